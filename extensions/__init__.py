@@ -1,0 +1,1 @@
+"""PH extensions. They know nothing of lot sizing, so any mpi-sppy model can use them."""

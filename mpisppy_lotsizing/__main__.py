@@ -1,0 +1,5 @@
+import sys
+
+from mpisppy_lotsizing.cli.main import main
+
+sys.exit(main())

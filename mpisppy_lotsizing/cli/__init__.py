@@ -1,0 +1,1 @@
+"""The `lotsizing` command, one module a sub-command."""

@@ -1,0 +1,30 @@
+"""lotsizing check"""
+
+import argparse
+
+import numpy as np
+
+from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
+from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.tree.problem import Problem
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_instance(parser)
+    add_tree_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    problem = Problem(instance_of(arguments), arguments.branches, arguments.seed or 0)
+    plant = problem.plant
+    load = (plant.content @ problem.mean_demand.sum(axis=0) * plant.unit_time) @ plant.made_on
+    rows = [["resource", "items", "capacity", "mean load", "utilisation"]]
+    for resource, items, needed in zip(problem.instance.resources, plant.items_on, load, strict=True):
+        capacity = np.sum(resource.capacity)
+        share = f"{needed / capacity:.0%}" if capacity else "-"
+        rows.append([resource.name, str(len(items)), f"{capacity:,.1f}", f"{needed:,.1f}", share])
+    print(problem.describe())
+    print(text_table(rows))
+    if not problem.can_be_listed:
+        print("The tree is too large to list: solve will sample it and estimate the cost.")
+    print("The instance is valid.")

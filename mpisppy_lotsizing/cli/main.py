@@ -1,0 +1,56 @@
+"""Dispatches to a sub-command and turns errors into one line and an exit status."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from mpisppy_lotsizing.errors import InputError, SolveError
+
+# Each is a module of this package with add_arguments(parser) and run(arguments).
+COMMANDS = {
+    "solve": "find a plan",
+    "evaluate": "price given setups on the full tree",
+    "check": "validate and summarise an instance",
+    "generate": "build instances on the paper's design",
+    "convert": "write an instance as JSON, a workbook or a folder of CSV files",
+    "template": "write a filled example workbook to start from",
+    "simulate": "run a plan against fresh or actual demand",
+    "value": "what modelling, foresight and adapting are worth",
+    "replan": "from the demand seen so far, say what to make next and write the remaining instance",
+    "study": "run the paper's computational study",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="lotsizing", description="Plan production under uncertain demand.", allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    try:
+        for name, purpose in COMMANDS.items():
+            command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+            # Only the chosen command is imported: the others' libraries would cost seconds.
+            if words[:1] == [name]:
+                module = import_module(f"{__package__}.{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        arguments.run(arguments)
+    except (InputError, SolveError, OSError) as error:
+        return report(error)
+    except KeyboardInterrupt:
+        return report(SolveError("interrupted before there was a result"))
+    return 0
+
+
+def report(error: Exception) -> int:
+    """Print the error and return its exit status."""
+    for line in str(error).splitlines():
+        print(f"error: {line}", file=sys.stderr, flush=True)
+    return 2 if isinstance(error, InputError) else 1

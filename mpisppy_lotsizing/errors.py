@@ -1,0 +1,37 @@
+"""The errors a user is meant to read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+Place = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Bad input or usage. Each line of the message names one place and one cause."""
+
+
+class SolveError(RuntimeError):
+    """The input was sound, but the run gave no plan."""
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """A fault at a place of the JSON form, such as ("items", 2, "lead_time")."""
+
+    place: Place
+    cause: str
+
+    def __str__(self) -> str:
+        path = "".join(
+            f".{step}" if isinstance(step, str) and step.isidentifier() else f"[{step!r}]" for step in self.place
+        )
+        return f"{path.removeprefix('.')}: {self.cause}" if path else self.cause
+
+
+class InstanceError(InputError):
+    """Every mistake found in an instance."""
+
+    def __init__(self, mistakes: Iterable[Mistake], source: str = "") -> None:
+        self.mistakes = tuple(mistakes)
+        prefix = f"{source}: " if source else ""
+        super().__init__("\n".join(f"{prefix}{mistake}" for mistake in self.mistakes))

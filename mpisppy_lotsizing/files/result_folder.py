@@ -1,0 +1,89 @@
+"""The result folder, format 1."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.atomic import staged
+from mpisppy_lotsizing.files.csv_text import as_text, from_text
+from mpisppy_lotsizing.files.json_file import json_text, read_json
+from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.result.decisions import plan_from_frame
+from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Estimate, Result, Status
+
+FORMAT = 1
+RESULT_FILE = "result.json"
+PACKAGES = ("mpisppy-lotsizing", "mpi-sppy", "pyomo", "highspy", "numpy")
+
+
+def write_result(result: Result, folder: str | PathLike[str], *, report: bool = True) -> None:
+    """All files are complete before any replaces an older one. Other files in the folder stay."""
+    with staged(Path(folder), last=RESULT_FILE) as scratch:
+        decisions = result.decisions
+        decisions["item"] = decisions["item"].map({name: as_text(name) for name in result.instance.item_names})
+        decisions.to_csv(scratch / "decisions.csv", index=False)
+        history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
+        history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / "history.csv", index=False)
+        (scratch / "instance.json").write_text(json_text(result.instance.to_dict()), encoding="utf-8")
+        (scratch / RESULT_FILE).write_text(json_text(_record(result)), encoding="utf-8")
+
+
+def _record(result: Result) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "instance": result.instance.name,
+        "method": result.method,
+        "status": result.status,
+        "expected_cost": result.expected_cost,
+        "lower_bound": result.lower_bound,
+        "seconds": result.seconds,
+        "setups": result.setups,
+        "gap": result.gap,
+        "cost_by_kind": result.cost_by_kind,
+        "is_estimate": result.estimate is not None,
+        "estimate": asdict(result.estimate) if result.estimate else None,
+        "period_labels": result.instance.labels,
+        "options": result.options,
+        "seed": result.options.get("seed"),
+        "versions": {package: version(package) for package in PACKAGES},
+        "details": result.details,
+    }
+
+
+def read_decisions(path: Path) -> pd.DataFrame:
+    text = dict.fromkeys(("node", "parent", "item"), str)
+    decisions = pd.read_csv(path, dtype=text, keep_default_na=False, float_precision="round_trip")
+    decisions["item"] = decisions["item"].map({cell: from_text(cell) for cell in decisions["item"].unique()})
+    return decisions
+
+
+def read_result(path: str | PathLike[str]) -> Result:
+    """A result from its folder, or from the result.json in it."""
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    folder, record = file.parent, read_json(file)
+    if not isinstance(record, dict) or record.get("format") != FORMAT or "setups" not in record:
+        raise InputError(f"{file}: not a result of format {FORMAT}")
+    instance = instance_from_dict(read_json(folder / "instance.json"), str(folder / "instance.json"))
+    try:
+        setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
+        history = pd.read_csv(folder / "history.csv", dtype={"setups_not_agreed": "Int64"}).astype(object)
+        return Result(
+            plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / "decisions.csv")),
+            method=record["method"],
+            status=Status(record["status"]),
+            lower_bound=record["lower_bound"],
+            seconds=record["seconds"],
+            history=history.where(history.notna(), None).to_dict("records"),
+            options=record["options"],
+            details=record["details"],
+            estimate=Estimate(**record["estimate"]) if record["estimate"] else None,
+        )
+    except (OSError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{folder}: the result folder is damaged: {error!r}") from None

@@ -1,0 +1,1 @@
+"""Progressive hedging on top of mpi-sppy, for any model."""

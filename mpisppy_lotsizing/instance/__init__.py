@@ -1,0 +1,1 @@
+"""The problem's data, its validation, and the paper's instance design."""

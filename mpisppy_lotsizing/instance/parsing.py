@@ -1,0 +1,198 @@
+"""From the JSON form to a validated `Instance`."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+from mpisppy_lotsizing.errors import InstanceError, Place
+from mpisppy_lotsizing.instance.consistency import check_plant
+from mpisppy_lotsizing.instance.reader import Reader, shown, suggestion
+from mpisppy_lotsizing.instance.schema import (
+    FORMAT,
+    BacklogRule,
+    BomLine,
+    Demand,
+    DemandPath,
+    Distribution,
+    Instance,
+    Item,
+    Outcome,
+    Resource,
+)
+
+MAX_PERIODS = 260
+MAX_ITEMS = 2000
+PROBABILITY_TOLERANCE = 1e-6
+REQUIRED_ITEM_KEYS = ("name", "resource", "holding_cost", "backlog_cost", "lost_sale_cost")
+ITEM_KEYS = tuple(key.name for key in fields(Item))
+
+
+def instance_from_dict(data: Any, source: str = "") -> Instance:
+    """Validate the JSON form. Raises `InstanceError` with every mistake found."""
+    parser = _Parser()
+    instance = parser.instance(data)
+    if instance is None or parser.mistakes:
+        raise InstanceError(parser.mistakes, source)
+    return instance
+
+
+class _Parser(Reader):
+    periods = 0
+    # None while the names themselves are faulty: references to them would only echo that mistake.
+    item_names: set[str] | None = None
+
+    def instance(self, data: Any) -> Instance | None:
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            self.fail(("format",), f"is {shown(data['format'])}, but this release reads format {FORMAT}")
+            return None
+        required = ("periods", "resources", "items", "demand")
+        top = self.record(data, (), required, ("format", "name", "bom", "component_backlog", "period_labels"))
+        if any(key not in top for key in required) or not self.read_size(top):
+            return None
+        resources = tuple(self.resource(*entry) for entry in self.entries(top["resources"], ("resources",)))
+        resource_names = self.unique([resource.name for resource in resources], "resources")
+        items = tuple(self.item(*entry, resource_names) for entry in self.entries(top["items"], ("items",)))
+        self.item_names = self.unique([item.name for item in items], "items")
+        lines = self.entries(top.get("bom", []), ("bom",), may_be_empty=True)
+        rule = top.get("component_backlog", BacklogRule.NO_RECALL)
+        instance = Instance(
+            name=self.text(top.get("name") or "instance", ("name",)),
+            periods=self.periods,
+            resources=resources,
+            items=items,
+            bom=tuple(self.bom_line(*entry) for entry in lines),
+            demand=self.demand(top["demand"]),
+            component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
+            period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
+        )
+        if self.item_names and resource_names:
+            check_plant(instance, self)
+        return instance
+
+    def read_size(self, top: dict[str, Any]) -> bool:
+        periods = self.number(top["periods"], ("periods",))
+        if math.isnan(periods):
+            return False
+        if periods % 1 or not 1 <= periods <= MAX_PERIODS:
+            self.fail(("periods",), f"must be a whole number from 1 to {MAX_PERIODS}, not {periods:g}")
+            return False
+        if isinstance(top["items"], list | tuple) and len(top["items"]) > MAX_ITEMS:
+            self.fail(("items",), f"has {len(top['items']):,} items, and the limit is {MAX_ITEMS:,}")
+            return False
+        self.periods = int(periods)
+        return True
+
+    def unique(self, names: list[str], table: str) -> set[str] | None:
+        seen: set[str] = set()
+        for position, name in enumerate(names):
+            if name and name in seen:
+                self.fail((table, position, "name"), f"the name {name!r} is repeated")
+            seen.add(name)
+        return seen if seen and "" not in seen and len(seen) == len(names) else None
+
+    def name(self, record: dict[str, Any], place: Place, key: str) -> str:
+        return self.text(record[key], (*place, key)) if key in record else ""
+
+    def known(self, name: str, place: Place, names: set[str] | None, kind: str = "item") -> str:
+        if name and names is not None and name not in names:
+            self.fail(place, f"unknown {kind} {name!r}{suggestion(name, names)}")
+        return name
+
+    def resource(self, value: Any, place: Place) -> Resource:
+        record = self.record(value, place, ("name", "capacity"), ("initial_setup",))
+        capacity = self.series(record["capacity"], (*place, "capacity"), self.periods) if "capacity" in record else ()
+        return Resource(self.name(record, place, "name"), capacity, self.name(record, place, "initial_setup") or None)
+
+    def item(self, value: Any, place: Place, resource_names: set[str] | None) -> Item:
+        optional = [key for key in ITEM_KEYS if key not in REQUIRED_ITEM_KEYS]
+        record = self.record(value, place, REQUIRED_ITEM_KEYS, optional)
+        numbers = {key: self.number(record.get(key, 0), (*place, key)) for key in ITEM_KEYS[2:]}
+        lead_time = numbers.pop("lead_time")
+        if lead_time not in (0, 1) and not math.isnan(lead_time):
+            self.fail((*place, "lead_time"), f"must be 0 or 1, not {lead_time:g}")
+        resource = self.name(record, place, "resource")
+        self.known(resource, (*place, "resource"), resource_names, "resource")
+        return Item(name=self.name(record, place, "name"), resource=resource, lead_time=int(lead_time == 1), **numbers)
+
+    def bom_line(self, value: Any, place: Place) -> BomLine:
+        record = self.record(value, place, ("parent", "component", "quantity"))
+        parent, component = (
+            self.known(self.name(record, place, key), (*place, key), self.item_names) for key in ("parent", "component")
+        )
+        quantity = self.number(record.get("quantity", 1), (*place, "quantity"))
+        if quantity == 0:
+            self.fail((*place, "quantity"), "must be above 0")
+        return BomLine(parent, component, quantity)
+
+    def labels(self, value: Any) -> tuple[str, ...]:
+        labels = tuple(self.text(*entry) for entry in self.entries(value, ("period_labels",)))
+        if labels and (len(labels) != self.periods or len(set(labels)) != self.periods):
+            self.fail(("period_labels",), f"needs {self.periods} different labels, one a period")
+        return labels
+
+    def demand(self, value: Any) -> Demand:
+        place = ("demand",)
+        found = len(self.mistakes)
+        record = self.record(value, place, (), ("outcomes", "paths", "forecast", "distribution", "cv"))
+        if "outcomes" in record and "paths" in record:
+            self.fail(place, "give outcomes or paths, not both")
+        if not record.keys() & {"outcomes", "paths", "forecast"} and len(self.mistakes) == found:
+            self.fail(place, "needs outcomes, paths or a forecast")
+        parts: dict[str, Any] = {}
+        if "outcomes" in record:
+            parts["outcomes"] = self.outcomes(record["outcomes"], (*place, "outcomes"))
+        if "paths" in record:
+            parts["paths"] = self.paths(record["paths"], (*place, "paths"))
+        if "forecast" in record:
+            parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
+        if "distribution" in record:
+            parts["distribution"] = self.choice(record["distribution"], (*place, "distribution"), Distribution)
+        if "cv" in record:
+            parts["cv"] = self.number(record["cv"], (*place, "cv"))
+        elif parts.get("distribution") == Distribution.NORMAL and len(self.mistakes) == found:
+            self.fail((*place, "cv"), "is required with the normal distribution")
+        return Demand(**parts)
+
+    def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
+        series = {
+            self.known(name, (*place, name), self.item_names): self.series(
+                numbers, (*place, name), self.periods, may_be_one=may_be_one
+            )
+            for name, numbers in self.mapping(value, place).items()
+        }
+        return {name: numbers for name, numbers in series.items() if any(numbers)}
+
+    def weighted(self, value: Any, place: Place) -> list[tuple[float, Any, Place]]:
+        """The entries {probability, demand} of a list whose probabilities must sum to 1."""
+        entries = []
+        for entry, at in self.entries(value, place):
+            record = self.record(entry, at, ("probability", "demand"))
+            given = "probability" in record
+            probability = self.number(record["probability"], (*at, "probability")) if given else math.nan
+            entries.append((probability, record.get("demand", {}), (*at, "demand")))
+        total = math.fsum(entry[0] for entry in entries)
+        if entries and abs(total - 1) > PROBABILITY_TOLERANCE * len(entries) ** 0.5:
+            self.fail(place, f"the probabilities sum to {total:.8g}, not 1")
+        return entries
+
+    def outcomes(self, value: Any, place: Place) -> tuple[tuple[Outcome, ...], ...]:
+        periods = tuple(
+            tuple(Outcome(weight, self.quantities(demand, at)) for weight, demand, at in self.weighted(*entry))
+            for entry in self.entries(value, place)
+        )
+        if periods and len(periods) != self.periods:
+            self.fail(place, f"needs one list for each of the {self.periods} periods, but has {len(periods)}")
+        return periods
+
+    def quantities(self, value: Any, place: Place) -> dict[str, float]:
+        quantities = {
+            self.known(name, (*place, name), self.item_names): self.number(quantity, (*place, name))
+            for name, quantity in self.mapping(value, place).items()
+        }
+        return {name: quantity for name, quantity in quantities.items() if quantity}
+
+    def paths(self, value: Any, place: Place) -> tuple[DemandPath, ...]:
+        return tuple(
+            DemandPath(weight, self.item_series(demand, at, may_be_one=False))
+            for weight, demand, at in self.weighted(value, place)
+        )

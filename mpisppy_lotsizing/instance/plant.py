@@ -1,0 +1,70 @@
+"""An instance's plant as arrays, which is how the models read it."""
+
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.instance.schema import BacklogRule, Instance
+
+
+class Plant:
+    """Vectors are by item; `capacity` is (period, resource); `shortage_cost` is (period, item)."""
+
+    def __init__(self, instance: Instance) -> None:
+        def column(key: str) -> Floats:
+            return np.array([getattr(item, key) for item in instance.items], dtype=float)
+
+        self.instance = instance
+        self.periods = instance.periods
+        self.items = len(instance.items)
+        self.resources = len(instance.resources)
+        self.setup_cost = column("setup_cost")
+        self.setup_time = column("setup_time")
+        self.unit_cost = column("unit_cost")
+        self.unit_time = column("unit_time")
+        self.holding_cost = column("holding_cost")
+        self.lead_time = column("lead_time").astype(np.int64)
+        self.shortage_cost = np.tile(column("backlog_cost"), (self.periods, 1))
+        self.shortage_cost[-1] = column("lost_sale_cost")
+        self.capacity = np.array([resource.capacity for resource in instance.resources]).T
+
+        item_number = {name: number for number, name in enumerate(instance.item_names)}
+        resource_number = {resource.name: number for number, resource in enumerate(instance.resources)}
+        self.resource = np.array([resource_number[item.resource] for item in instance.items])
+        self.items_on = [np.flatnonzero(self.resource == number) for number in range(self.resources)]
+        self.made_on = (self.resource[:, None] == np.arange(self.resources)).astype(float)
+        self.initial_setup = np.zeros(self.items, dtype=bool)
+        for resource in instance.resources:
+            if resource.initial_setup is not None:
+                self.initial_setup[item_number[resource.initial_setup]] = True
+
+        # usage[c, p] units of c go into one p: the paper's R.
+        self.usage = np.zeros((self.items, self.items))
+        for line in instance.bom:
+            self.usage[item_number[line.component], item_number[line.parent]] = line.quantity
+        self.is_component = self.usage.any(axis=1)
+        self.may_recall = instance.component_backlog == BacklogRule.CUMULATIVE
+
+        self.initial_stock = column("initial_inventory") + column("in_progress")
+        self.initial_backlog = column("initial_backlog")
+        self.recallable = column("delivered") * self.is_component * self.may_recall
+
+    @cached_property
+    def parents_first(self) -> Ints:
+        """The items in an order in which each comes before its components."""
+        parents = {item: np.flatnonzero(self.usage[item]).tolist() for item in range(self.items)}
+        return np.array(list(TopologicalSorter(parents).static_order()))
+
+    @cached_property
+    def content(self) -> Floats:
+        """content[c, p]: units of c in one p over all levels, with 1 on the diagonal."""
+        content = np.eye(self.items)
+        for item in self.parents_first:
+            content[item] += self.usage[item] @ content
+        return content
+
+    def room_after(self, setups: np.ndarray) -> Floats:
+        """Capacity left for production once the setups are done, as (period, resource)."""
+        return self.capacity - (setups * self.setup_time) @ self.made_on

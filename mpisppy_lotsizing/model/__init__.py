@@ -1,0 +1,1 @@
+"""The formulations, and what a feasible plan is."""

@@ -1,0 +1,123 @@
+"""The continuous part of the implicit model as matrices: lots, stock, backlog and capacity on a tree.
+
+Stock and backlog have no columns. An item's *supply* at a decider is all it has received less all
+that parents have used, through the period being decided. Each child's stock or backlog is the
+distance from that supply to its own cumulative demand, so the cost is convex and piecewise linear in
+the supply: one row a decider, where the paper has one a node. Only a component that has external
+demand and may not be recalled needs a column for what it has shipped.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+class Flow:
+    """`quantity` (decider, item) holds columns and `capacity_rows` (decider, resource) rows of `program`.
+
+    `inventory` and `backlog` give the paper's I and B at position node * items + item.
+    """
+
+    def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats) -> None:
+        self.plant, self.tree = plant, tree
+        self.program = program = LinearProgram()
+        deciders = tree.deciders
+        self.period = tree.period[:deciders]
+        self.limits = limits[self.period]
+        self._owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
+        self._ships = plant.is_component & self._owed.any(axis=0) & (not plant.may_recall)
+        self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
+        self._stock, self._delivered = Entries(), Entries()
+
+        self.quantity = program.add_columns(np.outer(tree.probability[:deciders], plant.unit_cost), 0, self.limits)
+        above = tree.parent[:deciders]
+        opening = np.outer(above < 0, plant.initial_stock + plant.recallable)
+        earlier = np.where(above[:, None] >= 0, self.quantity[above], -1)
+        self._arrivals = np.where(plant.lead_time, earlier, self.quantity)
+        balance = program.add_rows(opening, opening, (self._arrivals, -1))
+        components, parents = np.nonzero(plant.usage)
+        program.entries.add(balance[:, components], self.quantity[:, parents], plant.usage[components, parents])
+        for item in range(plant.items):
+            pieces = self._add_shipments(item) if self._ships[item] else self._add_pieces(item)
+            program.entries.add(balance[:, [item]], pieces, 1)
+            program.entries.add(balance[1:, [item]], pieces[above[1:]], -1)
+
+        self.capacity_rows = program.add_rows(-INFINITY, plant.capacity[self.period])
+        program.entries.add(self.capacity_rows[:, plant.resource], self.quantity, plant.unit_time)
+        self._price_stock_and_backlog()
+
+    def _add_pieces(self, item: int) -> np.ndarray:
+        """Split each decider's supply at its children's cumulative demands. Returns (decider, piece)."""
+        tree = self.tree
+        parent, owed = tree.parent[1:], self._owed[1:, item]
+        breaks = np.zeros((tree.deciders, tree.sibling_number.max() + 1))
+        breaks[parent, tree.sibling_number[1:]] = owed
+        starts = np.column_stack([np.zeros(tree.deciders), np.sort(breaks, axis=1)])
+        widths = np.diff(starts, axis=1, append=INFINITY)
+        pieces = np.full(widths.shape, -1)
+        pieces[widths > 0] = self.program.add_columns(0.0, 0.0, widths[widths > 0])
+        is_surplus = starts[parent] >= owed[:, None]
+        self._stock.add(self._position[1:, [item]], pieces[parent], is_surplus)
+        self._delivered.add(self._position[1:, [item]], pieces[parent], ~is_surplus)
+        return pieces
+
+    def _add_shipments(self, item: int) -> np.ndarray:
+        program, parent = self.program, self.tree.parent[1:]
+        supply = program.add_columns(np.zeros(self.tree.deciders))
+        shipped = program.add_columns(0.0, 0.0, self._owed[1:, item])
+        program.add_rows(0, INFINITY, (supply[parent], 1), (shipped, -1))
+        later = parent > 0
+        program.add_rows(0, INFINITY, (shipped[later], 1), (shipped[parent[later] - 1], -1))
+        self._stock.add(self._position[1:, item], supply[parent], 1)
+        self._stock.add(self._position[1:, item], shipped, -1)
+        self._delivered.add(self._position[1:, item], shipped, 1)
+        return supply[:, None]
+
+    def _price_stock_and_backlog(self) -> None:
+        plant, tree, program = self.plant, self.tree, self.program
+        shape = (self._position.size, program.columns)
+        stock, owed = np.zeros_like(self._owed), self._owed.copy()
+        stock[0], owed[0] = plant.initial_stock, plant.initial_backlog
+        self.inventory = Affine(self._stock.matrix(*shape), stock.ravel())
+        self.backlog = Affine(-self._delivered.matrix(*shape), owed.ravel())
+        costs = self.node_costs()
+        program.cost = tree.probability @ costs.matrix
+        program.offset = float(tree.probability @ costs.constant)
+
+    def node_costs(self) -> Affine:
+        """The cost of each node's period, without setups."""
+        plant, tree = self.plant, self.tree
+        columns = self.inventory.matrix.shape[1]
+        nodes = np.arange(1, tree.nodes)[:, None]
+
+        def by_node(positions: np.ndarray, prices: Floats, width: int) -> sparse.csr_array:
+            entries = Entries()
+            entries.add(nodes, positions, prices)
+            return entries.matrix(tree.nodes, width)
+
+        holding = by_node(self._position[1:], plant.holding_cost, self._position.size)
+        shortage = by_node(self._position[1:], plant.shortage_cost[tree.period[1:] - 1], self._position.size)
+        production = by_node(self.quantity[tree.parent[1:]], plant.unit_cost, columns)
+        matrix = production + holding @ self.inventory.matrix + shortage @ self.backlog.matrix
+        return Affine(matrix, shortage @ self.backlog.constant)
+
+    def plan(self, x: Floats, setups: Bools, carry_over: Bools) -> Plan:
+        """The plan at a solution `x`; `carry_over` is by decider."""
+        shape = self._position.shape
+        inventory, backlog = self.inventory.value(x).reshape(shape), self.backlog.value(x).reshape(shape)
+        # Where both cost nothing, the LP may hold stock and backlog at once.
+        both = np.minimum(inventory[1:], backlog[1:]) * ~self._ships
+        inventory[1:] -= both
+        backlog[1:] -= both
+        quantity = x[self.quantity] * (setups[self.period] | carry_over)
+        return Plan(self.plant, self.tree, setups, carry_over, *map(tidy, (quantity, inventory, backlog)))
+
+
+def tidy(values: Floats) -> Floats:
+    """Without the solver's rounding noise."""
+    return np.round(values, 9).clip(0.0) + 0.0

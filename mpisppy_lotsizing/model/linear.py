@@ -1,0 +1,133 @@
+"""Linear programs as sparse matrices, built block by block and handed to HiGHS."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mpisppy_lotsizing.arrays import Floats, Ints
+
+INFINITY = np.inf
+# Columns and their coefficients; both broadcast against a block of rows. Column -1 means "none".
+Term = tuple[ArrayLike, ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """A vector of affine expressions in a program's columns: matrix @ x + constant."""
+
+    matrix: sparse.csr_array
+    constant: Floats
+
+    def value(self, x: Floats) -> Floats:
+        return self.matrix @ x[: self.matrix.shape[1]] + self.constant
+
+
+class Entries:
+    """Coefficients of a sparse matrix, gathered in blocks."""
+
+    def __init__(self) -> None:
+        self._blocks: list[list[np.ndarray]] = [[np.zeros(0, dtype=np.int64)] * 3]
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        block = np.broadcast_arrays(rows, columns, values)
+        keep = (block[0] >= 0) & (block[1] >= 0) & (block[2] != 0)
+        self._blocks.append([part[keep] for part in block])
+
+    def matrix(self, rows: int, columns: int) -> sparse.csr_array:
+        row, column, value = (np.concatenate(parts) for parts in zip(*self._blocks, strict=True))
+        return sparse.csr_array((value.astype(float), (row, column)), shape=(rows, columns))
+
+
+class LinearProgram:
+    """Minimise cost @ x + offset."""
+
+    def __init__(self) -> None:
+        self.cost, self.lower, self.upper = np.zeros((3, 0))
+        self.row_lower, self.row_upper = np.zeros((2, 0))
+        self.is_integer = np.zeros(0, dtype=bool)
+        self.offset = 0.0
+        self.entries = Entries()
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    def add_columns(
+        self, cost: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = INFINITY, integer: ArrayLike = False
+    ) -> Ints:
+        """Returns the new columns' numbers, in the shape that the arguments broadcast to."""
+        parts = np.broadcast_arrays(cost, lower, upper, integer)
+        numbers = self.columns + np.arange(parts[0].size).reshape(parts[0].shape)
+        self.cost = np.append(self.cost, parts[0])
+        self.lower = np.append(self.lower, parts[1])
+        self.upper = np.append(self.upper, parts[2])
+        self.is_integer = np.append(self.is_integer, parts[3])
+        return numbers
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> Ints:
+        """Rows lower <= sum of terms <= upper, in the shape that the bounds and terms broadcast to."""
+        shape = np.broadcast_shapes(*map(np.shape, (lower, upper, *(part for term in terms for part in term))))
+        numbers = len(self.row_lower) + np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, shape))
+        self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, shape))
+        for columns, values in terms:
+            self.entries.add(numbers, columns, values)
+        return numbers
+
+    def matrix(self) -> sparse.csr_array:
+        return self.entries.matrix(len(self.row_lower), self.columns)
+
+    def to_highs(self, *, relax: bool = False, **options: Any) -> highspy.Highs:
+        matrix = self.matrix().tocsc()
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self.cost, self.lower, self.upper
+        lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
+        lp.offset_ = self.offset
+        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = (
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+        )
+        if self.is_integer.any() and not relax:
+            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+            lp.integrality_ = [kinds[flag] for flag in self.is_integer.tolist()]
+        highs = highspy.Highs()
+        # Parallelism comes from the ranks.
+        set_options(highs, {"output_flag": False, "threads": 1, **options})
+        highs.passModel(lp)
+        return highs
+
+
+def set_options(highs: highspy.Highs, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def set_bounds(highs: highspy.Highs, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+    highs.changeColsBounds(columns.size, columns.ravel(), _spread(lower, columns), _spread(upper, columns))
+
+
+def set_row_bounds(highs: highspy.Highs, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+    highs.changeRowsBounds(rows.size, rows.ravel(), _spread(lower, rows), _spread(upper, rows))
+
+
+def _spread(values: ArrayLike, like: Ints) -> Floats:
+    spread = np.empty(like.shape)
+    spread[...] = values
+    return spread.ravel()
+
+
+def run_lp(highs: highspy.Highs, seconds: float = INFINITY) -> highspy.HighsModelStatus:
+    """Solve within `seconds`. HiGHS counts an LP's time limit over all the solves of one object."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+    highs.run()
+    return highs.getModelStatus()
+
+
+def column_values(highs: highspy.Highs) -> Floats:
+    return np.array(highs.getSolution().col_value)

@@ -1,0 +1,63 @@
+"""Big M: lot sizes that some optimal plan keeps to, on every path of the whole tree."""
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+
+
+def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
+    """(period, item). The limits hold whatever the setups, so they also serve for pricing given ones."""
+    limits = _physical_limits(plant)
+    demand = peak_total_demand + plant.initial_backlog
+    may_absorb = _surplus_may_pay(plant)
+    absorbable = _absorbable(plant, demand)
+    totals = np.zeros(plant.items)
+    for item in plant.parents_first:
+        parents = np.flatnonzero(plant.usage[item])
+        usage = plant.usage[item, parents]
+        total = max(demand[item] + usage @ totals[parents] - plant.initial_stock[item], 0.0)
+        if may_absorb[item]:
+            if np.isinf(limits[:, item]).any():
+                limits[:, item] = np.minimum(limits[:, item], total + absorbable[item])
+            totals[item] = limits[:, item].sum()
+            continue
+        # A lot is of use only to customers, and to parents made once it has arrived.
+        later_use = np.cumsum((limits[:, parents] @ usage)[::-1])[::-1] + demand[item] + plant.recallable[item]
+        if plant.lead_time[item]:
+            later_use = np.append(later_use[1:], 0.0)
+        limits[:, item] = np.minimum(limits[:, item], np.minimum(later_use, total))
+        totals[item] = min(total, limits[:, item].sum())
+    return limits
+
+
+def _physical_limits(plant: Plant) -> Floats:
+    """What capacity and the supply of components allow."""
+    limits = np.full((plant.periods, plant.items), np.inf)
+    np.divide(plant.capacity[:, plant.resource], plant.unit_time, out=limits, where=plant.unit_time > 0)
+    for item in plant.parents_first[::-1]:
+        arrived = np.cumsum(limits[:, item])
+        if plant.lead_time[item]:
+            arrived = np.append(0.0, arrived[:-1])
+        supply = plant.initial_stock[item] + plant.recallable[item] + arrived
+        for parent in np.flatnonzero(plant.usage[item]):
+            limits[:, parent] = np.minimum(limits[:, parent], supply / plant.usage[item, parent])
+    return limits
+
+
+def _surplus_may_pay(plant: Plant) -> Bools:
+    """Whether making a unit that nobody wants can be cheaper than holding its components."""
+    remaining = np.array([[1], [plant.periods]])
+    saved = remaining * (plant.holding_cost @ plant.usage)
+    spent = plant.unit_cost + (remaining - plant.lead_time) * plant.holding_cost
+    return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
+
+
+def _absorbable(plant: Plant, demand: Floats) -> Floats:
+    """Units of each item that would use up everything held or made for demand anywhere below it."""
+    existing = plant.initial_stock + plant.recallable + plant.content @ demand
+    absorbable = np.zeros(plant.items)
+    for item in plant.parents_first[::-1]:
+        components = np.flatnonzero(plant.usage[:, item])
+        absorbable[item] = np.sum((existing + absorbable)[components] / plant.usage[components, item])
+    return absorbable

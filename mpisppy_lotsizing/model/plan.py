@@ -1,0 +1,61 @@
+"""A feasible plan: the setups, and every other decision at every node of a tree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`setups` is (period, item). `carry_over` and `quantity` are (decider, item), for the period after
+    the decider's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
+    """
+
+    plant: Plant
+    tree: ScenarioTree
+    setups: Bools
+    carry_over: Bools
+    quantity: Floats
+    inventory: Floats
+    backlog: Floats
+
+    @cached_property
+    def node_costs(self) -> dict[str, Floats]:
+        """What each node's period costs, by kind, at the instance's own prices."""
+        plant, tree = self.plant, self.tree
+        period = tree.period[1:] - 1
+        shortage = np.einsum("ni,ni->n", self.backlog[1:], plant.shortage_cost[period])
+        is_last = period == plant.periods - 1
+        costs = (
+            (self.setups @ plant.setup_cost)[period],
+            (self.quantity @ plant.unit_cost)[tree.parent[1:]],
+            self.inventory[1:] @ plant.holding_cost,
+            shortage * ~is_last,
+            shortage * is_last,
+        )
+        return {kind: np.concatenate([[0.0], cost]) for kind, cost in zip(COST_KINDS, costs, strict=True)}
+
+    @property
+    def cost_by_kind(self) -> dict[str, float]:
+        return {kind: float(self.tree.probability @ cost) for kind, cost in self.node_costs.items()}
+
+    @property
+    def expected_cost(self) -> float:
+        return sum(self.cost_by_kind.values())
+
+    @property
+    def path_costs(self) -> Floats:
+        """The total cost along each path."""
+        return self.tree.accumulate(np.sum(list(self.node_costs.values()), axis=0))[self.tree.deciders :]
+
+    @property
+    def carry_over_share(self) -> Floats:
+        """(period, item): the probability that the setup is carried into the period."""
+        return self.tree.expectation(self.carry_over[self.tree.parent.clip(0)].astype(float))

@@ -1,0 +1,1 @@
+"""The cost of given setups: every other decision re-optimised on the tree."""

@@ -1,0 +1,52 @@
+"""The tree's LP for given setups and carry-overs, kept in HiGHS between solves."""
+
+import math
+
+import highspy
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.flow import Flow
+from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_bounds, set_row_bounds
+from mpisppy_lotsizing.model.lot_limits import lot_limits
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+class TreeLp:
+    """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one."""
+
+    def __init__(self, plant: Plant, tree: ScenarioTree) -> None:
+        self.plant, self.tree = plant, tree
+        self.flow = Flow(plant, tree, lot_limits(plant, tree.accumulate(tree.demand).max(axis=0)))
+        self.highs = self.flow.program.to_highs(simplex_dual_edge_weight_strategy=1)
+        self._is_open = np.ones(self.flow.quantity.shape, dtype=bool)
+        self._room = plant.capacity
+
+    def by_decider(self, schedule: Schedule) -> Bools:
+        return schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
+
+    def cost(self, schedule: Schedule, cutoff: float = math.inf, seconds: float = math.inf) -> float:
+        """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
+        flow, setups = self.flow, schedule.setups
+        self._open(setups[flow.period] | self.by_decider(schedule), self.plant.room_after(setups).clip(0))
+        setup_cost = float(setups.sum(axis=0) @ self.plant.setup_cost)
+        self.highs.setOptionValue("objective_bound", cutoff - setup_cost)
+        if run_lp(self.highs, seconds) != highspy.HighsModelStatus.kOptimal:
+            return math.inf
+        return self.highs.getObjectiveValue() + setup_cost
+
+    def plan(self, schedule: Schedule, seconds: float = math.inf) -> Plan | None:
+        if math.isinf(self.cost(schedule, seconds=seconds)):
+            return None
+        return self.flow.plan(column_values(self.highs), schedule.setups, self.by_decider(schedule))
+
+    def _open(self, is_open: Bools, room: Floats) -> None:
+        flow = self.flow
+        changed = is_open != self._is_open
+        set_bounds(self.highs, flow.quantity[changed], 0.0, (flow.limits * is_open)[changed])
+        changed = (room != self._room)[flow.period]
+        set_row_bounds(self.highs, flow.capacity_rows[changed], -INFINITY, room[flow.period][changed])
+        self._is_open, self._room = is_open, room

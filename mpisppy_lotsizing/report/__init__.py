@@ -1,0 +1,1 @@
+"""Frames, figures, the workbook and the page that explain a plan."""

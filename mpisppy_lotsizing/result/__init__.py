@@ -1,0 +1,1 @@
+"""What a run returns, and the independent check of it."""

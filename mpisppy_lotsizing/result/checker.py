@@ -1,0 +1,126 @@
+"""Replays decisions.csv against the paper's constraints. It shares no code with the formulations."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.instance.schema import Instance
+
+TOLERANCE = 1e-6
+
+
+def check_decisions(
+    instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame, expected_cost: float
+) -> list[str]:
+    """What is wrong with the plan or with its stated cost: one line a broken rule, none for a sound plan."""
+    replay = _Replay(instance, setups, decisions)
+    if not replay.faults:
+        replay.check_tree()
+        replay.check_balance()
+        replay.check_setups()
+        replay.check_cost(expected_cost)
+    return replay.faults
+
+
+class _Replay:
+    def __init__(self, instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame) -> None:
+        self.instance, self.faults = instance, list[str]()
+        self.names = [item.name for item in instance.items]
+        row, self.ids = pd.factorize(decisions["node"])
+        column = pd.Index(self.names).get_indexer(decisions["item"])
+        cells = np.full((len(self.ids), len(self.names)), -1)
+        cells[row, column] = np.arange(len(decisions))
+        if (column < 0).any() or (cells < 0).any() or cells.size != len(decisions):
+            self.faults.append("rows: every node needs exactly one row for each item")
+            return
+        self.demand, self.carried, self.made, self.stock, self.owed = (
+            decisions[name].to_numpy(dtype=float)[cells]
+            for name in ("demand", "carry_over", "quantity", "inventory", "backlog")
+        )
+        heads = decisions.iloc[cells[:, 0]]
+        self.period = heads["period"].to_numpy(dtype=int)
+        self.chance = heads["probability"].to_numpy(dtype=float)
+        self.above = pd.Index(self.ids).get_indexer(heads["parent"])
+        known = np.where(self.above < 0, (heads["parent"] == "ROOT").to_numpy(), True)
+        follows = self.period == np.where(self.above < 0, 0, self.period[self.above]) + 1
+        self.require(known & follows & (self.period <= instance.periods), "tree: a node follows its parent")
+        if not self.faults:
+            self.set_up = np.array([setups[name] for name in self.names], dtype=float).T[self.period - 1]
+
+    def require(self, holds: np.ndarray, rule: str) -> None:
+        if not holds.all():
+            self.faults.append(f"{rule}; broken at node {self.ids[np.argwhere(~holds)[0][0]]}")
+
+    def of_items(self, key: str) -> np.ndarray:
+        return np.array([getattr(item, key) for item in self.instance.items], dtype=float)
+
+    def before(self, values: np.ndarray, at_start: np.ndarray | float) -> np.ndarray:
+        return np.where(self.above[:, None] < 0, at_start, values[self.above])
+
+    def check_tree(self) -> None:
+        below = np.bincount(self.above + 1, self.chance, minlength=len(self.ids) + 1)
+        adds_up = (self.period == self.instance.periods) | (np.abs(below[1:] - self.chance) <= TOLERANCE * self.chance)
+        self.require(adds_up & (abs(below[0] - 1) <= TOLERANCE), "tree: probabilities add up")
+        _, first, family = np.unique(self.above, return_index=True, return_inverse=True)
+        for values in (self.made, self.carried):
+            same = np.isclose(values, values[first[family]], rtol=TOLERANCE, atol=TOLERANCE)
+            self.require(same, "non-anticipativity: siblings share quantities and carry-overs")
+
+    def check_balance(self) -> None:
+        for values in (self.made, self.stock, self.owed):
+            self.require(np.isfinite(values) & (values >= -TOLERANCE), "domain: no amount is negative")
+        used = np.zeros_like(self.made)
+        is_component = np.zeros(len(self.names), dtype=bool)
+        for line in self.instance.bom:
+            used[:, self.names.index(line.component)] += line.quantity * self.made[:, self.names.index(line.parent)]
+            is_component[self.names.index(line.component)] = True
+        late = self.of_items("lead_time") == 1
+        first_owed = self.of_items("initial_backlog")
+        arrives = np.where(late, self.before(self.made, 0.0), self.made)
+        opening = self.before(self.stock, self.of_items("initial_inventory") + self.of_items("in_progress"))
+        comes = opening + arrives + self.owed
+        goes = self.before(self.owed, first_owed) + used + self.demand + self.stock
+        slack = TOLERANCE * (10 + comes)
+        self.require(np.abs(comes - goes) <= slack, "balance: stock follows from production and demand")
+
+        most_owed = self.before(self.owed, first_owed) + self.demand
+        if self.instance.component_backlog == "cumulative":
+            for period in range(1, self.instance.periods + 1):
+                rows = self.period == period
+                earlier = most_owed[self.above[rows]] if period > 1 else first_owed + self.of_items("delivered")
+                most_owed[rows] = earlier + self.demand[rows]
+        self.require(~is_component | (self.owed <= most_owed + slack), "backlog: only external demand can wait")
+
+    def check_setups(self) -> None:
+        self.require(np.isin(self.set_up, (0, 1)) & np.isin(self.carried, (0, 1)), "domain: Y and Z are 0 or 1")
+        self.require((self.made <= TOLERANCE) | (self.set_up + self.carried >= 1), "setup: production needs one")
+        load = self.set_up * self.of_items("setup_time") + self.made * self.of_items("unit_time")
+        last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
+        for resource in self.instance.resources:
+            on = np.array([item.resource == resource.name for item in self.instance.items])
+            if not on.any():
+                continue
+            capacity = np.array(resource.capacity)[self.period - 1]
+            fits = load[:, on].sum(axis=1) <= capacity + TOLERANCE * (1 + capacity)
+            self.require(fits, f"capacity: {resource.name!r} is not overloaded")
+            carried = self.carried[:, on]
+            untouched = ~last_set_up[:, on].any(axis=1, keepdims=True)
+            allowed = last_set_up[:, on] + untouched * last_carried[:, on]
+            later = (carried.sum(axis=1) == 1) & (carried <= allowed).all(axis=1)
+            first = (carried == (np.array(self.names, dtype=object)[on] == resource.initial_setup)).all(axis=1)
+            rule = f"carry-over: {resource.name!r} carries one setup that it has"
+            self.require(np.where(self.period == 1, first, later), rule)
+
+    def check_cost(self, stated: float) -> None:
+        is_last = (self.period == self.instance.periods)[:, None]
+        shortage_price = np.where(is_last, self.of_items("lost_sale_cost"), self.of_items("backlog_cost"))
+        spent = (
+            self.set_up * self.of_items("setup_cost")
+            + self.made * self.of_items("unit_cost")
+            + self.stock * self.of_items("holding_cost")
+            + self.owed * shortage_price
+        )
+        cost = float(self.chance @ spent.sum(axis=1))
+        if not abs(cost - stated) <= TOLERANCE * (1 + abs(cost)):
+            self.faults.append(f"cost: the decisions cost {cost:.6f}, not {stated:.6f}")

@@ -1,0 +1,101 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
+
+
+class Status(StrEnum):
+    """Why the run ended. Every status comes with a feasible plan."""
+
+    OPTIMAL = "optimal"
+    GAP_REACHED = "gap_reached"
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    EVALUATED = "evaluated"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A confidence interval for a cost that was simulated on `paths` draws."""
+
+    low: float
+    high: float
+    paths: int
+    confidence: float = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A plan with its bound and its story.
+
+    With an `estimate`, the tree was too large to list and `plan` covers the simulated paths only.
+    `history` has one dict an iteration, keyed by HISTORY_COLUMNS. `options` and `details` are JSON data.
+    """
+
+    plan: Plan
+    method: str
+    status: Status
+    lower_bound: float | None
+    seconds: float
+    history: list[dict[str, Any]] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    estimate: Estimate | None = None
+
+    @property
+    def instance(self) -> Instance:
+        return self.plan.plant.instance
+
+    @property
+    def expected_cost(self) -> float:
+        return self.plan.expected_cost
+
+    @property
+    def cost_by_kind(self) -> dict[str, float]:
+        return self.plan.cost_by_kind
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - bound) / cost."""
+        return None if self.lower_bound is None else relative_gap(self.expected_cost, self.lower_bound)
+
+    @property
+    def setups(self) -> dict[str, list[int]]:
+        return dict(zip(self.instance.item_names, self.plan.setups.T.astype(int).tolist(), strict=True))
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        """The rows of decisions.csv."""
+        from mpisppy_lotsizing.result.decisions import decisions_frame
+
+        return decisions_frame(self.plan)
+
+    def summary(self) -> str:
+        from mpisppy_lotsizing.result.summary import summary
+
+        return summary(self)
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write the result folder."""
+        from mpisppy_lotsizing.files.result_folder import write_result
+
+        write_result(self, folder)
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return max(cost - bound, 0.0) / max(abs(cost), 1e-9)

@@ -1,0 +1,66 @@
+"""A result as text."""
+
+from collections.abc import Sequence
+
+from mpisppy_lotsizing.result.result import Result
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    )
+
+
+def summary(result: Result) -> str:
+    plan, instance = result.plan, result.instance
+    share = plan.carry_over_share
+    calendar = [["item", *instance.labels, "make now"]]
+    for item, name in enumerate(instance.item_names):
+        marks = [
+            "S" if set_up else ">" if carried > 1 - 1e-9 else "?" if carried > 0 else "."
+            for set_up, carried in zip(plan.setups[:, item], share[:, item], strict=True)
+        ]
+        calendar.append([name, *marks, f"{plan.quantity[0, item]:,.1f}"])
+    return "\n".join(
+        [
+            f"Setup plan for {instance.name} (S setup, > carried over, ? carried over on some paths),",
+            f"with the quantities of period {instance.labels[0]}:",
+            text_table(calendar),
+            "",
+            text_table(_figures(result)),
+            *_remarks(result),
+            f"Status: {result.status} after {result.seconds:.1f} s (method {result.method})",
+        ]
+    )
+
+
+def _figures(result: Result) -> list[list[str]]:
+    rows = [["Expected cost" + (" (estimate)" if result.estimate else ""), f"{result.expected_cost:,.2f}"]]
+    rows += [[f"  {kind.replace('_', ' ')}", f"{cost:,.2f}"] for kind, cost in result.cost_by_kind.items()]
+    if result.lower_bound is None:
+        return [*rows, ["Lower bound", "none proved"]]
+    return [*rows, ["Lower bound", f"{result.lower_bound:,.2f}"], ["Gap", f"{result.gap:.2%}"]]
+
+
+def _remarks(result: Result) -> list[str]:
+    remarks = []
+    if estimate := result.estimate:
+        remarks.append(
+            f"The tree is too large to list: the cost is simulated on {estimate.paths:,} paths, "
+            f"with a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}."
+        )
+    details = result.details
+    if (floor := details.get("pricing_bound")) is not None:
+        remarks.append(f"With {details['pricing_bound_holds_for']}, no plan costs less than {floor:,.2f}.")
+    if converged := details.get("converged_plan"):
+        remarks.append(
+            f"PH converged to a plan of cost {converged['expected_cost']:,.2f}; the plan above is the best it met."
+        )
+    if risk := details.get("risk"):
+        bound = "none proved" if risk["lower_bound"] is None else f"{risk['lower_bound']:,.2f}"
+        remarks.append(
+            f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
+        )
+    return remarks

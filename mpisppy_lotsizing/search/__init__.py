@@ -1,0 +1,1 @@
+"""The search for good setups on the tree's LP."""

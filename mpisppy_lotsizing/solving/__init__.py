@@ -1,0 +1,1 @@
+"""The methods, and the wiring that runs them under mpi-sppy's driver."""

@@ -1,0 +1,1 @@
+"""Instances as CSV folders, workbooks and pandas frames."""

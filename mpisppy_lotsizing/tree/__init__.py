@@ -1,0 +1,1 @@
+"""Scenario trees: built, sampled or coarsened."""

@@ -1,0 +1,146 @@
+"""Builders and checks that many tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing.files.result_folder import read_decisions
+from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.result.checker import check_decisions
+from mpisppy_lotsizing.result.decisions import decisions_frame
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside the checkout")
+
+
+def bicycle_data():
+    """Two items on two resources over three periods, with two outcomes a period."""
+    costs = {"unit_time": 1, "backlog_cost": 6, "lost_sale_cost": 40}
+    return {
+        "format": 1,
+        "name": "bicycles",
+        "periods": 3,
+        "resources": [{"name": "Line", "capacity": 60}, {"name": "Shop", "capacity": [90, 90, 40]}],
+        "items": [
+            {
+                "name": "Bike",
+                "resource": "Line",
+                "setup_cost": 50,
+                "setup_time": 5,
+                "holding_cost": 3,
+                **costs,
+            },
+            {
+                "name": "Trike",
+                "resource": "Line",
+                "setup_cost": 40,
+                "setup_time": 5,
+                "holding_cost": 4,
+                **costs,
+            },
+            {"name": "Wheel", "resource": "Shop", "setup_cost": 30, "holding_cost": 1, **costs}
+            | {"lead_time": 1, "initial_inventory": 70},
+        ],
+        "bom": [
+            {"parent": "Bike", "component": "Wheel", "quantity": 2},
+            {"parent": "Trike", "component": "Wheel", "quantity": 3},
+        ],
+        "demand": {
+            "forecast": {"Bike": 15, "Trike": 5, "Wheel": 4},
+            "distribution": "poisson",
+            "outcomes": [
+                [
+                    {"probability": 0.6, "demand": {"Bike": 10 + t, "Trike": 8}},
+                    {"probability": 0.4, "demand": {"Bike": 22, "Wheel": 10}},
+                ]
+                for t in range(3)
+            ],
+        },
+    }
+
+
+def bicycles():
+    return instance_from_dict(bicycle_data())
+
+
+def random_instance(seed, paths=None):
+    """A small instance that mixes every feature: lead times, zero costs and times, both rules, opening state."""
+    rng = np.random.default_rng(seed)
+    periods, count = int(rng.integers(1, 5)), int(rng.integers(1, 5))
+    names = [f"item {i}, [é]" for i in range(count)]
+
+    def some(high, zero=0.25):
+        return 0 if rng.random() < zero else int(rng.integers(1, high))
+
+    items = [
+        {"name": name, "resource": f"R{rng.integers(2)}", "lead_time": int(rng.integers(2))}
+        | {
+            "initial_inventory": some(30, 0.4),
+            "setup_cost": some(80),
+            "setup_time": some(8),
+            "unit_time": some(3),
+        }
+        | {"unit_cost": some(4), "holding_cost": some(5, 0.1), "backlog_cost": some(12, 0.1)}
+        | {"lost_sale_cost": some(60, 0.05), "initial_backlog": some(9, 0.8), "in_progress": some(9, 0.8)}
+        | {"delivered": some(9, 0.8)}
+        for name in names
+    ]
+    resources = [
+        {"name": f"R{k}", "capacity": [8 + some(60)] + [some(70, 0.15) for _ in range(periods - 1)]} for k in (0, 1)
+    ]
+    if rng.random() < 0.4:
+        resources[int(items[0]["resource"][1])]["initial_setup"] = names[0]
+    bom = [
+        {"parent": names[p], "component": names[c], "quantity": int(rng.integers(1, 3))}
+        for c in range(count)
+        for p in range(c)
+        if rng.random() < 0.5
+    ]
+    if rng.random() < 0.3 if paths is None else paths:
+        demand = {
+            "paths": [
+                {
+                    "probability": p,
+                    "demand": {n: (9 * rng.integers(2, size=periods)).tolist() for n in names[:2]},
+                }
+                for p in rng.dirichlet(np.full(5, 3)).tolist()
+            ]
+        }
+    else:
+        demand = {
+            "outcomes": [
+                [
+                    {"probability": p, "demand": {name: some(20, 0.4) for name in names}}
+                    for p in rng.dirichlet(np.full(rng.integers(1, 3), 3)).tolist()
+                ]
+                for _ in range(periods)
+            ]
+        }
+    rule = str(rng.choice(["no_recall", "cumulative"]))
+    data = {"name": f"random {seed}", "periods": periods, "resources": resources, "items": items, "bom": bom}
+    return instance_from_dict(data | {"component_backlog": rule, "demand": demand})
+
+
+def assert_sound(plan):
+    instance = plan.plant.instance
+    setups = dict(zip(instance.item_names, plan.setups.T.astype(int).tolist(), strict=True))
+    assert check_decisions(instance, setups, decisions_frame(plan), plan.expected_cost) == []
+
+
+def checked_record(folder, instance):
+    """result.json of a result folder whose decisions.csv passes the checker."""
+    record = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    decisions = read_decisions(folder / "decisions.csv")
+    assert check_decisions(instance, record["setups"], decisions, record["expected_cost"]) == []
+    return record
+
+
+def lotsizing(*words, cwd=None, timeout=120):
+    """Run the command in a process of its own."""
+    command = [sys.executable, "-m", "mpisppy_lotsizing", *map(str, words)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=timeout)
