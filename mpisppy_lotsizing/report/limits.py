@@ -1,0 +1,96 @@
+"""What stood in the way of the demand that a plan serves late.
+
+Each late unit is charged to the last lot that could have served it: the item's lot of the same
+period or, with a lead time, of the period before. This describes the plan as it is. It does not say
+that lifting the limit would pay, nor that no other limit lies behind it.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.report.service import late_demand
+
+TOLERANCE = 1e-6
+
+
+class Cause(StrEnum):
+    """In the order in which they are tested: the first that applies is charged."""
+
+    LEAD_TIME = "lead time"
+    RESOURCE = "resource"
+    NO_SETUP = "no setup in that period"
+    COMPONENT = "component"
+    QUANTITY = "demand above the quantity planned, capacity was free"
+
+
+# A cause's code is its place here. Component c has the code len(_CODED) + c.
+_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY)
+_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY = range(len(_CODED))
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`late` expected units of an item are charged to `cause`; `name` is the resource's or the component's."""
+
+    cause: Cause
+    name: str | None
+    late: float
+
+    def __str__(self) -> str:
+        return str(self.cause) if self.name is None else f"{self.cause} {self.name}"
+
+
+def limits(plan: Plan) -> list[list[Limit]]:
+    """For each item its limits, the largest first; none if all of its demand is served on time."""
+    plant, tree = plan.plant, plan.tree
+    codes = _lot_codes(plan)
+    late = late_demand(tree.demand, plan.backlog)[1:]
+    late = late * (late > TOLERANCE) * tree.probability[1:, None]
+    parent = tree.parent[1:]
+    found = []
+    for number, item in enumerate(plant.instance.items):
+        decider = tree.parent[parent] if item.lead_time else parent
+        charged = np.bincount(np.where(decider < 0, _LEAD_TIME, codes[decider, number]), late[:, number])
+        of_item = []
+        for code in np.flatnonzero(charged).tolist():
+            if code < len(_CODED):
+                cause, name = _CODED[code], item.resource if code == _RESOURCE else None
+            else:
+                cause, name = Cause.COMPONENT, plant.instance.items[code - len(_CODED)].name
+            of_item.append(Limit(cause, name, float(charged[code])))
+        found.append(sorted(of_item, key=lambda limit: -limit.late))
+    return found
+
+
+def free_capacity(plan: Plan) -> Floats:
+    """(decider, resource): the time that setups and lots leave, with 0 for rounding noise."""
+    plant, period = plan.plant, plan.tree.period[: plan.tree.deciders]
+    free = plant.room_after(plan.setups)[period] - (plan.quantity * plant.unit_time) @ plant.made_on
+    return free * (free > TOLERANCE * (1 + plant.capacity[period]))
+
+
+def _lot_codes(plan: Plan) -> Ints:
+    """(decider, item): what keeps the lot from being larger."""
+    plant, tree = plan.plant, plan.tree
+    is_open = plan.setups[tree.period[: tree.deciders]] | plan.carry_over
+    spare = free_capacity(plan)[:, plant.resource] - plant.setup_time * ~is_open
+    is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE)
+    codes = np.where(is_full, _RESOURCE, np.where(is_open, _QUANTITY, _NO_SETUP))
+    is_scarce = _runs_out(plan)
+    for item in plant.parents_first[::-1]:
+        for component in np.flatnonzero(plant.usage[:, item]):
+            codes[(codes[:, item] == _QUANTITY) & is_scarce[:, component], item] = len(_CODED) + component
+        # A component made just in time has no stock either, but is no limit while more of it can be made.
+        if not plant.lead_time[item]:
+            is_scarce[:, item] &= codes[:, item] != _QUANTITY
+    return codes
+
+
+def _runs_out(plan: Plan) -> Bools:
+    """(decider, item): no stock is left at the end of the period, after at least one of its outcomes."""
+    first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciders))
+    return np.minimum.reduceat(plan.inventory, first_child) <= TOLERANCE
