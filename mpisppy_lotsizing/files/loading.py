@@ -10,6 +10,8 @@ from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+
 InstanceSource = Instance | str | PathLike[str]
 
 

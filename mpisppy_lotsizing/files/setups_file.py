@@ -1,0 +1,85 @@
+"""The setups of a plan, from whatever form the user has them in."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.errors import InputError, InstanceError
+from mpisppy_lotsizing.files.json_file import read_json
+from mpisppy_lotsizing.instance.reader import Reader, shown, suggestion
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.tables.grid import text_of, trimmed
+from mpisppy_lotsizing.tables.item_series import entries, series_table
+from mpisppy_lotsizing.tables.sources import read_grid
+from mpisppy_lotsizing.tables.table import Layout, Mistakes
+
+LONG = Layout(("item", "period", "setup"), aliases={"setups": "setup"})
+_TRUTH = {"true": 1, "false": 0}
+
+
+def read_setups(source: Any, instance: Instance) -> Bools:
+    """(period, item) from a result.json or its folder, a table, a frame, such an array, or {item: [0 or 1, ...]}."""
+    if isinstance(source, str | PathLike):
+        path = Path(source) / "result.json" if Path(source).is_dir() else Path(source)
+        if path.suffix.lower() != ".json":
+            return _from_table(path, instance)
+        record = read_json(path)
+        if not isinstance(record, dict) or not isinstance(record.get("setups"), dict):
+            raise InputError(f"{path}: setups: is required, as an object with a list of 0 or 1 for each item")
+        return _from_mapping(record["setups"], instance, str(path))
+    if isinstance(source, Mapping):
+        return _from_mapping(source, instance)
+    if hasattr(source, "columns"):
+        if set(source.columns) == set(instance.item_names):
+            return _from_mapping(source.to_dict("list"), instance)
+        return _from_table(source, instance)
+    array, shape = np.asarray(source, dtype=object), (instance.periods, len(instance.items))
+    if array.shape != shape:
+        raise InputError(f"setups: needs the shape {shape}, periods by items, but has {array.shape}")
+    return _from_mapping(dict(zip(instance.item_names, array.T, strict=True)), instance)
+
+
+def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "") -> Bools:
+    reader, names = Reader(), instance.item_names
+    absent = [name for name in names if name not in setups]
+    for name, given in setups.items():
+        place, values = ("setups", name), np.asarray(given, dtype=object)
+        if name not in names:
+            reader.fail(place, f"unknown item {name!r}{suggestion(str(name), absent)}")
+        elif values.shape != (instance.periods,):
+            reader.fail(place, f"needs a 0 or 1 for each of the {instance.periods} periods, not {shown(given)}")
+        else:
+            for period, value in enumerate(values):
+                if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
+                    reader.fail((*place, period), f"must be 0 or 1, not {shown(value)}")
+    if absent:
+        reader.fail(("setups",), f"has nothing for {_listed(absent)}")
+    if reader.mistakes:
+        raise InstanceError(reader.mistakes, source)
+    return np.array([list(setups[name]) for name in names], dtype=bool).T
+
+
+def _from_table(source: Any, instance: Instance) -> Bools:
+    mistakes = Mistakes()
+    table = series_table(read_grid(source, ("setups",), LONG), LONG, mistakes)
+    setups = np.zeros((instance.periods, len(instance.items)), dtype=bool)
+    blank = 0.0 if table.layout.is_wide else None
+    for entry in entries(table, instance):
+        text = text_of(table.cell(entry.row, entry.column))
+        value = _TRUTH[text.lower()] if text.lower() in _TRUTH else table.number(entry.row, entry.column, blank)
+        if value not in (0, 1):
+            table.fail(entry.row, entry.column, f"must be 0 or 1, not {text}")
+        setups[entry.period, entry.item] = value == 1
+    given = {text_of(table.cell(row, "item")) for row in table.rows}
+    if "item" in table.columns and (absent := [name for name in instance.item_names if trimmed(name) not in given]):
+        table.fail(None, "item", f"has no row for {_listed(absent)}")
+    mistakes.raise_any()
+    return setups
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:10])) + (f" and {len(names) - 10} more" if len(names) > 10 else "")

@@ -1,0 +1,73 @@
+"""The cells of a CSV file, a sheet or a frame, before they have a meaning."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.tables.cells import number_text
+
+MAX_CELLS = 2_000_000
+MAX_TABLE_BYTES = 50_000_000
+ROWS_ABOVE_HEADER = 30
+
+_PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\])\s*$")
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that is a mistake only if it is needed."""
+
+    cause: str
+
+
+Cell = str | float | bool | date | Unreadable | None
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int
+    cells: Sequence[Cell]
+
+    def __getitem__(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` leaves out the empty ones. `delimiter` is "" for a sheet."""
+
+    source: str
+    rows: list[Row]
+    delimiter: str = ""
+
+
+def trimmed(text: str) -> str:
+    return _PADDING.sub("", text)
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as a name: the number 1001 is the code 1001."""
+    if cell is None or isinstance(cell, Unreadable):
+        return ""
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    return number_text(cell) if isinstance(cell, float) else str(cell)
+
+
+def key_of(cell: Cell) -> str:
+    """What is left of a header without its case, spacing and unit: `Setup Cost (EUR)` is `setupcost`."""
+    return "".join(filter(str.isalnum, _UNIT.sub("", text_of(cell)[:200]).casefold()))
+
+
+def header_score(cells: Sequence[Cell], columns: Collection[str]) -> int:
+    """How many of `columns` a row names. A lone cell is a title."""
+    keys = [key_of(cell) for cell in cells if cell]
+    return len(set(keys) & set(map(key_of, columns))) if len(keys) > 1 else 0
+
+
+def check_cells(source: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"{source}: the table has more than the limit of {MAX_CELLS:,} cells")

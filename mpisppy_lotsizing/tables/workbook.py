@@ -1,0 +1,89 @@
+"""Reading the sheets of an .xlsx workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.json_file import read_bytes
+from mpisppy_lotsizing.tables.grid import MAX_TABLE_BYTES, Cell, Grid, Row, Unreadable, check_cells, trimmed
+
+MAX_UNPACKED_BYTES = 200_000_000
+_NOT_CALCULATED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
+
+
+class Workbook:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._data = read_bytes(path, MAX_TABLE_BYTES)
+        with self._reading():
+            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(self._data)).infolist())
+            if unpacked > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
+            self._formulas = openpyxl.load_workbook(io.BytesIO(self._data), read_only=True)
+            self.sheets: list[str] = [sheet.title for sheet in self._formulas.worksheets]
+
+    def grid(self, sheet: str) -> Grid:
+        source = f"{self.path}, sheet {sheet}"
+        with self._reading():
+            rows = dict(_rows(self._formulas[sheet], source))
+            if any(cell.data_type == "f" for cells in rows.values() for cell in cells):
+                saved = dict(_rows(self._values[sheet], source))
+            else:
+                saved = {}
+            values = [Row(n, list(map(_value, cells, saved.get(n, cells)))) for n, cells in rows.items()]
+        return Grid(source, [row for row in values if any(cell is not None for cell in row.cells)])
+
+    @cached_property
+    def _values(self) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=True)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                # They are about styles and extensions, which hold no data.
+                warnings.simplefilter("ignore")
+                yield
+        except InputError:
+            raise
+        except Exception as error:  # A damaged file makes openpyxl raise almost anything.
+            cause = " ".join(str(error).split())
+            raise InputError(
+                f"{self.path}: not a readable .xlsx workbook ({cause}); save it again as .xlsx, without a password"
+            ) from None
+
+
+def _rows(sheet: Any, source: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    # Some programs record a wrong size, which would cut the table short.
+    sheet.reset_dimensions()
+    count = 0
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        count += len(cells) or 1
+        check_cells(source, count)
+        if cells:
+            yield number, cells
+
+
+def _value(cell: Any, saved: Any) -> Cell:
+    value = saved.value
+    if value is None:
+        # A formula that gave "" is saved with the type "str".
+        return _NOT_CALCULATED if cell.data_type == "f" and saved.data_type != "str" else None
+    if saved.data_type == "e":
+        return Unreadable(f"holds the spreadsheet error {value}")
+    if isinstance(value, bool | date):
+        return value
+    if isinstance(value, int) and re.fullmatch("00+", saved.number_format):
+        # The user sees the code 007, where the file holds 7.
+        return str(value).zfill(len(saved.number_format))
+    return float(value) if isinstance(value, int | float) else trimmed(str(value)) or None
