@@ -1,8 +1,10 @@
 """Arguments that several sub-commands share."""
 
 import argparse
+from dataclasses import fields
 
 from mpisppy_lotsizing.files.loading import load
+from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag
 from mpisppy_lotsizing.instance.design import EXAMPLE
 from mpisppy_lotsizing.instance.schema import Instance
 
@@ -13,12 +15,22 @@ def add_instance(parser: argparse.ArgumentParser, *, optional: bool = False) -> 
         metavar="INSTANCE",
         nargs="?" if optional else None,
         default=EXAMPLE,
-        help="a JSON file, a folder of CSV files, a workbook, a suite name, or 'example'",
+        help="a JSON file, a folder of CSV files, a workbook, a suite name, FOLDER/G5047442, or 'example'",
     )
+    group = parser.add_argument_group("what Tempelmeier-Derstroff files lack")
+    for option in fields(TempelmeierOptions):
+        kind = type(option.default)
+        group.add_argument(
+            flag(option.name),
+            type=kind,
+            metavar={int: "N", float: "X", str: "NAME"}[kind],
+            help=f"{option.metadata['help']} (default {option.default})",
+        )
 
 
 def instance_of(arguments: argparse.Namespace) -> Instance:
-    return load(arguments.instance)
+    options = {option.name: getattr(arguments, option.name, None) for option in fields(TempelmeierOptions)}
+    return load(arguments.instance, **options)
 
 
 def add_tree_options(parser: argparse.ArgumentParser) -> None:

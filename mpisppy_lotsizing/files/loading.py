@@ -1,10 +1,14 @@
 """Finds out what INSTANCE names, and reads it."""
 
+import os
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.json_file import read_json
+from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag, is_tempelmeier, read_tempelmeier
 from mpisppy_lotsizing.instance.design import CELLS, EXAMPLE, example, generate
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
@@ -15,15 +19,47 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 InstanceSource = Instance | str | PathLike[str]
 
 
-def load(source: InstanceSource = EXAMPLE) -> Instance:
-    """A validated instance from a JSON file, the name of a suite instance, or "example"."""
-    if isinstance(source, Instance):
-        return source
+def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
+    """A validated instance from a JSON file, a workbook, a folder of CSV files, a suite name or "example".
+
+    FOLDER/G5047442 names Tempelmeier-Derstroff files. Only they take `options`, the fields of
+    `TempelmeierOptions`; one that is None counts as not given.
+    """
+    known = [option.name for option in fields(TempelmeierOptions)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"{unknown[0]}: unknown option{suggestion(unknown[0], known)}")
+    given = {name: value for name, value in options.items() if value is not None}
+    if not isinstance(source, Instance) and is_tempelmeier(Path(source)):
+        return read_tempelmeier(Path(source), TempelmeierOptions(**given))
+    if given:
+        raise InputError(f"{', '.join(map(flag, given))}: only for Tempelmeier-Derstroff files")
+    return source if isinstance(source, Instance) else _read(source)
+
+
+def _read(source: str | PathLike[str]) -> Instance:
     path = Path(source)
-    if path.is_file():
-        return instance_from_dict(read_json(path), str(path))
-    if source == EXAMPLE:
-        return example()
-    if source in CELLS:
-        return generate(str(source))
+    if os.path.isfile(path):
+        return _read_file(path)
+    is_built_in = source == EXAMPLE or source in CELLS
+    if os.path.isdir(path):
+        from mpisppy_lotsizing.tables.reading import kind_of, read_folder, table_files
+
+        # A result folder named `example` must not hide the built-in instance.
+        if not is_built_in or any(kind_of(file.stem) == "items" for file in table_files(path)):
+            return read_folder(path)
+    if is_built_in:
+        return example() if source == EXAMPLE else generate(str(source))
     raise InputError(f"{path}: no such file, folder or suite instance{suggestion(str(source), CELLS)}")
+
+
+def _read_file(path: Path) -> Instance:
+    suffix = path.suffix.lower()
+    if suffix in WORKBOOK_SUFFIXES:
+        from mpisppy_lotsizing.tables.reading import read_workbook
+
+        return read_workbook(path)
+    if suffix in (".csv", ".tsv"):
+        raise InputError(f"{path}: is one table; give the folder that holds all the tables")
+    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
+        raise InputError(f"{path}: {suffix} files cannot be read; save the workbook as .xlsx")
+    return instance_from_dict(read_json(path), str(path))

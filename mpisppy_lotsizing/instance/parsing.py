@@ -22,6 +22,8 @@ from mpisppy_lotsizing.instance.schema import (
 
 MAX_PERIODS = 260
 MAX_ITEMS = 2000
+# Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
+MAX_SUGGESTIONS = 100
 PROBABILITY_TOLERANCE = 1e-6
 REQUIRED_ITEM_KEYS = ("name", "resource", "holding_cost", "backlog_cost", "lost_sale_cost")
 ITEM_KEYS = tuple(key.name for key in fields(Item))
@@ -95,7 +97,8 @@ class _Parser(Reader):
 
     def known(self, name: str, place: Place, names: set[str] | None, kind: str = "item") -> str:
         if name and names is not None and name not in names:
-            self.fail(place, f"unknown {kind} {name!r}{suggestion(name, names)}")
+            hint = suggestion(name, names) if len(self.mistakes) < MAX_SUGGESTIONS else ""
+            self.fail(place, f"unknown {kind} {name!r}{hint}")
         return name
 
     def resource(self, value: Any, place: Place) -> Resource:

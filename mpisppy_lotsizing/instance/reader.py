@@ -16,8 +16,13 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1)
+    # A spreadsheet turns the code 007 into 7.
+    close = [name for name in known if _bare(name) == _bare(word)] or difflib.get_close_matches(word, list(known), n=1)
     return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def _bare(name: str) -> str:
+    return name.casefold().strip().lstrip("0")
 
 
 def shown(value: object) -> str:
@@ -80,12 +85,12 @@ class Reader:
         number: Any = value
         if isinstance(value, bool) or not isinstance(value, Real):
             self.fail(place, f"must be a number, not {shown(value)}")
-        elif isinstance(value, float) and not math.isfinite(value):
+        elif not isinstance(value, int) and not math.isfinite(value):
             self.fail(place, f"must be finite, not {value}")
         elif number < 0:
-            self.fail(place, f"must not be negative, but is {shown(value)}")
+            self.fail(place, f"must not be negative, but is {shown(value).removesuffix('.0')}")
         elif number > LARGEST_NUMBER:
-            self.fail(place, f"must be at most {LARGEST_NUMBER:g}, but is {shown(value)}")
+            self.fail(place, f"must be at most {LARGEST_NUMBER:g}, but is {shown(value).removesuffix('.0')}")
         else:
             return float(number)
         return math.nan

@@ -1,0 +1,85 @@
+"""An instance as the rows of its tables, and as frames."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.parsing import ITEM_KEYS
+from mpisppy_lotsizing.instance.schema import REPLANNING_KEYS, Instance
+from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
+from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.period_columns import labels_in_header
+from mpisppy_lotsizing.tables.table import Mistakes, Table
+
+Line = list[str | float | None]
+
+
+def to_frames(instance: Instance) -> dict[str, Any]:
+    """A pandas frame for each table that the instance needs. `from_frames` is the inverse."""
+    import pandas as pd
+
+    return {kind: pd.DataFrame(rows[1:], columns=rows[0]) for kind, rows in table_rows(instance).items()}
+
+
+def table_rows(instance: Instance) -> dict[str, list[Line]]:
+    """Each table with its header first."""
+    _check_names(instance)
+    demand, labels = instance.demand, instance.labels
+    keys = [key for key in ITEM_KEYS if key not in REPLANNING_KEYS or any(getattr(i, key) for i in instance.items)]
+    varying = [resource for resource in instance.resources if len(set(resource.capacity)) > 1]
+    settings = {
+        "name": instance.name,
+        "distribution": demand.distribution and demand.distribution.value,
+        "cv": demand.cv,
+        "component_backlog": instance.component_backlog.value,
+    }
+    # A forecast of nothing still needs a row, as a table without rows counts as absent.
+    forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
+    lines: dict[str, list[Line]] = {
+        "items": [[getattr(item, key) for key in keys] for item in instance.items],
+        "resources": [[r.name, None if r in varying else r.capacity[0], r.initial_setup] for r in instance.resources],
+        "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
+        "capacity": [[resource.name, *resource.capacity] for resource in varying],
+        "forecast": [[name, *means] for name, means in forecast.items()],
+        "outcomes": list(_outcomes(instance)),
+        "paths": list(_paths(instance)),
+        "periods": [] if forecast and _can_head(labels) else [[n, label] for n, label in enumerate(labels, 1)],
+        "settings": [[setting, value] for setting, value in settings.items() if value is not None],
+    }
+    # A label such as `item` would be taken for that column, so those periods are headed by their numbers.
+    clash = {"item", "resource", "name"} & set(map(key_of, labels))
+    heads = [f"period {period + 1}" for period in range(instance.periods)] if clash else labels
+    headers: dict[str, Line] = {
+        kind: [*layout.columns, *(heads if layout.is_wide else ())] for kind, layout in LAYOUTS.items()
+    }
+    headers["items"] = [*keys]
+    return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
+
+
+def _outcomes(instance: Instance) -> Iterator[Line]:
+    for label, outcomes in zip(instance.labels, instance.demand.outcomes or (), strict=False):
+        period = label if instance.period_labels else int(label)
+        for number, outcome in enumerate(outcomes, 1):
+            for item, quantity in (outcome.demand or {instance.item_names[0]: 0.0}).items():
+                yield [period, number, outcome.probability, item, quantity]
+
+
+def _paths(instance: Instance) -> Iterator[Line]:
+    periods = [label if instance.period_labels else int(label) for label in instance.labels]
+    for number, path in enumerate(instance.demand.paths or (), 1):
+        for item, quantities in (path.demand or {instance.item_names[0]: (0.0,) * instance.periods}).items():
+            for period, quantity in zip(periods, quantities, strict=True):
+                yield [number, path.probability, period, item, quantity]
+
+
+def _can_head(labels: list[str]) -> bool:
+    """Whether a forecast headed by `labels` gives them back, which it does not for `Total` or falling dates."""
+    mistakes = Mistakes()
+    grid = Grid("", [Row(1, ["item", *labels]), Row(2, ["", *[0.0] * len(labels)])])
+    return labels_in_header(Table(grid, LAYOUTS["forecast"], mistakes)) == labels and not mistakes.lines
+
+
+def _check_names(instance: Instance) -> None:
+    names = [instance.name, *instance.item_names, *(r.name for r in instance.resources), *instance.labels]
+    if padded := [name for name in names if trimmed(name) != name]:
+        raise InputError("\n".join(f"{name!r}: a table cannot keep the spaces around this name" for name in padded))

@@ -1,0 +1,85 @@
+"""Writes an instance as JSON, a workbook or a folder of CSV files."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.atomic import replacing, staged
+from mpisppy_lotsizing.files.json_file import write_json
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.tables.cells import write_number, write_text
+from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
+from mpisppy_lotsizing.tables.grid import check_cells
+from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.reading import kind_of, table_files
+from mpisppy_lotsizing.tables.rows import Line, table_rows
+from mpisppy_lotsizing.tables.table import find_header
+
+OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods")
+WIDEST_COLUMN = 100
+
+
+def save(instance: Instance, path: str | PathLike[str]) -> None:
+    """The form follows from the name: .json, .xlsx, else a folder. `load` gives back an equal instance."""
+    path = Path(path)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix in OTHER_SUFFIXES:
+        raise InputError(f"{path}: an instance is written as .json, .xlsx or a folder of CSV files, not as {suffix}")
+    if suffix == ".json":
+        write_json(path, instance.to_dict())
+        return
+    tables = table_rows(instance)
+    for kind, rows in tables.items():
+        check_cells(f"{path}, {kind}", len(rows) * len(rows[0]))
+    if suffix == ".xlsx":
+        write_workbook(path, tables)
+    else:
+        _write_folder(path, tables)
+
+
+def write_workbook(path: Path, tables: Mapping[str, list[Line]], notes: Mapping[str, Mapping[str, str]] = {}) -> None:
+    """`notes` appear when the pointer rests on a header."""
+    import openpyxl
+    from openpyxl.comments import Comment
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for kind, rows in tables.items():
+        sheet = book.create_sheet(kind)
+        for number, row in enumerate(rows, 1):
+            for column, value in enumerate(row, 1):
+                if isinstance(value, str):
+                    write_text(sheet.cell(number, column), value)
+                    if len(value) > WIDEST_COLUMN:
+                        sheet.cell(number, column).alignment = Alignment(wrap_text=True)
+                elif value is not None:
+                    write_number(sheet.cell(number, column), value)
+        for column, cell in enumerate(sheet[1]):
+            cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6F0")
+            width = max(len(value) if isinstance(value := row[column], str) else 9 for row in rows)
+            sheet.column_dimensions[cell.column_letter].width = min(width + 3, WIDEST_COLUMN)
+            if note := notes.get(kind, {}).get(cell.value):
+                cell.comment = Comment(note, "lotsizing", height=120, width=320)
+        sheet.freeze_panes = "B2"
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
+def _write_folder(folder: Path, tables: Mapping[str, list[Line]]) -> None:
+    """Older tables go, since they would be read as part of the new instance. Other files stay."""
+    older = [file for file in table_files(folder) if kind_of(file.stem) in LAYOUTS] if folder.is_dir() else []
+    for file in older:
+        words = LAYOUTS[kind_of(file.stem)].words
+        grid = read_csv(file, words)
+        if grid.rows and find_header(grid, words) is None:
+            raise InputError(f"{file}: has a table's name but not its columns; move it, or write to another folder")
+    with staged(folder) as scratch:
+        for kind, rows in tables.items():
+            write_csv(scratch / f"{kind}.csv", rows)
+    written = [folder / f"{kind}.csv" for kind in tables]
+    for file in older:
+        # Where case does not count, Items.csv is the file just written.
+        if not any(file.samefile(new) for new in written):
+            file.unlink()

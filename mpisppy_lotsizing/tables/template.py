@@ -1,0 +1,58 @@
+"""A filled workbook to start from: a small preserves kitchen."""
+
+from pathlib import Path
+
+from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, instance_from_dict
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.tables.layouts import HELP
+from mpisppy_lotsizing.tables.rows import Line, table_rows
+from mpisppy_lotsizing.tables.saving import write_workbook
+
+# In the order of ITEM_KEYS. Times are hours, jams are counted in cases and bases in kilograms.
+_ITEMS = (
+    ("Strawberry jam", "Filling line", 0, 60, 320, 3, 0.05, 4, 0.6, 3, 25),
+    ("Apricot jam", "Filling line", 0, 120, 280, 3, 0.05, 4, 0.6, 3, 25),
+    ("Mixed gift box", "Filling line", 0, 20, 400, 4, 0.1, 7, 1.1, 5, 40),
+    ("Strawberry base", "Kettle", 1, 1300, 450, 4, 0.012, 1.5, 0.1, 1, 8),
+    ("Apricot base", "Kettle", 1, 500, 420, 4, 0.012, 1.4, 0.1, 1, 8),
+)
+_RECIPES = (
+    ("Strawberry jam", "Strawberry base", 3),
+    ("Apricot jam", "Apricot base", 3),
+    ("Mixed gift box", "Strawberry base", 2),
+    ("Mixed gift box", "Apricot base", 2),
+)
+
+
+def template_instance() -> Instance:
+    return instance_from_dict(
+        {
+            "name": "preserves",
+            "periods": 5,
+            "period_labels": [f"Week {week}" for week in range(1, 6)],
+            "resources": [
+                {"name": "Filling line", "capacity": 40, "initial_setup": "Strawberry jam"},
+                {"name": "Kettle", "capacity": [32, 32, 16, 32, 32]},
+            ],
+            "items": [dict(zip(ITEM_KEYS, item, strict=False)) for item in _ITEMS],
+            "bom": [dict(zip(("parent", "component", "quantity"), line, strict=True)) for line in _RECIPES],
+            "demand": {
+                "forecast": {
+                    "Strawberry jam": [220, 240, 260, 240, 220],
+                    "Apricot jam": [110, 130, 120, 150, 130],
+                    "Mixed gift box": [20, 30, 50, 90, 60],
+                },
+                "distribution": "normal",
+                "cv": 0.25,
+            },
+        }
+    )
+
+
+def write_template(path: Path) -> None:
+    tables = table_rows(template_instance())
+    # Left out, the name follows the file's, and the usual capacity keeps the capacity sheet optional.
+    tables["settings"] = [line for line in tables["settings"] if line[0] != "name"]
+    tables["resources"][2][1] = tables["capacity"][1][1]
+    lines: list[Line] = [[kind, column, text] for kind, texts in HELP.items() for column, text in texts.items()]
+    write_workbook(path, {**tables, "help": [["sheet", "column", "meaning"], *lines]}, HELP)
