@@ -11,28 +11,45 @@ import pandas as pd
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.atomic import staged
-from mpisppy_lotsizing.files.csv_text import as_text, from_text
+from mpisppy_lotsizing.files.csv_text import from_text
 from mpisppy_lotsizing.files.json_file import json_text, read_json
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.result.decisions import plan_from_frame
+from mpisppy_lotsizing.result.decisions import plan_from_frame, write_decisions
 from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Estimate, Result, Status
 
 FORMAT = 1
 RESULT_FILE = "result.json"
+PAGE_FILE, WORKBOOK_FILE = "report.html", "plan.xlsx"
 PACKAGES = ("mpisppy-lotsizing", "mpi-sppy", "pyomo", "highspy", "numpy")
+# Before 3.1, pandas reads every digit of a float only when asked to.
+EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def write_result(result: Result, folder: str | PathLike[str], *, report: bool = True) -> None:
+def write_result(result: Result, folder: str | PathLike[str], report: bool = True) -> None:
     """All files are complete before any replaces an older one. Other files in the folder stay."""
     with staged(Path(folder), last=RESULT_FILE) as scratch:
-        decisions = result.decisions
-        decisions["item"] = decisions["item"].map({name: as_text(name) for name in result.instance.item_names})
-        decisions.to_csv(scratch / "decisions.csv", index=False)
+        write_decisions(result.plan, scratch / "decisions.csv")
         history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
         history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / "history.csv", index=False)
         (scratch / "instance.json").write_text(json_text(result.instance.to_dict()), encoding="utf-8")
         (scratch / RESULT_FILE).write_text(json_text(_record(result)), encoding="utf-8")
+        if report:
+            _write_report(result, scratch)
+    if not report:
+        # An older run's report would pass for this one's.
+        for stale in filter(Path.is_file, (Path(folder, PAGE_FILE), Path(folder, WORKBOOK_FILE))):
+            stale.unlink()
+
+
+def _write_report(result: Result, folder: Path) -> None:
+    # Imported here, so that a run without a report does not pay for openpyxl and jinja2.
+    from mpisppy_lotsizing.report.page import page
+    from mpisppy_lotsizing.report.workbook import write_workbook
+
+    frames = result.frames
+    (folder / PAGE_FILE).write_text(page(frames), encoding="utf-8")
+    write_workbook(frames, folder / WORKBOOK_FILE)
 
 
 def _record(result: Result) -> dict[str, Any]:
@@ -59,7 +76,7 @@ def _record(result: Result) -> dict[str, Any]:
 
 def read_decisions(path: Path) -> pd.DataFrame:
     text = dict.fromkeys(("node", "parent", "item"), str)
-    decisions = pd.read_csv(path, dtype=text, keep_default_na=False, float_precision="round_trip")
+    decisions = pd.read_csv(path, dtype=text, keep_default_na=False, **EXACT)
     decisions["item"] = decisions["item"].map({cell: from_text(cell) for cell in decisions["item"].unique()})
     return decisions
 
@@ -73,7 +90,8 @@ def read_result(path: str | PathLike[str]) -> Result:
     instance = instance_from_dict(read_json(folder / "instance.json"), str(folder / "instance.json"))
     try:
         setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
-        history = pd.read_csv(folder / "history.csv", dtype={"setups_not_agreed": "Int64"}).astype(object)
+        counts = {"setups_not_agreed": "Int64"}
+        history = pd.read_csv(folder / "history.csv", dtype=counts, **EXACT).astype(object)
         return Result(
             plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / "decisions.csv")),
             method=record["method"],

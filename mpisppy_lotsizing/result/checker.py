@@ -27,6 +27,9 @@ class _Replay:
     def __init__(self, instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame) -> None:
         self.instance, self.faults = instance, list[str]()
         self.names = [item.name for item in instance.items]
+        if any(len(setups.get(name, ())) != instance.periods for name in self.names):
+            self.faults.append("setups: every item needs one entry for each period")
+            return
         row, self.ids = pd.factorize(decisions["node"])
         column = pd.Index(self.names).get_indexer(decisions["item"])
         cells = np.full((len(self.ids), len(self.names)), -1)

@@ -1,12 +1,17 @@
 """A plan as the table of decisions.csv, and back."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.files.csv_text import as_text
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+ROWS_AT_ONCE = 100_000
 
 
 def decisions_frame(plan: Plan) -> pd.DataFrame:
@@ -27,6 +32,42 @@ def decisions_frame(plan: Plan) -> pd.DataFrame:
             "backlog": plan.backlog[1:].ravel(),
         }
     )
+
+
+def write_decisions(plan: Plan, path: Path) -> None:
+    """`decisions_frame` as CSV. Spelling each node and distinct number only once makes it faster than pandas."""
+    tree, items = plan.tree, plan.plant.items
+    names = [_quoted(as_text(name)) for name in plan.plant.instance.item_names]
+    step = max(ROWS_AT_ONCE // items, 1)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("node,parent,period,probability,item,demand,carry_over,quantity,inventory,backlog\n")
+        for start in range(1, tree.nodes, step):
+            nodes = slice(start, start + step)
+            parent = tree.parent[nodes]
+            above = [tree.names[node] for node in parent.tolist()]
+            heads = _joined(tree.names[nodes], above, _spelled(tree.period[nodes]), _spelled(tree.probability[nodes]))
+            amounts = (
+                tree.demand[nodes],
+                plan.carry_over[parent].astype(int),
+                plan.quantity[parent],
+                plan.inventory[nodes],
+                plan.backlog[nodes],
+            )
+            repeated = np.array(heads, dtype=object).repeat(items).tolist()
+            file.write("\n".join(_joined(repeated, names * len(heads), *map(_spelled, amounts))) + "\n")
+
+
+def _joined(*columns: list[str]) -> list[str]:
+    return list(map(",".join, zip(*columns, strict=True)))
+
+
+def _spelled(values: np.ndarray) -> list[str]:
+    codes, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)
+    return np.array(list(map(repr, distinct.tolist())), dtype=object)[codes].tolist()
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if any(char in text for char in ',;"\r\n') else text
 
 
 def plan_from_frame(plant: Plant, setups: Bools, frame: pd.DataFrame) -> Plan:

@@ -13,6 +13,9 @@ from mpisppy_lotsizing.model.plan import Plan
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mpisppy_lotsizing.report.figures import Figures
+    from mpisppy_lotsizing.report.frames import Frames
+
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
 
 
@@ -85,16 +88,39 @@ class Result:
 
         return decisions_frame(self.plan)
 
+    @property
+    def frames(self) -> Frames:
+        """The report's tables, such as `frames.fill_rates`."""
+        from mpisppy_lotsizing.report.frames import Frames
+
+        return Frames(self)
+
+    @property
+    def figures(self) -> Figures:
+        """The report's figures, such as `figures.stock()`."""
+        from mpisppy_lotsizing.report.figures import Figures
+
+        return Figures(self.frames)
+
+    def _repr_html_(self) -> str:
+        from mpisppy_lotsizing.report.page import notebook_view
+
+        return notebook_view(self)
+
+    def __repr__(self) -> str:
+        # The generated one would print the plan's arrays, into every notebook that shows a result.
+        return f"<Result of {self.instance.name!r}: expected cost {self.expected_cost:,.2f}, {self.status}>"
+
     def summary(self) -> str:
         from mpisppy_lotsizing.result.summary import summary
 
         return summary(self)
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Write the result folder."""
+    def write(self, folder: str | PathLike[str], report: bool = True) -> None:
+        """Write the result folder, with plan.xlsx and report.html unless `report` is false."""
         from mpisppy_lotsizing.files.result_folder import write_result
 
-        write_result(self, folder)
+        write_result(self, folder, report)
 
 
 def relative_gap(cost: float, bound: float) -> float:

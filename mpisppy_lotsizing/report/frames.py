@@ -1,0 +1,173 @@
+"""A result as tables. The page, the workbook and the figures all read these."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits
+from mpisppy_lotsizing.report.service import Service, service
+from mpisppy_lotsizing.report.spread import STATISTICS, spread
+from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Result
+
+NO_LIMIT = "nothing"
+
+
+class Frames:
+    """Each frame is computed on first use. Periods go by their labels."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self._plan, self._plant, self._tree = result.plan, result.plan.plant, result.plan.tree
+        self._items = pd.Index(result.instance.item_names, name="item")
+        self._periods = pd.Index(result.instance.labels, name="period")
+        self._resources = pd.Index([resource.name for resource in result.instance.resources], name="resource")
+
+    def __repr__(self) -> str:
+        names = [name for name, value in vars(Frames).items() if isinstance(value, cached_property)]
+        return f"Frames({', '.join(name for name in names if not name.startswith('_'))})"
+
+    @cached_property
+    def setups(self) -> pd.DataFrame:
+        """Item by period: 1 for a setup."""
+        return self._calendar(self._plan.setups.astype(int))
+
+    @cached_property
+    def carry_overs(self) -> pd.DataFrame:
+        """Item by period: the probability that the setup is carried into the period."""
+        share = self._plan.carry_over_share
+        # Exactly 1 means every path, however unlikely the exception and however the sum is rounded.
+        missed = self._tree.expectation((~self._plan.carry_over[self._tree.parent.clip(0)]).astype(float))
+        return self._calendar(np.where(missed > 0, share.clip(max=1 - 1e-12), 1.0))
+
+    @cached_property
+    def quantities(self) -> pd.DataFrame:
+        """Item by period: the expected quantity. Only the first period's is the same on every path."""
+        return self._calendar(self._tree.expectation(self._plan.quantity[self._tree.parent.clip(0)]))
+
+    @cached_property
+    def make_now(self) -> pd.DataFrame:
+        """The first period's lots, with the time that they and their setups take."""
+        plan, plant = self._plan, self._plant
+        columns = {
+            "resource": self._resources[plant.resource],
+            "setup": np.where(plan.setups[0], "new", np.where(plan.carry_over[0], "carried over", "none")),
+            "quantity": plan.quantity[0],
+            "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * plant.unit_time,
+            "opening_stock": plant.initial_stock,
+            "mean_demand": self._tree.expectation(self._tree.demand)[0],
+        }
+        return pd.DataFrame(columns, index=self._items)
+
+    @cached_property
+    def path_costs(self) -> pd.DataFrame:
+        """Each path's probability and its cost, by kind and in total."""
+        tree, costs = self._tree, self._plan.node_costs
+        by_kind = tree.accumulate(np.column_stack(list(costs.values())))[tree.deciders :]
+        return pd.DataFrame(
+            np.column_stack([tree.path_probability, by_kind, by_kind.sum(axis=1)]),
+            columns=["probability", *costs, "total"],
+        ).rename_axis("path")
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """Each kind of cost, and the total: its distribution over the paths and its share of the expected cost."""
+        paths = self.path_costs.drop(columns="probability")
+        values = spread(paths.to_numpy(), self._tree.path_probability)
+        frame = pd.DataFrame(values, index=paths.columns.rename("kind"), columns=STATISTICS)
+        frame.insert(1, "share", values[:, 0] / (values[-1, 0] or np.nan))
+        return frame
+
+    @cached_property
+    def load(self) -> pd.DataFrame:
+        """By resource and period: capacity, the distribution of the time used, and the chance that none is left."""
+        plant, tree, decider = self._plant, self._tree, self._tree.parent.clip(0)
+        setup_time = (self._plan.setups * plant.setup_time) @ plant.made_on
+        used = setup_time[tree.period - 1] + ((self._plan.quantity * plant.unit_time) @ plant.made_on)[decider]
+        frame = self._fans(used, self._resources)
+        frame.insert(0, "capacity", plant.capacity.T.ravel())
+        frame.insert(1, "setup_time", setup_time.T.ravel())
+        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[decider].astype(float)).T.ravel()
+        return frame
+
+    @cached_property
+    def stock(self) -> pd.DataFrame:
+        """By item and period: the distribution of the stock at the period's end."""
+        return self._fans(self._plan.inventory, self._items)
+
+    @cached_property
+    def backlog(self) -> pd.DataFrame:
+        """By item and period: the distribution of the backlog at the period's end. The last period's is lost."""
+        return self._fans(self._plan.backlog, self._items)
+
+    @cached_property
+    def fill_rates(self) -> pd.DataFrame:
+        """By item: expected units, the fill rate, and the limit charged with the most late units."""
+        served = self._service
+        columns = {
+            "demand": served.demand,
+            "on_time": served.on_time,
+            "late": (served.demand - served.on_time).clip(0),
+            "lost": served.lost,
+            "fill_rate": served.fill_rate,
+            "limited_by": [str(found[0]) if found else NO_LIMIT for found in self._limits],
+        }
+        return pd.DataFrame(columns, index=self._items)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """One row for each item and limit: the expected late units charged to it, and their share of the item's."""
+        rows = [
+            (item, str(limit.cause), limit.name or "", limit.late, limit.late / sum(other.late for other in found))
+            for item, found in zip(self._items, self._limits, strict=True)
+            for limit in found
+        ]
+        return pd.DataFrame(rows, columns=["item", "cause", "name", "late", "share"]).set_index("item")
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """One row an iteration, with NaN for what was not known yet."""
+        frame = pd.DataFrame(self.result.history, columns=list(HISTORY_COLUMNS), dtype=float)
+        return frame.where(np.isfinite(frame))
+
+    @property
+    def overall_fill_rate(self) -> float | None:
+        return self._service.overall_fill_rate
+
+    def costliest_items(self, count: int) -> list[str]:
+        """The `count` items whose stock and backlog cost the most, in the instance's order."""
+        plan, plant, tree = self._plan, self._plant, self._tree
+        cost = tree.expectation(plan.inventory) * plant.holding_cost
+        cost += tree.expectation(plan.backlog) * plant.shortage_cost
+        return _largest(self._items, cost.sum(axis=0), count)
+
+    def busiest_resources(self, count: int) -> list[str]:
+        """The `count` resources that use the largest part of their capacity, in the instance's order."""
+        used = self.load["mean"].to_numpy().reshape(self._plant.resources, -1).sum(axis=1)
+        return _largest(self._resources, used / self._plant.capacity.sum(axis=0).clip(1e-12), count)
+
+    @cached_property
+    def _service(self) -> Service:
+        return service(self._plan)
+
+    @cached_property
+    def _limits(self) -> list[list[Limit]]:
+        return limits(self._plan)
+
+    def _calendar(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values.T, index=self._items, columns=self._periods)
+
+    def _fans(self, by_node: Floats, names: pd.Index) -> pd.DataFrame:
+        tree = self._tree
+        levels = map(tree.level, range(1, tree.periods + 1))
+        values = np.stack([spread(by_node[level], tree.probability[level]) for level in levels], axis=1)
+        # Levels in the given order, unlike from_product's sorted ones, keep look-ups quick and quiet.
+        codes = np.divmod(np.arange(len(names) * tree.periods), tree.periods)
+        index = pd.MultiIndex([names, self._periods], codes, names=[names.name, "period"])
+        return pd.DataFrame(values.reshape(len(index), -1), index=index, columns=STATISTICS)
+
+
+def _largest(names: Sequence[str], weight: Floats, count: int) -> list[str]:
+    return [names[number] for number in np.sort(np.argsort(-weight, kind="stable")[:count])]

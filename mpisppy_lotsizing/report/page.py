@@ -1,0 +1,128 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+import math
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mpisppy_lotsizing.report import page_charts, wording
+from mpisppy_lotsizing.report.frames import Frames
+from mpisppy_lotsizing.result.result import Result
+
+MAX_LISTED_ITEMS = 200
+MAX_CALENDAR_CELLS = 20_000
+MAX_CHARTED_ITEMS = 48
+MAX_CHARTED_RESOURCES = 24
+# So many periods fit across a printed page; a longer calendar goes on in another block.
+CALENDAR_WIDTH = 18
+
+
+def page(frames: Frames) -> str:
+    result = frames.result
+    instance = result.instance
+    listed = frames.costliest_items(min(MAX_LISTED_ITEMS, max(MAX_CALENDAR_CELLS // instance.periods, 1)))
+    now = frames.make_now
+    active = now[(now["quantity"] > 0) | (now["setup"] == "new")].sort_values("resource", kind="stable")
+    demanded = frames.fill_rates[frames.fill_rates["demand"] > 0].sort_values("fill_rate", kind="stable")
+    limits: dict[str, list[Any]] = {}
+    for limit in frames.limits.itertuples():
+        limits.setdefault(limit.Index, []).append(limit)
+    template = _environment().get_template("report.html")
+    return template.render(
+        _headline(frames),
+        now=list(active.head(MAX_LISTED_ITEMS).itertuples()),
+        active_items=len(active),
+        listed_items=len(listed),
+        calendar=_calendar(frames, listed),
+        blocks=_blocks(instance.periods),
+        costs=list(frames.costs.itertuples()),
+        cost_chart=page_charts.cost_chart(frames.path_costs),
+        loads=[_load(frames, name) for name in frames.busiest_resources(MAX_CHARTED_RESOURCES)],
+        fans={
+            name: page_charts.fan_chart(frames.stock.loc[name], frames.backlog.loc[name])
+            for name in frames.costliest_items(MAX_CHARTED_ITEMS)
+        },
+        fill_rates=list(demanded.head(MAX_LISTED_ITEMS).itertuples()),
+        demanded_items=len(demanded),
+        limits=limits,
+        progress=page_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),
+        agreement=page_charts.progress_chart(frames.history, {"setups_not_agreed": "stock"}, counts=True),
+    )
+
+
+def notebook_view(result: Result) -> str:
+    """The headline and the calendar, in markup that leaves the notebook's own styles alone."""
+    frames = Frames(result)
+    listed = frames.costliest_items(MAX_CHARTED_ITEMS)
+    template = _environment().get_template("notebook.html")
+    return template.render(_headline(frames), calendar=_calendar(frames, listed), listed_items=len(listed))
+
+
+def _headline(frames: Frames) -> dict[str, Any]:
+    result = frames.result
+    return {
+        "result": result,
+        "instance": result.instance,
+        "labels": result.instance.labels,
+        "paths": result.plan.tree.paths,
+        "meaning": wording.STATUS_MEANING.get(result.status, ""),
+        "remarks": wording.remarks(result),
+        "fill_rate": frames.overall_fill_rate,
+    }
+
+
+def _calendar(frames: Frames, items: list[str]) -> dict[str, list[tuple[str, list[tuple[str, str]]]]]:
+    """By resource, each item with a (CSS class, text) for each period."""
+    calendar: dict[str, list[tuple[str, list[tuple[str, str]]]]] = {}
+    setups, shares = (frame.loc[items].to_numpy().tolist() for frame in (frames.setups, frames.carry_overs))
+    resources = frames.make_now.loc[items, "resource"]
+    for name, resource, set_up, carried in zip(items, resources, setups, shares, strict=True):
+        calendar.setdefault(resource, []).append((name, list(map(_mark, set_up, carried))))
+    return calendar
+
+
+def _mark(set_up: int, carried: float) -> tuple[str, str]:
+    if set_up:
+        return "setup", "S"
+    if carried == 1:
+        return "carried", "→"
+    if carried > 0:
+        return "sometimes", wording.percent(min(max(carried, 1e-6), 1 - 1e-6), 0)
+    return "idle", ""
+
+
+def _blocks(periods: int) -> list[slice]:
+    width = math.ceil(periods / math.ceil(periods / CALENDAR_WIDTH))
+    return [slice(start, start + width) for start in range(0, periods, width)]
+
+
+def _load(frames: Frames, resource: str) -> dict[str, Any]:
+    load = frames.load.loc[resource]
+    capacity = load["capacity"].sum()
+    return {
+        "name": resource,
+        "chart": page_charts.load_chart(load),
+        "used": load["mean"].sum() / capacity if capacity else None,
+        "full": int(((load["chance_full"] > 0) & (load["capacity"] > 0)).sum()),
+    }
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        amount=wording.amount,
+        percent=wording.percent,
+        shortened=wording.shortened,
+        money="{:,.2f}".format,
+        grouped="{:,}".format,
+        counted=lambda count, noun: f"{count:,} {noun}{'' if count == 1 else 's'}",
+    )
+    return environment
