@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.files.json_file import read_json
-from mpisppy_lotsizing.instance.reader import Reader, shown, suggestion
+from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.grid import text_of, trimmed
 from mpisppy_lotsizing.tables.item_series import entries, series_table
@@ -74,7 +74,8 @@ def _from_table(source: Any, instance: Instance) -> Bools:
         if value not in (0, 1):
             table.fail(entry.row, entry.column, f"must be 0 or 1, not {text}")
         setups[entry.period, entry.item] = value == 1
-    given = {text_of(table.cell(row, "item")) for row in table.rows}
+    names = set(instance.item_names)
+    given = {as_defined(text_of(table.cell(row, "item")), names) for row in table.rows}
     if "item" in table.columns and (absent := [name for name in instance.item_names if trimmed(name) not in given]):
         table.fail(None, "item", f"has no row for {_listed(absent)}")
     mistakes.raise_any()

@@ -1,12 +1,13 @@
 """From the JSON form to a validated `Instance`."""
 
 import math
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InstanceError, Place
 from mpisppy_lotsizing.instance.consistency import check_plant
-from mpisppy_lotsizing.instance.reader import Reader, shown, suggestion
+from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.schema import (
     FORMAT,
     BacklogRule,
@@ -44,7 +45,7 @@ class _Parser(Reader):
     item_names: set[str] | None = None
 
     def instance(self, data: Any) -> Instance | None:
-        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        if isinstance(data, dict) and (data.get("format", FORMAT) != FORMAT or data.get("format") is True):
             self.fail(("format",), f"is {shown(data['format'])}, but this release reads format {FORMAT}")
             return None
         required = ("periods", "resources", "items", "demand")
@@ -55,6 +56,10 @@ class _Parser(Reader):
         resource_names = self.unique([resource.name for resource in resources], "resources")
         items = tuple(self.item(*entry, resource_names) for entry in self.entries(top["items"], ("items",)))
         self.item_names = self.unique([item.name for item in items], "items")
+        resources = tuple(
+            replace(r, initial_setup=r.initial_setup and as_defined(r.initial_setup, self.item_names or ()))
+            for r in resources
+        )
         lines = self.entries(top.get("bom", []), ("bom",), may_be_empty=True)
         rule = top.get("component_backlog", BacklogRule.NO_RECALL)
         instance = Instance(
@@ -96,8 +101,9 @@ class _Parser(Reader):
         return self.text(record[key], (*place, key)) if key in record else ""
 
     def known(self, name: str, place: Place, names: set[str] | None, kind: str = "item") -> str:
-        if name and names is not None and name not in names:
-            hint = suggestion(name, names) if len(self.mistakes) < MAX_SUGGESTIONS else ""
+        name = as_defined(name, names or ())
+        if names is not None and name not in names and (name or place[-1] == name):
+            hint = suggestion(str(name), names) if len(self.mistakes) < MAX_SUGGESTIONS else ""
             self.fail(place, f"unknown {kind} {name!r}{hint}")
         return name
 
@@ -113,8 +119,7 @@ class _Parser(Reader):
         lead_time = numbers.pop("lead_time")
         if lead_time not in (0, 1) and not math.isnan(lead_time):
             self.fail((*place, "lead_time"), f"must be 0 or 1, not {lead_time:g}")
-        resource = self.name(record, place, "resource")
-        self.known(resource, (*place, "resource"), resource_names, "resource")
+        resource = self.known(self.name(record, place, "resource"), (*place, "resource"), resource_names, "resource")
         return Item(name=self.name(record, place, "name"), resource=resource, lead_time=int(lead_time == 1), **numbers)
 
     def bom_line(self, value: Any, place: Place) -> BomLine:
@@ -156,12 +161,19 @@ class _Parser(Reader):
             self.fail((*place, "cv"), "is required with the normal distribution")
         return Demand(**parts)
 
+    def by_item(self, value: Any, place: Place) -> Mapping[str, Any]:
+        given = self.mapping(value, place)
+        for name in given:
+            if (defined := as_defined(name, self.item_names or ())) != name and defined in given:
+                self.fail((*place, name), f"{name!r} is repeated")
+        return given
+
     def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
         series = {
             self.known(name, (*place, name), self.item_names): self.series(
                 numbers, (*place, name), self.periods, may_be_one=may_be_one
             )
-            for name, numbers in self.mapping(value, place).items()
+            for name, numbers in self.by_item(value, place).items()
         }
         return {name: numbers for name, numbers in series.items() if any(numbers)}
 
@@ -190,7 +202,7 @@ class _Parser(Reader):
     def quantities(self, value: Any, place: Place) -> dict[str, float]:
         quantities = {
             self.known(name, (*place, name), self.item_names): self.number(quantity, (*place, name))
-            for name, quantity in self.mapping(value, place).items()
+            for name, quantity in self.by_item(value, place).items()
         }
         return {name: quantity for name, quantity in quantities.items() if quantity}
 

@@ -2,15 +2,18 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from enum import StrEnum
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from mpisppy_lotsizing.errors import Mistake, Place
 
 # Solvers treat far larger numbers as infinite, and lose all precision well before that.
 LARGEST_NUMBER = 1e12
+
+_FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
@@ -19,6 +22,13 @@ def suggestion(word: str, known: Collection[str]) -> str:
     # A spreadsheet turns the code 007 into 7.
     close = [name for name in known if _bare(name) == _bare(word)] or difflib.get_close_matches(word, list(known), n=1)
     return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def as_defined(name: str, known: Collection[str]) -> str:
+    """The known name that looks the same: an accent may be one character with its letter, or a second one."""
+    if name in known or not isinstance(name, str) or name.isascii():
+        return name
+    return next((form for kind in _FORMS if (form := unicodedata.normalize(kind, name)) in known), name)
 
 
 def _bare(name: str) -> str:

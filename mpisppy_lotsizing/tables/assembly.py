@@ -1,5 +1,6 @@
 """From tables to the JSON form, remembering the cell behind each place of it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, MAX_ITEMS, REQUIRED_IT
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.demand_tables import Origins, horizon, outcomes, paths, series
-from mpisppy_lotsizing.tables.grid import key_of
+from mpisppy_lotsizing.tables.grid import is_total, key_of
 from mpisppy_lotsizing.tables.layouts import SETTINGS
 from mpisppy_lotsizing.tables.periods import numbered
 from mpisppy_lotsizing.tables.table import Mistakes, Table
@@ -85,6 +86,8 @@ class _Assembly:
 
     def resources(self) -> list[dict[str, Any]]:
         resources = self.records("resources", ("name", "initial_setup"), ("capacity",), ("name",))
+        if len(resources) > 1 and self.is_sum(resources[-1], resources[:-1]):
+            resources.pop()
         table = self.tables.get("capacity")
         if table is None or not self.labels or not resources:
             return resources
@@ -99,6 +102,13 @@ class _Assembly:
             # After a mistake in the header, the stand-in is a capacity that causes no further one.
             resources[position[name]]["capacity"] = [table.number(row, c) for c in columns] or LARGEST_NUMBER
         return resources
+
+    def is_sum(self, last: dict[str, Any], others: list[dict[str, Any]]) -> bool:
+        """Whether the last resource is a row of totals, on which nothing is made."""
+        items = self.tables.get("items")
+        if not is_total(last["name"]) or (items and any(items.cell(r, "resource") == last["name"] for r in items.rows)):
+            return False
+        return math.isclose(last.get("capacity", -1), sum(other.get("capacity", 0) for other in others))
 
     def demand(self) -> dict[str, Any]:
         demand: dict[str, Any] = {}

@@ -44,11 +44,9 @@ def read_csv(path: Path, columns: Collection[str]) -> Grid:
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _score(text[:200_000], candidate, columns))
-    check_cells(str(path), max(text.count("\n"), text.count("\r")) + text.count(delimiter) // 2)
-    rows, count = [], 0
+    check_cells(str(path), max(text.count("\n"), text.count("\r")) + text.count(delimiter))
+    rows = []
     for number, cells in _records(path, text, delimiter):
-        count += len(cells)
-        check_cells(str(path), count)
         values = [_value(cell) for cell in cells]
         if any(values):
             rows.append(Row(number, values))

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, Place
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined
 from mpisppy_lotsizing.tables.grid import Row
 from mpisppy_lotsizing.tables.period_columns import labels_in_header, long_rows, period_columns, wide_rows
 from mpisppy_lotsizing.tables.periods import in_time_order, numbered, period_number
@@ -57,7 +57,7 @@ def series(table: Table, key: str, labels: Sequence[str], names: Sequence[str]) 
     columns = period_columns(table, labels)
     first_row: dict[str, int] = {}
     for row in wide_rows(table, key, names, columns):
-        name = table.text(row, key)
+        name = as_defined(table.text(row, key), names)
         if name and first_row.setdefault(name, row.number) != row.number:
             table.fail(row, key, f"{name!r} is repeated from row {first_row[name]}")
         elif name:
@@ -139,5 +139,6 @@ def _probability(table: Table, rows: Sequence[Row], place: Place, origins: Origi
     for row in others:
         if abs((other := table.number(row, "probability")) - probability) > 0:
             table.fail(row, "probability", f"is {other:g}, but {probability:g} in row {first.number}")
+            origins[*place, "probability"] = (table, row, "probability")
             return math.nan
     return probability

@@ -62,6 +62,10 @@ def key_of(cell: Cell) -> str:
     return "".join(filter(str.isalnum, _UNIT.sub("", text_of(cell)[:200]).casefold()))
 
 
+def is_total(cell: Cell) -> bool:
+    return key_of(cell) in ("total", "totals", "grandtotal", "subtotal", "sum")
+
+
 def header_score(cells: Sequence[Cell], columns: Collection[str]) -> int:
     """How many of `columns` a row names. A lone cell is a title."""
     keys = [key_of(cell) for cell in cells if cell]

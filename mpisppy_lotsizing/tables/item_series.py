@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mpisppy_lotsizing.instance.reader import suggestion
+from mpisppy_lotsizing.instance.reader import as_defined, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
 from mpisppy_lotsizing.tables.period_columns import long_rows, period_columns, wide_rows
@@ -38,7 +38,8 @@ def entries(table: Table, instance: Instance, *, may_stop_early: bool = False) -
         cells = ((row, [(period, table.layout.required[-1])]) for row, period in long_rows(table, instance.labels))
     first_row: dict[tuple[str, int, int], int] = {}
     for row, places in cells:
-        name, path = table.text(row, "item"), table.text(row, "path", required="path" in table.columns)
+        name = as_defined(table.text(row, "item"), number_of)
+        path = table.text(row, "path", required="path" in table.columns)
         if name not in number_of:
             hint = suggestion(name, names) if len(table.mistakes.lines) < MAX_LINES else ""
             table.fail(row, "item", f"unknown item {name!r}{hint}")

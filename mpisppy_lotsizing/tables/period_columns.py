@@ -4,15 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mpisppy_lotsizing.tables.dates import calendars
-from mpisppy_lotsizing.tables.grid import Row, Unreadable, key_of, text_of
+from mpisppy_lotsizing.tables.grid import Row, Unreadable, is_total, key_of, text_of
 from mpisppy_lotsizing.tables.numbers import readings
 from mpisppy_lotsizing.tables.periods import in_time_order, match_periods, numbered, period_number
 from mpisppy_lotsizing.tables.table import Table
 
-_TOTAL = re.compile(r"(grand|sub)?totals?|sum")
-_EXTRA = re.compile(
-    rf"{_TOTAL.pattern}|average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index"
-)
+_EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index")
 
 
 def labels_in_header(table: Table) -> list[str]:
@@ -58,7 +55,7 @@ def wide_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[in
     """The rows but for a row of totals."""
     for row in table.rows:
         name = text_of(table.cell(row, key))
-        if _TOTAL.fullmatch(key_of(name)) and name not in names:
+        if is_total(name) and name not in names:
             continue
         # Unlike an empty cell, a line that stops short may have lost a cell anywhere.
         if table.delimiter and (short := [column for column in columns if column >= len(row.cells)]):
@@ -93,13 +90,14 @@ def _candidates(table: Table, labels: Sequence[str] = ()) -> list[int]:
         has_numbers = any(not isinstance(cell, str) or readings(cell) for cell in cells)
         is_number_or_date = period_number(title) is not None or bool(calendars([title]))
         may_be_period = has_numbers or not cells or _is_like(title, table.titles)
+        is_extra = is_total(title) or _EXTRA.fullmatch(key_of(title))
         if isinstance(top, Unreadable):
             table.fail(table.header, column, top.cause)
         elif not title or title.startswith("Unnamed: "):
             # Left of the names stands a frame's index.
             if has_numbers and column > min(table.columns.values(), default=0):
                 table.fail(table.header, column, "holds numbers but has no header")
-        elif title in labels or is_number_or_date or (may_be_period and not _EXTRA.fullmatch(key_of(title))):
+        elif title in labels or is_number_or_date or (may_be_period and not is_extra):
             columns.append(column)
     return columns
 

@@ -57,7 +57,8 @@ def _read(stems: Mapping[str, str], grid_of: Callable[[str, Layout], Grid], name
     for kind, entry in found.items():
         try:
             grid = grid_of(entry, LAYOUTS[kind])
-            if grid.rows or kind in REQUIRED_TABLES:
+            # A blank sheet is unused, but an empty file is what a failed export leaves.
+            if grid.rows or grid.delimiter or kind in REQUIRED_TABLES:
                 table = Table(grid, LAYOUTS[kind], mistakes)
                 if table.rows or kind in REQUIRED_TABLES:
                     tables[kind] = table

@@ -7,9 +7,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.tables.grid import ROWS_ABOVE_HEADER, Cell, Grid, Row, Unreadable, header_score, key_of, text_of
+from mpisppy_lotsizing.tables.grid import (
+    ROWS_ABOVE_HEADER,
+    Cell,
+    Grid,
+    Row,
+    Unreadable,
+    header_score,
+    is_total,
+    key_of,
+    text_of,
+)
 from mpisppy_lotsizing.tables.numbers import number_from, readings
 
+MAX_COLUMNS = 1000
 MAX_LINES = 200
 TEXT_COLUMNS = frozenset(
     {
@@ -82,12 +93,18 @@ class Table:
         self.layout, self.mistakes = layout, mistakes
         self.header = grid.rows[top]
         self.titles = [text_of(cell) for cell in self.header.cells]
+        if sum(map(bool, self.titles)) > MAX_COLUMNS:
+            raise InputError(f"{grid.source}: the table has more than the limit of {MAX_COLUMNS:,} columns")
         self.columns: dict[str, int] = {}
         self.neighbours: list[Table] = []
         self._name_columns()
         # A row that is filled only in extra columns is a remark.
         used = [*self.columns.values(), *(self.other_columns if layout.is_wide else ())]
         self.rows = [row for row in grid.rows[top + 1 :] if any(row[column] is not None for column in used)]
+        if self.rows and self._holds_units(self.rows[0]):
+            del self.rows[0]
+        if self.rows and self._holds_totals(self.rows[-1]):
+            del self.rows[-1]
         for row in self.rows if self.delimiter else ():
             if any(row.cells[len(self.titles) :]):
                 cause = f"is past the header's {len(self.titles)} columns; quote cells that hold {self.delimiter!r}"
@@ -110,6 +127,15 @@ class Table:
         for name in self.layout.required:
             if name not in self.columns:
                 self.fail(None, name, "is missing")
+
+    def _holds_units(self, row: Row) -> bool:
+        """A second header line, which has neither a name nor a number."""
+        words = all(cell is None or (isinstance(cell, str) and not readings(cell)) for cell in row.cells)
+        return words and all(self.cell(row, name) in (None, "-") for name in TEXT_COLUMNS)
+
+    def _holds_totals(self, row: Row) -> bool:
+        first = next(cell for cell in row.cells if cell is not None)
+        return is_total(first) and any(self.cell(row, name) is None for name in self.layout.required)
 
     @cached_property
     def other_columns(self) -> list[int]:
@@ -161,14 +187,14 @@ class Table:
         """The decimal marks of the numbers that can be read one way only, such as 0,5."""
         columns = [column for name, column in self.columns.items() if name not in TEXT_COLUMNS]
         columns += self.other_columns if self.layout.is_wide else []
-        cells = {row[column] for row in self.rows for column in columns}
+        rows = [row for row in self.rows if key_of(self.cell(row, "setting")) != "name"]
+        cells = {row[column] for row in rows for column in columns}
         found = (readings(cell) for cell in cells if isinstance(cell, str))
         return {mark for values in found if len(values) == 1 for mark in values}
 
     @cached_property
     def decimal_marks(self) -> set[str]:
-        """What settles 1.234: this table's other numbers, else its dialect, else the tables saved like it."""
-        if self.delimiter == ",":
-            return {","} if self.own_marks == {","} else {"."}
+        """What settles 1.234: this table's other numbers, else those of the tables saved like it, else its dialect."""
         alike = (table for table in self.neighbours if table.delimiter == self.delimiter)
-        return self.own_marks or {mark for table in alike for mark in table.own_marks}
+        marks = self.own_marks or {mark for table in alike for mark in table.own_marks}
+        return marks or ({"."} if self.delimiter == "," else set())
