@@ -1,0 +1,148 @@
+"""Pricing a schedule on a tree that is too large for one LP."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.policy import TOLERANCE, Policy
+from mpisppy_lotsizing.pricing.sampling import affordable_draws, fresh_rng, mean_interval, tree_of_draws
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.result.result import Estimate
+from mpisppy_lotsizing.tree.problem import Problem
+
+MAX_PASSES = 5
+MAX_DRAWS = 2000
+RACE_DRAWS = 300
+# A pass is allowed so many times what its solves took in training.
+PASS_MARGIN = 1.4
+# Up to this size, where SDDP has not converged after so many iterations, one LP for the tree is sooner done.
+ONE_LP_SIZE = 40_000
+ONE_LP_AFTER_ITERATIONS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """`bound` holds for the schedule's setups and carry-overs; it is None if none was proved.
+
+    With an `estimate`, `plan` covers the simulated paths only.
+    """
+
+    plan: Plan
+    bound: float | None
+    estimate: Estimate | None = None
+
+
+def price_by_decomposition(
+    problem: Problem,
+    schedule: Schedule,
+    *,
+    seconds: float,
+    seed: int = 0,
+    should_stop: ShouldStop = never,
+    policy: Policy | None = None,
+) -> Priced:
+    """A feasible plan with its exact cost, however short the time. `policy` carries on from earlier training."""
+    if policy is None or policy.schedule.key != schedule.key:
+        policy = Policy.of(problem, schedule)
+    price = _price_every_node if problem.can_be_listed else _price_draws
+    return price(problem, policy, seconds, seed, should_stop)
+
+
+def _price_every_node(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> Priced:
+    left, tree = countdown(seconds), problem.tree
+    started = time.monotonic()
+    best = policy.run(tree, always)
+    # A pass that is cut short still has this much to do.
+    left = countdown(left() - 2 * (time.monotonic() - started) - 0.05)
+    stop = within(left(), should_stop)
+    widths = np.bincount(tree.period)[:-1]
+    is_independent = problem.stages is not None
+
+    if problem.size <= ONE_LP_SIZE:
+        is_late = within(left() / 5, stop)
+        policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= ONE_LP_AFTER_ITERATIONS or is_late())
+        is_easy = is_independent and policy.sddp.estimated_gap <= TOLERANCE * policy.bound
+        if not is_easy and (exact := _one_lp(problem, policy.schedule, 0.8 * left(), stop)):
+            return Priced(exact, exact.expected_cost)
+
+    def draw_evenly(rng: np.random.Generator, count: int) -> Floats:
+        return np.stack([rng.choice(stage.demand, size=count) for stage in policy.stages], axis=1)
+
+    def pass_seconds() -> float:
+        return PASS_MARGIN * float(widths @ policy.node_seconds)
+
+    def pass_is_due(most: float) -> bool:
+        return left() <= min(pass_seconds(), most) or stop()
+
+    for passes in range(MAX_PASSES):
+        available = left()
+        if stop() or (passes and available < 1.5 * pass_seconds()):
+            break
+        # Where the estimated gap misled, rare outcomes may be the cause.
+        explore = draw_evenly if passes % 2 else None
+        tolerance = 0.7 * TOLERANCE / 2**passes
+        policy.train(available, seed, tolerance, partial(pass_is_due, 0.7 * available), explore=explore)
+        plan = policy.run(tree, stop)
+        best = min(best, plan, key=lambda plan: plan.expected_cost)
+        if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TOLERANCE):
+            break
+    return Priced(best, min(policy.bound, best.expected_cost) if is_independent else None)
+
+
+def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldStop) -> Plan | None:
+    if stop():
+        return None
+    left = countdown(seconds)
+    lp = TreeLp(problem.plant, problem.tree)
+    lp.highs.setOptionValue("solver", "ipm")
+    lp.highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop()))
+    return lp.plan(schedule, left())
+
+
+def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> Priced:
+    left = countdown(0.95 * seconds)
+    policy.train(0.6 * seconds, seed, TOLERANCE, should_stop)
+    path_seconds = PASS_MARGIN * float(policy.node_seconds.sum())
+    draws = affordable_draws(problem.plant, 0.0 if should_stop() else left(), path_seconds + 1e-3, MAX_DRAWS)
+    plan = policy.run(tree_of_draws(problem.draw_paths(fresh_rng(seed), draws)), within(left(), should_stop))
+    return Priced(plan, policy.bound, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
+
+
+def compare_schedules(
+    problem: Problem, schedules: Sequence[Schedule], *, seconds: float, seed: int = 0, should_stop: ShouldStop = never
+) -> Policy:
+    """The policy of the schedule that looks cheapest on the full tree; the first if there is no time to tell.
+
+    Each round trains those still in the race for equal times and drops the worse half.
+    """
+    left = countdown(0.95 * seconds)
+    race = [Policy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
+    while len(race) > 1:
+        share = left() / math.ceil(math.log2(len(race))) / len(race)
+        for policy in race:
+            policy.train(0.75 * share, seed, TOLERANCE, should_stop)
+        scores = _scores(problem, race, 0.25 * share, seed, within(left(), should_stop))
+        race = [race[number] for number in np.argsort(scores, kind="stable")[: math.ceil(len(race) / 2)]]
+    return race[0]
+
+
+def _scores(problem: Problem, race: list[Policy], seconds_each: float, seed: int, stop: ShouldStop) -> list[float]:
+    """Bounds where they are close to the costs, as they have no sampling error; else costs on common draws."""
+    if problem.stages is not None and all(policy.has_close_bound for policy in race):
+        return [policy.bound for policy in race]
+    if not stop() and all(policy.is_trained for policy in race):
+        path_seconds = PASS_MARGIN * max(float(policy.node_seconds.sum()) for policy in race)
+        draws = affordable_draws(problem.plant, seconds_each, path_seconds, RACE_DRAWS)
+        tree = tree_of_draws(problem.draw_paths(fresh_rng(seed, purpose=1), draws))
+        costs = [policy.run(tree, stop).expected_cost for policy in race]
+        if not stop():
+            return costs
+    return [0.0] * len(race)

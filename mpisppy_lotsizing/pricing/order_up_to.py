@@ -1,0 +1,35 @@
+"""A rule that needs no solver: bring each item's echelon position up to a level."""
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.pricing.state import POSITION, opening_state
+
+# The weight of the latest decision in a level.
+LEARNING_RATE = 0.05
+
+
+class OrderUpTo:
+    """`levels` (period, item) start as cover for mean demand until the next lot, then follow a policy's decisions."""
+
+    def __init__(self, plant: Plant, is_open: Bools, mean_demand: Floats) -> None:
+        self.plant = plant
+        opening = opening_state(plant)[POSITION]
+        made = np.zeros_like(mean_demand)
+        demand = mean_demand.cumsum(axis=0)
+        for item in plant.parents_first:
+            needed = (demand[:, item] + made @ plant.usage[item] - opening[item]).clip(0)
+            periods = np.flatnonzero(is_open[:, item])
+            for period, following in zip(periods, np.append(periods, plant.periods)[1:], strict=True):
+                made[period:, item] = needed[min(following + plant.lead_time[item], plant.periods) - 1]
+        self.levels = made + (opening - demand + mean_demand) @ plant.content.T
+
+    def learn(self, period: int, state_before_demand: Floats) -> None:
+        level = self.plant.content @ state_before_demand[POSITION]
+        self.levels[period] += LEARNING_RATE * (level - self.levels[period])
+
+    def wanted(self, period: int, states: Floats) -> Floats:
+        """(node, item), before capacity and components have their say."""
+        lots = (self.levels[period] - states[:, POSITION] @ self.plant.content.T).clip(0)
+        return lots * (period + self.plant.lead_time < self.plant.periods)

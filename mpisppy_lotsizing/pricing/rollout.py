@@ -1,0 +1,67 @@
+"""From a rule for one period to a feasible plan for a whole tree."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.state import (
+    after_demand,
+    before_demand,
+    feasible_lots,
+    least_backlog,
+    net_stock,
+    opening_state,
+)
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+# From a period, its nodes' states and the items each may make, to their lots and backlog.
+Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
+
+
+def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:
+    """Decide period by period. A node whose history is on the tree of `follow` takes that plan's decisions."""
+    setups = schedule.setups
+    room = plant.room_after(setups).clip(0)
+    twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
+    carry_over = schedule.carry_over[tree.period[: tree.deciders]]
+    quantity = np.zeros(carry_over.shape)
+    net, backlog = np.zeros((2, tree.nodes, plant.items))
+    states = opening_state(plant)[None]
+    for period in range(tree.periods):
+        level, below = tree.level(period), tree.level(period + 1)
+        carried, lots, owed = carry_over[level], quantity[level], backlog[level]
+        if period:
+            # A resource that set nothing up keeps what it had, also where `follow` chose that.
+            is_idle = (setups[period - 1] @ plant.made_on == 0)[plant.resource]
+            carried[:, is_idle] = carry_over[tree.parent[level]][:, is_idle]
+        is_new = twin[level] < 0
+        lots[is_new], owed[is_new] = rule(period, states[is_new], setups[period] | carried[is_new])
+        if follow is not None:
+            known = twin[level][~is_new]
+            carried[~is_new], lots[~is_new] = follow.carry_over[known], follow.quantity[known]
+            owed[~is_new] = follow.backlog[known]
+        lots[:] = feasible_lots(plant, period, states, owed, tidy(lots) * (setups[period] | carried), room[period])
+        states = before_demand(plant, period, states, owed, lots)
+        states = after_demand(states[tree.parent[below] - level.start], tree.demand[below])
+        net[below], backlog[below] = net_stock(states), least_backlog(states)
+    inventory = net + backlog
+    inventory[0], backlog[0] = plant.initial_stock, plant.initial_backlog
+    return Plan(plant, tree, setups, carry_over, *map(tidy, (quantity, inventory, backlog)))
+
+
+def matching_nodes(tree: ScenarioTree, other: ScenarioTree) -> Ints:
+    """For each node of `tree`, the node of `other` with the same demand history, or -1."""
+
+    def demands(of: ScenarioTree) -> list[bytes]:
+        return [row.tobytes() for row in tidy(of.demand[1:])]
+
+    child = {key: node for node, key in enumerate(zip(other.parent[1:].tolist(), demands(other), strict=True), 1)}
+    twin = [0]
+    for parent, demand in zip(tree.parent[1:].tolist(), demands(tree), strict=True):
+        twin.append(child.get((twin[parent], demand), -1))
+    return np.array(twin)

@@ -1,0 +1,41 @@
+"""A policy's cost on drawn paths."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.result.result import Estimate
+from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+LEAST_DRAWS = 30
+# Drawing from this stream of a seed, a test never meets the draws that a tree or a policy was made from.
+TEST_STREAM = 2
+
+
+def fresh_rng(seed: int, purpose: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, TEST_STREAM, purpose])
+
+
+def most_draws(plant: Plant) -> int:
+    """So many paths can be listed."""
+    return max(MAX_LISTED_SIZE // (plant.periods * plant.items), 2)
+
+
+def affordable_draws(plant: Plant, seconds: float, path_seconds: float, most: int) -> int:
+    count = max(seconds / max(path_seconds, 1e-9), LEAST_DRAWS)
+    return int(min(count, most, most_draws(plant)))
+
+
+def tree_of_draws(demand: Floats) -> ScenarioTree:
+    return ScenarioTree.from_paths(np.ones(len(demand)), demand)
+
+
+def mean_interval(values: Floats, probability: Floats, draws: int) -> Estimate:
+    """Student's 95% interval for a mean over `draws` paths, of which equal ones were merged."""
+    mean = float(probability @ values)
+    half = float(stdtrit(draws - 1, 0.975)) * math.sqrt(probability @ (values - mean) ** 2 / (draws - 1))
+    return Estimate(mean - half, mean + half, draws)

@@ -1,0 +1,132 @@
+"""One stage LP a period, and the two ways of teaching them the later cost."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.cuts import CUT_TOLERANCE, CutLp
+from mpisppy_lotsizing.pricing.echelon_values import EchelonLp
+from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
+from mpisppy_lotsizing.pricing.stage_lp import Decision, StageLp
+from mpisppy_lotsizing.pricing.state import after_demand, before_demand, feasible_lots, least_backlog, opening_state
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, always
+from mpisppy_lotsizing.tree.scenario_tree import Stage
+
+Lp = TypeVar("Lp", bound=StageLp)
+
+# The gap and the time of a solve are estimated from so many of the latest iterations and solves.
+WINDOW = 30
+# A backward step solves at most so many outcomes. The others gain from the same cuts.
+MAX_OUTCOMES_A_STEP = 8
+
+
+class StageChain(Generic[Lp]):
+    """`early` holds the LPs of all periods but the last. `node_seconds` is the recent time of a solve, by period."""
+
+    def __init__(
+        self, kind: type[Lp], plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo
+    ) -> None:
+        self.plant, self.stages, self.fallback = plant, stages, fallback
+        self.is_open = schedule.setups | schedule.carry_over
+        self.room = room = plant.room_after(schedule.setups).clip(0)
+        is_sold = plant.is_component & (sum(stage.mean for stage in stages) + plant.initial_backlog > 0)
+        self.early = [kind(plant, period, stage, room[period], is_sold) for period, stage in enumerate(stages[:-1])]
+        self.lps = [*self.early, StageLp(plant, plant.periods - 1, stages[-1], room[-1], is_sold)]
+        self.node_seconds = np.zeros(plant.periods)
+
+    def solve(self, period: int, state: Floats, is_open: Bools | None = None) -> Decision | None:
+        started = time.monotonic()
+        decision = self.lps[period].solve(state, self.is_open[period] if is_open is None else is_open)
+        self.node_seconds[period] += (time.monotonic() - started - self.node_seconds[period]) / WINDOW
+        return decision
+
+    def decide(self, stop: ShouldStop, period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
+        """The lots and the backlog of each node; from the fallback once it is time to `stop`."""
+        lots, backlog = self.fallback.wanted(period, states) * is_open, least_backlog(states)
+        for node, state in enumerate(states):
+            if stop():
+                break
+            if decision := self.solve(period, state, is_open[node]):
+                lots[node], backlog[node] = decision.quantity, decision.backlog
+        return lots, backlog
+
+
+class Sddp(StageChain[CutLp]):
+    """Stochastic dual dynamic programming. `bound` leaves out the setup costs."""
+
+    def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
+        super().__init__(CutLp, plant, stages, schedule, fallback)
+        self.bound = 0.0
+        self._missed: list[float] = []
+
+    @property
+    def iterations(self) -> int:
+        return len(self._missed)
+
+    @property
+    def estimated_gap(self) -> float:
+        """How far the policy's cost lies above the bound: what the cuts lately missed along a path."""
+        return float(np.mean(self._missed[-WINDOW:])) if self.iterations >= WINDOW else math.inf
+
+    def iterate(self, path: Floats, rng: np.random.Generator, stop: ShouldStop) -> None:
+        """Forward along `path` (period, item), then back with a cut for each outcome of each state met."""
+        state, visited = opening_state(self.plant), []
+        for period, demand in enumerate(path[:-1]):
+            if stop() or not (decision := self.solve(period, state)):
+                break
+            visited.append(before_demand(self.plant, period, state, decision.backlog, decision.quantity))
+            if self.iterations >= WINDOW:
+                self.fallback.learn(period, visited[-1])
+            state = after_demand(visited[-1], demand)
+        missed = sum(self._add_cuts(period, visited[period], rng, stop) for period in reversed(range(len(visited))))
+        if not stop():
+            self._missed.append(missed)
+            if first := self.solve(0, opening_state(self.plant)):
+                self.bound = max(self.bound, first.value)
+
+    def _add_cuts(self, period: int, before: Floats, rng: np.random.Generator, stop: ShouldStop) -> float:
+        """Returns by how much the cuts fell short of the next stage's expected value."""
+        lp, stage = self.early[period], self.stages[period]
+        believed, _ = lp.cuts.highest(before[lp.tracked])
+        outcomes = rng.permutation(len(believed))[:MAX_OUTCOMES_A_STEP]
+        missed = 0.0
+        for outcome in outcomes:
+            state = after_demand(before, stage.demand[outcome])
+            decision = None if stop() else self.solve(period + 1, state)
+            if decision and decision.value - believed[outcome] > CUT_TOLERANCE * (1 + decision.value):
+                lp.cuts.add(state[lp.tracked], decision.value, decision.slope[lp.tracked])
+                missed += stage.probability[outcome] * (decision.value - believed[outcome])
+        return missed * len(believed) / len(outcomes)
+
+
+class EchelonCurves(StageChain[EchelonLp]):
+    """Approximate policy iteration on the echelon curves."""
+
+    def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
+        super().__init__(EchelonLp, plant, stages, schedule, fallback)
+        self.sweeps = 0
+
+    def sweep(self, paths: Floats, stop: ShouldStop) -> None:
+        """Forward along `paths` (path, period, item), then back with a new fit in each period."""
+        plant = self.plant
+        states, visited = np.tile(opening_state(plant), (len(paths), 1, 1)), []
+        for period in range(plant.periods - 1):
+            is_open = np.tile(self.is_open[period], (len(paths), 1))
+            lots, backlog = self.decide(stop if self.sweeps else always, period, states, is_open)
+            lots = feasible_lots(plant, period, states, backlog, lots, self.room[period])
+            states = after_demand(before_demand(plant, period, states, backlog, lots), paths[:, period])
+            visited.append(states)
+        for period, states in reversed(list(enumerate(visited))):
+            slopes = []
+            for state in states:
+                if stop() or not (decision := self.solve(period + 1, state)):
+                    return
+                slopes.append(decision.slope)
+            self.early[period].fit(states, np.array(slopes), self.lps[period + 1])
+        self.sweeps += 1

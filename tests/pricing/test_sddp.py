@@ -1,0 +1,126 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import Problem, generate, instance_from_dict
+from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.pricing import decomposed
+from mpisppy_lotsizing.pricing import policy as policy_module
+from mpisppy_lotsizing.pricing.cuts import MAX_POOL_SIZE, CutPool
+from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
+from mpisppy_lotsizing.pricing.policy import Policy
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.pricing.stopping import always
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.tree import problem as problem_module
+from support import assert_sound, bicycles, random_instance
+
+
+def some_schedule(plant, seed=0, share=0.7):
+    worth = np.random.default_rng(seed).random((plant.periods, plant.items))
+    setups = repaired(plant, worth < share, worth)
+    return Schedule(setups, best_carry_overs(plant, setups, worth))
+
+
+def least_cost(problem, schedule):
+    return TreeLp(problem.plant, problem.tree).cost(schedule)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_bound_and_cost_meet_at_the_tree_lp(seed):
+    problem = Problem(random_instance(seed, paths=False))
+    schedule = some_schedule(problem.plant, seed)
+    policy = Policy.of(problem, schedule)
+    for _ in range(2):
+        assert policy.train(tolerance=0)
+    plan, least = policy.run(problem.tree), least_cost(problem, schedule)
+    assert_sound(plan)
+    assert policy.bound <= least + 1e-6 * (1 + least)
+    assert (policy.bound, plan.expected_cost) == pytest.approx((least, least), rel=1e-3, abs=1e-6)
+
+
+@pytest.mark.parametrize("curves", [False, True])
+@pytest.mark.parametrize("seed", range(20))
+def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
+    if curves:
+        for name, value in {"TRIAL_ITERATIONS": 0, "SWEEPS": 2, "PATHS_A_SWEEP": 5}.items():
+            monkeypatch.setattr(policy_module, name, value)
+    problem = Problem(random_instance(seed))
+    plant, rng = problem.plant, np.random.default_rng(seed)
+    policy = Policy.of(problem, some_schedule(plant, seed))
+    policy.train()
+    assert policy.uses_curves == curves
+    tree = tree_of_draws(rng.choice([0.0, 3.5, 400.0], size=(12, plant.periods, plant.items)))
+    assert_sound(policy.run(tree))
+    assert_sound(policy.run(tree, always))
+
+
+def test_lots_are_not_capped_by_the_trees_demand():
+    data = bicycles().to_dict()
+    for item in data["items"]:
+        item["unit_time"] = 0
+    problem = Problem(instance_from_dict(data))
+    policy = Policy.of(problem, some_schedule(problem.plant, share=1))
+    policy.train()
+    plan = policy.run(tree_of_draws(np.array([[[5000.0, 0, 0], [0, 0, 0], [0, 0, 0]]])))
+    assert plan.quantity[2, 0] > 4900
+
+
+@pytest.mark.parametrize("checks", [0, 5, 200, 1500])
+def test_a_stop_at_any_moment_gives_a_sound_plan(checks):
+    problem = Problem(generate("general-spares-u90-short-b4-steep", periods=4))
+    schedule, calls = some_schedule(problem.plant), itertools.count()
+    priced = price_by_decomposition(problem, schedule, seconds=math.inf, should_stop=lambda: next(calls) >= checks)
+    assert_sound(priced.plan)
+    assert priced.bound - 1e-4 <= least_cost(problem, schedule) <= priced.plan.expected_cost + 1e-4
+
+
+@pytest.mark.parametrize("one_lp_size", [0, decomposed.ONE_LP_SIZE])
+def test_unlimited_time_ends_within_the_tolerance(one_lp_size, monkeypatch):
+    monkeypatch.setattr(decomposed, "ONE_LP_SIZE", one_lp_size)
+    problem = Problem(generate("general-spares-u50-short-b4-flat", periods=4))
+    schedule = some_schedule(problem.plant)
+    priced = price_by_decomposition(problem, schedule, seconds=math.inf)
+    assert_sound(priced.plan)
+    assert priced.estimate is None
+    assert priced.bound - 1e-4 <= least_cost(problem, schedule) <= priced.plan.expected_cost + 1e-4
+    assert priced.plan.expected_cost <= priced.bound * 1.0005
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_dependent_periods_get_a_plan_and_no_false_bound(seed):
+    problem = Problem(random_instance(seed, paths=True))
+    schedule = some_schedule(problem.plant, seed)
+    priced = price_by_decomposition(problem, schedule, seconds=math.inf)
+    assert_sound(priced.plan)
+    assert priced.bound is None or priced.bound <= least_cost(problem, schedule) + 1e-6
+
+
+def test_a_tree_too_large_to_list_is_simulated(monkeypatch):
+    problem = Problem(bicycles())
+    schedule = some_schedule(problem.plant)
+    least = least_cost(problem, schedule)
+    monkeypatch.setattr(problem_module, "MAX_LISTED_SIZE", 1)
+    priced = price_by_decomposition(Problem(bicycles()), schedule, seconds=math.inf)
+    assert_sound(priced.plan)
+    assert priced.estimate.low < min(least, priced.plan.expected_cost)
+    assert priced.estimate.high > max(least, priced.plan.expected_cost)
+
+
+def test_the_race_picks_the_cheapest_schedule_or_without_time_the_first():
+    problem = Problem(bicycles())
+    schedules = [some_schedule(problem.plant, seed, share=0.5) for seed in (2, 1, 3, 0, 4)]
+    cheapest = min(schedules, key=lambda schedule: least_cost(problem, schedule))
+    assert cheapest is not schedules[0]
+    assert compare_schedules(problem, schedules, seconds=math.inf).schedule.key == cheapest.key
+    assert compare_schedules(problem, schedules, seconds=0).schedule.key == schedules[0].key
+
+
+def test_a_full_pool_keeps_its_latest_cuts():
+    pool = CutPool(np.zeros((1, MAX_POOL_SIZE // 100)))
+    point = np.ones(MAX_POOL_SIZE // 100)
+    for value in range(250):
+        pool.add(point, value, point)
+    assert pool.highest(point)[0] == pytest.approx([249])
