@@ -14,6 +14,7 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
@@ -23,8 +24,10 @@ class Flow:
     `inventory` and `backlog` give the paper's I and B at position node * items + item.
     """
 
-    def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats) -> None:
+    def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats, risk: Risk | None = None) -> None:
         self.plant, self.tree = plant, tree
+        # Setups cost the same on every path, so they count in full in both the mean and the tail.
+        self.setup_cost = plant.setup_cost * (risk.mean_weight + risk.weight if risk else 1.0)
         self.program = program = LinearProgram()
         deciders = tree.deciders
         self.period = tree.period[:deciders]
@@ -50,6 +53,8 @@ class Flow:
         self.capacity_rows = program.add_rows(-INFINITY, plant.capacity[self.period])
         program.entries.add(self.capacity_rows[:, plant.resource], self.quantity, plant.unit_time)
         self._price_stock_and_backlog()
+        if risk:
+            self._add_tail_cost(risk)
 
     def _add_pieces(self, item: int) -> np.ndarray:
         """Split each decider's supply at its children's cumulative demands. Returns (decider, piece)."""
@@ -88,6 +93,17 @@ class Flow:
         costs = self.node_costs()
         program.cost = tree.probability @ costs.matrix
         program.offset = float(tree.probability @ costs.constant)
+
+    def _add_tail_cost(self, risk: Risk) -> None:
+        tree, program, costs = self.tree, self.program, self.node_costs()
+        program.cost *= risk.mean_weight
+        program.offset *= risk.mean_weight
+        threshold = program.add_columns(risk.weight, -INFINITY)
+        excess = program.add_columns(risk.weight / (1 - risk.alpha) * tree.path_probability)
+        rows = program.add_rows(costs.constant[tree.path_nodes].sum(axis=1), INFINITY, (threshold, 1), (excess, 1))
+        for nodes in tree.path_nodes.T:
+            block = costs.matrix[nodes].tocoo()
+            program.entries.add(rows[block.row], block.col, -block.data)
 
     def node_costs(self) -> Affine:
         """The cost of each node's period, without setups."""

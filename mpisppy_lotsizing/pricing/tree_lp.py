@@ -1,6 +1,7 @@
 """The tree's LP for given setups and carry-overs, kept in HiGHS between solves."""
 
 import math
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -11,19 +12,31 @@ from mpisppy_lotsizing.model.flow import Flow
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_bounds, set_row_bounds
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """At best, allowing a lot changes `cost` by `opening` and a setup's time by `setup_time`, both (period, item)."""
+
+    cost: float
+    opening: Floats
+    setup_time: Floats
 
 
 class TreeLp:
     """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one."""
 
-    def __init__(self, plant: Plant, tree: ScenarioTree) -> None:
-        self.plant, self.tree = plant, tree
-        self.flow = Flow(plant, tree, lot_limits(plant, tree.accumulate(tree.demand).max(axis=0)))
+    def __init__(self, plant: Plant, tree: ScenarioTree, risk: Risk | None = None) -> None:
+        self.plant, self.tree, self.risk = plant, tree, risk
+        self.flow = Flow(plant, tree, lot_limits(plant, tree.peak_total_demand), risk)
         self.highs = self.flow.program.to_highs(simplex_dual_edge_weight_strategy=1)
         self._is_open = np.ones(self.flow.quantity.shape, dtype=bool)
         self._room = plant.capacity
+        self._by_period = (self.flow.period == np.arange(plant.periods)[:, None]).astype(float)
+        self._setup_cost = 0.0
 
     def by_decider(self, schedule: Schedule) -> Bools:
         return schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
@@ -32,11 +45,27 @@ class TreeLp:
         """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
         flow, setups = self.flow, schedule.setups
         self._open(setups[flow.period] | self.by_decider(schedule), self.plant.room_after(setups).clip(0))
-        setup_cost = float(setups.sum(axis=0) @ self.plant.setup_cost)
-        self.highs.setOptionValue("objective_bound", cutoff - setup_cost)
+        self._setup_cost = float(setups.sum(axis=0) @ flow.setup_cost)
+        self.highs.setOptionValue("objective_bound", cutoff - self._setup_cost)
         if run_lp(self.highs, seconds) != highspy.HighsModelStatus.kOptimal:
             return math.inf
-        return self.highs.getObjectiveValue() + setup_cost
+        return self.highs.getObjectiveValue() + self._setup_cost
+
+    def lots(self) -> Floats:
+        """(period, item): the expected quantities of the last solve."""
+        lots = column_values(self.highs)[self.flow.quantity]
+        return self._by_period @ (lots * self.tree.probability[: len(lots), None])
+
+    def prices(self) -> Prices:
+        """The duals of the last solve, also of one that was cut off."""
+        flow, solution = self.flow, self.highs.getSolution()
+        reduced_costs = np.array(solution.col_dual[: flow.quantity.size]).reshape(flow.quantity.shape)
+        capacity_price = -self._by_period @ np.array(solution.row_dual)[flow.capacity_rows]
+        return Prices(
+            cost=self.highs.getObjectiveValue() + self._setup_cost,
+            opening=self._by_period @ (reduced_costs.clip(max=0) * flow.limits),
+            setup_time=capacity_price[:, self.plant.resource] * self.plant.setup_time,
+        )
 
     def plan(self, schedule: Schedule, seconds: float = math.inf) -> Plan | None:
         if math.isinf(self.cost(schedule, seconds=seconds)):

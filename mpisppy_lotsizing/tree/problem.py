@@ -103,7 +103,7 @@ class Problem:
     def peak_total_demand(self) -> Floats:
         """Each item's largest demand over the horizon on any path."""
         if self.stages is None:
-            return self.tree.accumulate(self.tree.demand).max(axis=0)
+            return self.tree.peak_total_demand
         return np.sum([stage.demand.max(axis=0) for stage in self.stages], axis=0)
 
     def draw_paths(self, rng: np.random.Generator, count: int) -> Floats:

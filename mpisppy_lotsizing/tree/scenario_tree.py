@@ -131,6 +131,11 @@ class ScenarioTree:
         """(path, period, item)."""
         return self.demand[self.path_nodes[:, 1:]]
 
+    @property
+    def peak_total_demand(self) -> Floats:
+        """Each item's largest demand over the horizon on any path."""
+        return self.accumulate(self.demand).max(axis=0)
+
     def accumulate(self, values: Floats) -> Floats:
         """For each node, the sum of `values` from ROOT down to it."""
         totals = values.astype(float)

@@ -1,0 +1,40 @@
+"""ρ in proportion to each variable's cost (Watson and Woodruff, 2011)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mpisppy.extensions.extension import Extension
+
+from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
+
+
+@dataclass(frozen=True)
+class RhoParameters:
+    """ρ = multiplier × cost. Where the cost is 0, the least positive cost of a variable of the same kind
+    (binary or not) stands in, and 1 if there is none."""
+
+    multiplier: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not self.multiplier > 0:
+            raise ValueError(f"the ρ multiplier must be above 0, not {self.multiplier}")
+
+
+class CostProportionalRho(Extension):
+    """Reads options["cost_proportional_rho"], a `RhoParameters`."""
+
+    def __init__(self, opt: Any) -> None:
+        super().__init__(opt)
+        self.parameters = opt.options.get("cost_proportional_rho", RhoParameters())
+
+    def pre_iter0(self) -> None:
+        for scenario in self.opt.local_scenarios.values():
+            nonants, given = internals.nonants(scenario), hints_of(scenario).rho_costs
+            own = objective_costs(scenario, nonants)
+            costs = np.abs([given.get(variable, cost) for variable, cost in zip(nonants, own, strict=True)])
+            is_binary = np.array([variable.is_binary() for variable in nonants])
+            for kind in (is_binary, ~is_binary):
+                costs[kind & (costs == 0)] = min(costs[kind & (costs > 0)], default=1.0)
+            internals.write(scenario, "rho", self.parameters.multiplier * costs)

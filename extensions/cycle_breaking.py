@@ -1,0 +1,57 @@
+"""Breaks cycles in the scenarios' switches by raising ρ."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+from mpisppy.extensions.extension import Extension
+
+from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.collective import switch_values
+
+
+@dataclass(frozen=True)
+class CycleParameters:
+    """Every ρ is multiplied by `factor` when one pattern of all the scenarios' switches has been entered
+    `visits` times, or has stood for `patience` iterations."""
+
+    factor: float = 10.0
+    visits: int = 3
+    patience: int = 10
+
+    def __post_init__(self) -> None:
+        if not self.factor > 1:
+            raise ValueError(f"the cycle factor must be above 1, not {self.factor}")
+        if min(self.visits, self.patience) < 2:
+            raise ValueError("a cycle needs at least 2 visits, and a patience of at least 2")
+
+
+class CycleBreaking(Extension):
+    """Reads options["cycle_breaking"], a `CycleParameters`. `breaks` counts the cycles met."""
+
+    def __init__(self, opt: Any) -> None:
+        super().__init__(opt)
+        self.parameters = opt.options.get("cycle_breaking", CycleParameters())
+        self.breaks = 0
+        self._entered: list[int] = []
+        self._standing = 0
+
+    def miditer(self) -> None:
+        pattern = self._pattern()
+        if self._entered[-1:] != [pattern]:
+            self._entered.append(pattern)
+            self._standing = 0
+        self._standing += 1
+        if self._entered.count(pattern) >= self.parameters.visits or self._standing >= self.parameters.patience:
+            self.breaks += 1
+            self._entered.clear()
+            for scenario in self.opt.local_scenarios.values():
+                internals.multiply_rho(scenario, self.parameters.factor)
+
+    def _pattern(self) -> int:
+        """A hash that does not depend on how the scenarios are spread over the ranks."""
+        digests = (
+            hashlib.sha256(name.encode() + (switch_values(scenario) > 0).tobytes()).digest()
+            for name, scenario in self.opt.local_scenarios.items()
+        )
+        return self.opt.mpicomm.allreduce(sum(map(int.from_bytes, digests)))

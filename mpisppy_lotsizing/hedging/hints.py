@@ -1,0 +1,43 @@
+"""What a model tells the extensions about itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.core import Objective
+from pyomo.repn import generate_standard_repn
+
+from mpisppy_lotsizing.arrays import Floats
+
+
+@dataclass(eq=False)
+class HedgingHints:
+    """A scenario creator sets this as `model.hedging_hints`.
+
+    `switches` are the binary ROOT variables that PH must agree on, in the same order in every scenario.
+    `rho_costs` maps a variable to the cost its ρ follows, where that is not its objective coefficient.
+    `spans` maps a continuous variable to how far it may plausibly stray from x̄.
+    """
+
+    switches: Sequence[Any]
+    rho_costs: ComponentMap = field(default_factory=ComponentMap)
+    spans: ComponentMap = field(default_factory=ComponentMap)
+
+
+def hints_of(scenario: Any) -> HedgingHints:
+    if not hasattr(scenario, "hedging_hints"):
+        raise ValueError(f"scenario {scenario.name} has no hedging_hints; its creator must set a HedgingHints")
+    return scenario.hedging_hints
+
+
+def objective_of(scenario: Any) -> Any:
+    return next(scenario.component_data_objects(Objective, active=True))
+
+
+def objective_costs(scenario: Any, variables: Sequence[Any]) -> Floats:
+    """The variables' linear coefficients in the scenario's objective."""
+    terms = generate_standard_repn(objective_of(scenario).expr)
+    costs = ComponentMap(zip(terms.linear_vars, terms.linear_coefs, strict=True))
+    return np.array([costs.get(variable, 0.0) for variable in variables], dtype=float)

@@ -1,0 +1,114 @@
+"""mpi-sppy's PH with what the paper's method needs from it.
+
+Besides mpi-sppy's own, these entries of `options` are read:
+`resident` (keep the subproblems in HiGHS; the default for the solver "highs"), `quadratic` (the solver
+takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration).
+"""
+
+import math
+import time
+from typing import Any
+
+from mpisppy.opt.ph import PH
+from mpisppy.utils import sputils
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.collective import sleeping_barrier
+from mpisppy_lotsizing.hedging.proximal import add_penalty
+from mpisppy_lotsizing.hedging.resident import ResidentSubproblem
+
+TIME_LIMIT_OPTIONS = {"highs": "time_limit", "appsi_highs": "time_limit", "cplex": "timelimit", "gurobi": "TimeLimit"}
+
+
+class Stopped(Exception):
+    """Raised on every rank of a cylinder when an iteration was cut short."""
+
+
+class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
+    """Stock PH in its arithmetic. It can stop between two subproblems, and copes with any number of nodes."""
+
+    _failure = ""
+
+    def should_stop(self) -> bool:
+        return bool(self.options.get("should_stop", bool)())
+
+    def seconds_left(self) -> float:
+        return self.options.get("seconds_left", lambda: math.inf)()
+
+    def solve_loop(self, *arguments: Any, **options: Any) -> None:
+        super().solve_loop(*arguments, **options)
+        sleeping_barrier(self.mpicomm)
+        if self.allreduce_or(self.should_stop()):
+            raise Stopped
+        if failure := max(self.mpicomm.allgather(self._failure)):
+            raise SolveError(failure)
+
+    def solve_one(self, solver_options: Any, name: str, scenario: Any, **options: Any) -> float:
+        started = time.perf_counter()
+        # A solve that fails must not leave an earlier solve's bound standing.
+        internals.forget_bound(scenario)
+        if not (self.should_stop() or self._failure):
+            try:
+                self.solve_scenario(dict(solver_options or {}), name, scenario, options)
+            except Exception as error:
+                # The other ranks must hear of it, or they would wait for this one for ever.
+                self._failure = f"{self.options['solver_name']} failed on {name}: {' '.join(str(error).split())}"
+        return time.perf_counter() - started
+
+    def solve_scenario(self, solver_options: dict[str, Any], name: str, scenario: Any, options: dict[str, Any]) -> None:
+        limit = TIME_LIMIT_OPTIONS.get(self.options["solver_name"].removesuffix("_direct").removesuffix("_persistent"))
+        if limit and math.isfinite(self.seconds_left()):
+            solver_options.setdefault(limit, max(self.seconds_left(), 0.01))
+        super().solve_one(solver_options, name, scenario, **options)
+
+
+class HedgingPH(StoppablePH):
+    """Adds the extension hook `amend_xbar`, the proximal term of `proximal.py`, and resident subproblems."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.is_resident = self.options.get("resident", self.options["solver_name"] == "highs")
+        self._subproblems: dict[str, ResidentSubproblem] = {}
+        self._latest: Floats | None = None
+
+    def Compute_Xbar(self, verbose: bool = False) -> None:
+        super().Compute_Xbar(verbose)
+        if self.extensions is not None:
+            for extension in getattr(self.extobject, "extdict", {"": self.extobject}).values():
+                if hasattr(extension, "amend_xbar"):
+                    extension.amend_xbar()
+
+    def create_solvers(self) -> None:
+        if not self.is_resident:
+            super().create_solvers()
+            return
+        for scenario in self.local_scenarios.values():
+            internals.use_no_plugin(scenario)
+
+    def attach_PH_to_objective(self, add_duals: bool, add_prox: bool, add_smooth: int = 0) -> None:
+        if self.is_resident:
+            return
+        for name, scenario in self.local_scenarios.items():
+            quadratic = self.options.get("quadratic", False)
+            add_penalty(scenario, self.saved_objectives[name], proximal=add_prox, quadratic=quadratic)
+
+    def solve_scenario(self, solver_options: dict[str, Any], name: str, scenario: Any, options: dict[str, Any]) -> None:
+        if not self.is_resident:
+            super().solve_scenario(solver_options, name, scenario, options)
+            return
+        if name not in self._subproblems:
+            self._subproblems[name] = ResidentSubproblem(scenario)
+        subproblem = self._subproblems[name]
+        if self.extensions is not None:
+            self.extobject.pre_solve(scenario)
+        solve = subproblem.solve_for_a_solution if options.get("need_solution", True) else subproblem.solve
+        # A neighbouring path shares most of its demand, so its solution is a good first start.
+        is_alike = self._latest is not None and len(self._latest) == subproblem.model.program.columns
+        highs_options = sputils.translate_solver_options(solver_options, "highs")
+        outcome = solve(highs_options, self.seconds_left(), self.should_stop, self._latest if is_alike else None)
+        self._latest = subproblem.x
+        internals.record_solve(scenario, outcome.cost, outcome.bound)
+        if self.extensions is not None:
+            self.extobject.post_solve(scenario, None)

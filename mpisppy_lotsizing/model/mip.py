@@ -1,0 +1,72 @@
+"""Runs HiGHS's branch and bound so that it can be watched and stopped."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.model.linear import column_values
+
+NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_Status = highspy.HighsModelStatus
+_WITH_A_BOUND = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
+
+
+@dataclass(frozen=True, eq=False)
+class MipOutcome:
+    """The best solution found, if any, and what is proved about the optimum."""
+
+    x: Floats | None
+    cost: float
+    bound: float
+
+
+def run_mip(
+    highs: highspy.Highs,
+    seconds: float = math.inf,
+    *,
+    cutoff: float = math.inf,
+    should_stop: Callable[[], bool] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+    on_solution: Callable[[float, Floats], None] | None = None,
+) -> MipOutcome:
+    """Looks only for solutions below `cutoff`, so no bound above it is ever reported."""
+
+    def watch(event: Any) -> None:
+        if on_bound:
+            on_bound(min(event.data_out.mip_dual_bound, cutoff))
+        event.interrupt(bool(should_stop and should_stop()))
+
+    def found(event: Any) -> None:
+        if on_solution:
+            on_solution(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
+
+    highs.setOptionValue("time_limit", max(float(seconds), 0.0))
+    highs.setOptionValue("objective_bound", float(cutoff))
+    highs.cbMipInterrupt.subscribe(watch)
+    highs.cbMipImprovingSolution.subscribe(found)
+    try:
+        highs.run()
+    finally:
+        highs.clearCallbacks()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    is_solved = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    cost = info.objective_function_value if is_solved else math.inf
+    if status in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
+        bound = cutoff
+    elif info.mip_node_count < 0:
+        # There was no integer column, and HiGHS solved an LP.
+        bound = min(cost, cutoff) if status == _Status.kOptimal else -math.inf
+    else:
+        bound = min(info.mip_dual_bound, cutoff) if status in _WITH_A_BOUND else -math.inf
+    return MipOutcome(column_values(highs) if is_solved else None, cost, bound)

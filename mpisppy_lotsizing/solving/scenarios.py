@@ -1,0 +1,96 @@
+"""One path's Pyomo model with its non-anticipativity nodes: what mpi-sppy calls a scenario."""
+
+from typing import Any
+
+import numpy as np
+from mpisppy.scenario_tree import ScenarioNode
+
+from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.hints import HedgingHints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.algebra import build_model
+from mpisppy_lotsizing.model.lot_limits import lot_limits
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
+
+
+class Scenarios:
+    """The paths of a tree, named path0, path1, ... in depth-first order."""
+
+    def __init__(self, plant: Plant, tree: ScenarioTree) -> None:
+        self.plant, self.tree = plant, tree
+        self.limits = lot_limits(plant, tree.peak_total_demand)
+        self.names = [f"path{number}" for number in range(tree.paths)]
+        self.node_names = tree.names if plant.periods > 1 else ["ROOT"]
+        # The largest gross requirement of any one period: the scale of an item's lots and stocks.
+        self._spans = (tree.demand.max(axis=0) + plant.initial_backlog) @ plant.content.T
+
+    def nodes_of(self, name: str) -> np.ndarray:
+        return self.tree.path_nodes[int(name.removeprefix("path"))]
+
+    def create(self, name: str) -> Any:
+        """ROOT holds every Y, and Z and Q of period 1. The node after period t's demand holds I and B of t,
+        and Z and Q of t + 1. I and B of the last period belong to the leaf."""
+        tree, nodes = self.tree, self.nodes_of(name)
+        model = build_model(self.plant, single_path(tree.demand[nodes[1:]]), self.limits)
+        model.name = name
+        stages = []
+        for period, node in enumerate(nodes[:-1].tolist()):
+            seen = [v[i, period] for v in (model.I, model.B) for i in model.Items] if period else [*model.Y.values()]
+            chosen = [v[i, period + 1] for v in (model.Z, model.Q) for i in model.Items]
+            above = nodes[max(period - 1, 0)]
+            chance = float(tree.probability[node] / tree.probability[above])
+            parent = tree.names[above] if period else None
+            cost = model.node_cost[period]
+            stages.append(
+                ScenarioNode(tree.names[node], chance, period + 1, cost, seen + chosen, model, parent_name=parent)
+            )
+        internals.attach_nodes(model, stages, float(tree.probability[nodes[-1]]))
+        model.hedging_hints = self._hints(model)
+        return model
+
+    def _hints(self, model: Any) -> HedgingHints:
+        plant = self.plant
+        hints = HedgingHints(switches=list(model.Y.values()))
+        for i, t in model.Y:
+            # A carry-over costs nothing but is worth a setup; a lot with no unit cost is weighed like its stock.
+            hints.rho_costs[model.Z[i, t]] = float(plant.setup_cost[i])
+            hints.rho_costs[model.Q[i, t]] = float(plant.unit_cost[i] or plant.holding_cost[i])
+            for variable in (model.Q, model.I, model.B):
+                hints.spans[variable[i, t]] = float(self._spans[i] or plant.initial_stock[i])
+        return hints
+
+    def bound_cvar_threshold(self, model: Any, risk: Risk) -> None:
+        """mpi-sppy leaves η free, so that its weight could make a subproblem unbounded. It is some path's cost."""
+        plant = self.plant
+        made, owed = self.limits.sum(axis=0), self.tree.peak_total_demand + plant.initial_backlog + plant.recallable
+        stock = plant.initial_stock + plant.recallable + made
+        ceiling = float(
+            plant.periods * (plant.setup_cost.sum() + plant.holding_cost @ stock)
+            + plant.unit_cost @ made
+            + plant.shortage_cost.sum(axis=0) @ owed
+        )
+        threshold = internals.cvar_threshold(model)
+        threshold.bounds = (0.0, ceiling)
+        threshold.value = 0.0
+        span = max(float(plant.shortage_cost.mean(axis=0) @ owed), 1.0)
+        model.hedging_hints.spans[threshold] = span
+        model.hedging_hints.rho_costs[threshold] = risk.weight / span
+
+    def load(self, model: Any, plan: Plan) -> None:
+        """Put a plan on this tree into a scenario's variables."""
+        nodes = self.nodes_of(model.name)
+        for variable, values in (
+            (model.Y, plan.setups),
+            (model.Z, plan.carry_over[nodes[:-1]]),
+            (model.Q, plan.quantity[nodes[:-1]]),
+            (model.I, plan.inventory[nodes[1:]]),
+            (model.B, plan.backlog[nodes[1:]]),
+        ):
+            for (i, t), entry in variable.items():
+                entry.set_value(float(values[t - 1, i]), skip_validation=True)
+
+
+def scenario_creator(name: str, scenarios: Scenarios, **_: Any) -> Any:
+    return scenarios.create(name)
