@@ -10,20 +10,26 @@ from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 LEARNING_RATE = 0.05
 
 
+def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
+    """Requirements planning without capacity: each lot (period, item) covers the net need until the next arrives."""
+    opening = opening_state(plant)[POSITION]
+    made = np.zeros_like(demand)
+    for item in plant.parents_first:
+        needed = (demand[:, item].cumsum() + made @ plant.usage[item] - opening[item]).clip(0)
+        lead_time = plant.lead_time[item]
+        periods = np.flatnonzero(is_open[: plant.periods - lead_time, item])
+        for period, following in zip(periods, np.append(periods, plant.periods - lead_time)[1:], strict=True):
+            made[period:, item] = needed[following + lead_time - 1]
+    return np.diff(made, axis=0, prepend=0.0)
+
+
 class OrderUpTo:
     """`levels` (period, item) start as cover for mean demand until the next lot, then follow a policy's decisions."""
 
     def __init__(self, plant: Plant, is_open: Bools, mean_demand: Floats) -> None:
         self.plant = plant
-        opening = opening_state(plant)[POSITION]
-        made = np.zeros_like(mean_demand)
-        demand = mean_demand.cumsum(axis=0)
-        for item in plant.parents_first:
-            needed = (demand[:, item] + made @ plant.usage[item] - opening[item]).clip(0)
-            periods = np.flatnonzero(is_open[:, item])
-            for period, following in zip(periods, np.append(periods, plant.periods)[1:], strict=True):
-                made[period:, item] = needed[min(following + plant.lead_time[item], plant.periods) - 1]
-        self.levels = made + (opening - demand + mean_demand) @ plant.content.T
+        position = opening_state(plant)[POSITION] - mean_demand.cumsum(axis=0) + mean_demand
+        self.levels = netted_lots(plant, is_open, mean_demand).cumsum(axis=0) + position @ plant.content.T
 
     def learn(self, period: int, state_before_demand: Floats) -> None:
         level = self.plant.content @ state_before_demand[POSITION]

@@ -37,7 +37,7 @@ class StageChain(Generic[Lp]):
         self.room = room = plant.room_after(schedule.setups).clip(0)
         is_sold = plant.is_component & (sum(stage.mean for stage in stages) + plant.initial_backlog > 0)
         self.early = [kind(plant, period, stage, room[period], is_sold) for period, stage in enumerate(stages[:-1])]
-        self.lps = [*self.early, StageLp(plant, plant.periods - 1, stages[-1], room[-1], is_sold)]
+        self.lps: list[StageLp] = [*self.early, StageLp(plant, plant.periods - 1, stages[-1], room[-1], is_sold)]
         self.node_seconds = np.zeros(plant.periods)
 
     def solve(self, period: int, state: Floats, is_open: Bools | None = None) -> Decision | None:
@@ -110,7 +110,7 @@ class EchelonCurves(StageChain[EchelonLp]):
 
     def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
         super().__init__(EchelonLp, plant, stages, schedule, fallback)
-        self.sweeps = 0
+        self._is_fitted = False
 
     def sweep(self, paths: Floats, stop: ShouldStop) -> None:
         """Forward along `paths` (path, period, item), then back with a new fit in each period."""
@@ -118,7 +118,7 @@ class EchelonCurves(StageChain[EchelonLp]):
         states, visited = np.tile(opening_state(plant), (len(paths), 1, 1)), []
         for period in range(plant.periods - 1):
             is_open = np.tile(self.is_open[period], (len(paths), 1))
-            lots, backlog = self.decide(stop if self.sweeps else always, period, states, is_open)
+            lots, backlog = self.decide(stop if self._is_fitted else always, period, states, is_open)
             lots = feasible_lots(plant, period, states, backlog, lots, self.room[period])
             states = after_demand(before_demand(plant, period, states, backlog, lots), paths[:, period])
             visited.append(states)
@@ -129,4 +129,4 @@ class EchelonCurves(StageChain[EchelonLp]):
                     return
                 slopes.append(decision.slope)
             self.early[period].fit(states, np.array(slopes), self.lps[period + 1])
-        self.sweeps += 1
+        self._is_fitted = True

@@ -1,0 +1,35 @@
+"""Actual demand, from a table or an array."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.tables.actual_demand import read_demand_paths
+
+
+def demand_seen(source: Any, instance: Instance) -> Floats:
+    """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
+    if isinstance(source, str | PathLike) or hasattr(source, "columns"):
+        return read_demand_paths(source, instance)
+    try:
+        demand = np.array(source, dtype=float, ndmin=3)
+    except (TypeError, ValueError):
+        raise InputError("demand: must be a table, a frame or an array of numbers") from None
+    items = len(instance.items)
+    if demand.ndim != 3 or not demand.size or demand.shape[1] > instance.periods or demand.shape[2] != items:
+        raise InputError(
+            f"demand: needs up to {instance.periods} periods by {items} items, but has the shape {np.shape(source)}"
+        )
+    if not ((demand >= 0) & (demand <= LARGEST_NUMBER)).all():
+        raise InputError(f"demand: every quantity must be from 0 to {LARGEST_NUMBER:g}")
+    return demand
+
+
+def padded(demand: Floats, periods: int) -> Floats:
+    """With no demand after the periods seen. No earlier decision can depend on that."""
+    return np.pad(demand, ((0, 0), (0, periods - demand.shape[1]), (0, 0)))

@@ -1,0 +1,64 @@
+"""The best plan whose quantities, like its setups, are fixed at the start.
+
+With the lots fixed, the expected cost depends only on the law of each item's cumulative demand in each
+period, and is convex in that demand. So a few paths of conditional means give a lower bound for any tree.
+"""
+
+import numpy as np
+
+from mpisppy_lotsizing.analysis.mip import solve_mip
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.rollout import roll_out
+from mpisppy_lotsizing.pricing.state import least_backlog, net_stock
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+# A tree up to this size is solved as it is; a larger one is replaced by quantile paths of about this size.
+MODEL_SIZE = 3000
+LEAST_QUANTILES = 8
+
+
+def fixed_quantity_plan(plant: Plant, tree: ScenarioTree, seconds: float) -> tuple[Plan | None, float]:
+    """The best such plan found for `tree`, if any, and a lower bound on all of them."""
+    count = max(MODEL_SIZE // (plant.periods * plant.items), LEAST_QUANTILES)
+    small = tree if tree.nodes * plant.items <= MODEL_SIZE else quantile_paths(tree, count)
+    model = TightModel(plant, small, common=True)
+    quantity, period = model.flow.quantity, model.flow.period
+    first = np.searchsorted(period, np.arange(plant.periods))
+    others = np.setdiff1d(np.arange(small.deciders), first)
+    model.program.add_rows(0, 0, (quantity[others], 1), (quantity[first[period[others]]], -1))
+    solved = solve_mip(model, seconds)
+    if solved.x is None:
+        return None, solved.bound
+    found = model.schedule(solved.x)
+    schedule = Schedule(found.setups, found.carry_over[first])
+    return _plan_with_lots(plant, tree, schedule, solved.x[quantity[first]]), solved.bound
+
+
+def quantile_paths(tree: ScenarioTree, count: int) -> ScenarioTree:
+    """Path k has, for each item and period, the mean of the k-th of `count` equal slices of cumulative demand."""
+    total = tree.accumulate(tree.demand)
+    means = np.zeros((count, tree.periods, total.shape[1]))
+    for period in range(tree.periods):
+        level = tree.level(period + 1)
+        for item, values in enumerate(total[level].T):
+            order = np.argsort(values)
+            weight = tree.probability[level][order]
+            mass, integral = (np.append(0.0, np.cumsum(part)) for part in (weight, weight * values[order]))
+            means[:, period, item] = count * np.diff(np.interp(np.linspace(0, 1, count + 1), mass, integral))
+    return ScenarioTree.from_paths(np.ones(count), np.diff(means, axis=1, prepend=0.0).round(9).clip(0))
+
+
+def _plan_with_lots(plant: Plant, tree: ScenarioTree, schedule: Schedule, lots: Floats) -> Plan:
+    """Components ship all that later lots can spare."""
+    supply = np.cumsum(lots - lots @ plant.usage.T, axis=0) - lots * plant.lead_time
+    reserve = (supply - np.minimum.accumulate(supply[::-1])[::-1]) * (not plant.may_recall)
+
+    def rule(period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
+        backlog = np.maximum(least_backlog(states), reserve[period - 1] - net_stock(states))
+        return lots[period] * is_open, backlog
+
+    return roll_out(plant, tree, schedule, rule)

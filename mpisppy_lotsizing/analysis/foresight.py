@@ -1,0 +1,41 @@
+"""The expected cost if each path's demand were known from the start."""
+
+import numpy as np
+
+from mpisppy_lotsizing.analysis.mip import solve_mip
+from mpisppy_lotsizing.analysis.values import Figure
+from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.decomposed import Priced
+from mpisppy_lotsizing.pricing.sampling import fresh_rng, mean_interval
+from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.tree.scenario_tree import single_path
+
+# Every path is solved if each can have the first of these times; else a sample, whose paths get the second.
+SECONDS_A_PATH, SECONDS_A_DRAW = 0.25, 1.5
+LEAST_DRAWS, MOST_DRAWS = 16, 400
+DRAWS_PURPOSE = 3
+
+
+def perfect_information(priced: Priced, seconds: float, seed: int) -> Figure:
+    """Found as the saving on each path of a plan, which varies far less than the path's cost."""
+    plan, left = priced.plan, countdown(seconds)
+    tree, probability = plan.tree, plan.tree.path_probability
+    is_sampled = tree.paths > max(seconds / SECONDS_A_PATH, LEAST_DRAWS)
+    draws = int(np.clip(seconds / SECONDS_A_DRAW, LEAST_DRAWS, MOST_DRAWS))
+    weight = fresh_rng(seed, DRAWS_PURPOSE).multinomial(draws, probability) / draws if is_sampled else probability
+    chosen = np.flatnonzero(weight)
+    costs = plan.path_costs[chosen]
+    least_saving, most_saving = np.zeros(len(chosen)), costs.copy()
+    for number, path in enumerate(chosen):
+        if not left():
+            break
+        model = TightModel(plan.plant, single_path(tree.demand[tree.path_nodes[path, 1:]]))
+        solved = solve_mip(model, left() / (len(chosen) - number))
+        least_saving[number], most_saving[number] = max(costs[number] - solved.cost, 0), costs[number] - solved.bound
+
+    weight = weight[chosen]
+    least, most = float(weight @ least_saving), float(weight @ most_saving)
+    if is_sampled:
+        least, most = mean_interval(least_saving, weight, draws).low, mean_interval(most_saving, weight, draws).high
+    low, high = (priced.estimate.low, priced.estimate.high) if priced.estimate else (plan.expected_cost,) * 2
+    return Figure.between(low - most, high - max(least, 0), sampled=is_sampled or priced.estimate is not None)

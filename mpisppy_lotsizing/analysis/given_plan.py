@@ -1,0 +1,80 @@
+"""The PLAN that an analysis starts from."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.analysis.baselines import schedule_for
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.result_folder import RESULT_FILE, read_result
+from mpisppy_lotsizing.files.setups_file import read_setups
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, setup_faults
+from mpisppy_lotsizing.result.result import Result
+from mpisppy_lotsizing.tree.problem import Problem
+
+DEPENDENT_PERIODS = (
+    "Off the plan's own paths, lots are decided as if each period's demand were independent of the earlier ones."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPlan:
+    """`schedule` has common carry-overs. `result` is there if the plan was made for this very problem."""
+
+    problem: Problem
+    schedule: Schedule
+    result: Result | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def decisions(self) -> Plan | None:
+        return self.result.plan if self.result else None
+
+
+def given_plan(instance: Instance, source: Any, branches: int | None, seed: int, seconds: float) -> GivenPlan:
+    """From a `Result`, a result folder or its result.json, or whatever `read_setups` takes.
+
+    A result brings the tree that it was drawn with, unless `branches` asks for another.
+    """
+    result = source if isinstance(source, Result) else _result_at(source)
+    problem = Problem(instance, branches, seed)
+    if result and result.instance.fingerprint() == instance.fingerprint():
+        if problem.is_drawn and branches is None:
+            problem = Problem(instance, result.options.get("branches"), result.options.get("seed") or 0)
+        if _has_tree_of(result, problem):
+            plan = result.plan
+            carry_over = best_carry_overs(problem.plant, plan.setups, plan.carry_over_share)
+            return GivenPlan(problem, Schedule(plan.setups, carry_over), result)
+    setups = read_setups(source.setups if isinstance(source, Result) else source, instance)
+    if faults := setup_faults(problem.plant, setups):
+        place = source if isinstance(source, str | PathLike) else "setups"
+        raise InputError("\n".join(f"{place}: {fault}" for fault in faults))
+    notes = ("The plan was made for other data or another tree, so only its setups are used.",) if result else ()
+    return GivenPlan(problem, schedule_for(problem, setups, seconds), None, notes)
+
+
+def _result_at(source: Any) -> Result | None:
+    if not isinstance(source, str | PathLike):
+        return None
+    file = Path(source) / RESULT_FILE if Path(source).is_dir() else Path(source)
+    is_whole = all(file.with_name(name).is_file() for name in ("decisions.csv", "instance.json", "history.csv"))
+    return read_result(file) if file.name == RESULT_FILE and file.is_file() and is_whole else None
+
+
+def _has_tree_of(result: Result, problem: Problem) -> bool:
+    tree = result.plan.tree
+    if problem.can_be_listed:
+        return tree.nodes == problem.tree.nodes and np.allclose(tree.demand, problem.tree.demand)
+    first = problem.stages[0].demand if problem.stages else tree.demand
+    return result.estimate is not None and bool(np.isclose(first, tree.demand[1]).all(axis=1).any())
+
+
+def check_time_limit(seconds: float) -> None:
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--time-limit: must be a number of seconds above 0, not {seconds:g}")

@@ -1,0 +1,158 @@
+"""From a plan and the demand seen so far to the instance for the remaining periods."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
+from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
+from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.pricing.policy import Policy
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.tables.saving import save
+
+DEFAULT_SECONDS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Replan:
+    """`instance` and the plan's `setups` cover the remaining periods. `make_next` has a row an item.
+
+    `made` holds the lots that were assumed for the periods seen, as items by periods.
+    """
+
+    instance: Instance
+    setups: dict[str, list[int]]
+    make_next: pd.DataFrame
+    made: pd.DataFrame
+    cost_so_far: float
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        rows = [["item", "stock", "backlog", "under way", "setup", "make"]]
+        for name, row in self.make_next.iterrows():
+            amounts = [f"{row[key]:,.1f}" for key in ("inventory", "backlog", "in_progress")]
+            setup = "set up" if row["setup"] else "carried over" if row["carry_over"] else "-"
+            rows.append([name, *amounts, setup, f"{row['quantity']:,.1f}"])
+        return "\n".join(
+            [
+                f"Following the plan through period {self.made.columns[-1]} has cost {self.cost_so_far:,.2f}.",
+                f"What to make in period {self.instance.labels[0]}:",
+                text_table(rows),
+                *self.notes,
+            ]
+        )
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the remaining instance as .json, .xlsx or a folder."""
+        save(self.instance, path)
+
+
+def replan(
+    instance: InstanceSource,
+    plan: Any,
+    demand: Any,
+    *,
+    time_limit: float = DEFAULT_SECONDS,
+    branches: int | None = None,
+    seed: int = 0,
+) -> Replan:
+    """Where the plant stands after `demand`, if it followed `plan`, and what the plan makes next."""
+    instance = load(instance)
+    check_time_limit(time_limit)
+    seen = demand_seen(demand, instance)
+    paths, done, _ = seen.shape
+    if paths > 1:
+        raise InputError(f"--demand: has {paths:,} paths, but re-planning needs the one that came about")
+    if done == instance.periods:
+        raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
+    given = given_plan(instance, plan, branches, seed, 0.1 * time_limit)
+
+    def continuations(rng: np.random.Generator, count: int) -> Floats:
+        drawn = given.problem.draw_paths(rng, count)
+        drawn[:, :done] = seen
+        return drawn
+
+    policy = Policy.of(given.problem, given.schedule)
+    policy.train(0.8 * time_limit, seed, explore=continuations)
+    # On a single path, node t is the end of period t.
+    path = policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
+    demand_left, notes = _remaining_demand(instance, seen[0])
+    remaining = _remaining_instance(path, done, demand_left)
+    names = pd.Index(instance.item_names, name="item")
+    make_next = {
+        "inventory": path.inventory[done],
+        "backlog": path.backlog[done],
+        "in_progress": [item.in_progress for item in remaining.items],
+        "setup": path.setups[done],
+        "carry_over": path.carry_over[done],
+        "quantity": path.quantity[done],
+    }
+    return Replan(
+        remaining,
+        dict(zip(names, path.setups[done:].T.astype(int).tolist(), strict=True)),
+        pd.DataFrame(make_next, index=names),
+        pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
+        float(sum(costs[: done + 1].sum() for costs in path.node_costs.values())),
+        (*given.notes, *notes),
+    )
+
+
+def _remaining_instance(path: Plan, done: int, demand: Demand) -> Instance:
+    plant, instance = path.plant, path.plant.instance
+    shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
+    state = {
+        "initial_inventory": path.inventory[done],
+        "initial_backlog": path.backlog[done],
+        "in_progress": path.quantity[done - 1] * plant.lead_time,
+        "delivered": tidy(shipped * plant.is_component * plant.may_recall),
+    }
+    items = [
+        replace(item, **{key: values[number].item() for key, values in state.items()})
+        for number, item in enumerate(instance.items)
+    ]
+    held = {item.resource: item.name for item, is_held in zip(items, path.carry_over[done], strict=True) if is_held}
+    resources = [
+        replace(resource, capacity=resource.capacity[done:], initial_setup=held.get(resource.name))
+        for resource in instance.resources
+    ]
+    return replace(
+        instance,
+        name=f"{instance.name} from {instance.labels[done]}",
+        periods=instance.periods - done,
+        resources=tuple(resources),
+        items=tuple(items),
+        demand=demand,
+        period_labels=tuple(instance.labels[done:]),
+    )
+
+
+def _remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[str]]:
+    demand, done = instance.demand, len(seen)
+
+    def rest(series: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+        return {name: values[done:] for name, values in series.items() if any(values[done:])}
+
+    def begins_as_seen(path: DemandPath) -> bool:
+        start = [path.demand.get(name, (0.0,) * done)[:done] for name in instance.item_names]
+        return path.probability > 0 and np.array_equal(tidy(np.array(start).T), tidy(seen))
+
+    forecast = None if demand.forecast is None else rest(demand.forecast)
+    demand = replace(demand, forecast=forecast, outcomes=demand.outcomes and demand.outcomes[done:])
+    if demand.paths is None:
+        return demand, []
+    matching = list(filter(begins_as_seen, demand.paths))
+    kept = matching or demand.paths
+    total = sum(path.probability for path in kept)
+    paths = tuple(DemandPath(path.probability / total, rest(path.demand)) for path in kept)
+    unmatched = ["No path begins with this demand, so the remaining instance keeps the rest of every path."]
+    return replace(demand, paths=paths), [*([] if matching else unmatched), DEPENDENT_PERIODS]
