@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpisppy_lotsizing.analysis.mip import fix_setups, solve_mip
+from mpisppy_lotsizing.analysis.mip import fix_setups, solve_from, solve_mip
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
@@ -39,7 +39,7 @@ def mean_demand_with_gap(problem: Problem, seconds: float) -> tuple[Schedule, fl
     """Also the relative gap at which the deterministic model's solve ended."""
     left = countdown(seconds)
     model = TightModel(problem.plant, single_path(problem.mean_demand))
-    solved = solve_mip(model, 0.8 * seconds)
+    solved = solve_from(model, lot_for_lot(problem).setups, 0.8 * seconds)
     if solved.x is None:
         raise SolveError("the mean-demand model found no plan in its time; raise --time-limit")
     schedule = model.schedule(solved.x)

@@ -53,7 +53,7 @@ def value_of_information(
 
     # Each of the other figures also bounds the optimum, and the optimum bounds them.
     own = _figure(best)
-    low = max(own.low, foreseen.low if foreseen.kind != Kind.ESTIMATE else 0.0)
+    low = max(own.low, foreseen.low if best.estimate or foreseen.kind != Kind.ESTIMATE else 0.0)
     optimum = Figure.between(low, min(own.high, on_means.high, fixed.high), sampled=own.kind == Kind.ESTIMATE)
     foreseen = _narrowed(foreseen, 0.0, optimum.high)
     on_means, fixed = (_narrowed(figure, optimum.low, math.inf) for figure in (on_means, fixed))
@@ -82,7 +82,7 @@ def _price(problem: Problem, schedule: Schedule, seconds: float, seed: int) -> P
 
 def _fixed_quantities(best: Priced, seconds: float) -> Figure:
     tree = best.plan.tree
-    plan, bound = fixed_quantity_plan(best.plan.plant, tree, seconds)
+    plan, bound = fixed_quantity_plan(best.plan.plant, tree, best.plan.setups, seconds)
     if plan is None:
         return Figure(bound, math.inf, Kind.ESTIMATE if best.estimate else Kind.BOUNDS)
     if best.estimate is None:

@@ -28,7 +28,7 @@ CURVES_GAP = 0.1
 # Cuts whose gap still exceeds the bound itself after their trial will not catch up.
 HOPELESS_GAP = 1.0
 SWEEPS, PATHS_A_SWEEP = 20, 40
-# With less training than this the order-up-to rule is the better policy.
+# With less training than this, or with cuts that far off, the order-up-to rule is the better policy.
 LEAST_ITERATIONS, LEAST_SWEEPS = 10, 2
 # Keeps training's draws apart from every other use of a seed.
 TRAINING_STREAM = 1
@@ -77,7 +77,7 @@ class Policy:
 
     @property
     def is_trained(self) -> bool:
-        return self.uses_curves or self.sddp.iterations >= LEAST_ITERATIONS
+        return self.uses_curves or self.sddp.recent_gap(LEAST_ITERATIONS) <= HOPELESS_GAP * self.bound + 1e-6
 
     @property
     def node_seconds(self) -> Floats:

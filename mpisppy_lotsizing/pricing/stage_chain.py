@@ -72,7 +72,10 @@ class Sddp(StageChain[CutLp]):
     @property
     def estimated_gap(self) -> float:
         """How far the policy's cost lies above the bound: what the cuts lately missed along a path."""
-        return float(np.mean(self._missed[-WINDOW:])) if self.iterations >= WINDOW else math.inf
+        return self.recent_gap(WINDOW)
+
+    def recent_gap(self, iterations: int) -> float:
+        return float(np.mean(self._missed[-iterations:])) if self.iterations >= iterations else math.inf
 
     def iterate(self, path: Floats, rng: np.random.Generator, stop: ShouldStop) -> None:
         """Forward along `path` (period, item), then back with a cut for each outcome of each state met."""

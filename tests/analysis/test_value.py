@@ -3,6 +3,7 @@ import pytest
 
 from mpisppy_lotsizing import Problem, instance_from_dict, load
 from mpisppy_lotsizing.analysis import fixed_quantities, foresight
+from mpisppy_lotsizing.analysis.baselines import lot_for_lot
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.values import Kind
 from mpisppy_lotsizing.analysis.valuing import value_of_information
@@ -64,10 +65,10 @@ def test_the_order_on_the_small_instances(name, optimal):
 @pytest.mark.parametrize("seed", range(20))
 def test_quantile_paths_bound_the_best_fixed_quantities(seed, monkeypatch):
     problem = Problem(random_instance(seed))
-    best, bound = fixed_quantity_plan(problem.plant, problem.tree, 100)
+    best, bound = fixed_quantity_plan(problem.plant, problem.tree, lot_for_lot(problem).setups, 100)
     assert best.expected_cost == pytest.approx(bound, rel=1e-5, abs=1e-5)
     monkeypatch.setattr(fixed_quantities, "MODEL_SIZE", 0)
-    plan, bound = fixed_quantity_plan(problem.plant, problem.tree, 100)
+    plan, bound = fixed_quantity_plan(problem.plant, problem.tree, lot_for_lot(problem).setups, 100)
     assert_sound(best)
     assert_sound(plan)
     assert bound - 1e-4 <= best.expected_cost <= plan.expected_cost * (1 + 1e-5) + 1e-4
