@@ -37,5 +37,12 @@ class AgreedFixing(Extension):
         self._last = value
         for scenario in self.opt.local_scenarios.values():
             switches = hints_of(scenario).switches
-            for position in np.flatnonzero(self.streak == self.parameters.after):
-                internals.fix(scenario, switches[position], int(value[position]))
+            for position in np.flatnonzero(self.streak >= self.parameters.after):
+                if not switches[position].fixed:
+                    internals.fix(scenario, switches[position], int(value[position]))
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {"agreed_streak": self.streak, "agreed_value": self._last}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        self.streak, self._last = state.get("agreed_streak", self.streak), state.get("agreed_value", self._last)

@@ -56,6 +56,12 @@ class SetupCostRescaling(Extension):
         direction = (average < parameters.low).astype(int) - (average > parameters.high)
         self.set_scale(np.minimum(self.scale * parameters.rate ** (direction * disputed(self.opt)), LARGEST_SCALE))
 
+    def state(self) -> dict[str, Floats]:
+        return {"cost_scale": self.scale}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        self.set_scale(state.get("cost_scale", self.scale))
+
     def set_scale(self, scale: Floats) -> None:
         self.scale = scale
         for name, scenario in self.opt.local_scenarios.items():

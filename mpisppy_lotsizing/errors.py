@@ -1,5 +1,6 @@
 """The errors a user is meant to read."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -35,3 +36,10 @@ class InstanceError(InputError):
         self.mistakes = tuple(mistakes)
         prefix = f"{source}: " if source else ""
         super().__init__("\n".join(f"{prefix}{mistake}" for mistake in self.mistakes))
+
+
+def report(error: Exception) -> int:
+    """Print the error and return its exit status."""
+    for line in str(error).splitlines():
+        print(f"error: {line}", file=sys.stderr, flush=True)
+    return 2 if isinstance(error, InputError) else 1

@@ -9,6 +9,8 @@ with stock, backlog and demand taken over the item and everything it goes into, 
 shifted by the item's lead time.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -62,7 +64,7 @@ class EchelonCuts:
                 best[:, end] = options.max(axis=1) - backlog[paths[:, start + end]]
             violation = best[:, 1:].max(axis=1) - stock[paths[:, start]]
             first = np.flatnonzero(np.diff(paths[:, start], prepend=-1))
-            worst = np.array([lo + violation[lo:hi].argmax(axis=0) for lo, hi in zip(first, [*first[1:], None])])
+            worst = np.array([lo + violation[lo:hi].argmax(axis=0) for lo, hi in pairwise([*first, None])])
             path, item = worst.ravel(), np.tile(items, len(first))
             keep = violation[path, item] > LEAST_VIOLATION * (1 + total[path, -1, item] / periods)
             path, item = path[keep], item[keep]

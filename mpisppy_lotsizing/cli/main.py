@@ -2,11 +2,12 @@
 
 import argparse
 import sys
+import time
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from mpisppy_lotsizing.errors import InputError, SolveError
+from mpisppy_lotsizing.errors import InputError, SolveError, report
 
 # Each is a module of this package with add_arguments(parser) and run(arguments).
 COMMANDS = {
@@ -29,6 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="lotsizing", description="Plan production under uncertain demand.", allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -39,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if words[:1] == [name]:
                 module = import_module(f"{__package__}.{name}")
                 module.add_arguments(command)
-                command.set_defaults(run=module.run)
+                command.set_defaults(run=module.run, started=started)
         arguments = parser.parse_args(words)
         arguments.run(arguments)
     except (InputError, SolveError, OSError) as error:
@@ -47,10 +49,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return report(SolveError("interrupted before there was a result"))
     return 0
-
-
-def report(error: Exception) -> int:
-    """Print the error and return its exit status."""
-    for line in str(error).splitlines():
-        print(f"error: {line}", file=sys.stderr, flush=True)
-    return 2 if isinstance(error, InputError) else 1

@@ -105,3 +105,13 @@ def read_result(path: str | PathLike[str]) -> Result:
         )
     except (OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the result folder is damaged: {error!r}") from None
+
+
+def tree_options_of(plan: Any) -> dict[str, Any]:
+    """The `branches` and `seed` that a result, or the one stored at a path, was made with; else nothing."""
+    options = plan.options if isinstance(plan, Result) else None
+    if isinstance(plan, str | PathLike):
+        file = Path(plan) / RESULT_FILE if Path(plan).is_dir() else Path(plan)
+        record = read_json(file) if file.suffix == ".json" and file.is_file() else None
+        options = record.get("options") if isinstance(record, dict) else None
+    return {name: options.get(name) for name in ("branches", "seed")} if isinstance(options, dict) else {}

@@ -1,8 +1,9 @@
 """mpi-sppy's PH with what the paper's method needs from it.
 
 Besides mpi-sppy's own, these entries of `options` are read:
-`resident` (keep the subproblems in HiGHS; the default for the solver "highs"), `quadratic` (the solver
-takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration).
+`resident` (keep the subproblems in HiGHS; the default with that solver), `quadratic` (the solver
+takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration),
+`time_option` (the solver's name for its time limit), and `resume_state` (from `state.gather_state`).
 """
 
 import math
@@ -18,8 +19,7 @@ from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import sleeping_barrier
 from mpisppy_lotsizing.hedging.proximal import add_penalty
 from mpisppy_lotsizing.hedging.resident import ResidentSubproblem
-
-TIME_LIMIT_OPTIONS = {"highs": "time_limit", "appsi_highs": "time_limit", "cplex": "timelimit", "gurobi": "TimeLimit"}
+from mpisppy_lotsizing.hedging.state import restore_parameters, restore_values
 
 
 class Stopped(Exception):
@@ -37,7 +37,22 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
     def seconds_left(self) -> float:
         return self.options.get("seconds_left", lambda: math.inf)()
 
+    def extensions_with(self, hook: str) -> list[Any]:
+        if self.extensions is None:
+            return []
+        extensions = getattr(self.extobject, "extdict", {"": self.extobject}).values()
+        return [extension for extension in extensions if hasattr(extension, hook)]
+
+    def Iter0(self) -> float:
+        bound = super().Iter0()
+        if state := self.options.get("resume_state"):
+            restore_parameters(self, state)
+        return bound
+
     def solve_loop(self, *arguments: Any, **options: Any) -> None:
+        if internals.iteration(self) == 0 and (state := self.options.get("resume_state")):
+            restore_values(self, state)
+            return
         super().solve_loop(*arguments, **options)
         sleeping_barrier(self.mpicomm)
         if self.allreduce_or(self.should_stop()):
@@ -58,7 +73,7 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
         return time.perf_counter() - started
 
     def solve_scenario(self, solver_options: dict[str, Any], name: str, scenario: Any, options: dict[str, Any]) -> None:
-        limit = TIME_LIMIT_OPTIONS.get(self.options["solver_name"].removesuffix("_direct").removesuffix("_persistent"))
+        limit = self.options.get("time_option")
         if limit and math.isfinite(self.seconds_left()):
             solver_options.setdefault(limit, max(self.seconds_left(), 0.01))
         super().solve_one(solver_options, name, scenario, **options)
@@ -69,16 +84,14 @@ class HedgingPH(StoppablePH):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.is_resident = self.options.get("resident", self.options["solver_name"] == "highs")
+        self.is_resident = self.options.get("resident", self.options["solver_name"].endswith("highs"))
         self._subproblems: dict[str, ResidentSubproblem] = {}
         self._latest: Floats | None = None
 
     def Compute_Xbar(self, verbose: bool = False) -> None:
         super().Compute_Xbar(verbose)
-        if self.extensions is not None:
-            for extension in getattr(self.extobject, "extdict", {"": self.extobject}).values():
-                if hasattr(extension, "amend_xbar"):
-                    extension.amend_xbar()
+        for extension in self.extensions_with("amend_xbar"):
+            extension.amend_xbar()
 
     def create_solvers(self) -> None:
         if not self.is_resident:

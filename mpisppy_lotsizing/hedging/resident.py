@@ -32,7 +32,7 @@ class ResidentSubproblem:
         """Solve with the scenario's current W, ρ and x̄. The last solution, else `start`, is the warm start."""
         self._update()
         self.highs.resetOptions()
-        set_options(self.highs, {"output_flag": False, **options, "threads": 1})
+        set_options(self.highs, {"output_flag": False, **options, "threads": 0})
         start = start if self.x is None else self.x
         integers = np.flatnonzero(self.model.program.is_integer)
         if start is not None:

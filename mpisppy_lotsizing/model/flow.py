@@ -10,7 +10,7 @@ demand and may not be recalled needs a column for what it has shipped.
 import numpy as np
 from scipy import sparse
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
@@ -33,6 +33,8 @@ class Flow:
         self.period = tree.period[:deciders]
         self.limits = limits[self.period]
         self._owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
+        # On a reduced tree a node is charged for other outcomes than the one that its descendants see.
+        self._owed_after = self._owed.copy()
         self._ships = plant.is_component & self._owed.any(axis=0) & (not plant.may_recall)
         self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
         self._stock, self._delivered = Entries(), Entries()
@@ -45,10 +47,15 @@ class Flow:
         balance = program.add_rows(opening, opening, (self._arrivals, -1))
         components, parents = np.nonzero(plant.usage)
         program.entries.add(balance[:, components], self.quantity[:, parents], plant.usage[components, parents])
-        for item in range(plant.items):
-            pieces = self._add_shipments(item) if self._ships[item] else self._add_pieces(item)
-            program.entries.add(balance[:, [item]], pieces, 1)
-            program.entries.add(balance[1:, [item]], pieces[above[1:]], -1)
+        self._pieces = [self._add_period(period) for period in range(tree.periods)]
+        for period, pieces in enumerate(self._pieces):
+            level = tree.level(period)
+            program.entries.add(balance[level, :, None], pieces, 1)
+            if period:
+                earlier_pieces = self._pieces[period - 1][above[level] - tree.level(period - 1).start]
+                program.entries.add(balance[level, :, None], earlier_pieces, -1)
+        for item in np.flatnonzero(self._ships).tolist():
+            self._add_shipments(item)
 
         self.capacity_rows = program.add_rows(-INFINITY, plant.capacity[self.period])
         program.entries.add(self.capacity_rows[:, plant.resource], self.quantity, plant.unit_time)
@@ -56,24 +63,31 @@ class Flow:
         if risk:
             self._add_tail_cost(risk)
 
-    def _add_pieces(self, item: int) -> np.ndarray:
-        """Split each decider's supply at its children's cumulative demands. Returns (decider, piece)."""
-        tree = self.tree
-        parent, owed = tree.parent[1:], self._owed[1:, item]
-        breaks = np.zeros((tree.deciders, tree.sibling_number.max() + 1))
-        breaks[parent, tree.sibling_number[1:]] = owed
-        starts = np.column_stack([np.zeros(tree.deciders), np.sort(breaks, axis=1)])
-        widths = np.diff(starts, axis=1, append=INFINITY)
+    def _add_period(self, period: int) -> Ints:
+        """Split each supply at the cumulative demands that may follow. Returns columns (decider, item, piece)."""
+        tree, deciders, children = self.tree, self.tree.level(period), self.tree.level(period + 1)
+        demand, weights = tree.outcomes_after(period)
+        owed = self._owed[deciders, :, None] + demand.swapaxes(1, 2)
+        starts = np.sort(np.concatenate([np.zeros_like(owed[:, :, :1]), owed], axis=2), axis=2)
+        starts[:, self._ships] = 0.0
+        widths = np.diff(starts, axis=2, append=INFINITY)
         pieces = np.full(widths.shape, -1)
         pieces[widths > 0] = self.program.add_columns(0.0, 0.0, widths[widths > 0])
-        is_surplus = starts[parent] >= owed[:, None]
-        self._stock.add(self._position[1:, [item]], pieces[parent], is_surplus)
-        self._delivered.add(self._position[1:, [item]], pieces[parent], ~is_surplus)
+
+        above = tree.parent[children] - deciders.start
+        meets = weights.tocoo()
+        child, outcome, weight = meets.row, meets.col, meets.data[:, None, None]
+        is_surplus = starts[above[child]] >= owed[above[child], :, outcome][:, :, None]
+        positions = np.where(self._ships, -1, self._position[children])[child, :, None]
+        self._stock.add(positions, pieces[above[child]], weight * is_surplus)
+        self._delivered.add(positions, pieces[above[child]], weight * ~is_surplus)
+        self._owed_after[children][:, ~self._ships] = 0.0
+        np.add.at(self._owed_after[children], child, weight[:, 0] * owed[above[child], :, outcome] * ~self._ships)
         return pieces
 
-    def _add_shipments(self, item: int) -> np.ndarray:
+    def _add_shipments(self, item: int) -> None:
         program, parent = self.program, self.tree.parent[1:]
-        supply = program.add_columns(np.zeros(self.tree.deciders))
+        supply = np.concatenate([pieces[:, item, -1] for pieces in self._pieces])
         shipped = program.add_columns(0.0, 0.0, self._owed[1:, item])
         program.add_rows(0, INFINITY, (supply[parent], 1), (shipped, -1))
         later = parent > 0
@@ -81,12 +95,11 @@ class Flow:
         self._stock.add(self._position[1:, item], supply[parent], 1)
         self._stock.add(self._position[1:, item], shipped, -1)
         self._delivered.add(self._position[1:, item], shipped, 1)
-        return supply[:, None]
 
     def _price_stock_and_backlog(self) -> None:
         plant, tree, program = self.plant, self.tree, self.program
         shape = (self._position.size, program.columns)
-        stock, owed = np.zeros_like(self._owed), self._owed.copy()
+        stock, owed = np.zeros_like(self._owed), self._owed_after
         stock[0], owed[0] = plant.initial_stock, plant.initial_backlog
         self.inventory = Affine(self._stock.matrix(*shape), stock.ravel())
         self.backlog = Affine(-self._delivered.matrix(*shape), owed.ravel())

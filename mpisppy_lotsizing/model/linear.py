@@ -1,6 +1,8 @@
 """Linear programs as sparse matrices, built block by block and handed to HiGHS."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import highspy
@@ -96,11 +98,19 @@ class LinearProgram:
         if self.is_integer.any() and not relax:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
             lp.integrality_ = [kinds[flag] for flag in self.is_integer.tolist()]
+        use_one_thread()
         highs = highspy.Highs()
-        # Parallelism comes from the ranks.
-        set_options(highs, {"output_flag": False, "threads": 1, **options})
+        set_options(highs, {"output_flag": False, **options})
         highs.passModel(lp)
         return highs
+
+
+@cache
+def use_one_thread() -> None:
+    """Parallelism comes from the ranks. A process's first solve settles the threads for all later ones."""
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False, "threads": 1})
+    highs.run()
 
 
 def set_options(highs: highspy.Highs, options: dict[str, Any]) -> None:
@@ -122,10 +132,18 @@ def _spread(values: ArrayLike, like: Ints) -> Floats:
     return spread.ravel()
 
 
-def run_lp(highs: highspy.Highs, seconds: float = INFINITY) -> highspy.HighsModelStatus:
-    """Solve within `seconds`. HiGHS counts an LP's time limit over all the solves of one object."""
+def run_lp(
+    highs: highspy.Highs, seconds: float = INFINITY, should_stop: Callable[[], bool] | None = None
+) -> highspy.HighsModelStatus:
+    """Solve within `seconds`. Watching `should_stop` slows a solve a little, so it is for long ones."""
+    # HiGHS counts an LP's time limit over all the solves of one object.
     highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
-    highs.run()
+    if should_stop is None:
+        highs.run()
+    else:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+        highs.run()
+        highs.clearCallbacks()
     return highs.getModelStatus()
 
 

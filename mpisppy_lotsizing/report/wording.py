@@ -4,7 +4,7 @@ import math
 
 from mpisppy_lotsizing.report.limits import TOLERANCE
 from mpisppy_lotsizing.result.result import Result, Status
-from mpisppy_lotsizing.result.summary import _remarks
+from mpisppy_lotsizing.result.summary import remarks_on
 
 STATUS_MEANING = {
     Status.OPTIMAL: "Proved to be the best plan for this tree.",
@@ -21,7 +21,7 @@ STATUS_MEANING = {
 def remarks(result: Result) -> list[str]:
     """What the reader must know to take the headline figures the right way."""
     plan, tree = result.plan, result.plan.tree
-    found = list(_remarks(result))
+    found = list(remarks_on(result))
     taken_back = plan.backlog[1:] - plan.backlog[tree.parent[1:]] - tree.demand[1:]
     if recalled := float(tree.probability[1:] @ (taken_back * (taken_back > TOLERANCE)).sum(axis=1)):
         found.append(

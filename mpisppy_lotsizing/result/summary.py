@@ -30,7 +30,7 @@ def summary(result: Result) -> str:
             text_table(calendar),
             "",
             text_table(_figures(result)),
-            *_remarks(result),
+            *remarks_on(result),
             f"Status: {result.status} after {result.seconds:.1f} s (method {result.method})",
         ]
     )
@@ -44,7 +44,7 @@ def _figures(result: Result) -> list[list[str]]:
     return [*rows, ["Lower bound", f"{result.lower_bound:,.2f}"], ["Gap", f"{result.gap:.2%}"]]
 
 
-def _remarks(result: Result) -> list[str]:
+def remarks_on(result: Result) -> list[str]:
     remarks = []
     if estimate := result.estimate:
         remarks.append(
@@ -64,3 +64,7 @@ def _remarks(result: Result) -> list[str]:
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
     return remarks
+
+
+def where_it_is(out: str | None) -> str:
+    return f"The result is in {out}" if out else "Nothing was saved: --out DIR writes the result and its report."

@@ -1,9 +1,14 @@
 """One path's Pyomo model with its non-anticipativity nodes: what mpi-sppy calls a scenario."""
 
+from collections.abc import Callable
 from typing import Any
+
+import mpisppy_lotsizing.hedging.quiet  # noqa: F401
 
 import numpy as np
 from mpisppy.scenario_tree import ScenarioNode
+from mpisppy.utils import sputils
+from mpisppy.utils.cvar import cvar_scenario_creator
 
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
@@ -61,6 +66,13 @@ class Scenarios:
                 hints.spans[variable[i, t]] = float(self._spans[i] or plant.initial_stock[i])
         return hints
 
+    def creator(self, risk: Risk | None) -> Callable[[str], Any]:
+        """With a `risk`, the scenarios get mpi-sppy's CVaR objective."""
+        if risk is None:
+            return self.create
+        weights = {"cvar_weight": risk.weight, "cvar_alpha": risk.alpha, "cvar_mean_weight": risk.mean_weight}
+        return cvar_scenario_creator(self.create, **weights)
+
     def bound_cvar_threshold(self, model: Any, risk: Risk) -> None:
         """mpi-sppy leaves η free, so that its weight could make a subproblem unbounded. It is some path's cost."""
         plant = self.plant
@@ -94,3 +106,11 @@ class Scenarios:
 
 def scenario_creator(name: str, scenarios: Scenarios, **_: Any) -> Any:
     return scenarios.create(name)
+
+
+def extensive_form(scenarios: Scenarios, risk: Risk | None = None) -> tuple[Any, list[Any]]:
+    """The explicit model, and the scenarios in it."""
+    models = {name: scenarios.creator(risk)(name) for name in scenarios.names}
+    if len(models) == 1:
+        return models["path0"], [models["path0"]]
+    return sputils.create_EF(scenarios.names, models.get, suppress_warnings=True), list(models.values())

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +50,13 @@ class ScenarioTree:
     def from_stages(cls, stages: Sequence[Stage]) -> "ScenarioTree":
         """The product of independent periods."""
         levels = []
-        above = np.ones(1)
+        above: Floats = np.ones(1)
         for stage in stages:
             parent = np.repeat(np.arange(len(above)), len(stage.probability))
             demand = np.tile(stage.demand, (len(above), 1))
             above = np.outer(above, stage.probability).ravel()
             levels.append((parent, above, demand))
-        return cls._from_levels(levels)
+        return cls.from_levels(levels)
 
     @classmethod
     def from_paths(cls, probability: Floats, demand: Floats) -> "ScenarioTree":
@@ -67,10 +71,11 @@ class ScenarioTree:
             first, node = _distinct_rows(np.column_stack([above, demand[:, period]]))
             levels.append((above[first], np.bincount(node, probability), demand[first, period]))
             above = node
-        return cls._from_levels(levels)
+        return cls.from_levels(levels)
 
     @classmethod
-    def _from_levels(cls, levels: list[tuple[Ints, Floats, Floats]]) -> "ScenarioTree":
+    def from_levels(cls, levels: list[tuple[Ints, Floats, Floats]]) -> "ScenarioTree":
+        """For each period: its nodes' parents, counted within the period before, probabilities and demands."""
         parents, probabilities, demands = zip(*levels, strict=True)
         sizes = [1, *map(len, parents)]
         starts = np.cumsum([0, *sizes])
@@ -135,6 +140,16 @@ class ScenarioTree:
     def peak_total_demand(self) -> Floats:
         """Each item's largest demand over the horizon on any path."""
         return self.accumulate(self.demand).max(axis=0)
+
+    def outcomes_after(self, period: int) -> tuple[Floats, "csr_array"]:
+        """The demands (node, outcome, item) that may follow a period's nodes, and each child's weights on them."""
+        from scipy.sparse import csr_array
+
+        deciders, children = self.level(period), self.level(period + 1)
+        number = self.sibling_number[children]
+        demand = np.zeros((deciders.stop - deciders.start, number.max() + 1, self.demand.shape[1]))
+        demand[self.parent[children] - deciders.start, number] = self.demand[children]
+        return demand, csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
 
     def accumulate(self, values: Floats) -> Floats:
         """For each node, the sum of `values` from ROOT down to it."""

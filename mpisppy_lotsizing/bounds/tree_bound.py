@@ -1,0 +1,97 @@
+"""Branch and cut on the tight model, for its bound."""
+
+import math
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+
+from mpisppy_lotsizing.bounds.cuts import EchelonCuts
+from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_options
+from mpisppy_lotsizing.model.lot_limits import lot_limits
+from mpisppy_lotsizing.model.mip import NO_HEURISTICS, run_mip
+from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
+from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.tree.reduced import coarsened
+from mpisppy_lotsizing.tree.scenario_tree import single_path
+
+MAX_CUT_ROUNDS = 15
+CUTTING_SHARE = 0.2
+# A round that lifts the bound by less than this share ends the cutting.
+LEAST_LIFT = 3e-4
+BRANCHING = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
+
+
+class TreeBound:
+    """`on_bound` hears every bound that is proved, all of them valid for the problem's full tree."""
+
+    def __init__(self, model: TightModel, on_bound: Callable[[float], None], *, may_cut: bool = True) -> None:
+        self.model, self.on_bound, self.may_cut = model, on_bound, may_cut
+        self.highs = model.program.to_highs(relax=True)
+
+    @classmethod
+    def exact(cls, problem: Problem, risk: Risk | None, on_bound: Callable[[float], None]) -> "TreeBound":
+        return cls(TightModel(problem.plant, problem.tree, risk=risk), on_bound)
+
+    @classmethod
+    def relaxed(cls, problem: Problem, deciders: int, on_bound: Callable[[float], None]) -> "TreeBound":
+        """On a coarsened tree of at most so many deciders; given paths are merged into their mean."""
+        plant, stages = problem.plant, problem.stages
+        scale = plant.holding_cost + plant.shortage_cost.mean(axis=0)
+        tree = single_path(problem.mean_demand) if stages is None else coarsened(stages, deciders, scale)
+        model = TightModel(plant, tree, lot_limits(plant, problem.peak_total_demand))
+        # A decider that stands for several has their average carry-over.
+        full_widths = np.cumprod([1, *(len(stage.probability) for stage in stages or [])], dtype=float)
+        is_whole = np.bincount(tree.period)[: len(full_widths)] == full_widths
+        model.program.is_integer[model.carry_over[model.flow.period >= is_whole.sum()]] = False
+        # The cuts survive averaging only if carry-overs are independent of later demand.
+        return cls(model, on_bound, may_cut=stages is not None)
+
+    def relax(self, seconds: float, should_stop: ShouldStop) -> None:
+        """Solve the LP and add cuts to it."""
+        highs, left = self.highs, countdown(seconds)
+        is_late = within(CUTTING_SHARE * seconds, should_stop)
+        cuts, first_cut, bound = EchelonCuts(self.model), highs.getNumRow(), -math.inf
+        for _ in range(MAX_CUT_ROUNDS):
+            if run_lp(highs, left(), should_stop) != highspy.HighsModelStatus.kOptimal:
+                return
+            before, bound = bound, highs.getObjectiveValue()
+            self.on_bound(bound)
+            x = column_values(highs)
+            slack = first_cut + np.flatnonzero(np.array(highs.getSolution().row_dual)[first_cut:] == 0)
+            is_last = not self.may_cut or is_late() or bound - before <= LEAST_LIFT * bound
+            if is_last:
+                highs.deleteRows(len(slack), slack)
+                return
+            rows, lower = cuts.violated(x)
+            upper = np.full(len(lower), INFINITY)
+            highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def branch(
+        self,
+        seconds: float,
+        should_stop: ShouldStop,
+        cutoff: float,
+        gap: float,
+        on_schedule: Callable[[Schedule], None] | None = None,
+    ) -> None:
+        """`cutoff` is the cost of a known plan: what cannot beat it by `gap` is pruned."""
+        highs = self.highs
+        integers = np.flatnonzero(self.model.program.is_integer)
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        highs.clearSolver()
+        set_options(highs, {**BRANCHING, "mip_rel_gap": 0.9 * gap})
+        outcome = run_mip(
+            highs,
+            seconds,
+            cutoff=cutoff * (1 - 0.9 * gap),
+            should_stop=should_stop,
+            on_bound=self.on_bound,
+            on_solution=(lambda _, x: on_schedule(self.model.schedule(x))) if on_schedule else None,
+        )
+        if on_schedule and outcome.x is not None:
+            on_schedule(self.model.schedule(outcome.x))
+        self.on_bound(outcome.bound)

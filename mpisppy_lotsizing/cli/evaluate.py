@@ -1,0 +1,24 @@
+"""lotsizing evaluate"""
+
+import argparse
+
+from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
+from mpisppy_lotsizing.result.summary import where_it_is
+from mpisppy_lotsizing.solving.evaluation import evaluate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_instance(parser)
+    parser.add_argument("plan", metavar="PLAN", help="a result.json, a result folder or a setups table")
+    parser.add_argument("--out", metavar="DIR", help="the result folder")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="X", help="seconds (default: 20 to 120, by the tree's size)"
+    )
+    parser.add_argument("--no-report", action="store_true", help="write no report.html and plan.xlsx")
+    add_tree_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given = {name: getattr(arguments, name) for name in ("time_limit", "branches", "seed", "out")}
+    result = evaluate(instance_of(arguments), arguments.plan, report=not arguments.no_report, **given)
+    print(f"{result.summary()}\n{where_it_is(arguments.out)}")

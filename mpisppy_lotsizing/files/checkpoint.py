@@ -1,0 +1,91 @@
+"""The checkpoint, format 1: a NumPy archive of plain arrays, with no pickle."""
+
+import hashlib
+import json
+import zipfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.atomic import replacing
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.decomposed import Priced
+from mpisppy_lotsizing.result.result import Estimate
+from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+FORMAT = 1
+CHECKPOINT_FILE = "checkpoint.npz"
+TREE_ARRAYS = ("parent", "period", "probability", "demand")
+PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """`cost` is the best full-tree objective. `schedule` has its carry-overs by the full tree's deciders or
+    in common. `hedging` is PH's state by scenario, which fits only a run with the same `hedging_key`.
+    """
+
+    cost: float | None
+    bound: float | None
+    schedule: Schedule | None
+    priced: Priced | None
+    hedging_key: str = ""
+    hedging: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoint: Checkpoint) -> None:
+    header: dict[str, Any] = {"format": FORMAT, "instance": problem.instance.name, "problem": _identity(problem, risk)}
+    header |= {"cost": checkpoint.cost, "bound": checkpoint.bound, "hedging_key": checkpoint.hedging_key}
+    arrays: dict[str, Any] = {f"hedging_{name}": values for name, values in checkpoint.hedging.items()}
+    if schedule := checkpoint.schedule:
+        arrays |= {"setups": schedule.setups, "carry_over": schedule.carry_over}
+    if priced := checkpoint.priced:
+        arrays |= {f"tree_{name}": getattr(priced.plan.tree, name) for name in TREE_ARRAYS}
+        arrays |= {f"plan_{name}": getattr(priced.plan, name) for name in PLAN_ARRAYS}
+        header |= {"pricing_bound": priced.bound, "estimate": asdict(priced.estimate) if priced.estimate else None}
+    with replacing(folder / CHECKPOINT_FILE) as scratch:
+        np.savez(scratch, header=np.array(json.dumps(header)), **arrays)
+
+
+def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkpoint:
+    path = folder / CHECKPOINT_FILE
+    if not path.is_file():
+        raise InputError(f"--resume: there is no checkpoint at {path}")
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        header = json.loads(arrays["header"].item())
+        if header["format"] != FORMAT:
+            raise InputError(f"{path}: has format {header['format']}, but this release reads format {FORMAT}")
+        if header["problem"] != _identity(problem, risk):
+            raise InputError(
+                f"{path}: belongs to another instance, tree or objective (it was written for {header['instance']!r})"
+            )
+        schedule = Schedule(arrays["setups"], arrays["carry_over"]) if "setups" in arrays else None
+        hedging = {name.removeprefix("hedging_"): a for name, a in arrays.items() if name.startswith("hedging_")}
+        priced = _priced(problem, header, arrays) if "plan_setups" in arrays else None
+        return Checkpoint(header["cost"], header["bound"], schedule, priced, header["hedging_key"], hedging)
+    except InputError:
+        raise
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        raise InputError(f"{path}: is damaged, or not a checkpoint") from None
+
+
+def _priced(problem: Problem, header: dict[str, Any], arrays: dict[str, Any]) -> Priced:
+    tree = ScenarioTree(*(arrays[f"tree_{name}"] for name in TREE_ARRAYS))
+    plan = Plan(problem.plant, tree, *(arrays[f"plan_{name}"] for name in PLAN_ARRAYS))
+    return Priced(plan, header["pricing_bound"], Estimate(**header["estimate"]) if header["estimate"] else None)
+
+
+def _identity(problem: Problem, risk: Risk | None) -> str:
+    digest = hashlib.sha256(problem.instance.fingerprint().encode())
+    digest.update(json.dumps(asdict(risk) if risk else None).encode())
+    for stage in (problem.stages or []) if problem.is_drawn else []:
+        digest.update(stage.probability.tobytes() + stage.demand.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,76 @@
+"""Carry-overs for given setups: one pattern for all nodes first, then each node's own."""
+
+import math
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.model.linear import set_bounds
+from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs
+from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+
+FREEING_GAP = 1e-6
+
+
+def common_carry_overs(
+    lp: TreeLp, setups: Bools, worth: Floats | None = None, should_stop: ShouldStop = never
+) -> tuple[float, Schedule]:
+    """A cost and its schedule: the pattern that collects the most `worth`, improved one choice at a time.
+
+    Without `worth`, it is the lots that would be made if every setup could be carried for ever.
+    """
+    plant = lp.plant
+    if worth is None:
+        lp.cost(Schedule(setups, np.logical_or.accumulate(setups | plant.initial_setup)))
+        worth = lp.lots() * (plant.holding_cost + plant.shortage_cost)
+    best = Schedule(setups, best_carry_overs(plant, setups, worth))
+    cost = lp.cost(best)
+    has_improved = True
+    while has_improved:
+        has_improved = False
+        for period, item in np.argwhere(setups[:-1]):
+            if best.carry_over[period + 1, item] or should_stop():
+                continue
+            preference = best.carry_over.astype(float)
+            preference[period + 1, item] = 2 * plant.periods
+            trial = Schedule(setups, best_carry_overs(plant, setups, preference))
+            if trial.key != best.key and (trial_cost := lp.cost(trial, cost)) < cost * (1 - 1e-9):
+                cost, best, has_improved = trial_cost, trial, True
+    return cost, best
+
+
+def free_carry_overs(
+    lp: TreeLp, schedule: Schedule, seconds: float, should_stop: ShouldStop = never
+) -> tuple[float, Schedule, float]:
+    """Let each node choose. Returns a cost, its schedule, and a bound on any plan with these setups."""
+    left = countdown(seconds)
+    cost = lp.cost(schedule)
+    if seconds <= 0 or should_stop():
+        return cost, schedule, -math.inf
+    model = TightModel(lp.plant, lp.tree, risk=lp.risk)
+    highs = model.program.to_highs(mip_rel_gap=FREEING_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
+    set_bounds(highs, model.setups, schedule.setups, schedule.setups)
+    start = np.append(schedule.setups, lp.by_decider(schedule)).astype(float)
+    highs.setSolution(len(start), np.append(model.setups, model.carry_over), start)
+    outcome = run_mip(highs, left(), should_stop=should_stop)
+    if outcome.x is not None and outcome.cost < cost * (1 - FREEING_GAP):
+        freed = model.schedule(outcome.x)
+        if (freed_cost := lp.cost(freed)) < cost:
+            cost, schedule = freed_cost, freed
+    return cost, schedule, min(outcome.bound, cost)
+
+
+def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:
+    """The schedule with the carry-overs that most of `lp`'s tree has."""
+    if schedule.is_common:
+        return schedule
+    share = lp.tree.expectation(schedule.carry_over[lp.tree.parent.clip(0)].astype(float))
+    return Schedule(schedule.setups, best_carry_overs(lp.plant, schedule.setups, share))
+
+
+def common_schedule(plan: Plan) -> Schedule:
+    return Schedule(plan.setups, best_carry_overs(plan.plant, plan.setups, plan.carry_over_share))

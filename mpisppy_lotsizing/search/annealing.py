@@ -1,0 +1,98 @@
+"""Simulated annealing over schedules with common carry-overs, each priced on a tree's LP."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mpisppy_lotsizing.model.covering import cover
+from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
+from mpisppy_lotsizing.pricing.rounding import LEAST_PRICE
+from mpisppy_lotsizing.pricing.stopping import ShouldStop
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.search.moves import Moves
+from mpisppy_lotsizing.search.screen import Screen
+
+BATCH = 32
+# Temperatures are shares of the cost of an average cell, one item in one period.
+HOT, COLD = 0.25, 0.007
+# A batch takes about as long as this many warm solves.
+BATCH_EFFORT = 0.3
+MAX_REMEMBERED = 200_000
+
+
+class Annealer:
+    """`on_improvement` hears each schedule that beats all that this annealer has met."""
+
+    def __init__(self, lp: TreeLp, seed: int, on_improvement: Callable[[float, Schedule], None] | None = None) -> None:
+        self.lp, self.plant, self.on_improvement = lp, lp.plant, on_improvement
+        self.best_cost = self.cost = math.inf
+        self._moves = Moves(lp.plant, seed)
+        self._rng = np.random.default_rng(seed)
+        self._screen = Screen(lp.flow.setup_cost, lp.plant.periods)
+        self._at_least: dict[bytes, float] = {}
+        self._has_strayed = False
+
+    def jump(self, schedule: Schedule, threshold: float = math.inf) -> bool:
+        """Move to `schedule` if it costs less than `threshold`."""
+        lp = self.lp
+        if self._has_strayed:
+            # The current schedule's basis is nearer to a neighbour than a rejected one's is.
+            lp.highs.setBasis(self._basis)
+        cost = lp.cost(schedule, threshold)
+        prices = lp.prices()
+        self._screen.learn(schedule, prices)
+        if len(self._at_least) > MAX_REMEMBERED:
+            self._at_least.clear()
+        self._at_least[schedule.key] = threshold if math.isinf(cost) else cost
+        if not cost < threshold:
+            self._has_strayed = math.isfinite(self.cost)
+            return False
+        self.cost, self.schedule, self._time_price = cost, schedule, prices.setup_time
+        self._basis, self._has_strayed = lp.highs.getBasis(), False
+        self._pattern = lp.lots() > 1e-9
+        if cost < self.best_cost * (1 - 1e-9):
+            self.best_cost, self.best = cost, schedule
+            if self.on_improvement:
+                self.on_improvement(cost, schedule)
+        return True
+
+    def anneal(
+        self, solves: float, seconds: float, should_stop: ShouldStop, heat: float = 1.0
+    ) -> tuple[float, Schedule]:
+        """Cool from the current schedule over so many solves or seconds, whichever ends first.
+
+        Returns the best cost and schedule of this round.
+        """
+        started, effort = time.monotonic(), 0.0
+        best = self.cost, self.schedule
+        while not should_stop():
+            progress = max(effort / solves, (time.monotonic() - started) / max(seconds, 1e-9))
+            if progress >= 1:
+                break
+            temperature = heat * HOT * (COLD / heat / HOT) ** progress * self.best_cost / self._pattern.size
+            effort += BATCH_EFFORT + self._step(temperature, should_stop)
+            best = min(best, (self.cost, self.schedule), key=lambda pair: pair[0])
+        return best
+
+    def _step(self, temperature: float, should_stop: ShouldStop) -> int:
+        """Try a batch of neighbours until one is accepted. Returns the number of solves."""
+        plant, rng = self.plant, self._rng
+        wanted = self._moves.neighbours(self._pattern, BATCH)
+        # Noise in the setups' prices lets other carry-overs be tried for the same lots.
+        noise = np.exp(rng.normal(size=wanted.shape) * np.where(rng.random((BATCH, 1, 1)) < 0.2, 0.5, 0.01))
+        price = self.lp.flow.setup_cost + 2 * rng.random((BATCH, 1, 1)) * self._time_price.clip(0) + LEAST_PRICE
+        setups, carry_over = cover(plant, wanted, price * noise)
+        fits = (plant.room_after(setups) >= -CAPACITY_TOLERANCE).all(axis=(1, 2))
+        # Drawing the acceptance threshold first lets the screen and the LP's cut-off use it.
+        thresholds = self.cost + temperature * rng.exponential(size=BATCH)
+        solves = 0
+        for number in np.flatnonzero(fits & (self._screen.bounds(setups, carry_over) < thresholds)):
+            schedule = Schedule(setups[number], carry_over[number])
+            if schedule.key == self.schedule.key or self._at_least.get(schedule.key, 0.0) >= thresholds[number]:
+                continue
+            solves += 1
+            if self.jump(schedule, thresholds[number]) or should_stop():
+                break
+        return solves

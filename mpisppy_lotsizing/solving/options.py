@@ -1,0 +1,146 @@
+"""The options of a run. Each field is a keyword of `solve` and a flag of both command lines."""
+
+import math
+from dataclasses import Field, asdict, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.reader import suggestion
+from mpisppy_lotsizing.model.risk import Risk
+
+METHODS = ("auto", "ph", "stock-ph", "implicit", "explicit")
+PARTS = ("ph", "search", "carry-overs", "cuts", "bound")
+AUTO_SECONDS = 60.0
+MAX_RANKS = 256
+
+
+def _option(default: Any, text: str, kind: type | None = None, **limits: Any) -> Any:
+    """`limits` may hold choices, least, most, above and below."""
+    return field(default=default, metadata={"help": text, "kind": kind or type(default), **limits})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = _option("auto", "how to solve", choices=METHODS)
+    time_limit: float | None = _option(None, "seconds in all (auto: 60; else none)", float, above=0)
+    gap: float = _option(1e-4, "stop once (cost - bound) / cost is this small", least=0, below=1)
+    ranks: int | None = _option(None, "processes to start (default: the cores, up to 8)", int, least=1, most=MAX_RANKS)
+    paths: int | None = _option(None, "solve on so many sampled paths, then price on the full tree", int, least=1)
+    branches: int | None = _option(None, "outcomes a period, drawn from the forecast", int, least=1)
+    seed: int = _option(0, "seed of every random draw", least=0, most=2**32)
+    solver: str = _option("highs", "solver of PH's subproblems and of the implicit and explicit models")
+    out: str | None = _option(None, "the result folder, which also holds the checkpoint", str)
+    resume: bool = _option(False, "continue from the checkpoint in --out")
+    report: bool = _option(True, "write no report.html and plan.xlsx")
+    without: str = _option("", f"parts that auto leaves out, separated by commas: {', '.join(PARTS)}")
+
+    max_iterations: int = _option(200, "PH iterations after iteration 0", least=0)
+    consensus: str = _option("average", "how the setups' x̄ is formed", choices=("average", "majority"))
+    rho_multiplier: float = _option(1.0, "λ: ρ is this times a variable's cost", above=0, most=1e9)
+    cost_rho: bool = _option(True, "use --default-rho for every variable instead of ρ by cost")
+    default_rho: float = _option(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
+    coeff_rho: bool = _option(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")
+    global_adjustment: bool = _option(True, "do not rescale setup costs")
+    global_rate: float = _option(1.1, "λ_G", above=1, most=1e3)
+    global_low: float = _option(0.4, "θ_L", above=0, below=0.5)
+    global_high: float = _option(0.6, "θ_H", above=0.5, below=1)
+    local_adjustment: bool = _option(True, "do not inflate ρ in scenarios that stand apart")
+    local_rate: float = _option(1.5, "λ_L", above=1, most=1e3)
+    local_threshold: float = _option(0.8, "γ_F", above=0.5, below=1)
+    cycle_breaking: bool = _option(True, "do not raise ρ when the setups cycle")
+    cycle_factor: float = _option(10.0, "what a cycle multiplies ρ by", above=1, most=1e6)
+    converger: bool = _option(True, "go on after the scenarios agree on the setups")
+    fix_after: int = _option(3, "fix a setup agreed for so many iterations; 0 for never", least=0)
+    subproblem_nodes: int = _option(100, "branch-and-bound nodes a HiGHS subproblem", least=1, most=2**31 - 1)
+    subproblem_gap: float = _option(0.005, "relative gap of a subproblem", least=0, below=1)
+    exact_subproblems: bool = _option(False, "solve subproblems to optimality, and fix nothing")
+    plain_subproblems: bool = _option(False, "pass HiGHS subproblems through Pyomo, as other solvers' are")
+    lagrangian: bool = _option(False, "compute the Lagrangian bound in every iteration")
+
+    cvar: bool = _option(False, "minimise a weighted sum of the mean and the CVaR of the cost")
+    cvar_weight: float = _option(1.0, "weight of the CVaR", least=0, most=1e6)
+    cvar_alpha: float = _option(0.95, "the CVaR is the mean of the dearest 1 - alpha of the paths", above=0, below=1)
+    cvar_mean_weight: float = _option(1.0, "weight of the mean", least=0, most=1e6)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is not None or option.default is not None:
+                if cause := _fault(option, value):
+                    raise InputError(f"{flag_of(option)}: {cause}, not {value!r}")
+                object.__setattr__(self, option.name, option.metadata["kind"](value))
+        if unknown := sorted(self.left_out - set(PARTS)):
+            raise InputError(f"--without: {unknown[0]!r} is not one of {', '.join(PARTS)}")
+        if self.left_out and self.method != "auto":
+            raise InputError("--without: only the method auto has parts to leave out")
+        if self.resume and self.out is None:
+            raise InputError("--resume: needs --out, the folder that holds the checkpoint")
+        if self.cvar and self.method == "implicit":
+            raise InputError("--cvar: the implicit model has no scenarios to weigh; use auto, ph or explicit")
+
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        """From keywords. None counts as not given, and no_x=True stands for x=False."""
+        known = {option.name: option for option in fields(cls)}
+        values = {}
+        for name, value in given.items():
+            if name.startswith("no_") and name[3:] in known and known[name[3:]].default is True:
+                name, value = name[3:], None if value is None else not value
+            if name not in known:
+                raise InputError(f"{name}: unknown option{suggestion(name, known)}")
+            if value is not None:
+                values[name] = value.__fspath__() if hasattr(value, "__fspath__") else value
+        return cls(**values)
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (AUTO_SECONDS if self.method == "auto" else math.inf)
+
+    @property
+    def left_out(self) -> set[str]:
+        return {part.strip() for part in self.without.split(",")} - {""}
+
+    @property
+    def risk(self) -> Risk | None:
+        return Risk(self.cvar_weight, self.cvar_alpha, self.cvar_mean_weight) if self.cvar else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def key_of(option: Field[Any]) -> str:
+    """The option's name on a command line, where a switch that is on by default is no_x."""
+    return f"no_{option.name}" if option.default is True else option.name
+
+
+def flag_of(option: Field[Any]) -> str:
+    return "--" + key_of(option).replace("_", "-")
+
+
+def help_of(option: Field[Any]) -> str:
+    is_shown = option.metadata["kind"] is not bool and option.default not in (None, "")
+    return option.metadata["help"] + (f" (default {option.default})" if is_shown else "")
+
+
+def _fault(option: Field[Any], value: Any) -> str:
+    rules, kind = option.metadata, option.metadata["kind"]
+    wanted, what = {int: (Integral, "a whole number"), float: (Real, "a number"), str: (str, "text")}.get(
+        kind, (bool, "True or False")
+    )
+    if not isinstance(value, wanted) or (isinstance(value, bool) and kind is not bool):
+        return f"must be {what}"
+    number: Any = value
+    if kind is float and not math.isfinite(number):
+        return "must be finite"
+    if "choices" in rules and value not in rules["choices"]:
+        return f"must be one of {', '.join(rules['choices'])}"
+    for rule, words, holds in (
+        ("least", "at least", lambda limit: number >= limit),
+        ("most", "at most", lambda limit: number <= limit),
+        ("above", "above", lambda limit: number > limit),
+        ("below", "below", lambda limit: number < limit),
+    ):
+        if rule in rules and not holds(rules[rule]):
+            return f"must be {words} {rules[rule]:g}"
+    return ""

@@ -1,0 +1,102 @@
+"""Which trees a run works on. Everything that could refuse the run is checked here, before any rank starts."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.atomic import prepare_folder
+from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.solvers import find_solver
+from mpisppy_lotsizing.tree.problem import Problem, count_text
+from mpisppy_lotsizing.tree.reduced import thinned
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+# Sizes count lots: a tree's deciders times the items, or for a model by paths, paths times periods times items.
+MAX_LP_LOTS = 6_000
+MAX_LOTS = {"ph": 200_000, "stock-ph": 200_000, "explicit": 200_000, "implicit": 60_000}
+MAX_CELLS = 20_000
+# A search needs some thousand solves, so its tree grows with the time it has.
+SEARCH_LOTS_A_SECOND, LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS = 12, 700, 4_000
+# In auto, PH only seeds the search: a few paths, and none where one path is already a hard MIP.
+SEEDING_PATHS, MAX_SEEDING_CELLS = 8, 250
+
+
+class Scope:
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self.options = options
+        self.problem = problem = Problem(instance, options.branches, options.seed)
+        self.solver = find_solver(options.solver)
+        self.cells = instance.periods * len(instance.items)
+        self.is_sampled = options.paths is not None and options.paths < problem.paths
+        self.paths = min(options.paths or problem.paths, problem.paths)
+        self._refuse_if_too_large()
+        self.is_exact = not self.is_sampled and self._lots() <= MAX_LP_LOTS
+        if options.cvar and not self.is_exact:
+            raise InputError(f"--cvar: needs the full tree, with at most {MAX_LP_LOTS:,} deciding nodes times items")
+        if options.out is not None:
+            prepare_folder(Path(options.out))
+        self.checkpoint = read_checkpoint(Path(options.out or ""), problem, options.risk) if options.resume else None
+
+    def _lots(self) -> int:
+        problem = self.problem
+        if self.is_sampled:
+            return self.method_tree.deciders * problem.plant.items
+        return problem.size + (1 - problem.paths) * problem.plant.items
+
+    def _refuse_if_too_large(self) -> None:
+        name, method = self.problem.instance.name, self.options.method
+        if self.cells > MAX_CELLS:
+            raise InputError(f"{name}: {self.cells:,} periods times items are more than the limit of {MAX_CELLS:,}")
+        if method == "auto" and not self.is_sampled:
+            return
+        limit = MAX_LOTS.get(method, MAX_LOTS["implicit"])
+        is_by_path = method in ("ph", "stock-ph", "explicit")
+        if (self.paths * self.cells if is_by_path else self.paths) > limit or self._lots() > limit:
+            unit = "paths times periods times items" if is_by_path else "deciding nodes times items"
+            raise InputError(
+                f"{name}: a tree of {count_text(self.paths)} paths is too large for the method {method} "
+                f"(the limit is {limit:,} {unit}); sample fewer with --paths, or use auto without it"
+            )
+
+    @cached_property
+    def method_tree(self) -> ScenarioTree:
+        """The full tree, or the sample that --paths asks for."""
+        return self.problem.sample(self.paths, self.options.seed)
+
+    @property
+    def hedges(self) -> bool:
+        options = self.options
+        return options.method != "auto" or ("ph" not in options.left_out and self.cells <= MAX_SEEDING_CELLS)
+
+    @cached_property
+    def hedging_tree(self) -> ScenarioTree:
+        if self.options.method != "auto":
+            return self.method_tree
+        return self.problem.sample(min(SEEDING_PATHS if self.hedges else 1, self.paths), self.options.seed)
+
+    @property
+    def hedges_full_tree(self) -> bool:
+        """Only then are PH's bounds valid for the problem."""
+        return self.hedges and self.hedging_tree.paths == self.problem.paths
+
+    @property
+    def search_deciders(self) -> int:
+        lots = np.clip(SEARCH_LOTS_A_SECOND * self.options.seconds, LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS)
+        return math.ceil(lots / self.problem.plant.items)
+
+    def working_tree(self, number: int = 0) -> ScenarioTree:
+        """The tree on whose LP schedules are compared. A large tree has a new stand-in for each `number`."""
+        if self._lots() <= MAX_LP_LOTS or (self.is_sampled and self.options.method == "auto"):
+            return self.method_tree
+        return stand_in(self.problem, self.search_deciders, self.options.seed + number)
+
+
+def stand_in(problem: Problem, deciders: int, seed: int) -> ScenarioTree:
+    if problem.stages is None:
+        return problem.sample(max(deciders // problem.plant.periods, 1) * 2, seed)
+    return thinned(problem.stages, deciders, seed)
