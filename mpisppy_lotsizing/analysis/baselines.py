@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from mpisppy_lotsizing.analysis.mip import fix_setups, solve_from, solve_mip
+from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
-from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.pricing.stopping import countdown, within
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.result import relative_gap
-from mpisppy_lotsizing.search.covering import cover
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
@@ -39,25 +41,18 @@ def mean_demand_with_gap(problem: Problem, seconds: float) -> tuple[Schedule, fl
     """Also the relative gap at which the deterministic model's solve ended."""
     left = countdown(seconds)
     model = TightModel(problem.plant, single_path(problem.mean_demand))
-    solved = solve_from(model, lot_for_lot(problem).setups, 0.8 * seconds)
+    solved = solve_or_keep(model, lot_for_lot(problem).setups, 0.8 * seconds)
     if solved.x is None:
         raise SolveError("the mean-demand model found no plan in its time; raise --time-limit")
-    schedule = model.schedule(solved.x)
-    return schedule_for(problem, schedule.setups, left(), schedule.carry_over), relative_gap(solved.cost, solved.bound)
+    setups = model.schedule(solved.x).setups
+    return schedule_for(problem, setups, left()), relative_gap(solved.cost, solved.bound)
 
 
 def mean_demand_notes(gap: float) -> list[str]:
     return [f"Time ran out on the mean-demand model, at a gap of {gap:.2%}."] if gap > 1e-4 else []
 
 
-def schedule_for(problem: Problem, setups: Bools, seconds: float, otherwise: Bools | None = None) -> Schedule:
-    """`setups` with the common carry-overs that are best on a sample of the tree; `otherwise` if time runs out."""
-    plant = problem.plant
+def schedule_for(problem: Problem, setups: Bools, seconds: float) -> Schedule:
+    """`setups` with the common carry-overs that suit a sample of the tree."""
     tree = problem.sample(max(SAMPLE_SIZE // setups.size, 2), problem.seed)
-    model = fix_setups(TightModel(plant, tree, common=True), setups)
-    solved = solve_mip(model, seconds)
-    if solved.x is not None and relative_gap(solved.cost, solved.bound) < 0.01:
-        first_deciders = np.searchsorted(tree.period, np.arange(plant.periods))
-        return Schedule(setups, model.schedule(solved.x).carry_over[first_deciders])
-    worth = problem.mean_demand @ plant.content.T * plant.holding_cost + 1 if otherwise is None else otherwise
-    return Schedule(setups, best_carry_overs(plant, setups, worth.astype(float)))
+    return common_carry_overs(TreeLp(problem.plant, tree), setups, should_stop=within(seconds))[1]

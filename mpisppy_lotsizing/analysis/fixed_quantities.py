@@ -6,7 +6,7 @@ period, and is convex in that demand. So a few paths of conditional means give a
 
 import numpy as np
 
-from mpisppy_lotsizing.analysis.mip import solve_from
+from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
@@ -22,7 +22,7 @@ LEAST_QUANTILES = 8
 
 
 def fixed_quantity_plan(plant: Plant, tree: ScenarioTree, start: Bools, seconds: float) -> tuple[Plan | None, float]:
-    """The best such plan found for `tree` from the setups `start`, if any, and a lower bound on all of them."""
+    """The best such plan found for `tree`, if any, trying the setups `start` too, and a lower bound on all of them."""
     count = max(MODEL_SIZE // (plant.periods * plant.items), LEAST_QUANTILES)
     small = tree if tree.nodes * plant.items <= MODEL_SIZE else quantile_paths(tree, count)
     model = TightModel(plant, small, common=True)
@@ -30,7 +30,7 @@ def fixed_quantity_plan(plant: Plant, tree: ScenarioTree, start: Bools, seconds:
     first = np.searchsorted(period, np.arange(plant.periods))
     others = np.setdiff1d(np.arange(small.deciders), first)
     model.program.add_rows(0, 0, (quantity[others], 1), (quantity[first[period[others]]], -1))
-    solved = solve_from(model, start, seconds)
+    solved = solve_or_keep(model, start, seconds)
     if solved.x is None:
         return None, solved.bound
     found = model.schedule(solved.x)

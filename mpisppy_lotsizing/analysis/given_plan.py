@@ -14,7 +14,8 @@ from mpisppy_lotsizing.files.result_folder import RESULT_FILE, read_result
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, setup_faults
+from mpisppy_lotsizing.model.setups import Schedule, setup_faults
+from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.tree.problem import Problem
 
@@ -48,9 +49,7 @@ def given_plan(instance: Instance, source: Any, branches: int | None, seed: int,
         if problem.is_drawn and branches is None:
             problem = Problem(instance, result.options.get("branches"), result.options.get("seed") or 0)
         if _has_tree_of(result, problem):
-            plan = result.plan
-            carry_over = best_carry_overs(problem.plant, plan.setups, plan.carry_over_share)
-            return GivenPlan(problem, Schedule(plan.setups, carry_over), result)
+            return GivenPlan(problem, common_schedule(result.plan), result)
     setups = read_setups(source.setups if isinstance(source, Result) else source, instance)
     if faults := setup_faults(problem.plant, setups):
         place = source if isinstance(source, str | PathLike) else "setups"

@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-import mpisppy_lotsizing
 from mpisppy_lotsizing.analysis.baselines import mean_demand_notes, mean_demand_with_gap
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.foresight import perfect_information
 from mpisppy_lotsizing.analysis.given_plan import check_time_limit, given_plan
-from mpisppy_lotsizing.analysis.mip import GAP, fix_setups, solve_mip
+from mpisppy_lotsizing.analysis.mip import GAP, solve_mip
 from mpisppy_lotsizing.analysis.values import Figure, Kind, Values
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.model.setups import Schedule
@@ -16,6 +15,7 @@ from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.decomposed import Priced, price_by_decomposition
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.solving.api import solve
 from mpisppy_lotsizing.tree.problem import Problem
 
 DEFAULT_SECONDS = 120.0
@@ -36,8 +36,7 @@ def value_of_information(
     check_time_limit(time_limit)
     left = countdown(time_limit)
     if plan is None:
-        options = {"ranks": 1, "gap": GAP, "branches": branches, "seed": seed}
-        plan = mpisppy_lotsizing.solve(instance, time_limit=0.4 * time_limit, **options)
+        plan = solve(instance, time_limit=0.4 * time_limit, ranks=1, gap=GAP, branches=branches, seed=seed)
     given = given_plan(instance, plan, branches, seed, 0.05 * left())
     problem, result = given.problem, given.result
     if result:
@@ -70,8 +69,8 @@ def _price(problem: Problem, schedule: Schedule, seconds: float, seed: int) -> P
     if problem.size > FREE_CARRY_OVER_SIZE:
         return price_by_decomposition(problem, schedule, seconds=seconds, seed=seed)
     left = countdown(seconds)
-    model = fix_setups(TightModel(problem.plant, problem.tree), schedule.setups)
-    solved = solve_mip(model, 0.8 * seconds)
+    model = TightModel(problem.plant, problem.tree)
+    solved = solve_mip(model, 0.8 * seconds, schedule.setups)
     plans = []
     if solved.x is not None:
         plans.append(model.flow.plan(solved.x, schedule.setups, model.schedule(solved.x).carry_over))

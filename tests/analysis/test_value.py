@@ -74,6 +74,10 @@ def test_quantile_paths_bound_the_best_fixed_quantities(seed, monkeypatch):
     assert bound - 1e-4 <= best.expected_cost <= plan.expected_cost * (1 + 1e-5) + 1e-4
 
 
+def test_without_a_plan_the_instance_is_solved():
+    assert value_of_information(one_item()).optimum.high == pytest.approx(15)
+
+
 def test_setups_alone_give_bounds(optimal):
     result = optimal(bicycles())
     values = value_of_information(bicycles(), result.setups)
