@@ -1,6 +1,6 @@
 """What a model tells the extensions about itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,11 +19,13 @@ class HedgingHints:
     `switches` are the binary ROOT variables that PH must agree on, in the same order in every scenario.
     `rho_costs` maps a variable to the cost its ρ follows, where that is not its objective coefficient.
     `spans` maps a continuous variable to how far it may plausibly stray from x̄.
+    `local_search(subproblem, should_stop)` may stand in for branch and bound on a `ResidentSubproblem`.
     """
 
     switches: Sequence[Any]
     rho_costs: ComponentMap = field(default_factory=ComponentMap)
     spans: ComponentMap = field(default_factory=ComponentMap)
+    local_search: Callable[[Any, Callable[[], bool]], Floats] | None = None
 
 
 def hints_of(scenario: Any) -> HedgingHints:

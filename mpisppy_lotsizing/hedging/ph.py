@@ -1,7 +1,8 @@
 """mpi-sppy's PH with what the paper's method needs from it.
 
 Besides mpi-sppy's own, these entries of `options` are read:
-`resident` (keep the subproblems in HiGHS; the default with that solver), `quadratic` (the solver
+`resident` (keep the subproblems in HiGHS; the default with that solver), `local_search` (solve them
+with the hints' local search), `quadratic` (the solver
 takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration),
 `time_option` (the solver's name for its time limit), and `resume_state` (from `state.gather_state`).
 """
@@ -13,10 +14,10 @@ from typing import Any
 from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
 
-from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import sleeping_barrier
+from mpisppy_lotsizing.hedging.hints import hints_of
 from mpisppy_lotsizing.hedging.proximal import add_penalty
 from mpisppy_lotsizing.hedging.resident import ResidentSubproblem
 from mpisppy_lotsizing.hedging.state import restore_parameters, restore_values
@@ -86,7 +87,6 @@ class HedgingPH(StoppablePH):
         super().__init__(*arguments, **options)
         self.is_resident = self.options.get("resident", self.options["solver_name"].endswith("highs"))
         self._subproblems: dict[str, ResidentSubproblem] = {}
-        self._latest: Floats | None = None
 
     def Compute_Xbar(self, verbose: bool = False) -> None:
         super().Compute_Xbar(verbose)
@@ -112,16 +112,16 @@ class HedgingPH(StoppablePH):
             super().solve_scenario(solver_options, name, scenario, options)
             return
         if name not in self._subproblems:
-            self._subproblems[name] = ResidentSubproblem(scenario)
+            searched = self.options.get("local_search", False) and hints_of(scenario).local_search is not None
+            self._subproblems[name] = ResidentSubproblem(scenario, searched=searched)
+            if self.options.get("resume_state"):
+                self._subproblems[name].take_current_values()
         subproblem = self._subproblems[name]
         if self.extensions is not None:
             self.extobject.pre_solve(scenario)
-        solve = subproblem.solve_for_a_solution if options.get("need_solution", True) else subproblem.solve
-        # A neighbouring path shares most of its demand, so its solution is a good first start.
-        is_alike = self._latest is not None and len(self._latest) == subproblem.model.program.columns
         highs_options = sputils.translate_solver_options(solver_options, "highs")
-        outcome = solve(highs_options, self.seconds_left(), self.should_stop, self._latest if is_alike else None)
-        self._latest = subproblem.x
+        need_solution = options.get("need_solution", True)
+        outcome = subproblem.solve(highs_options, self.seconds_left(), self.should_stop, need_solution=need_solution)
         internals.record_solve(scenario, outcome.cost, outcome.bound)
         if self.extensions is not None:
             self.extobject.post_solve(scenario, None)

@@ -9,6 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.hints import hints_of
 from mpisppy_lotsizing.hedging.proximal import Segments
 from mpisppy_lotsizing.model.compiled import CompiledModel, bounds_of
 from mpisppy_lotsizing.model.linear import set_bounds, set_options, set_row_bounds
@@ -16,68 +17,105 @@ from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 
 
 class ResidentSubproblem:
-    def __init__(self, scenario: Any) -> None:
-        self.scenario = scenario
+    """`x` is the last solution and `consensus` is x̄, both by column of `model.program`.
+
+    With `searched`, `highs` holds only the LP, less the rows on integers alone, for the hints' local search.
+    """
+
+    def __init__(self, scenario: Any, *, searched: bool = False) -> None:
+        self.scenario, self.searched = scenario, searched
         self.model = CompiledModel(scenario)
         self.nonants = internals.nonants(scenario)
         self.columns = self.model.columns_of(self.nonants)
         self.is_binary = np.array([variable.is_binary() for variable in self.nonants])
-        self.highs = self.model.program.to_highs()
         self.x: Floats | None = None
+        self.consensus = np.zeros(self.model.program.columns)
+        self.solves = 0
         self._segments: Segments | None = None
+        self._pass_model()
+
+    def take_current_values(self) -> None:
+        """Start the next solve from what the Pyomo variables hold."""
+        self.x = np.array([variable.value or 0.0 for variable in self.model.variables], dtype=float)
 
     def solve(
-        self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool], start: Floats | None = None
+        self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool], *, need_solution: bool = True
     ) -> MipOutcome:
-        """Solve with the scenario's current W, ρ and x̄. The last solution, else `start`, is the warm start."""
-        self._update()
-        self.highs.resetOptions()
-        set_options(self.highs, {"output_flag": False, **options, "threads": 0})
-        start = start if self.x is None else self.x
-        integers = np.flatnonzero(self.model.program.is_integer)
-        if start is not None:
-            # HiGHS completes the integers to a solution with one LP.
-            self.highs.setSolution(len(integers), integers, np.round(start[integers]))
-        outcome = run_mip(self.highs, seconds, should_stop=should_stop)
-        self.highs.clearSolver()
+        """Solve with the scenario's current W, ρ and x̄, starting from the last solution."""
+        shift = self._update()
+        if self.searched:
+            outcome = self._search(should_stop)
+        else:
+            outcome = self._branch(options, seconds, should_stop)
+            if need_solution and outcome.x is None and self.x is None and not should_stop():
+                # The node limit gives way, as PH cannot go on without a solution.
+                outcome = self._branch({"mip_max_improving_sols": 1}, seconds, should_stop)
+                if outcome.x is None and math.isinf(seconds) and not should_stop():
+                    raise SolveError("there is no solution")
+        self.solves += 1
         if outcome.x is not None:
             self.x = outcome.x
             self.model.load(outcome.x)
+        return MipOutcome(outcome.x, outcome.cost + shift, outcome.bound + shift)
+
+    def _search(self, should_stop: Callable[[], bool]) -> MipOutcome:
+        search, program, bound = hints_of(self.scenario).local_search, self.model.program, -math.inf
+        assert search is not None
+        if self.x is None:
+            # A search proves nothing, so iteration 0 is bounded by its LP.
+            bound = run_mip(program.to_highs(relax=True)).bound
+        x = search(self, should_stop)
+        return MipOutcome(x, float(program.cost @ x) + program.offset, bound)
+
+    def _branch(self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool]) -> MipOutcome:
+        self.highs.resetOptions()
+        set_options(self.highs, {"output_flag": False, **options, "threads": 0})
+        if self.x is not None:
+            # HiGHS completes the integers to a solution with one LP.
+            integers = np.flatnonzero(self.model.program.is_integer)
+            self.highs.setSolution(len(integers), integers, np.round(self.x[integers]))
+        outcome = run_mip(self.highs, seconds, should_stop=should_stop)
+        self.highs.clearSolver()
         return outcome
 
-    def solve_for_a_solution(
-        self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool], start: Floats | None = None
-    ) -> MipOutcome:
-        """As `solve`, but the node limit gives way if it has left the scenario with no solution at all."""
-        outcome = self.solve(options, seconds, should_stop, start)
-        if self.x is None and not should_stop():
-            outcome = self.solve({"mip_max_improving_sols": 1}, seconds, should_stop)
-        if self.x is None and not should_stop() and math.isinf(seconds):
-            raise SolveError(f"HiGHS found no solution for scenario {self.scenario.name}")
-        return outcome
-
-    def _update(self) -> None:
-        scenario = self.scenario
+    def _update(self) -> float:
+        """Returns W·x̄. HiGHS gets W·(x − x̄), so that its relative gap is one of the real cost."""
+        scenario, program = self.scenario, self.model.program
         weights_on, proximal_on = (switch.value for switch in internals.penalty_switches(scenario))
+        weights, mean = weights_on * internals.read(scenario, "W"), internals.read(scenario, "xbars")
+        self.consensus[self.columns] = mean
         cost, offset = self.model.costs()
-        cost[self.columns] += weights_on * internals.read(scenario, "W")
+        cost[self.columns] += weights
         if proximal_on or self._segments:
-            rho, mean = proximal_on * internals.read(scenario, "rho"), internals.read(scenario, "xbars")
+            rho = proximal_on * internals.read(scenario, "rho")
             cost[self.columns] += self.is_binary * rho * (0.5 - mean)
             offset += float(np.sum(self.is_binary * rho * mean**2)) / 2
             segments = self._segments or self._add_segments()
-            set_row_bounds(self.highs, self._distance_rows, mean[segments.positions], mean[segments.positions])
+            distance_rows = np.arange(self.highs.getNumRow() - len(segments.positions), self.highs.getNumRow())
+            set_row_bounds(self.highs, distance_rows, mean[segments.positions], mean[segments.positions])
             slopes = (rho[segments.positions, None] * segments.slopes).ravel()
             cost = np.concatenate([cost, slopes, slopes])
+        shift = float(weights @ mean)
+        program.cost, program.offset = cost, offset - shift
+        program.lower[self.columns], program.upper[self.columns] = bounds = bounds_of(self.nonants)
         self.highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-        self.highs.changeObjectiveOffset(offset)
-        set_bounds(self.highs, self.columns, *bounds_of(self.nonants))
+        self.highs.changeObjectiveOffset(program.offset)
+        set_bounds(self.highs, self.columns, *bounds)
+        return shift
 
     def _add_segments(self) -> Segments:
         self._segments = segments = Segments(self.scenario)
         program = self.model.program
-        self._distance_rows = program.add_rows(0.0, 0.0, (self.columns[segments.positions], 1))
+        distance_rows = program.add_rows(0.0, 0.0, (self.columns[segments.positions], 1))
         for sign in (-1, 1):
-            program.entries.add(self._distance_rows[:, None], program.add_columns(0.0, 0.0, segments.widths), sign)
-        self.highs = program.to_highs()
+            program.entries.add(distance_rows[:, None], program.add_columns(0.0, 0.0, segments.widths), sign)
+        self._pass_model()
         return segments
+
+    def _pass_model(self) -> None:
+        program = self.model.program
+        self.highs = program.to_highs(relax=self.searched)
+        if self.searched:
+            logical = np.flatnonzero(abs(program.matrix()) @ ~program.is_integer == 0)
+            self.highs.deleteRows(len(logical), logical)
+            set_options(self.highs, {"presolve": "off", "simplex_dual_edge_weight_strategy": 1})

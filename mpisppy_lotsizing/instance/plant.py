@@ -58,6 +58,13 @@ class Plant:
         return np.array(list(TopologicalSorter(parents).static_order()))
 
     @cached_property
+    def slots(self) -> Ints:
+        """The items of each resource that has any, padded with at least one -1."""
+        groups = [items for items in self.items_on if len(items)]
+        width = max(map(len, groups)) + 1
+        return np.array([[*items, *[-1] * (width - len(items))] for items in groups])
+
+    @cached_property
     def content(self) -> Floats:
         """content[c, p]: units of c in one p over all levels, with 1 on the diagonal."""
         content = np.eye(self.items)

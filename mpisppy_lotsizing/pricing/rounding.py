@@ -10,8 +10,6 @@ from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
 
 THRESHOLDS = (0.5, 0.25, 0.75)
-# Keeps a free setup from being chosen for nothing.
-LEAST_PRICE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ def roundings(plant: Plant, consensus: Consensus) -> list[Schedule]:
 
 def schedule_for(plant: Plant, wanted: Bools, preference: Floats) -> Schedule:
     """A feasible schedule that allows the `wanted` lots, as far as their setups fit."""
-    setups = repaired(plant, cover(plant, wanted[None], plant.setup_cost + LEAST_PRICE)[0][0], preference)
+    setups = repaired(plant, cover(plant, wanted[None], plant.setup_cost)[0][0], preference)
     return Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + preference)))
 
 

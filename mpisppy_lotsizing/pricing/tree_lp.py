@@ -19,11 +19,13 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """At best, allowing a lot changes `cost` by `opening` and a setup's time by `setup_time`, both (period, item)."""
+    """A Benders cut. At best, `cost` changes by `opening` for allowing a lot, by `setup` for a setup with
+    its time, and by `carry_over` for a carry-over; all are (period, item)."""
 
     cost: float
     opening: Floats
-    setup_time: Floats
+    setup: Floats
+    carry_over: Floats
 
 
 class TreeLp:
@@ -37,6 +39,8 @@ class TreeLp:
         self._room = plant.capacity
         self._by_period = (self.flow.period == np.arange(plant.periods)[:, None]).astype(float)
         self._setup_cost = 0.0
+        self.setup_price = np.tile(self.flow.setup_cost, (plant.periods, 1))
+        self.carry_price = np.zeros_like(self.setup_price)
 
     def by_decider(self, schedule: Schedule) -> Bools:
         return schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
@@ -64,7 +68,8 @@ class TreeLp:
         return Prices(
             cost=self.highs.getObjectiveValue() + self._setup_cost,
             opening=self._by_period @ (reduced_costs.clip(max=0) * flow.limits),
-            setup_time=capacity_price[:, self.plant.resource] * self.plant.setup_time,
+            setup=self.setup_price + capacity_price[:, self.plant.resource] * self.plant.setup_time,
+            carry_over=self.carry_price,
         )
 
     def plan(self, schedule: Schedule, seconds: float = math.inf) -> Plan | None:

@@ -1,36 +1,59 @@
-"""Simulated annealing over schedules with common carry-overs, each priced on a tree's LP."""
+"""Simulated annealing over schedules with common carry-overs, each priced on an LP."""
 
 import math
 import time
 from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
-from mpisppy_lotsizing.pricing.rounding import LEAST_PRICE
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.tree_lp import Prices
 from mpisppy_lotsizing.search.moves import Moves
 from mpisppy_lotsizing.search.screen import Screen
 
 BATCH = 32
 # Temperatures are shares of the cost of an average cell, one item in one period.
 HOT, COLD = 0.25, 0.007
-# A batch takes about as long as this many warm solves.
+# A batch counts as so many solves, so that a round ends even when the screen rejects everything.
 BATCH_EFFORT = 0.3
 MAX_REMEMBERED = 200_000
+
+
+class ScheduleLp(Protocol):
+    """What the annealer needs of an LP: a tree's, or one scenario's with PH's penalties."""
+
+    plant: Plant
+    highs: Any
+    setup_price: Floats
+    carry_price: Floats
+
+    def cost(self, schedule: Schedule, cutoff: float = ...) -> float: ...
+    def prices(self) -> Prices: ...
+    def lots(self) -> Floats: ...
 
 
 class Annealer:
     """`on_improvement` hears each schedule that beats all that this annealer has met."""
 
-    def __init__(self, lp: TreeLp, seed: int, on_improvement: Callable[[float, Schedule], None] | None = None) -> None:
+    def __init__(
+        self,
+        lp: ScheduleLp,
+        seed: int,
+        on_improvement: Callable[[float, Schedule], None] | None = None,
+        *,
+        free: Bools | None = None,
+        cuts: int = 2000,
+    ) -> None:
         self.lp, self.plant, self.on_improvement = lp, lp.plant, on_improvement
         self.best_cost = self.cost = math.inf
-        self._moves = Moves(lp.plant, seed)
+        self._moves = Moves(lp.plant, seed, free)
         self._rng = np.random.default_rng(seed)
-        self._screen = Screen(lp.flow.setup_cost, lp.plant.periods)
+        self._screen = Screen(lp.setup_price.size, cuts)
         self._at_least: dict[bytes, float] = {}
         self._has_strayed = False
 
@@ -49,14 +72,19 @@ class Annealer:
         if not cost < threshold:
             self._has_strayed = math.isfinite(self.cost)
             return False
-        self.cost, self.schedule, self._time_price = cost, schedule, prices.setup_time
+        self.cost, self.schedule, self._time_price = cost, schedule, (prices.setup - lp.setup_price).clip(0)
         self._basis, self._has_strayed = lp.highs.getBasis(), False
         self._pattern = lp.lots() > 1e-9
-        if cost < self.best_cost * (1 - 1e-9):
+        if cost + 1e-9 * abs(cost) < self.best_cost:
             self.best_cost, self.best = cost, schedule
             if self.on_improvement:
                 self.on_improvement(cost, schedule)
         return True
+
+    def jump_to_best(self, schedules: list[Schedule]) -> None:
+        self.jump(schedules[0])
+        for schedule in schedules[1:]:
+            self.jump(schedule, self.cost)
 
     def anneal(
         self, solves: float, seconds: float, should_stop: ShouldStop, heat: float = 1.0
@@ -71,10 +99,18 @@ class Annealer:
             progress = max(effort / solves, (time.monotonic() - started) / max(seconds, 1e-9))
             if progress >= 1:
                 break
-            temperature = heat * HOT * (COLD / heat / HOT) ** progress * self.best_cost / self._pattern.size
+            temperature = heat * HOT * (COLD / heat / HOT) ** progress * abs(self.best_cost) / self._pattern.size
             effort += BATCH_EFFORT + self._step(temperature, should_stop)
             best = min(best, (self.cost, self.schedule), key=lambda pair: pair[0])
         return best
+
+    def descend(self, solves: float, patience: int, should_stop: ShouldStop) -> None:
+        """Take only improvements, until `patience` batches running have held none."""
+        failures = 0
+        while solves > 0 and failures < patience and not should_stop():
+            before = self.best_cost
+            solves -= self._step(0.0, should_stop)
+            failures = 0 if self.best_cost < before else failures + 1
 
     def _step(self, temperature: float, should_stop: ShouldStop) -> int:
         """Try a batch of neighbours until one is accepted. Returns the number of solves."""
@@ -82,15 +118,15 @@ class Annealer:
         wanted = self._moves.neighbours(self._pattern, BATCH)
         # Noise in the setups' prices lets other carry-overs be tried for the same lots.
         noise = np.exp(rng.normal(size=wanted.shape) * np.where(rng.random((BATCH, 1, 1)) < 0.2, 0.5, 0.01))
-        price = self.lp.flow.setup_cost + 2 * rng.random((BATCH, 1, 1)) * self._time_price.clip(0) + LEAST_PRICE
-        setups, carry_over = cover(plant, wanted, price * noise)
+        price = self.lp.setup_price + 2 * rng.random((BATCH, 1, 1)) * self._time_price
+        setups, carry_over = cover(plant, wanted, price * noise, self.lp.carry_price)
         fits = (plant.room_after(setups) >= -CAPACITY_TOLERANCE).all(axis=(1, 2))
         # Drawing the acceptance threshold first lets the screen and the LP's cut-off use it.
-        thresholds = self.cost + temperature * rng.exponential(size=BATCH)
+        thresholds = self.cost + temperature * rng.exponential(size=BATCH) - 1e-9 * abs(self.cost)
         solves = 0
         for number in np.flatnonzero(fits & (self._screen.bounds(setups, carry_over) < thresholds)):
             schedule = Schedule(setups[number], carry_over[number])
-            if schedule.key == self.schedule.key or self._at_least.get(schedule.key, 0.0) >= thresholds[number]:
+            if schedule.key == self.schedule.key or self._at_least.get(schedule.key, -math.inf) >= thresholds[number]:
                 continue
             solves += 1
             if self.jump(schedule, thresholds[number]) or should_stop():

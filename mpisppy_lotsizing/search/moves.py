@@ -11,9 +11,11 @@ from mpisppy_lotsizing.instance.plant import Plant
 class Moves:
     """A move edits one item's pattern, and may pass the edit on through the bill of materials."""
 
-    def __init__(self, plant: Plant, seed: int) -> None:
+    def __init__(self, plant: Plant, seed: int, free: Bools | None = None) -> None:
+        """Moves begin at the cells (period, item) that are `free`; by default at any."""
         self.random = random.Random(seed)
-        self.periods, self.items = plant.periods, plant.items
+        self.periods = plant.periods
+        self.cells = np.argwhere(np.ones((plant.periods, plant.items)) if free is None else free).tolist()
         lead_time = plant.lead_time.tolist()
         # Each neighbour in the bill of materials, with the shift that lines its lots up with the item's.
         self.below = [[(c, -lead_time[c]) for c in np.flatnonzero(uses).tolist()] for uses in plant.usage.T]
@@ -29,7 +31,7 @@ class Moves:
 
     def _change(self, pattern: Bools) -> None:
         draw = self.random.random
-        item, period = self.random.randrange(self.items), self.random.randrange(self.periods)
+        period, item = self.random.choice(self.cells)
         edits = self._edits(pattern[:, item].tolist(), period)
         self._apply(pattern, item, edits)
         if self.rivals[item] and draw() < 0.3:

@@ -6,30 +6,28 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.tree_lp import Prices
 
-MAX_CUTS = 2000
-MAX_COEFFICIENTS = 600_000
+MAX_COEFFICIENTS = 500_000
 
 
 class Screen:
     """The duals of every solve give a Benders cut: a lower bound on the cost of any other schedule."""
 
-    def __init__(self, setup_cost: Floats, periods: int) -> None:
-        self._setup_cost = setup_cost
-        width = 2 * periods * len(setup_cost) + 1
-        self._cuts = np.zeros((max(min(MAX_CUTS, MAX_COEFFICIENTS // width), 1), width))
+    def __init__(self, cells: int, capacity: int) -> None:
+        width = 3 * cells + 1
+        self._cuts = np.zeros((max(min(capacity, MAX_COEFFICIENTS // width), 1), width))
         self._count = 0
 
     def learn(self, schedule: Schedule, prices: Prices) -> None:
-        slopes = np.append(prices.opening, prices.setup_time + self._setup_cost)
+        slopes = np.concatenate([prices.opening, prices.setup, prices.carry_over], axis=None)
         at = _features(schedule.setups[None], schedule.carry_over[None])[0, :-1]
         self._cuts[self._count % len(self._cuts)] = np.append(slopes, prices.cost - slopes @ at)
         self._count += 1
 
     def bounds(self, setups: Bools, carry_over: Bools) -> Floats:
         """For a batch (schedule, period, item)."""
-        return (_features(setups, carry_over) @ self._cuts[: max(self._count, 1)].T).max(axis=1)
+        return (_features(setups, carry_over) @ self._cuts[: self._count].T).max(axis=1, initial=-np.inf)
 
 
 def _features(setups: Bools, carry_over: Bools) -> Floats:
-    count = len(setups)
-    return np.column_stack([(setups | carry_over).reshape(count, -1), setups.reshape(count, -1), np.ones(count)])
+    flags = np.concatenate([setups | carry_over, setups, carry_over], axis=1).reshape(len(setups), -1)
+    return np.column_stack([flags, np.ones(len(setups))])

@@ -24,7 +24,7 @@ def _option(default: Any, text: str, kind: type | None = None, **limits: Any) ->
 class Options:
     method: str = _option("auto", "how to solve", choices=METHODS)
     time_limit: float | None = _option(None, "seconds in all (auto: 60; else none)", float, above=0)
-    gap: float = _option(1e-4, "stop once (cost - bound) / cost is this small", least=0, below=1)
+    gap: float = _option(1e-6, "stop once (cost - bound) / cost is this small", least=0, below=1)
     ranks: int | None = _option(None, "processes to start (default: the cores, up to 8)", int, least=1, most=MAX_RANKS)
     paths: int | None = _option(None, "solve on so many sampled paths, then price on the full tree", int, least=1)
     branches: int | None = _option(None, "outcomes a period, drawn from the forecast", int, least=1)
@@ -52,10 +52,15 @@ class Options:
     cycle_factor: float = _option(10.0, "what a cycle multiplies ρ by", above=1, most=1e6)
     converger: bool = _option(True, "go on after the scenarios agree on the setups")
     fix_after: int = _option(3, "fix a setup agreed for so many iterations; 0 for never", least=0)
-    subproblem_nodes: int = _option(100, "branch-and-bound nodes a HiGHS subproblem", least=1, most=2**31 - 1)
-    subproblem_gap: float = _option(0.005, "relative gap of a subproblem", least=0, below=1)
+    subproblems: str = _option(
+        "search",
+        "with HiGHS: local search on the LP, capped branch and bound, or that through Pyomo as for other solvers",
+        choices=("search", "mip", "plain"),
+    )
+    subproblem_effort: float = _option(1.0, "scales the LP solves of a subproblem's search", above=0, most=1e4)
+    subproblem_nodes: int = _option(200, "nodes of a capped branch and bound with HiGHS", least=1, most=2**31 - 1)
+    subproblem_gap: float = _option(0.005, "relative gap of a capped branch and bound", least=0, below=1)
     exact_subproblems: bool = _option(False, "solve subproblems to optimality, and fix nothing")
-    plain_subproblems: bool = _option(False, "pass HiGHS subproblems through Pyomo, as other solvers' are")
     lagrangian: bool = _option(False, "compute the Lagrangian bound in every iteration")
 
     cvar: bool = _option(False, "minimise a weighted sum of the mean and the CVaR of the cost")

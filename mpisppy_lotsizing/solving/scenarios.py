@@ -10,6 +10,7 @@ from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils import sputils
 from mpisppy.utils.cvar import cvar_scenario_creator
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
 from mpisppy_lotsizing.instance.plant import Plant
@@ -17,6 +18,7 @@ from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
 
 
@@ -26,6 +28,7 @@ class Scenarios:
     def __init__(self, plant: Plant, tree: ScenarioTree) -> None:
         self.plant, self.tree = plant, tree
         self.limits = lot_limits(plant, tree.peak_total_demand)
+        self.local_search: Callable[[Any, ShouldStop], Floats] | None = None
         self.names = [f"path{number}" for number in range(tree.paths)]
         self.node_names = tree.names if plant.periods > 1 else ["ROOT"]
         # The largest gross requirement of any one period: the scale of an item's lots and stocks.
@@ -57,7 +60,7 @@ class Scenarios:
 
     def _hints(self, model: Any) -> HedgingHints:
         plant = self.plant
-        hints = HedgingHints(switches=list(model.Y.values()))
+        hints = HedgingHints(switches=list(model.Y.values()), local_search=self.local_search)
         for i, t in model.Y:
             # A carry-over costs nothing but is worth a setup; a lot with no unit cost is weighed like its stock.
             hints.rho_costs[model.Z[i, t]] = float(plant.setup_cost[i])

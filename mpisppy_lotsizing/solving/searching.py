@@ -66,7 +66,7 @@ class TreeSearch:
         if consensus is None or consensus is self._seen:
             return False
         self._seen = consensus
-        jump_to_best(self.annealer, roundings(self.run.plant, consensus))
+        self.annealer.jump_to_best(roundings(self.run.plant, consensus))
         return True
 
 
@@ -108,18 +108,12 @@ class StandInSearch:
         number = self._stand_ins * run.ranks + run.rank
         annealer = Annealer(TreeLp(run.plant, run.scope.working_tree(number)), run.options.seed * 1000 + number)
         consensus = self.board.consensus
-        jump_to_best(annealer, [self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
+        annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
         if "search" not in run.options.left_out:
             heat = 1.0 if self._stand_ins <= 2 else 0.4
             annealer.anneal(3 * SOLVES_A_CELL * run.scope.cells, left(), self.board.should_stop, heat)
         self._best = annealer.best
         return self._best
-
-
-def jump_to_best(annealer: Annealer, schedules: list[Schedule]) -> None:
-    annealer.jump(schedules[0])
-    for schedule in schedules[1:]:
-        annealer.jump(schedule, annealer.cost)
 
 
 def search_for(run: Run) -> TreeSearch | StandInSearch:

@@ -24,6 +24,7 @@ from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging.internals import SharedCommunicators
 from mpisppy_lotsizing.hedging.ph import HedgingPH, StoppablePH
 from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.search.path_search import PathSearch
 from mpisppy_lotsizing.solving.layout import Layout
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.run import Run
@@ -56,7 +57,7 @@ def wire(run: Run, scenarios: Scenarios, layout: Layout, hub: Dictionary, spokes
         spoke["rank_ratio"] = 1.0
     hub["rank_ratio"] = float(layout.hub)
 
-    _configure_hedging(run, hub)
+    _configure_hedging(run, scenarios, hub)
     hub["hub_class"] = LotSizingHub
     hub_options = hub["hub_kwargs"]["options"]
     # The gap is the monitor's to watch, as it also sees what happens between iterations.
@@ -98,7 +99,7 @@ def _choose_solver(run: Run, settings: Dictionary) -> None:
     )
     settings |= {
         "solver_name": solver.name,
-        "resident": solver.is_highs and not options.plain_subproblems,
+        "resident": solver.is_highs and options.subproblems != "plain",
         "quadratic": solver.takes_miqps and not settings.get("linearize_proximal_terms"),
         "time_option": solver.time_option,
         "time_limit": None,
@@ -107,7 +108,7 @@ def _choose_solver(run: Run, settings: Dictionary) -> None:
     }
 
 
-def _configure_hedging(run: Run, hub: Dictionary) -> None:
+def _configure_hedging(run: Run, scenarios: Scenarios, hub: Dictionary) -> None:
     options, board, model = run.options, run.board, hub["opt_kwargs"]
     settings = model["options"]
     settings |= {"PHIterLimit": options.max_iterations, "defaultPHrho": options.default_rho}
@@ -125,6 +126,8 @@ def _configure_hedging(run: Run, hub: Dictionary) -> None:
         left = countdown(min(SEEDING_SHARE * board.seconds_left(), SEEDING_SECONDS))
         settings |= {"seconds_left": left, "should_stop": lambda: left() <= 0 or board.should_stop()}
     hub["opt_class"] = HedgingPH
+    settings["local_search"] = options.subproblems == "search" and not options.exact_subproblems
+    scenarios.local_search = PathSearch(run.plant, run.problem.mean_demand, options.subproblem_effort, options.seed)
     if options.converger and model["ph_converger"] is None:
         model["ph_converger"] = SwitchConverger
     for extension, parameters in _extensions(options):
