@@ -26,7 +26,7 @@ class LotSizingHub(PHHub):
     def setup_hub(self) -> None:
         self.run: Run = self.options["run"]
         self.layout = self.options["layout"]
-        self._pricer = IteratePricer(self.run) if self.global_rank == 0 and not self.layout.pricing else None
+        self._pricer = IteratePricer(self.run, self.cylinder_rank, self.layout.hub)
         self._lagrangian = HubLagrangian(self.run, self.opt, self.options["make_lagrangian_opt"])
         self._first_iteration = int(self.opt.options.get("resume_state", {}).get("iteration", 0))
         self._latest: tuple[Consensus, int] | None = None
@@ -79,11 +79,15 @@ class LotSizingHub(PHHub):
             self._lagrangian.start(float(opt.trivial_bound), time.monotonic() - self._began)
         elif run.scope.hedges_full_tree and run.options.lagrangian and not self.layout.lagrangian:
             self._lagrangian.improve()
-        state = gather_state(opt) if run.options.out else {}
         if run.monitor:
             board.post_consensus(consensus)
-            if self._pricer:
-                self._pricer.price_latest()
+        if not self.layout.pricing:
+            self._pricer.price(consensus)
+        sleeping_barrier(self.cylinder_comm)
+        # The courier would bring the other ranks' plans too, but not in time for this iteration's row.
+        board.take("schedule", min(self.cylinder_comm.allgather(board.incumbent), key=lambda pair: pair[0]))
+        state = gather_state(opt) if run.options.out else {}
+        if run.monitor:
             self._take_stock_bounds()
             run.details |= {"iterations": iteration, "hedging_seconds": round(run.monitor.elapsed, 3)}
             run.monitor.hedging = self.options["hedging_key"], state and state | {"iteration": np.array(iteration)}
@@ -92,7 +96,6 @@ class LotSizingHub(PHHub):
         self.BestOuterBound = self.OuterBoundUpdate(board.bound)
         if run.options.method != "auto" and self.determine_termination(screen_trace=False):
             board.stop(Status.STALLED)
-        sleeping_barrier(self.cylinder_comm)
         return self.allreduce_or(opt.should_stop())
 
     def _consensus(self) -> Consensus:

@@ -15,9 +15,12 @@ class PricingSpoke(BoardSpoke, InnerBoundSpoke):
     converger_spoke_char = "P"
 
     def work(self, run: Run) -> None:
-        pricer = IteratePricer(run)
-        while not run.board.should_stop():
-            if not pricer.price_latest():
+        pricer, priced, is_last = IteratePricer(run), None, False
+        while not is_last:
+            # Asked first, as the last iterate may come together with the signal to stop.
+            is_last, consensus = run.board.should_stop(), run.board.consensus
+            if consensus is None or consensus is priced:
                 time.sleep(NAP_SECONDS)
-        # The last iterate may have come with the signal to stop.
-        pricer.price_latest()
+            else:
+                pricer.price(consensus)
+                priced = consensus

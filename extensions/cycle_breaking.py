@@ -8,16 +8,21 @@ from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import switch_values
+from mpisppy_lotsizing.hedging.hints import hints_of
 
 
 @dataclass(frozen=True)
 class CycleParameters:
-    """Every ρ is multiplied by `factor` when one pattern of all the scenarios' switches has been entered
-    `visits` times, or has stood for `patience` iterations."""
+    """The switches' ρ is multiplied by `factor` when one pattern of all the scenarios' switches has been
+    entered `visits` times, or has stood for `patience` iterations.
+
+    Other variables keep their ρ. Raising it too would leave the balance as it was, and a branch of the
+    tree that has agreed on a lot would hold on to its setup for ever.
+    """
 
     factor: float = 10.0
     visits: int = 3
-    patience: int = 10
+    patience: int = 5
 
     def __post_init__(self) -> None:
         if not self.factor > 1:
@@ -46,7 +51,8 @@ class CycleBreaking(Extension):
             self.breaks += 1
             self._entered.clear()
             for scenario in self.opt.local_scenarios.values():
-                internals.multiply_rho(scenario, self.parameters.factor)
+                switches = internals.positions(scenario, hints_of(scenario).switches)
+                internals.multiply_rho(scenario, self.parameters.factor, switches)
 
     def _pattern(self) -> int:
         """A hash that does not depend on how the scenarios are spread over the ranks."""

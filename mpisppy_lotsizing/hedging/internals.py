@@ -58,9 +58,9 @@ def write(scenario: Any, name: Parameter, values: Floats) -> None:
         entry._value = value
 
 
-def multiply_rho(scenario: Any, factor: float, where: Ints | None = None) -> None:
+def multiply_rho(scenario: Any, factor: float, where: Ints) -> None:
     rho = read(scenario, "rho")
-    rho[... if where is None else where] *= factor
+    rho[where] *= factor
     write(scenario, "rho", np.minimum(rho, LARGEST_RHO))
 
 

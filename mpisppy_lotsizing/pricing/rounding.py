@@ -1,5 +1,6 @@
 """From the scenarios' fractional consensus to schedules that every node can follow."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.pricing.stopping import ShouldStop
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 
-THRESHOLDS = (0.5, 0.25, 0.75)
+THRESHOLDS = (0.5, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,37 @@ def roundings(plant: Plant, consensus: Consensus) -> list[Schedule]:
     schedules = [Schedule(majority, best_carry_overs(plant, majority, consensus.making))]
     schedules += [schedule_for(plant, consensus.making > threshold, consensus.making) for threshold in THRESHOLDS]
     return list({schedule.key: schedule for schedule in schedules}.values())
+
+
+def rounded_by_cost(
+    lp: TreeLp, consensus: Consensus, threshold: float, known: dict[bytes, float], should_stop: ShouldStop
+) -> tuple[float, Schedule]:
+    """Round at `threshold`, then round each disputed lot the other way if that is cheaper on the tree.
+
+    What the scenarios agree on stays. `known` keeps costs, or lower limits on them, between calls.
+    """
+    share = consensus.making
+    wanted = share > threshold
+    best = min(schedule_for(lp.plant, wanted, share), roundings(lp.plant, consensus)[0], key=lp.cost)
+    cost, basis = lp.cost(best), lp.highs.getBasis()
+    wanted = lp.lots() > 1e-9
+    disputed = [tuple(cell) for cell in np.argwhere((share > 0) & (share < 1))]
+    disputed.sort(key=lambda cell: abs(share[cell] - wanted[cell]), reverse=True)
+    unchanged = 0
+    for cell in itertools.cycle(disputed):
+        if unchanged == len(disputed) or should_stop():
+            break
+        unchanged += 1
+        flipped = wanted.copy()
+        flipped[cell] ^= True
+        trial = schedule_for(lp.plant, flipped, share)
+        if trial.key == best.key or known.get(trial.key, 0.0) >= cost:
+            continue
+        lp.highs.setBasis(basis)
+        known[trial.key] = trial_cost = min(lp.cost(trial, cost), cost)
+        if trial_cost < cost * (1 - 1e-9):
+            cost, best, basis, wanted, unchanged = trial_cost, trial, lp.highs.getBasis(), lp.lots() > 1e-9, 0
+    return cost, best
 
 
 def schedule_for(plant: Plant, wanted: Bools, preference: Floats) -> Schedule:

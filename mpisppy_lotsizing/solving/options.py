@@ -49,7 +49,7 @@ class Options:
     local_rate: float = _option(1.5, "λ_L", above=1, most=1e3)
     local_threshold: float = _option(0.8, "γ_F", above=0.5, below=1)
     cycle_breaking: bool = _option(True, "do not raise ρ when the setups cycle")
-    cycle_factor: float = _option(10.0, "what a cycle multiplies ρ by", above=1, most=1e6)
+    cycle_factor: float = _option(10.0, "what a cycle multiplies the setups' ρ by", above=1, most=1e6)
     converger: bool = _option(True, "go on after the scenarios agree on the setups")
     fix_after: int = _option(3, "fix a setup agreed for so many iterations; 0 for never", least=0)
     subproblems: str = _option(
