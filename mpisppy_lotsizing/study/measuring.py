@@ -1,0 +1,82 @@
+"""Measures one trial. `python -m` of this module is the process that a study starts for each."""
+
+import math
+import pickle
+import signal
+import sys
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.result.result import Status
+from mpisppy_lotsizing.solving.api import solve
+from mpisppy_lotsizing.solving.evaluation import evaluate
+from mpisppy_lotsizing.study.records import Record, State
+from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
+from mpisppy_lotsizing.study.trials import Trial
+from mpisppy_lotsizing.tree.problem import Problem
+
+# A process whose study was killed ends itself this long after its timeout.
+ORPHAN_SECONDS = 30
+
+
+def measure(trial: Trial) -> Record:
+    instance, settings = trial.case.instance(), dict(trial.settings)
+    solved = instance
+    if paths := settings.pop("paths", None):
+        # `solve` could sample too, but its time would then include the pricing on the full tree.
+        solved = sample_of(Problem(instance, settings.pop("branches", None), settings.get("seed", 0)), paths)
+    # Loading the libraries is no part of a method's time.
+    import_module("mpisppy_lotsizing.result.checker")
+    import_module(f"mpisppy_lotsizing.solving.{'compact' if settings.get('method') == 'implicit' else 'wheel'}")
+    result = solve(solved, ranks=1, **settings)
+    details, converged = result.details, result.details.get("converged_plan")
+    record = Record(
+        *trial.key,
+        status=str(result.status),
+        seconds=round(details["hedging_seconds"] if converged else result.seconds, 2),
+        iterations=details.get("iterations"),
+        cycles_broken=details.get("cycles_broken"),
+        converged_cost=converged["expected_cost"] if converged else None,
+        best_cost=result.expected_cost,
+        gap=None if result.gap is None else round(result.gap, 6),
+    )
+    priced = [result]
+    if paths:
+        tree = {name: trial.settings.get(name) for name in ("branches", "seed")}
+        plans = [result.setups] + ([converged["setups"]] if converged and converged["setups"] != result.setups else [])
+        priced += [evaluate(instance, setups, time_limit=trial.pricing_seconds, **tree) for setups in plans]
+        converged_cost = priced[-1].expected_cost if converged else None
+        record = replace(record, best_cost=priced[1].expected_cost, converged_cost=converged_cost)
+    if any(each.status == Status.INTERRUPTED for each in priced):
+        return Record(*trial.key, note="interrupted", state=State.FAILED)
+    return replace(record, note="costs are simulated") if any(each.estimate for each in priced) else record
+
+
+def sample_of(problem: Problem, paths: int) -> Instance:
+    """The instance whose tree is the sample that `--paths` draws."""
+    tree, names = problem.sample(min(paths, problem.paths), problem.seed), problem.instance.item_names
+    data = problem.instance.to_dict()
+    data["demand"].pop("outcomes", None)
+    data["demand"]["paths"] = [
+        {
+            "probability": float(tree.probability[nodes[-1]]),
+            "demand": dict(zip(names, tree.demand[nodes[1:]].T.tolist(), strict=True)),
+        }
+        for nodes in tree.path_nodes
+    ]
+    return instance_from_dict(data)
+
+
+def _serve(folder: Path) -> None:
+    # The folder is private to this user and lives for one run, so its pickles are our own.
+    trial, timeout = pickle.loads((folder / TASK_FILE).read_bytes())
+    if math.isfinite(timeout):
+        signal.alarm(min(math.ceil(timeout) + ORPHAN_SECONDS, 2**31 - 1))
+    (folder / ANSWER_FILE).write_bytes(pickle.dumps(measure(trial)))
+
+
+if __name__ == "__main__":
+    _serve(Path(sys.argv[1]))

@@ -1,0 +1,77 @@
+"""A preset's figures beside the paper's, as numbers and in the paper's layout."""
+
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from mpisppy_lotsizing.study.averages import averages
+from mpisppy_lotsizing.study.designs import Design
+from mpisppy_lotsizing.study.paper import CREDIT, FIGURES
+from mpisppy_lotsizing.study.presets import Comparison, Preset
+from mpisppy_lotsizing.study.records import Records, State
+
+DEMAND_TYPES = {"end": "End items only", "spares": "With component demand"}
+INDEX = ["utilisation", "demand", "level"]
+LEGEND = f"In brackets: the paper's figures ({CREDIT}). A dash: no figure."
+
+
+class Table:
+    """`here` and `paper` are frames of numbers by utilisation, demand type and level (λ, or outcomes a period)."""
+
+    def __init__(self, preset: Preset, design: Design, records: Records) -> None:
+        self.preset, self.design, self.records = preset, design, records
+        self._cells: dict[tuple[int, str, float], list[Comparison]] = {place: [] for place in FIGURES[preset.number]}
+        for cell in preset.cells(design):
+            for level in preset.levels:
+                self._cells[cell.utilisation, cell.demand, level].append(preset.comparison(design, cell, level))
+        self._index = pd.MultiIndex.from_tuples(list(self._cells), names=INDEX)
+
+    @cached_property
+    def here(self) -> pd.DataFrame:
+        rows = [averages(comparisons, self.records) for comparisons in self._cells.values()]
+        return pd.DataFrame(rows, self._index)[[*self.preset.columns, *self.preset.added, "Runs"]]
+
+    @cached_property
+    def paper(self) -> pd.DataFrame:
+        return pd.DataFrame(list(FIGURES[self.preset.number].values()), self._index, self.preset.columns, dtype=float)
+
+    def layout(self) -> pd.DataFrame:
+        """Text cells, with the paper's figures in brackets."""
+        cells = as_text(self.here)
+        cells[list(self.preset.columns)] = cells[list(self.preset.columns)] + " [" + as_text(self.paper) + "]"
+        cells = cells.rename(index="{}%".format, level="utilisation").rename(index=DEMAND_TYPES, level="demand")
+        if self.preset.kind == "partial":
+            return cells.droplevel("level").rename_axis(["Util.", "Demand"])
+        cells = cells.rename(index="{:g}".format, level="level")
+        halves = pd.concat({name: cells.xs(name, level="demand") for name in DEMAND_TYPES.values()}, axis=1)
+        return halves.rename_axis(["Util.", "λ" if self.preset.kind == "multiplier" else "Outcomes"])
+
+    def caption(self) -> str:
+        preset, design = self.preset, self.design
+        comparisons = [each for cell in self._cells.values() for each in cell]
+        keys = {trial.key for each in comparisons for trial in (each.trial, each.reference)}
+        states = [self.records[key].state for key in keys if key in self.records]
+        first = comparisons[0].trial
+        facts = [f"{len(preset.cells(design))} instances", f"{first.case.periods} periods"]
+        if preset.kind == "partial":
+            facts.append(f"{design.paths} sampled paths")
+        facts.append(f"limit {first.settings['time_limit']:g} s")
+        facts.append(f"{len(states)} of {len(keys)} runs recorded")
+        if failures := sum(state != State.DONE for state in states):
+            facts.append(f"{failures} failed or timed out")
+        optima = {each.reference.key for each in comparisons} & self.records.keys()
+        if preset.kind == "multiplier" and (unproved := sum(self.records[key].status != "optimal" for key in optima)):
+            facts.append(f"{unproved} left out of Δ for want of a proved optimum")
+        return f"Table {preset.number}. {preset.title} ({', '.join(facts)})"
+
+    def __str__(self) -> str:
+        return f"{self.caption()}\n{self.layout().to_string()}"
+
+
+def as_text(figures: pd.DataFrame) -> pd.DataFrame:
+    def text(column: str, value: float) -> str:
+        digits = 2 if "Δ" in column or "Gap" in column else 1 if "(s)" in column or "cost" in column else 0
+        return "-" if math.isnan(value) else f"{value:z.{digits}f}"
+
+    return pd.DataFrame({name: [text(name, value) for value in figures[name]] for name in figures}, figures.index)

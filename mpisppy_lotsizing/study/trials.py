@@ -1,0 +1,107 @@
+"""One run of a study: an instance, and the options that it is solved with."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.loading import load
+from mpisppy_lotsizing.instance.design import CELLS, generate
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.solving.options import Options
+
+Settings = dict[str, Any]
+Key = tuple[str, str, str]
+# What the implicit model heeds. PH's options stay out of its key, so that studies share their optima.
+COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver")
+RESERVED_OPTIONS = ("ranks", "out", "resume", "report", "cvar")
+# A run is killed after so many times its own limits, plus so many seconds.
+TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """An instance. `version` tells apart those of one name: a cell's size, or a digest of a file's data."""
+
+    source: str
+    name: str
+    version: str
+    periods: int = 0
+    outcomes: int = 0
+
+    @classmethod
+    def of(cls, source: str, periods: int, outcomes: int) -> "Case":
+        if source in CELLS:
+            return cls(source, source, f"T{periods}x{outcomes}", periods, outcomes)
+        instance = load(source)
+        digest = hashlib.sha256(json.dumps(instance.to_dict(), sort_keys=True).encode()).hexdigest()
+        return cls(source, " ".join(instance.name.split()), digest[:12])
+
+    def instance(self) -> Instance:
+        if self.source in CELLS:
+            return generate(self.source, periods=self.periods, branches=self.outcomes)
+        return load(self.source)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`settings` holds the options that are not at their default, so that equal runs have equal keys.
+
+    A plan made on a sample of paths is priced on the full tree in at most `pricing_seconds`.
+    """
+
+    case: Case
+    settings: Settings = field(hash=False)
+    pricing_seconds: float = 0.0
+
+    @classmethod
+    def of(cls, case: Case, settings: Settings, pricing_seconds: float) -> "Trial":
+        options, defaults = Options.of(**settings).to_dict(), Options().to_dict()
+        changed = {name: value for name, value in sorted(options.items()) if value != defaults[name]}
+        if options["method"] in ("implicit", "explicit"):
+            changed = {name: value for name, value in changed.items() if name in ("method", *COMMON_OPTIONS)}
+        return cls(case, changed, pricing_seconds if "paths" in changed else 0.0)
+
+    @property
+    def key(self) -> Key:
+        pricing = {"pricing_seconds": self.pricing_seconds} if self.pricing_seconds else {}
+        return self.case.name, self.case.version, settings_text(self.settings | pricing)
+
+    @property
+    def timeout(self) -> float:
+        seconds = Options.of(**self.settings).seconds + 2 * self.pricing_seconds
+        return TIMEOUT_FACTOR * seconds + TIMEOUT_SECONDS if math.isfinite(seconds) else math.inf
+
+
+def settings_text(settings: Settings) -> str:
+    return " ".join(f"{name}={str(value).removesuffix('.0')}" for name, value in settings.items())
+
+
+def parse_setting(text: str) -> tuple[str, list[Any]]:
+    """NAME=VALUE[,VALUE...] as an option of `solve` and its checked values."""
+    name, sign, values = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not sign:
+        raise InputError(f"{text}: must be OPTION=VALUE, such as subproblems=mip")
+    if name in RESERVED_OPTIONS:
+        raise InputError(f"{name}: cannot be set in a study")
+    kinds = {option.name: option.metadata["kind"] for option in fields(Options)}
+    if name not in kinds:
+        Options.of(**{name: None})
+        raise InputError(f"{name}: write {name.removeprefix('no_')}=false")
+    parsed = [_parsed(value.strip(), kinds[name]) for value in values.split(",")]
+    for value in parsed:
+        Options.of(**{name: value})
+    return name, parsed
+
+
+def _parsed(text: str, kind: type) -> Any:
+    """Text that is not of the kind stays text, for `Options` to refuse in its own words."""
+    if kind is bool:
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        return kind(text)
+    except ValueError:
+        return text

@@ -1,0 +1,128 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.solving.evaluation import evaluate
+from mpisppy_lotsizing.study.measuring import measure, sample_of
+from mpisppy_lotsizing.study.records import HEADER, Record, State, append_record, read_records
+from mpisppy_lotsizing.study.running import run_trials, still_to_run
+from mpisppy_lotsizing.study.trials import Case, Trial
+from mpisppy_lotsizing.tree.problem import Problem
+from support import bicycle_data, bicycles
+
+
+@pytest.fixture
+def plant(tmp_path):
+    path = tmp_path / "bicycles.json"
+    path.write_text(json.dumps(bicycle_data()))
+    return str(path)
+
+
+def test_an_interrupted_study_continues_where_it_stopped(plant, tmp_path, capsys):
+    out = tmp_path / "study.csv"
+    words = ["study", "--on", plant, "--grid", "rho_multiplier=10", "--out", str(out)]
+    with subprocess.Popen([sys.executable, "-m", "mpisppy_lotsizing", *words], stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"2 runs, 2 still to do")
+        assert b"optimal" in process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == 1
+    before = out.read_text()
+    assert len(before.splitlines()) == 2
+
+    assert main(words) == 0
+    assert "2 runs, 1 still to do" in capsys.readouterr().out
+    assert out.read_text().startswith(before)
+    optimum, hedged = read_records([out]).values()
+    assert hedged.converged_cost >= hedged.best_cost - 1e-6 >= optimum.best_cost - 1e-3
+
+
+def test_a_failure_is_recorded_and_the_study_goes_on(plant, tmp_path):
+    case, out = Case.of(plant, 0, 0), tmp_path / "study.csv"
+    # An instance with its own tree refuses `branches`.
+    bad, good = (Trial.of(case, {"method": "implicit", "branches": branches}, 0) for branches in (3, None))
+    assert run_trials([bad, good], out)
+    records = read_records([out])
+    assert [record.state for record in records.values()] == [State.FAILED, State.DONE]
+    assert "has its own tree" in records[bad.key].note
+    assert still_to_run([bad, good], records) == []
+    assert still_to_run([bad, good], records, retry=True) == [bad]
+
+
+def test_runs_past_the_timeout_are_recorded_and_shards_cover_the_study(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = ["study", "3", "--instances", "1"]
+    for shard in ("1/2", "2/2"):
+        assert main([*words, "--shard", shard, "--jobs", "2", "--timeout", "0.01"]) == 0
+    files = ["study-1-of-2.csv", "study-2-of-2.csv"]
+    assert [len(read_records([file])) for file in files] == [3, 2]
+    assert {record.state for record in read_records(files).values()} == {State.TIMED_OUT}
+    capsys.readouterr()
+    assert main([*words, "--print-only", "--records", *files]) == 0
+    assert "5 of 5 runs recorded, 5 failed or timed out" in capsys.readouterr().out
+
+
+def test_a_plan_from_a_sample_is_priced_on_the_full_tree(plant):
+    from mpisppy_lotsizing import solve
+
+    record = measure(Trial.of(Case.of(plant, 0, 0), {"method": "implicit", "paths": 3}, 10))
+    sample = sample_of(Problem(bicycles()), 3)
+    assert Problem(sample).paths == 3
+    assert record.best_cost == pytest.approx(evaluate(bicycles(), solve(sample, "implicit").setups).expected_cost)
+
+
+def test_a_file_torn_anywhere_keeps_its_whole_records(tmp_path):
+    path = tmp_path / "study.csv"
+    first, last = Record("a", "v", "x=1", best_cost=1.5, note='with, "quotes" é'), Record("b", "v", "x=1")
+    append_record(path, first)
+    whole = path.read_bytes()
+    for length in range(len(whole) + 1):
+        path.write_bytes(whole[:length])
+        append_record(path, last)
+        assert list(read_records([path]).values()) == [first] * (length >= len(whole) - 1) + [last]
+        assert path.read_text(errors="replace").count(HEADER) == 1
+
+
+def test_a_finished_run_outranks_a_failure_in_any_order(tmp_path):
+    done, failed = Record("a", "v", ""), Record("a", "v", "", state=State.FAILED)
+    for number, order in enumerate([(done, failed), (failed, done)]):
+        for record in order:
+            append_record(tmp_path / f"{number}.csv", record)
+        assert read_records([tmp_path / f"{number}.csv"]) == {done.key: done}
+
+
+def test_the_key_follows_a_files_data(plant, tmp_path):
+    changed = bicycle_data()
+    changed["items"][0]["setup_cost"] += 1
+    (tmp_path / "changed.json").write_text(json.dumps(changed))
+    assert Case.of(plant, 0, 0).version != Case.of(str(tmp_path / "changed.json"), 0, 0).version
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "8",
+        "--shard 0/2",
+        "--jobs 0",
+        "--timeout nan",
+        "--instances 97",
+        "--set subproblems",
+        "--set subproblem=mip",
+        "--set fix_after=x",
+        "--set ranks=2",
+        "--set rho_multiplier=2",
+        "--on nowhere.json",
+        "--grid seed=1 --periods 0",
+        "--print-only --records nowhere.csv",
+        "--out other.csv",
+    ],
+)
+def test_bad_input_gets_one_line(words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "other.csv").write_text("item,quantity\n")
+    assert main(["study", *words.split()]) == 2
+    assert len(capsys.readouterr().err.splitlines()) == 1
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["item,quantity\n"]

@@ -1,0 +1,80 @@
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.instance.design import CELLS
+from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, ROTATION
+from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
+from mpisppy_lotsizing.study.records import Record, State, read_records
+from mpisppy_lotsizing.study.tables import Table
+
+SMALL = DESIGNS["small"]
+
+
+def table_of(number, level, *runs):
+    """`runs` holds the columns of a run and of its reference, for the first group's instances."""
+    preset, records = PRESETS[number], {}
+    for cell, columns in zip(ROTATION[::4], runs, strict=False):
+        each = preset.comparison(SMALL, cell, level)
+        records |= {t.key: Record(*t.key, **c) for t, c in zip((each.trial, each.reference), columns, strict=False)}
+    return Table(preset, SMALL, records)
+
+
+def test_the_rotation_is_balanced():
+    assert sorted(cell.name for cell in ROTATION) == sorted(CELLS)
+    assert [(cell.utilisation, cell.demand) for cell in ROTATION] == list(GROUPS) * 24
+    for factor in ("structure", "setup_times", "backlog_ratio", "holding_costs"):
+        assert len(set(Counter(getattr(cell, factor) for cell in ROTATION[:12]).values())) == 1
+
+
+def test_tables_share_runs_and_go_instance_by_instance():
+    trials = preset_trials(PRESETS.values(), DESIGNS["paper"])
+    assert [trial.case.name for trial in trials] == [cell.name for cell in ROTATION for _ in range(4 + 12 + 5)]
+
+
+def test_an_option_of_ph_leaves_the_optima_shared():
+    plain, changed = (
+        {trial.key for trial in preset_trials([PRESETS[3]], replace(SMALL, extra=extra))}
+        for extra in ({}, {"subproblem_nodes": 7})
+    )
+    assert [options.startswith("method=implicit") for *_, options in plain & changed] == [True] * SMALL.instances
+
+
+def test_delta_is_that_of_converged_runs_against_proved_optima():
+    optimum = {"status": "optimal", "best_cost": 100}
+    table = table_of(
+        2,
+        1,
+        ({"seconds": 4, "converged_cost": 102, "best_cost": 101}, optimum),
+        ({"seconds": 50, "best_cost": 105}, optimum),
+        ({"seconds": 6, "converged_cost": 150, "best_cost": 150}, {"status": "time_limit", "best_cost": 100}),
+    )
+    expected = {"Converged (%)": 200 / 3, "Time (s)": 5, "Δ (%)": 2, "Best Δ (%)": 3, "Runs": 3}
+    assert table.here.loc[(50, "end", 1)].to_dict() == pytest.approx(expected)
+    assert table.layout().loc[("50%", "1"), ("End items only", "Δ (%)")] == "2.00 [0.47]"
+    assert table.layout().loc[("90%", "0.1"), ("With component demand", "Δ (%)")] == "- [-]"
+    assert "1 left out of Δ" in table.caption()
+
+
+def test_the_implicit_table_counts_limits_and_failures():
+    limit, failed = {"status": "time_limit", "seconds": 20, "gap": 0.1}, {"seconds": 1, "state": State.FAILED}
+    assert table_of(1, 4, [limit]).here.loc[(50, "end", 4)].tolist() == pytest.approx([20, 10, 100, 0, 1])
+    assert table_of(1, 4, [failed]).layout().loc[("50%", "4"), ("End items only", "Failed (%)")] == "100 [0]"
+
+
+def test_a_partial_table_compares_with_the_model_on_the_same_sample():
+    hedged = {"seconds": 3, "converged_cost": 99, "best_cost": 98}
+    table = table_of(7, 4, (hedged, {"status": "time_limit", "seconds": 9, "best_cost": 100}))
+    assert table.here.loc[(50, "end", 4)].tolist() == pytest.approx([3, 99, 9, 100, -1, -2, 100, 100, 1])
+    assert table.paper.loc[(90, "spares", 4)].tolist() == [1339.2, 71590.1, 5754.2, 70895.0, 0.93]
+
+
+def test_every_table_prints_without_records(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("mpisppy_lotsizing.cli.study.MEASURED", tmp_path / "absent.csv")
+    assert read_records([tmp_path / "absent.csv"]) == {}
+    assert main(["study", "--print-only"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.count(", 0 of ") == 7
+    assert "arXiv 2503.08477" in printed
