@@ -15,7 +15,7 @@ from mpisppy_lotsizing.solving.api import solve
 from mpisppy_lotsizing.solving.evaluation import evaluate
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
-from mpisppy_lotsizing.study.trials import Trial
+from mpisppy_lotsizing.study.trials import Settings, Trial
 from mpisppy_lotsizing.tree.problem import Problem
 
 # A process whose study was killed ends itself this long after its timeout.
@@ -45,7 +45,7 @@ def measure(trial: Trial) -> Record:
     )
     priced = [result]
     if paths:
-        tree = {name: trial.settings.get(name) for name in ("branches", "seed")}
+        tree: Settings = {name: trial.settings.get(name) for name in ("branches", "seed")}
         plans = [result.setups] + ([converged["setups"]] if converged and converged["setups"] != result.setups else [])
         priced += [evaluate(instance, setups, time_limit=trial.pricing_seconds, **tree) for setups in plans]
         converged_cost = priced[-1].expected_cost if converged else None

@@ -1,0 +1,23 @@
+import os
+import re
+import subprocess
+import sysconfig
+
+from mpisppy_lotsizing import load
+from support import ROOT, checked_record
+
+
+def test_the_tutorials_commands_do_what_it_says(tmp_path):
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    script = "".join(re.findall(r"^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
+    environment = os.environ | {"PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])}
+    run = subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "lot-for-lot" in run.stdout
+    for file in re.findall(r"`([\w/]+\.(?:xlsx|html|csv))`", page):
+        assert (tmp_path / file).is_file()
+    checked_record(tmp_path / "plan", load(tmp_path / "plant.xlsx"))
+    revised = checked_record(tmp_path / "plan-week-3", load(tmp_path / "rest.xlsx"))
+    assert revised["period_labels"] == ["Week 3", "Week 4", "Week 5"]
