@@ -1,5 +1,6 @@
 """Builders and checks that many tests share."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -10,8 +11,13 @@ import pytest
 
 from mpisppy_lotsizing.files.result_folder import read_decisions
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.algebra import build_model
+from mpisppy_lotsizing.model.compiled import CompiledModel
+from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
+from mpisppy_lotsizing.solving.launch import mpiexec_command
+from mpisppy_lotsizing.tree.problem import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -144,3 +150,39 @@ def lotsizing(*words, cwd=None, timeout=120):
     """Run the command in a process of its own."""
     command = [sys.executable, "-m", "mpisppy_lotsizing", *map(str, words)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=timeout)
+
+
+def mpiexec(ranks, *words, cwd=None, timeout=120):
+    """Run Python on so many ranks; with None, on as many as a bare mpiexec starts."""
+    count = [] if ranks is None else ["-n", str(ranks)]
+    command = ["timeout", str(timeout), *mpiexec_command(), *count, sys.executable, *map(str, words)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+
+
+def driver(ranks, *words, cwd):
+    program = ("-m", "mpi4py", ROOT / "generic_cylinders.py", "--module-name", "lotsizing")
+    return mpiexec(ranks, *program, *words, cwd=cwd)
+
+
+def saved(instance, folder):
+    path = folder / "instance-file.json"
+    path.write_text(json.dumps(instance.to_dict()), encoding="utf-8")
+    return path
+
+
+def optimum(instance):
+    """By the paper's own formulation, with a big M that owes nothing to `lot_limits`."""
+    problem = Problem(instance)
+    plant = problem.plant
+    limits = np.minimum(plant.capacity[:, plant.resource] / np.maximum(plant.unit_time, 1e-9), 5000) + 5000 * (
+        plant.unit_time == 0
+    )
+    compiled = CompiledModel(build_model(plant, problem.tree, limits))
+    return run_mip(compiled.program.to_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)).cost
+
+
+def small_optima():
+    """(path, optimum) of the reference instances, if they are there."""
+    table = SHARED / "instances/small/optima.csv"
+    rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.is_file() else []
+    return [pytest.param(table.with_name(f"{name}.json"), float(cost), id=name) for name, cost in rows]

@@ -1,6 +1,7 @@
 """Dispatches to a sub-command and turns errors into one line and an exit status."""
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -44,6 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 command.set_defaults(run=module.run, started=started)
         arguments = parser.parse_args(words)
         arguments.run(arguments)
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except (InputError, SolveError, OSError) as error:
         return report(error)
     except KeyboardInterrupt:

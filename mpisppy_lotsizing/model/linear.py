@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import highspy
@@ -15,6 +14,7 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 INFINITY = np.inf
 # Columns and their coefficients; both broadcast against a block of rows. Column -1 means "none".
 Term = tuple[ArrayLike, ArrayLike]
+_threads: list[int] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,19 +98,20 @@ class LinearProgram:
         if self.is_integer.any() and not relax:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
             lp.integrality_ = [kinds[flag] for flag in self.is_integer.tolist()]
-        use_one_thread()
+        settle_threads()
         highs = highspy.Highs()
         set_options(highs, {"output_flag": False, **options})
         highs.passModel(lp)
         return highs
 
 
-@cache
-def use_one_thread() -> None:
-    """Parallelism comes from the ranks. A process's first solve settles the threads for all later ones."""
-    highs = highspy.Highs()
-    set_options(highs, {"output_flag": False, "threads": 1})
-    highs.run()
+def settle_threads(count: int = 1) -> None:
+    """A process's first solve settles HiGHS's threads for all later ones. Ranks are parallel enough with one each."""
+    if not _threads:
+        _threads.append(count)
+        highs = highspy.Highs()
+        set_options(highs, {"output_flag": False, "threads": count})
+        highs.run()
 
 
 def set_options(highs: highspy.Highs, options: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.solving.interrupts import on_interrupt
-from mpisppy_lotsizing.solving.launch import rank_count, run_ranks
+from mpisppy_lotsizing.solving.launch import run_ranks
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.scope import Scope
 
@@ -29,7 +29,7 @@ def solve(
 def solve_since(started: float, instance: Instance, options: Options, *, progress: bool) -> Result:
     """As `solve`, with the time limit counted from `started` on the monotonic clock."""
     scope = Scope(instance, options)
-    ranks = rank_count(scope)
+    ranks = 1 if options.is_compact else scope.cores
     result: Result | None
     if ranks == 1:
         from mpisppy_lotsizing.solving.ranks import run_here

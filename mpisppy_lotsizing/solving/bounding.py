@@ -5,8 +5,8 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.solving.run import Run
 
-# A coarsened tree has so many lots for each second there is, within these limits.
-LOTS_A_SECOND, LEAST_LOTS, MOST_LOTS = 12, 300, 2_500
+# A larger coarsened tree lifts the bound less than branching does in the time that it takes.
+COARSE_LOTS = 1_300
 
 
 class Bounding:
@@ -21,8 +21,7 @@ class Bounding:
         if run.scope.is_exact:
             self._bound = TreeBound.exact(run.problem, run.options.risk, board.post_bound)
         else:
-            lots = min(max(LOTS_A_SECOND * seconds, LEAST_LOTS), MOST_LOTS)
-            self._bound = TreeBound.relaxed(run.problem, int(lots / run.plant.items), board.post_bound)
+            self._bound = TreeBound.relaxed(run.problem, COARSE_LOTS // run.plant.items, board.post_bound)
         self._bound.may_cut &= "cuts" not in run.options.left_out
         self._bound.relax(left(), board.should_stop)
 

@@ -92,7 +92,7 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
 def _refuse_unfit_ranks(scope: Scope, cfg: Any, ranks: int) -> None:
     if scope.options.ranks not in (None, ranks):
         raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {ranks}")
-    if scope.options.method not in ("implicit", "explicit"):
+    if not scope.options.is_compact:
         Layout.of(scope, ranks, sum(bool(cfg[name]) for name in STOCK_SPOKES))
     elif ranks > 1:
         raise InputError(f"the {scope.options.method} model is one MIP and runs on one rank, not on {ranks}")

@@ -18,16 +18,6 @@ from mpisppy_lotsizing.solving.interrupts import on_interrupt
 from mpisppy_lotsizing.solving.scope import Scope
 
 TASK_FILE, ANSWER_FILE, STOP_FILE = "task", "answer", "stop"
-MAX_DEFAULT_RANKS = 8
-# Below so many nodes times items, starting processes takes longer than solving.
-LEAST_PARALLEL_SIZE = 100
-
-
-def rank_count(scope: Scope) -> int:
-    if scope.options.method in ("implicit", "explicit"):
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return scope.options.ranks or (min(cores, MAX_DEFAULT_RANKS) if scope.problem.size >= LEAST_PARALLEL_SIZE else 1)
 
 
 def mpiexec_command() -> list[str]:

@@ -25,7 +25,7 @@ class Options:
     method: str = _option("auto", "how to solve", choices=METHODS)
     time_limit: float | None = _option(None, "seconds in all (auto: 60; else none)", float, above=0)
     gap: float = _option(1e-6, "stop once (cost - bound) / cost is this small", least=0, below=1)
-    ranks: int | None = _option(None, "processes to start (default: the cores, up to 8)", int, least=1, most=MAX_RANKS)
+    ranks: int | None = _option(None, "cores to use (default: all, up to 8)", int, least=1, most=MAX_RANKS)
     paths: int | None = _option(None, "solve on so many sampled paths, then price on the full tree", int, least=1)
     branches: int | None = _option(None, "outcomes a period, drawn from the forecast", int, least=1)
     seed: int = _option(0, "seed of every random draw", least=0, most=2**32)
@@ -101,6 +101,11 @@ class Options:
     @property
     def seconds(self) -> float:
         return self.time_limit or (AUTO_SECONDS if self.method == "auto" else math.inf)
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the method is one MIP, solved in one process."""
+        return self.method in ("implicit", "explicit")
 
     @property
     def left_out(self) -> set[str]:

@@ -20,7 +20,7 @@ def run_here(
     scope: Scope, comm: Any, started: float, *, progress: bool, should_interrupt: Callable[[], bool] = bool
 ) -> Result | None:
     """Collective over `comm`, or alone if that is None. The first rank gets the result."""
-    is_compact = scope.options.method in ("implicit", "explicit")
+    is_compact = scope.options.is_compact
     if comm is None and not is_compact:
         from mpi4py import MPI
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mpisppy_lotsizing.model.linear import use_one_thread
+from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.decomposed import Priced
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
@@ -55,7 +55,7 @@ class Run:
 
     def open(self) -> None:
         """Collective."""
-        use_one_thread()
+        settle_threads(self.scope.cores if self.options.is_compact else 1)
         self._resources.enter_context(threadpool_limits(1))
         self._resources.enter_context(on_interrupt(self.board.interrupt))
         if self.monitor:

@@ -1,6 +1,7 @@
 """Which trees a run works on. Everything that could refuse the run is checked here, before any rank starts."""
 
 import math
+import os
 from functools import cached_property
 from pathlib import Path
 
@@ -20,10 +21,13 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 MAX_LP_LOTS = 6_000
 MAX_LOTS = {"ph": 200_000, "stock-ph": 200_000, "explicit": 200_000, "implicit": 60_000}
 MAX_CELLS = 20_000
+MAX_DEFAULT_CORES = 8
+# Below so many nodes times items, starting processes takes longer than solving.
+LEAST_PARALLEL_SIZE = 100
 # A search needs some thousand solves, so its tree grows with the time it has.
-SEARCH_LOTS_A_SECOND, LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS = 12, 700, 4_000
-# In auto, PH only seeds the search: a few paths, and none where one path is already a hard MIP.
-SEEDING_PATHS, MAX_SEEDING_CELLS = 8, 250
+SEARCH_LOTS_A_SECOND, LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS = 8, 1_300, 4_000
+# In auto, PH only seeds the search: a few paths, and none where its share of the time would not see an iteration.
+SEEDING_PATHS, MAX_SEEDING_CELLS, SEEDING_CELLS_A_SECOND = 8, 120, 2.5
 
 
 class Scope:
@@ -69,9 +73,15 @@ class Scope:
         return self.problem.sample(self.paths, self.options.seed)
 
     @property
+    def cores(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.options.ranks or (min(cores, MAX_DEFAULT_CORES) if self.problem.size >= LEAST_PARALLEL_SIZE else 1)
+
+    @property
     def hedges(self) -> bool:
         options = self.options
-        return options.method != "auto" or ("ph" not in options.left_out and self.cells <= MAX_SEEDING_CELLS)
+        is_affordable = self.cells <= min(MAX_SEEDING_CELLS, SEEDING_CELLS_A_SECOND * options.seconds)
+        return options.method != "auto" or ("ph" not in options.left_out and is_affordable)
 
     @cached_property
     def hedging_tree(self) -> ScenarioTree:

@@ -76,14 +76,12 @@ def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floa
 
 
 def _widths(stages: Sequence[Stage], deciders: int) -> list[int]:
-    """Children a node in each period, raised in turn while the tree has at most so many deciders."""
+    """Children a node in each period, raised in turn from the first while the tree has at most so many deciders."""
     widths = [1] * len(stages)
     has_grown = True
     while has_grown:
         has_grown = False
-        # Late branches are the cheapest, so where not every period can branch the late ones do.
-        periods = range(len(stages) - 1)
-        for period in reversed(periods) if max(widths) == 1 else periods:
+        for period in range(len(stages) - 1):
             trial = [width + (t == period) for t, width in enumerate(widths)]
             if trial[period] <= len(stages[period].probability) and 1 + np.cumprod(trial[:-1]).sum() <= deciders:
                 widths, has_grown = trial, True

@@ -1,0 +1,88 @@
+"""The module under mpi-sppy's own driver."""
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import load
+from support import bicycles, checked_record, driver, mpiexec, optimum, random_instance, saved
+
+
+def run(ranks, folder, *words, instance=None):
+    instance = instance or bicycles()
+    done = driver(ranks, "--instance", saved(instance, folder), "--out", "plan", *words, cwd=folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count("Setup plan for") == 1
+    assert not list(folder.glob("*.log"))
+    record, best = checked_record(folder / "plan", instance), optimum(instance)
+    assert (record["lower_bound"] or 0) - 1e-3 <= best <= record["expected_cost"] + 1e-3
+    return record, done.stdout
+
+
+def test_the_bare_command_solves_the_example(tmp_path):
+    done = driver(None, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert f"Setup plan for {load().name}" in done.stdout
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_mpi_sppys_driver_finds_the_module_from_any_folder(tmp_path):
+    words = ("--module-name", "lotsizing", "--instance", saved(bicycles(), tmp_path))
+    done = mpiexec(None, "-m", "mpisppy.generic_cylinders", *words, cwd=tmp_path)
+    assert f"{optimum(bicycles()):,.2f}" in done.stdout
+
+
+@pytest.mark.parametrize("ranks", [2, 6])
+def test_auto_on_any_number_of_ranks(ranks, tmp_path):
+    record, _ = run(ranks, tmp_path)
+    assert (record["method"], record["status"]) == ("auto", "optimal")
+
+
+def test_ph_with_both_spokes_on_an_unbalanced_tree_under_voting(tmp_path):
+    words = ("--method", "ph", "--consensus", "majority")
+    _, printed = run(5, tmp_path, *words, instance=random_instance(7, paths=True))
+    assert "PricingSpoke and LagrangianSpoke" in printed
+
+
+def test_mpi_sppys_spokes_and_solution_files(tmp_path):
+    words = ("--lagrangian", "--xhatshuffle", "--consensus", "majority", "--max-iterations", 3, "--no-converger")
+    record, printed = run(3, tmp_path, *words, "--solution-base-name", "best")
+    assert "LagrangianSpoke and XhatShuffleInnerBound" in printed
+    assert record["details"]["iterations"] == 3
+    assert np.load(tmp_path / "best.npy")[:9].tolist() == np.ravel(list(record["setups"].values())).tolist()
+    assert len(list((tmp_path / "best_soldir").iterdir())) == 8
+
+
+def test_rel_gap_stops_the_run(tmp_path):
+    record, _ = run(1, tmp_path, "--method", "ph", "--no-converger", "--rel-gap", 0.9)
+    assert record["status"] == "gap_reached"
+
+
+def test_the_extensive_form(tmp_path):
+    record, _ = run(1, tmp_path, "--EF", "--solution-base-name", "best", instance=random_instance(7, paths=True))
+    assert (record["method"], record["status"]) == ("explicit", "optimal")
+    assert (tmp_path / "best.csv").exists()
+
+
+def test_cvar_bounds_the_risk_averse_objective(tmp_path):
+    words = ("--cvar", "--cvar-alpha", 0.8)
+    best = run(1, tmp_path, *words, "--EF")[0]["details"]["risk"]["objective"]
+    record, _ = run(3, tmp_path, *words)
+    risk = record["details"]["risk"]
+    assert record["lower_bound"] is None
+    assert record["expected_cost"] < risk["lower_bound"] <= best + 1e-4 <= risk["objective"] + 1e-3
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--fwph"], "--fwph cannot work with this module: it solves quadratic"),
+        (["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
+        (["--instance", "missing.json"], "missing.json: no such file"),
+        (["--xhatshuffle", "--xhatxbar"], "start 3 or more"),
+    ],
+)
+def test_a_refusal_is_one_line_from_all_ranks(words, cause, tmp_path):
+    done = driver(2, *words, cwd=tmp_path)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert cause in line

@@ -1,0 +1,131 @@
+"""Each extension against numbers worked out from the paper's formulas; toy.py has the data."""
+
+import json
+
+import numpy as np
+import pytest
+from mpisppy.opt.ph import PH
+
+import toy
+from mpisppy_lotsizing.extensions.agreed_fixing import AgreedFixing, FixingParameters
+from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalRho, RhoParameters
+from mpisppy_lotsizing.extensions.cycle_breaking import CycleBreaking, CycleParameters
+from mpisppy_lotsizing.extensions.local_rho_inflation import InflationParameters, LocalRhoInflation
+from mpisppy_lotsizing.extensions.majority_vote import MajorityVote
+from mpisppy_lotsizing.extensions.setup_cost_rescaling import RescalingParameters, SetupCostRescaling
+from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
+from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.hints import objective_costs
+from support import mpiexec
+from toy import hedge, table
+
+close = np.testing.assert_allclose
+
+
+def test_rho_is_lambda_times_cost_and_a_free_switch_takes_the_least_cost():
+    ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(0.5))
+    close(table(ph, "rho"), [[5, 10, 15, 5, 1]] * 5)
+    # W = ρ (x − x̄)
+    close(table(ph, "W")[0], [5 * 0.2, 10 * 0.8, 0, 5 * 0.4, -2], atol=1e-12)
+
+
+def test_rescaling_compounds_outside_the_thresholds_and_only_where_fractional():
+    ph = hedge(SetupCostRescaling, iterations=2)
+    model = ph.local_scenarios["s0"]
+    close(objective_costs(model, list(model.on.values())), [10 / 1.21, 20 * 1.21, 30, 0])
+    # A mean of exactly θ_H is not above it.
+    assert ph.extobject.extdict["SetupCostRescaling"].scale[3] == 1
+
+
+def test_rescaling_reaches_the_subproblems_but_not_the_bound_of_iteration_0():
+    plain, rescaled = hedge(), hedge(SetupCostRescaling)
+    assert rescaled.trivial_bound == pytest.approx(0.8 * 10 + 0.2 * 20 + 30 + 2 * 2)
+    before, after = (internals.proved_bound(ph.local_scenarios["s0"]) for ph in (plain, rescaled))
+    assert after - before == pytest.approx(10 / 1.1 - 10 + 20 * 1.1 - 20)
+
+
+def test_inflation_hits_only_the_scenarios_at_least_gamma_away():
+    expected = np.ones((5, 5))
+    expected[4, 0] = expected[0, 1] = 1.5**2
+    ph = hedge(LocalRhoInflation, iterations=2)
+    close(table(ph, "rho"), expected)
+    assert table(ph, "W")[4][0] == pytest.approx(-0.8 * (1 + 1.5))
+
+
+def test_the_vote_replaces_the_average_of_the_switches_alone():
+    ph = hedge(MajorityVote)
+    close(table(ph, "xbars"), [[1, 0, 1, 1, 2]] * 5)
+    close(table(ph, "W")[4], [-1, 0, 0, -1, 2])
+
+
+def test_a_tie_votes_0():
+    ph = hedge(MajorityVote, patterns=[(1, 0, 0, 0)] * 3 + [(0, 0, 0, 0)] * 3)
+    assert table(ph, "xbars")[0][0] == 0
+
+
+def test_the_vote_refuses_a_ph_that_would_ignore_it():
+    with pytest.raises(TypeError, match="HedgingPH"):
+        hedge(MajorityVote, kind=PH)
+
+
+def test_a_standing_pattern_multiplies_the_switches_rho_by_10():
+    close(table(hedge(CycleBreaking, iterations=4), "rho")[0], [1] * 5)
+    close(table(hedge(CycleBreaking, iterations=5), "rho")[0], [10, 10, 10, 10, 1])
+
+
+def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
+    ph = hedge(CycleBreaking, iterations=0)
+    breaker = ph.extobject.extdict["CycleBreaking"]
+    breaks = []
+    for value in (0, 1, 0, 1, 0, 1):
+        ph.local_scenarios["s0"].on[0].value = value
+        breaker.miditer()
+        breaks.append(breaker.breaks)
+    assert breaks == [0, 0, 0, 0, 1, 1]
+
+
+def test_only_a_switch_agreed_for_long_enough_is_fixed():
+    for iterations, fixed in ((2, []), (3, [2])):
+        model = hedge(AgreedFixing, iterations=iterations).local_scenarios["s4"]
+        assert [k for k in model.on if model.on[k].fixed] == fixed
+
+
+def test_the_converger_looks_at_the_switches_alone():
+    agreed = hedge(iterations=5, patterns=[(1, 0, 1, 0)] * 3, converger=SwitchConverger)
+    assert internals.iteration(agreed) == 1
+    disputed = hedge(iterations=3, converger=SwitchConverger)
+    assert (internals.iteration(disputed), disputed.convobject.conv) == (3, 3)
+
+
+def test_the_adjustments_work_with_stock_ph_too():
+    ph = hedge(CostProportionalRho, LocalRhoInflation, SetupCostRescaling, kind=PH, linearize_proximal_terms=True)
+    close(table(ph, "rho")[4], [15, 20, 30, 10, 2])
+
+
+def test_voting_and_both_adjustments_across_two_ranks(tmp_path):
+    done = mpiexec(2, "-m", "mpi4py", toy.__file__, tmp_path / "state.json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    state = json.loads((tmp_path / "state.json").read_text())
+    assert state["ranks"] == 2
+    close(state["xbars"], [[1, 0, 1, 1, 2]] * 5)
+    # Both adjustments read the average: the vote's distance of 1 on switch 3 inflates nothing.
+    close(state["scale"], [1 / 1.21, 1.21, 1, 1])
+    close(state["rho"][0], [10, 20 * 2.25, 30, 10, 2])
+    close(state["rho"][4], [10 * 2.25, 20, 30, 10, 2])
+    close(state["W"][4], [-(10 + 15), 0, 0, -20, 8])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: RhoParameters(0),
+        lambda: RescalingParameters(rate=1),
+        lambda: RescalingParameters(low=0.7),
+        lambda: InflationParameters(threshold=0.5),
+        lambda: CycleParameters(factor=0.5),
+        lambda: FixingParameters(0),
+    ],
+)
+def test_parameters_validate_themselves(make):
+    with pytest.raises(ValueError, match="not"):
+        make()

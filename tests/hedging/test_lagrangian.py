@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing.hedging.collective import centred, expectation
+from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
+from mpisppy_lotsizing.hedging.ph import HedgingPH
+from mpisppy_lotsizing.solving.scenarios import Scenarios
+from mpisppy_lotsizing.tree.problem import Problem
+from support import bicycles, optimum, random_instance
+
+
+def optimiser(instance):
+    problem = Problem(instance)
+    scenarios = Scenarios(problem.plant, problem.tree)
+    settings = {"solver_name": "appsi_highs", "PHIterLimit": 0, "defaultPHrho": 1.0, "convthresh": 0}
+    settings |= {"verbose": False, "display_progress": False}
+    return HedgingPH(settings, scenarios.names, scenarios.create, all_nodenames=scenarios.node_names)
+
+
+def test_weights_with_a_mean_overshoot_the_optimum_until_they_are_centred():
+    lagrangian = LagrangianBound(optimiser(bicycles()))
+    weights = {name: np.full(lagrangian.opt.nonant_length, 3.0) for name in lagrangian.opt.local_scenarios}
+    assert lagrangian.value(weights) > optimum(bicycles())
+    assert lagrangian.bound(weights) == pytest.approx(lagrangian.start())
+    assert lagrangian.best <= optimum(bicycles())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_weights_give_a_valid_bound(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    opt = optimiser(instance)
+    weights = {name: rng.normal(1, 1, opt.nonant_length) for name in opt.local_scenarios}
+    level = centred(opt, weights)
+    np.testing.assert_allclose(expectation(opt, lambda model: level[model.name]), 0, atol=1e-9)
+    assert LagrangianBound(opt).bound(weights) <= optimum(instance) + 1e-5

@@ -1,0 +1,182 @@
+"""Every method, in this process: its plan passes the checker, and cost and bound enclose the optimum."""
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
+from mpisppy_lotsizing.solving.scenarios import Scenarios
+from mpisppy_lotsizing.tree.problem import Problem
+from support import (
+    assert_sound,
+    bicycle_data,
+    bicycles,
+    checked_record,
+    needs_shared,
+    optimum,
+    random_instance,
+    small_optima,
+)
+
+
+def assert_encloses(result, best):
+    slack = 1e-6 * best + 1e-3
+    assert_sound(result.plan)
+    assert result.expected_cost >= best - slack
+    for row in result.history:
+        assert (row["best_bound"] or 0) <= best + slack
+        assert row["best_cost"] is None or row["best_cost"] >= best - slack
+    assert result.lower_bound <= best + slack
+
+
+@pytest.mark.parametrize("method", ["implicit", "explicit", "auto"])
+@pytest.mark.parametrize("seed", range(10))
+def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_path):
+    instance = random_instance(seed)
+    result = solve(instance, method, ranks=1, out=tmp_path, report=False)
+    record = checked_record(tmp_path, instance)
+    assert record["expected_cost"] == pytest.approx(optimum(instance), rel=1e-5, abs=1e-3)
+    assert record["status"] == "optimal"
+    assert_encloses(result, optimum(instance))
+
+
+@pytest.mark.parametrize("consensus", ["average", "majority"])
+@pytest.mark.parametrize("seed", range(10, 22))
+def test_ph_converges_on_random_instances(seed, consensus):
+    instance = random_instance(seed)
+    result = solve(instance, "ph", ranks=1, consensus=consensus, lagrangian=seed % 2 == 0)
+    assert_encloses(result, optimum(instance))
+    assert result.status in (Status.CONVERGED, Status.OPTIMAL)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"subproblems": "mip", "subproblem_nodes": 1},
+        {"subproblems": "plain", "max_iterations": 3},
+        {"exact_subproblems": True, "consensus": "majority", "lagrangian": True, "rho_multiplier": 10},
+        {"no_global_adjustment": True, "local_adjustment": False, "cycle_breaking": False, "max_iterations": 5},
+        {"cost_rho": False, "default_rho": 3, "converger": False, "max_iterations": 5},
+        {"method": "stock-ph", "coeff_rho": True, "max_iterations": 2},
+        {"solver": "cplex"},
+        {"method": "implicit", "solver": "cplex"},
+    ],
+    ids=str,
+)
+def test_no_configuration_passes_the_optimum(options):
+    if "solver" in options:
+        pytest.importorskip("cplex")
+    assert_encloses(solve(bicycles(), **{"method": "ph", "ranks": 1} | options), optimum(bicycles()))
+
+
+def test_ph_reports_the_plan_it_converged_to_beside_the_best_and_one_row_an_iteration():
+    result = solve(bicycles(), "ph", ranks=1)
+    converged = result.details["converged_plan"]
+    assert converged["expected_cost"] == pytest.approx(evaluate(bicycles(), converged["setups"]).expected_cost)
+    assert result.expected_cost <= converged["expected_cost"]
+    assert [row["iteration"] for row in result.history] == list(range(result.details["iterations"] + 1))
+    assert result.history[0]["setups_not_agreed"] > 0 == result.history[-1]["setups_not_agreed"]
+
+
+def test_the_nodes_hold_y_z_q_i_and_b():
+    problem = Problem(bicycles())
+    model = Scenarios(problem.plant, problem.tree).create("path5")
+    held = {
+        node.name: sorted({(v.parent_component().name, v.index()[1]) for v in node.nonant_vardata_list})
+        for node in model._mpisppy_node_list
+    }
+    assert held == {
+        "ROOT": [("Q", 1), ("Y", 1), ("Y", 2), ("Y", 3), ("Z", 1)],
+        "ROOT_1": [("B", 1), ("I", 1), ("Q", 2), ("Z", 2)],
+        "ROOT_1_0": [("B", 2), ("I", 2), ("Q", 3), ("Z", 3)],
+    }
+    assert model._mpisppy_probability == pytest.approx(0.4 * 0.6 * 0.4)
+
+
+@pytest.mark.parametrize("method", ["ph", "implicit"])
+def test_a_sample_gives_a_full_tree_cost_and_no_bound(method):
+    result = solve(bicycles(), method, ranks=1, paths=3, seed=2)
+    assert_sound(result.plan)
+    assert result.plan.tree.paths == 8
+    assert result.lower_bound is None
+    assert all(row["best_bound"] is None for row in result.history)
+    assert result.expected_cost >= optimum(bicycles()) - 1e-6
+
+
+def test_auto_on_a_sample_still_bounds_the_full_tree():
+    assert_encloses(solve(bicycles(), ranks=1, paths=3, time_limit=3), optimum(bicycles()))
+
+
+@pytest.mark.parametrize("part", ["ph", "search", "carry-overs", "cuts", "bound"])
+def test_auto_runs_without_each_part(part):
+    result = solve(bicycles(), ranks=1, without=part, time_limit=4)
+    assert_sound(result.plan)
+    assert part == "bound" or result.expected_cost == pytest.approx(optimum(bicycles()))
+
+
+def test_cvar_keeps_its_figures_apart_from_the_expected_cost():
+    risk = {"cvar": True, "cvar_alpha": 0.8, "cvar_weight": 3.0, "ranks": 1}
+    best = solve(bicycles(), "explicit", **risk).details["risk"]["objective"]
+    assert best > 4 * optimum(bicycles())
+    for method in ("auto", "ph"):
+        result = solve(bicycles(), method, **risk)
+        figures = result.details["risk"]
+        assert result.lower_bound is None
+        assert optimum(bicycles()) < figures["lower_bound"] <= best * (1 + 1e-6)
+        assert figures["objective"] >= best * (1 - 1e-6)
+        assert figures["objective"] == pytest.approx(result.expected_cost + 3 * figures["cvar"])
+
+
+def test_evaluating_the_optimal_setups_gives_the_optimum():
+    result = evaluate(bicycles(), solve(bicycles(), "implicit", ranks=1))
+    assert result.expected_cost == pytest.approx(optimum(bicycles()))
+    assert result.lower_bound is None
+
+
+def test_evaluate_finds_the_tree_that_a_result_was_drawn_with(tmp_path):
+    data = bicycle_data()
+    del data["demand"]["outcomes"]
+    instance = instance_from_dict(data)
+    solved = solve(instance, "implicit", ranks=1, branches=3, seed=7, out=tmp_path, report=False)
+    assert evaluate(instance, tmp_path).expected_cost == pytest.approx(solved.expected_cost)
+
+
+def test_infeasible_setups_are_refused():
+    with pytest.raises(InputError, match="needs a setup in period 1"):
+        evaluate(bicycles(), np.zeros((3, 3), dtype=int))
+
+
+def test_a_large_tree_is_priced_at_every_node_and_bounded():
+    instance = generate("assembly-end-u50-short-b2-flat", periods=6, branches=4, seed=3)
+    result = solve(instance, ranks=1, time_limit=6)
+    assert_sound(result.plan)
+    assert (result.plan.tree.paths, result.estimate) == (Problem(instance).paths, None)
+    assert result.lower_bound is None or result.lower_bound < result.expected_cost
+
+
+def test_a_tree_too_large_to_list_gets_an_estimate():
+    result = solve(generate("assembly-end-u50-short-b2-flat", periods=16, branches=3), ranks=1, time_limit=5)
+    assert result.estimate.low < result.expected_cost < result.estimate.high
+    assert "estimate" in result.summary()
+
+
+def test_solving_again_and_again_uses_up_no_communicators():
+    from mpi4py import MPI
+
+    def next_handle():
+        comm = MPI.COMM_SELF.Dup()
+        handle = comm.py2f()
+        comm.Free()
+        return handle
+
+    instance = random_instance(3)
+    solve(instance, "ph", ranks=1)
+    before = next_handle()
+    assert len({solve(instance, "ph", ranks=1, max_iterations=1).expected_cost for _ in range(50)}) == 1
+    assert next_handle() == before
+
+
+@needs_shared
+@pytest.mark.parametrize(("path", "best"), small_optima())
+def test_the_implicit_model_reaches_the_reference_optima(path, best):
+    result = solve(load(path), "implicit", ranks=1)
+    assert result.expected_cost == pytest.approx(best, rel=2e-6, abs=1e-3)
