@@ -37,7 +37,7 @@ class AgreedFixing(Extension):
         self._last = value
         for scenario in self.opt.local_scenarios.values():
             switches = hints_of(scenario).switches
-            for position in np.flatnonzero(self.streak >= self.parameters.after):
+            for position in np.flatnonzero(self.streak >= self.parameters.after).tolist():
                 if not switches[position].fixed:
                     internals.fix(scenario, switches[position], int(value[position]))
 

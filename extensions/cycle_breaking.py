@@ -7,7 +7,7 @@ from typing import Any
 from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.collective import switch_values
+from mpisppy_lotsizing.hedging.collective import switch_average, switch_values
 from mpisppy_lotsizing.hedging.hints import hints_of
 
 
@@ -40,6 +40,18 @@ class CycleBreaking(Extension):
         self.breaks = 0
         self._entered: list[int] = []
         self._standing = 0
+
+    def amend_xbar(self) -> None:
+        """Two equal halves can swap sides for ever, at any ρ. After a second cycle the first scenario settles ties."""
+        if self.breaks < 2:
+            return
+        scenarios = list(self.opt.local_scenarios.values())
+        is_tied = switch_average(self.opt) == 0.5
+        first = self.opt.mpicomm.bcast(switch_values(scenarios[0]))
+        for scenario in scenarios:
+            consensus = internals.read(scenario, "xbars")
+            consensus[internals.positions(scenario, hints_of(scenario).switches)[is_tied]] = first[is_tied]
+            internals.write(scenario, "xbars", consensus)
 
     def miditer(self) -> None:
         pattern = self._pattern()

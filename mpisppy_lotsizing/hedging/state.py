@@ -13,7 +13,7 @@ State = dict[str, np.ndarray]
 def gather_state(opt: Any) -> State:
     """Collective; complete on the cylinder's first rank. Extensions add theirs through `state()`."""
     scenarios = opt.local_scenarios.values()
-    local = {name: np.array([internals.read(s, name) for s in scenarios]) for name in PARAMETERS}
+    local: State = {name: np.array([internals.read(s, name) for s in scenarios]) for name in PARAMETERS}
     local["x"] = np.array([[variable.value for variable in internals.nonants(s)] for s in scenarios], dtype=float)
     parts = opt.mpicomm.gather(local) or [local]
     state = {name: np.vstack([part[name] for part in parts]) for name in local}

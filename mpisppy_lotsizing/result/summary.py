@@ -26,7 +26,7 @@ def summary(result: Result) -> str:
     return "\n".join(
         [
             f"Setup plan for {instance.name} (S setup, > carried over, ? carried over on some paths),",
-            f"with the quantities to make in the first period:",
+            "with the quantities to make in the first period:",
             text_table(calendar),
             "",
             text_table(_figures(result)),

@@ -56,6 +56,7 @@ class Annealer:
         self._screen = Screen(lp.setup_price.size, cuts)
         self._at_least: dict[bytes, float] = {}
         self._has_strayed = False
+        self._basis: Any = None
 
     def jump(self, schedule: Schedule, threshold: float = math.inf) -> bool:
         """Move to `schedule` if it costs less than `threshold`."""

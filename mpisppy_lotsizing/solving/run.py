@@ -33,7 +33,8 @@ class Run:
     def __init__(self, scope: Scope, comm: Any, started: float, *, progress: bool) -> None:
         self.scope, self.options, self.problem, self.plant = scope, scope.options, scope.problem, scope.problem.plant
         self.comm, self.started = comm, started
-        self.rank, self.ranks = (0, 1) if comm is None else (comm.rank, comm.size)
+        self.rank: int = 0 if comm is None else comm.rank
+        self.ranks: int = 1 if comm is None else comm.size
         seconds = self.options.seconds
         writing = WRITING_SECONDS + WRITING_SECONDS_A_ROW * min(self.problem.size, MAX_LISTED_SIZE)
         working = seconds - min(writing, seconds / 2)
@@ -76,7 +77,8 @@ class Run:
         options, scope = self.options, self.scope
         limit = f"at most {options.seconds:g} s" if math.isfinite(options.seconds) else "no time limit"
         sample = f", on a sample of {count_text(scope.paths)} paths" if scope.is_sampled else ""
-        ranks = f"{self.ranks} rank{'s' * (self.ranks > 1)}"
+        count, unit = (scope.cores, "thread") if options.is_compact else (self.ranks, "rank")
+        ranks = f"{count} {unit}{'s' * (count > 1)}"
         return f"{self.problem.describe()}\nMethod {options.method}{sample}, {ranks}, {limit}"
 
     def _take_up_checkpoint(self) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class ScenarioTree:
         """Paths (path, period, item) share a node while their demands are equal. Weights are renormalised."""
         demand = demand[probability > 0]
         probability = probability[probability > 0] / probability.sum()
-        levels = []
+        levels: list[tuple[Ints, Any, Floats]] = []
         above = np.zeros(len(demand), dtype=np.int64)
         for period in range(demand.shape[1]):
             order = np.argsort(above, kind="stable")

@@ -84,6 +84,12 @@ def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
     assert breaks == [0, 0, 0, 0, 1, 1]
 
 
+def test_after_a_second_cycle_the_first_scenario_settles_a_tie():
+    halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
+    close(table(hedge(CycleBreaking, iterations=10, patterns=halves), "xbars")[5][:4], [0.5, 0.5, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=11, patterns=halves), "xbars")[5][:4], [1, 0, 1, 0])
+
+
 def test_only_a_switch_agreed_for_long_enough_is_fixed():
     for iterations, fixed in ((2, []), (3, [2])):
         model = hedge(AgreedFixing, iterations=iterations).local_scenarios["s4"]

@@ -1,0 +1,105 @@
+"""Runs one command of the benchmark in a process of its own, and keeps its record."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+Record = dict[str, Any]
+# What an unlimited run may take, and what a limited one may take beyond its limit.
+LONGEST_SECONDS, GRACE_SECONDS = 1800, 120
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`source` is a file, or the keywords of `generate`. With `setups`, those are evaluated instead of solving:
+    a baseline's name, or the label of an earlier trial on the same instance."""
+
+    suite: str
+    instance: str
+    source: Path | dict[str, Any]
+    label: str
+    seconds: float | None
+    flags: tuple[str, ...] = ()
+    setups: str = ""
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.suite, self.instance, self.label
+
+
+def read_records(path: Path) -> list[Record]:
+    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+
+
+def measure(trial: Trial, earlier: list[Record], ranks: int) -> Record:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        words = ["solve", str(_instance_file(trial, folder)), "--quiet", "--ranks", str(ranks)]
+        if trial.setups:
+            words = ["evaluate", words[1], str(_setups_file(trial, Path(words[1]), earlier, folder))]
+        if trial.seconds:
+            words += ["--time-limit", str(trial.seconds)]
+        limit = trial.seconds + GRACE_SECONDS if trial.seconds else LONGEST_SECONDS
+        command = ["timeout", "-s", "KILL", str(limit), sys.executable, "-m", "mpisppy_lotsizing", *words, *trial.flags]
+        started = time.monotonic()
+        process = subprocess.Popen([*command, "--out", str(folder / "out")], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = status
+        record: Record = dict(zip(("suite", "instance", "label"), trial.key, strict=True))
+        # The peak of the largest single process, and so of any rank.
+        record |= {"wall": round(time.monotonic() - started, 1), "megabytes": usage.ru_maxrss // 1024}
+        record["cpu"] = round(usage.ru_utime + usage.ru_stime, 1)
+        return record | (_figures(folder / "out") if status == 0 else {"status": "failed"})
+
+
+def _instance_file(trial: Trial, folder: Path) -> Path:
+    if isinstance(trial.source, Path):
+        return trial.source
+    from mpisppy_lotsizing import generate
+
+    (folder / "instance.json").write_text(json.dumps(generate(**trial.source).to_dict()))
+    return folder / "instance.json"
+
+
+def _setups_file(trial: Trial, instance_file: Path, earlier: list[Record], folder: Path) -> Path:
+    from mpisppy_lotsizing import Problem, load
+    from mpisppy_lotsizing.analysis import baselines
+
+    problem = Problem(load(instance_file))
+    if trial.setups in ("lot_for_lot", "mean_demand"):
+        rows = getattr(baselines, trial.setups)(problem).setups.T.astype(int).tolist()
+    else:
+        (record,) = (r for r in earlier if (r["instance"], r["label"]) == (trial.instance, trial.setups))
+        rows = [list(map(int, row)) for row in record["setups"].split()]
+    (folder / "setups.json").write_text(
+        json.dumps({"setups": dict(zip(problem.instance.item_names, rows, strict=True))})
+    )
+    return folder / "setups.json"
+
+
+def _figures(out: Path) -> Record:
+    result = json.loads((out / "result.json").read_text())
+    details, estimate = result["details"], result["estimate"]
+    history = pd.read_csv(out / "history.csv")[["seconds", "best_cost", "best_bound"]].round(1)
+    # Some 25 rows are enough for a plot.
+    history = history.groupby(history["seconds"].rank(pct=True).mul(25).round()).tail(1)
+    return {
+        "status": result["status"],
+        "cost": result["expected_cost"],
+        "bound": result["lower_bound"],
+        "interval": estimate and (estimate["high"] - estimate["low"]) / 2,
+        "pricing_bound": details.get("pricing_bound"),
+        "converged_cost": details.get("converged_plan", {}).get("expected_cost"),
+        "iterations": details.get("iterations"),
+        "hedging_seconds": details.get("hedging_seconds"),
+        "setups": " ".join("".join(map(str, row)) for row in result["setups"].values()),
+        "history": json.loads(history.to_json(orient="values")),
+    }

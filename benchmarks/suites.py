@@ -1,0 +1,74 @@
+"""What the benchmark runs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from measure import Trial
+
+from mpisppy_lotsizing.solving.options import PARTS
+
+PANEL = (
+    "assembly-end-u50-none-b2-flat",
+    "assembly-end-u90-short-b4-steep",
+    "assembly-spares-u50-long-b2-steep",
+    "assembly-spares-u90-long-b4-flat",
+    "general-end-u50-long-b4-flat",
+    "general-end-u90-none-b2-steep",
+    "general-spares-u50-short-b2-flat",
+    "general-spares-u90-short-b4-steep",
+)
+# The dearer comparisons use the harder half of the panel, or two of it.
+HARDER, HARDEST = PANEL[4:], PANEL[6:]
+LARGE = ("general-end-u50-long-b4-flat", "general-spares-u90-short-b4-steep")
+# Outcomes a period, with the time limits of solve and of evaluate.
+LARGE_LIMITS = {3: (60, 9), 4: (60, 25), 5: (90, 40)}
+OTHERS = (
+    {"name": "general-spares-u90-long-b2-flat", "seed": 11, "periods": 6},
+    {"name": "assembly-spares-u90-short-b2-steep", "seed": 12, "periods": 8},
+    {"name": "general-end-u50-none-b4-steep", "seed": 13, "periods": 7},
+)
+WIDE = "general-end-u50-short-b4-flat"
+
+
+def trials(data: Path | None) -> Iterator[Trial]:
+    """With `data`, the reference instances in it; without, generated ones of the same cells."""
+
+    def source(folder: str, name: str, suffix: str = "", **size: int) -> Path | dict[str, Any]:
+        return data / folder / f"{name}{suffix}.json" if data else {"name": name, **size}
+
+    def on_panel(suite: str, names: tuple[str, ...], label: str, seconds: float | None, *flags: str) -> list[Trial]:
+        return [Trial(suite, name, source("suite", name), label, seconds, flags) for name in names]
+
+    for seconds in (10, 60):
+        yield from on_panel("auto", PANEL, f"auto {seconds} s", seconds)
+    yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
+    yield from on_panel("speed-up", PANEL[:1], "ph, 1 rank", None, "--method", "ph", "--ranks", "1")
+    yield from on_panel("gap", PANEL, "auto 300 s", 300)
+    yield from on_panel("rivals", HARDER, "implicit 60 s", 60, "--method", "implicit")
+    yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")
+    yield from on_panel("parts", HARDEST, "all parts", 30)
+    for part in PARTS:
+        yield from on_panel("parts", HARDEST, f"without {part}", 30, "--without", part)
+    for file in sorted((data / "plant").glob("*.json")) if data else ():
+        yield Trial("plants", file.stem, file, "auto 60 s", 60)
+    for keywords in OTHERS:
+        name = "{name}, seed {seed}, {periods} periods".format(**keywords)
+        yield Trial("others", name, keywords, "auto 30 s", 30)
+        yield Trial("others", name, keywords, "implicit 30 s", 30, ("--method", "implicit"))
+    for branches, (solving, pricing) in LARGE_LIMITS.items():
+        for cell in LARGE:
+            tree = (f"{cell}-w{branches}", source("large", cell, f"-w{branches}", branches=branches))
+            yield Trial("large", *tree, "auto", solving)
+            yield Trial("large", *tree, "partial implicit", solving, ("--method", "implicit", "--paths", "128"))
+            yield Trial("large", *tree, "evaluate", pricing, setups="auto")
+    long = ("40 items, 16 periods", {"name": WIDE, "periods": 16, "branches": 3, "copies": 4, "seed": 21})
+    yield Trial("long", *long, "auto", 120)
+    for baseline in ("lot_for_lot", "mean_demand"):
+        yield Trial("long", *long, baseline.replace("_", "-"), 30, setups=baseline)
+    for copies, branches in ((1, 3), (1, 5), (10, 3)):
+        # With five periods, three and five outcomes differ some tenfold in their paths.
+        size = {"name": WIDE, "periods": 5, "branches": branches, "copies": copies, "seed": 22}
+        name = f"{10 * copies} items, {branches**5:,} paths"
+        yield Trial("growth", name, size, "auto", 30)
+        yield Trial("growth", name, size, "evaluate", None, setups="auto")
