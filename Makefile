@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types notebooks
+.PHONY: demo test lint types benchmark
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -25,3 +25,6 @@ types: $(VENV)/installed
 	cp -r mpisppy_lotsizing lotsizing.py generic_cylinders.py benchmarks "$$copy" && \
 	cp -r extensions cylinders "$$copy/mpisppy_lotsizing" && cd "$$copy" && \
 	"$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" .
+
+benchmark: $(VENV)/installed
+	$(BIN)/python benchmarks/run.py

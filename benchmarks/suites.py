@@ -18,8 +18,8 @@ PANEL = (
     "general-spares-u50-short-b2-flat",
     "general-spares-u90-short-b4-steep",
 )
-# The dearer comparisons use the harder half of the panel, or two of it.
-HARDER, HARDEST = PANEL[4:], PANEL[6:]
+# The dearer comparisons use the two on which HiGHS does worst.
+HARDEST = PANEL[6:]
 LARGE = ("general-end-u50-long-b4-flat", "general-spares-u90-short-b4-steep")
 # Outcomes a period, with the time limits of solve and of evaluate.
 LARGE_LIMITS = {3: (60, 9), 4: (60, 25), 5: (90, 40)}
@@ -45,7 +45,7 @@ def trials(data: Path | None) -> Iterator[Trial]:
     yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
     yield from on_panel("speed-up", PANEL[:1], "ph, 1 rank", None, "--method", "ph", "--ranks", "1")
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
-    yield from on_panel("rivals", HARDER, "implicit 60 s", 60, "--method", "implicit")
+    yield from on_panel("rivals", HARDEST, "implicit 60 s", 60, "--method", "implicit")
     yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")
     yield from on_panel("parts", HARDEST, "all parts", 30)
     for part in PARTS:

@@ -38,10 +38,10 @@ class LotSizingHub(PHHub):
         try:
             if run.scope.hedges:
                 self._hedge()
+            if run.options.method == "auto":
+                spend_the_rest(run, self.layout)
         except SolveError as error:
             run.board.fail(str(error))
-        if run.options.method == "auto":
-            spend_the_rest(run, self.layout)
         run.board.post_finished(run.rank)
         if run.rank == 0:
             # The searchers of a large tree end by themselves, once their last plan is priced.

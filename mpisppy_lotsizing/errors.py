@@ -15,6 +15,9 @@ class SolveError(RuntimeError):
     """The input was sound, but the run gave no plan."""
 
 
+LP_FAILURE = "HiGHS could not solve an LP that has a solution; are the instance's numbers of very different sizes?"
+
+
 @dataclass(frozen=True)
 class Mistake:
     """A fault at a place of the JSON form, such as ("items", 2, "lead_time")."""

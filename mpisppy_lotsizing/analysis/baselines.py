@@ -5,11 +5,11 @@ import numpy as np
 from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import SolveError
-from mpisppy_lotsizing.model.covering import cover
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
+from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from mpisppy_lotsizing.pricing.stopping import countdown, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.result import relative_gap
@@ -27,9 +27,7 @@ def lot_for_lot(problem: Problem) -> Schedule:
     """
     plant = problem.plant
     lots = netted_lots(plant, np.ones((plant.periods, plant.items), dtype=bool), problem.mean_demand)
-    wanted = lots > 1e-9
-    setups = repaired(plant, cover(plant, wanted[None], plant.setup_cost + 1e-6)[0][0], lots)
-    return Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + lots)))
+    return schedule_allowing(plant, lots > 1e-9, lots)
 
 
 def mean_demand(problem: Problem, seconds: float = 30.0) -> Schedule:

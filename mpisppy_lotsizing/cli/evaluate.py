@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN", help="a result.json, a result folder or a setups table")
     parser.add_argument("--out", metavar="DIR", help="the result folder")
     parser.add_argument(
-        "--time-limit", type=float, metavar="X", help="seconds (default: 20 to 120, by the tree's size)"
+        "--time-limit", type=float, metavar="X", help="seconds (default: 15 to 120, by the tree's size)"
     )
     parser.add_argument("--no-report", action="store_true", help="write no report.html and plan.xlsx")
     add_tree_options(parser)

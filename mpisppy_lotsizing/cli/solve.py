@@ -1,9 +1,11 @@
 """lotsizing solve"""
 
 import argparse
+import os
 from dataclasses import fields
 
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.result.summary import where_it_is
 from mpisppy_lotsizing.solving.api import solve_since
 from mpisppy_lotsizing.solving.options import Options, flag_of, help_of, key_of
@@ -22,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if any(os.environ.get(name, "1") != "1" for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")):
+        raise InputError("solve starts its own ranks: use --ranks, or run generic_cylinders.py under mpiexec")
     options = Options.of(**{key_of(option): getattr(arguments, key_of(option)) for option in fields(Options)})
     result = solve_since(arguments.started, instance_of(arguments), options, progress=not arguments.quiet)
     print(f"\n{result.summary()}\n{where_it_is(options.out)}")

@@ -14,6 +14,8 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 INFINITY = np.inf
 # Columns and their coefficients; both broadcast against a block of rows. Column -1 means "none".
 Term = tuple[ArrayLike, ArrayLike]
+_Status = highspy.HighsModelStatus
+_NUMERICAL_TROUBLE = (_Status.kUnknown, _Status.kSolveError, _Status.kNotset)
 _threads: list[int] = []
 
 
@@ -139,11 +141,14 @@ def run_lp(
     """Solve within `seconds`. Watching `should_stop` slows a solve a little, so it is for long ones."""
     # HiGHS counts an LP's time limit over all the solves of one object.
     highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
-    if should_stop is None:
-        highs.run()
-    else:
+    if should_stop:
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+    highs.run()
+    if highs.getModelStatus() in _NUMERICAL_TROUBLE:
+        # A basis that has been through many warm solves can go bad.
+        highs.clearSolver()
         highs.run()
+    if should_stop:
         highs.clearCallbacks()
     return highs.getModelStatus()
 

@@ -26,6 +26,10 @@ class Plan:
     inventory: Floats
     backlog: Floats
 
+    @property
+    def setups_by_name(self) -> dict[str, list[int]]:
+        return dict(zip(self.plant.instance.item_names, self.setups.T.astype(int).tolist(), strict=True))
+
     @cached_property
     def node_costs(self) -> dict[str, Floats]:
         """What each node's period costs, by kind, at the instance's own prices."""

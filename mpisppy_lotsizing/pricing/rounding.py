@@ -27,7 +27,7 @@ def roundings(plant: Plant, consensus: Consensus) -> list[Schedule]:
     """The majority's setups, and the cheapest setups that allow the lots which many scenarios make."""
     majority = repaired(plant, consensus.setups > 0.5, consensus.setups)
     schedules = [Schedule(majority, best_carry_overs(plant, majority, consensus.making))]
-    schedules += [schedule_for(plant, consensus.making > threshold, consensus.making) for threshold in THRESHOLDS]
+    schedules += [schedule_allowing(plant, consensus.making > threshold, consensus.making) for threshold in THRESHOLDS]
     return list({schedule.key: schedule for schedule in schedules}.values())
 
 
@@ -40,7 +40,7 @@ def rounded_by_cost(
     """
     share = consensus.making
     wanted = share > threshold
-    best = min(schedule_for(lp.plant, wanted, share), roundings(lp.plant, consensus)[0], key=lp.cost)
+    best = min(schedule_allowing(lp.plant, wanted, share), roundings(lp.plant, consensus)[0], key=lp.cost)
     cost, basis = lp.cost(best), lp.highs.getBasis()
     wanted = lp.lots() > 1e-9
     disputed = [tuple(cell) for cell in np.argwhere((share > 0) & (share < 1))]
@@ -52,7 +52,7 @@ def rounded_by_cost(
         unchanged += 1
         flipped = wanted.copy()
         flipped[cell] ^= True
-        trial = schedule_for(lp.plant, flipped, share)
+        trial = schedule_allowing(lp.plant, flipped, share)
         if trial.key == best.key or known.get(trial.key, 0.0) >= cost:
             continue
         lp.highs.setBasis(basis)
@@ -62,7 +62,7 @@ def rounded_by_cost(
     return cost, best
 
 
-def schedule_for(plant: Plant, wanted: Bools, preference: Floats) -> Schedule:
+def schedule_allowing(plant: Plant, wanted: Bools, preference: Floats) -> Schedule:
     """A feasible schedule that allows the `wanted` lots, as far as their setups fit."""
     setups = repaired(plant, cover(plant, wanted[None], plant.setup_cost)[0][0], preference)
     return Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + preference)))
@@ -75,4 +75,4 @@ def opening_schedule(plant: Plant, mean_demand: Floats) -> Schedule:
     wanted[-1] &= plant.lead_time == 0
     # Where not all setups fit, the items take turns.
     turn = (np.arange(plant.periods)[:, None] * 0.382 + np.arange(plant.items) * 0.618) % 1
-    return schedule_for(plant, wanted, turn)
+    return schedule_allowing(plant, wanted, turn)

@@ -79,7 +79,7 @@ class Result:
 
     @property
     def setups(self) -> dict[str, list[int]]:
-        return dict(zip(self.instance.item_names, self.plan.setups.T.astype(int).tolist(), strict=True))
+        return self.plan.setups_by_name
 
     @property
     def decisions(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
@@ -65,6 +66,8 @@ class Annealer:
             # The current schedule's basis is nearer to a neighbour than a rejected one's is.
             lp.highs.setBasis(self._basis)
         cost = lp.cost(schedule, threshold)
+        if math.isinf(cost) and math.isinf(threshold) and math.isinf(self.cost):
+            raise SolveError(LP_FAILURE)
         prices = lp.prices()
         self._screen.learn(schedule, prices)
         if len(self._at_least) > MAX_REMEMBERED:

@@ -14,7 +14,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.covering import cover
-from mpisppy_lotsizing.model.linear import column_values, set_bounds
+from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
@@ -52,8 +52,7 @@ class PathLp:
         breaches = (schedule.setups & ~self.upper) | (self.lower & ~schedule.setups)
         self._breach = float(np.abs(self._forcing[breaches]).sum())
         self.highs.setOptionValue("objective_bound", cutoff - self._breach)
-        self.highs.run()
-        is_solved = self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        is_solved = run_lp(self.highs) == highspy.HighsModelStatus.kOptimal
         return self.highs.getObjectiveValue() + self._breach if is_solved else math.inf
 
     def prices(self) -> Prices:

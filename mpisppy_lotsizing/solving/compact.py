@@ -54,8 +54,13 @@ def solve_compact(run: Run) -> None:
     solve = _solve_with_highs if run.scope.solver.is_highs else _solve_through_pyomo
     if not board.should_stop():
         solve(run, model, binaries)
-    if not board.should_stop():
-        board.stop(Status.CONVERGED if run.scope.is_sampled else Status.GAP_REACHED)
+    stop_as_solved(run)
+
+
+def stop_as_solved(run: Run) -> None:
+    """A solver that ended by itself has closed its own gap, which is the run's only if no pricing follows."""
+    if not run.board.should_stop():
+        run.board.stop(Status.GAP_REACHED if run.scope.is_exact else Status.CONVERGED)
 
 
 def post_compact_bound(run: Run, bound: float) -> None:

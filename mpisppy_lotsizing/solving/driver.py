@@ -15,11 +15,10 @@ from mpisppy.extensions.extension import EFExtension
 
 from mpisppy_lotsizing.errors import InputError, SolveError, report
 from mpisppy_lotsizing.hedging.collective import sleeping_barrier
-from mpisppy_lotsizing.result.result import Status
 from mpisppy_lotsizing.result.summary import where_it_is
 from mpisppy_lotsizing.solving.api import delivered
-from mpisppy_lotsizing.solving.compact import Binaries, post_reported_bound, solve_compact
-from mpisppy_lotsizing.solving.driver_options import STOCK_SPOKES, declare_options, scope_of
+from mpisppy_lotsizing.solving.compact import Binaries, post_reported_bound, solve_compact, stop_as_solved
+from mpisppy_lotsizing.solving.driver_options import STOCK_SPOKES, declare_options, scope_of, settle_driver_options
 from mpisppy_lotsizing.solving.finishing import finish
 from mpisppy_lotsizing.solving.layout import Layout
 from mpisppy_lotsizing.solving.run import Run
@@ -65,8 +64,19 @@ _sessions: list[_Session] = []
 
 
 def _session(cfg: Any) -> _Session:
+    """Collective the first time. Only the first rank reads files, so the machines need share none."""
     if not _sessions or _sessions[-1].cfg is not cfg:
-        _sessions[:] = [_Session(cfg, scope_of(cfg))]
+        scope: Scope | str = ""
+        if MPI.COMM_WORLD.rank == 0:
+            try:
+                scope = scope_of(cfg)
+            except InputError as error:
+                scope = str(error)
+        scope = MPI.COMM_WORLD.bcast(scope)
+        if isinstance(scope, str):
+            raise InputError(scope)
+        settle_driver_options(cfg, scope)
+        _sessions[:] = [_Session(cfg, scope)]
     return _sessions[-1]
 
 
@@ -76,13 +86,10 @@ def inparser_adder(cfg: Any) -> None:
 
 def get_mpisppy_helper_object(cfg: Any) -> Any:
     """The driver's first call after parsing: bad input ends every rank here, before any waits for another."""
-    comm, refusal = MPI.COMM_WORLD, ""
     try:
-        _refuse_unfit_ranks(_session(cfg).scope, cfg, comm.size)
+        _refuse_unfit_ranks(_session(cfg).scope, cfg, MPI.COMM_WORLD.size)
     except InputError as error:
-        refusal = str(error)
-    if refusals := [text for text in comm.allgather(refusal) if text]:
-        _leave(InputError(refusals[0]))
+        _leave(error)
     if _session(cfg).scope.options.method == "implicit":
         _solve_implicit(cfg)
     # A researcher's module that builds on this one may have replaced some of the hooks.
@@ -131,8 +138,7 @@ class _Reporting(EFExtension):
         if self.ef.tree_solution_available:
             Binaries(run.scope.method_tree, list(self.ef.local_scenarios.values())).post(run)
         post_reported_bound(run, results)
-        if not run.board.should_stop():
-            run.board.stop(Status.CONVERGED if run.scope.is_sampled else Status.GAP_REACHED)
+        stop_as_solved(run)
         run.result = finish(run)
         return results
 

@@ -61,7 +61,6 @@ def declare_options(cfg: Any) -> None:
 
 
 def scope_of(cfg: Any) -> Scope:
-    """Reads the parsed options, and gives the driver's own the values that it needs."""
     given = {value.name(): value.value() for value in cfg.user_values() if value.value() is not False}
     for reason, names in REFUSED.items():
         if refused := [name for name in names if name in given]:
@@ -78,12 +77,17 @@ def scope_of(cfg: Any) -> Scope:
         raise InputError(
             f"{flag(min(needs))} cannot work with --paths: it would report on the sample as if on the tree"
         )
+    return scope
+
+
+def settle_driver_options(cfg: Any, scope: Scope) -> None:
+    """Gives the driver's own options the values that it needs."""
+    options = scope.options
     cfg.quick_assign("EF", bool, options.method == "explicit")
     cfg.solver_name, cfg.default_rho = scope.solver.name, options.default_rho
     cfg.quick_assign("EF_solver_name", str, scope.solver.name)
-    if "max_stalled_iters" not in given:
+    if "max_stalled_iters" not in {value.name() for value in cfg.user_values()}:
         cfg.max_stalled_iters = options.max_iterations + 1
-    return scope
 
 
 def _method(given: dict[str, Any]) -> str:

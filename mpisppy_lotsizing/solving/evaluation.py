@@ -8,7 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.errors import InputError, SolveError
+from mpisppy_lotsizing.errors import LP_FAILURE, InputError, SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.files.result_folder import tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
@@ -26,7 +26,7 @@ from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.scope import Scope, stand_in
 
 # Without a time limit: so many seconds, plus so many for each node and item, up to the most.
-LEAST_SECONDS, SECONDS_A_ROW, MOST_SECONDS = 20.0, 1e-4, 120.0
+LEAST_SECONDS, SECONDS_A_ROW, MOST_SECONDS = 15.0, 1e-4, 120.0
 CHOOSING_LOTS = 2_000
 
 
@@ -75,5 +75,5 @@ def _price(scope: Scope, setups: Bools, seconds: float, should_stop: ShouldStop)
         return price_by_decomposition(problem, schedule, seconds=left(), seed=seed, should_stop=should_stop)
     _, schedule, bound = free_carry_overs(lp, schedule, left(), should_stop)
     if (plan := lp.plan(schedule)) is None:
-        raise SolveError("HiGHS could not solve the tree's LP; are the instance's numbers of very different sizes?")
+        raise SolveError(LP_FAILURE)
     return Priced(plan, finite(bound))

@@ -1,9 +1,8 @@
 """From the board to a checked `Result`, on the first rank."""
 
 import math
-from typing import Any
 
-from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.decomposed import Priced, price_by_decomposition
@@ -59,8 +58,7 @@ def _price_exactly(run: Run) -> Priced:
         return schedule
 
     if board.incumbent[1] is None:
-        schedule = opening_schedule(run.plant, run.problem.mean_demand)
-        board.post_schedule(lp.cost(schedule), schedule)
+        run.post_opening_schedule()
     best_met = board.incumbent[1]
     if run.converged and (plan := lp.plan(freed(_settled(run, run.converged), 0.5))):
         _report_converged(run, Priced(plan, None))
@@ -69,7 +67,7 @@ def _price_exactly(run: Run) -> Priced:
         freed(best_met, 1.0)
     plan = lp.plan(board.incumbent[1]) if board.incumbent[1] else None
     if plan is None:
-        raise SolveError("HiGHS could not solve the tree's LP; are the instance's numbers of very different sizes?")
+        raise SolveError(LP_FAILURE)
     return min([Priced(plan, None), *filter(None, [board.priced])], key=worst_case)
 
 
@@ -109,5 +107,4 @@ def _settled(run: Run, schedule: Schedule) -> Schedule:
 
 def _report_converged(run: Run, priced: Priced) -> None:
     plan = priced.plan
-    setups: dict[str, Any] = dict(zip(run.problem.instance.item_names, plan.setups.T.astype(int).tolist(), strict=True))
-    run.details["converged_plan"] = {"expected_cost": plan.expected_cost, "setups": setups}
+    run.details["converged_plan"] = {"expected_cost": plan.expected_cost, "setups": plan.setups_by_name}

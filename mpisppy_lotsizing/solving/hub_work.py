@@ -8,7 +8,7 @@ from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.solving.bounding import Bounding
 from mpisppy_lotsizing.solving.layout import Layout
 from mpisppy_lotsizing.solving.run import Run
-from mpisppy_lotsizing.solving.searching import PATIENCE, search_for
+from mpisppy_lotsizing.solving.searching import PATIENCE, StandInSearch, TreeSearch, search_for
 
 # Shares of the time that is left: a lone rank's for the search, and for bounding a large tree;
 # a bounding rank's for finding itself a cut-off.
@@ -27,20 +27,22 @@ def spend_the_rest(run: Run, layout: Layout) -> None:
     elif layout.search:
         bound_then_search(run)
     elif run.scope.is_exact:
-        search = search_for(run)
+        search = TreeSearch(run)
         search.work(LONE_SEARCH_SHARE * board.seconds_left(), PATIENCE)
         Bounding(run, board.seconds_left()).branch(board.seconds_left())
         search.work(board.seconds_left())
     else:
+        stand_ins = StandInSearch(run)
+        stand_ins.find_a_first_plan()
         ends = (1 - LONE_BOUND_SHARE) * board.seconds_left()
         Bounding(run, board.seconds_left() - ends).branch(board.seconds_left() - ends)
-        search_for(run).work(board.seconds_left())
+        stand_ins.work(board.seconds_left())
 
 
 def bound_then_search(run: Run) -> None:
     board = run.board
     bounding, search = Bounding(run, board.seconds_left()), search_for(run)
-    if run.scope.is_exact:
+    if isinstance(search, TreeSearch):
         search.work(CUTOFF_SHARE * board.seconds_left(), patience=0)
     bounding.branch(board.seconds_left())
     search.work(board.seconds_left())

@@ -36,7 +36,7 @@ def run_ranks(scope: Scope, ranks: int, started: float, *, progress: bool, meanw
     """`meanwhile` runs once while the ranks work."""
     with tempfile.TemporaryDirectory(prefix="lotsizing-") as name:
         folder = Path(name)
-        task = {"instance": scope.problem.instance, "options": scope.options, "progress": progress}
+        task = {"scope": scope, "progress": progress}
         task |= {"started": time.time() - (time.monotonic() - started), "parent": os.getpid()}
         (folder / TASK_FILE).write_bytes(pickle.dumps(task))
         # -P keeps files in the user's folder from standing in for our modules.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Status, relative_gap
 from mpisppy_lotsizing.solving.board import Board
@@ -94,7 +95,11 @@ class Monitor:
             if schedule and not (board.is_exact or schedule.is_common):
                 schedule = None
             checkpoint = Checkpoint(finite(board.cost), finite(bound), schedule, priced, *hedging)
-            write_checkpoint(Path(options.out), self.scope.problem, options.risk, checkpoint)
+            try:
+                write_checkpoint(Path(options.out), self.scope.problem, options.risk, checkpoint)
+            except (InputError, OSError) as error:
+                # The run is worth more than its checkpoint.
+                self.progress.say(f"The checkpoint could not be written: {error}")
             self._saved, self._saved_at = state, self.elapsed
 
 

@@ -53,9 +53,10 @@ def run_here(
 def _serve(folder: Path) -> None:
     from mpi4py import MPI
 
+    comm = MPI.COMM_WORLD
     # The folder is private to this user and lives for one run, so its pickles are our own.
-    task = pickle.loads((folder / TASK_FILE).read_bytes())
-    started = time.monotonic() - (time.time() - task["started"])
+    task = comm.bcast(pickle.loads((folder / TASK_FILE).read_bytes()) if comm.rank == 0 else None)
+    started = time.monotonic() - comm.bcast(time.time() - task["started"])
 
     def should_interrupt() -> bool:
         try:
@@ -65,10 +66,9 @@ def _serve(folder: Path) -> None:
             return True
         return (folder / STOP_FILE).exists()
 
-    scope = Scope(task["instance"], task["options"])
     answer: Result | SolveError | None
     try:
-        answer = run_here(scope, MPI.COMM_WORLD, started, progress=task["progress"], should_interrupt=should_interrupt)
+        answer = run_here(task["scope"], comm, started, progress=task["progress"], should_interrupt=should_interrupt)
     except SolveError as error:
         answer = error
     if answer is not None:

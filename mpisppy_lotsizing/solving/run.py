@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.decomposed import Priced
+from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.solving.board import Board
@@ -22,7 +23,7 @@ from mpisppy_lotsizing.solving.scope import Scope
 from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE, count_text
 
 # Checking and writing a result take about so many seconds, plus so many for each row of decisions.csv.
-WRITING_SECONDS, WRITING_SECONDS_A_ROW = 0.7, 6e-6
+WRITING_SECONDS, WRITING_SECONDS_A_ROW = 1.1, 6e-6
 # The share of the time that is kept for pricing at the end, by methods that do not price as they go.
 FREEING_SHARE, FULL_TREE_SHARE = 0.05, 0.3
 
@@ -62,7 +63,14 @@ class Run:
         if self.monitor:
             self.monitor.progress.begin(self._header(), "risk objective" if self.options.cvar else "best cost")
             self._take_up_checkpoint()
+            if self.options.method == "auto" and self.scope.is_exact and self.ranks == 1:
+                # With more ranks the search spoke does this while the hub begins PH.
+                self.post_opening_schedule()
         self._courier = Courier(self.board, self.comm, self.monitor.tick if self.monitor else lambda: None)
+
+    def post_opening_schedule(self) -> None:
+        schedule = opening_schedule(self.plant, self.problem.mean_demand)
+        self.board.post_schedule(self.lp.cost(schedule), schedule)
 
     def close(self) -> None:
         """Collective."""

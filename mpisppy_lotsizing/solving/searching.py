@@ -17,8 +17,8 @@ REHEATS = (1.0, 0.4, 1.5)
 # A search has stalled after so many rounds without a better plan.
 PATIENCE = 3
 FREEING_SHARE = 0.1
-# A large tree is priced early, so that there is a plan to show and to save, and again at the end.
-FIRST_CYCLE_SHARE, LEAST_CYCLE_SHARE = 0.15, 0.15
+# A large tree is priced in cycles that grow, so that there is soon a plan to show and to save.
+FIRST_CYCLE_SECONDS, CYCLE_GROWTH, LEAST_CYCLE_SHARE = 10.0, 4, 0.15
 SEARCHING_SHARE, RACING_SHARE = 0.55, 0.17
 STAND_INS_A_CYCLE = 3
 
@@ -78,12 +78,16 @@ class StandInSearch:
         self._stand_ins = 0
         self._best = opening_schedule(run.plant, run.problem.mean_demand)
 
-    def work(self, seconds: float, patience: float = math.inf) -> None:
-        left = countdown(seconds)
-        if self.board.priced is None and seconds > 0:
-            self._cycle(FIRST_CYCLE_SHARE * seconds, 1)
+    def work(self, seconds: float) -> None:
+        left, length = countdown(seconds), CYCLE_GROWTH * FIRST_CYCLE_SECONDS
+        self.find_a_first_plan()
         while left() > LEAST_CYCLE_SHARE * self.run.options.seconds and not self.board.should_stop():
-            self._cycle(left(), STAND_INS_A_CYCLE)
+            self._cycle(length if left() > 3 * length else left(), STAND_INS_A_CYCLE)
+            length *= CYCLE_GROWTH
+
+    def find_a_first_plan(self) -> None:
+        if self.board.priced is None and not self.board.should_stop():
+            self._cycle(min(FIRST_CYCLE_SECONDS, LEAST_CYCLE_SHARE * self.board.seconds_left()), 1)
 
     def _cycle(self, seconds: float, stand_ins: int) -> None:
         run, board, left = self.run, self.board, countdown(seconds)

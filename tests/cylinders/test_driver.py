@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import load
-from support import bicycles, checked_record, driver, mpiexec, optimum, random_instance, saved
+from support import ROOT, bicycles, checked_record, driver, mpiexec, optimum, random_instance, saved
 
 
 def run(ranks, folder, *words, instance=None):
@@ -86,3 +86,19 @@ def test_a_refusal_is_one_line_from_all_ranks(words, cause, tmp_path):
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
     assert cause in line
+
+
+def test_the_documented_module_adds_its_own_extension(tmp_path):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    (tmp_path / "mine.py").write_text(page.split("```python")[1].split("```")[0])
+    words = (
+        "--module-name",
+        "mine",
+        "--max-iterations",
+        2,
+        "--no-converger",
+        "--instance",
+        saved(bicycles(), tmp_path),
+    )
+    done = mpiexec(None, "-m", "mpisppy.generic_cylinders", *words, cwd=tmp_path)
+    assert done.stdout.count("mean setups") == 2

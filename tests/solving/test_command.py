@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,9 @@ import pytest
 from mpisppy_lotsizing import InputError, generate, solve
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.solving.options import Options, flag_of
 from mpisppy_lotsizing.tree.problem import Problem
-from support import bicycles, checked_record, lotsizing, optimum, saved
+from support import ROOT, bicycles, checked_record, lotsizing, optimum, saved
 
 HARD = "general-spares-u90-short-b4-steep"
 
@@ -134,3 +136,8 @@ def test_resume_refuses_what_is_not_its_checkpoint(tmp_path):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(InputError, match="damaged"):
         solve(bicycles(), out=tmp_path, resume=True)
+
+
+def test_the_manual_lists_every_option():
+    page = (ROOT / "docs/running.md").read_text(encoding="utf-8")
+    assert [flag_of(option) for option in fields(Options) if f"`{flag_of(option)}`" not in page] == []
