@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -39,6 +40,11 @@ def namespaces():
             ip("-n", name, "address", "add", f"{address}/30", "dev", "wire")
             for device in ("wire", "lo"):
                 ip("-n", name, "link", "set", device, "up")
+        # MPI passes over a link that the kernel has not yet reported as up.
+        for _ in range(50):
+            if all("state UP" in ip("-n", name, "link", "show", "wire") for name in names):
+                break
+            time.sleep(0.1)
         yield names
     finally:
         for name in names if shutil.which("ip") else ():
@@ -57,7 +63,7 @@ def test_two_hosts_that_share_nothing_but_mpi(method, namespaces, tmp_path):
     done = subprocess.run(
         ["ip", "netns", "exec", namespaces[0], "timeout", "90", *mpiexec_command(), *launcher, *program, *options],
         cwd=tmp_path,
-        env=os.environ | {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "wire"},
+        env=os.environ | {"UCX_TLS": "tcp,self"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
