@@ -43,7 +43,9 @@ def trials(data: Path | None) -> Iterator[Trial]:
     for seconds in (10, 60):
         yield from on_panel("auto", PANEL, f"auto {seconds} s", seconds)
     yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
-    yield from on_panel("speed-up", PANEL[:1], "ph, 1 rank", None, "--method", "ph", "--ranks", "1")
+    # Back to back, as a shared machine's speed drifts.
+    for ranks in "12":
+        yield from on_panel("speed-up", PANEL[4:5], f"ph on {ranks}", None, "--method", "ph", "--ranks", ranks)
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
     yield from on_panel("rivals", HARDEST, "implicit 60 s", 60, "--method", "implicit")
     yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")

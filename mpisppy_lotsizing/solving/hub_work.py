@@ -13,8 +13,10 @@ from mpisppy_lotsizing.solving.searching import PATIENCE, StandInSearch, TreeSea
 # Shares of the time that is left: a lone rank's for the search, and for bounding a large tree;
 # a bounding rank's for finding itself a cut-off.
 LONE_SEARCH_SHARE, LONE_BOUND_SHARE, CUTOFF_SHARE = 0.7, 0.15, 0.15
-# Unless asked to, the hub bounds once, at the end, and only if that takes about this long at most.
-CLOSING_BOUND_SECONDS = 10.0
+# Unless asked to, the hub bounds once, at the end, and only up to so many paths times periods times items.
+CLOSING_BOUND_SIZE = 1_500
+# A pass of branch and bound can take so many times as long as iteration 0's local search.
+PASS_RATIO = 4
 
 
 def spend_the_rest(run: Run, layout: Layout) -> None:
@@ -57,7 +59,7 @@ class HubLagrangian:
         self._first = (0.0, float("inf"))
 
     def start(self, bound: float, seconds: float) -> None:
-        """Iteration 0 gave the bound for W = 0, in as many seconds as a pass will take."""
+        """Iteration 0 gave the bound for W = 0, in so many seconds."""
         self._first = bound, seconds
 
     def improve(self) -> None:
@@ -68,8 +70,9 @@ class HubLagrangian:
         self.run.board.post_bound(self._bound.improve(weights))
 
     def conclude(self) -> None:
-        seconds = min(CLOSING_BOUND_SECONDS, self.run.board.seconds_left() / 2)
-        is_too_slow = self._first[1] > seconds or self.run.board.should_stop()
+        scope, board = self.run.scope, self.run.board
+        is_late = PASS_RATIO * self._first[1] >= board.seconds_left() or board.should_stop()
+        is_too_slow = is_late or scope.paths * scope.cells > CLOSING_BOUND_SIZE
         if not (self.opt.allreduce_or(is_too_slow) or self._bound or internals.iteration(self.opt) == 0):
             self.improve()
 
