@@ -73,7 +73,7 @@ def _plot(frame: pd.DataFrame, best: pd.Series, path: Path) -> None:
         axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         axes.set_yscale("symlog", linthresh=10)
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.set(title=name, xlabel="seconds", ylabel="% from the best known cost: cost (solid), bound (dashed)")
+        axes.set(title=name, xlabel="seconds", ylabel="cost (solid), bound (dashed): % from best known")
         axes.legend(fontsize="small")
     figure.savefig(path, dpi=90)
     print(f"\nThe plot is in {path}")
