@@ -11,7 +11,7 @@ from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.json_file import write_json
 from mpisppy_lotsizing.files.result_folder import write_result
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import SHARED, assert_sound, bicycle_data, bicycles, needs_shared, random_instance
+from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, small_optima
 
 
 def one_item():
@@ -56,10 +56,12 @@ def test_foresight_is_below_the_optimum_and_the_restricted_plans_above(seed, opt
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["recall", "recall-norecall", "t3-assembly-spares-u90-none-b4-steep-norecall"])
-def test_the_order_on_the_small_instances(name, optimal):
-    instance = load(SHARED / "instances" / "small" / f"{name}.json")
-    assert_ordered(instance, optimal(instance))
+@pytest.mark.parametrize(("path", "best"), small_optima())
+def test_the_order_on_the_small_instances(path, best, optimal):
+    instance = load(path)
+    result = optimal(instance)
+    assert result.expected_cost == pytest.approx(best, rel=1e-4)
+    assert_ordered(instance, result)
 
 
 @pytest.mark.parametrize("seed", range(20))
