@@ -13,6 +13,7 @@ from typing import Any
 
 from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
+from pyomo.common.log import LoggingIntercept
 
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging import internals
@@ -77,7 +78,10 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
         limit = self.options.get("time_option")
         if limit and math.isfinite(self.seconds_left()):
             solver_options.setdefault(limit, max(self.seconds_left(), 0.01))
-        super().solve_one(solver_options, name, scenario, **options)
+            options = options | {"gripe": False}
+        # Pyomo warns of every solve that meets a cap, and here that is expected.
+        with LoggingIntercept(module="pyomo.core"):
+            super().solve_one(solver_options, name, scenario, **options)
 
 
 class HedgingPH(StoppablePH):
