@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.analysis.baselines import schedule_for
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import RESULT_FILE, read_result
+from mpisppy_lotsizing.files.result_folder import is_whole_result, read_result, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
@@ -47,7 +46,8 @@ def given_plan(instance: Instance, source: Any, branches: int | None, seed: int,
     problem = Problem(instance, branches, seed)
     if result and result.instance.fingerprint() == instance.fingerprint():
         if problem.is_drawn and branches is None:
-            problem = Problem(instance, result.options.get("branches"), result.options.get("seed") or 0)
+            drawn = tree_options_of(result)
+            problem = Problem(instance, drawn["branches"], drawn["seed"] or 0)
         if _has_tree_of(result, problem):
             return GivenPlan(problem, common_schedule(result.plan), result)
     setups = read_setups(source.setups if isinstance(source, Result) else source, instance)
@@ -59,11 +59,7 @@ def given_plan(instance: Instance, source: Any, branches: int | None, seed: int,
 
 
 def _result_at(source: Any) -> Result | None:
-    if not isinstance(source, str | PathLike):
-        return None
-    file = Path(source) / RESULT_FILE if Path(source).is_dir() else Path(source)
-    is_whole = all(file.with_name(name).is_file() for name in ("decisions.csv", "instance.json", "history.csv"))
-    return read_result(file) if file.name == RESULT_FILE and file.is_file() and is_whole else None
+    return read_result(source) if isinstance(source, str | PathLike) and is_whole_result(source) else None
 
 
 def _has_tree_of(result: Result, problem: Problem) -> bool:

@@ -81,9 +81,20 @@ def read_decisions(path: Path) -> pd.DataFrame:
     return decisions
 
 
+def result_file(path: str | PathLike[str]) -> Path:
+    """The result.json of a folder. A file stands for itself."""
+    return Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+
+
+def is_whole_result(path: str | PathLike[str]) -> bool:
+    file = result_file(path)
+    parts = (RESULT_FILE, "decisions.csv", "instance.json", "history.csv")
+    return file.name == RESULT_FILE and all(file.with_name(name).is_file() for name in parts)
+
+
 def read_result(path: str | PathLike[str]) -> Result:
     """A result from its folder, or from the result.json in it."""
-    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    file = result_file(path)
     folder, record = file.parent, read_json(file)
     if not isinstance(record, dict) or record.get("format") != FORMAT or "setups" not in record:
         raise InputError(f"{file}: not a result of format {FORMAT}")
@@ -111,7 +122,7 @@ def tree_options_of(plan: Any) -> dict[str, Any]:
     """The `branches` and `seed` that a result, or the one stored at a path, was made with; else nothing."""
     options = plan.options if isinstance(plan, Result) else None
     if isinstance(plan, str | PathLike):
-        file = Path(plan) / RESULT_FILE if Path(plan).is_dir() else Path(plan)
+        file = result_file(plan)
         record = read_json(file) if file.suffix == ".json" and file.is_file() else None
         options = record.get("options") if isinstance(record, dict) else None
     return {name: options.get(name) for name in ("branches", "seed")} if isinstance(options, dict) else {}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.files.json_file import read_json
+from mpisppy_lotsizing.files.result_folder import result_file
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.grid import text_of, trimmed
@@ -24,7 +24,7 @@ _TRUTH = {"true": 1, "false": 0}
 def read_setups(source: Any, instance: Instance) -> Bools:
     """(period, item) from a result.json or its folder, a table, a frame, such an array, or {item: [0 or 1, ...]}."""
     if isinstance(source, str | PathLike):
-        path = Path(source) / "result.json" if Path(source).is_dir() else Path(source)
+        path = result_file(source)
         if path.suffix.lower() != ".json":
             return _from_table(path, instance)
         record = read_json(path)

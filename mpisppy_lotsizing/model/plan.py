@@ -62,4 +62,4 @@ class Plan:
     @property
     def carry_over_share(self) -> Floats:
         """(period, item): the probability that the setup is carried into the period."""
-        return self.tree.expectation(self.carry_over[self.tree.parent.clip(0)].astype(float))
+        return self.tree.expected_choice(self.carry_over)

@@ -68,7 +68,7 @@ def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:
     """The schedule with the carry-overs that most of `lp`'s tree has."""
     if schedule.is_common:
         return schedule
-    share = lp.tree.expectation(schedule.carry_over[lp.tree.parent.clip(0)].astype(float))
+    share = lp.tree.expected_choice(schedule.carry_over)
     return Schedule(schedule.setups, best_carry_overs(lp.plant, schedule.setups, share))
 
 

@@ -39,13 +39,13 @@ class Frames:
         """Item by period: the probability that the setup is carried into the period."""
         share = self._plan.carry_over_share
         # Exactly 1 means every path, however unlikely the exception and however the sum is rounded.
-        missed = self._tree.expectation((~self._plan.carry_over[self._tree.parent.clip(0)]).astype(float))
+        missed = self._tree.expected_choice(~self._plan.carry_over)
         return self._calendar(np.where(missed > 0, share.clip(max=1 - 1e-12), 1.0))
 
     @cached_property
     def quantities(self) -> pd.DataFrame:
         """Item by period: the expected quantity. Only the first period's is the same on every path."""
-        return self._calendar(self._tree.expectation(self._plan.quantity[self._tree.parent.clip(0)]))
+        return self._calendar(self._tree.expected_choice(self._plan.quantity))
 
     @cached_property
     def make_now(self) -> pd.DataFrame:

@@ -38,8 +38,7 @@ class Binaries:
             values = np.array([variable.value for variable in self.variables], dtype=float)
         setups, carry_over = np.split(values.reshape(-1, run.plant.items) > 0.5, [run.plant.periods])
         if not run.scope.is_exact:
-            share = self.tree.expectation(carry_over[self.tree.parent.clip(0)].astype(float))
-            carry_over = best_carry_overs(run.plant, setups, share)
+            carry_over = best_carry_overs(run.plant, setups, self.tree.expected_choice(carry_over))
         schedule = Schedule(setups, carry_over)
         run.board.post_schedule(run.lp.cost(schedule), schedule)
 

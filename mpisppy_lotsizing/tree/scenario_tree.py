@@ -164,6 +164,10 @@ class ScenarioTree:
         levels = map(self.level, range(1, self.periods + 1))
         return np.array([self.probability[level] @ values[level] for level in levels])
 
+    def expected_choice(self, choices: np.ndarray) -> Floats:
+        """The mean in each period 1..T of what its deciders choose. For a switch, that is its probability."""
+        return self.expectation(choices[self.parent.clip(0)].astype(float))
+
 
 def single_path(demand: Floats) -> ScenarioTree:
     """The tree of one known demand path (period, item)."""
