@@ -13,13 +13,20 @@ from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
 @dataclass(frozen=True)
 class RhoParameters:
     """ρ = multiplier × cost. Where the cost is 0, the least positive cost of a variable of the same kind
-    (binary or not) stands in, and 1 if there is none."""
+    (binary or not) stands in, and 1 if there is none.
+
+    The ρ of a variable that is not binary is also multiplied by `continuous_factor`. Its penalty grows with the
+    square of the units it is counted in, and its cost only with the units, so no one factor suits every model.
+    """
 
     multiplier: float = 1.0
+    continuous_factor: float = 1.0
 
     def __post_init__(self) -> None:
         if not self.multiplier > 0:
             raise ValueError(f"the ρ multiplier must be above 0, not {self.multiplier}")
+        if not self.continuous_factor > 0:
+            raise ValueError(f"the continuous factor must be above 0, not {self.continuous_factor}")
 
 
 class CostProportionalRho(Extension):
@@ -37,4 +44,5 @@ class CostProportionalRho(Extension):
             is_binary = np.array([variable.is_binary() for variable in nonants])
             for kind in (is_binary, ~is_binary):
                 costs[kind & (costs == 0)] = min(costs[kind & (costs > 0)], default=1.0)
+            costs[~is_binary] *= self.parameters.continuous_factor
             internals.write(scenario, "rho", self.parameters.multiplier * costs)

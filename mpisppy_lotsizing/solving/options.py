@@ -33,11 +33,13 @@ class Options:
     out: str | None = _option(None, "the result folder, which also holds the checkpoint", str)
     resume: bool = _option(False, "continue from the checkpoint in --out")
     report: bool = _option(True, "write no report.html and plan.xlsx")
+    size_limit: bool = _option(True, "build a method's model on a tree of any size that can be listed")
     without: str = _option("", f"parts that auto leaves out, separated by commas: {', '.join(PARTS)}")
 
     max_iterations: int = _option(200, "PH iterations after iteration 0", least=0)
     consensus: str = _option("average", "how the setups' x̄ is formed", choices=("average", "majority"))
     rho_multiplier: float = _option(1.0, "λ: ρ is this times a variable's cost", above=0, most=1e9)
+    quantity_rho: float = _option(1.0, "a further factor on the ρ by cost of Q, I and B", above=0, most=1e9)
     cost_rho: bool = _option(True, "use --default-rho for every variable instead of ρ by cost")
     default_rho: float = _option(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
     coeff_rho: bool = _option(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")

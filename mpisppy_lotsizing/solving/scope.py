@@ -58,6 +58,8 @@ class Scope:
             raise InputError(f"{name}: {self.cells:,} periods times items are more than the limit of {MAX_CELLS:,}")
         if method == "auto" and not self.is_sampled:
             return
+        if not self.options.size_limit and self.problem.can_be_listed:
+            return
         limit = MAX_LOTS.get(method, MAX_LOTS["implicit"])
         is_by_path = method in ("ph", "stock-ph", "explicit")
         if (self.paths * self.cells if is_by_path else self.paths) > limit or self._lots() > limit:

@@ -138,7 +138,8 @@ def _configure_hedging(run: Run, scenarios: Scenarios, hub: Dictionary) -> None:
 def _extensions(options: Options) -> list[tuple[type, Dictionary]]:
     chosen: list[tuple[type, Dictionary]] = []
     if options.cost_rho and not options.coeff_rho:
-        chosen.append((CostProportionalRho, {"cost_proportional_rho": RhoParameters(options.rho_multiplier)}))
+        rho = RhoParameters(options.rho_multiplier, options.quantity_rho)
+        chosen.append((CostProportionalRho, {"cost_proportional_rho": rho}))
     if options.consensus == "majority":
         chosen.append((MajorityVote, {}))
     if options.global_adjustment:

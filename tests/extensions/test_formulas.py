@@ -29,6 +29,13 @@ def test_rho_is_lambda_times_cost_and_a_free_switch_takes_the_least_cost():
     close(table(ph, "W")[0], [5 * 0.2, 10 * 0.8, 0, 5 * 0.4, -2], atol=1e-12)
 
 
+def test_the_continuous_factor_leaves_the_binaries_alone():
+    ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(0.5, continuous_factor=0.25))
+    close(table(ph, "rho"), [[5, 10, 15, 5, 0.25]] * 5)
+    with pytest.raises(ValueError, match="continuous factor"):
+        RhoParameters(continuous_factor=0)
+
+
 def test_rescaling_compounds_outside_the_thresholds_and_only_where_fractional():
     ph = hedge(SetupCostRescaling, iterations=2)
     model = ph.local_scenarios["s0"]
