@@ -12,7 +12,7 @@ from mpisppy_lotsizing.hedging.collective import disputed, expectation, sleeping
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.hedging.state import gather_state
 from mpisppy_lotsizing.model.algebra import values_of
-from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
+from mpisppy_lotsizing.pricing.rounding import Consensus, majority_setups, roundings
 from mpisppy_lotsizing.result.result import Status
 from mpisppy_lotsizing.solving.finishing import finish
 from mpisppy_lotsizing.solving.hub_work import HubLagrangian, spend_the_rest
@@ -92,6 +92,8 @@ class LotSizingHub(PHHub):
             run.details |= {"iterations": iteration, "hedging_seconds": round(run.monitor.elapsed, 3)}
             run.monitor.hedging = self.options["hedging_key"], state and state | {"iteration": np.array(iteration)}
             run.monitor.record(iteration, not_agreed)
+            if run.options.method != "auto":
+                self._note_majority(consensus)
         self.BestInnerBound = self.InnerBoundUpdate(board.cost)
         self.BestOuterBound = self.OuterBoundUpdate(board.bound)
         if run.options.method != "auto" and self.determine_termination(screen_trace=False):
@@ -102,6 +104,10 @@ class LotSizingHub(PHHub):
         items = self.run.plant.items
         means = expectation(self.opt, lambda s: [np.round(values_of(s.Y, items)), values_of(s.Q, items) > 1e-6])
         return Consensus(*np.round(means, 12))
+
+    def _note_majority(self, consensus: Consensus) -> None:
+        by_item = majority_setups(self.run.plant, consensus).T.astype(int).astype(str)
+        self.run.details.setdefault("majority_setups", []).append(" ".join(map("".join, by_item)))
 
     def _note_convergence(self, consensus: Consensus, not_agreed: int) -> None:
         if not_agreed == 0:

@@ -23,9 +23,14 @@ class Consensus:
     making: Floats
 
 
+def majority_setups(plant: Plant, consensus: Consensus) -> Bools:
+    """The setups of more than half of the scenarios, made feasible."""
+    return repaired(plant, consensus.setups > 0.5, consensus.setups)
+
+
 def roundings(plant: Plant, consensus: Consensus) -> list[Schedule]:
     """The majority's setups, and the cheapest setups that allow the lots which many scenarios make."""
-    majority = repaired(plant, consensus.setups > 0.5, consensus.setups)
+    majority = majority_setups(plant, consensus)
     schedules = [Schedule(majority, best_carry_overs(plant, majority, consensus.making))]
     schedules += [schedule_allowing(plant, consensus.making > threshold, consensus.making) for threshold in THRESHOLDS]
     return list({schedule.key: schedule for schedule in schedules}.values())

@@ -77,6 +77,26 @@ def test_ph_reports_the_plan_it_converged_to_beside_the_best_and_one_row_an_iter
     assert result.history[0]["setups_not_agreed"] > 0 == result.history[-1]["setups_not_agreed"]
 
 
+def test_ph_lists_the_majoritys_setups_of_each_iteration():
+    result = solve(bicycles(), "ph", ranks=1)
+    texts, names = result.details["majority_setups"], bicycles().item_names
+    plans = [{name: list(map(int, word)) for name, word in zip(names, text.split(), strict=True)} for text in texts]
+    assert len(plans) == len(result.history)
+    assert plans[-1] == result.details["converged_plan"]["setups"]
+    assert evaluate(bicycles(), plans[0]).expected_cost >= optimum(bicycles()) - 1e-6
+
+
+def test_quantity_rho_scales_the_rho_of_q_i_and_b_alone(tmp_path):
+    def first_path(factor):
+        solve(bicycles(), "ph", ranks=1, max_iterations=0, quantity_rho=factor, out=tmp_path, report=False)
+        return np.load(tmp_path / "checkpoint.npz")["hedging_rho"][0]
+
+    problem = Problem(bicycles())
+    nodes = Scenarios(problem.plant, problem.tree).create("path0")._mpisppy_node_list
+    expected = [0.25 if v.parent_component().name in "QIB" else 1 for node in nodes for v in node.nonant_vardata_list]
+    assert first_path(0.25) / first_path(1) == pytest.approx(expected)
+
+
 def test_the_nodes_hold_y_z_q_i_and_b():
     problem = Problem(bicycles())
     model = Scenarios(problem.plant, problem.tree).create("path5")
