@@ -10,8 +10,8 @@ from pathlib import Path
 from mpisppy_lotsizing.errors import InputError, SolveError
 from mpisppy_lotsizing.files.atomic import prepare_folder
 from mpisppy_lotsizing.solving.solvers import find_solver
-from mpisppy_lotsizing.study.designs import DESIGNS, ROTATION, Design
-from mpisppy_lotsizing.study.grid import Grid
+from mpisppy_lotsizing.study.designs import DESIGNS, MEASURED_DESIGN, ROTATION, Design
+from mpisppy_lotsizing.study.grid import REFERENCES, Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import MEASURED, Record, Records, State, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run
@@ -22,7 +22,11 @@ from mpisppy_lotsizing.study.trials import Case, Trial, parse_setting
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("tables", metavar="TABLE", type=int, nargs="*", help="the paper's result tables, 1 to 7 (default: all)")
-    add("--design", choices=DESIGNS, default="small", help="the size of the study (default small)")
+    add(
+        "--design",
+        choices=DESIGNS,
+        help=f"the study's size (default small; of the package's records, {MEASURED_DESIGN})",
+    )
     add("--instances", type=int, metavar="N", help="use the first N instances of the design's rotation")
     add("--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of solve, for every run")
     add("--jobs", type=int, default=1, metavar="N", help="runs at a time, one core each (default 1)")
@@ -35,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a grid of your own, in place of the tables").add_argument
     add("--grid", action="append", default=[], metavar="OPTION=A,B", help="values to try; repeat to combine options")
     add("--on", nargs="+", default=[], metavar="INSTANCE", help="files or cells (default: the design's)")
+    add("--against", choices=REFERENCES, help="the method that every run is compared with (default implicit)")
     add("--periods", type=int, metavar="N", help="the cells' horizon (default: the design's)")
     add("--outcomes", type=int, metavar="N", help="the cells' outcomes a period (default 2)")
 
@@ -61,7 +66,8 @@ def _design(arguments: argparse.Namespace) -> Design:
         if len(values) > 1:
             raise InputError(f"--set: takes one value of {name}; --grid takes several")
         extra[name] = values[0]
-    design = replace(DESIGNS[arguments.design], extra=extra)
+    prints_measured = arguments.print_only and not (arguments.out or arguments.records)
+    design = replace(DESIGNS[arguments.design or (MEASURED_DESIGN if prints_measured else "small")], extra=extra)
     return design if arguments.instances is None else design.first(arguments.instances)
 
 
@@ -69,6 +75,8 @@ def _grid(arguments: argparse.Namespace, design: Design) -> Grid | None:
     if not (arguments.grid or arguments.on):
         if arguments.periods is not None or arguments.outcomes is not None:
             raise InputError("--periods and --outcomes: need --grid or --on; the tables take theirs from the design")
+        if arguments.against:
+            raise InputError("--against: needs --grid or --on; the tables compare with the implicit model")
         return None
     if arguments.tables:
         raise InputError("give either tables or a grid of your own, not both")
@@ -81,7 +89,7 @@ def _grid(arguments: argparse.Namespace, design: Design) -> Grid | None:
     for case in cases:
         # A size that cannot be generated is refused now, not once a run.
         case.instance()
-    return Grid(design, cases, dict(map(parse_setting, arguments.grid)))
+    return Grid(design, cases, dict(map(parse_setting, arguments.grid)), arguments.against or "implicit")
 
 
 def _recorded(arguments: argparse.Namespace) -> Records:

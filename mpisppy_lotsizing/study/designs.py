@@ -62,6 +62,8 @@ class Design:
 
 
 HOURS_3 = 10_800
+# The design of the records that come with the package.
+MEASURED_DESIGN = "standard"
 DESIGNS = {
     "small": Design(
         "small",
@@ -74,6 +76,19 @@ DESIGNS = {
         seconds=120,
         implicit_seconds=20,
         partial_seconds=90,
+        pricing_seconds=10,
+    ),
+    "standard": Design(
+        "standard",
+        instances=16,
+        large_instances=8,
+        periods=4,
+        partial_periods=5,
+        paths=32,
+        iterations=200,
+        seconds=300,
+        implicit_seconds=30,
+        partial_seconds=150,
         pricing_seconds=10,
     ),
     "paper": Design(

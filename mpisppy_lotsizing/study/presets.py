@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import Cell
+from mpisppy_lotsizing.solving.scope import MAX_LOTS
 from mpisppy_lotsizing.study.designs import ROTATION, Design
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 
+ITEMS = 10
 MULTIPLIERS = (0.1, 1, 10, 100)
 UNADJUSTED = {"global_adjustment": False, "local_adjustment": False, "cycle_breaking": False}
 VOTING = {"consensus": "majority"}
@@ -44,7 +46,10 @@ class Preset:
 
     def comparison(self, design: Design, cell: Cell, level: float) -> Comparison:
         if self.kind == "implicit":
-            trial = design.trial(Case.of(cell.name, design.periods, int(level)), design.implicit_seconds, IMPLICIT)
+            case = Case.of(cell.name, design.periods, int(level))
+            # The table is there to show where the model gives out, so it is tried past its size limit.
+            lots = ITEMS * sum(case.outcomes**period for period in range(case.periods))
+            trial = design.trial(case, design.implicit_seconds, IMPLICIT | {"size_limit": lots <= MAX_LOTS["implicit"]})
             return Comparison(trial, trial)
         if self.kind == "multiplier":
             case, seconds = Case.of(cell.name, design.periods, 2), design.seconds
@@ -56,14 +61,14 @@ class Preset:
 
 
 _FULL = ("Time (s)", "Gap (%)", "Limit (%)", "Failed (%)")
-_PH, _CONVERGED, _BEST = ("Time (s)", "Δ (%)"), "Converged (%)", "Best Δ (%)"
+_PH, CONVERGED, _BEST = ("Time (s)", "Δ (%)"), "Converged (%)", "Best Δ (%)"
 _PARTIAL = ("PH time (s)", "PH cost", "Model time (s)", "Model cost", "Δ* (%)")
-_ADDED, _PARTIAL_ADDED = (_BEST, _CONVERGED), ("Best Δ* (%)", _CONVERGED, "Model limit (%)")
+_ADDED, _PARTIAL_ADDED = (_BEST, CONVERGED), ("Best Δ* (%)", CONVERGED, "Model limit (%)")
 PRESETS = {
     preset.number: preset
     for preset in (
         Preset(1, "The full implicit model", "implicit", (2, 3, 4, 5), _FULL),
-        Preset(2, "PH without adjustments", "multiplier", MULTIPLIERS, (_CONVERGED, *_PH), (_BEST,), UNADJUSTED),
+        Preset(2, "PH without adjustments", "multiplier", MULTIPLIERS, (CONVERGED, *_PH), (_BEST,), UNADJUSTED),
         Preset(3, "PH with adjustments", "multiplier", MULTIPLIERS, _PH, _ADDED),
         Preset(4, "PH with adjustments and majority voting", "multiplier", MULTIPLIERS, _PH, _ADDED, VOTING),
         Preset(5, "Partial trees of 3 outcomes, averaging", "partial", (3,), _PARTIAL, _PARTIAL_ADDED),

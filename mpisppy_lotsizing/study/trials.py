@@ -15,7 +15,7 @@ from mpisppy_lotsizing.solving.options import Options
 Settings = dict[str, Any]
 Key = tuple[str, str, str]
 # What the implicit model heeds. PH's options stay out of its key, so that studies share their optima.
-COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver")
+COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver", "size_limit")
 RESERVED_OPTIONS = ("ranks", "out", "resume", "report", "cvar")
 # A run is killed after so many times its own limits, plus so many seconds.
 TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0

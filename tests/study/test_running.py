@@ -115,6 +115,7 @@ def test_the_key_follows_a_files_data(plant, tmp_path):
         "--set ranks=2",
         "--set rho_multiplier=2",
         "--on nowhere.json",
+        "--against auto",
         "--grid seed=1 --periods 0",
         "--print-only --records nowhere.csv",
         "--out other.csv",

@@ -4,11 +4,16 @@ from dataclasses import replace
 import pytest
 
 from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import CELLS
+from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.scope import Scope
 from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, ROTATION
+from mpisppy_lotsizing.study.grid import Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import Record, State, read_records
 from mpisppy_lotsizing.study.tables import Table
+from mpisppy_lotsizing.study.trials import Case
 
 SMALL = DESIGNS["small"]
 
@@ -56,6 +61,43 @@ def test_delta_is_that_of_converged_runs_against_proved_optima():
     assert table.layout().loc[("50%", "1"), ("End items only", "Δ (%)")] == "2.00 [0.47]"
     assert table.layout().loc[("90%", "0.1"), ("With component demand", "Δ (%)")] == "- [-]"
     assert "1 left out of Δ" in table.caption()
+
+
+def test_the_overall_figures_are_means_over_converged_runs_here_and_in_the_paper():
+    preset, records = PRESETS[2], {}
+    # Two instances of the first group, and one of the second.
+    for position, cost in ((0, 101), (4, 102), (1, 109)):
+        each = preset.comparison(SMALL, ROTATION[position], 1)
+        records[each.trial.key] = Record(*each.trial.key, seconds=1, converged_cost=cost, best_cost=100)
+        records[each.reference.key] = Record(*each.reference.key, status="optimal", best_cost=100)
+    table = Table(preset, SMALL, records)
+    assert table.here_overall.loc[1, "Δ (%)"] == pytest.approx(4)
+    weighted = (29.1 * 0.47 + 29.2 * 0.56 + 25 * 0.83 + 8.3 * 0.09) / (29.1 + 29.2 + 25 + 8.3)
+    assert table.paper_overall.loc[1, "Δ (%)"] == pytest.approx(weighted)
+    assert table.overall().loc["1", "Converged (%)"] == "100 [23]"
+    assert table.overall().loc["0.1", "Δ (%)"] == "- [0.00]"
+
+
+def test_the_papers_design_asks_for_no_model_that_would_be_refused():
+    trials = preset_trials([PRESETS[1]], DESIGNS["paper"].first(1))
+    assert ["size_limit" in trial.settings for trial in trials] == [False, False, False, True]
+    for trial in trials:
+        assert Scope(trial.case.instance(), Options.of(**trial.settings)).paths == trial.case.outcomes**7
+    with pytest.raises(InputError, match="too large"):
+        Scope(trials[-1].case.instance(), Options(method="implicit"))
+
+
+def test_a_grid_against_auto_compares_with_plans_that_are_not_proved_optimal():
+    design = replace(SMALL, extra={"quantity_rho": 0.5, "seed": 3})
+    grid = Grid(design, [Case.of(ROTATION[0].name, 7, 2)], {"rho_multiplier": [1, 10]}, "auto")
+    reference, first, _ = grid.trials()
+    assert reference.settings == {"seed": 3, "time_limit": 60}
+    records = {
+        reference.key: Record(*reference.key, status="time_limit", best_cost=100),
+        first.key: Record(*first.key, converged_cost=104, best_cost=101),
+    }
+    row = grid.figures(records).iloc[0]
+    assert row[["Optima", "Δ* (%)", "Best Δ* (%)"]].tolist() == pytest.approx([0, 4, 1])
 
 
 def test_the_implicit_table_counts_limits_and_failures():
