@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -8,12 +9,14 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import CELLS
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.scope import Scope
-from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, ROTATION
+from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, MEASURED_DESIGN, ROTATION
 from mpisppy_lotsizing.study.grid import Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import Record, State, read_records
+from mpisppy_lotsizing.study.running import still_to_run
 from mpisppy_lotsizing.study.tables import Table
 from mpisppy_lotsizing.study.trials import Case
+from support import ROOT
 
 SMALL = DESIGNS["small"]
 
@@ -111,6 +114,22 @@ def test_a_partial_table_compares_with_the_model_on_the_same_sample():
     table = table_of(7, 4, (hedged, {"status": "time_limit", "seconds": 9, "best_cost": 100}))
     assert table.here.loc[(50, "end", 4)].tolist() == pytest.approx([3, 99, 9, 100, -1, -2, 100, 100, 1])
     assert table.paper.loc[(90, "spares", 4)].tolist() == [1339.2, 71590.1, 5754.2, 70895.0, 0.93]
+
+
+def test_the_packages_records_are_the_whole_design_and_the_docs_quote_them(capsys):
+    design, records = DESIGNS[MEASURED_DESIGN], read_records()
+    assert still_to_run(preset_trials(PRESETS.values(), design), records, retry=True) == []
+    quoted = 0
+    for line in (ROOT / "docs" / "study.md").read_text(encoding="utf-8").splitlines():
+        label, *cells = line.strip("| ").split(" | ")
+        if label == "table":
+            columns = cells[1:]
+        elif re.fullmatch(r"\d, [a-z ]+", label):
+            assert Table(PRESETS[int(label[0])], design, records).overall().loc[cells[0], columns].tolist() == cells[1:]
+            quoted += 1
+    assert quoted == 3 * 4 + 3
+    assert main(["study", "3", "--print-only"]) == 0
+    assert "80 of 80 runs recorded" in capsys.readouterr().out
 
 
 def test_every_table_prints_without_records(tmp_path, monkeypatch, capsys):
