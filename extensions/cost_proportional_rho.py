@@ -16,7 +16,7 @@ class RhoParameters:
     (binary or not) stands in, and 1 if there is none.
 
     The ρ of a variable that is not binary is also multiplied by `continuous_factor`. Its penalty grows with the
-    square of the units it is counted in, and its cost only with the units, so no one factor suits every model.
+    square of its value and its cost only with the value, so the best factor depends on the units it is counted in.
     """
 
     multiplier: float = 1.0

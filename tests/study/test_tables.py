@@ -82,7 +82,8 @@ def test_the_overall_figures_are_means_over_converged_runs_here_and_in_the_paper
 
 
 def test_the_papers_design_asks_for_no_model_that_would_be_refused():
-    trials = preset_trials([PRESETS[1]], DESIGNS["paper"].first(1))
+    # The second instance has demand for every item, so none of its outcomes are equal and merge.
+    trials = preset_trials([PRESETS[1]], DESIGNS["paper"].first(2))[4:]
     assert ["size_limit" in trial.settings for trial in trials] == [False, False, False, True]
     for trial in trials:
         assert Scope(trial.case.instance(), Options.of(**trial.settings)).paths == trial.case.outcomes**7
