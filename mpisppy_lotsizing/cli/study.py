@@ -66,7 +66,7 @@ def _design(arguments: argparse.Namespace) -> Design:
         if len(values) > 1:
             raise InputError(f"--set: takes one value of {name}; --grid takes several")
         extra[name] = values[0]
-    prints_measured = arguments.print_only and not (arguments.out or arguments.records)
+    prints_measured = arguments.print_only and not _given_files(arguments)
     design = replace(DESIGNS[arguments.design or (MEASURED_DESIGN if prints_measured else "small")], extra=extra)
     return design if arguments.instances is None else design.first(arguments.instances)
 
@@ -92,10 +92,14 @@ def _grid(arguments: argparse.Namespace, design: Design) -> Grid | None:
     return Grid(design, cases, dict(map(parse_setting, arguments.grid)), arguments.against or "implicit")
 
 
+def _given_files(arguments: argparse.Namespace) -> list[Path]:
+    return [*arguments.records, *filter(None, [arguments.out])]
+
+
 def _recorded(arguments: argparse.Namespace) -> Records:
     if arguments.out and not arguments.out.exists():
         raise InputError(f"{arguments.out}: no such file")
-    return read_records([*arguments.records, *filter(None, [arguments.out])] or [MEASURED])
+    return read_records(_given_files(arguments) or [MEASURED])
 
 
 def _run(arguments: argparse.Namespace, trials: list[Trial]) -> Records:
