@@ -4,7 +4,7 @@ import csv
 import fcntl
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass, fields
 from enum import StrEnum
 from os import PathLike
@@ -46,7 +46,9 @@ class Record:
 
 
 Records = dict[Key, Record]
-HEADER = ",".join(column.name for column in fields(Record))
+COLUMNS = [column.name for column in fields(Record)]
+HEADER = ",".join(COLUMNS)
+NUMBER_COLUMNS = COLUMNS[4:-2]
 
 
 def read_records(paths: Iterable[str | PathLike[str]] = (MEASURED,)) -> Records:
@@ -56,7 +58,7 @@ def read_records(paths: Iterable[str | PathLike[str]] = (MEASURED,)) -> Records:
     """
     records: Records = {}
     for path in map(Path, paths):
-        for record in filter(None, map(_parsed, _lines(path))):
+        for record in _records_in(path):
             earlier = records.get(record.key)
             if record.state == State.DONE or earlier is None or earlier.state != State.DONE:
                 records[record.key] = record
@@ -88,22 +90,38 @@ def _lines(path: Path) -> list[str]:
     if HEADER.startswith(text):
         return []
     header, *lines = text.splitlines()
-    if header != HEADER:
+    if _cells(header) != COLUMNS:
         raise InputError(f"{path}: is no file of study records, as its first line is not {HEADER}")
     return lines
 
 
-def _parsed(line: str) -> Record | None:
+def _records_in(path: Path) -> Iterator[Record]:
+    """A line cut short is passed over. A whole one that cannot be read is an error, lest a finished run be lost."""
+    for number, line in enumerate(_lines(path), start=2):
+        cells = _cells(line)
+        if len(cells) >= len(COLUMNS) and cells[-1].lower() in list(State):
+            yield _parsed(cells, f"{path}, line {number}")
+
+
+def _cells(line: str) -> list[str]:
     # Line by line, so that an open quote in a torn line cannot swallow the lines after it.
     try:
-        cells: list[Any] = next(csv.reader([line]))
-        if len(cells) != len(fields(Record)):
-            return None
-        cells[4:-2] = [float(cell) if cell else None for cell in cells[4:-2]]
-        cells[-1] = State(cells[-1])
-    except (ValueError, csv.Error):
-        return None
-    return Record(*cells)
+        return [cell.strip() for cell in next(csv.reader([line], skipinitialspace=True))]
+    except csv.Error:
+        return []
+
+
+def _parsed(cells: list[str], place: str) -> Record:
+    if len(cells) > len(COLUMNS):
+        raise InputError(f"{place}: has {len(cells)} cells, not {len(COLUMNS)}")
+    values: dict[str, Any] = dict(zip(COLUMNS, cells, strict=True))
+    for name in NUMBER_COLUMNS:
+        try:
+            values[name] = float(values[name]) if values[name] else None
+        except ValueError:
+            raise InputError(f"{place}: {name} must be a plain number or empty, not {values[name]!r}") from None
+    values["state"] = State(values["state"].lower())
+    return Record(**values)
 
 
 def _cell(value: Any) -> str:

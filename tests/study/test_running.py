@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.solving.evaluation import evaluate
 from mpisppy_lotsizing.study.measuring import measure, sample_of
 from mpisppy_lotsizing.study.records import HEADER, Record, State, append_record, read_records
@@ -84,6 +85,27 @@ def test_a_file_torn_anywhere_keeps_its_whole_records(tmp_path):
         append_record(path, last)
         assert list(read_records([path]).values()) == [first] * (length >= len(whole) - 1) + [last]
         assert path.read_text(errors="replace").count(HEADER) == 1
+
+
+@pytest.mark.parametrize(
+    ("cost", "complaint"),
+    [('"17,809.5"', "best_cost .* not '17,809.5'"), ("n/a", "best_cost .* not 'n/a'"), ("17,809.5", "has 13 cells")],
+)
+def test_a_whole_record_that_cannot_be_read_is_an_error(cost, complaint, tmp_path):
+    path = tmp_path / "study.csv"
+    append_record(path, Record("a", "v", "x=1", best_cost=17809.5))
+    path.write_text(path.read_text().replace("17809.5", cost))
+    with pytest.raises(InputError, match=f"line 2: {complaint}"):
+        read_records([path])
+
+
+@pytest.mark.parametrize("form", ['"{}"', " {} "])
+def test_records_saved_with_quotes_or_spaces_read_the_same(form, tmp_path):
+    path, record = tmp_path / "study.csv", Record("a", "v", "x=1 y=2", best_cost=17809.5)
+    append_record(path, record)
+    lines = [",".join(map(form.format, line.split(","))) for line in path.read_text().splitlines()]
+    path.write_text("\n".join(lines))
+    assert read_records([path]) == {record.key: record}
 
 
 def test_a_finished_run_outranks_a_failure_in_any_order(tmp_path):
