@@ -18,6 +18,7 @@ from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
 
 EXAMPLE = "example"
+ITEMS_A_COPY = 10
 MAX_DRAWN_QUANTITIES = 2_000_000
 TIME_BETWEEN_ORDERS = 2
 SPARE_PART_SHARE = 0.1
@@ -79,8 +80,8 @@ def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, c
     for option, value, least, most in (
         ("seed", seed, 0, 2**32),
         ("periods", periods, 1, MAX_PERIODS),
-        ("copies", copies, 1, MAX_ITEMS // 10),
-        ("branches", branches, 1, MAX_DRAWN_QUANTITIES // max(10 * copies * periods, 1)),
+        ("copies", copies, 1, MAX_ITEMS // ITEMS_A_COPY),
+        ("branches", branches, 1, MAX_DRAWN_QUANTITIES // max(ITEMS_A_COPY * copies * periods, 1)),
     ):
         if not least <= value <= most:
             raise InputError(f"--{option}: must be from {least} to {most:,}, not {value}")
@@ -103,7 +104,7 @@ def example() -> Instance:
 
 def _plant(cell: Cell, copies: int) -> dict[str, Any]:
     structure = STRUCTURES[cell.structure]
-    block = np.zeros((10, 10))
+    block = np.zeros((ITEMS_A_COPY, ITEMS_A_COPY))
     for parent, components in structure.components.items():
         block[np.array(components) - 1, parent - 1] = 1
     usage = np.kron(np.eye(copies), block)

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import Cell
+from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
 from mpisppy_lotsizing.solving.scope import MAX_LOTS
 from mpisppy_lotsizing.study.designs import ROTATION, Design
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 
-ITEMS = 10
 MULTIPLIERS = (0.1, 1, 10, 100)
 UNADJUSTED = {"global_adjustment": False, "local_adjustment": False, "cycle_breaking": False}
 VOTING = {"consensus": "majority"}
@@ -48,7 +47,7 @@ class Preset:
         if self.kind == "implicit":
             case = Case.of(cell.name, design.periods, int(level))
             # The table is there to show where the model gives out, so it is tried past its size limit.
-            lots = ITEMS * sum(case.outcomes**period for period in range(case.periods))
+            lots = ITEMS_A_COPY * sum(case.outcomes**period for period in range(case.periods))
             trial = design.trial(case, design.implicit_seconds, IMPLICIT | {"size_limit": lots <= MAX_LOTS["implicit"]})
             return Comparison(trial, trial)
         if self.kind == "multiplier":
