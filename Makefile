@@ -19,12 +19,8 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy does not follow setuptools' package-dir, so it reads a copy laid out as the wheel is.
 types: $(VENV)/installed
-	copy=$$(mktemp -d) && trap 'rm -rf "$$copy"' EXIT && \
-	cp -r mpisppy_lotsizing lotsizing.py generic_cylinders.py benchmarks "$$copy" && \
-	cp -r extensions cylinders "$$copy/mpisppy_lotsizing" && cd "$$copy" && \
-	"$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" .
+	$(BIN)/mypy
 
 benchmark: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py

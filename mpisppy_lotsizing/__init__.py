@@ -1,7 +1,31 @@
 """Multi-stage stochastic lot sizing with setup carry-over, as a plug-in for mpi-sppy."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from mpisppy_lotsizing.moved import keep_old_imports_working
+
+if TYPE_CHECKING:
+    from mpisppy_lotsizing.analysis.replan import replan as replan
+    from mpisppy_lotsizing.analysis.simulate import simulate as simulate
+    from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
+    from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
+    from mpisppy_lotsizing.api.result import Result as Result, read_result as read_result
+    from mpisppy_lotsizing.api.solve import solve as solve
+    from mpisppy_lotsizing.errors import InputError as InputError, SolveError as SolveError
+    from mpisppy_lotsizing.files.loading import load as load
+    from mpisppy_lotsizing.files.setups_file import read_setups as read_setups
+    from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions as TempelmeierOptions
+    from mpisppy_lotsizing.instance.design import generate as generate
+    from mpisppy_lotsizing.instance.parsing import instance_from_dict as instance_from_dict
+    from mpisppy_lotsizing.instance.schema import Instance as Instance
+    from mpisppy_lotsizing.result.record import Status as Status
+    from mpisppy_lotsizing.solving.options import Options as Options
+    from mpisppy_lotsizing.tables.actual_demand import read_demand_paths as read_demand_paths
+    from mpisppy_lotsizing.tables.reading import from_frames as from_frames
+    from mpisppy_lotsizing.tables.rows import to_frames as to_frames
+    from mpisppy_lotsizing.tables.saving import save as save
+    from mpisppy_lotsizing.tree.problem import Problem as Problem
 
 # Names load on first use, so that a quick command does not pay for pandas, Pyomo or MPI.
 _HOMES = {
@@ -18,23 +42,30 @@ _HOMES = {
     "read_demand_paths": "tables.actual_demand",
     "TempelmeierOptions": "files.tempelmeier",
     "Options": "solving.options",
-    "solve": "solving.api",
-    "evaluate": "solving.evaluation",
-    "simulate": "analysis.simulating",
-    "value_of_information": "analysis.valuing",
-    "replan": "analysis.replanning",
+    "solve": "api.solve",
+    "evaluate": "api.evaluate",
+    "simulate": "analysis.simulate",
+    "value_of_information": "analysis.value_of_information",
+    "replan": "analysis.replan",
     "Problem": "tree.problem",
-    "Result": "result.result",
-    "Status": "result.result",
-    "read_result": "files.result_folder",
+    "Result": "api.result",
+    "Status": "result.record",
+    "read_result": "api.result",
 }
 __all__ = list(_HOMES)
 
+keep_old_imports_working()
 
-def __getattr__(name: str) -> Any:
+
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:
+    # Hidden from type checkers, which would take any misspelt name for valid.
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

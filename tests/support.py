@@ -14,9 +14,9 @@ from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.compiled import CompiledModel
 from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.parallel.launch import mpiexec_command
 from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
-from mpisppy_lotsizing.solving.launch import mpiexec_command
 from mpisppy_lotsizing.tree.problem import Problem
 
 ROOT = Path(__file__).resolve().parents[1]

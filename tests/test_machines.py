@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from mpisppy_lotsizing.solving.launch import mpiexec_command
+from mpisppy_lotsizing.parallel.launch import mpiexec_command
 from support import ROOT, bicycles, checked_record, lotsizing, optimum, saved
 
 # The two ends of a veth pair, each in a namespace made by the test.

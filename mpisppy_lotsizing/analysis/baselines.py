@@ -12,7 +12,7 @@ from mpisppy_lotsizing.pricing.order_up_to import netted_lots
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from mpisppy_lotsizing.pricing.stopping import countdown, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.result.result import relative_gap
+from mpisppy_lotsizing.result.record import relative_gap
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 

@@ -28,7 +28,7 @@ def fixed_quantity_plan(plant: Plant, tree: ScenarioTree, start: Bools, seconds:
     model = TightModel(plant, small, common=True)
     quantity, period = model.flow.quantity, model.flow.period
     first = np.searchsorted(period, np.arange(plant.periods))
-    others = np.setdiff1d(np.arange(small.deciders), first)
+    others = np.setdiff1d(np.arange(small.deciding_nodes), first)
     model.program.add_rows(0, 0, (quantity[others], 1), (quantity[first[period[others]]], -1))
     solved = solve_or_keep(model, start, seconds)
     if solved.x is None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_mip
-from mpisppy_lotsizing.analysis.values import Figure
+from mpisppy_lotsizing.analysis.value_result import Figure
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.pricing.decomposed import Priced
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import fresh_rng, mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.tree.scenario_tree import single_path
@@ -16,7 +16,7 @@ LEAST_DRAWS, MOST_DRAWS = 16, 400
 DRAWS_PURPOSE = 3
 
 
-def perfect_information(priced: Priced, seconds: float, seed: int) -> Figure:
+def perfect_information(priced: PricedPlan, seconds: float, seed: int) -> Figure:
     """Found as the saving on each path of a plan, which varies far less than the path's cost."""
     plan, left = priced.plan, countdown(seconds)
     tree, probability = plan.tree, plan.tree.path_probability

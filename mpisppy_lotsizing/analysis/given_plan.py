@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.analysis.baselines import schedule_for
+from mpisppy_lotsizing.api.result import Result, read_result
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import is_whole_result, read_result, tree_options_of
+from mpisppy_lotsizing.files.result_folder import is_whole_result, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
-from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.tree.problem import Problem
 
 DEPENDENT_PERIODS = (

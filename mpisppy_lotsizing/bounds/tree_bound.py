@@ -37,13 +37,13 @@ class TreeBound:
         return cls(TightModel(problem.plant, problem.tree, risk=risk), on_bound)
 
     @classmethod
-    def relaxed(cls, problem: Problem, deciders: int, on_bound: Callable[[float], None]) -> "TreeBound":
-        """On a coarsened tree of at most so many deciders; given paths are merged into their mean."""
+    def relaxed(cls, problem: Problem, most_nodes: int, on_bound: Callable[[float], None]) -> "TreeBound":
+        """On a coarsened tree of at most so many deciding nodes; given paths are merged into their mean."""
         plant, stages = problem.plant, problem.stages
         scale = plant.holding_cost + plant.shortage_cost.mean(axis=0)
-        tree = single_path(problem.mean_demand) if stages is None else coarsened(stages, deciders, scale)
+        tree = single_path(problem.mean_demand) if stages is None else coarsened(stages, most_nodes, scale)
         model = TightModel(plant, tree, lot_limits(plant, problem.peak_total_demand))
-        # A decider that stands for several has their average carry-over.
+        # A deciding node that stands for several has their average carry-over.
         full_widths = np.cumprod([1, *(len(stage.probability) for stage in stages or [])], dtype=float)
         is_whole = np.bincount(tree.period)[: len(full_widths)] == full_widths
         model.program.is_integer[model.carry_over[model.flow.period >= is_whole.sum()]] = False

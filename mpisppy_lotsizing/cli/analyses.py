@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.cli.arguments import add_tree_options
-from mpisppy_lotsizing.files.atomic import prepare_folder
+from mpisppy_lotsizing.storage.atomic import prepare_folder
 
 PLAN_HELP = "a result folder, its result.json, or a table of setups"
 

@@ -2,9 +2,9 @@
 
 import argparse
 
+from mpisppy_lotsizing.api.evaluate import evaluate
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
 from mpisppy_lotsizing.result.summary import where_it_is
-from mpisppy_lotsizing.solving.evaluation import evaluate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

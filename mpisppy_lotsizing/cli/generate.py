@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from mpisppy_lotsizing.files.json_file import write_json
 from mpisppy_lotsizing.instance.design import CELLS, generate
+from mpisppy_lotsizing.storage.json_file import write_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

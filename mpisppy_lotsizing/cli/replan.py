@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from mpisppy_lotsizing.analysis.replanning import DEFAULT_SECONDS, replan
+from mpisppy_lotsizing.analysis.replan import DEFAULT_SECONDS, replan
 from mpisppy_lotsizing.cli.analyses import PLAN_HELP, add_analysis_options, analysis_options
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.atomic import prepare_folder
+from mpisppy_lotsizing.storage.atomic import prepare_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mpisppy_lotsizing.analysis.simulating import DEFAULT_DRAWS, DEFAULT_SECONDS, simulate
+from mpisppy_lotsizing.analysis.simulate import DEFAULT_DRAWS, DEFAULT_SECONDS, simulate
 from mpisppy_lotsizing.cli.analyses import PLAN_HELP, add_analysis_options, analysis_options, show_figures
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 

@@ -4,10 +4,10 @@ import argparse
 import os
 from dataclasses import fields
 
+from mpisppy_lotsizing.api.solve import solve_since
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.result.summary import where_it_is
-from mpisppy_lotsizing.solving.api import solve_since
 from mpisppy_lotsizing.solving.options import Options, flag_of, help_of, key_of
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError, SolveError
-from mpisppy_lotsizing.files.atomic import prepare_folder
 from mpisppy_lotsizing.solving.solvers import find_solver
+from mpisppy_lotsizing.storage.atomic import prepare_folder
 from mpisppy_lotsizing.study.designs import DESIGNS, MEASURED_DESIGN, ROTATION, Design
 from mpisppy_lotsizing.study.grid import REFERENCES, Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials

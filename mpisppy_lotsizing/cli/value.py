@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mpisppy_lotsizing.analysis.valuing import DEFAULT_SECONDS, value_of_information
+from mpisppy_lotsizing.analysis.value_of_information import DEFAULT_SECONDS, value_of_information
 from mpisppy_lotsizing.cli.analyses import add_analysis_options, analysis_options, show_figures
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 

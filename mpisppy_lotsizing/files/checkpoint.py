@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.atomic import replacing
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.decomposed import Priced
-from mpisppy_lotsizing.result.result import Estimate
+from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan
+from mpisppy_lotsizing.storage.atomic import replacing
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -27,14 +26,14 @@ PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`cost` is the best full-tree objective. `schedule` has its carry-overs by the full tree's deciders or
+    """`cost` is the best full-tree objective. `schedule` has its carry-overs by the full tree's deciding nodes or
     in common. `hedging` is PH's state by scenario, which fits only a run with the same `hedging_key`.
     """
 
     cost: float | None
     bound: float | None
     schedule: Schedule | None
-    priced: Priced | None
+    priced: PricedPlan | None
     hedging_key: str = ""
     hedging: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -77,10 +76,10 @@ def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkp
         raise InputError(f"{path}: is damaged, or not a checkpoint") from None
 
 
-def _priced(problem: Problem, header: dict[str, Any], arrays: dict[str, Any]) -> Priced:
+def _priced(problem: Problem, header: dict[str, Any], arrays: dict[str, Any]) -> PricedPlan:
     tree = ScenarioTree(*(arrays[f"tree_{name}"] for name in TREE_ARRAYS))
     plan = Plan(problem.plant, tree, *(arrays[f"plan_{name}"] for name in PLAN_ARRAYS))
-    return Priced(plan, header["pricing_bound"], Estimate(**header["estimate"]) if header["estimate"] else None)
+    return PricedPlan(plan, header["pricing_bound"], Estimate(**header["estimate"]) if header["estimate"] else None)
 
 
 def _identity(problem: Problem, risk: Risk | None) -> str:

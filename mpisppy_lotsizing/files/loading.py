@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.json_file import read_json
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag, is_tempelmeier, read_tempelmeier
 from mpisppy_lotsizing.instance.design import CELLS, EXAMPLE, example, generate
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Instance
-
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+from mpisppy_lotsizing.storage.json_file import read_json
+from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
 
 InstanceSource = Instance | str | PathLike[str]
 

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.atomic import staged
-from mpisppy_lotsizing.files.csv_text import from_text
-from mpisppy_lotsizing.files.json_file import json_text, read_json
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.result.decisions import plan_from_frame, write_decisions
-from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Estimate, Result, Status
+from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord, Status
+from mpisppy_lotsizing.storage.atomic import staged
+from mpisppy_lotsizing.storage.csv_text import from_text
+from mpisppy_lotsizing.storage.json_file import json_text, read_json
 
 FORMAT = 1
 RESULT_FILE = "result.json"
@@ -26,14 +27,14 @@ PACKAGES = ("mpisppy-lotsizing", "mpi-sppy", "pyomo", "highspy", "numpy")
 EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def write_result(result: Result, folder: str | PathLike[str], report: bool = True) -> None:
+def write_result(result: ResultRecord, folder: str | PathLike[str], report: bool = True) -> None:
     """All files are complete before any replaces an older one. Other files in the folder stay."""
     with staged(Path(folder), last=RESULT_FILE) as scratch:
         write_decisions(result.plan, scratch / "decisions.csv")
         history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
         history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / "history.csv", index=False)
         (scratch / "instance.json").write_text(json_text(result.instance.to_dict()), encoding="utf-8")
-        (scratch / RESULT_FILE).write_text(json_text(_record(result)), encoding="utf-8")
+        (scratch / RESULT_FILE).write_text(json_text(_json_of(result)), encoding="utf-8")
         if report:
             _write_report(result, scratch)
     if not report:
@@ -42,17 +43,18 @@ def write_result(result: Result, folder: str | PathLike[str], report: bool = Tru
             stale.unlink()
 
 
-def _write_report(result: Result, folder: Path) -> None:
+def _write_report(result: ResultRecord, folder: Path) -> None:
     # Imported here, so that a run without a report does not pay for openpyxl and jinja2.
+    from mpisppy_lotsizing.report.frames import Frames
     from mpisppy_lotsizing.report.page import page
     from mpisppy_lotsizing.report.workbook import write_workbook
 
-    frames = result.frames
+    frames = Frames(result)
     (folder / PAGE_FILE).write_text(page(frames), encoding="utf-8")
     write_workbook(frames, folder / WORKBOOK_FILE)
 
 
-def _record(result: Result) -> dict[str, Any]:
+def _json_of(result: ResultRecord) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "instance": result.instance.name,
@@ -92,7 +94,7 @@ def is_whole_result(path: str | PathLike[str]) -> bool:
     return file.name == RESULT_FILE and all(file.with_name(name).is_file() for name in parts)
 
 
-def read_result(path: str | PathLike[str]) -> Result:
+def read_record(path: str | PathLike[str]) -> ResultRecord:
     """A result from its folder, or from the result.json in it."""
     file = result_file(path)
     folder, record = file.parent, read_json(file)
@@ -103,7 +105,7 @@ def read_result(path: str | PathLike[str]) -> Result:
         setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
         counts = {"setups_not_agreed": "Int64"}
         history = pd.read_csv(folder / "history.csv", dtype=counts, **EXACT).astype(object)
-        return Result(
+        return ResultRecord(
             plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / "decisions.csv")),
             method=record["method"],
             status=Status(record["status"]),
@@ -120,7 +122,7 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 def tree_options_of(plan: Any) -> dict[str, Any]:
     """The `branches` and `seed` that a result, or the one stored at a path, was made with; else nothing."""
-    options = plan.options if isinstance(plan, Result) else None
+    options = plan.options if isinstance(plan, ResultRecord) else None
     if isinstance(plan, str | PathLike):
         file = result_file(plan)
         record = read_json(file) if file.suffix == ".json" and file.is_file() else None

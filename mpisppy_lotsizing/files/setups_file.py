@@ -8,10 +8,10 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
-from mpisppy_lotsizing.files.json_file import read_json
 from mpisppy_lotsizing.files.result_folder import result_file
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.storage.json_file import read_json
 from mpisppy_lotsizing.tables.grid import text_of, trimmed
 from mpisppy_lotsizing.tables.item_series import entries, series_table
 from mpisppy_lotsizing.tables.sources import read_grid

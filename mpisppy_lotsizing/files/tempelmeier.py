@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.json_file import read_bytes
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import BacklogRule, Distribution, Instance
+from mpisppy_lotsizing.storage.json_file import read_bytes
 
 MAX_BYTES = 5_000_000
 _NAME = re.compile(r"[A-Z]\d{7}(\.TMP)?", re.IGNORECASE)

@@ -1,6 +1,6 @@
 """The paper's model in Pyomo, on any tree: on one path it is a scenario, on the full tree the implicit model.
 
-Items count from 0 in the instance's order. I and B are indexed by node, and Z and Q by their decider's
+Items count from 0 in the instance's order. I and B are indexed by node, and Z and Q by their deciding node's
 number plus one. On a single path both indices are therefore the period.
 """
 
@@ -21,8 +21,8 @@ def build_model(plant: Plant, tree: ScenarioTree, limits: Floats) -> pyo.Concret
     model.Resources = pyo.Set(initialize=[k for k, items in enumerate(plant.items_on) if len(items)])
     model.Periods = pyo.Set(initialize=range(1, plant.periods + 1))
     model.Nodes = pyo.Set(initialize=range(1, tree.nodes))
-    model.Decisions = pyo.Set(initialize=range(1, tree.deciders + 1))
-    model.LaterDecisions = pyo.Set(initialize=range(2, tree.deciders + 1))
+    model.Decisions = pyo.Set(initialize=range(1, tree.deciding_nodes + 1))
+    model.LaterDecisions = pyo.Set(initialize=range(2, tree.deciding_nodes + 1))
 
     first = plant.initial_setup.astype(int).tolist()
     owed = (tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable).tolist()
@@ -103,7 +103,7 @@ def _add_costs(model: Any, plant: Plant, tree: ScenarioTree) -> None:
     @model.Expression(range(tree.nodes))
     def node_cost(m: Any, n: int) -> Any:
         """What is decided at the node costs this."""
-        cost = priced(m.Q, plant.unit_cost, n + 1) if n < tree.deciders else 0
+        cost = priced(m.Q, plant.unit_cost, n + 1) if n < tree.deciding_nodes else 0
         if n == 0:
             return cost + sum(priced(m.Y, plant.setup_cost, t) for t in m.Periods)
         return cost + priced(m.I, plant.holding_cost, n) + priced(m.B, plant.shortage_cost[tree.period[n] - 1], n)

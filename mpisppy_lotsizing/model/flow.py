@@ -1,9 +1,9 @@
 """The continuous part of the implicit model as matrices: lots, stock, backlog and capacity on a tree.
 
-Stock and backlog have no columns. An item's *supply* at a decider is all it has received less all
+Stock and backlog have no columns. An item's *supply* at a deciding node is all it has received less all
 that parents have used, through the period being decided. Each child's stock or backlog is the
 distance from that supply to its own cumulative demand, so the cost is convex and piecewise linear in
-the supply: one row a decider, where the paper has one a node. Only a component that has external
+the supply: one row a deciding node, where the paper has one a node. Only a component that has external
 demand and may not be recalled needs a column for what it has shipped.
 """
 
@@ -19,7 +19,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Flow:
-    """`quantity` (decider, item) holds columns and `capacity_rows` (decider, resource) rows of `program`.
+    """`quantity` (deciding node, item) holds columns and `capacity_rows` (deciding node, resource) rows of `program`.
 
     `inventory` and `backlog` give the paper's I and B at position node * items + item.
     """
@@ -29,8 +29,8 @@ class Flow:
         # Setups cost the same on every path, so they count in full in both the mean and the tail.
         self.setup_cost = plant.setup_cost * (risk.mean_weight + risk.weight if risk else 1.0)
         self.program = program = LinearProgram()
-        deciders = tree.deciders
-        self.period = tree.period[:deciders]
+        deciding = tree.deciding_nodes
+        self.period = tree.period[:deciding]
         self.limits = limits[self.period]
         self._owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
         # On a reduced tree a node is charged for other outcomes than the one that its descendants see.
@@ -39,8 +39,8 @@ class Flow:
         self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
         self._stock, self._delivered = Entries(), Entries()
 
-        self.quantity = program.add_columns(np.outer(tree.probability[:deciders], plant.unit_cost), 0, self.limits)
-        above = tree.parent[:deciders]
+        self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
+        above = tree.parent[:deciding]
         opening = np.outer(above < 0, plant.initial_stock + plant.recallable)
         earlier = np.where(above[:, None] >= 0, self.quantity[above], -1)
         self._arrivals = np.where(plant.lead_time, earlier, self.quantity)
@@ -64,17 +64,17 @@ class Flow:
             self._add_tail_cost(risk)
 
     def _add_period(self, period: int) -> Ints:
-        """Split each supply at the cumulative demands that may follow. Returns columns (decider, item, piece)."""
-        tree, deciders, children = self.tree, self.tree.level(period), self.tree.level(period + 1)
+        """Split each supply at the cumulative demands that may follow. Returns columns (deciding node, item, piece)."""
+        tree, deciding, children = self.tree, self.tree.level(period), self.tree.level(period + 1)
         demand, weights = tree.outcomes_after(period)
-        owed = self._owed[deciders, :, None] + demand.swapaxes(1, 2)
+        owed = self._owed[deciding, :, None] + demand.swapaxes(1, 2)
         starts = np.sort(np.concatenate([np.zeros_like(owed[:, :, :1]), owed], axis=2), axis=2)
         starts[:, self._ships] = 0.0
         widths = np.diff(starts, axis=2, append=INFINITY)
         pieces = np.full(widths.shape, -1)
         pieces[widths > 0] = self.program.add_columns(0.0, 0.0, widths[widths > 0])
 
-        above = tree.parent[children] - deciders.start
+        above = tree.parent[children] - deciding.start
         meets = weights.tocoo()
         child, outcome, weight = meets.row, meets.col, meets.data[:, None, None]
         is_surplus = starts[above[child]] >= owed[above[child], :, outcome][:, :, None]
@@ -136,7 +136,7 @@ class Flow:
         return Affine(matrix, shortage @ self.backlog.constant)
 
     def plan(self, x: Floats, setups: Bools, carry_over: Bools) -> Plan:
-        """The plan at a solution `x`; `carry_over` is by decider."""
+        """The plan at a solution `x`; `carry_over` is by deciding node."""
         shape = self._position.shape
         inventory, backlog = self.inventory.value(x).reshape(shape), self.backlog.value(x).reshape(shape)
         # Where both cost nothing, the LP may hold stock and backlog at once.

@@ -14,8 +14,8 @@ COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`setups` is (period, item). `carry_over` and `quantity` are (decider, item), for the period after
-    the decider's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
+    """`setups` is (period, item). `carry_over` and `quantity` are (deciding node, item), for the period after
+    the deciding node's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
     """
 
     plant: Plant
@@ -57,7 +57,7 @@ class Plan:
     @property
     def path_costs(self) -> Floats:
         """The total cost along each path."""
-        return self.tree.accumulate(np.sum(list(self.node_costs.values()), axis=0))[self.tree.deciders :]
+        return self.tree.accumulate(np.sum(list(self.node_costs.values()), axis=0))[self.tree.deciding_nodes :]
 
     @property
     def carry_over_share(self) -> Floats:

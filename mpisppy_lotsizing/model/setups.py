@@ -16,9 +16,9 @@ CAPACITY_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Setups (period, item) with carry-overs: (period, item) if every node has the same, else by decider.
+    """Setups (period, item) with carry-overs: (period, item) if every node has the same, else by deciding node.
 
-    A tree has at least as many deciders as periods, and as many only if the two forms coincide.
+    A tree has at least as many deciding nodes as periods, and as many only if the two forms coincide.
     """
 
     setups: Bools

@@ -17,9 +17,9 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class TightModel:
-    """`setups` (period, item) and `carry_over` (decider, item) hold columns of `program`.
+    """`setups` (period, item) and `carry_over` (deciding node, item) hold columns of `program`.
 
-    `limits` are the lot limits; by default those of `tree`. With `common`, all the deciders of a period
+    `limits` are the lot limits; by default those of `tree`. With `common`, all the deciding nodes of a period
     share their carry-overs, which restricts the model.
     """
 
@@ -43,7 +43,7 @@ class TightModel:
         if common:
             self.carry_over = self._add_carry_overs(np.arange(plant.periods), np.arange(plant.periods) - 1)[period]
         else:
-            self.carry_over = self._add_carry_overs(period, tree.parent[: tree.deciders])
+            self.carry_over = self._add_carry_overs(period, tree.parent[: tree.deciding_nodes])
 
         program.entries.add(flow.capacity_rows[:, plant.resource], self.setups[period], plant.setup_time)
         room = (plant.capacity[:, plant.resource] - plant.setup_time).clip(0)

@@ -54,7 +54,7 @@ def free_carry_overs(
     model = TightModel(lp.plant, lp.tree, risk=lp.risk)
     highs = model.program.to_highs(mip_rel_gap=FREEING_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
     set_bounds(highs, model.setups, schedule.setups, schedule.setups)
-    start = np.append(schedule.setups, lp.by_decider(schedule)).astype(float)
+    start = np.append(schedule.setups, lp.by_node(schedule)).astype(float)
     highs.setSolution(len(start), np.append(model.setups, model.carry_over), start)
     outcome = run_mip(highs, left(), should_stop=should_stop)
     if outcome.x is not None and outcome.cost < cost * (1 - FREEING_GAP):

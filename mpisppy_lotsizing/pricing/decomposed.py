@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,10 +11,10 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.policy import TOLERANCE, Policy
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, fresh_rng, mean_interval, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.result.result import Estimate
 from mpisppy_lotsizing.tree.problem import Problem
 
 MAX_PASSES = 5
@@ -28,18 +27,6 @@ ONE_LP_SIZE = 40_000
 ONE_LP_AFTER_ITERATIONS = 60
 
 
-@dataclass(frozen=True, eq=False)
-class Priced:
-    """`bound` holds for the schedule's setups and carry-overs; it is None if none was proved.
-
-    With an `estimate`, `plan` covers the simulated paths only.
-    """
-
-    plan: Plan
-    bound: float | None
-    estimate: Estimate | None = None
-
-
 def price_by_decomposition(
     problem: Problem,
     schedule: Schedule,
@@ -48,7 +35,7 @@ def price_by_decomposition(
     seed: int = 0,
     should_stop: ShouldStop = never,
     policy: Policy | None = None,
-) -> Priced:
+) -> PricedPlan:
     """A feasible plan with its exact cost, however short the time. `policy` carries on from earlier training."""
     if policy is None or policy.schedule.key != schedule.key:
         policy = Policy.of(problem, schedule)
@@ -56,7 +43,9 @@ def price_by_decomposition(
     return price(problem, policy, seconds, seed, should_stop)
 
 
-def _price_every_node(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> Priced:
+def _price_every_node(
+    problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop
+) -> PricedPlan:
     left, tree = countdown(seconds), problem.tree
     started = time.monotonic()
     best = policy.run(tree, always)
@@ -71,7 +60,7 @@ def _price_every_node(problem: Problem, policy: Policy, seconds: float, seed: in
         policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= ONE_LP_AFTER_ITERATIONS or is_late())
         is_easy = is_independent and policy.sddp.estimated_gap <= TOLERANCE * policy.bound
         if not is_easy and (exact := _one_lp(problem, policy.schedule, 0.8 * left(), stop)):
-            return Priced(exact, exact.expected_cost)
+            return PricedPlan(exact, exact.expected_cost)
 
     def draw_evenly(rng: np.random.Generator, count: int) -> Floats:
         return np.stack([rng.choice(stage.demand, size=count) for stage in policy.stages], axis=1)
@@ -94,7 +83,7 @@ def _price_every_node(problem: Problem, policy: Policy, seconds: float, seed: in
         best = min(best, plan, key=lambda plan: plan.expected_cost)
         if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TOLERANCE):
             break
-    return Priced(best, min(policy.bound, best.expected_cost) if is_independent else None)
+    return PricedPlan(best, min(policy.bound, best.expected_cost) if is_independent else None)
 
 
 def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldStop) -> Plan | None:
@@ -107,13 +96,13 @@ def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldSt
     return lp.plan(schedule, left())
 
 
-def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> Priced:
+def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> PricedPlan:
     left = countdown(0.95 * seconds)
     policy.train(0.6 * seconds, seed, TOLERANCE, should_stop)
     path_seconds = PASS_MARGIN * float(policy.node_seconds.sum())
     draws = affordable_draws(problem.plant, 0.0 if should_stop() else left(), path_seconds + 1e-3, MAX_DRAWS)
     plan = policy.run(tree_of_draws(problem.draw_paths(fresh_rng(seed), draws)), within(left(), should_stop))
-    return Priced(plan, policy.bound, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
+    return PricedPlan(plan, policy.bound, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
 
 
 def compare_schedules(

@@ -28,7 +28,7 @@ def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, f
     setups = schedule.setups
     room = plant.room_after(setups).clip(0)
     twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
-    carry_over = schedule.carry_over[tree.period[: tree.deciders]]
+    carry_over = schedule.carry_over[tree.period[: tree.deciding_nodes]]
     quantity = np.zeros(carry_over.shape)
     net, backlog = np.zeros((2, tree.nodes, plant.items))
     states = opening_state(plant)[None]

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.result.result import Estimate
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 

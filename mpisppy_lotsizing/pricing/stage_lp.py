@@ -1,4 +1,4 @@
-"""The LP of one decider: what to ship now and what to make in the next period."""
+"""The LP of one deciding node: what to ship now and what to make in the next period."""
 
 from typing import NamedTuple
 

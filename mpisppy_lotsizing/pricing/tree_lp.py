@@ -18,7 +18,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class DualCut:
     """A Benders cut. At best, `cost` changes by `opening` for allowing a lot, by `setup` for a setup with
     its time, and by `carry_over` for a carry-over; all are (period, item)."""
 
@@ -42,13 +42,15 @@ class TreeLp:
         self.setup_price = np.tile(self.flow.setup_cost, (plant.periods, 1))
         self.carry_price = np.zeros_like(self.setup_price)
 
-    def by_decider(self, schedule: Schedule) -> Bools:
+    def by_node(self, schedule: Schedule) -> Bools:
         return schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
+
+    by_decider = by_node  # its name in release 0.1
 
     def cost(self, schedule: Schedule, cutoff: float = math.inf, seconds: float = math.inf) -> float:
         """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
         flow, setups = self.flow, schedule.setups
-        self._open(setups[flow.period] | self.by_decider(schedule), self.plant.room_after(setups).clip(0))
+        self._open(setups[flow.period] | self.by_node(schedule), self.plant.room_after(setups).clip(0))
         self._setup_cost = float(setups.sum(axis=0) @ flow.setup_cost)
         self.highs.setOptionValue("objective_bound", cutoff - self._setup_cost)
         if run_lp(self.highs, seconds) != highspy.HighsModelStatus.kOptimal:
@@ -60,12 +62,12 @@ class TreeLp:
         lots = column_values(self.highs)[self.flow.quantity]
         return self._by_period @ (lots * self.tree.probability[: len(lots), None])
 
-    def prices(self) -> Prices:
+    def prices(self) -> DualCut:
         """The duals of the last solve, also of one that was cut off."""
         flow, solution = self.flow, self.highs.getSolution()
         reduced_costs = np.array(solution.col_dual[: flow.quantity.size]).reshape(flow.quantity.shape)
         capacity_price = -self._by_period @ np.array(solution.row_dual)[flow.capacity_rows]
-        return Prices(
+        return DualCut(
             cost=self.highs.getObjectiveValue() + self._setup_cost,
             opening=self._by_period @ (reduced_costs.clip(max=0) * flow.limits),
             setup=self.setup_price + capacity_price[:, self.plant.resource] * self.plant.setup_time,
@@ -75,7 +77,7 @@ class TreeLp:
     def plan(self, schedule: Schedule, seconds: float = math.inf) -> Plan | None:
         if math.isinf(self.cost(schedule, seconds=seconds)):
             return None
-        return self.flow.plan(column_values(self.highs), schedule.setups, self.by_decider(schedule))
+        return self.flow.plan(column_values(self.highs), schedule.setups, self.by_node(schedule))
 
     def _open(self, is_open: Bools, room: Floats) -> None:
         flow = self.flow

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits
 from mpisppy_lotsizing.report.service import Service, service
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
-from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Result
+from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
 
 NO_LIMIT = "nothing"
 
@@ -18,7 +18,7 @@ NO_LIMIT = "nothing"
 class Frames:
     """Each frame is computed on first use. Periods go by their labels."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultRecord) -> None:
         self.result = result
         self._plan, self._plant, self._tree = result.plan, result.plan.plant, result.plan.tree
         self._items = pd.Index(result.instance.item_names, name="item")
@@ -65,7 +65,7 @@ class Frames:
     def path_costs(self) -> pd.DataFrame:
         """Each path's probability and its cost, by kind and in total."""
         tree, costs = self._tree, self._plan.node_costs
-        by_kind = tree.accumulate(np.column_stack(list(costs.values())))[tree.deciders :]
+        by_kind = tree.accumulate(np.column_stack(list(costs.values())))[tree.deciding_nodes :]
         return pd.DataFrame(
             np.column_stack([tree.path_probability, by_kind, by_kind.sum(axis=1)]),
             columns=["probability", *costs, "total"],
@@ -83,13 +83,13 @@ class Frames:
     @cached_property
     def load(self) -> pd.DataFrame:
         """By resource and period: capacity, the distribution of the time used, and the chance that none is left."""
-        plant, tree, decider = self._plant, self._tree, self._tree.parent.clip(0)
+        plant, tree, above = self._plant, self._tree, self._tree.parent.clip(0)
         setup_time = (self._plan.setups * plant.setup_time) @ plant.made_on
-        used = setup_time[tree.period - 1] + ((self._plan.quantity * plant.unit_time) @ plant.made_on)[decider]
+        used = setup_time[tree.period - 1] + ((self._plan.quantity * plant.unit_time) @ plant.made_on)[above]
         frame = self._fans(used, self._resources)
         frame.insert(0, "capacity", plant.capacity.T.ravel())
         frame.insert(1, "setup_time", setup_time.T.ravel())
-        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[decider].astype(float)).T.ravel()
+        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[above].astype(float)).T.ravel()
         return frame
 
     @cached_property

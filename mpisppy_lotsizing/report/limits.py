@@ -53,8 +53,8 @@ def limits(plan: Plan) -> list[list[Limit]]:
     parent = tree.parent[1:]
     found = []
     for number, item in enumerate(plant.instance.items):
-        decider = tree.parent[parent] if item.lead_time else parent
-        charged = np.bincount(np.where(decider < 0, _LEAD_TIME, codes[decider, number]), late[:, number])
+        ordered_at = tree.parent[parent] if item.lead_time else parent
+        charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, codes[ordered_at, number]), late[:, number])
         of_item = []
         for code in np.flatnonzero(charged).tolist():
             if code < len(_CODED):
@@ -67,16 +67,16 @@ def limits(plan: Plan) -> list[list[Limit]]:
 
 
 def free_capacity(plan: Plan) -> Floats:
-    """(decider, resource): the time that setups and lots leave, with 0 for rounding noise."""
-    plant, period = plan.plant, plan.tree.period[: plan.tree.deciders]
+    """(deciding node, resource): the time that setups and lots leave, with 0 for rounding noise."""
+    plant, period = plan.plant, plan.tree.period[: plan.tree.deciding_nodes]
     free = plant.room_after(plan.setups)[period] - (plan.quantity * plant.unit_time) @ plant.made_on
     return free * (free > TOLERANCE * (1 + plant.capacity[period]))
 
 
 def _lot_codes(plan: Plan) -> Ints:
-    """(decider, item): what keeps the lot from being larger."""
+    """(deciding node, item): what keeps the lot from being larger."""
     plant, tree = plan.plant, plan.tree
-    is_open = plan.setups[tree.period[: tree.deciders]] | plan.carry_over
+    is_open = plan.setups[tree.period[: tree.deciding_nodes]] | plan.carry_over
     spare = free_capacity(plan)[:, plant.resource] - plant.setup_time * ~is_open
     is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE)
     codes = np.where(is_full, _RESOURCE, np.where(is_open, _QUANTITY, _NO_SETUP))
@@ -91,6 +91,6 @@ def _lot_codes(plan: Plan) -> Ints:
 
 
 def _runs_out(plan: Plan) -> Bools:
-    """(decider, item): no stock is left at the end of the period, after at least one of its outcomes."""
-    first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciders))
+    """(deciding node, item): no stock is left at the end of the period, after at least one of its outcomes."""
+    first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciding_nodes))
     return np.minimum.reduceat(plan.inventory, first_child) <= TOLERANCE

@@ -6,9 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mpisppy_lotsizing.report import page_charts, wording
+from mpisppy_lotsizing.report import svg_charts, wording
 from mpisppy_lotsizing.report.frames import Frames
-from mpisppy_lotsizing.result.result import Result
+from mpisppy_lotsizing.result.record import ResultRecord
 
 MAX_LISTED_ITEMS = 200
 MAX_CALENDAR_CELLS = 20_000
@@ -37,21 +37,21 @@ def page(frames: Frames) -> str:
         calendar=_calendar(frames, listed),
         blocks=_blocks(instance.periods),
         costs=list(frames.costs.itertuples()),
-        cost_chart=page_charts.cost_chart(frames.path_costs),
+        cost_chart=svg_charts.cost_chart(frames.path_costs),
         loads=[_load(frames, name) for name in frames.busiest_resources(MAX_CHARTED_RESOURCES)],
         fans={
-            name: page_charts.fan_chart(frames.stock.loc[name], frames.backlog.loc[name])
+            name: svg_charts.fan_chart(frames.stock.loc[name], frames.backlog.loc[name])
             for name in frames.costliest_items(MAX_CHARTED_ITEMS)
         },
         fill_rates=list(demanded.head(MAX_LISTED_ITEMS).itertuples()),
         demanded_items=len(demanded),
         limits=limits,
-        progress=page_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),
-        agreement=page_charts.progress_chart(frames.history, {"setups_not_agreed": "stock"}, counts=True),
+        progress=svg_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),
+        agreement=svg_charts.progress_chart(frames.history, {"setups_not_agreed": "stock"}, counts=True),
     )
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultRecord) -> str:
     """The headline and the calendar, in markup that leaves the notebook's own styles alone."""
     frames = Frames(result)
     listed = frames.costliest_items(MAX_CHARTED_ITEMS)
@@ -102,7 +102,7 @@ def _load(frames: Frames, resource: str) -> dict[str, Any]:
     capacity = load["capacity"].sum()
     return {
         "name": resource,
-        "chart": page_charts.load_chart(load),
+        "chart": svg_charts.load_chart(load),
         "used": load["mean"].sum() / capacity if capacity else None,
         "full": int(((load["chance_full"] > 0) & (load["capacity"] > 0)).sum()),
     }

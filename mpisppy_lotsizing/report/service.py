@@ -44,7 +44,7 @@ class Service:
 
 def service(plan: Plan) -> Service:
     tree = plan.tree
-    leaves = slice(tree.deciders, None)
+    leaves = slice(tree.deciding_nodes, None)
     on_time = tree.demand - late_demand(tree.demand, plan.backlog)
     return Service(
         tree.path_probability,

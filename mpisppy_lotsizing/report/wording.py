@@ -3,7 +3,7 @@
 import math
 
 from mpisppy_lotsizing.report.limits import TOLERANCE
-from mpisppy_lotsizing.result.result import Result, Status
+from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import remarks_on
 
 STATUS_MEANING = {
@@ -18,7 +18,7 @@ STATUS_MEANING = {
 }
 
 
-def remarks(result: Result) -> list[str]:
+def remarks(result: ResultRecord) -> list[str]:
     """What the reader must know to take the headline figures the right way."""
     plan, tree = result.plan, result.plan.tree
     found = list(remarks_on(result))

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.files.csv_text import as_text
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.storage.csv_text import as_text
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 ROWS_AT_ONCE = 100_000
@@ -84,7 +84,7 @@ def plan_from_frame(plant: Plant, setups: Bools, frame: pd.DataFrame) -> Plan:
         probability=np.append(1.0, nodes["probability"].to_numpy(dtype=float)),
         demand=by_node("demand"),
     )
-    first_child = np.searchsorted(tree.parent, np.arange(tree.deciders))
+    first_child = np.searchsorted(tree.parent, np.arange(tree.deciding_nodes))
     return Plan(
         plant,
         tree,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mpisppy_lotsizing.result.result import Result
+from mpisppy_lotsizing.result.record import ResultRecord
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
@@ -13,7 +13,7 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def summary(result: Result) -> str:
+def summary(result: ResultRecord) -> str:
     plan, instance = result.plan, result.instance
     share = plan.carry_over_share
     calendar = [["item", *instance.labels, "make now"]]
@@ -36,7 +36,7 @@ def summary(result: Result) -> str:
     )
 
 
-def _figures(result: Result) -> list[list[str]]:
+def _figures(result: ResultRecord) -> list[list[str]]:
     rows = [["Expected cost" + (" (estimate)" if result.estimate else ""), f"{result.expected_cost:,.2f}"]]
     rows += [[f"  {kind.replace('_', ' ')}", f"{cost:,.2f}"] for kind, cost in result.cost_by_kind.items()]
     if result.lower_bound is None:
@@ -44,7 +44,7 @@ def _figures(result: Result) -> list[list[str]]:
     return [*rows, ["Lower bound", f"{result.lower_bound:,.2f}"], ["Gap", f"{result.gap:.2%}"]]
 
 
-def remarks_on(result: Result) -> list[str]:
+def remarks_on(result: ResultRecord) -> list[str]:
     remarks = []
     if estimate := result.estimate:
         remarks.append(

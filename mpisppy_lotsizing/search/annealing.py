@@ -13,7 +13,7 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
-from mpisppy_lotsizing.pricing.tree_lp import Prices
+from mpisppy_lotsizing.pricing.tree_lp import DualCut
 from mpisppy_lotsizing.search.moves import Moves
 from mpisppy_lotsizing.search.screen import Screen
 
@@ -34,7 +34,7 @@ class ScheduleLp(Protocol):
     carry_price: Floats
 
     def cost(self, schedule: Schedule, cutoff: float = ...) -> float: ...
-    def prices(self) -> Prices: ...
+    def prices(self) -> DualCut: ...
     def lots(self) -> Floats: ...
 
 

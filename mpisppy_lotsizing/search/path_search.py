@@ -18,7 +18,7 @@ from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
-from mpisppy_lotsizing.pricing.tree_lp import Prices, TreeLp
+from mpisppy_lotsizing.pricing.tree_lp import DualCut, TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
@@ -55,10 +55,10 @@ class PathLp:
         is_solved = run_lp(self.highs) == highspy.HighsModelStatus.kOptimal
         return self.highs.getObjectiveValue() + self._breach if is_solved else math.inf
 
-    def prices(self) -> Prices:
+    def prices(self) -> DualCut:
         reduced_costs = np.array(self.highs.getSolution().col_dual[: self._binaries.max() + 1])
         setup = reduced_costs[self.setups] + self._forcing
-        return Prices(self.highs.getObjectiveValue() + self._breach, 0 * setup, setup, reduced_costs[self.carry_over])
+        return DualCut(self.highs.getObjectiveValue() + self._breach, 0 * setup, setup, reduced_costs[self.carry_over])
 
     def lots(self) -> Floats:
         return np.array(self.highs.getSolution().col_value[: self.quantity.max() + 1])[self.quantity]

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.tree_lp import Prices
+from mpisppy_lotsizing.pricing.tree_lp import DualCut
 
 MAX_COEFFICIENTS = 500_000
 
@@ -17,7 +17,7 @@ class Screen:
         self._cuts = np.zeros((max(min(capacity, MAX_COEFFICIENTS // width), 1), width))
         self._count = 0
 
-    def learn(self, schedule: Schedule, prices: Prices) -> None:
+    def learn(self, schedule: Schedule, prices: DualCut) -> None:
         slopes = np.concatenate([prices.opening, prices.setup, prices.carry_over], axis=None)
         at = _features(schedule.setups[None], schedule.carry_over[None])[0, :-1]
         self._cuts[self._count % len(self._cuts)] = np.append(slopes, prices.cost - slopes @ at)

@@ -1,1 +1,1 @@
-"""The methods, and the wiring that runs them under mpi-sppy's driver."""
+"""What all methods share: the options, the task, and the life of a run."""

@@ -3,7 +3,7 @@
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.stopping import countdown
-from mpisppy_lotsizing.solving.run import Run
+from mpisppy_lotsizing.solving.method import Run
 
 # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
 COARSE_LOTS = 1_300

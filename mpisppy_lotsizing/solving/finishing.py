@@ -5,12 +5,12 @@ import math
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs, made_common
-from mpisppy_lotsizing.pricing.decomposed import Priced, price_by_decomposition
+from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
-from mpisppy_lotsizing.result.result import Result, Status, relative_gap
-from mpisppy_lotsizing.solving.board import worst_case
+from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
+from mpisppy_lotsizing.solving.method import Run
 from mpisppy_lotsizing.solving.monitor import GAP_TOLERANCE, finite
-from mpisppy_lotsizing.solving.run import Run
 
 OPTIMALITY_GAP = 1e-4
 # Pricing at the end of a run without a time limit.
@@ -18,7 +18,7 @@ FREEING_SECONDS, FULL_TREE_SECONDS = 5.0, 120.0
 COMMON_PATTERN = "these setups and carry-overs"
 
 
-def finish(run: Run) -> Result:
+def finish(run: Run) -> ResultRecord:
     board, monitor, risk = run.board, run.monitor, run.options.risk
     assert monitor is not None
     if board.failure:
@@ -43,12 +43,12 @@ def finish(run: Run) -> Result:
     # A bound on the risk-averse objective says nothing of the expected cost.
     lower_bound = None if risk else bound
     options = run.options.to_dict()
-    return Result(
+    return ResultRecord(
         plan, run.options.method, status, lower_bound, monitor.elapsed, history, options, details, priced.estimate
     )
 
 
-def _price_exactly(run: Run) -> Priced:
+def _price_exactly(run: Run) -> PricedPlan:
     board, lp = run.board, run.lp
 
     def freed(schedule: Schedule, share: float) -> Schedule:
@@ -61,17 +61,17 @@ def _price_exactly(run: Run) -> Priced:
         run.post_opening_schedule()
     best_met = board.incumbent[1]
     if run.converged and (plan := lp.plan(freed(_settled(run, run.converged), 0.5))):
-        _report_converged(run, Priced(plan, None))
+        _report_converged(run, PricedPlan(plan, None))
     is_new = not (run.converged and best_met and (best_met.setups == run.converged.setups).all())
     if best_met and is_new and run.options.method in ("ph", "stock-ph"):
         freed(best_met, 1.0)
     plan = lp.plan(board.incumbent[1]) if board.incumbent[1] else None
     if plan is None:
         raise SolveError(LP_FAILURE)
-    return min([Priced(plan, None), *filter(None, [board.priced])], key=worst_case)
+    return min([PricedPlan(plan, None), *filter(None, [board.priced])], key=worst_case)
 
 
-def _price_on_full_tree(run: Run) -> Priced:
+def _price_on_full_tree(run: Run) -> PricedPlan:
     board = run.board
     waiting = [_settled(run, run.converged)] if run.converged else []
     best_met = board.incumbent[1]
@@ -105,6 +105,6 @@ def _settled(run: Run, schedule: Schedule) -> Schedule:
     return common_carry_overs(run.lp, schedule.setups, schedule.carry_over.astype(float), is_late)[1]
 
 
-def _report_converged(run: Run, priced: Priced) -> None:
+def _report_converged(run: Run, priced: PricedPlan) -> None:
     plan = priced.plan
     run.details["converged_plan"] = {"expected_cost": plan.expected_cost, "setups": plan.setups_by_name}

@@ -11,10 +11,10 @@ import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, write_checkpoint
-from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Status, relative_gap
-from mpisppy_lotsizing.solving.board import Board
+from mpisppy_lotsizing.parallel.shared_state import Board
+from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_gap
 from mpisppy_lotsizing.solving.progress import Progress
-from mpisppy_lotsizing.solving.scope import Scope
+from mpisppy_lotsizing.solving.task import Scope
 
 ROW_SECONDS = 0.25
 CHECKPOINT_SECONDS = 2.0

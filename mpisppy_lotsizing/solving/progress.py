@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mpisppy_lotsizing.result.result import relative_gap
+from mpisppy_lotsizing.result.record import relative_gap
 
 # Rows for improvements come ever more rarely, but never further apart than this.
 LONGEST_SILENCE = 15.0

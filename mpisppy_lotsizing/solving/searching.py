@@ -9,7 +9,7 @@ from mpisppy_lotsizing.pricing.rounding import Consensus, opening_schedule, roun
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
-from mpisppy_lotsizing.solving.run import Run
+from mpisppy_lotsizing.solving.method import Run
 
 # The first round of annealing has so many solves for each item and period, and each later one more.
 SOLVES_A_CELL, GROWTH = 20, 1.3

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from mpisppy_lotsizing.result.result import Status
+from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.study.presets import Comparison
 from mpisppy_lotsizing.study.records import Record, Records, State
 

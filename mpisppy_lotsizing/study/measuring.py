@@ -8,11 +8,11 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from mpisppy_lotsizing.api.evaluate import evaluate
+from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.result.result import Status
-from mpisppy_lotsizing.solving.api import solve
-from mpisppy_lotsizing.solving.evaluation import evaluate
+from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
 from mpisppy_lotsizing.study.trials import Settings, Trial
@@ -30,7 +30,9 @@ def measure(trial: Trial) -> Record:
         solved = sample_of(Problem(instance, settings.pop("branches", None), settings.get("seed", 0)), paths)
     # Loading the libraries is no part of a method's time.
     import_module("mpisppy_lotsizing.result.checker")
-    import_module(f"mpisppy_lotsizing.solving.{'compact' if settings.get('method') == 'implicit' else 'wheel'}")
+    import_module(
+        f"mpisppy_lotsizing.{'methods.compact' if settings.get('method') == 'implicit' else 'cylinders.standalone'}"
+    )
     result = solve(solved, ranks=1, **settings)
     details, converged = result.details, result.details.get("converged_plan")
     record = Record(

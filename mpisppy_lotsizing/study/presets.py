@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
-from mpisppy_lotsizing.solving.scope import MAX_LOTS
+from mpisppy_lotsizing.solving.task import MAX_LOTS
 from mpisppy_lotsizing.study.designs import ROTATION, Design
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from mpisppy_lotsizing.solving.interrupts import on_interrupt
+from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.study.records import Record, Records, State, append_record
 from mpisppy_lotsizing.study.trials import Trial
 

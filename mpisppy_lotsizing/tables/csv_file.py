@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.csv_text import as_text, from_text
-from mpisppy_lotsizing.files.json_file import read_bytes
+from mpisppy_lotsizing.storage.csv_text import as_text, from_text
+from mpisppy_lotsizing.storage.json_file import read_bytes
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.grid import (
     MAX_TABLE_BYTES,

@@ -8,6 +8,7 @@ from datetime import date, datetime, time
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.cells import number_text
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 MAX_CELLS = 2_000_000
 MAX_TABLE_BYTES = 50_000_000
 ROWS_ABOVE_HEADER = 30

@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.atomic import replacing, staged
-from mpisppy_lotsizing.files.json_file import write_json
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.storage.atomic import replacing, staged
+from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tables.cells import write_number, write_text
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
 from mpisppy_lotsizing.tables.grid import check_cells

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import WORKBOOK_SUFFIXES
 from mpisppy_lotsizing.tables.csv_file import read_csv
-from mpisppy_lotsizing.tables.grid import Cell, Grid, Row, check_cells, key_of, trimmed
+from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, Cell, Grid, Row, check_cells, key_of, trimmed
 from mpisppy_lotsizing.tables.table import Layout
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import openpyxl
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.json_file import read_bytes
+from mpisppy_lotsizing.storage.json_file import read_bytes
 from mpisppy_lotsizing.tables.grid import MAX_TABLE_BYTES, Cell, Grid, Row, Unreadable, check_cells, trimmed
 
 MAX_UNPACKED_BYTES = 200_000_000

@@ -33,12 +33,12 @@ class ReducedTree(ScenarioTree):
         return np.broadcast_to(demand, (level.stop - level.start, *demand.shape)), csr_array(self.weights[period])
 
 
-def thinned(stages: Sequence[Stage], deciders: int, seed: int) -> ReducedTree:
+def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
     """Each node draws its own few children, so that a period's nodes together cover its outcomes evenly."""
     rng = np.random.default_rng(seed)
     levels = []
     above: Floats = np.ones(1)
-    for stage, width in zip(stages, _widths(stages, deciders), strict=True):
+    for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
         parent = np.repeat(np.arange(len(above)), width)
         if width == len(stage.probability):
             picks = np.tile(np.arange(width), len(above))
@@ -55,14 +55,14 @@ def thinned(stages: Sequence[Stage], deciders: int, seed: int) -> ReducedTree:
     return _reduced(ScenarioTree.from_levels(levels), stages, weights)
 
 
-def coarsened(stages: Sequence[Stage], deciders: int, scale: Floats) -> ReducedTree:
+def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> ReducedTree:
     """Outcomes that are alike, with items weighed by `scale`, are merged into their mean.
 
     Averaging any plan over the merged nodes gives a solution here of the same cost, but with fractional
     carry-overs. With those allowed, the optimum here is a lower bound for the full tree.
     """
     merged, shares = [], []
-    for stage, width in zip(stages, _widths(stages, deciders), strict=True):
+    for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
         mass = np.array([np.isin(np.arange(len(stage.demand)), group) for group in _groups(stage, width, scale)])
         mass = mass * stage.probability
         shares.append(mass / mass.sum(axis=1, keepdims=True))
@@ -75,15 +75,15 @@ def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floa
     return ReducedTree(tree.parent, tree.period, tree.probability, tree.demand, stages, weights)
 
 
-def _widths(stages: Sequence[Stage], deciders: int) -> list[int]:
-    """Children a node in each period, raised in turn from the first while the tree has at most so many deciders."""
+def _widths(stages: Sequence[Stage], most_nodes: int) -> list[int]:
+    """Children a node in each period, raised in turn from the first while at most so many nodes decide."""
     widths = [1] * len(stages)
     has_grown = True
     while has_grown:
         has_grown = False
         for period in range(len(stages) - 1):
             trial = [width + (t == period) for t, width in enumerate(widths)]
-            if trial[period] <= len(stages[period].probability) and 1 + np.cumprod(trial[:-1]).sum() <= deciders:
+            if trial[period] <= len(stages[period].probability) and 1 + np.cumprod(trial[:-1]).sum() <= most_nodes:
                 widths, has_grown = trial, True
     return widths
 

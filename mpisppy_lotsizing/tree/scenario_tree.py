@@ -37,7 +37,7 @@ class ScenarioTree:
     """Nodes are numbered period by period, siblings side by side; node 0 is ROOT, of period 0.
 
     A node of period t is a demand history up to and including t. Every node that is no leaf is a
-    *decider*: it chooses the carry-overs and quantities of period t + 1. Deciders come first in the
+    *deciding node*: it chooses the carry-overs and quantities of period t + 1. These come first in the
     numbering, and the leaves stand in depth-first order.
     """
 
@@ -95,12 +95,14 @@ class ScenarioTree:
         return int(self.period[-1])
 
     @property
-    def deciders(self) -> int:
+    def deciding_nodes(self) -> int:
         return self.level(self.periods).start
+
+    deciders = deciding_nodes  # its name in release 0.1
 
     @property
     def paths(self) -> int:
-        return self.nodes - self.deciders
+        return self.nodes - self.deciding_nodes
 
     def level(self, period: int) -> slice:
         """The nodes of a period, from 0 for ROOT to `periods` for the leaves."""
@@ -122,14 +124,14 @@ class ScenarioTree:
     @cached_property
     def path_nodes(self) -> Ints:
         """(path, period 0..T): the nodes from ROOT to each leaf."""
-        nodes = [np.arange(self.deciders, self.nodes)]
+        nodes = [np.arange(self.deciding_nodes, self.nodes)]
         for _ in range(self.periods):
             nodes.append(self.parent[nodes[-1]])
         return np.column_stack(nodes[::-1])
 
     @property
     def path_probability(self) -> Floats:
-        return self.probability[self.deciders :]
+        return self.probability[self.deciding_nodes :]
 
     @property
     def path_demand(self) -> Floats:
@@ -145,10 +147,10 @@ class ScenarioTree:
         """The demands (node, outcome, item) that may follow a period's nodes, and each child's weights on them."""
         from scipy.sparse import csr_array
 
-        deciders, children = self.level(period), self.level(period + 1)
+        above, children = self.level(period), self.level(period + 1)
         number = self.sibling_number[children]
-        demand = np.zeros((deciders.stop - deciders.start, number.max() + 1, self.demand.shape[1]))
-        demand[self.parent[children] - deciders.start, number] = self.demand[children]
+        demand = np.zeros((above.stop - above.start, number.max() + 1, self.demand.shape[1]))
+        demand[self.parent[children] - above.start, number] = self.demand[children]
         return demand, csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
 
     def accumulate(self, values: Floats) -> Floats:
@@ -165,7 +167,7 @@ class ScenarioTree:
         return np.array([self.probability[level] @ values[level] for level in levels])
 
     def expected_choice(self, choices: np.ndarray) -> Floats:
-        """The mean in each period 1..T of what its deciders choose. For a switch, that is its probability."""
+        """The mean in each period 1..T of what its nodes choose. For a switch, that is its probability."""
         return self.expectation(choices[self.parent.clip(0)].astype(float))
 
 

@@ -5,11 +5,11 @@ from mpisppy_lotsizing import Problem, instance_from_dict, load
 from mpisppy_lotsizing.analysis import fixed_quantities, foresight
 from mpisppy_lotsizing.analysis.baselines import lot_for_lot
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
-from mpisppy_lotsizing.analysis.values import Kind
-from mpisppy_lotsizing.analysis.valuing import value_of_information
+from mpisppy_lotsizing.analysis.value_of_information import value_of_information
+from mpisppy_lotsizing.analysis.value_result import Kind
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.json_file import write_json
 from mpisppy_lotsizing.files.result_folder import write_result
+from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree import problem as problem_module
 from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, small_optima
 
@@ -92,7 +92,7 @@ def test_sampled_figures_are_estimates_that_cover_the_exact_ones(optimal, monkey
     result = optimal(bicycles())
     exact = value_of_information(bicycles(), result).figures
     monkeypatch.setattr(problem_module, "MAX_LISTED_SIZE", 1)
-    monkeypatch.setattr("mpisppy_lotsizing.analysis.valuing.FREE_CARRY_OVER_SIZE", 0)
+    monkeypatch.setattr("mpisppy_lotsizing.analysis.value_of_information.FREE_CARRY_OVER_SIZE", 0)
     monkeypatch.setattr("mpisppy_lotsizing.analysis.baselines.SAMPLE_SIZE", 0)
     monkeypatch.setattr(foresight, "SECONDS_A_PATH", 1000)
     monkeypatch.setattr(foresight, "LEAST_DRAWS", 2)

@@ -26,11 +26,11 @@ def test_no_cut_removes_the_optimum(seed):
     assert max(heard) == pytest.approx(optimum(problem.instance), rel=1e-6, abs=1e-3)
 
 
-@pytest.mark.parametrize("deciders", [1, 6])
+@pytest.mark.parametrize("most_nodes", [1, 6])
 @pytest.mark.parametrize("seed", range(40))
-def test_a_coarsened_tree_bounds_the_full_one(seed, deciders):
+def test_a_coarsened_tree_bounds_the_full_one(seed, most_nodes):
     problem = Problem(random_instance(seed))
-    heard = bounds_of(lambda on_bound: TreeBound.relaxed(problem, deciders, on_bound))
+    heard = bounds_of(lambda on_bound: TreeBound.relaxed(problem, most_nodes, on_bound))
     assert -math.inf < max(heard) <= optimum(problem.instance) * (1 + 1e-6) + 1e-3
 
 
@@ -55,7 +55,7 @@ def test_the_bound_never_passes_the_cutoff():
 def test_reduced_trees_keep_to_their_size_and_to_the_stages():
     problem = Problem(generate("general-end-u50-short-b2-flat", periods=6, branches=5))
     coarse, thin = coarsened(problem.stages, 40, np.ones(10)), thinned(problem.stages, 40, seed=0)
-    assert max(coarse.deciders, thin.deciders) <= 40
+    assert max(coarse.deciding_nodes, thin.deciding_nodes) <= 40
     np.testing.assert_allclose(coarse.expectation(coarse.demand), problem.mean_demand)
     assert thin.path_probability.sum() == pytest.approx(1)
     for period, stage in enumerate(problem.stages):

@@ -6,8 +6,7 @@ import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
-from mpisppy_lotsizing.pricing import decomposed
-from mpisppy_lotsizing.pricing import policy as policy_module
+from mpisppy_lotsizing.pricing import decomposed, policy as policy_module
 from mpisppy_lotsizing.pricing.cuts import MAX_POOL_SIZE, CutPool
 from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.policy import Policy

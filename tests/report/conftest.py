@@ -3,10 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from mpisppy_lotsizing.api.result import Result
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.result.result import Result, Status
+from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.tree.problem import Problem
 from support import assert_sound, bicycle_data
 

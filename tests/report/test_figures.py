@@ -4,8 +4,7 @@ import sys
 import pytest
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.report import canvas
-from mpisppy_lotsizing.report import figures as figures_module
+from mpisppy_lotsizing.report import canvas, figures as figures_module
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -46,7 +45,7 @@ def test_choosing_what_to_draw(hostile, bakery, monkeypatch):
 def test_heavy_libraries_load_only_when_needed():
     code = """
 import sys
-import mpisppy_lotsizing.result.result, mpisppy_lotsizing.report.service
+import mpisppy_lotsizing.result.record, mpisppy_lotsizing.report.service
 print("pandas" in sys.modules)
 import mpisppy_lotsizing.report.page, mpisppy_lotsizing.report.workbook
 print("matplotlib" in sys.modules)

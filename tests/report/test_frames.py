@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing.report.chart import round_ticks
 from mpisppy_lotsizing.report.spread import spread
+from mpisppy_lotsizing.report.svg import round_ticks
 from mpisppy_lotsizing.report.wording import amount, percent
 from support import bicycles
 

@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 import pytest
 
 from mpisppy_lotsizing.instance.design import CELLS, generate
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.report import page as page_module
 from mpisppy_lotsizing.report.page import page
-from mpisppy_lotsizing.result.result import Estimate
 from support import random_instance
 
 

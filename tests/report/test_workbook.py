@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 from openpyxl import load_workbook
 
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.report import workbook
-from mpisppy_lotsizing.result.result import Estimate
 from support import random_instance
 
 

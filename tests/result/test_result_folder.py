@@ -5,14 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mpisppy_lotsizing.api.result import Result, read_result
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import read_decisions, read_result
+from mpisppy_lotsizing.files.result_folder import read_decisions
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.report import workbook
 from mpisppy_lotsizing.result import decisions
-from mpisppy_lotsizing.result.result import HISTORY_COLUMNS, Estimate, Result, Status
+from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status
 from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycle_data, bicycles, checked_record, random_instance
 

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
+from mpisppy_lotsizing.api.evaluate import evaluate
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.solving.evaluation import evaluate
 from mpisppy_lotsizing.study.measuring import measure, sample_of
 from mpisppy_lotsizing.study.records import HEADER, Record, State, append_record, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run

@@ -8,7 +8,7 @@ from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import CELLS
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.scope import Scope
+from mpisppy_lotsizing.solving.task import Scope
 from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, MEASURED_DESIGN, ROTATION
 from mpisppy_lotsizing.study.grid import Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials

@@ -1,0 +1,1 @@
+"""`solve` and `evaluate`, and the `Result` that they return."""

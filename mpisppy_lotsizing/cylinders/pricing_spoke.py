@@ -1,0 +1,26 @@
+"""The inner-bound spoke of PH."""
+
+import time
+
+from mpisppy.cylinders.spoke import InnerBoundSpoke
+
+from mpisppy_lotsizing.cylinders.iterates import IteratePricer
+from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, BoardSpoke
+from mpisppy_lotsizing.solving.method import Run
+
+
+class PricingSpoke(BoardSpoke, InnerBoundSpoke):
+    """Turns each iterate into a feasible plan, priced on the tree."""
+
+    converger_spoke_char = "P"
+
+    def work(self, run: Run) -> None:
+        pricer, priced, is_last = IteratePricer(run), None, False
+        while not is_last:
+            # Asked first, as the last iterate may come together with the signal to stop.
+            is_last, consensus = run.board.should_stop(), run.board.consensus
+            if consensus is None or consensus is priced:
+                time.sleep(NAP_SECONDS)
+            else:
+                pricer.price(consensus)
+                priced = consensus

@@ -1,0 +1,1 @@
+"""The model module for mpi-sppy's own driver."""

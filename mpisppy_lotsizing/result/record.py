@@ -1,0 +1,68 @@
+"""What a run found, as plain data. `api.result.ResultRecord` adds the ways to show and to write it."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.pricing.priced_plan import Estimate
+
+HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
+
+
+class Status(StrEnum):
+    """Why the run ended. Every status comes with a feasible plan."""
+
+    OPTIMAL = "optimal"
+    GAP_REACHED = "gap_reached"
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    EVALUATED = "evaluated"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultRecord:
+    """A plan with its bound and its story.
+
+    With an `estimate`, the tree was too large to list and `plan` covers the simulated paths only.
+    `history` has one dict an iteration, keyed by HISTORY_COLUMNS. `options` and `details` are JSON data.
+    """
+
+    plan: Plan
+    method: str
+    status: Status
+    lower_bound: float | None
+    seconds: float
+    history: list[dict[str, Any]] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    estimate: Estimate | None = None
+
+    @property
+    def instance(self) -> Instance:
+        return self.plan.plant.instance
+
+    @property
+    def expected_cost(self) -> float:
+        return self.plan.expected_cost
+
+    @property
+    def cost_by_kind(self) -> dict[str, float]:
+        return self.plan.cost_by_kind
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - bound) / cost."""
+        return None if self.lower_bound is None else relative_gap(self.expected_cost, self.lower_bound)
+
+    @property
+    def setups(self) -> dict[str, list[int]]:
+        return self.plan.setups_by_name
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return max(cost - bound, 0.0) / max(abs(cost), 1e-9)

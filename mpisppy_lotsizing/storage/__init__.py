@@ -1,0 +1,1 @@
+"""Files of any content, read strictly and written whole."""
