@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.tables.saving import save
+from mpisppy_lotsizing.tables.saving import check_destination, save
 
 DEFAULT_SECONDS = 30.0
 
@@ -36,6 +37,7 @@ class Replan:
     made: pd.DataFrame
     cost_so_far: float
     notes: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()
 
     def summary(self) -> str:
         rows = [["item", "stock", "backlog", "under way", "setup", "make"]]
@@ -53,7 +55,8 @@ class Replan:
         )
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the remaining instance as .json, .xlsx or a folder."""
+        """Write the remaining instance as .json, .xlsx or a folder, but never over one of the `inputs`."""
+        check_destination(Path(path), self.inputs)
         save(self.instance, path)
 
 
@@ -104,6 +107,7 @@ def replan(
         pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
         float(sum(costs[: done + 1].sum() for costs in path.node_costs.values())),
         (*given.notes, *notes),
+        input_paths(instance, plan, demand),
     )
 
 

@@ -3,17 +3,22 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.files.folder_contents import (
+    SIMULATION_FILE,
+    SIMULATION_FILES,
+    SIMULATION_ITEMS_FILE,
+    SIMULATION_PATHS_FILE,
+)
+from mpisppy_lotsizing.files.folder_reuse import adding_to
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.report.service import Service, service
 from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.storage.atomic import staged
 from mpisppy_lotsizing.storage.csv_text import as_text
 
 PLAN = "plan"
@@ -111,7 +116,7 @@ class Simulation:
         return [f"On its tree the plan costs {self.tree_cost:,.2f}. Here that changes by {change}{verdict}."]
 
     def write(self, folder: str | PathLike[str]) -> None:
-        with staged(Path(folder)) as scratch:
-            self.figures.to_csv(scratch / "simulation.csv")
-            self.fill_rates.rename(index=as_text).to_csv(scratch / "simulation_items.csv")
-            self.path_costs.to_csv(scratch / "simulation_paths.csv")
+        with adding_to(folder, SIMULATION_FILES) as scratch:
+            self.figures.to_csv(scratch / SIMULATION_FILE)
+            self.fill_rates.rename(index=as_text).to_csv(scratch / SIMULATION_ITEMS_FILE)
+            self.path_costs.to_csv(scratch / SIMULATION_PATHS_FILE)

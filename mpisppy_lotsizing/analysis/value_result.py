@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
+from mpisppy_lotsizing.files.folder_contents import VALUE_FILES, VALUES_FILE
+from mpisppy_lotsizing.files.folder_reuse import adding_to
 from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.storage.atomic import staged
 
 # Bounds that agree to this share of the cost count as exact.
 EXACT_WITHIN = 1e-5
@@ -88,5 +88,5 @@ class Values:
         return "\n".join([f"Expected costs and values for {self.name}:", text_table(rows), *self.notes])
 
     def write(self, folder: str | PathLike[str]) -> None:
-        with staged(Path(folder)) as scratch:
-            self.figures.to_csv(scratch / "values.csv")
+        with adding_to(folder, VALUE_FILES) as scratch:
+            self.figures.to_csv(scratch / VALUES_FILE)

@@ -12,7 +12,7 @@ from mpisppy_lotsizing.api.solve import delivered
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import LP_FAILURE, InputError, SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
-from mpisppy_lotsizing.files.result_folder import tree_options_of
+from mpisppy_lotsizing.files.result_folder import protect_plan, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
@@ -49,6 +49,7 @@ def evaluate(
     """
     started = time.monotonic()
     instance = load(instance)
+    protect_plan(setups, out, report)
     pattern = read_setups(setups.setups if isinstance(setups, Result) else setups, instance)
     drawn = tree_options_of(setups) if instance.demand.outcomes is None and instance.demand.paths is None else {}
     given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}

@@ -44,6 +44,7 @@ def solve_since(started: float, instance: Instance, options: Options, *, progres
 
 def delivered(record: ResultRecord, started: float, out: str | None, report: bool) -> Result:
     """The result once it has passed the checker and, if there is a folder for it, been written."""
+    from mpisppy_lotsizing.files.result_folder import write_result
     from mpisppy_lotsizing.result.checker import check_decisions
 
     result = Result.of(record)
@@ -53,7 +54,7 @@ def delivered(record: ResultRecord, started: float, out: str | None, report: boo
             raise SolveError(f"the plan failed its check, which is a fault of this program: {faults[0]}")
         result = replace(result, seconds=time.monotonic() - started)
         if out is not None:
-            result.write(out, report=report)
+            write_result(result, out, report, has_checkpoint=result.method != "evaluate")
     return result
 
 

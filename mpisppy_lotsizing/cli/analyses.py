@@ -1,12 +1,12 @@
 """What simulate, value and replan have in common."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.cli.arguments import add_tree_options
-from mpisppy_lotsizing.storage.atomic import prepare_folder
+from mpisppy_lotsizing.files.folder_reuse import check_folder
 
 PLAN_HELP = "a result folder, its result.json, or a table of setups"
 
@@ -20,10 +20,10 @@ def analysis_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"time_limit": arguments.time_limit, "branches": arguments.branches, "seed": arguments.seed or 0}
 
 
-def show_figures(analyse: Callable[[], Any], folder: Path | None) -> None:
-    """A folder that cannot be written is refused before the analysis takes its time."""
+def show_figures(analyse: Callable[[], Any], folder: Path | None, names: Iterable[str]) -> None:
+    """A folder that cannot take the files `names` is refused before the analysis takes its time."""
     if folder:
-        prepare_folder(folder)
+        check_folder(folder, names)
     figures = analyse()
     print(figures.summary())
     if folder:

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
-from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.tables.saving import save
+from mpisppy_lotsizing.files.loading import input_paths
+from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,8 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    instance, source = instance_of(arguments), Path(arguments.instance)
-    if source.exists() and arguments.out.exists() and source.samefile(arguments.out):
-        raise InputError(f"{arguments.out}: is the instance itself, whose extra columns and sheets would be lost")
-    save(instance, arguments.out)
-    print(f"Wrote {instance.name} to {arguments.out}")
+    instance = instance_of(arguments)
+    check_destination(arguments.out, input_paths(instance))
+    print(*save_and_tell(instance, arguments.out), f"Wrote {instance.name} to {arguments.out}", sep="\n")

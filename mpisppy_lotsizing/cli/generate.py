@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mpisppy_lotsizing.instance.design import CELLS, generate
-from mpisppy_lotsizing.storage.json_file import write_json
+from mpisppy_lotsizing.tables.saving import save_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,5 +25,6 @@ def run(arguments: argparse.Namespace) -> None:
     instances = [generate(name, **size) for name in arguments.names or CELLS]
     is_file = arguments.out.suffix == ".json" and len(instances) == 1
     for instance in instances:
-        write_json(arguments.out if is_file else arguments.out / f"{instance.name}.json", instance.to_dict())
+        for line in save_and_tell(instance, arguments.out if is_file else arguments.out / f"{instance.name}.json"):
+            print(line)
     print(f"Wrote {len(instances)} instance{'s' * (len(instances) > 1)} to {arguments.out}")

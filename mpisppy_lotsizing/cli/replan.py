@@ -6,8 +6,8 @@ from pathlib import Path
 from mpisppy_lotsizing.analysis.replan import DEFAULT_SECONDS, replan
 from mpisppy_lotsizing.cli.analyses import PLAN_HELP, add_analysis_options, analysis_options
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
-from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.atomic import prepare_folder
+from mpisppy_lotsizing.files.loading import input_paths
+from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    out = arguments.out
+    instance, out = instance_of(arguments), arguments.out
     if out:
-        prepare_folder(out.parent)
-        for source in map(Path, (arguments.instance, arguments.plan, arguments.demand)):
-            if source.exists() and out.exists() and source.samefile(out):
-                raise InputError(f"{out}: is an input of this command; write the remaining instance elsewhere")
-    remaining = replan(instance_of(arguments), arguments.plan, arguments.demand, **analysis_options(arguments))
+        check_destination(out, input_paths(instance, arguments.plan, arguments.demand))
+    remaining = replan(instance, arguments.plan, arguments.demand, **analysis_options(arguments))
     print(remaining.summary())
     if out:
-        remaining.write(out)
-        print(f"Wrote the instance for the remaining periods to {out}")
+        replaced = save_and_tell(remaining.instance, out)
+        print(*replaced, f"Wrote the instance for the remaining periods to {out}", sep="\n")

@@ -6,6 +6,7 @@ from pathlib import Path
 from mpisppy_lotsizing.analysis.simulate import DEFAULT_DRAWS, DEFAULT_SECONDS, simulate
 from mpisppy_lotsizing.cli.analyses import PLAN_HELP, add_analysis_options, analysis_options, show_figures
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
+from mpisppy_lotsizing.files.folder_contents import SIMULATION_FILES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,4 +21,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = analysis_options(arguments) | {key: getattr(arguments, key) for key in ("demand", "tree", "draws")}
-    show_figures(lambda: simulate(instance_of(arguments), arguments.plan, **options), arguments.out)
+    show_figures(lambda: simulate(instance_of(arguments), arguments.plan, **options), arguments.out, SIMULATION_FILES)

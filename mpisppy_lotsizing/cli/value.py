@@ -6,6 +6,7 @@ from pathlib import Path
 from mpisppy_lotsizing.analysis.value_of_information import DEFAULT_SECONDS, value_of_information
 from mpisppy_lotsizing.cli.analyses import add_analysis_options, analysis_options, show_figures
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
+from mpisppy_lotsizing.files.folder_contents import VALUE_FILES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,4 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = analysis_options(arguments)
-    show_figures(lambda: value_of_information(instance_of(arguments), arguments.plan, **options), arguments.out)
+    show_figures(
+        lambda: value_of_information(instance_of(arguments), arguments.plan, **options), arguments.out, VALUE_FILES
+    )

@@ -6,17 +6,20 @@ from typing import Any
 from mpisppy.generic.parsing import add_decomp_args
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import load
+from mpisppy_lotsizing.files.loading import input_paths, load
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag
 from mpisppy_lotsizing.instance.design import EXAMPLE
 from mpisppy_lotsizing.solving.options import Options, help_of, key_of
 from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.storage.protection import refuse_to_replace
 
 # mpi-sppy's spokes that run as they are. Its --lagrangian is served by our spoke.
 STOCK_SPOKES = ("xhatshuffle", "xhatxbar", "subgradient")
 # These speak of PH's iterations or scenarios, so with any of them the default method is ph.
 BY_SCENARIO = (*STOCK_SPOKES, "solution_base_name", "write_xhat_file")
 IMPLY_PH = (*BY_SCENARIO, "lagrangian", "max_iterations", "cvar")
+# Each names a file that mpi-sppy writes.
+FILE_OPTIONS = ("write_xhat_file", "W_fname", "Xbar_fname")
 REFUSED = {
     "the hub here is progressive hedging": (
         "APH", "subgradient_hub", "fwph_hub", "ph_primal_hub", "lshaped_hub", "cg_hub", "dualcg_hub", "xhatlshaped",
@@ -72,6 +75,9 @@ def scope_of(cfg: Any) -> Scope:
     ours["method"] = _method(given)
     options = Options.of(**ours)
     instance = load(cfg.instance, **{option.name: cfg[option.name] for option in fields(TempelmeierOptions)})
+    written = [given[name] for name in FILE_OPTIONS if name in given]
+    written += [given["solution_base_name"] + suffix for suffix in (".csv", ".npy") if "solution_base_name" in given]
+    refuse_to_replace(input_paths(instance), written)
     scope = Scope(instance, options)
     if scope.is_sampled and (needs := given.keys() & BY_SCENARIO):
         raise InputError(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.folder_contents import CHECKPOINT_FILE
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
@@ -19,7 +20,6 @@ from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 FORMAT = 1
-CHECKPOINT_FILE = "checkpoint.npz"
 TREE_ARRAYS = ("parent", "period", "probability", "demand")
 PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
 

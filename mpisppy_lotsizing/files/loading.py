@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.folder_contents import RESULT_FILE, RESULT_FILES, is_ours
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag, is_tempelmeier, read_tempelmeier
 from mpisppy_lotsizing.instance.design import CELLS, EXAMPLE, example, generate
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
-from mpisppy_lotsizing.instance.reader import suggestion
+from mpisppy_lotsizing.instance.reader import shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.json_file import read_json
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
 
@@ -22,8 +24,10 @@ def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
     """A validated instance from a JSON file, a workbook, a folder of CSV files, a suite name or "example".
 
     FOLDER/G5047442 names Tempelmeier-Derstroff files. Only they take `options`, the fields of
-    `TempelmeierOptions`; one that is None counts as not given.
+    `TempelmeierOptions`; one that is None counts as not given. An `Instance` that was built by hand is validated.
     """
+    if not isinstance(source, Instance | str | PathLike):
+        raise InputError(f"instance: must be a path, a name or an Instance, not {shown(source)}")
     known = [option.name for option in fields(TempelmeierOptions)]
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"{unknown[0]}: unknown option{suggestion(unknown[0], known)}")
@@ -32,20 +36,34 @@ def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
         return read_tempelmeier(Path(source), TempelmeierOptions(**given))
     if given:
         raise InputError(f"{', '.join(map(flag, given))}: only for Tempelmeier-Derstroff files")
-    return source if isinstance(source, Instance) else _read(source)
+    return validated(source) if isinstance(source, Instance) else _read(source)
+
+
+def input_paths(instance: Instance, *others: object) -> tuple[Path, ...]:
+    """Where the instance was read from, and those of `others` that are paths, with their tables or result files."""
+    from mpisppy_lotsizing.tables.overwriting import replaced_files
+
+    paths = []
+    for source in (instance.source, *others):
+        if isinstance(source, str | PathLike):
+            path = Path(os.path.realpath(source))
+            folder = path.parent if path.name == RESULT_FILE else path
+            paths += [path, *replaced_files(path)]
+            paths += [folder / name for name in RESULT_FILES] if is_ours(folder / RESULT_FILE) else []
+    return tuple(paths)
 
 
 def _read(source: str | PathLike[str]) -> Instance:
     path = Path(source)
     if os.path.isfile(path):
-        return _read_file(path)
+        return _read_file(path).read_from(os.path.realpath(path))
     is_built_in = source == EXAMPLE or source in CELLS
     if os.path.isdir(path):
         from mpisppy_lotsizing.tables.reading import kind_of, read_folder, table_files
 
         # A result folder named `example` must not hide the built-in instance.
         if not is_built_in or any(kind_of(file.stem) == "items" for file in table_files(path)):
-            return read_folder(path)
+            return read_folder(path).read_from(os.path.realpath(path))
     if is_built_in:
         return example() if source == EXAMPLE else generate(str(source))
     raise InputError(f"{path}: no such file, folder or suite instance{suggestion(str(source), CELLS)}")

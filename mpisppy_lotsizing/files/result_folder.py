@@ -10,37 +10,56 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.folder_contents import (
+    CHECKPOINT_FILE,
+    DECISIONS_FILE,
+    HISTORY_FILE,
+    INSTANCE_FILE,
+    PAGE_FILE,
+    RESULT_FILE,
+    SIMULATION_FILES,
+    VALUE_FILES,
+    WORKBOOK_FILE,
+    stored_record,
+)
+from mpisppy_lotsizing.files.folder_reuse import check_result_folder, digests, files_at_risk, superseding
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.result.decisions import plan_from_frame, write_decisions
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord, Status
-from mpisppy_lotsizing.storage.atomic import staged
 from mpisppy_lotsizing.storage.csv_text import from_text
 from mpisppy_lotsizing.storage.json_file import json_text, read_json
+from mpisppy_lotsizing.storage.protection import refuse_to_replace
 
 FORMAT = 1
-RESULT_FILE = "result.json"
-PAGE_FILE, WORKBOOK_FILE = "report.html", "plan.xlsx"
 PACKAGES = ("mpisppy-lotsizing", "mpi-sppy", "pyomo", "highspy", "numpy")
 # Before 3.1, pandas reads every digit of a float only when asked to.
 EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def write_result(result: ResultRecord, folder: str | PathLike[str], report: bool = True) -> None:
-    """All files are complete before any replaces an older one. Other files in the folder stay."""
-    with staged(Path(folder), last=RESULT_FILE) as scratch:
-        write_decisions(result.plan, scratch / "decisions.csv")
+def write_result(
+    result: ResultRecord, folder: str | PathLike[str], report: bool = True, *, has_checkpoint: bool = False
+) -> None:
+    """All files are complete before any replaces an older one. Then what is left of another result goes.
+
+    `has_checkpoint` says that the folder's checkpoint was written by this result's run.
+    """
+    folder, record = Path(folder), _json_of(result)
+    check_result_folder(folder, result.instance, report)
+    stored = stored_record(folder)
+    if all(stored.get(key) == record[key] for key in ("instance", "method", "seconds", "setups")):
+        still_true = [CHECKPOINT_FILE, *SIMULATION_FILES, *VALUE_FILES]
+    else:
+        still_true = [CHECKPOINT_FILE] if has_checkpoint else []
+    with superseding(folder, still_true) as scratch:
+        write_decisions(result.plan, scratch / DECISIONS_FILE)
         history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
-        history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / "history.csv", index=False)
-        (scratch / "instance.json").write_text(json_text(result.instance.to_dict()), encoding="utf-8")
-        (scratch / RESULT_FILE).write_text(json_text(_json_of(result)), encoding="utf-8")
+        history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / HISTORY_FILE, index=False)
+        (scratch / INSTANCE_FILE).write_text(json_text(result.instance.to_dict()), encoding="utf-8")
         if report:
             _write_report(result, scratch)
-    if not report:
-        # An older run's report would pass for this one's.
-        for stale in filter(Path.is_file, (Path(folder, PAGE_FILE), Path(folder, WORKBOOK_FILE))):
-            stale.unlink()
+        (scratch / RESULT_FILE).write_text(json_text(record | {"digests": digests(scratch)}), encoding="utf-8")
 
 
 def _write_report(result: ResultRecord, folder: Path) -> None:
@@ -88,9 +107,15 @@ def result_file(path: str | PathLike[str]) -> Path:
     return Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
 
 
+def protect_plan(plan: Any, folder: str | PathLike[str] | None, report: bool) -> None:
+    """Refuses a result in `folder` that would replace or remove the file that `plan` names, if it names one."""
+    if folder is not None and isinstance(plan, str | PathLike):
+        refuse_to_replace([result_file(plan)], files_at_risk(folder, report))
+
+
 def is_whole_result(path: str | PathLike[str]) -> bool:
     file = result_file(path)
-    parts = (RESULT_FILE, "decisions.csv", "instance.json", "history.csv")
+    parts = (RESULT_FILE, DECISIONS_FILE, INSTANCE_FILE, HISTORY_FILE)
     return file.name == RESULT_FILE and all(file.with_name(name).is_file() for name in parts)
 
 
@@ -100,13 +125,13 @@ def read_record(path: str | PathLike[str]) -> ResultRecord:
     folder, record = file.parent, read_json(file)
     if not isinstance(record, dict) or record.get("format") != FORMAT or "setups" not in record:
         raise InputError(f"{file}: not a result of format {FORMAT}")
-    instance = instance_from_dict(read_json(folder / "instance.json"), str(folder / "instance.json"))
+    instance = instance_from_dict(read_json(folder / INSTANCE_FILE), str(folder / INSTANCE_FILE))
     try:
         setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
         counts = {"setups_not_agreed": "Int64"}
-        history = pd.read_csv(folder / "history.csv", dtype=counts, **EXACT).astype(object)
+        history = pd.read_csv(folder / HISTORY_FILE, dtype=counts, **EXACT).astype(object)
         return ResultRecord(
-            plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / "decisions.csv")),
+            plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / DECISIONS_FILE)),
             method=record["method"],
             status=Status(record["status"]),
             lower_bound=record["lower_bound"],

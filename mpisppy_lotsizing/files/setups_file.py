@@ -11,6 +11,7 @@ from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.files.result_folder import result_file
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.json_file import read_json
 from mpisppy_lotsizing.tables.grid import text_of, trimmed
 from mpisppy_lotsizing.tables.item_series import entries, series_table
@@ -23,6 +24,7 @@ _TRUTH = {"true": 1, "false": 0}
 
 def read_setups(source: Any, instance: Instance) -> Bools:
     """(period, item) from a result.json or its folder, a table, a frame, such an array, or {item: [0 or 1, ...]}."""
+    instance = validated(instance)
     if isinstance(source, str | PathLike):
         path = result_file(source)
         if path.suffix.lower() != ".json":

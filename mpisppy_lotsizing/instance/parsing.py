@@ -36,7 +36,7 @@ def instance_from_dict(data: Any, source: str = "") -> Instance:
     instance = parser.instance(data)
     if instance is None or parser.mistakes:
         raise InstanceError(parser.mistakes, source)
-    return instance
+    return instance.seal()
 
 
 class _Parser(Reader):

@@ -108,6 +108,10 @@ class Reader:
     def series(self, value: Any, place: Place, periods: int, *, may_be_one: bool = True) -> tuple[float, ...]:
         if may_be_one and not isinstance(value, list | tuple):
             return (self.number(value, place),) * periods
+        is_plain = isinstance(value, list | tuple) and len(value) == periods
+        if is_plain and all(type(entry) is float and 0 <= entry <= LARGEST_NUMBER for entry in value):
+            # Ten times as fast as the general way, and paths can hold millions of numbers.
+            return tuple(value)
         numbers = tuple(self.number(*entry) for entry in self.entries(value, place))
         if numbers and len(numbers) != periods:
             self.fail(place, f"needs one number for each of the {periods} periods, but has {len(numbers)}")

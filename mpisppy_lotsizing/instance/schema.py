@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -92,6 +92,8 @@ class Instance:
     component_backlog: BacklogRule = BacklogRule.NO_RECALL
     # Labels are for display: the same problem under other labels is an equal instance.
     period_labels: tuple[str, ...] | None = field(default=None, compare=False)
+    # The file or folder that it was read from, which no result may replace.
+    source: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def item_names(self) -> list[str]:
@@ -105,6 +107,7 @@ class Instance:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, format 1."""
         data = json.loads(json.dumps(asdict(self, dict_factory=_without_defaults)))
+        data.pop("source", None)
         for resource in data["resources"]:
             if len(set(resource["capacity"])) == 1:
                 resource["capacity"] = resource["capacity"][0]
@@ -116,6 +119,29 @@ class Instance:
         for key in ("name", "period_labels"):
             data.pop(key, None)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+    def seal(self) -> "Instance":
+        """Marks a validated instance. A copy by `replace` lacks the mark, and editing a dict of demand breaks it."""
+        object.__setattr__(self, "_seal", self._demand_hash())
+        return self
+
+    @property
+    def is_sealed(self) -> bool:
+        return "_seal" in vars(self) and vars(self)["_seal"] == self._demand_hash()
+
+    def read_from(self, source: str | None) -> "Instance":
+        copy = replace(self, source=source)
+        return copy.seal() if self.is_sealed else copy
+
+    def _demand_hash(self) -> int | None:
+        """Covers the dicts, which are all that a frozen instance lets anyone change."""
+        demand = self.demand
+        parts: list[object] = [demand.forecast, demand.cv, *(path.demand for path in demand.paths or ())]
+        parts += [outcome.demand for outcomes in demand.outcomes or () for outcome in outcomes]
+        try:
+            return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))
+        except TypeError:
+            return None
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

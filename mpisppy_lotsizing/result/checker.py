@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.validation import validated
 
 TOLERANCE = 1e-6
 
@@ -14,7 +15,7 @@ def check_decisions(
     instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame, expected_cost: float
 ) -> list[str]:
     """What is wrong with the plan or with its stated cost: one line a broken rule, none for a sound plan."""
-    replay = _Replay(instance, setups, decisions)
+    replay = _Replay(validated(instance), setups, decisions)
     if not replay.faults:
         replay.check_tree()
         replay.check_balance()

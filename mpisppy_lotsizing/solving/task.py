@@ -9,10 +9,10 @@ import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.files.folder_reuse import check_result_folder
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.solvers import find_solver
-from mpisppy_lotsizing.storage.atomic import prepare_folder
 from mpisppy_lotsizing.tree.problem import Problem, count_text
 from mpisppy_lotsizing.tree.reduced import thinned
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -43,7 +43,7 @@ class Scope:
         if options.cvar and not self.is_exact:
             raise InputError(f"--cvar: needs the full tree, with at most {MAX_LP_LOTS:,} deciding nodes times items")
         if options.out is not None:
-            prepare_folder(Path(options.out))
+            check_result_folder(Path(options.out), instance, options.report)
         self.checkpoint = read_checkpoint(Path(options.out or ""), problem, options.risk) if options.resume else None
 
     def _lots(self) -> int:

@@ -8,6 +8,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.item_series import entries, series_table
 from mpisppy_lotsizing.tables.sources import read_grid
 from mpisppy_lotsizing.tables.table import Layout, Mistakes
@@ -22,7 +23,7 @@ def read_demand_paths(source: Any, instance: Instance) -> Floats:
 
     The period axis ends with the last period that has a filled cell. Items left out have demand 0.
     """
-    mistakes = Mistakes()
+    instance, mistakes = validated(instance), Mistakes()
     table = series_table(read_grid(source, SHEETS, LONG), LONG, mistakes)
     reader = Reader()
     quantities = {}

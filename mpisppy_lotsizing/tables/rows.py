@@ -6,6 +6,7 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.parsing import ITEM_KEYS
 from mpisppy_lotsizing.instance.schema import REPLANNING_KEYS, Instance
+from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
@@ -23,6 +24,7 @@ def to_frames(instance: Instance) -> dict[str, Any]:
 
 def table_rows(instance: Instance) -> dict[str, list[Line]]:
     """Each table with its header first."""
+    instance = validated(instance)
     _check_names(instance)
     demand, labels = instance.demand, instance.labels
     keys = [key for key in ITEM_KEYS if key not in REPLANNING_KEYS or any(getattr(i, key) for i in instance.items)]

@@ -1,41 +1,75 @@
 """Writes an instance as JSON, a workbook or a folder of CSV files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.storage.atomic import replacing, staged
+from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.storage.atomic import prepare_folder, replacing, staged
 from mpisppy_lotsizing.storage.json_file import write_json
+from mpisppy_lotsizing.storage.protection import keep_copy, refuse_to_replace
 from mpisppy_lotsizing.tables.cells import write_number, write_text
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
 from mpisppy_lotsizing.tables.grid import check_cells
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
-from mpisppy_lotsizing.tables.reading import kind_of, table_files
+from mpisppy_lotsizing.tables.overwriting import losses, replaced_files
+from mpisppy_lotsizing.tables.reading import kind_of
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.table import find_header
 
 OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods")
 WIDEST_COLUMN = 100
+MOST_LISTED = 5
 
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:
-    """The form follows from the name: .json, .xlsx, else a folder. `load` gives back an equal instance."""
-    path = Path(path)
-    suffix = "" if path.is_dir() else path.suffix.lower()
-    if suffix in OTHER_SUFFIXES:
-        raise InputError(f"{path}: an instance is written as .json, .xlsx or a folder of CSV files, not as {suffix}")
-    if suffix == ".json":
-        write_json(path, instance.to_dict())
-        return
-    tables = table_rows(instance)
+    """The form follows from the name: .json, .xlsx, else a folder. `load` gives back an equal instance.
+
+    A file that holds more than the instance replaces, such as a sheet of notes, is first copied to NAME.backup-1.
+    """
+    save_and_tell(instance, Path(path))
+
+
+def save_and_tell(instance: Instance, path: Path) -> list[str]:
+    """As `save`. Returns a line for each file that it replaced or removed."""
+    instance, suffix = validated(instance), check_destination(path)
+    tables = {} if suffix == ".json" else table_rows(instance)
     for kind, rows in tables.items():
         check_cells(f"{path}, {kind}", len(rows) * len(rows[0]))
-    if suffix == ".xlsx":
+    lines = []
+    for file in replaced_files(path):
+        verb = "Replaced" if file == path or kind_of(file.stem) in tables else "Removed"
+        lines.append(f"{verb} {file}")
+        if lost := losses(file, tables):
+            listed = ", ".join(lost[:MOST_LISTED]) + ", ..." * (len(lost) > MOST_LISTED)
+            lines[-1] += f". It had {listed}, so it is kept as {keep_copy(file)}"
+    if suffix == ".json":
+        write_json(path, instance.to_dict())
+    elif suffix == ".xlsx":
         write_workbook(path, tables)
     else:
         _write_folder(path, tables)
+    return lines
+
+
+def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:
+    """The suffix that decides the form, unless `path` is unfit or would replace one of `inputs`."""
+    refuse_to_replace(inputs, [path, *replaced_files(path)])
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix in OTHER_SUFFIXES:
+        raise InputError(f"{path}: an instance is written as .json, .xlsx or a folder of CSV files, not as {suffix}")
+    if suffix in (".json", ".xlsx"):
+        prepare_folder(path.parent)
+        return suffix
+    prepare_folder(path)
+    for file in replaced_files(path):
+        words = LAYOUTS[kind_of(file.stem)].words
+        grid = read_csv(file, words)
+        if grid.rows and find_header(grid, words) is None:
+            raise InputError(f"{file}: has a table's name but not its columns; move it, or write to another folder")
+    return ""
 
 
 def write_workbook(path: Path, tables: Mapping[str, list[Line]], notes: Mapping[str, Mapping[str, str]] = {}) -> None:
@@ -69,12 +103,7 @@ def write_workbook(path: Path, tables: Mapping[str, list[Line]], notes: Mapping[
 
 def _write_folder(folder: Path, tables: Mapping[str, list[Line]]) -> None:
     """Older tables go, since they would be read as part of the new instance. Other files stay."""
-    older = [file for file in table_files(folder) if kind_of(file.stem) in LAYOUTS] if folder.is_dir() else []
-    for file in older:
-        words = LAYOUTS[kind_of(file.stem)].words
-        grid = read_csv(file, words)
-        if grid.rows and find_header(grid, words) is None:
-            raise InputError(f"{file}: has a table's name but not its columns; move it, or write to another folder")
+    older = replaced_files(folder)
     with staged(folder) as scratch:
         for kind, rows in tables.items():
             write_csv(scratch / f"{kind}.csv", rows)

@@ -31,6 +31,8 @@ class Workbook:
                 raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
             self._formulas = openpyxl.load_workbook(io.BytesIO(self._data), read_only=True)
             self.sheets: list[str] = [sheet.title for sheet in self._formulas.worksheets]
+            # With the sheets that hold only a chart.
+            self.all_sheets: list[str] = self._formulas.sheetnames
 
     def grid(self, sheet: str) -> Grid:
         source = f"{self.path}, sheet {sheet}"

@@ -10,6 +10,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tree.drawing import draw_stages
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, Stage
 
@@ -30,7 +31,7 @@ class Problem:
             raise InputError(f"--branches: must be from 1 to {MAX_BRANCHES}, not {branches}")
         if seed < 0:
             raise InputError(f"--seed: must not be negative, but is {seed}")
-        self.instance = instance
+        self.instance = instance = validated(instance)
         self.plant = Plant(instance)
         self.branches = branches
         self.seed = seed

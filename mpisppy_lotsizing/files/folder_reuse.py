@@ -1,0 +1,102 @@
+"""Writing into a folder that holds files already: what is refused, what is copied first, and what goes."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.folder_contents import (
+    ALL_FILES,
+    EDITABLE_FILES,
+    INSTANCE_FILE,
+    REPORT_FILES,
+    RESULT_FILE,
+    RESULT_FILES,
+    is_ours,
+    stored_record,
+)
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.storage.atomic import prepare_folder, staged
+from mpisppy_lotsizing.storage.json_file import json_text
+from mpisppy_lotsizing.storage.protection import keep_copy, refuse_to_replace
+
+
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    """Fail now, not after the work, if the files `names` cannot be written there without the loss of another's."""
+    prepare_folder(folder)
+    for name in names:
+        path = Path(os.path.realpath(folder), name)
+        if path.is_dir():
+            raise InputError(f"{folder / name}: cannot write a file there, as it is a folder")
+        is_empty = path.is_file() and path.stat().st_size == 0
+        if os.path.lexists(path) and not (is_empty or is_ours(path)):
+            raise InputError(
+                f"{folder / name}: is not a file of an earlier result, or is damaged, and would be lost; "
+                "move it, or write to another folder"
+            )
+
+
+def check_result_folder(folder: Path, instance: Instance, report: bool) -> None:
+    """As `check_folder` for a result of the instance, whose own file must survive too."""
+    if instance.source:
+        # Solving a folder's own instance.json writes the same bytes again.
+        is_unchanged = is_ours(folder / INSTANCE_FILE) and _holds(folder / INSTANCE_FILE, instance)
+        at_risk = [path for path in files_at_risk(folder, report) if not (is_unchanged and path.name == INSTANCE_FILE)]
+        refuse_to_replace([instance.source], at_risk)
+    check_folder(folder, _written(report))
+
+
+def files_at_risk(folder: str | PathLike[str], report: bool) -> list[Path]:
+    """What a new result in the folder would replace or remove."""
+    real = Path(os.path.realpath(folder))
+    return [Path(folder, name) for name in ALL_FILES if name in _written(report) or is_ours(real / name)]
+
+
+@contextmanager
+def adding_to(folder: str | PathLike[str], names: Iterable[str]) -> Iterator[Path]:
+    """Yields a scratch folder for the files `names` of an analysis."""
+    check_folder(Path(folder), names)
+    with staged(Path(folder)) as scratch:
+        yield scratch
+
+
+@contextmanager
+def superseding(folder: Path, still_true: Collection[str]) -> Iterator[Path]:
+    """Yields a scratch folder for a result. Of the older result's files, only those `still_true` stay beside it."""
+    with staged(folder, last=RESULT_FILE) as scratch:
+        yield scratch
+        written = {file.name for file in scratch.iterdir()}
+        older = [name for name in ALL_FILES if is_ours(folder / name) and (name in written or name not in still_true)]
+        for name in older:
+            if name in EDITABLE_FILES and _was_edited(folder / name):
+                copy = keep_copy(folder / name)
+                print(f"{folder / name} is not as the last result left it, so it is kept as {copy}", file=sys.stderr)
+    for name in set(older) - written:
+        (folder / name).unlink(missing_ok=True)
+
+
+def digests(folder: Path) -> dict[str, str]:
+    return {name: _digest(folder / name) for name in EDITABLE_FILES if (folder / name).is_file()}
+
+
+def _written(report: bool) -> list[str]:
+    return [*RESULT_FILES, *(REPORT_FILES if report else ())]
+
+
+def _holds(path: Path, instance: Instance) -> bool:
+    return path.read_text(encoding="utf-8", errors="replace") == json_text(instance.to_dict())
+
+
+def _was_edited(path: Path) -> bool:
+    record = stored_record(path.parent)
+    known = record.get("digests")
+    # A result without digests cannot tell. With no result at all, someone put the file there.
+    return known.get(path.name) != _digest(path) if isinstance(known, dict) else not record
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
