@@ -151,7 +151,8 @@ def _remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[st
         return path.probability > 0 and np.array_equal(tidy(np.array(start).T), tidy(seen))
 
     forecast = None if demand.forecast is None else rest(demand.forecast)
-    demand = replace(demand, forecast=forecast, outcomes=demand.outcomes and demand.outcomes[done:])
+    cv = {name: values[done:] for name, values in demand.cv.items()} if isinstance(demand.cv, dict) else demand.cv
+    demand = replace(demand, forecast=forecast, cv=cv, outcomes=demand.outcomes and demand.outcomes[done:])
     if demand.paths is None:
         return demand, []
     matching = list(filter(begins_as_seen, demand.paths))

@@ -5,6 +5,8 @@ import argparse
 import numpy as np
 
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
+from mpisppy_lotsizing.instance.laws import DemandLaw, span_text
+from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.result.summary import text_table
 from mpisppy_lotsizing.tree.problem import Problem
 
@@ -25,6 +27,17 @@ def run(arguments: argparse.Namespace) -> None:
         rows.append([resource.name, str(len(items)), f"{capacity:,.1f}", f"{needed:,.1f}", share])
     print(problem.describe())
     print(text_table(rows))
+    if isinstance(problem.instance.demand.cv, dict):
+        print(text_table(_cv_rows(problem.instance)))
     if not problem.can_be_listed:
         print("The tree is too large to list: solve will sample it and estimate the cost.")
     print("The instance is valid.")
+
+
+def _cv_rows(instance: Instance) -> list[list[str]]:
+    law = DemandLaw.of(instance)
+    rows = [["item", "forecast", "cv", "firm periods"]]
+    for name, means, cv in zip(instance.item_names, law.forecast.T, np.transpose(law.cv), strict=True):
+        if means.any():
+            rows.append([name, f"{means.sum():,.1f}", span_text(cv[means > 0]), str(np.sum(cv[means > 0] == 0))])
+    return rows

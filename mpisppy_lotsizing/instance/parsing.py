@@ -155,11 +155,28 @@ class _Parser(Reader):
             parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
         if "distribution" in record:
             parts["distribution"] = self.choice(record["distribution"], (*place, "distribution"), Distribution)
-        if "cv" in record:
+        if isinstance(record.get("cv"), Mapping):
+            parts["cv"] = self.cv_by_item(record["cv"], (*place, "cv"), parts)
+        elif isinstance(record.get("cv"), list | tuple):
+            self.fail((*place, "cv"), "must be one number, or an object with one number or one a period for each item")
+        elif "cv" in record:
             parts["cv"] = self.number(record["cv"], (*place, "cv"))
         elif parts.get("distribution") == Distribution.NORMAL and len(self.mistakes) == found:
             self.fail((*place, "cv"), "is required with the normal distribution")
         return Demand(**parts)
+
+    def cv_by_item(self, value: Any, place: Place, parts: dict[str, Any]) -> dict[str, tuple[float, ...]] | float:
+        cv = self.series_by_item(value, place, may_be_one=True)
+        if "forecast" not in parts:
+            self.fail(place, "a cv by item needs a forecast")
+        elif (distribution := parts.get("distribution", Distribution.NORMAL)) != Distribution.NORMAL:
+            self.fail(place, f"a cv by item needs the normal distribution, as {distribution} demand has its own spread")
+        else:
+            for name in parts["forecast"]:
+                if name not in cv and name in (self.item_names or ()):
+                    self.fail((*place, name), f"{name!r} has a forecast but no cv; give it one, or 0 for firm orders")
+        # An empty one is sound only where nothing has demand.
+        return cv or 0.0
 
     def by_item(self, value: Any, place: Place) -> Mapping[str, Any]:
         given = self.mapping(value, place)
@@ -168,13 +185,17 @@ class _Parser(Reader):
                 self.fail((*place, name), f"{name!r} is repeated")
         return given
 
-    def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
-        series = {
+    def series_by_item(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
+        return {
             self.known(name, (*place, name), self.item_names): self.series(
                 numbers, (*place, name), self.periods, may_be_one=may_be_one
             )
             for name, numbers in self.by_item(value, place).items()
         }
+
+    def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
+        """Without the items that never have any demand."""
+        series = self.series_by_item(value, place, may_be_one=may_be_one)
         return {name: numbers for name, numbers in series.items() if any(numbers)}
 
     def weighted(self, value: Any, place: Place) -> list[tuple[float, Any, Place]]:

@@ -78,7 +78,8 @@ class Demand:
     paths: tuple[DemandPath, ...] | None = None
     forecast: dict[str, tuple[float, ...]] | None = None
     distribution: Distribution | None = None
-    cv: float | None = None
+    # One number for all, or a number a period for each item with a forecast. 0 is a firm order.
+    cv: float | dict[str, tuple[float, ...]] | None = None
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,9 @@ class Instance:
         data = json.loads(json.dumps(asdict(self, dict_factory=_without_defaults)))
         data.pop("source", None)
         for resource in data["resources"]:
-            if len(set(resource["capacity"])) == 1:
-                resource["capacity"] = resource["capacity"][0]
+            resource["capacity"] = _one_if_equal(resource["capacity"])
+        if isinstance(self.demand.cv, dict):
+            data["demand"]["cv"] = {name: _one_if_equal(series) for name, series in data["demand"]["cv"].items()}
         return {"format": FORMAT, **data}
 
     def fingerprint(self) -> str:
@@ -142,6 +144,10 @@ class Instance:
             return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))
         except TypeError:
             return None
+
+
+def _one_if_equal(series: list[float]) -> float | list[float]:
+    return series[0] if len(set(series)) == 1 else series
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

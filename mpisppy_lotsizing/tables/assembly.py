@@ -8,6 +8,7 @@ from mpisppy_lotsizing.errors import InputError, InstanceError, Place
 from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, MAX_ITEMS, REQUIRED_ITEM_KEYS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.tables.cv_tables import add_cv_by_item
 from mpisppy_lotsizing.tables.demand_tables import Origins, horizon, outcomes, paths, series
 from mpisppy_lotsizing.tables.grid import is_total, key_of
 from mpisppy_lotsizing.tables.layouts import SETTINGS
@@ -63,6 +64,10 @@ class _Assembly:
             data["period_labels"] = self.labels
         if "settings" in self.tables:
             self.add_settings(self.tables["settings"], data)
+        if self.labels:
+            add_cv_by_item(data, self.tables, self.labels, self.origins)
+        if data["demand"].get("distribution") == "normal" and "cv" not in data["demand"]:
+            self.tables["settings"].fail(None, None, "the normal distribution needs the setting cv, or a column cv")
         return data
 
     def records(
@@ -148,5 +153,3 @@ class _Assembly:
                 word = value if setting == "name" else "_".join(value.lower().replace("-", " ").split())
                 home = data["demand"] if in_demand else data
                 home[setting] = table.number(row, "value") if setting == "cv" else word
-        if data["demand"].get("distribution") == "normal" and "cv" not in seen:
-            table.fail(None, None, "the normal distribution needs the setting cv")

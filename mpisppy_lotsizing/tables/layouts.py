@@ -7,14 +7,19 @@ REQUIRED_TABLES = ("items", "resources")
 DEMAND_TABLES = ("forecast", "outcomes", "paths")
 SETTINGS = ("name", "distribution", "cv", "component_backlog")
 
+_CV_ALIASES = {"coefficientofvariation": "cv"}
+_BY_ITEM_AND_PERIOD = Layout(("item",), ("cv",), is_wide=True, aliases={"name": "item", **_CV_ALIASES})
 LAYOUTS = {
     "items": Layout(
-        REQUIRED_ITEM_KEYS, tuple(key for key in ITEM_KEYS if key not in REQUIRED_ITEM_KEYS), aliases={"item": "name"}
+        REQUIRED_ITEM_KEYS,
+        (*(key for key in ITEM_KEYS if key not in REQUIRED_ITEM_KEYS), "cv"),
+        aliases={"item": "name", **_CV_ALIASES},
     ),
     "resources": Layout(("name",), ("capacity", "initial_setup"), aliases={"resource": "name"}),
     "bom": Layout(("parent", "component", "quantity")),
     "capacity": Layout(("resource",), is_wide=True, aliases={"name": "resource"}),
-    "forecast": Layout(("item",), is_wide=True, aliases={"name": "item"}),
+    "forecast": _BY_ITEM_AND_PERIOD,
+    "cv": _BY_ITEM_AND_PERIOD,
     "outcomes": Layout(("period", "outcome", "probability", "item", "quantity")),
     "paths": Layout(("path", "probability", "period", "item", "quantity")),
     "periods": Layout(("period", "label")),
@@ -52,10 +57,16 @@ HELP = {
     "forecast": {
         "item": "An item that is sold, then its mean demand in each period. Head the periods with numbers, "
         "dates or any labels; add or delete columns to change the horizon. Empty is 0.",
+        "cv": "Add this column, here or in the items sheet, to give each item its own uncertainty: the standard "
+        "deviation as a share of the forecast. 0 is a firm order. Empty is the cv in the settings sheet.",
+    },
+    "cv": {
+        "item": "Add this sheet, laid out like the forecast, for a cv that differs by period, such as 0 for the weeks "
+        "whose orders are firm. Empty is the item's own cv, else the one in the settings sheet.",
     },
     "settings": {
         "setting": "name, distribution, cv or component_backlog. Each may be left out.",
         "value": "distribution: normal, poisson or lumpy. cv: for normal, the standard deviation as a share of "
-        "the forecast. component_backlog: no_recall or cumulative.",
+        "the forecast, wherever an item has none of its own. component_backlog: no_recall or cumulative.",
     },
 }

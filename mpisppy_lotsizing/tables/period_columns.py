@@ -28,6 +28,10 @@ def labels_in_header(table: Table) -> list[str]:
     return in_time_order(list(dict.fromkeys(counted if len(counted) > len(labels) / 2 else labels)))
 
 
+def has_periods(table: Table, labels: Sequence[str]) -> bool:
+    return bool(_candidates(table, labels))
+
+
 def period_columns(table: Table, labels: Sequence[str], *, may_stop_early: bool = False) -> list[int]:
     """The column of each period, or none at all after a mistake."""
     columns = _candidates(table, labels)

@@ -68,7 +68,7 @@ def _read(stems: Mapping[str, str], grid_of: Callable[[str, Layout], Grid], name
         mistakes.add(source, "needs a forecast, outcomes or paths table with at least one row")
     if "forecast" in found and found["forecast"] in mistakes.lines:
         # Without the forecast's labels, the other tables' periods cannot be judged.
-        tables = {kind: table for kind, table in tables.items() if kind not in ("outcomes", "paths")}
+        tables = {kind: table for kind, table in tables.items() if kind not in ("cv", "outcomes", "paths")}
     return instance_from_tables(tables, name, source, mistakes)
 
 
@@ -90,5 +90,5 @@ def _find_tables(stems: Mapping[str, str], source: str, mistakes: Mistakes) -> d
 
 def _misspelt(word: str, kinds: Iterable[str]) -> str | None:
     """`outcome` is a slip, while `outcomes_old` was put aside on purpose."""
-    near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and word.isalpha()]
+    near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and word.isalpha() and word != "csv"]
     return next(iter(difflib.get_close_matches(word, near, n=1, cutoff=0.75)), None)

@@ -29,10 +29,12 @@ def table_rows(instance: Instance) -> dict[str, list[Line]]:
     demand, labels = instance.demand, instance.labels
     keys = [key for key in ITEM_KEYS if key not in REPLANNING_KEYS or any(getattr(i, key) for i in instance.items)]
     varying = [resource for resource in instance.resources if len(set(resource.capacity)) > 1]
+    cv = demand.cv if isinstance(demand.cv, dict) else {}
+    steady_cv = {name: series[0] for name, series in cv.items() if len(set(series)) == 1}
     settings = {
         "name": instance.name,
         "distribution": demand.distribution and demand.distribution.value,
-        "cv": demand.cv,
+        "cv": None if isinstance(demand.cv, dict) else demand.cv,
         "component_backlog": instance.component_backlog.value,
     }
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
@@ -43,18 +45,23 @@ def table_rows(instance: Instance) -> dict[str, list[Line]]:
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
         "capacity": [[resource.name, *resource.capacity] for resource in varying],
         "forecast": [[name, *means] for name, means in forecast.items()],
+        "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
         "outcomes": list(_outcomes(instance)),
         "paths": list(_paths(instance)),
         "periods": [] if forecast and _can_head(labels) else [[n, label] for n, label in enumerate(labels, 1)],
         "settings": [[setting, value] for setting, value in settings.items() if value is not None],
     }
     # A label such as `item` would be taken for that column, so those periods are headed by their numbers.
-    clash = {"item", "resource", "name"} & set(map(key_of, labels))
+    clash = {"item", "resource", "name", "cv", "coefficientofvariation"} & set(map(key_of, labels))
     heads = [f"period {period + 1}" for period in range(instance.periods)] if clash else labels
     headers: dict[str, Line] = {
-        kind: [*layout.columns, *(heads if layout.is_wide else ())] for kind, layout in LAYOUTS.items()
+        kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
     }
     headers["items"] = [*keys]
+    if steady_cv:
+        headers["items"].append("cv")
+        for line, name in zip(lines["items"], instance.item_names, strict=True):
+            line.append(steady_cv.get(name))
     return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
 
 

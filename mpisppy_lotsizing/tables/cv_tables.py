@@ -1,0 +1,99 @@
+"""Each item's cv: a cell of the table `cv`, else its cell in a column `cv`, else the setting."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mpisppy_lotsizing.instance.reader import Reader, as_defined, suggestion
+from mpisppy_lotsizing.tables.demand_tables import Origins, series
+from mpisppy_lotsizing.tables.grid import Row, text_of
+from mpisppy_lotsizing.tables.period_columns import has_periods, wide_rows
+from mpisppy_lotsizing.tables.table import MAX_LINES, Table
+
+NAME_COLUMNS = {"items": "name", "forecast": "item", "cv": "item"}
+
+
+@dataclass(frozen=True)
+class _Cell:
+    table: Table
+    row: Row
+    column: int
+    value: float
+
+    def fail(self, cause: str) -> None:
+        self.table.fail(self.row, self.column, cause)
+
+
+def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], labels: Sequence[str], origins: Origins) -> None:
+    """Leaves the JSON form `data` as it is unless some item has a cv of its own."""
+    demand, names = data["demand"], [item["name"] for item in data["items"]]
+    steady, varying = _steady(tables, names), _varying(tables.get("cv"), labels, names)
+    cells = [*steady.values(), *(cell for row in varying.values() for cell in row if cell)]
+    if not cells:
+        return
+    # The setting is checked here, as the JSON form will hold it only where it is used.
+    setting, reader = demand.get("cv"), Reader()
+    if setting is not None and math.isnan(setting := reader.number(setting, ())):
+        table, row, column = origins["demand", "cv"]
+        table.fail(row, column, reader.mistakes[0].cause)
+    origins["demand", "cv"] = (cells[0].table, cells[0].row, cells[0].column)
+    forecast = {name: means for name, means in demand.get("forecast", {}).items() if means and any(means)}
+    demand["cv"] = {}
+    for name in filter(lambda name: name in steady or name in varying or name in forecast, names):
+        default = steady[name].value if name in steady else setting
+        values = [cell.value if cell else default for cell in varying.get(name, [None] * len(labels))]
+        means = forecast.get(name, [0.0] * len(labels))
+        if lacking := [label for label, cv, mean in zip(labels, values, means, strict=True) if cv is None and mean]:
+            table, row, column = origins["demand", "forecast", name]
+            when = f" for period {lacking[0]}" if name in varying else ""
+            advice = "give it one (0 for firm orders), or add the setting cv for all the rest"
+            table.fail(row, column, f"{name!r} has a forecast but no cv{when}; {advice}")
+        # What could not be read has had its line.
+        demand["cv"][name] = [0.0 if cv is None or math.isnan(cv) else cv for cv in values]
+
+
+def _steady(tables: Mapping[str, Table], names: Sequence[str]) -> dict[str, _Cell]:
+    found: dict[str, _Cell] = {}
+    for kind, key in NAME_COLUMNS.items():
+        table = tables.get(kind)
+        if table is None or "cv" not in table.columns:
+            continue
+        for row in wide_rows(table, key, names, ()):
+            name = as_defined(text_of(table.cell(row, key)), names)
+            if _is_known(table, row, name, names) and (cell := _cell(table, row, table.columns["cv"])):
+                first = found.setdefault(name, cell)
+                if abs(first.value - cell.value) > 0:
+                    cell.fail(f"is {cell.value:g}, but {first.table.where(first.row, first.column)} is {first.value:g}")
+    return found
+
+
+def _varying(table: Table | None, labels: Sequence[str], names: Sequence[str]) -> dict[str, list[_Cell | None]]:
+    if table is None or ("cv" in table.columns and not has_periods(table, labels)):
+        return {}
+    rows = {
+        name: [_cell(table, row, column) for column in columns]
+        for name, row, columns in series(table, "item", labels, names)
+        if _is_known(table, row, name, names)
+    }
+    return {name: cells for name, cells in rows.items() if any(cells)}
+
+
+def _is_known(table: Table, row: Row, name: str, names: Sequence[str]) -> bool:
+    if name not in names and names:
+        hint = suggestion(name, names) if len(table.mistakes.lines) < MAX_LINES else ""
+        table.fail(row, "item", f"unknown item {name!r}{hint}" if name else "is empty")
+    return name in names
+
+
+def _cell(table: Table, row: Row, column: int) -> _Cell | None:
+    """None for an empty cell. The value is NaN after a mistake."""
+    if row[column] is None:
+        return None
+    reader = Reader()
+    cell = _Cell(table, row, column, reader.number(table.number(row, column), ()))
+    if reader.mistakes:
+        cell.fail(reader.mistakes[0].cause)
+    elif cell.value >= 1 and "%" in table.titles[column] and "%" not in text_of(row[column]):
+        cell.fail(f"could be a share or a percentage; for {cell.value:g} per cent, write {cell.value / 100:g}")
+    return cell
