@@ -9,7 +9,7 @@ from mpisppy_lotsizing.tables.numbers import readings
 from mpisppy_lotsizing.tables.periods import in_time_order, match_periods, numbered, period_number
 from mpisppy_lotsizing.tables.table import Table
 
-_EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index")
+_EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index|cv")
 
 
 def labels_in_header(table: Table) -> list[str]:

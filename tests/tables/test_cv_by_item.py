@@ -131,5 +131,7 @@ def test_check_lists_each_items_cv(tmp_path, capsys):
 
 def test_replanning_keeps_the_cv_of_the_remaining_periods():
     setups = {"Bike": [1, 1, 1], "Trike": [0, 0, 0], "Wheel": [1, 1, 1]}
-    rest = ls.replan(plant(cv=CV), setups, pd.DataFrame({"item": ["Bike"], "W1": [20]}), time_limit=0.1)
+    # Actual demand is often typed into a copy of the forecast, whose column cv is no period.
+    seen = pd.DataFrame({"item": ["Bike"], "cv": [0.1], "W1": [20]})
+    rest = ls.replan(plant(cv=CV), setups, seen, time_limit=0.1)
     assert ls.load(rest.instance).to_dict()["demand"]["cv"] == {"Bike": [0.1, 0.2], "Trike": 0.25}
