@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST_TESTS ?= $(addprefix tests/,released tables report model hedging bounds)
 
-.PHONY: demo test lint types benchmark
+.PHONY: demo test test-lowest lint types benchmark
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -14,6 +15,13 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
+
+# The oldest dependencies that pyproject.toml allows, in an environment of their own.
+test-lowest:
+	low=$$(mktemp -d) && trap 'rm -rf "$$low"' EXIT && $(PYTHON) -m venv "$$low" && \
+	$(PYTHON) .ci/lowest.py > "$$low/oldest.txt" && \
+	"$$low/bin/python" -m pip install --quiet --constraint "$$low/oldest.txt" --editable . pytest && \
+	"$$low/bin/python" -m pytest --quiet $(LOWEST_TESTS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
