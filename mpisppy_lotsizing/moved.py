@@ -1,55 +1,109 @@
 """Keeps every module and public name of release 0.1 importable from where it was then."""
 
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 PACKAGE = "mpisppy_lotsizing"
 # For each module of that release, the modules in which its names are now. A tuning constant is the field of the same
-# name in a parameter class there.
+# name in a parameter object there.
 HOMES = {
+    "analysis.foresight": "analysis.foresight moved",
     "analysis.replanning": "analysis.replan",
-    "analysis.simulating": "analysis.simulate",
+    "analysis.simulating": "analysis.simulate moved",
     "analysis.simulation": "analysis.simulation_result",
     "analysis.values": "analysis.value_result",
-    "analysis.valuing": "analysis.value_of_information",
+    "analysis.valuing": "analysis.value_of_information pricing.given_setups",
+    "bounds.tree_bound": "bounds.tree_bound",
     "cylinders.board_spoke": "cylinders.spoke",
     "files.atomic": "storage.atomic",
     "files.csv_text": "storage.csv_text",
     "files.json_file": "storage.json_file",
     "files.result_folder": "api.result",
-    "pricing.decomposed": "pricing.priced_plan",
+    "model.covering": "model.rules.carry_over",
+    "model.setups": "model.rules.carry_over model.rules.capacity",
+    "pricing.cuts": "pricing.cuts",
+    "pricing.decomposed": "pricing.decomposed",
+    "pricing.echelon_values": "pricing.echelon_values",
+    "pricing.policy": "pricing.policy moved",
+    "pricing.sampling": "moved",
+    "pricing.stage_chain": "pricing.stage_chain",
     "pricing.tree_lp": "pricing.tree_lp",
     "report.chart": "report.svg",
     "report.page_charts": "report.svg_charts",
     "result.result": "result.record api.result",
+    "search.annealing": "search.annealing",
+    "search.path_search": "search.path_search",
     "solving.api": "api.solve",
     "solving.board": "parallel.shared_state",
+    "solving.bounding": "methods.auto",
     "solving.compact": "methods.compact",
     "solving.courier": "parallel.messenger",
     "solving.driver": "driver.hooks",
     "solving.driver_options": "driver.options",
-    "solving.evaluation": "api.evaluate",
-    "solving.hub_work": "cylinders.hub_lagrangian",
+    "solving.evaluation": "api.evaluate pricing.given_setups",
+    "solving.finishing": "solving.method solving.finishing",
+    "solving.hub_work": "cylinders.hub_lagrangian methods.auto_small_tree",
     "solving.interrupts": "parallel.interrupts",
     "solving.iterates": "cylinders.iterates",
     "solving.launch": "parallel.launch",
     "solving.layout": "parallel.layout",
+    "solving.monitor": "solving.monitor",
     "solving.ranks": "api.rank",
     "solving.run": "solving.method",
-    "solving.scope": "solving.task",
+    "solving.scope": "solving.task methods.auto pricing.given_setups",
+    "solving.searching": "methods.auto_small_tree methods.auto_large_tree",
     "solving.wheel": "cylinders.standalone",
-    "solving.wiring": "cylinders.configuration",
+    "solving.wiring": "cylinders.configuration methods.auto",
 }
 RENAMED = {
+    "BANDS": "FAN_BANDS",
+    "Board": "SharedState",
+    "BoardSpoke": "MethodSpoke",
+    "Bounding": "TreeBound",
+    "Courier": "Messenger",
+    "FREE_CARRY_OVER_SIZE": "MAX_LP_LOTS",
+    "Note": "Message",
     "Priced": "PricedPlan",
     "Prices": "DualCut",
+    "Run": "Method",
+    "Scope": "Task",
+    "analysis.foresight.DRAWS_PURPOSE": "FORESIGHT_PURPOSE",
+    "bound_then_search": "AutoOnSmallTree.on_bound_spoke",
+    "finish": "Method.conclude",
+    "post_compact_bound": "CompactMethod.post_bound",
+    "post_reported_bound": "CompactMethod.take_results",
+    "scope_of": "task_of",
+    "search_for": "TreeSearch",
+    "solve_compact": "CompactMethod.work",
+    "solving.run.FREEING_SHARE": "SMALL_TREE_SHARE",
+    "spend_the_rest": "AutoOnTree.on_hub",
+    "stop_as_solved": "CompactMethod.conclude",
+    "wire": "configure",
 }
+# The streams of `seeds` replace these and `fresh_rng`, and give the same draws.
+TRAINING_STREAM, TEST_STREAM, DRAWS_PURPOSE, FORESIGHT_PURPOSE = 1, 2, 2, 3
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def fresh_rng(seed: int, purpose: int = 0) -> Any:
+    return import_module("numpy.random").default_rng([seed, TEST_STREAM, purpose])
+
+
+def renamed_keyword(old: str, new: str) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def accepting_both(*arguments: Any, **keywords: Any) -> Any:
+            return function(*arguments, **{new if name == old else name: value for name, value in keywords.items()})
+
+        return cast(Function, accepting_both)
+
+    return decorate
 
 
 def _find(old_module: str, name: str) -> Any:

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -186,3 +187,8 @@ def small_optima():
     table = SHARED / "instances/small/optima.csv"
     rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.is_file() else []
     return [pytest.param(table.with_name(f"{name}.json"), float(cost), id=name) for name, cost in rows]
+
+
+def tune(monkeypatch, module, name, **changes):
+    """Change fields of the parameter object that `module` calls `name`."""
+    monkeypatch.setattr(module, name, replace(getattr(module, name), **changes))

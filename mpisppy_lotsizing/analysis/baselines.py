@@ -4,6 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
@@ -39,7 +40,7 @@ def mean_demand_with_gap(problem: Problem, seconds: float) -> tuple[Schedule, fl
     """Also the relative gap at which the deterministic model's solve ended."""
     left = countdown(seconds)
     model = TightModel(problem.plant, single_path(problem.mean_demand))
-    solved = solve_or_keep(model, lot_for_lot(problem).setups, 0.8 * seconds)
+    solved = solve_or_keep(model, lot_for_lot(problem).setups, ANALYSIS_TIME.baseline_model_share * seconds)
     if solved.x is None:
         raise SolveError("the mean-demand model found no plan in its time; raise --time-limit")
     setups = model.schedule(solved.x).setups

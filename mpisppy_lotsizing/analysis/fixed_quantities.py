@@ -10,6 +10,7 @@ from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.rollout import roll_out
@@ -54,7 +55,7 @@ def quantile_paths(tree: ScenarioTree, count: int) -> ScenarioTree:
 
 def _plan_with_lots(plant: Plant, tree: ScenarioTree, schedule: Schedule, lots: Floats) -> Plan:
     """Components ship all that later lots can spare."""
-    supply = np.cumsum(lots - lots @ plant.usage.T, axis=0) - lots * plant.lead_time
+    supply = np.cumsum(lots - lots @ plant.usage.T, axis=0) - lots * lead_times.share_under_way(plant)
     reserve = (supply - np.minimum.accumulate(supply[::-1])[::-1]) * (not plant.may_recall)
 
     def rule(period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:

@@ -1,28 +1,42 @@
 """The expected cost if each path's demand were known from the start."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.analysis.value_result import Figure
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
-from mpisppy_lotsizing.pricing.sampling import fresh_rng, mean_interval
+from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
-# Every path is solved if each can have the first of these times; else a sample, whose paths get the second.
-SECONDS_A_PATH, SECONDS_A_DRAW = 0.25, 1.5
-LEAST_DRAWS, MOST_DRAWS = 16, 400
-DRAWS_PURPOSE = 3
+
+@dataclass(frozen=True, kw_only=True)
+class ForesightParameters(Parameters):
+    """Every path is solved if each can have `seconds_a_path`; else a sample, whose paths get `seconds_a_draw`."""
+
+    seconds_a_path: float = 0.25
+    seconds_a_draw: float = 1.5
+    least_draws: int = 16
+    most_draws: int = 400
+
+
+FORESIGHT = ForesightParameters()
 
 
 def perfect_information(priced: PricedPlan, seconds: float, seed: int) -> Figure:
     """Found as the saving on each path of a plan, which varies far less than the path's cost."""
     plan, left = priced.plan, countdown(seconds)
     tree, probability = plan.tree, plan.tree.path_probability
-    is_sampled = tree.paths > max(seconds / SECONDS_A_PATH, LEAST_DRAWS)
-    draws = int(np.clip(seconds / SECONDS_A_DRAW, LEAST_DRAWS, MOST_DRAWS))
-    weight = fresh_rng(seed, DRAWS_PURPOSE).multinomial(draws, probability) / draws if is_sampled else probability
+    is_sampled = tree.paths > max(seconds / FORESIGHT.seconds_a_path, FORESIGHT.least_draws)
+    draws = int(np.clip(seconds / FORESIGHT.seconds_a_draw, FORESIGHT.least_draws, FORESIGHT.most_draws))
+    weight = (
+        generator(seed, Stream.FORESIGHT_DRAWS).multinomial(draws, probability) / draws if is_sampled else probability
+    )
     chosen = np.flatnonzero(weight)
     costs = plan.path_costs[chosen]
     least_saving, most_saving = np.zeros(len(chosen)), costs.copy()

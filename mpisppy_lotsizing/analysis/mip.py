@@ -1,6 +1,7 @@
 """The small MIPs behind the baselines and the values."""
 
 from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 from mpisppy_lotsizing.model.tight import TightModel
@@ -24,6 +25,6 @@ def solve_or_keep(model: TightModel, setups: Bools, seconds: float) -> MipOutcom
     They are not passed as a start, as HiGHS then improves on them more slowly than it finds better ones alone.
     """
     left = countdown(seconds)
-    kept = solve_mip(model, 0.3 * seconds, setups)
+    kept = solve_mip(model, ANALYSIS_TIME.kept_setups_share * seconds, setups)
     free = solve_mip(model, left())
     return free if free.cost <= kept.cost else MipOutcome(kept.x, kept.cost, min(free.bound, kept.cost))

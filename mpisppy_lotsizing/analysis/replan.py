@@ -11,11 +11,13 @@ import pandas as pd
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.summary import text_table
@@ -78,7 +80,7 @@ def replan(
         raise InputError(f"--demand: has {paths:,} paths, but re-planning needs the one that came about")
     if done == instance.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
-    given = given_plan(instance, plan, branches, seed, 0.1 * time_limit)
+    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.replan_given_plan_share * time_limit)
 
     def continuations(rng: np.random.Generator, count: int) -> Floats:
         drawn = given.problem.draw_paths(rng, count)
@@ -86,7 +88,7 @@ def replan(
         return drawn
 
     policy = Policy.of(given.problem, given.schedule)
-    policy.train(0.8 * time_limit, seed, explore=continuations)
+    policy.train(ANALYSIS_TIME.replan_training_share * time_limit, seed, explore=continuations)
     # On a single path, node t is the end of period t.
     path = policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
     demand_left, notes = _remaining_demand(instance, seen[0])
@@ -117,7 +119,7 @@ def _remaining_instance(path: Plan, done: int, demand: Demand) -> Instance:
     state = {
         "initial_inventory": path.inventory[done],
         "initial_backlog": path.backlog[done],
-        "in_progress": path.quantity[done - 1] * plant.lead_time,
+        "in_progress": path.quantity[done - 1] * lead_times.share_under_way(plant),
         "delivered": tidy(shipped * plant.is_component * plant.may_recall),
     }
     items = [

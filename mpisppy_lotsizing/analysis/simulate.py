@@ -6,22 +6,22 @@ from mpisppy_lotsizing.analysis.baselines import lot_for_lot, mean_demand_notes,
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
 from mpisppy_lotsizing.analysis.simulation_result import PLAN, Simulation
+from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
 from mpisppy_lotsizing.pricing.policy import Policy
-from mpisppy_lotsizing.pricing.sampling import affordable_draws, fresh_rng, most_draws, tree_of_draws
+from mpisppy_lotsizing.pricing.sampling import affordable_draws, most_draws, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import count_text
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_DRAWS = 1000
 # Well inside the sampling error of a thousand draws.
 TRAINING_TOLERANCE = 2e-3
-# Keeps these draws apart from those that priced the plan.
-DRAWS_PURPOSE = 2
 
 
 def simulate(
@@ -45,7 +45,7 @@ def simulate(
     left = countdown(time_limit)
     seen = None if demand is None else demand_seen(demand, instance)
     _check_options(Plant(instance), None if seen is None else len(seen), tree, draws)
-    given = given_plan(instance, plan, branches, seed, 0.05 * time_limit)
+    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.given_plan_share * time_limit)
     problem = given.problem
     law = None if tree or instance.demand.forecast is None else DemandLaw.of(instance)
     periods = instance.periods if seen is None else seen.shape[1]
@@ -53,12 +53,14 @@ def simulate(
 
     tree_cost = None
     if periods == instance.periods and (given.result or not is_replay):
-        priced = given.result or price_by_decomposition(problem, given.schedule, seconds=0.15 * left(), seed=seed)
+        priced = given.result or price_by_decomposition(
+            problem, given.schedule, seconds=ANALYSIS_TIME.simulate_tree_cost_share * left(), seed=seed
+        )
         tree_cost = priced.plan.expected_cost
-    on_means, gap = mean_demand_with_gap(problem, 0.2 * left())
+    on_means, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.simulate_baseline_share * left())
     schedules = {PLAN: given.schedule, "lot-for-lot": lot_for_lot(problem), "mean-demand plan": on_means}
     policies = {name: Policy.of(problem, schedule) for name, schedule in schedules.items()}
-    seconds_each = 0.6 * left() / len(policies)
+    seconds_each = ANALYSIS_TIME.simulate_training_share * left() / len(policies)
     for policy in policies.values():
         policy.train(seconds_each, seed, TRAINING_TOLERANCE, explore=law.draw if law else problem.draw_paths)
 
@@ -69,8 +71,12 @@ def simulate(
         paths, source = problem.tree, f"the {count_text(problem.paths)} paths of its tree"
     else:
         path_seconds = sum(float(policy.node_seconds.sum()) for policy in policies.values())
-        draws = draws or affordable_draws(problem.plant, 0.8 * left(), path_seconds, DEFAULT_DRAWS)
-        paths = tree_of_draws((law.draw if law else problem.draw_paths)(fresh_rng(seed, DRAWS_PURPOSE), draws))
+        draws = draws or affordable_draws(
+            problem.plant, ANALYSIS_TIME.simulate_drawing_share * left(), path_seconds, DEFAULT_DRAWS
+        )
+        paths = tree_of_draws(
+            (law.draw if law else problem.draw_paths)(generator(seed, Stream.SIMULATION_DRAWS), draws)
+        )
         source = f"{draws:,} draws from " + (f"the forecast ({law})" if law else "its tree")
     plans = {
         name: policy.run(paths, follow=given.decisions if name == PLAN else None) for name, policy in policies.items()

@@ -7,21 +7,17 @@ from mpisppy_lotsizing.analysis.baselines import mean_demand_notes, mean_demand_
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.foresight import perfect_information
 from mpisppy_lotsizing.analysis.given_plan import check_time_limit, given_plan
-from mpisppy_lotsizing.analysis.mip import GAP, solve_mip
+from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
+from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.files.loading import InstanceSource, load
-from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
+from mpisppy_lotsizing.pricing.given_setups import SetupPricer
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown
-from mpisppy_lotsizing.tree.problem import Problem
 
 DEFAULT_SECONDS = 120.0
-# Up to this size, given setups are priced with their carry-overs free at every node.
-FREE_CARRY_OVER_SIZE = 3000
 
 
 def value_of_information(
@@ -37,19 +33,27 @@ def value_of_information(
     check_time_limit(time_limit)
     left = countdown(time_limit)
     if plan is None:
-        plan = solve(instance, time_limit=0.4 * time_limit, ranks=1, gap=GAP, branches=branches, seed=seed)
-    given = given_plan(instance, plan, branches, seed, 0.05 * left())
+        plan = solve(
+            instance,
+            time_limit=ANALYSIS_TIME.value_solving_share * time_limit,
+            ranks=1,
+            gap=GAP,
+            branches=branches,
+            seed=seed,
+        )
+    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.given_plan_share * left())
     problem, result = given.problem, given.result
+    pricer = SetupPricer.of(problem, seed)
     if result:
         best = PricedPlan(result.plan, result.lower_bound, result.estimate)
     else:
-        priced = _price(problem, given.schedule, 0.2 * left(), seed)
+        priced = pricer.price(given.schedule, ANALYSIS_TIME.value_pricing_share * left())
         best = PricedPlan(priced.plan, None, priced.estimate)
 
-    schedule, gap = mean_demand_with_gap(problem, 0.1 * left())
-    on_means = _figure(_price(problem, schedule, 0.25 * left(), seed))
-    fixed = _fixed_quantities(best, 0.3 * left())
-    foreseen = perfect_information(best, 0.95 * left(), seed)
+    schedule, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.value_baseline_share * left())
+    on_means = _figure(pricer.price(schedule, ANALYSIS_TIME.value_baseline_pricing_share * left()))
+    fixed = _fixed_quantities(best, ANALYSIS_TIME.value_fixed_quantities_share * left())
+    foreseen = perfect_information(best, ANALYSIS_TIME.value_foresight_share * left(), seed)
 
     # Each of the other figures also bounds the optimum, and the optimum bounds them.
     own = _figure(best)
@@ -59,25 +63,11 @@ def value_of_information(
     on_means, fixed = (_narrowed(figure, optimum.low, math.inf) for figure in (on_means, fixed))
 
     notes = [*given.notes, *mean_demand_notes(gap)]
-    if problem.size > FREE_CARRY_OVER_SIZE:
+    if not pricer.is_exact:
         notes.append("The mean-demand plan keeps the same carry-overs on every path.")
     if optimum.high < own.high * (1 - 1e-6) and not best.estimate:
         notes.append(f"The plan costs {own.high:,.2f}, which is more than one of the plans it is compared with.")
     return Values(instance.name, foreseen, optimum, on_means, fixed, tuple(notes))
-
-
-def _price(problem: Problem, schedule: Schedule, seconds: float, seed: int) -> PricedPlan:
-    if problem.size > FREE_CARRY_OVER_SIZE:
-        return price_by_decomposition(problem, schedule, seconds=seconds, seed=seed)
-    left = countdown(seconds)
-    model = TightModel(problem.plant, problem.tree)
-    solved = solve_mip(model, 0.8 * seconds, schedule.setups)
-    plans = []
-    if solved.x is not None:
-        plans.append(model.flow.plan(solved.x, schedule.setups, model.schedule(solved.x).carry_over))
-    if not solved.cost <= solved.bound * (1 + 2 * GAP):
-        plans.append(price_by_decomposition(problem, schedule, seconds=left(), seed=seed).plan)
-    return PricedPlan(min(plans, key=lambda plan: plan.expected_cost), solved.bound)
 
 
 def _fixed_quantities(best: PricedPlan, seconds: float) -> Figure:

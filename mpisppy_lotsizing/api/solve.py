@@ -5,15 +5,18 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from mpisppy_lotsizing.api import rank
 from mpisppy_lotsizing.api.result import Result
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.launch import run_ranks
 from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 
 
 def solve(
@@ -29,17 +32,17 @@ def solve(
 
 def solve_since(started: float, instance: Instance, options: Options, *, progress: bool) -> Result:
     """As `solve`, with the time limit counted from `started` on the monotonic clock."""
-    scope = Scope(instance, options)
-    ranks = 1 if options.is_compact else scope.cores
-    result: ResultRecord | None
+    task = Task(instance, options)
+    ranks = task.cores if issubclass(method_for(task), CylinderMethod) else 1
     if ranks == 1:
-        from mpisppy_lotsizing.api.rank import run_here
-
-        result = run_here(scope, None, started, progress=progress)
+        record = rank.run_here(task, None, started, progress=progress)
     else:
-        result = run_ranks(scope, ranks, started, progress=progress, meanwhile=_import_writers)
-    assert result is not None
-    return delivered(result, started, options.out, options.report)
+        advice = "; --resume continues from the last checkpoint" if options.out else ""
+        record = run_ranks(
+            rank.__name__, task, ranks, started, progress=progress, meanwhile=_import_writers, advice=advice
+        )
+    assert record is not None
+    return delivered(record, started, options.out, options.report)
 
 
 def delivered(record: ResultRecord, started: float, out: str | None, report: bool) -> Result:

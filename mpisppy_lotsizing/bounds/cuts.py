@@ -16,6 +16,7 @@ from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.linear import Affine, Entries
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.tight import TightModel
 
 LEAST_VIOLATION = 1e-3
@@ -31,7 +32,7 @@ class EchelonCuts:
         to_echelon = sparse.kron(sparse.eye_array(tree.nodes), sparse.csr_array(plant.content), format="csr")
         # Lots under way count as stock; the item's own too, which takes care of its lead time.
         under_way = Entries()
-        under_way.add(self._position[1:], flow.quantity[tree.parent[1:]], plant.lead_time)
+        under_way.add(self._position[1:], flow.quantity[tree.parent[1:]], lead_times.share_under_way(plant))
         held = self._widened(flow.inventory.matrix) + under_way.matrix(self._position.size, self._columns)
         self._stock = Affine(to_echelon @ held, to_echelon @ flow.inventory.constant)
         self._backlog = Affine(to_echelon @ self._widened(flow.backlog.matrix), to_echelon @ flow.backlog.constant)
@@ -53,7 +54,7 @@ class EchelonCuts:
         for start in range(periods):
             # chance[path, k]: Z + sum of Y that could serve period k; 0 before the first lot can arrive.
             made = x[model.carry_over][paths[:, start], None] + np.cumsum(x[model.setups][start:], axis=0)
-            shut = 1 - np.where(plant.lead_time, np.concatenate([0 * made[:, :1], made[:, :-1]], axis=1), made)
+            shut = 1 - lead_times.by_arrival(made, plant.lead_time)
             length = periods - start
             best = np.zeros((tree.paths, length + 1, plant.items))
             came_from = np.zeros(best.shape, dtype=int)
@@ -76,7 +77,7 @@ class EchelonCuts:
             while end.any():
                 before = came_from[path, end, item]
                 demand = total[path, start + end, item] - total[path, start + before, item]
-                serving = end - plant.lead_time[item]
+                serving = lead_times.periods_on_hand(plant, end[:, None])[np.arange(len(item)), item]
                 needed += demand
                 on_backlog.add(row, self._position[paths[path, start + end], item], end > 0)
                 direct.add(row, model.carry_over[paths[path, start], item], demand * (serving > 0))

@@ -2,26 +2,37 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
 from mpisppy_lotsizing.bounds.cuts import EchelonCuts
+from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
-from mpisppy_lotsizing.model.mip import NO_HEURISTICS, run_mip
+from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, run_mip
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.moved import renamed_keyword
+from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.reduced import coarsened
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
-MAX_CUT_ROUNDS = 15
-CUTTING_SHARE = 0.2
-# A round that lifts the bound by less than this share ends the cutting.
-LEAST_LIFT = 3e-4
+
+@dataclass(frozen=True, kw_only=True)
+class CuttingParameters(Parameters):
+    """When the rounds of cuts end."""
+
+    max_cut_rounds: int = 15
+    # A round that lifts the bound by less than this share is the last.
+    least_lift: float = share(3e-4)
+
+
+CUTTING = CuttingParameters()
 BRANCHING = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
 
 
@@ -37,6 +48,7 @@ class TreeBound:
         return cls(TightModel(problem.plant, problem.tree, risk=risk), on_bound)
 
     @classmethod
+    @renamed_keyword("deciders", "most_nodes")
     def relaxed(cls, problem: Problem, most_nodes: int, on_bound: Callable[[float], None]) -> "TreeBound":
         """On a coarsened tree of at most so many deciding nodes; given paths are merged into their mean."""
         plant, stages = problem.plant, problem.stages
@@ -53,16 +65,16 @@ class TreeBound:
     def relax(self, seconds: float, should_stop: ShouldStop) -> None:
         """Solve the LP and add cuts to it."""
         highs, left = self.highs, countdown(seconds)
-        is_late = within(CUTTING_SHARE * seconds, should_stop)
+        is_late = within(AUTO_TIME.cutting_share * seconds, should_stop)
         cuts, first_cut, bound = EchelonCuts(self.model), highs.getNumRow(), -math.inf
-        for _ in range(MAX_CUT_ROUNDS):
+        for _ in range(CUTTING.max_cut_rounds):
             if run_lp(highs, left(), should_stop) != highspy.HighsModelStatus.kOptimal:
                 return
             before, bound = bound, highs.getObjectiveValue()
             self.on_bound(bound)
             x = column_values(highs)
             slack = first_cut + np.flatnonzero(np.array(highs.getSolution().row_dual)[first_cut:] == 0)
-            is_last = not self.may_cut or is_late() or bound - before <= LEAST_LIFT * bound
+            is_last = not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound
             if is_last:
                 highs.deleteRows(len(slack), slack)
                 return
@@ -83,11 +95,11 @@ class TreeBound:
         integers = np.flatnonzero(self.model.program.is_integer)
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         highs.clearSolver()
-        set_options(highs, {**BRANCHING, "mip_rel_gap": 0.9 * gap})
+        set_options(highs, {**BRANCHING, "mip_rel_gap": SOLVER_GAP_SHARE * gap})
         outcome = run_mip(
             highs,
             seconds,
-            cutoff=cutoff * (1 - 0.9 * gap),
+            cutoff=cutoff * (1 - SOLVER_GAP_SHARE * gap),
             should_stop=should_stop,
             on_bound=self.on_bound,
             on_solution=(lambda _, x: on_schedule(self.model.schedule(x))) if on_schedule else None,

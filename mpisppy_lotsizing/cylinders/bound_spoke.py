@@ -1,16 +1,15 @@
-"""The branch-and-cut spoke."""
+"""The spoke that bounds."""
 
 from mpisppy.cylinders.spoke import OuterBoundSpoke
 
-from mpisppy_lotsizing.cylinders.hub_lagrangian import bound_then_search
-from mpisppy_lotsizing.cylinders.spoke import BoardSpoke
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.cylinders.spoke import MethodSpoke
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-class BoundSpoke(BoardSpoke, OuterBoundSpoke):
-    """Raises the lower bound on the tight model, with the best plan as its cut-off."""
+class BoundSpoke(MethodSpoke, OuterBoundSpoke):
+    """Does a method's work on the lower bound, such as branch and cut with the best plan as its cut-off."""
 
     converger_spoke_char = "B"
 
-    def work(self, run: Run) -> None:
-        bound_then_search(run)
+    def work(self, run: CylinderMethod) -> None:
+        run.on_bound_spoke()

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import math
 from typing import Any
 
 from mpisppy.extensions.coeff_rho import CoeffRho
@@ -22,20 +23,18 @@ from mpisppy_lotsizing.extensions.setup_cost_rescaling import RescalingParameter
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging.internals import SharedCommunicators
 from mpisppy_lotsizing.hedging.ph import HedgingPH, StoppablePH
-from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.search.path_search import PathSearch
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 
-# In auto PH gets this share of the time, and no more seconds than this.
-SEEDING_SHARE, SEEDING_SECONDS = 0.1, 10.0
 Dictionary = dict[str, Any]
 
 
-def wire(run: Run, scenarios: Scenarios, layout: Layout, hub: Dictionary, spokes: list[Dictionary]) -> None:
+def configure(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes: list[Dictionary]) -> None:
     """`hub` comes from `vanilla.ph_hub`, and `spokes` holds any stock spokes. Both are changed in place."""
+    layout = run.layout = run.share_ranks(len(spokes))
     for cylinder in (hub, *spokes):
         _describe_tree(run, scenarios, cylinder["opt_kwargs"])
         _choose_solver(run, cylinder["opt_kwargs"]["options"])
@@ -47,7 +46,7 @@ def wire(run: Run, scenarios: Scenarios, layout: Layout, hub: Dictionary, spokes
     lagrangian = plain | {"options": copy.copy(model["options"])}
 
     ours = [SearchSpoke] * layout.search + [BoundSpoke] * layout.bound + [PricingSpoke] * layout.pricing
-    # These spokes work on the tree's LP. mpi-sppy wants a scenario of them all the same, so they get one path.
+    # These spokes have models of their own. mpi-sppy wants a scenario of them all the same, so they get one path.
     path = Scenarios(run.plant, run.problem.sample(1, 0))
     lone = {"all_scenario_names": path.names, "all_nodenames": path.node_names, "scenario_creator": path.create}
     added = [_spoke(run, kind, SPBase, lone | {"options": {"toc": False}}) for kind in ours]
@@ -62,11 +61,11 @@ def wire(run: Run, scenarios: Scenarios, layout: Layout, hub: Dictionary, spokes
     # The gap is the monitor's to watch, as it also sees what happens between iterations.
     hub_options.pop("rel_gap", None)
     hub_options.setdefault("writes_solution", False)
-    hub_options |= {"run": run, "scenarios": scenarios, "layout": layout, "hedging_key": _hedging_key(run)}
+    hub_options |= {"run": run, "scenarios": scenarios, "hedging_key": _hedging_key(run)}
     hub_options["make_lagrangian_opt"] = lambda comm: HedgingPH(**lagrangian, mpicomm=comm)
 
 
-def _spoke(run: Run, kind: type, opt_class: type, model: Dictionary) -> Dictionary:
+def _spoke(run: CylinderMethod, kind: type, opt_class: type, model: Dictionary) -> Dictionary:
     return {
         "spoke_class": kind,
         "opt_class": opt_class,
@@ -74,7 +73,7 @@ def _spoke(run: Run, kind: type, opt_class: type, model: Dictionary) -> Dictiona
     }
 
 
-def _describe_tree(run: Run, scenarios: Scenarios, model: Dictionary) -> None:
+def _describe_tree(run: CylinderMethod, scenarios: Scenarios, model: Dictionary) -> None:
     """mpi-sppy's driver knows only balanced trees, so every cylinder is told the names."""
     model |= {"all_scenario_names": scenarios.names, "all_nodenames": scenarios.node_names}
     # The names agree by construction, and checking them takes longer than building the models.
@@ -90,8 +89,8 @@ def _describe_tree(run: Run, scenarios: Scenarios, model: Dictionary) -> None:
         model["scenario_creator"] = with_bounded_threshold
 
 
-def _choose_solver(run: Run, settings: Dictionary) -> None:
-    solver, options = run.scope.solver, run.options
+def _choose_solver(run: CylinderMethod, settings: Dictionary) -> None:
+    solver, options = run.task.solver, run.options
     # First in the list, so that what the user gives with mpi-sppy's own solver options wins.
     settings["solver_options_layers"].insert(
         0, sputils.solver_options_layer("default", solver.subproblem_options(options))
@@ -102,28 +101,28 @@ def _choose_solver(run: Run, settings: Dictionary) -> None:
         "quadratic": solver.takes_miqps and not settings.get("linearize_proximal_terms"),
         "time_option": solver.time_option,
         "time_limit": None,
-        "should_stop": run.board.should_stop,
-        "seconds_left": run.board.seconds_left,
+        "should_stop": run.state.should_stop,
+        "seconds_left": run.state.seconds_left,
     }
 
 
-def _configure_hedging(run: Run, scenarios: Scenarios, hub: Dictionary) -> None:
-    options, board, model = run.options, run.board, hub["opt_kwargs"]
+def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+    options, state, model = run.options, run.state, hub["opt_kwargs"]
     settings = model["options"]
     settings |= {"PHIterLimit": options.max_iterations, "defaultPHrho": options.default_rho}
-    checkpoint = run.scope.checkpoint
+    checkpoint = run.task.checkpoint
     if checkpoint and checkpoint.hedging and checkpoint.hedging_key == _hedging_key(run):
         settings["resume_state"] = checkpoint.hedging
     if options.coeff_rho:
         vanilla.extension_adder(hub, CoeffRho)
         settings.setdefault("coeff_rho_options", {"multiplier": options.rho_multiplier})
-    if options.method == "stock-ph":
+    if not run.extends_hedging:
         hub["opt_class"] = StoppablePH
         settings["linearize_proximal_terms"] = not settings["quadratic"]
         return
-    if options.method == "auto":
-        left = countdown(min(SEEDING_SHARE * board.seconds_left(), SEEDING_SECONDS))
-        settings |= {"seconds_left": left, "should_stop": lambda: left() <= 0 or board.should_stop()}
+    if math.isfinite(seconds := run.hedging_seconds()):
+        left = countdown(seconds)
+        settings |= {"seconds_left": left, "should_stop": lambda: left() <= 0 or state.should_stop()}
     hub["opt_class"] = HedgingPH
     settings["local_search"] = options.subproblems == "search" and not options.exact_subproblems
     scenarios.local_search = PathSearch(run.plant, run.problem.mean_demand, options.subproblem_effort, options.seed)
@@ -154,7 +153,7 @@ def _extensions(options: Options) -> list[tuple[type, Dictionary]]:
     return chosen
 
 
-def _hedging_key(run: Run) -> str:
+def _hedging_key(run: CylinderMethod) -> str:
     """PH's state carries over only to a run of the same method on the same paths."""
-    tree = run.scope.hedging_tree
+    tree = run.hedging_tree
     return f"{run.options.method}:{hashlib.sha256(tree.parent.tobytes() + tree.demand.tobytes()).hexdigest()}"

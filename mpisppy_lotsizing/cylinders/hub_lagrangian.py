@@ -1,59 +1,32 @@
-"""How a rank that has several jobs shares out its time."""
+"""The Lagrangian bound where it has no spoke."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
-from mpisppy_lotsizing.parallel.layout import Layout
-from mpisppy_lotsizing.solving.bounding import Bounding
-from mpisppy_lotsizing.solving.method import Run
-from mpisppy_lotsizing.solving.searching import PATIENCE, StandInSearch, TreeSearch, search_for
-
-# Shares of the time that is left: a lone rank's for the search, and for bounding a large tree;
-# a bounding rank's for finding itself a cut-off.
-LONE_SEARCH_SHARE, LONE_BOUND_SHARE, CUTOFF_SHARE = 0.7, 0.15, 0.15
-# Unless asked to, the hub bounds once, at the end, and only up to so many paths times periods times items.
-CLOSING_BOUND_SIZE = 1_500
-# A pass of branch and bound can take so many times as long as iteration 0's local search.
-PASS_RATIO = 4
+from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-def spend_the_rest(run: Run, layout: Layout) -> None:
-    """What a hub rank does in auto once PH has had its share."""
-    board = run.board
-    if board.should_stop():
-        return
-    if run.rank > 0 or layout.bound:
-        search_for(run).work(board.seconds_left())
-    elif layout.search:
-        bound_then_search(run)
-    elif run.scope.is_exact:
-        search = TreeSearch(run)
-        search.work(LONE_SEARCH_SHARE * board.seconds_left(), PATIENCE)
-        Bounding(run, board.seconds_left()).branch(board.seconds_left())
-        search.work(board.seconds_left())
-    else:
-        stand_ins = StandInSearch(run)
-        stand_ins.find_a_first_plan()
-        ends = (1 - LONE_BOUND_SHARE) * board.seconds_left()
-        Bounding(run, board.seconds_left() - ends).branch(board.seconds_left() - ends)
-        stand_ins.work(board.seconds_left())
+@dataclass(frozen=True, kw_only=True)
+class ClosingBoundParameters(Parameters):
+    """Unless asked to, the hub bounds only once, at the end, and only if that is quick."""
+
+    # In paths times periods times items.
+    closing_bound_size: int = 1_500
+    # A pass of branch and bound can take so many times as long as iteration 0's local search.
+    pass_ratio: float = 4.0
 
 
-def bound_then_search(run: Run) -> None:
-    board = run.board
-    bounding, search = Bounding(run, board.seconds_left()), search_for(run)
-    if isinstance(search, TreeSearch):
-        search.work(CUTOFF_SHARE * board.seconds_left(), patience=0)
-    bounding.branch(board.seconds_left())
-    search.work(board.seconds_left())
+CLOSING_BOUND = ClosingBoundParameters()
 
 
 class HubLagrangian:
-    """The Lagrangian bound where it has no spoke. Every method is collective over the hub's ranks."""
+    """Every method is collective over the hub's ranks."""
 
-    def __init__(self, run: Run, opt: Any, make_opt: Callable[[Any], Any]) -> None:
+    def __init__(self, run: CylinderMethod, opt: Any, make_opt: Callable[[Any], Any]) -> None:
         self.run, self.opt, self._make_opt = run, opt, make_opt
         self._bound: LagrangianBound | None = None
         self._first = (0.0, float("inf"))
@@ -67,12 +40,12 @@ class HubLagrangian:
             self._bound = LagrangianBound(self._make_opt(self.opt.mpicomm))
             self._bound.start(self._first[0])
         weights = {name: internals.read(scenario, "W") for name, scenario in self.opt.local_scenarios.items()}
-        self.run.board.post_bound(self._bound.improve(weights))
+        self.run.state.post_bound(self._bound.improve(weights))
 
     def conclude(self) -> None:
-        scope, board = self.run.scope, self.run.board
-        is_late = PASS_RATIO * self._first[1] >= board.seconds_left() or board.should_stop()
-        is_too_slow = is_late or scope.paths * scope.cells > CLOSING_BOUND_SIZE
+        task, state = self.run.task, self.run.state
+        is_late = CLOSING_BOUND.pass_ratio * self._first[1] >= state.seconds_left() or state.should_stop()
+        is_too_slow = is_late or task.paths * task.cells > CLOSING_BOUND.closing_bound_size
         if not (self.opt.allreduce_or(is_too_slow) or self._bound or internals.iteration(self.opt) == 0):
             self.improve()
 

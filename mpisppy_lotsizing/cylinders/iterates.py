@@ -1,7 +1,7 @@
 """Turns PH's iterates into feasible plans."""
 
 from mpisppy_lotsizing.pricing.rounding import THRESHOLDS, Consensus, rounded_by_cost
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
 class IteratePricer:
@@ -10,11 +10,11 @@ class IteratePricer:
     Ranks that share the work take every `among`-th starting threshold, from their `number` on.
     """
 
-    def __init__(self, run: Run, number: int = 0, among: int = 1) -> None:
+    def __init__(self, run: CylinderMethod, number: int = 0, among: int = 1) -> None:
         self.run, self._thresholds = run, THRESHOLDS[number::among]
         self._costs: dict[bytes, float] = {}
 
     def price(self, consensus: Consensus) -> None:
         run = self.run
         for threshold in self._thresholds:
-            run.board.post_schedule(*rounded_by_cost(run.lp, consensus, threshold, self._costs, run.board.should_stop))
+            run.plans.post(*rounded_by_cost(run.plans.lp, consensus, threshold, self._costs, run.state.should_stop))

@@ -5,20 +5,20 @@ import time
 from mpisppy.cylinders.spoke import InnerBoundSpoke
 
 from mpisppy_lotsizing.cylinders.iterates import IteratePricer
-from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, BoardSpoke
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, MethodSpoke
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-class PricingSpoke(BoardSpoke, InnerBoundSpoke):
+class PricingSpoke(MethodSpoke, InnerBoundSpoke):
     """Turns each iterate into a feasible plan, priced on the tree."""
 
     converger_spoke_char = "P"
 
-    def work(self, run: Run) -> None:
+    def work(self, run: CylinderMethod) -> None:
         pricer, priced, is_last = IteratePricer(run), None, False
         while not is_last:
             # Asked first, as the last iterate may come together with the signal to stop.
-            is_last, consensus = run.board.should_stop(), run.board.consensus
+            is_last, consensus = run.state.should_stop(), run.consensus.value
             if consensus is None or consensus is priced:
                 time.sleep(NAP_SECONDS)
             else:

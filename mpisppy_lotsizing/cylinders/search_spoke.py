@@ -2,15 +2,14 @@
 
 from mpisppy.cylinders.spoke import InnerBoundSpoke
 
-from mpisppy_lotsizing.cylinders.spoke import BoardSpoke
-from mpisppy_lotsizing.solving.method import Run
-from mpisppy_lotsizing.solving.searching import search_for
+from mpisppy_lotsizing.cylinders.spoke import MethodSpoke
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-class SearchSpoke(BoardSpoke, InnerBoundSpoke):
-    """Starts at once, improves plans on the tree's LP, and restarts from the hub's consensus as that arrives."""
+class SearchSpoke(MethodSpoke, InnerBoundSpoke):
+    """Does a method's search for plans. It starts at once, and does not wait for the hub."""
 
     converger_spoke_char = "S"
 
-    def work(self, run: Run) -> None:
-        search_for(run).work(run.board.seconds_left())
+    def work(self, run: CylinderMethod) -> None:
+        run.on_search_spoke()

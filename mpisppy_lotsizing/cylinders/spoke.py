@@ -7,33 +7,30 @@ from typing import Any
 
 from mpisppy.cylinders.spwindow import Field
 
-from mpisppy_lotsizing.errors import SolveError
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 NAP_SECONDS = 0.02
 
 
-class BoardSpoke:
+class MethodSpoke:
     """Mixed into one of mpi-sppy's bound spokes. It does its `work` for the run in its optimiser's options,
     publishes its kind of bound as any spoke does, and sleeps whenever it has nothing to do.
     """
 
     @abc.abstractmethod
-    def work(self, run: Run) -> None: ...
+    def work(self, run: CylinderMethod) -> None: ...
 
     def main(self: Any) -> None:
-        run: Run = self.opt.options["run"]
-        run.board.on_post = self._publish
-        try:
+        run: CylinderMethod = self.opt.options["run"]
+        run.state.on_post = self._publish
+        with run.sharing_failure():
             self.work(run)
-        except SolveError as error:
-            run.board.fail(str(error))
-        run.board.post_finished(run.rank)
+        run.state.post_finished(run.rank)
         while not self.got_kill_signal():
             time.sleep(NAP_SECONDS)
 
     def _publish(self: Any) -> None:
-        board = self.opt.options["run"].board
-        value = board.cost if self.bound_type() == Field.OBJECTIVE_INNER_BOUND else board.bound
+        state = self.opt.options["run"].state
+        value = state.cost if self.bound_type() == Field.OBJECTIVE_INNER_BOUND else state.bound
         if math.isfinite(value) and value != self.bound:
             self.send_bound(value)

@@ -14,17 +14,21 @@ from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 from mpisppy.extensions.extension import EFExtension
 
 from mpisppy_lotsizing.api.solve import delivered
-from mpisppy_lotsizing.cylinders.configuration import wire
-from mpisppy_lotsizing.driver.options import STOCK_SPOKES, declare_options, scope_of, settle_driver_options
+from mpisppy_lotsizing.cylinders.configuration import configure
+from mpisppy_lotsizing.driver.options import STOCK_SPOKES, declare_options, settle_driver_options, task_of
 from mpisppy_lotsizing.errors import InputError, SolveError, report
 from mpisppy_lotsizing.hedging.collective import sleeping_barrier
-from mpisppy_lotsizing.methods.compact import Binaries, post_reported_bound, solve_compact, stop_as_solved
-from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.methods.compact import (
+    Binaries,
+    CompactMethod,
+)
+from mpisppy_lotsizing.methods.registry import method_for
+from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
 from mpisppy_lotsizing.result.summary import where_it_is
-from mpisppy_lotsizing.solving.finishing import finish
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
+from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.solving.scenarios import Scenarios, scenario_creator
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 
 __all__ = [
     "custom_writer",
@@ -47,17 +51,23 @@ class _Session:
     """The driver's hooks share nothing but `cfg`, so what is made from it is kept here."""
 
     cfg: Any
-    scope: Scope
+    task: Task
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return Scenarios(self.scope.problem.plant, self.scope.hedging_tree)
+        run = self.run
+        return Scenarios(run.plant, run.hedging_tree if isinstance(run, CylinderMethod) else self.task.method_tree)
 
     @cached_property
-    def run(self) -> Run:
+    def run(self) -> Method:
         # Clocks differ between machines, so all count from the first rank's.
         started = time.monotonic() - MPI.COMM_WORLD.bcast(time.monotonic() - _IMPORTED)
-        return Run(self.scope, MPI.COMM_WORLD, started, progress=True)
+        return method_for(self.task)(self.task, MPI.COMM_WORLD, started, progress=True)
+
+    @property
+    def compact_run(self) -> CompactMethod:
+        assert isinstance(self.run, CompactMethod)
+        return self.run
 
 
 _sessions: list[_Session] = []
@@ -66,17 +76,17 @@ _sessions: list[_Session] = []
 def _session(cfg: Any) -> _Session:
     """Collective the first time. Only the first rank reads files, so the machines need share none."""
     if not _sessions or _sessions[-1].cfg is not cfg:
-        scope: Scope | str = ""
+        task: Task | str = ""
         if MPI.COMM_WORLD.rank == 0:
             try:
-                scope = scope_of(cfg)
+                task = task_of(cfg)
             except InputError as error:
-                scope = str(error)
-        scope = MPI.COMM_WORLD.bcast(scope)
-        if isinstance(scope, str):
-            raise InputError(scope)
-        settle_driver_options(cfg, scope)
-        _sessions[:] = [_Session(cfg, scope)]
+                task = str(error)
+        task = MPI.COMM_WORLD.bcast(task)
+        if isinstance(task, str):
+            raise InputError(task)
+        settle_driver_options(cfg, task)
+        _sessions[:] = [_Session(cfg, task)]
     return _sessions[-1]
 
 
@@ -87,23 +97,28 @@ def inparser_adder(cfg: Any) -> None:
 def get_mpisppy_helper_object(cfg: Any) -> Any:
     """The driver's first call after parsing: bad input ends every rank here, before any waits for another."""
     try:
-        _refuse_unfit_ranks(_session(cfg).scope, cfg, MPI.COMM_WORLD.size)
+        run = _session(cfg).run
+        _refuse_unfit_ranks(run, cfg)
     except InputError as error:
         _leave(error)
-    if _session(cfg).scope.options.method == "implicit":
-        _solve_implicit(cfg)
+    if isinstance(run, CompactMethod) and not cfg.EF:
+        # The driver has no route for a model without scenarios, so the program ends here.
+        run.open()
+        run.work()
+        custom_writer(None, cfg)
+        sys.exit(0)
     # A researcher's module that builds on this one may have replaced some of the hooks.
     return sys.modules.get(os.path.basename(cfg.module_name or ""), sys.modules[__name__])
 
 
-def _refuse_unfit_ranks(scope: Scope, cfg: Any, ranks: int) -> None:
-    if scope.options.ranks not in (None, ranks):
-        raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {ranks}")
-    if not scope.options.is_compact:
-        Layout.of(scope, ranks, sum(bool(cfg[name]) for name in STOCK_SPOKES))
-    elif ranks > 1:
-        raise InputError(f"the {scope.options.method} model is one MIP and runs on one rank, not on {ranks}")
-    elif cfg.EF and scope.method_tree.deciding_nodes > MAX_EF_NODES:
+def _refuse_unfit_ranks(run: Method, cfg: Any) -> None:
+    if run.options.ranks not in (None, run.ranks):
+        raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {run.ranks}")
+    if isinstance(run, CylinderMethod):
+        run.share_ranks(sum(bool(cfg[name]) for name in STOCK_SPOKES))
+    elif run.ranks > 1:
+        raise InputError(f"the {run.name} model is one MIP and runs on one rank, not on {run.ranks}")
+    elif cfg.EF and run.task.method_tree.deciding_nodes > MAX_EF_NODES:
         raise InputError(f"--EF: mpi-sppy needs a communicator a node, and more than {MAX_EF_NODES:,} are too many")
 
 
@@ -128,31 +143,30 @@ def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]
     # mpi-sppy's Lagrangian spoke trusts E[W] = 0, so --lagrangian gets ours.
     spokes[:] = [spoke for spoke in spokes if spoke["spoke_class"] is not LagrangianOuterBound]
     hub["hub_kwargs"]["options"]["writes_solution"] = bool(cfg.solution_base_name or cfg.write_xhat_file)
+    assert isinstance(session.run, CylinderMethod)
     session.run.open()
-    wire(session.run, session.scenarios, Layout.of(session.scope, session.run.ranks, len(spokes)), hub, spokes)
+    configure(session.run, session.scenarios, hub, spokes)
 
 
 class _Reporting(EFExtension):
-    def post_solve(self, results: Any) -> Any:
-        run = _sessions[-1].run
-        if self.ef.tree_solution_available:
-            Binaries(run.scope.method_tree, list(self.ef.local_scenarios.values())).post(run)
-        post_reported_bound(run, results)
-        stop_as_solved(run)
-        run.result = finish(run)
-        return results
-
     def pre_solve(self) -> None:
         """The solver's clock starts only now, after the model was built."""
-        run = _sessions[-1].run
-        if run.options.time_limit and run.scope.solver.time_option:
-            self.ef.solver.options[run.scope.solver.time_option] = max(run.board.seconds_left(), 1.0)
+        self.ef.solver.options.update(_sessions[-1].compact_run.time_options())
+
+    def post_solve(self, results: Any) -> Any:
+        run, models = _sessions[-1].compact_run, list(self.ef.local_scenarios.values())
+        with run.sharing_failure():
+            run.take_results(
+                results, Binaries(run.task.method_tree, models) if self.ef.tree_solution_available else None
+            )
+        run.conclude()
+        return results
 
 
 def ef_dict_callback(ef: dict[str, Any], cfg: Any) -> None:
     session = _session(cfg)
-    gap = session.scope.options.gap if cfg.EF_mipgap is None else cfg.EF_mipgap
-    ef["solver_options"] = session.scope.solver.gap_options(0.9 * gap) | (ef["solver_options"] or {})
+    gap = session.task.options.gap if cfg.EF_mipgap is None else cfg.EF_mipgap
+    ef["solver_options"] = session.task.solver.gap_options(SOLVER_GAP_SHARE * gap) | (ef["solver_options"] or {})
     ef["options"]["turn_off_names_check"] = True
     ef |= {"all_scenario_names": session.scenarios.names, "all_nodenames": session.scenarios.node_names}
     ef["extensions"] = _Reporting
@@ -165,28 +179,15 @@ def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
     run.close()
     if run.rank == 0:
         try:
-            if run.result is None:
-                raise SolveError(run.board.failure)
-            result = delivered(run.result, run.started, run.options.out, run.options.report)
+            record = run.outcome()
+            assert record is not None
+            result = delivered(record, run.started, run.options.out, run.options.report)
             print(f"\n{result.summary()}\n{where_it_is(run.options.out)}", flush=True)
         except (InputError, SolveError, OSError) as error:
             failure = str(error)
     sleeping_barrier(run.comm)
     if failure := run.comm.bcast(failure):
         _leave(SolveError(failure))
-
-
-def _solve_implicit(cfg: Any) -> NoReturn:
-    """The driver has no route for a model without scenarios, so this one ends the program itself."""
-    run = _session(cfg).run
-    run.open()
-    try:
-        solve_compact(run)
-        run.result = finish(run)
-    except SolveError as error:
-        run.board.fail(str(error))
-    custom_writer(None, cfg)
-    sys.exit(0)
 
 
 def _leave(error: Exception) -> NoReturn:

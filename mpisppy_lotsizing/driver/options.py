@@ -9,8 +9,10 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import input_paths, load
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag
 from mpisppy_lotsizing.instance.design import EXAMPLE
+from mpisppy_lotsizing.methods.explicit import Explicit
+from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options, help_of, key_of
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
 
 # mpi-sppy's spokes that run as they are. Its --lagrangian is served by our spoke.
@@ -63,7 +65,7 @@ def declare_options(cfg: Any) -> None:
         cfg.add_to_config(option.name, option.metadata["help"], type(option.default), None)
 
 
-def scope_of(cfg: Any) -> Scope:
+def task_of(cfg: Any) -> Task:
     given = {value.name(): value.value() for value in cfg.user_values() if value.value() is not False}
     for reason, names in REFUSED.items():
         if refused := [name for name in names if name in given]:
@@ -78,20 +80,20 @@ def scope_of(cfg: Any) -> Scope:
     written = [given[name] for name in FILE_OPTIONS if name in given]
     written += [given["solution_base_name"] + suffix for suffix in (".csv", ".npy") if "solution_base_name" in given]
     refuse_to_replace(input_paths(instance), written)
-    scope = Scope(instance, options)
-    if scope.is_sampled and (needs := given.keys() & BY_SCENARIO):
+    task = Task(instance, options)
+    if task.is_sampled and (needs := given.keys() & BY_SCENARIO):
         raise InputError(
             f"{flag(min(needs))} cannot work with --paths: it would report on the sample as if on the tree"
         )
-    return scope
+    return task
 
 
-def settle_driver_options(cfg: Any, scope: Scope) -> None:
+def settle_driver_options(cfg: Any, task: Task) -> None:
     """Gives the driver's own options the values that it needs."""
-    options = scope.options
-    cfg.quick_assign("EF", bool, options.method == "explicit")
-    cfg.solver_name, cfg.default_rho = scope.solver.name, options.default_rho
-    cfg.quick_assign("EF_solver_name", str, scope.solver.name)
+    options = task.options
+    cfg.quick_assign("EF", bool, method_for(task) is Explicit)
+    cfg.solver_name, cfg.default_rho = task.solver.name, options.default_rho
+    cfg.quick_assign("EF_solver_name", str, task.solver.name)
     if "max_stalled_iters" not in {value.name() for value in cfg.user_values()}:
         cfg.max_stalled_iters = options.max_iterations + 1
 

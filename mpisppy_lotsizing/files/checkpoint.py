@@ -28,6 +28,7 @@ PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
 class Checkpoint:
     """`cost` is the best full-tree objective. `schedule` has its carry-overs by the full tree's deciding nodes or
     in common. `hedging` is PH's state by scenario, which fits only a run with the same `hedging_key`.
+    `own` holds any further arrays of the method that wrote it.
     """
 
     cost: float | None
@@ -36,12 +37,26 @@ class Checkpoint:
     priced: PricedPlan | None
     hedging_key: str = ""
     hedging: dict[str, np.ndarray] = field(default_factory=dict)
+    own: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.schedule or self.priced or self.hedging or self.own)
+
+    def is_same_as(self, other: "Checkpoint") -> bool:
+        """Plans and arrays are replaced, never changed, so it is enough that they are the same objects."""
+
+        def marks(of: Checkpoint) -> list[Any]:
+            return [of.bound, *map(id, (of.schedule, of.priced, *of.hedging.values(), *of.own.values()))]
+
+        return marks(self) == marks(other)
 
 
 def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoint: Checkpoint) -> None:
     header: dict[str, Any] = {"format": FORMAT, "instance": problem.instance.name, "problem": _identity(problem, risk)}
     header |= {"cost": checkpoint.cost, "bound": checkpoint.bound, "hedging_key": checkpoint.hedging_key}
     arrays: dict[str, Any] = {f"hedging_{name}": values for name, values in checkpoint.hedging.items()}
+    arrays |= {f"own_{name}": values for name, values in checkpoint.own.items()}
     if schedule := checkpoint.schedule:
         arrays |= {"setups": schedule.setups, "carry_over": schedule.carry_over}
     if priced := checkpoint.priced:
@@ -67,9 +82,12 @@ def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkp
                 f"{path}: belongs to another instance, tree or objective (it was written for {header['instance']!r})"
             )
         schedule = Schedule(arrays["setups"], arrays["carry_over"]) if "setups" in arrays else None
-        hedging = {name.removeprefix("hedging_"): a for name, a in arrays.items() if name.startswith("hedging_")}
+        hedging, own = (
+            {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+            for prefix in ("hedging_", "own_")
+        )
         priced = _priced(problem, header, arrays) if "plan_setups" in arrays else None
-        return Checkpoint(header["cost"], header["bound"], schedule, priced, header["hedging_key"], hedging)
+        return Checkpoint(header["cost"], header["bound"], schedule, priced, header["hedging_key"], hedging, own)
     except InputError:
         raise
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):

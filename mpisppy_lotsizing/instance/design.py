@@ -16,6 +16,7 @@ from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, MAX_PERIODS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
+from mpisppy_lotsizing.seeds import Stream, generator
 
 EXAMPLE = "example"
 ITEMS_A_COPY = 10
@@ -88,7 +89,7 @@ def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, c
     data = _plant(CELLS[name], copies)
     forecast = data["demand"]["forecast"]
     law = DemandLaw(np.tile(list(forecast.values()), (periods, 1)), Distribution.LUMPY)
-    draws = law.draw(np.random.default_rng([seed, zlib.crc32(name.encode())]), branches)
+    draws = law.draw(generator(seed, Stream.GENERATED_INSTANCE, zlib.crc32(name.encode())), branches)
     data["demand"]["outcomes"] = [
         [{"probability": 1 / branches, "demand": dict(zip(forecast, row, strict=True))} for row in rows]
         for rows in draws.swapaxes(0, 1).tolist()

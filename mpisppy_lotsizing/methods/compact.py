@@ -1,29 +1,26 @@
-"""The paper's compact models, handed whole to a solver: implicit (a variable a node) and explicit (mpi-sppy's)."""
+"""What the paper's compact models share: each is one MIP, handed whole to a solver in one process."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
-from mpisppy_lotsizing.model.algebra import build_model
-from mpisppy_lotsizing.model.compiled import CompiledModel
-from mpisppy_lotsizing.model.lot_limits import lot_limits
-from mpisppy_lotsizing.model.mip import run_mip
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs
-from mpisppy_lotsizing.result.record import Status
-from mpisppy_lotsizing.solving.method import Run
+from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, run_mip
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Binaries:
-    """A compact model's Y by period and Z by deciding node, each a flat list with the items innermost."""
+    """A compact model's Y by period and Z by deciding node, as one flat list with the items innermost."""
 
     def __init__(self, tree: ScenarioTree, models: list[Any]) -> None:
         """`models` is the implicit model alone, or the explicit model's scenarios."""
         self.tree, first = tree, models[0]
+        self.items = len(first.Items)
         self.variables = [first.Y[i, t] for t in first.Periods for i in first.Items]
         if len(models) == 1:
             places = [(first, node + 1) for node in range(tree.deciding_nodes)]
@@ -32,82 +29,82 @@ class Binaries:
             places = [(models[path], int(tree.period[d]) + 1) for d, path in enumerate(paths)]
         self.variables += [model.Z[i, index] for model, index in places for i in first.Items]
 
-    def post(self, run: Run, values: Floats | None = None) -> None:
-        """Put the solution's schedule on the board; by default the one in the Pyomo variables."""
+    def schedule(self, values: Floats | None = None) -> Schedule:
+        """By default of the solution in the Pyomo variables."""
         if values is None:
             values = np.array([variable.value for variable in self.variables], dtype=float)
-        setups, carry_over = np.split(values.reshape(-1, run.plant.items) > 0.5, [run.plant.periods])
-        if not run.scope.is_exact:
-            carry_over = best_carry_overs(run.plant, setups, self.tree.expected_choice(carry_over))
-        schedule = Schedule(setups, carry_over)
-        run.board.post_schedule(run.lp.cost(schedule), schedule)
+        return Schedule(*np.split(values.reshape(-1, self.items) > 0.5, [self.tree.periods]))
 
 
-def solve_compact(run: Run) -> None:
-    tree, board = run.scope.method_tree, run.board
-    if run.options.method == "implicit":
-        model = build_model(run.plant, tree, lot_limits(run.plant, tree.peak_total_demand))
-        binaries = Binaries(tree, [model])
-    else:
-        model, binaries = _explicit(run, tree)
-    solve = _solve_with_highs if run.scope.solver.is_highs else _solve_through_pyomo
-    if not board.should_stop():
-        solve(run, model, binaries)
-    stop_as_solved(run)
+class CompactMethod(Method, ABC):
+    @abstractmethod
+    def build(self) -> tuple[Any, Binaries]:
+        """The Pyomo model of the task's `method_tree`."""
 
+    @property
+    def solver_threads(self) -> int:
+        return self.task.cores
 
-def stop_as_solved(run: Run) -> None:
-    """A solver that ended by itself has closed its own gap, which is the run's only if no pricing follows."""
-    if not run.board.should_stop():
-        run.board.stop(Status.GAP_REACHED if run.scope.is_exact else Status.CONVERGED)
+    def describe_workers(self) -> str:
+        return f"{self.solver_threads} thread{'s' * (self.solver_threads > 1)}"
 
+    def work(self) -> None:
+        with self.sharing_failure():
+            model, binaries = self.build()
+            solve = self._solve_with_highs if self.task.solver.is_highs else self._solve_through_pyomo
+            if not self.state.should_stop():
+                solve(model, binaries)
+        self.conclude()
 
-def post_compact_bound(run: Run, bound: float) -> None:
-    if not run.scope.is_sampled:
-        run.board.post_bound(bound)
+    def conclude(self) -> None:
+        if not self.state.should_stop():
+            self.state.stop(self.plans.solved_status)
+        super().conclude()
 
+    def post_bound(self, bound: float) -> None:
+        if not self.task.is_sampled:
+            self.state.post_bound(bound)
 
-def _explicit(run: Run, tree: ScenarioTree) -> tuple[Any, Binaries]:
-    from mpisppy_lotsizing.solving.scenarios import Scenarios, extensive_form
+    def take_results(self, results: Any, binaries: Binaries | None) -> None:
+        """What a solver answered through Pyomo. `binaries` hold its solution, if it has one."""
+        if binaries:
+            self.plans.offer_solution(binaries.schedule())
+        if isinstance(bound := results.problem.lower_bound, int | float):
+            self.post_bound(float(bound))
 
-    model, paths = extensive_form(Scenarios(run.plant, tree), run.options.risk)
-    return model, Binaries(tree, paths)
+    def _solve_with_highs(self, model: Any, binaries: Binaries) -> None:
+        from mpisppy_lotsizing.model.compiled import CompiledModel
 
+        compiled = CompiledModel(model)
+        columns = compiled.columns_of(binaries.variables)
+        outcome = run_mip(
+            compiled.program.to_highs(mip_rel_gap=SOLVER_GAP_SHARE * self.options.gap),
+            self.state.seconds_left(),
+            should_stop=self.state.should_stop,
+            on_bound=self.post_bound,
+            on_solution=lambda _, x: self.plans.offer_solution(binaries.schedule(x[columns])),
+        )
+        if outcome.x is not None:
+            self.plans.offer_solution(binaries.schedule(outcome.x[columns]))
+        self.post_bound(outcome.bound)
 
-def _solve_with_highs(run: Run, model: Any, binaries: Binaries) -> None:
-    compiled = CompiledModel(model)
-    columns = compiled.columns_of(binaries.variables)
-    outcome = run_mip(
-        compiled.program.to_highs(mip_rel_gap=0.9 * run.options.gap),
-        run.board.seconds_left(),
-        should_stop=run.board.should_stop,
-        on_bound=lambda bound: post_compact_bound(run, bound),
-        on_solution=lambda _, x: binaries.post(run, x[columns]),
-    )
-    if outcome.x is not None:
-        binaries.post(run, outcome.x[columns])
-    post_compact_bound(run, outcome.bound)
+    def _solve_through_pyomo(self, model: Any, binaries: Binaries) -> None:
+        from pyomo.environ import SolverFactory
 
+        chosen = self.task.solver
+        solver = SolverFactory(chosen.name)
+        solver.options.update(chosen.gap_options(SOLVER_GAP_SHARE * self.options.gap) | self.time_options())
+        try:
+            if hasattr(solver, "set_instance"):
+                solver.set_instance(model)
+            results = solver.solve(model, load_solutions=False)
+            if is_solved := len(results.solution) > 0:
+                model.solutions.load_from(results)
+        except Exception as error:
+            raise SolveError(f"{chosen.name} failed: {' '.join(str(error).split())}") from error
+        self.take_results(results, binaries if is_solved else None)
 
-def _solve_through_pyomo(run: Run, model: Any, binaries: Binaries) -> None:
-    chosen = run.scope.solver
-    solver = pyo.SolverFactory(chosen.name)
-    solver.options.update(chosen.gap_options(0.9 * run.options.gap))
-    if chosen.time_option and math.isfinite(run.board.seconds_left()):
-        solver.options[chosen.time_option] = max(run.board.seconds_left(), 1.0)
-    try:
-        if hasattr(solver, "set_instance"):
-            solver.set_instance(model)
-        results = solver.solve(model, load_solutions=False)
-        if len(results.solution):
-            model.solutions.load_from(results)
-            binaries.post(run)
-    except Exception as error:
-        raise SolveError(f"{chosen.name} failed: {' '.join(str(error).split())}") from error
-    post_reported_bound(run, results)
-
-
-def post_reported_bound(run: Run, results: Any) -> None:
-    bound = results.problem.lower_bound
-    if isinstance(bound, int | float):
-        post_compact_bound(run, float(bound))
+    def time_options(self) -> dict[str, float]:
+        """The time that is left, for a solver that is called through Pyomo."""
+        name, seconds = self.task.solver.time_option, self.state.seconds_left()
+        return {name: max(seconds, 1.0)} if name and math.isfinite(seconds) else {}

@@ -15,6 +15,7 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
@@ -42,9 +43,9 @@ class Flow:
         self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
         above = tree.parent[:deciding]
         opening = np.outer(above < 0, plant.initial_stock + plant.recallable)
-        earlier = np.where(above[:, None] >= 0, self.quantity[above], -1)
-        self._arrivals = np.where(plant.lead_time, earlier, self.quantity)
-        balance = program.add_rows(opening, opening, (self._arrivals, -1))
+        ordered_at = lead_times.ordering_nodes(plant, tree)
+        arrivals = np.where(ordered_at >= 0, self.quantity[ordered_at, np.arange(plant.items)], -1)
+        balance = program.add_rows(opening, opening, (arrivals, -1))
         components, parents = np.nonzero(plant.usage)
         program.entries.add(balance[:, components], self.quantity[:, parents], plant.usage[components, parents])
         self._pieces = [self._add_period(period) for period in range(tree.periods)]
@@ -57,8 +58,7 @@ class Flow:
         for item in np.flatnonzero(self._ships).tolist():
             self._add_shipments(item)
 
-        self.capacity_rows = program.add_rows(-INFINITY, plant.capacity[self.period])
-        program.entries.add(self.capacity_rows[:, plant.resource], self.quantity, plant.unit_time)
+        self.capacity_rows = capacity.add_capacity_rows(program, plant, self.quantity, plant.capacity[self.period])
         self._price_stock_and_backlog()
         if risk:
             self._add_tail_cost(risk)

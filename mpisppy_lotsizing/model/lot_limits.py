@@ -4,6 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 
 
 def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
@@ -24,8 +25,7 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
             continue
         # A lot is of use only to customers, and to parents made once it has arrived.
         later_use = np.cumsum((limits[:, parents] @ usage)[::-1])[::-1] + demand[item] + plant.recallable[item]
-        if plant.lead_time[item]:
-            later_use = np.append(later_use[1:], 0.0)
+        later_use = lead_times.by_making(later_use[:, None], lead_times.periods_of(plant, item))[:, 0]
         limits[:, item] = np.minimum(limits[:, item], np.minimum(later_use, total))
         totals[item] = min(total, limits[:, item].sum())
     return limits
@@ -33,12 +33,9 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
 
 def _physical_limits(plant: Plant) -> Floats:
     """What capacity and the supply of components allow."""
-    limits = np.full((plant.periods, plant.items), np.inf)
-    np.divide(plant.capacity[:, plant.resource], plant.unit_time, out=limits, where=plant.unit_time > 0)
+    limits = capacity.largest_lots(plant)
     for item in plant.parents_first[::-1]:
-        arrived = np.cumsum(limits[:, item])
-        if plant.lead_time[item]:
-            arrived = np.append(0.0, arrived[:-1])
+        arrived = lead_times.by_arrival(np.cumsum(limits[:, [item]], axis=0), lead_times.periods_of(plant, item))[:, 0]
         supply = plant.initial_stock[item] + plant.recallable[item] + arrived
         for parent in np.flatnonzero(plant.usage[item]):
             limits[:, parent] = np.minimum(limits[:, parent], supply / plant.usage[item, parent])
@@ -49,7 +46,7 @@ def _surplus_may_pay(plant: Plant) -> Bools:
     """Whether making a unit that nobody wants can be cheaper than holding its components."""
     remaining = np.array([[1], [plant.periods]])
     saved = remaining * (plant.holding_cost @ plant.usage)
-    spent = plant.unit_cost + (remaining - plant.lead_time) * plant.holding_cost
+    spent = plant.unit_cost + lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
     return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
 
 

@@ -18,6 +18,8 @@ NO_HEURISTICS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# A solver gets this share of the gap that was asked for, so that its tolerances cannot take the real gap past it.
+SOLVER_GAP_SHARE = 0.9
 _Status = highspy.HighsModelStatus
 _WITH_A_BOUND = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 

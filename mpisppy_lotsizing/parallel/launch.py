@@ -11,11 +11,10 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, SolveError
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
-from mpisppy_lotsizing.result.record import ResultRecord
-from mpisppy_lotsizing.solving.task import Scope
 
 TASK_FILE, ANSWER_FILE, STOP_FILE = "task", "answer", "stop"
 
@@ -33,23 +32,33 @@ def mpiexec_command() -> list[str]:
 
 
 def run_ranks(
-    scope: Scope, ranks: int, started: float, *, progress: bool, meanwhile: Callable[[], None]
-) -> ResultRecord:
-    """`meanwhile` runs once while the ranks work."""
+    program: str,
+    job: Any,
+    ranks: int,
+    started: float,
+    *,
+    progress: bool,
+    meanwhile: Callable[[], None],
+    advice: str = "",
+) -> Any:
+    """What the module `program` answers to `job`; it must call `serve`. `meanwhile` runs once while the ranks work.
+
+    `advice` ends the message for a rank that was lost.
+    """
     with tempfile.TemporaryDirectory(prefix="lotsizing-") as name:
         folder = Path(name)
-        task = {"scope": scope, "progress": progress}
+        task = {"job": job, "progress": progress}
         task |= {"started": time.time() - (time.monotonic() - started), "parent": os.getpid()}
         (folder / TASK_FILE).write_bytes(pickle.dumps(task))
         # -P keeps files in the user's folder from standing in for our modules.
-        program = [sys.executable, "-P", "-m", "mpi4py", "-m", "mpisppy_lotsizing.api.rank", name]
+        python = [sys.executable, "-P", "-m", "mpi4py", "-m", program, name]
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"}
         with (
             (folder / "errors").open("w+", encoding="utf-8", errors="replace") as errors,
             on_interrupt((folder / STOP_FILE).touch),
             # In a session of their own the ranks miss the terminal's Ctrl-C, which mpiexec would answer by killing.
             subprocess.Popen(
-                [*mpiexec_command(), "-n", str(ranks), *program],
+                [*mpiexec_command(), "-n", str(ranks), *python],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=errors,
@@ -71,14 +80,38 @@ def run_ranks(
             errors.seek(0)
             complaints = [line.strip() for line in errors if line.strip()]
         if not (folder / ANSWER_FILE).exists():
-            raise SolveError(_failure(scope, process.returncode, complaints))
+            raise SolveError(_failure(process.returncode, complaints) + advice)
         answer = pickle.loads((folder / ANSWER_FILE).read_bytes())
-    if isinstance(answer, SolveError):
+    if isinstance(answer, InputError | SolveError):
         raise answer
     return answer
 
 
-def _failure(scope: Scope, status: int, complaints: list[str]) -> str:
+def _failure(status: int, complaints: list[str]) -> str:
     cause = next((line for line in reversed(complaints) if "Error" in line), "".join(complaints[-1:]))
-    advice = "; --resume continues from the last checkpoint" if scope.options.out else ""
-    return f"a rank ended before the run did (mpiexec's status {status}{': ' + cause if cause else ''}){advice}"
+    return f"a rank ended before the run did (mpiexec's status {status}{': ' + cause if cause else ''})"
+
+
+def serve(folder: Path, work: Callable[..., Any]) -> None:
+    """A rank's side of `run_ranks`. What `work` returns on the first rank is the answer."""
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    # The folder is private to this user and lives for one run, so its pickles are our own.
+    task = comm.bcast(pickle.loads((folder / TASK_FILE).read_bytes()) if comm.rank == 0 else None)
+    started = time.monotonic() - comm.bcast(time.time() - task["started"])
+
+    def should_interrupt() -> bool:
+        try:
+            os.kill(task["parent"], 0)
+        except ProcessLookupError:
+            # No one is left to take the result.
+            return True
+        return (folder / STOP_FILE).exists()
+
+    try:
+        answer = work(task["job"], comm, started, progress=task["progress"], should_interrupt=should_interrupt)
+    except (InputError, SolveError) as error:
+        answer = error
+    if comm.rank == 0:
+        (folder / ANSWER_FILE).write_bytes(pickle.dumps(answer))

@@ -1,4 +1,4 @@
-"""A light thread in each rank that carries the board's notes.
+"""A light thread in each rank that carries the messages of the shared state.
 
 Its polling also keeps MPI moving while the rank is inside a solver. Without that, a read of this
 rank's mpi-sppy window would wait for the solve to end.
@@ -10,17 +10,17 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from mpisppy_lotsizing.parallel.shared_state import Board
+from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.result.record import Status
 
 POLL_SECONDS = 0.005
 
 
-class Courier:
+class Messenger:
     """`comm` is None where there is one rank and no MPI. `on_tick` runs in the thread after every poll."""
 
-    def __init__(self, board: Board, comm: Any, on_tick: Callable[[], None]) -> None:
-        self.board, self.on_tick = board, on_tick
+    def __init__(self, state: SharedState, comm: Any, on_tick: Callable[[], None]) -> None:
+        self.state, self.on_tick = state, on_tick
         self.comm = comm.Dup() if comm is not None and comm.size > 1 else None
         self._sending: list[Any] = []
         self._sent = self._received = 0
@@ -31,34 +31,34 @@ class Courier:
     def _work(self) -> None:
         while not self._closing.wait(POLL_SECONDS):
             try:
-                if self.board.is_interrupted:
-                    self.board.stop(Status.INTERRUPTED)
+                if self.state.is_interrupted:
+                    self.state.stop(Status.INTERRUPTED)
                 self._exchange()
                 self.on_tick()
             except Exception as error:
-                self.board.fail("".join(traceback.format_exception_only(error)).strip())
+                self.state.fail("".join(traceback.format_exception_only(error)).strip())
 
     def _exchange(self) -> None:
-        comm, board = self.comm, self.board
+        comm, state = self.comm, self.state
         if comm is None:
-            board.outbox.clear()
+            state.outbox.clear()
             return
-        while board.outbox:
-            note = board.outbox.popleft()
-            self._sending += [comm.isend(note, rank) for rank in range(comm.size) if rank != comm.rank]
+        while state.outbox:
+            news = state.outbox.popleft()
+            self._sending += [comm.isend(news, rank) for rank in range(comm.size) if rank != comm.rank]
             self._sent += 1
         self._sending = [request for request in self._sending if not request.Test()]
         while message := comm.improbe():
-            board.take(*message.recv())
+            state.take(*message.recv())
             self._received += 1
 
     def close(self) -> None:
-        """Collective. Every note that was sent is received, so that MPI can end cleanly."""
+        """Collective. Every message that was sent is received, so that MPI can end cleanly."""
         self._closing.set()
         self._thread.join()
         if self.comm is None:
             return
-        self.board.outbox.clear()
+        self.state.outbox.clear()
         due = self.comm.allreduce(self._sent) - self._sent
         while self._received < due or self._sending:
             self._exchange()

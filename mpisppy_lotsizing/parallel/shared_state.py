@@ -1,7 +1,7 @@
-"""What all the ranks of a run know: the best plan, the best bound, the consensus, and whether to stop.
+"""What all the ranks of a run know: the best plan, the best bound, and whether to stop.
 
 mpi-sppy's windows carry nonants and weights, but neither x̄ nor a spoke's setups. Each rank therefore
-has a copy of this board, and a courier takes what one rank posts to the others.
+has a copy of this state, and a `Messenger` takes what one rank posts to the others.
 """
 
 import math
@@ -9,40 +9,84 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, TypeVar
 
-from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
-from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
 
-Note = tuple[str, Any]
+Value = TypeVar("Value")
+# The name of a slot, and a value for it.
+Message = tuple[str, Any]
 
 
-class Board:
-    """`incumbent` is a cost and schedule on the working tree. Where that is not the full tree
-    (`is_exact`), only `priced` has a cost that may be shown. Bounds are always for the full tree.
+@dataclass(eq=False)
+class Slot(Generic[Value]):
+    """One kind of message. `merge(held, new)` gives what the slot holds next: `held` itself if `new` is no news.
+
+    `post` gives a value to every rank. `cost` is there if a value has a cost that may be shown.
     """
 
-    def __init__(self, deadline: float, is_exact: bool) -> None:
-        self.deadline, self.is_exact = deadline, is_exact
-        self.incumbent: tuple[float, Schedule | None] = (math.inf, None)
-        self.priced: PricedPlan | None = None
-        self.bound = -math.inf
-        self.consensus: Consensus | None = None
-        self.status: Status | None = None
-        self.finished: set[int] = set()
-        self.failure = ""
+    value: Value
+    merge: Callable[[Value, Value], Value]
+    post: Callable[[Value], None]
+    cost: Callable[[Value], float] | None = None
+
+
+class SharedState:
+    """`priced` is the best plan for the whole problem, and `bound` holds for the whole problem too."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
         self.is_interrupted = False
-        self.outbox: deque[Note] = deque()
+        self.outbox: deque[Message] = deque()
         self.on_post: Callable[[], None] = lambda: None
         self._lock = threading.Lock()
+        self._slots: dict[str, Slot[Any]] = {}
+        self._priced: Slot[PricedPlan | None] = self.slot("priced", None, _cheaper, _expected_cost)
+        self._bound = self.slot("bound", -math.inf, lambda held, new: new if held < new < math.inf else held)
+        self._finished = self.slot("finished", frozenset[int](), frozenset.union)
+        self._status: Slot[Status | None] = self.slot("status", None, self._first_or_interrupted)
+        self._failure = self.slot("failure", "", lambda held, new: held or new)
+
+    def slot(
+        self,
+        name: str,
+        empty: Value,
+        merge: Callable[[Value, Value], Value],
+        cost: Callable[[Value], float] | None = None,
+    ) -> Slot[Value]:
+        """Declares a kind of message. Every rank must do so before the run opens, and values must pickle."""
+        if name in self._slots:
+            raise ValueError(f"there is a slot named {name!r} already")
+        self._slots[name] = Slot(empty, merge, partial(self._post, name), cost)
+        return self._slots[name]
+
+    @property
+    def priced(self) -> PricedPlan | None:
+        return self._priced.value
+
+    @property
+    def bound(self) -> float:
+        return self._bound.value
+
+    @property
+    def finished(self) -> frozenset[int]:
+        return self._finished.value
+
+    @property
+    def status(self) -> Status | None:
+        return self._status.value
+
+    @property
+    def failure(self) -> str:
+        return self._failure.value
 
     @property
     def cost(self) -> float:
-        """The objective of the best plan for the full tree."""
-        costs = [self.incumbent[0]] if self.is_exact else []
-        return min([*costs, self.priced.plan.expected_cost if self.priced else math.inf])
+        """The objective of the best plan for the whole problem."""
+        return min(slot.cost(slot.value) for slot in self._slots.values() if slot.cost)
 
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
@@ -50,59 +94,53 @@ class Board:
     def should_stop(self) -> bool:
         return self.status is not None or self.is_interrupted or time.monotonic() >= self.deadline
 
-    def post_schedule(self, cost: float, schedule: Schedule) -> None:
-        self._post("schedule", (cost, schedule))
-
     def post_priced(self, priced: PricedPlan) -> None:
-        self._post("priced", priced)
+        self._priced.post(priced)
 
     def post_bound(self, bound: float) -> None:
-        self._post("bound", bound)
-
-    def post_consensus(self, consensus: Consensus) -> None:
-        self._post("consensus", consensus)
+        self._bound.post(bound)
 
     def post_finished(self, rank: int) -> None:
-        self._post("finished", rank)
+        self._share("finished", frozenset({rank}))
 
     def stop(self, status: Status) -> None:
-        self.share("stop", status)
+        self._share("status", status)
 
     def interrupt(self) -> None:
-        """Safe in a signal handler, as it takes no lock. The courier tells the other ranks."""
+        """Safe in a signal handler, as it takes no lock. The messenger tells the other ranks."""
         self.is_interrupted = True
 
     def fail(self, reason: str) -> None:
-        self.share("failure", reason)
+        self._share("failure", reason)
+        self.stop(Status.STALLED)
 
-    def _post(self, kind: str, content: Any) -> None:
-        if self.share(kind, content):
+    def take(self, name: str, value: Any) -> bool:
+        """Apply a message on this rank alone. False if it told nothing new."""
+        with self._lock:
+            slot = self._slots[name]
+            held, slot.value = slot.value, slot.merge(slot.value, value)
+            return slot.value is not held
+
+    def _post(self, name: str, value: Any) -> None:
+        if self._share(name, value):
             self.on_post()
 
-    def share(self, kind: str, content: Any) -> bool:
-        is_news = self.take(kind, content)
+    def _share(self, name: str, value: Any) -> bool:
+        is_news = self.take(name, value)
         if is_news:
-            self.outbox.append((kind, content))
+            self.outbox.append((name, value))
         return is_news
 
-    def take(self, kind: str, content: Any) -> bool:
-        """Apply a note. False if it told nothing new."""
-        with self._lock:
-            if kind == "schedule" and content[0] < self.incumbent[0]:
-                self.incumbent = content
-            elif kind == "priced" and (self.priced is None or worst_case(content) < worst_case(self.priced)):
-                self.priced = content
-            elif kind == "bound" and self.bound < content < math.inf:
-                self.bound = content
-            elif kind == "consensus":
-                self.consensus = content
-            elif kind == "finished":
-                self.finished.add(content)
-            elif kind == "stop" and self.status not in (content, Status.INTERRUPTED):
-                self.is_interrupted |= content == Status.INTERRUPTED
-                self.status = content if self.status is None or content == Status.INTERRUPTED else self.status
-            elif kind == "failure" and not self.failure:
-                self.failure, self.status = content, self.status or Status.STALLED
-            else:
-                return False
-            return True
+    def _first_or_interrupted(self, held: Status | None, new: Status | None) -> Status | None:
+        if new == Status.INTERRUPTED:
+            self.interrupt()
+            return new
+        return held or new
+
+
+def _cheaper(held: PricedPlan | None, new: PricedPlan | None) -> PricedPlan | None:
+    return min(filter(None, (held, new)), key=worst_case, default=None)
+
+
+def _expected_cost(priced: PricedPlan | None) -> float:
+    return priced.plan.expected_cost if priced else math.inf

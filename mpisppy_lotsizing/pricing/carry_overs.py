@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, ever_carried
+from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 FREEING_GAP = 1e-6
 
@@ -25,7 +28,7 @@ def common_carry_overs(
     """
     plant = lp.plant
     if worth is None:
-        lp.cost(Schedule(setups, np.logical_or.accumulate(setups | plant.initial_setup)))
+        lp.cost(Schedule(setups, ever_carried(plant, setups)))
         worth = lp.lots() * (plant.holding_cost + plant.shortage_cost)
     best = Schedule(setups, best_carry_overs(plant, setups, worth))
     cost = lp.cost(best)
@@ -66,10 +69,14 @@ def free_carry_overs(
 
 def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:
     """The schedule with the carry-overs that most of `lp`'s tree has."""
+    return common_on(lp.plant, lp.tree, schedule)
+
+
+def common_on(plant: Plant, tree: ScenarioTree, schedule: Schedule) -> Schedule:
     if schedule.is_common:
         return schedule
-    share = lp.tree.expected_choice(schedule.carry_over)
-    return Schedule(schedule.setups, best_carry_overs(lp.plant, schedule.setups, share))
+    share = tree.expected_choice(schedule.carry_over)
+    return Schedule(schedule.setups, best_carry_overs(plant, schedule.setups, share))
 
 
 def common_schedule(plan: Plan) -> Schedule:

@@ -3,28 +3,44 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.policy import TOLERANCE, Policy
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.policy import TRAINING, Policy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
-from mpisppy_lotsizing.pricing.sampling import affordable_draws, fresh_rng, mean_interval, tree_of_draws
+from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem
 
-MAX_PASSES = 5
-MAX_DRAWS = 2000
-RACE_DRAWS = 300
-# A pass is allowed so many times what its solves took in training.
-PASS_MARGIN = 1.4
-# Up to this size, where SDDP has not converged after so many iterations, one LP for the tree is sooner done.
-ONE_LP_SIZE = 40_000
-ONE_LP_AFTER_ITERATIONS = 60
+
+@dataclass(frozen=True, kw_only=True)
+class DecompositionParameters(Parameters):
+    """A pass lets the policy decide every node of the tree."""
+
+    max_passes: int = 5
+    # A pass is allowed so many times what its solves took in training, and another needs so many times that.
+    pass_margin: float = 1.4
+    further_pass_margin: float = 1.5
+    # Training for the first pass aims at this share of the tolerance, and for each later one at half as much.
+    first_tolerance_share: float = share(0.7)
+    # Up to this size, where SDDP has not converged after so many iterations, one LP for the tree is sooner done.
+    one_lp_size: int = 40_000
+    one_lp_after_iterations: int = 60
+    # Paths to price a plan on if its tree cannot be listed, and to tell schedules apart in a race.
+    max_draws: int = 2000
+    race_draws: int = 300
+
+
+DECOMPOSITION = DecompositionParameters()
 
 
 def price_by_decomposition(
@@ -55,33 +71,36 @@ def _price_every_node(
     widths = np.bincount(tree.period)[:-1]
     is_independent = problem.stages is not None
 
-    if problem.size <= ONE_LP_SIZE:
-        is_late = within(left() / 5, stop)
-        policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= ONE_LP_AFTER_ITERATIONS or is_late())
-        is_easy = is_independent and policy.sddp.estimated_gap <= TOLERANCE * policy.bound
-        if not is_easy and (exact := _one_lp(problem, policy.schedule, 0.8 * left(), stop)):
+    if problem.size <= DECOMPOSITION.one_lp_size:
+        is_late = within(PRICING_TIME.before_one_lp_share * left(), stop)
+        most = DECOMPOSITION.one_lp_after_iterations
+        policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= most or is_late())
+        is_easy = is_independent and policy.sddp.estimated_gap <= TRAINING.tolerance * policy.bound
+        if not is_easy and (exact := _one_lp(problem, policy.schedule, PRICING_TIME.one_lp_share * left(), stop)):
             return PricedPlan(exact, exact.expected_cost)
 
     def draw_evenly(rng: np.random.Generator, count: int) -> Floats:
         return np.stack([rng.choice(stage.demand, size=count) for stage in policy.stages], axis=1)
 
     def pass_seconds() -> float:
-        return PASS_MARGIN * float(widths @ policy.node_seconds)
+        return DECOMPOSITION.pass_margin * float(widths @ policy.node_seconds)
 
     def pass_is_due(most: float) -> bool:
         return left() <= min(pass_seconds(), most) or stop()
 
-    for passes in range(MAX_PASSES):
+    for passes in range(DECOMPOSITION.max_passes):
         available = left()
-        if stop() or (passes and available < 1.5 * pass_seconds()):
+        if stop() or (passes and available < DECOMPOSITION.further_pass_margin * pass_seconds()):
             break
         # Where the estimated gap misled, rare outcomes may be the cause.
         explore = draw_evenly if passes % 2 else None
-        tolerance = 0.7 * TOLERANCE / 2**passes
-        policy.train(available, seed, tolerance, partial(pass_is_due, 0.7 * available), explore=explore)
+        tolerance = DECOMPOSITION.first_tolerance_share * TRAINING.tolerance / 2**passes
+        policy.train(
+            available, seed, tolerance, partial(pass_is_due, PRICING_TIME.most_pass_share * available), explore=explore
+        )
         plan = policy.run(tree, stop)
         best = min(best, plan, key=lambda plan: plan.expected_cost)
-        if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TOLERANCE):
+        if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TRAINING.tolerance):
             break
     return PricedPlan(best, min(policy.bound, best.expected_cost) if is_independent else None)
 
@@ -97,11 +116,15 @@ def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldSt
 
 
 def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> PricedPlan:
-    left = countdown(0.95 * seconds)
-    policy.train(0.6 * seconds, seed, TOLERANCE, should_stop)
-    path_seconds = PASS_MARGIN * float(policy.node_seconds.sum())
-    draws = affordable_draws(problem.plant, 0.0 if should_stop() else left(), path_seconds + 1e-3, MAX_DRAWS)
-    plan = policy.run(tree_of_draws(problem.draw_paths(fresh_rng(seed), draws)), within(left(), should_stop))
+    left = countdown(PRICING_TIME.usable_share * seconds)
+    policy.train(PRICING_TIME.training_share * seconds, seed, TRAINING.tolerance, should_stop)
+    path_seconds = DECOMPOSITION.pass_margin * float(policy.node_seconds.sum())
+    draws = affordable_draws(
+        problem.plant, 0.0 if should_stop() else left(), path_seconds + 1e-3, DECOMPOSITION.max_draws
+    )
+    plan = policy.run(
+        tree_of_draws(problem.draw_paths(generator(seed, Stream.PRICING_DRAWS), draws)), within(left(), should_stop)
+    )
     return PricedPlan(plan, policy.bound, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
 
 
@@ -112,13 +135,14 @@ def compare_schedules(
 
     Each round trains those still in the race for equal times and drops the worse half.
     """
-    left = countdown(0.95 * seconds)
+    left = countdown(PRICING_TIME.usable_share * seconds)
     race = [Policy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
     while len(race) > 1:
         share = left() / math.ceil(math.log2(len(race))) / len(race)
+        training = PRICING_TIME.race_training_share
         for policy in race:
-            policy.train(0.75 * share, seed, TOLERANCE, should_stop)
-        scores = _scores(problem, race, 0.25 * share, seed, within(left(), should_stop))
+            policy.train(training * share, seed, TRAINING.tolerance, should_stop)
+        scores = _scores(problem, race, (1 - training) * share, seed, within(left(), should_stop))
         race = [race[number] for number in np.argsort(scores, kind="stable")[: math.ceil(len(race) / 2)]]
     return race[0]
 
@@ -128,9 +152,9 @@ def _scores(problem: Problem, race: list[Policy], seconds_each: float, seed: int
     if problem.stages is not None and all(policy.has_close_bound for policy in race):
         return [policy.bound for policy in race]
     if not stop() and all(policy.is_trained for policy in race):
-        path_seconds = PASS_MARGIN * max(float(policy.node_seconds.sum()) for policy in race)
-        draws = affordable_draws(problem.plant, seconds_each, path_seconds, RACE_DRAWS)
-        tree = tree_of_draws(problem.draw_paths(fresh_rng(seed, purpose=1), draws))
+        path_seconds = DECOMPOSITION.pass_margin * max(float(policy.node_seconds.sum()) for policy in race)
+        draws = affordable_draws(problem.plant, seconds_each, path_seconds, DECOMPOSITION.race_draws)
+        tree = tree_of_draws(problem.draw_paths(generator(seed, Stream.RACING_DRAWS), draws))
         costs = [policy.run(tree, stop).expected_cost for policy in race]
         if not stop():
             return costs

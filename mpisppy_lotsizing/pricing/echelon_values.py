@@ -5,18 +5,28 @@ stage's duals and bound nothing.
 """
 
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, set_bounds, set_row_bounds
+from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.stage_lp import StageLp
 from mpisppy_lotsizing.pricing.state import POSITION, net_stock
 
-PIECES = 16
-# A fit uses so many of the latest batches: older ones describe a policy that has since changed.
-BATCHES_KEPT = 10
+
+@dataclass(frozen=True, kw_only=True)
+class CurveParameters(Parameters):
+    """A curve is linear between breaks at the quantiles of the positions that were met."""
+
+    pieces: int = 16
+    # A fit uses so many of the latest batches: older ones describe a policy that has since changed.
+    batches_kept: int = 10
+
+
+CURVES = CurveParameters()
 
 
 class EchelonLp(StageLp):
@@ -24,13 +34,13 @@ class EchelonLp(StageLp):
 
     def _add_future(self, program: LinearProgram) -> None:
         items = self.plant.items
-        lower = np.zeros((PIECES, items))
+        lower = np.zeros((CURVES.pieces, items))
         lower[0] = -INFINITY
         self._pieces = program.add_columns(0.0, lower)
         self._echelon_rows = program.add_rows(np.zeros(items), 0)
         program.entries.add(self._echelon_rows[:, None], self._position, self.plant.content)
         program.entries.add(self._echelon_rows, self._pieces, -1)
-        self._batches: deque[tuple[Floats, Floats]] = deque(maxlen=BATCHES_KEPT)
+        self._batches: deque[tuple[Floats, Floats]] = deque(maxlen=CURVES.batches_kept)
 
     def fit(self, states: Floats, slopes: Floats, following: StageLp) -> None:
         """Learn from the `slopes` of the `following` stage's value at `states`, both (sample, 3, item)."""
@@ -42,8 +52,8 @@ class EchelonLp(StageLp):
         demand = self.stage.demand @ plant.content.T
         reach = np.maximum(echelon.std(axis=0), demand.mean(axis=0) / 4)
         before = echelon + demand[np.arange(len(echelon)) % len(demand)]
-        breaks = np.quantile(before, np.linspace(0, 1, PIECES - 1), axis=0)
-        breaks += np.linspace(-0.5, 0.5, PIECES - 1)[:, None] * reach
+        breaks = np.quantile(before, np.linspace(0, 1, CURVES.pieces - 1), axis=0)
+        breaks += np.linspace(-0.5, 0.5, CURVES.pieces - 1)[:, None] * reach
         middles = np.vstack([breaks[0], (breaks[1:] + breaks[:-1]) / 2, breaks[-1]])
         prices = np.empty_like(middles)
         for item in range(plant.items):

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 
 # The weight of the latest decision in a level.
@@ -13,11 +14,11 @@ LEARNING_RATE = 0.05
 def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
     """Requirements planning without capacity: each lot (period, item) covers the net need until the next arrives."""
     opening = opening_state(plant)[POSITION]
-    made = np.zeros_like(demand)
+    made, is_useful = np.zeros_like(demand), is_open & lead_times.arrives_in_time(plant)
     for item in plant.parents_first:
         needed = (demand[:, item].cumsum() + made @ plant.usage[item] - opening[item]).clip(0)
-        lead_time = plant.lead_time[item]
-        periods = np.flatnonzero(is_open[: plant.periods - lead_time, item])
+        lead_time = lead_times.periods_of(plant, item)
+        periods = np.flatnonzero(is_useful[:, item])
         for period, following in zip(periods, np.append(periods, plant.periods - lead_time)[1:], strict=True):
             made[period:, item] = needed[following + lead_time - 1]
     return np.diff(made, axis=0, prepend=0.0)
@@ -27,7 +28,7 @@ class OrderUpTo:
     """`levels` (period, item) start as cover for mean demand until the next lot, then follow a policy's decisions."""
 
     def __init__(self, plant: Plant, is_open: Bools, mean_demand: Floats) -> None:
-        self.plant = plant
+        self.plant, self._is_useful = plant, lead_times.arrives_in_time(plant)
         position = opening_state(plant)[POSITION] - mean_demand.cumsum(axis=0) + mean_demand
         self.levels = netted_lots(plant, is_open, mean_demand).cumsum(axis=0) + position @ plant.content.T
 
@@ -38,4 +39,4 @@ class OrderUpTo:
     def wanted(self, period: int, states: Floats) -> Floats:
         """(node, item), before capacity and components have their say."""
         lots = (self.levels[period] - states[:, POSITION] @ self.plant.content.T).clip(0)
-        return lots * (period + self.plant.lead_time < self.plant.periods)
+        return lots * self._is_useful[period]

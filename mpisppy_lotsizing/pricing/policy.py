@@ -2,36 +2,49 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.cuts import SDDP
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.rollout import roll_out
-from mpisppy_lotsizing.pricing.stage_chain import WINDOW, EchelonCurves, Sddp, StageChain
+from mpisppy_lotsizing.pricing.stage_chain import EchelonCurves, Sddp, StageChain
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, never, within
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, Stage
 
 DrawPaths = Callable[[np.random.Generator, int], Floats]
 
-TOLERANCE = 5e-4
-MAX_ITERATIONS = 3000
-# Cuts get so many iterations, or a third of the time, to bring their gap below CURVES_GAP of the bound.
-TRIAL_ITERATIONS = 200
-CURVES_GAP = 0.1
-# Cuts whose gap still exceeds the bound itself after their trial will not catch up.
-HOPELESS_GAP = 1.0
-SWEEPS, PATHS_A_SWEEP = 20, 40
-# With less training than this, or with cuts that far off, the order-up-to rule is the better policy.
-LEAST_ITERATIONS, LEAST_SWEEPS = 10, 2
-# Keeps training's draws apart from every other use of a seed.
-TRAINING_STREAM = 1
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingParameters(Parameters):
+    """Gaps are shares of the bound."""
+
+    tolerance: float = share(5e-4)
+    max_iterations: int = 3000
+    # Cuts get so many iterations, or their share of the time, to bring their gap below `curves_gap`.
+    trial_iterations: int = 200
+    curves_gap: float = 0.1
+    # Cuts whose gap still exceeds this after their trial will not catch up.
+    hopeless_gap: float = 1.0
+    sweeps: int = 20
+    paths_a_sweep: int = 40
+    # With less training than this, or with hopeless cuts, the order-up-to rule is the better policy.
+    least_iterations: int = 10
+    least_sweeps: int = 2
+
+
+TRAINING = TrainingParameters()
 
 
 class Policy:
@@ -69,15 +82,18 @@ class Policy:
 
     @property
     def has_close_bound(self) -> bool:
-        return self._gap_is_within(CURVES_GAP)
+        return self._gap_is_within(TRAINING.curves_gap)
 
     @property
     def uses_curves(self) -> bool:
-        return self._sweeps >= LEAST_SWEEPS and not self.has_close_bound
+        return self._sweeps >= TRAINING.least_sweeps and not self.has_close_bound
 
     @property
     def is_trained(self) -> bool:
-        return self.uses_curves or self.sddp.recent_gap(LEAST_ITERATIONS) <= HOPELESS_GAP * self.bound + 1e-6
+        return (
+            self.uses_curves
+            or self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self.bound + 1e-6
+        )
 
     @property
     def node_seconds(self) -> Floats:
@@ -95,7 +111,7 @@ class Policy:
         self,
         seconds: float = math.inf,
         seed: int = 0,
-        tolerance: float = TOLERANCE,
+        tolerance: float = TRAINING.tolerance,
         should_stop: ShouldStop = never,
         *,
         explore: DrawPaths | None = None,
@@ -104,18 +120,21 @@ class Policy:
 
         `explore` draws the paths to train along, where the policy is to meet other demand than `stages`.
         """
-        sddp, stop, trial_is_over = self.sddp, within(seconds, should_stop), within(seconds / 3)
-        rng = np.random.default_rng([seed, TRAINING_STREAM, sddp.iterations, self._sweeps])
+        sddp, stop = self.sddp, within(seconds, should_stop)
+        trial_is_over = within(PRICING_TIME.trial_share * seconds)
+        rng = generator(seed, Stream.TRAINING, sddp.iterations, self._sweeps)
         draw = explore or self._draw_paths
-        least = sddp.iterations + WINDOW
+        least = sddp.iterations + SDDP.window
         while sddp.iterations < least or not self._gap_is_within(tolerance):
             if stop():
                 return False
-            had_trial = sddp.iterations >= TRIAL_ITERATIONS
-            if (had_trial or trial_is_over()) and self._sweeps < SWEEPS and not self.has_close_bound:
-                self._curves.sweep(draw(rng, PATHS_A_SWEEP), stop)
+            had_trial = sddp.iterations >= TRAINING.trial_iterations
+            if (had_trial or trial_is_over()) and self._sweeps < TRAINING.sweeps and not self.has_close_bound:
+                self._curves.sweep(draw(rng, TRAINING.paths_a_sweep), stop)
                 self._sweeps += not stop()
-            elif sddp.iterations >= MAX_ITERATIONS or (had_trial and not self._gap_is_within(HOPELESS_GAP)):
+            elif sddp.iterations >= TRAINING.max_iterations or (
+                had_trial and not self._gap_is_within(TRAINING.hopeless_gap)
+            ):
                 break
             else:
                 sddp.iterate(draw(rng, 1)[0], rng, stop)

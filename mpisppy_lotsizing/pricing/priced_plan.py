@@ -1,5 +1,6 @@
 """A plan, with what is known of its cost."""
 
+import math
 from dataclasses import dataclass
 
 from mpisppy_lotsizing.model.plan import Plan
@@ -30,3 +31,7 @@ class PricedPlan:
 def worst_case(priced: PricedPlan) -> float:
     """An estimate competes with the top of its interval, so that a lucky short simulation does not win."""
     return priced.estimate.high if priced.estimate else priced.plan.expected_cost
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -8,6 +8,8 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.state import (
     after_demand,
@@ -26,7 +28,7 @@ Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
 def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:
     """Decide period by period. A node whose history is on the tree of `follow` takes that plan's decisions."""
     setups = schedule.setups
-    room = plant.room_after(setups).clip(0)
+    room = capacity.room_for_lots(plant, setups)
     twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
     carry_over = schedule.carry_over[tree.period[: tree.deciding_nodes]]
     quantity = np.zeros(carry_over.shape)
@@ -37,7 +39,7 @@ def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, f
         carried, lots, owed = carry_over[level], quantity[level], backlog[level]
         if period:
             # A resource that set nothing up keeps what it had, also where `follow` chose that.
-            is_idle = (setups[period - 1] @ plant.made_on == 0)[plant.resource]
+            is_idle = keeps_its_setup(plant, setups[period - 1])
             carried[:, is_idle] = carry_over[tree.parent[level]][:, is_idle]
         is_new = twin[level] < 0
         lots[is_new], owed[is_new] = rule(period, states[is_new], setups[period] | carried[is_new])

@@ -7,8 +7,9 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.covering import cover
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 
@@ -76,8 +77,7 @@ def schedule_allowing(plant: Plant, wanted: Bools, preference: Floats) -> Schedu
 def opening_schedule(plant: Plant, mean_demand: Floats) -> Schedule:
     """A first schedule, found at once: whatever is needed at all may be made in every period."""
     need = plant.content @ (mean_demand.sum(axis=0) + plant.initial_backlog)
-    wanted = np.tile(need > 0, (plant.periods, 1))
-    wanted[-1] &= plant.lead_time == 0
+    wanted = (need > 0) & lead_times.arrives_in_time(plant)
     # Where not all setups fit, the items take turns.
     turn = (np.arange(plant.periods)[:, None] * 0.382 + np.arange(plant.items) * 0.618) % 1
     return schedule_allowing(plant, wanted, turn)

@@ -12,12 +12,6 @@ from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 LEAST_DRAWS = 30
-# Drawing from this stream of a seed, a test never meets the draws that a tree or a policy was made from.
-TEST_STREAM = 2
-
-
-def fresh_rng(seed: int, purpose: int = 0) -> np.random.Generator:
-    return np.random.default_rng([seed, TEST_STREAM, purpose])
 
 
 def most_draws(plant: Plant) -> int:

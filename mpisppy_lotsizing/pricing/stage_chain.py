@@ -9,8 +9,9 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.cuts import CUT_TOLERANCE, CutLp
+from mpisppy_lotsizing.pricing.cuts import SDDP, CutLp
 from mpisppy_lotsizing.pricing.echelon_values import EchelonLp
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.stage_lp import Decision, StageLp
@@ -19,11 +20,6 @@ from mpisppy_lotsizing.pricing.stopping import ShouldStop, always
 from mpisppy_lotsizing.tree.scenario_tree import Stage
 
 Lp = TypeVar("Lp", bound=StageLp)
-
-# The gap and the time of a solve are estimated from so many of the latest iterations and solves.
-WINDOW = 30
-# A backward step solves at most so many outcomes. The others gain from the same cuts.
-MAX_OUTCOMES_A_STEP = 8
 
 
 class StageChain(Generic[Lp]):
@@ -34,7 +30,7 @@ class StageChain(Generic[Lp]):
     ) -> None:
         self.plant, self.stages, self.fallback = plant, stages, fallback
         self.is_open = schedule.setups | schedule.carry_over
-        self.room = room = plant.room_after(schedule.setups).clip(0)
+        self.room = room = capacity.room_for_lots(plant, schedule.setups)
         is_sold = plant.is_component & (sum(stage.mean for stage in stages) + plant.initial_backlog > 0)
         self.early = [kind(plant, period, stage, room[period], is_sold) for period, stage in enumerate(stages[:-1])]
         self.lps: list[StageLp] = [*self.early, StageLp(plant, plant.periods - 1, stages[-1], room[-1], is_sold)]
@@ -43,7 +39,7 @@ class StageChain(Generic[Lp]):
     def solve(self, period: int, state: Floats, is_open: Bools | None = None) -> Decision | None:
         started = time.monotonic()
         decision = self.lps[period].solve(state, self.is_open[period] if is_open is None else is_open)
-        self.node_seconds[period] += (time.monotonic() - started - self.node_seconds[period]) / WINDOW
+        self.node_seconds[period] += (time.monotonic() - started - self.node_seconds[period]) / SDDP.window
         return decision
 
     def decide(self, stop: ShouldStop, period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
@@ -72,7 +68,7 @@ class Sddp(StageChain[CutLp]):
     @property
     def estimated_gap(self) -> float:
         """How far the policy's cost lies above the bound: what the cuts lately missed along a path."""
-        return self.recent_gap(WINDOW)
+        return self.recent_gap(SDDP.window)
 
     def recent_gap(self, iterations: int) -> float:
         return float(np.mean(self._missed[-iterations:])) if self.iterations >= iterations else math.inf
@@ -84,7 +80,7 @@ class Sddp(StageChain[CutLp]):
             if stop() or not (decision := self.solve(period, state)):
                 break
             visited.append(before_demand(self.plant, period, state, decision.backlog, decision.quantity))
-            if self.iterations >= WINDOW:
+            if self.iterations >= SDDP.window:
                 self.fallback.learn(period, visited[-1])
             state = after_demand(visited[-1], demand)
         missed = sum(self._add_cuts(period, visited[period], rng, stop) for period in reversed(range(len(visited))))
@@ -97,12 +93,12 @@ class Sddp(StageChain[CutLp]):
         """Returns by how much the cuts fell short of the next stage's expected value."""
         lp, stage = self.early[period], self.stages[period]
         believed, _ = lp.cuts.highest(before[lp.tracked])
-        outcomes = rng.permutation(len(believed))[:MAX_OUTCOMES_A_STEP]
+        outcomes = rng.permutation(len(believed))[: SDDP.max_outcomes_a_step]
         missed = 0.0
         for outcome in outcomes:
             state = after_demand(before, stage.demand[outcome])
             decision = None if stop() else self.solve(period + 1, state)
-            if decision and decision.value - believed[outcome] > CUT_TOLERANCE * (1 + decision.value):
+            if decision and decision.value - believed[outcome] > SDDP.cut_tolerance * (1 + decision.value):
                 lp.cuts.add(state[lp.tracked], decision.value, decision.slope[lp.tracked])
                 missed += stage.probability[outcome] * (decision.value - believed[outcome])
         return missed * len(believed) / len(outcomes)

@@ -8,6 +8,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.pricing.state import OWED, POSITION, UNDER_WAY, least_backlog
 from mpisppy_lotsizing.tree.scenario_tree import Stage
 
@@ -38,16 +39,16 @@ class StageLp:
         self.highs = program.to_highs(presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
 
     def _add_flow(self, program: LinearProgram, room: Floats) -> None:
-        plant, keeps = self.plant, self.keeps
+        plant, keeps, under_way = self.plant, self.keeps, lead_times.share_under_way(self.plant)
         # Stock is net stock plus backlog, so net stock bears the holding cost and backlog bears it too.
         self._state = state = program.add_columns(np.zeros((3, plant.items)))
-        self._quantity = quantity = program.add_columns(plant.unit_cost - plant.holding_cost * plant.lead_time)
+        self._quantity = quantity = program.add_columns(plant.unit_cost - plant.holding_cost * under_way)
         self._position = position = program.add_columns(plant.holding_cost, -INFINITY)
         self._given = np.append(state, quantity).astype(np.int32)
         program.offset = -float(plant.holding_cost @ self.stage.mean)
         balance = program.add_rows(0, 0, (position, 1), (state[POSITION], -1), (quantity, -1))
         program.entries.add(balance[:, None], quantity, plant.usage)
-        program.entries.add(program.add_rows(-INFINITY, room)[plant.resource], quantity, plant.unit_time)
+        capacity.add_capacity_rows(program, plant, quantity, room)
 
         self._owed = owed = state[OWED].copy()
         owed[keeps] = program.add_columns(self.backlog_price(self.period - 1)[keeps])
@@ -55,7 +56,7 @@ class StageLp:
         program.add_rows(0, INFINITY, (owed[keeps], 1), (state[POSITION, keeps], 1), (state[UNDER_WAY, keeps], -1))
         # Parents' use is covered whatever the demand turns out to be.
         used = plant.is_component
-        program.add_rows(0, INFINITY, (position[used], 1), (quantity[used], -plant.lead_time[used]), (owed[used], 1))
+        program.add_rows(0, INFINITY, (position[used], 1), (quantity[used], -under_way[used]), (owed[used], 1))
 
     def _add_shortfall(self, program: LinearProgram) -> None:
         """What an item lacks of its largest demand, in (piece, item) columns that ever more outcomes feel."""
@@ -65,7 +66,8 @@ class StageLp:
         price = self.stage.probability[order].cumsum(axis=0) * self.backlog_price(self.period)
         self._shortfall = np.full(widths.shape, -1)
         self._shortfall[widths > 0] = program.add_columns(price[widths > 0], 0.0, widths[widths > 0])
-        rows = program.add_rows(demand[0], INFINITY, (self._position, 1), (self._quantity, -self.plant.lead_time))
+        under_way = lead_times.share_under_way(self.plant)
+        rows = program.add_rows(demand[0], INFINITY, (self._position, 1), (self._quantity, -under_way))
         program.entries.add(rows, self._shortfall, 1)
 
     def _add_future(self, program: LinearProgram) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 
 POSITION, OWED, UNDER_WAY = range(3)
 # What a unit of demand does to each row.
@@ -40,7 +41,7 @@ def before_demand(plant: Plant, period: int, state: Floats, backlog: Floats, qua
     after = np.empty_like(state)
     after[..., POSITION, :] = state[..., POSITION, :] + quantity - quantity @ plant.usage.T
     after[..., OWED, :] = unshipped(plant, period, state, backlog)
-    after[..., UNDER_WAY, :] = quantity * plant.lead_time
+    after[..., UNDER_WAY, :] = quantity * lead_times.share_under_way(plant)
     return after
 
 
@@ -50,9 +51,7 @@ def after_demand(state: Floats, demand: Floats) -> Floats:
 
 def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
     """`wanted` (node, item), cut down to the `room` on each resource and to the components at hand."""
-    load = (wanted * plant.unit_time) @ plant.made_on
-    share = np.divide(room, load, out=np.ones_like(load), where=load > room)
-    lots = wanted * np.where(plant.unit_time > 0, share[:, plant.resource], 1.0)
+    lots, is_delayed = capacity.lots_that_fit(plant, wanted, room), lead_times.is_delayed(plant)
     at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog)
     for item in plant.parents_first[::-1]:
         components = np.flatnonzero(plant.usage[:, item])
@@ -60,6 +59,6 @@ def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wa
             usage = plant.usage[components, item]
             lots[:, item] = np.minimum(lots[:, item], (at_hand[:, components] / usage).min(axis=1).clip(0))
             at_hand[:, components] -= lots[:, [item]] * usage
-        if not plant.lead_time[item]:
+        if not is_delayed[item]:
             at_hand[:, item] += lots[:, item]
     return lots

@@ -13,6 +13,7 @@ from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -50,7 +51,7 @@ class TreeLp:
     def cost(self, schedule: Schedule, cutoff: float = math.inf, seconds: float = math.inf) -> float:
         """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
         flow, setups = self.flow, schedule.setups
-        self._open(setups[flow.period] | self.by_node(schedule), self.plant.room_after(setups).clip(0))
+        self._open(setups[flow.period] | self.by_node(schedule), capacity.room_for_lots(self.plant, setups))
         self._setup_cost = float(setups.sum(axis=0) @ flow.setup_cost)
         self.highs.setOptionValue("objective_bound", cutoff - self._setup_cost)
         if run_lp(self.highs, seconds) != highspy.HighsModelStatus.kOptimal:

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.report.canvas import literal, panels
+from mpisppy_lotsizing.report.charts import FAN_BANDS, LOAD_BARS, cost_histogram, edges_of, fan_points, progress_points
 from mpisppy_lotsizing.report.frames import Frames
-from mpisppy_lotsizing.report.spread import histogram
 from mpisppy_lotsizing.report.wording import amount, labelled_periods, percent
 
 MAX_ROWS, MAX_PANELS = 60, 12
@@ -59,9 +59,9 @@ class Figures:
         kinds.barh([kind.replace("_", " ") for kind in mean.index], mean, color=BLUE)
         kinds.set(xlabel="expected cost", xlim=(0, None))
         kinds.invert_yaxis()
-        chances, edges = histogram(paths["total"].to_numpy(), paths["probability"].to_numpy())
+        chances, edges, expected = cost_histogram(paths)
         totals.stairs(chances, edges, fill=True, color=MID, label="probability")
-        totals.axvline(result.expected_cost, color="black", linestyle="--", label="expected cost")
+        totals.axvline(expected, color="black", linestyle="--", label="expected cost")
         totals.set_xlabel("total cost of a path")
         totals.yaxis.set_major_formatter(PercentFormatter(1))
         return _with_legend(figure, totals)
@@ -72,9 +72,8 @@ class Figures:
         figure, axes = self._multiples(_titled("Load against capacity", names, known, "resources"), names)
         for name, panel in zip(names, axes, strict=True):
             load, edges = self._frames.load.loc[name], np.arange(len(self._labels) + 1) - 0.5
-            panel.stairs(load["max"], edges, fill=True, color=PALE, label="busiest path")
-            panel.stairs(load["mean"], edges, fill=True, color=MID, label="mean load")
-            panel.stairs(load["setup_time"], edges, fill=True, color=RED, label="setup time")
+            for layer, colour in zip(LOAD_BARS, (PALE, MID, RED), strict=True):
+                panel.stairs(load[layer.high], edges, fill=True, color=colour, label=layer.label)
             panel.stairs(load["capacity"], edges, baseline=None, color="black", linestyle="--", label="capacity")
             panel.set_ylim(bottom=0)
         return _with_legend(figure, axes[0])
@@ -106,9 +105,9 @@ class Figures:
             (costs, "best_bound", GREEN),
             (agreement, "setups_not_agreed", RED),
         ):
-            known = self._frames.history[["seconds", column]].dropna()
+            seconds, values = progress_points(self._frames.history, column)
             label = column.replace("_", " ")
-            axes.step(known["seconds"], known[column], ".-", where="post", color=colour, label=label)
+            axes.step(seconds, values, ".-", where="post", color=colour, label=label)
         agreement.yaxis.set_major_locator(MaxNLocator(integer=True))
         for axes in (costs, agreement):
             axes.set_xlabel("seconds")
@@ -121,13 +120,10 @@ class Figures:
     def _fans(self, title: str, frame: pd.DataFrame, colour: str, items: Names) -> Figure:
         names = _chosen(items, self._items, self._frames.costliest_items(MAX_PANELS))
         figure, axes = self._multiples(_titled(f"{title} at the end of each period", names, self._items), names)
-        bands = (("min", "max", 0.1, "all paths"), ("p5", "p95", 0.2, "5% to 95%"), ("p25", "p75", 0.35, "25% to 75%"))
-        # A single period is drawn as a bar, since a band through one point has no area.
-        x = np.arange(len(self._labels)) if len(self._labels) > 1 else np.array([-0.2, 0.2])
         for name, panel in zip(names, axes, strict=True):
-            fan = frame.loc[name].iloc[x.astype(int)]
-            for low, high, alpha, label in bands:
-                panel.fill_between(x, fan[low], fan[high], color=colour, alpha=alpha, linewidth=0, label=label)
+            x, fan = fan_points(frame.loc[name])
+            for band, alpha in zip(FAN_BANDS, (0.1, 0.2, 0.35), strict=True):
+                panel.fill_between(x, *edges_of(band, fan), color=colour, alpha=alpha, linewidth=0, label=band.label)
             panel.plot(x, fan["median"], color=colour, label="median", clip_on=False)
             panel.set_ylim(0, None if fan["max"].any() else 1)
         return _with_legend(figure, axes[0])

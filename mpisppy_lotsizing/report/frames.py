@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits
 from mpisppy_lotsizing.report.service import Service, service
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
@@ -84,8 +85,8 @@ class Frames:
     def load(self) -> pd.DataFrame:
         """By resource and period: capacity, the distribution of the time used, and the chance that none is left."""
         plant, tree, above = self._plant, self._tree, self._tree.parent.clip(0)
-        setup_time = (self._plan.setups * plant.setup_time) @ plant.made_on
-        used = setup_time[tree.period - 1] + ((self._plan.quantity * plant.unit_time) @ plant.made_on)[above]
+        setup_time = capacity.setup_load(plant, self._plan.setups)
+        used = setup_time[tree.period - 1] + capacity.lot_load(plant, self._plan.quantity)[above]
         frame = self._fans(used, self._resources)
         frame.insert(0, "capacity", plant.capacity.T.ravel())
         frame.insert(1, "setup_time", setup_time.T.ravel())

@@ -12,6 +12,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.report.service import late_demand
 
 TOLERANCE = 1e-6
@@ -50,10 +51,10 @@ def limits(plan: Plan) -> list[list[Limit]]:
     codes = _lot_codes(plan)
     late = late_demand(tree.demand, plan.backlog)[1:]
     late = late * (late > TOLERANCE) * tree.probability[1:, None]
-    parent = tree.parent[1:]
+    ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     found = []
     for number, item in enumerate(plant.instance.items):
-        ordered_at = tree.parent[parent] if item.lead_time else parent
+        ordered_at = ordering[:, number]
         charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, codes[ordered_at, number]), late[:, number])
         of_item = []
         for code in np.flatnonzero(charged).tolist():
@@ -69,7 +70,7 @@ def limits(plan: Plan) -> list[list[Limit]]:
 def free_capacity(plan: Plan) -> Floats:
     """(deciding node, resource): the time that setups and lots leave, with 0 for rounding noise."""
     plant, period = plan.plant, plan.tree.period[: plan.tree.deciding_nodes]
-    free = plant.room_after(plan.setups)[period] - (plan.quantity * plant.unit_time) @ plant.made_on
+    free = capacity.room_for_lots(plant, plan.setups)[period] - capacity.lot_load(plant, plan.quantity)
     return free * (free > TOLERANCE * (1 + plant.capacity[period]))
 
 
@@ -85,7 +86,7 @@ def _lot_codes(plan: Plan) -> Ints:
         for component in np.flatnonzero(plant.usage[:, item]):
             codes[(codes[:, item] == _QUANTITY) & is_scarce[:, component], item] = len(_CODED) + component
         # A component made just in time has no stock either, but is no limit while more of it can be made.
-        if not plant.lead_time[item]:
+        if not lead_times.is_delayed(plant)[item]:
             is_scarce[:, item] &= codes[:, item] != _QUANTITY
     return codes
 

@@ -1,36 +1,32 @@
-"""The charts of report.html."""
+"""The charts as report.html draws them."""
 
 import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.report.charts import FAN_BANDS, LOAD_BARS, cost_histogram, edges_of, fan_points, progress_points
 from mpisppy_lotsizing.report.limits import TOLERANCE
-from mpisppy_lotsizing.report.spread import histogram
 from mpisppy_lotsizing.report.svg import Chart, Ticks, round_ticks
 from mpisppy_lotsizing.report.wording import labelled_periods
 
-BANDS = (("range", "min", "max"), ("outer", "p5", "p95"), ("inner", "p25", "p75"))
-
 
 def cost_chart(path_costs: pd.DataFrame) -> Chart:
-    total, probability = path_costs["total"].to_numpy(), path_costs["probability"].to_numpy()
-    chances, edges = histogram(total, probability)
+    chances, edges, mean = cost_histogram(path_costs)
     x_ticks = round_ticks(edges[0], edges[-1], 5)
     y_ticks = {value / 100: f"{text}%" for value, text in round_ticks(0, 100 * chances.max()).items()}
     chart = Chart((min(x_ticks), max(x_ticks)), x_ticks, y_ticks, wide=True)
     chart.bars("used", (edges[:-1] + edges[1:]) / 2, 0.9 * (edges[1] - edges[0]), 0 * chances, chances)
-    chart.line("limit", np.full(2, probability @ total), np.array([0, max(y_ticks)]))
+    chart.line("limit", np.full(2, mean), np.array([0, max(y_ticks)]))
     return chart
 
 
 def load_chart(load: pd.DataFrame) -> Chart:
     """`load` has one resource's rows."""
-    capacity, setups, mean, most = (load[name].to_numpy() for name in ("capacity", "setup_time", "mean", "max"))
+    capacity = load["capacity"].to_numpy()
     chart = _over_periods(load, round_ticks(0, capacity.max()))
     x = np.arange(len(load), dtype=float)
-    chart.bars("peak", x, 0.7, mean, most)
-    chart.bars("used", x, 0.7, setups, mean)
-    chart.bars("setting-up", x, 0.7, 0 * setups, setups)
+    for layer in LOAD_BARS:
+        chart.bars(layer.style, x, 0.7, *edges_of(layer, load))
     chart.line("limit", _both_sides(x, 0.5), capacity.repeat(2))
     return chart
 
@@ -41,21 +37,18 @@ def fan_chart(stock: pd.DataFrame, backlog: pd.DataFrame) -> Chart | None:
         return None
     ticks = round_ticks(-backlog["max"].max(), stock["max"].max(), 5)
     chart = _over_periods(stock, ticks)
-    # A single period is drawn as a bar, since a band through one point has no area.
-    repeats = 2 if len(stock) == 1 else 1
-    x = np.array([-0.2, 0.2]) if len(stock) == 1 else np.arange(len(stock), dtype=float)
     for kind, frame, sign in (("backlog", backlog, -1), ("stock", stock, 1)):
-        fan = dict(zip(frame.columns, sign * frame.to_numpy().repeat(repeats, axis=0).T, strict=True))
+        x, fan = fan_points(sign * frame)
         if kind == "stock" or fan["max"].any():
-            for style, low, high in BANDS:
-                chart.band(f"{kind} {style}", x, fan[low], fan[high])
-            chart.line(kind, x, fan["median"])
+            for band in FAN_BANDS:
+                chart.band(f"{kind} {band.style}", x, *edges_of(band, fan))
+            chart.line(kind, x, fan["median"].to_numpy())
     return chart
 
 
 def progress_chart(history: pd.DataFrame, styles: dict[str, str], counts: bool = False) -> Chart | None:
     """The columns named in `styles` over time, each value holding until the next; None if none has a value."""
-    known = {style: history[["seconds", name]].dropna().to_numpy().T for name, style in styles.items()}
+    known = {style: progress_points(history, name) for name, style in styles.items()}
     values = np.concatenate([y for _, y in known.values()])
     if not len(values):
         return None

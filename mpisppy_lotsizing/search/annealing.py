@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,19 +11,35 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.covering import cover
-from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
+from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.rules.carry_over import cover
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.pricing.tree_lp import DualCut
 from mpisppy_lotsizing.search.moves import Moves
 from mpisppy_lotsizing.search.screen import Screen
 
-BATCH = 32
-# Temperatures are shares of the cost of an average cell, one item in one period.
-HOT, COLD = 0.25, 0.007
-# A batch counts as so many solves, so that a round ends even when the screen rejects everything.
-BATCH_EFFORT = 0.3
-MAX_REMEMBERED = 200_000
+
+@dataclass(frozen=True, kw_only=True)
+class AnnealingParameters(Parameters):
+    """At progress p, the temperature is (heat * hot)^(1 - p) * cold^p times a cell's mean cost."""
+
+    hot: float = 0.25
+    cold: float = 0.007
+    # Neighbours are drawn and screened so many at once.
+    batch: int = 32
+    # A batch counts as so many solves, so that a round ends even when the screen rejects everything.
+    batch_effort: float = 0.3
+    # Log-normal noise on the setups' prices lets other carry-overs be tried. This share of neighbours gets more.
+    noisy_share: float = share(0.2)
+    wide_noise: float = 0.5
+    narrow_noise: float = 0.01
+    # Schedules whose cost, or a limit on it, is kept.
+    max_remembered: int = 200_000
+
+
+ANNEALING = AnnealingParameters()
 
 
 class ScheduleLp(Protocol):
@@ -70,7 +87,7 @@ class Annealer:
             raise SolveError(LP_FAILURE)
         prices = lp.prices()
         self._screen.learn(schedule, prices)
-        if len(self._at_least) > MAX_REMEMBERED:
+        if len(self._at_least) > ANNEALING.max_remembered:
             self._at_least.clear()
         self._at_least[schedule.key] = threshold if math.isinf(cost) else cost
         if not cost < threshold:
@@ -103,8 +120,9 @@ class Annealer:
             progress = max(effort / solves, (time.monotonic() - started) / max(seconds, 1e-9))
             if progress >= 1:
                 break
-            temperature = heat * HOT * (COLD / heat / HOT) ** progress * abs(self.best_cost) / self._pattern.size
-            effort += BATCH_EFFORT + self._step(temperature, should_stop)
+            cooled = heat * ANNEALING.hot * (ANNEALING.cold / heat / ANNEALING.hot) ** progress
+            temperature = cooled * abs(self.best_cost) / self._pattern.size
+            effort += ANNEALING.batch_effort + self._step(temperature, should_stop)
             best = min(best, (self.cost, self.schedule), key=lambda pair: pair[0])
         return best
 
@@ -119,14 +137,14 @@ class Annealer:
     def _step(self, temperature: float, should_stop: ShouldStop) -> int:
         """Try a batch of neighbours until one is accepted. Returns the number of solves."""
         plant, rng = self.plant, self._rng
-        wanted = self._moves.neighbours(self._pattern, BATCH)
-        # Noise in the setups' prices lets other carry-overs be tried for the same lots.
-        noise = np.exp(rng.normal(size=wanted.shape) * np.where(rng.random((BATCH, 1, 1)) < 0.2, 0.5, 0.01))
-        price = self.lp.setup_price + 2 * rng.random((BATCH, 1, 1)) * self._time_price
+        wanted = self._moves.neighbours(self._pattern, ANNEALING.batch)
+        normal, is_noisy = rng.normal(size=wanted.shape), rng.random((ANNEALING.batch, 1, 1)) < ANNEALING.noisy_share
+        noise = np.exp(normal * np.where(is_noisy, ANNEALING.wide_noise, ANNEALING.narrow_noise))
+        price = self.lp.setup_price + 2 * rng.random((ANNEALING.batch, 1, 1)) * self._time_price
         setups, carry_over = cover(plant, wanted, price * noise, self.lp.carry_price)
-        fits = (plant.room_after(setups) >= -CAPACITY_TOLERANCE).all(axis=(1, 2))
+        fits = capacity.setups_fit(plant, setups)
         # Drawing the acceptance threshold first lets the screen and the LP's cut-off use it.
-        thresholds = self.cost + temperature * rng.exponential(size=BATCH) - 1e-9 * abs(self.cost)
+        thresholds = self.cost + temperature * rng.exponential(size=ANNEALING.batch) - 1e-9 * abs(self.cost)
         solves = 0
         for number in np.flatnonzero(fits & (self._screen.bounds(setups, carry_over) < thresholds)):
             schedule = Schedule(setups[number], carry_over[number])

@@ -1,11 +1,36 @@
 """Random changes to the pattern of periods in which each item may be made."""
 
 import random
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.parameters import Parameters, share
+
+
+@dataclass(frozen=True, kw_only=True)
+class MoveParameters(Parameters):
+    """The chances of each kind of move. Those named `up_to` are cumulative."""
+
+    # What is left over shifts a run of periods.
+    up_to_flip: float = share(0.35)
+    up_to_shift: float = share(0.75)
+    up_to_merge: float = share(0.87)
+    # That a rival for the resource changes too, and then that it does the opposite.
+    rival: float = share(0.3)
+    opposite: float = share(0.5)
+    # That an edit stays with its item, or reaches each linked item with the chance `partial_reach`; else all.
+    up_to_alone: float = share(0.5)
+    up_to_partial: float = share(0.75)
+    partial_reach: float = share(0.6)
+    # That it is passed to components, and not to parents.
+    downwards: float = share(0.75)
+
+
+MOVES = MoveParameters()
 
 
 class Moves:
@@ -16,7 +41,7 @@ class Moves:
         self.random = random.Random(seed)
         self.periods = plant.periods
         self.cells = np.argwhere(np.ones((plant.periods, plant.items)) if free is None else free).tolist()
-        lead_time = plant.lead_time.tolist()
+        lead_time = [lead_times.periods_of(plant, item) for item in range(plant.items)]
         # Each neighbour in the bill of materials, with the shift that lines its lots up with the item's.
         self.below = [[(c, -lead_time[c]) for c in np.flatnonzero(uses).tolist()] for uses in plant.usage.T]
         self.above = [[(p, lead_time[c]) for p in np.flatnonzero(uses).tolist()] for c, uses in enumerate(plant.usage)]
@@ -34,10 +59,10 @@ class Moves:
         period, item = self.random.choice(self.cells)
         edits = self._edits(pattern[:, item].tolist(), period)
         self._apply(pattern, item, edits)
-        if self.rivals[item] and draw() < 0.3:
+        if self.rivals[item] and draw() < MOVES.rival:
             # The freed or taken capacity and carry-over go to, or come from, a rival for the resource.
             rival = self.random.choice(self.rivals[item])
-            if draw() < 0.5:
+            if draw() < MOVES.opposite:
                 self._apply(pattern, rival, [(t, not is_open) for t, is_open in edits])
             else:
                 near = min(max(period + self.random.randint(-1, 1), 0), self.periods - 1)
@@ -46,11 +71,11 @@ class Moves:
     def _edits(self, row: list[bool], period: int) -> list[tuple[int, bool]]:
         kind = self.random.random()
         step = self.random.choice((-1, 1))
-        if kind < 0.35:
+        if kind < MOVES.up_to_flip:
             return [(period, not row[period])]
-        if kind < 0.75:
+        if kind < MOVES.up_to_shift:
             return [(period, not row[period]), (period + step, row[period])]
-        if kind < 0.87:
+        if kind < MOVES.up_to_merge:
             # Two lots merge into the one between them, or one splits into two.
             return [(period, not row[period]), (period - 1, row[period]), (period + 1, row[period])]
         stop = self.random.randint(period + 1, self.periods)
@@ -59,8 +84,8 @@ class Moves:
 
     def _apply(self, pattern: Bools, item: int, edits: list[tuple[int, bool]]) -> None:
         reach = self.random.random()
-        links = self.below if self.random.random() < 0.75 else self.above
-        share = 0.0 if reach < 0.5 else 0.6 if reach < 0.75 else 1.0
+        links = self.below if self.random.random() < MOVES.downwards else self.above
+        chance = 0.0 if reach < MOVES.up_to_alone else MOVES.partial_reach if reach < MOVES.up_to_partial else 1.0
         waiting, seen = [(item, 0)], {item}
         while waiting:
             item, shift = waiting.pop()
@@ -68,6 +93,6 @@ class Moves:
                 if 0 <= period + shift < self.periods:
                     pattern[period + shift, item] = is_open
             for other, lag in links[item]:
-                if other not in seen and self.random.random() < share:
+                if other not in seen and self.random.random() < chance:
                     seen.add(other)
                     waiting.append((other, shift + lag))

@@ -5,7 +5,7 @@ The moves that work on the tree get nearer in a fraction of the time, but prove 
 """
 
 import math
-import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -13,19 +13,33 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.covering import cover
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
-from mpisppy_lotsizing.model.setups import CAPACITY_TOLERANCE, Schedule
+from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.rules.carry_over import cover
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.pricing.tree_lp import DualCut, TreeLp
-from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.search.annealing import ANNEALING, Annealer
+from mpisppy_lotsizing.seeds import subproblem_seed
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
-# In solves for each item and period, at an effort of 1: to anneal in iteration 0, and to descend later.
-FIRST_SOLVES, LATER_SOLVES = 4.0, 2.0
-# A descent ends when this many neighbours for each free setup, in batches of 32, held no improvement.
-NEIGHBOURS_A_SETUP = 2.0
+
+@dataclass(frozen=True, kw_only=True)
+class PathSearchParameters(Parameters):
+    """Solves are for each item and period, at an effort of 1."""
+
+    # To anneal in iteration 0, from a start that had twice as many, and to descend in later iterations.
+    first_solves: float = 4.0
+    first_heat: float = 0.5
+    later_solves: float = 2.0
+    # A descent ends when so many neighbours for each free setup held no improvement.
+    neighbours_a_setup: float = 2.0
+    screen_cuts: int = 300
+
+
+PATH_SEARCH = PathSearchParameters()
 
 
 class PathLp:
@@ -74,9 +88,11 @@ class PathSearch:
     def start(self, should_stop: ShouldStop) -> Schedule:
         """Every path's first search begins from a good schedule for mean demand."""
         if self._start is None:
-            annealer = Annealer(TreeLp(self.plant, single_path(self.mean_demand)), self.seed, cuts=300)
+            annealer = Annealer(
+                TreeLp(self.plant, single_path(self.mean_demand)), self.seed, cuts=PATH_SEARCH.screen_cuts
+            )
             annealer.jump(opening_schedule(self.plant, self.mean_demand))
-            annealer.anneal(2 * FIRST_SOLVES * self.mean_demand.size, math.inf, should_stop)
+            annealer.anneal(2 * PATH_SEARCH.first_solves * self.mean_demand.size, math.inf, should_stop)
             self._start = annealer.best
         return self._start
 
@@ -84,17 +100,19 @@ class PathSearch:
         plant, last = self.plant, subproblem.x
         lp = PathLp(plant, subproblem)
         free = lp.lower != lp.upper
-        seed = zlib.crc32(f"{self.seed} {subproblem.scenario.name} {subproblem.solves}".encode())
-        annealer = Annealer(lp, seed, free=free, cuts=300)
+        seed = subproblem_seed(self.seed, subproblem.scenario.name, subproblem.solves)
+        annealer = Annealer(lp, seed, free=free, cuts=PATH_SEARCH.screen_cuts)
         if last is None:
             annealer.jump(self.start(should_stop))
-            annealer.anneal(self.effort * FIRST_SOLVES * free.size, math.inf, should_stop, heat=0.5)
+            annealer.anneal(
+                self.effort * PATH_SEARCH.first_solves * free.size, math.inf, should_stop, heat=PATH_SEARCH.first_heat
+            )
             annealer.jump(annealer.best)
         else:
             annealer.jump_to_best(self._starts(lp, last, subproblem.consensus))
         if free.any():
-            patience = math.ceil(self.effort * NEIGHBOURS_A_SETUP * free.sum() / 32) + 1
-            annealer.descend(self.effort * LATER_SOLVES * free.size, patience, should_stop)
+            patience = math.ceil(self.effort * PATH_SEARCH.neighbours_a_setup * free.sum() / ANNEALING.batch) + 1
+            annealer.descend(self.effort * PATH_SEARCH.later_solves * free.size, patience, should_stop)
         lp.cost(annealer.best)
         return column_values(lp.highs)
 
@@ -103,6 +121,6 @@ class PathSearch:
         agreed = consensus[lp.setups] + consensus[lp.carry_over] > 0.5
         wanted = np.array([last[lp.quantity] > 1e-9, agreed, consensus[lp.quantity] > 1e-6, 0 * agreed], dtype=bool)
         setups, carry_over = cover(self.plant, wanted, lp.setup_price, lp.carry_price)
-        fits = (self.plant.room_after(setups) >= -CAPACITY_TOLERANCE).all(axis=(1, 2))
+        fits = capacity.setups_fit(self.plant, setups)
         own = Schedule(last[lp.setups] > 0.5, last[lp.carry_over] > 0.5)
         return [own, *map(Schedule, setups[fits], carry_over[fits])]

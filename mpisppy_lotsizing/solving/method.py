@@ -1,106 +1,162 @@
-"""One rank's part in one run."""
+"""What a method is, and the life of a run: `open`, the method's work, `conclude`, `close`, `outcome`."""
 
 import math
 import time
-from contextlib import ExitStack
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, ClassVar
 
 from threadpoolctl import threadpool_limits
 
+from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.files.checkpoint import Checkpoint
 from mpisppy_lotsizing.model.linear import settle_threads
-from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
-from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Courier
-from mpisppy_lotsizing.parallel.shared_state import Board
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
-from mpisppy_lotsizing.pricing.rounding import opening_schedule
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
+from mpisppy_lotsizing.parallel.shared_state import SharedState
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
+from mpisppy_lotsizing.result.record import ResultRecord, Status
+from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
+from mpisppy_lotsizing.solving.plans import plans_for
 from mpisppy_lotsizing.solving.progress import Progress
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE, count_text
 
-# Checking and writing a result take about so many seconds, plus so many for each row of decisions.csv.
-WRITING_SECONDS, WRITING_SECONDS_A_ROW = 1.1, 6e-6
-# The share of the time that is kept for pricing at the end, by methods that do not price as they go.
-FREEING_SHARE, FULL_TREE_SHARE = 0.05, 0.3
 
+class Method:
+    """A subclass is a method, and an object of it is one rank's part in one run.
 
-class Run:
-    """`comm` is None for a lone rank without MPI. `started` is on the monotonic clock."""
+    `comm` is None for a lone rank. `started` is on the monotonic clock. Only the first rank has a `monitor`.
+    """
 
-    def __init__(self, scope: Scope, comm: Any, started: float, *, progress: bool) -> None:
-        self.scope, self.options, self.problem, self.plant = scope, scope.options, scope.problem, scope.problem.plant
+    # What --method calls it. Several classes may share a name, each for the tasks that it `supports`.
+    name: ClassVar[str]
+    # Whether the history has a row an iteration, and not one an improvement.
+    records_iterations: ClassVar[bool] = False
+    # Whether the run ends once neither cost nor bound has moved for long.
+    may_stall: ClassVar[bool] = False
+    # Whether its plans are priced on the full tree as it goes, so that no time is kept for that at the end.
+    prices_as_it_goes: ClassVar[bool] = False
+
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+        self.task, self.options, self.problem, self.plant = task, task.options, task.problem, task.problem.plant
         self.comm, self.started = comm, started
         self.rank: int = 0 if comm is None else comm.rank
         self.ranks: int = 1 if comm is None else comm.size
         seconds = self.options.seconds
-        writing = WRITING_SECONDS + WRITING_SECONDS_A_ROW * min(self.problem.size, MAX_LISTED_SIZE)
-        working = seconds - min(writing, seconds / 2)
+        writing = RUN_TIME.writing_seconds + RUN_TIME.writing_seconds_a_row * min(self.problem.size, MAX_LISTED_SIZE)
+        working = seconds - min(writing, RUN_TIME.most_writing_share * seconds)
         self.ends = started + working
-        kept = 0.0 if self.options.method == "auto" else FREEING_SHARE if scope.is_exact else FULL_TREE_SHARE
-        self.board = Board(started + working * (1 - kept), scope.is_exact)
-        self.monitor = Monitor(scope, self.board, started, Progress(progress)) if self.rank == 0 else None
+        self.state = SharedState(self.ends)
+        self.plans = plans_for(task, self.state)
+        if not self.prices_as_it_goes:
+            self.state.deadline = started + working * (1 - self.plans.kept_share)
+        self.monitor: Monitor | None = None
+        if self.rank == 0:
+            rules = {"by_iteration": self.records_iterations, "may_stall": self.may_stall}
+            self.monitor = Monitor(task, self.state, started, Progress(progress), self.checkpoint, **rules)
         self.details: dict[str, Any] = {"ranks": self.ranks}
-        self.converged: Schedule | None = None
+        # PH's state outlives a run that does not use it.
+        self.hedging_state = (task.checkpoint.hedging_key, task.checkpoint.hedging) if task.checkpoint else ("", {})
         self.result: ResultRecord | None = None
         self._resources = ExitStack()
 
-    @cached_property
-    def lp(self) -> TreeLp:
-        return TreeLp(self.plant, self.scope.working_tree(), self.options.risk)
+    # What a method may replace.
+
+    @classmethod
+    def supports(cls, task: Task) -> bool:
+        return True
+
+    @classmethod
+    def check(cls, task: Task) -> None:
+        """Raises `InputError` for a task that the method supports but cannot do."""
+
+    @property
+    def solver_threads(self) -> int:
+        return 1
+
+    def describe_problem(self) -> str:
+        return self.problem.describe()
+
+    def describe_workers(self) -> str:
+        return f"{self.ranks} rank{'s' * (self.ranks > 1)}"
+
+    def begin(self) -> None:
+        """On the first rank, before any work."""
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """On the first rank. What it posts reaches the others."""
+        if checkpoint.bound is not None:
+            self.state.post_bound(checkpoint.bound)
+        if checkpoint.priced:
+            self.state.post_priced(checkpoint.priced)
+        self.plans.resume(checkpoint)
+
+    def checkpoint(self) -> Checkpoint:
+        """Called from the messenger's thread."""
+        state = self.state
+        schedule = self.plans.schedule_to_save()
+        return Checkpoint(finite(state.cost), finite(state.bound), schedule, state.priced, *self.hedging_state)
+
+    def final_plan(self) -> PricedPlan:
+        """On the first rank, once all work has ended. It has `seconds_to_end`, and may add to `details`."""
+        return self.plans.best(self.seconds_to_end())
+
+    # The life of a run.
+
+    def open(self) -> None:
+        """Collective."""
+        settle_threads(self.solver_threads)
+        self._resources.enter_context(threadpool_limits(1))
+        self._resources.enter_context(on_interrupt(self.state.interrupt))
+        if self.monitor:
+            self.monitor.progress.begin(self._header(), "risk objective" if self.options.cvar else "best cost")
+            if checkpoint := self.task.checkpoint:
+                self.details["resumed_from_cost"] = checkpoint.cost
+                self.resume(checkpoint)
+            self.begin()
+        self._messenger = Messenger(self.state, self.comm, self.monitor.tick if self.monitor else lambda: None)
+
+    @contextmanager
+    def sharing_failure(self) -> Iterator[None]:
+        """A `SolveError` stops every rank in good order, and is raised again by `outcome`."""
+        try:
+            yield
+        except SolveError as error:
+            self.state.fail(str(error))
+
+    def conclude(self) -> None:
+        """On the first rank: stop the run, and make its `result`."""
+        state = self.state
+        assert self.monitor is not None
+        if not state.failure:
+            status = Status.INTERRUPTED if state.is_interrupted else state.status or Status.TIME_LIMIT
+            state.stop(status)
+            with self.sharing_failure():
+                self.result = record_of(self.final_plan(), status, self.monitor, self.details)
+
+    def close(self) -> None:
+        """Collective."""
+        self._messenger.close()
+        self._resources.close()
+
+    def outcome(self) -> ResultRecord | None:
+        """The result on the first rank, and None on the others."""
+        if self.rank == 0 and self.result is None:
+            raise SolveError(self.state.failure)
+        return self.result
 
     def seconds_to_end(self) -> float:
         return max(self.ends - time.monotonic(), 0.0)
 
-    def open(self) -> None:
-        """Collective."""
-        settle_threads(self.scope.cores if self.options.is_compact else 1)
-        self._resources.enter_context(threadpool_limits(1))
-        self._resources.enter_context(on_interrupt(self.board.interrupt))
-        if self.monitor:
-            self.monitor.progress.begin(self._header(), "risk objective" if self.options.cvar else "best cost")
-            self._take_up_checkpoint()
-            if self.options.method == "auto" and self.scope.is_exact and self.ranks == 1:
-                # With more ranks the search spoke does this while the hub begins PH.
-                self.post_opening_schedule()
-        self._courier = Courier(self.board, self.comm, self.monitor.tick if self.monitor else lambda: None)
-
-    def post_opening_schedule(self) -> None:
-        schedule = opening_schedule(self.plant, self.problem.mean_demand)
-        self.board.post_schedule(self.lp.cost(schedule), schedule)
-
-    def close(self) -> None:
-        """Collective."""
-        self._courier.close()
-        self._resources.close()
-
     def wait_for(self, ranks: set[int]) -> None:
-        while not ranks <= self.board.finished:
+        while not ranks <= self.state.finished:
             time.sleep(POLL_SECONDS)
 
     def _header(self) -> str:
-        options, scope = self.options, self.scope
-        limit = f"at most {options.seconds:g} s" if math.isfinite(options.seconds) else "no time limit"
-        sample = f", on a sample of {count_text(scope.paths)} paths" if scope.is_sampled else ""
-        count, unit = (scope.cores, "thread") if options.is_compact else (self.ranks, "rank")
-        ranks = f"{count} {unit}{'s' * (count > 1)}"
-        return f"{self.problem.describe()}\nMethod {options.method}{sample}, {ranks}, {limit}"
-
-    def _take_up_checkpoint(self) -> None:
-        if not (checkpoint := self.scope.checkpoint):
-            return
-        self.details["resumed_from_cost"] = checkpoint.cost
-        if checkpoint.bound is not None:
-            self.board.post_bound(checkpoint.bound)
-        if checkpoint.priced:
-            self.board.post_priced(checkpoint.priced)
-        if (schedule := checkpoint.schedule) and (self.scope.is_exact or schedule.is_common):
-            self.board.post_schedule(self.lp.cost(schedule), schedule)
-        if schedule and not self.scope.is_exact and not checkpoint.priced and checkpoint.cost is not None:
-            # The earlier run worked on the full tree and this one does not, so its plan is priced there now.
-            plan = TreeLp(self.plant, self.problem.tree).plan(schedule)
-            if plan:
-                self.board.post_priced(PricedPlan(plan, None))
+        seconds, task = self.options.seconds, self.task
+        limit = f"at most {seconds:g} s" if math.isfinite(seconds) else "no time limit"
+        sample = f", on a sample of {count_text(task.paths)} paths" if task.is_sampled else ""
+        return f"{self.describe_problem()}\nMethod {self.name}{sample}, {self.describe_workers()}, {limit}"

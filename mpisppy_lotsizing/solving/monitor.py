@@ -4,39 +4,59 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, write_checkpoint
-from mpisppy_lotsizing.parallel.shared_state import Board
+from mpisppy_lotsizing.parallel.shared_state import SharedState
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.priced_plan import finite
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_gap
 from mpisppy_lotsizing.solving.progress import Progress
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 
-ROW_SECONDS = 0.25
-CHECKPOINT_SECONDS = 2.0
-# auto gives up when the gap has not moved by this much for so long, and for half of the run so far.
-STALL_SHARE, STALL_SECONDS = 1e-4, 30.0
-# Room for the solvers' tolerances when a gap of 0 is asked for.
-GAP_TOLERANCE = 1e-7
+
+@dataclass(frozen=True, kw_only=True)
+class StoppingParameters(Parameters):
+    """When a run ends before its limit, and how often it reports until then."""
+
+    # A plan is called optimal within this gap.
+    optimality_gap: float = share(1e-4)
+    # Room for the solvers' tolerances when a gap of 0 is asked for.
+    gap_tolerance: float = share(1e-7)
+    # A run has stalled when neither cost nor bound has moved by this share for so long, and for half of its time.
+    stall_share: float = share(1e-4)
+    stall_seconds: float = 30.0
+    row_seconds: float = 0.25
+    checkpoint_seconds: float = 2.0
+
+
+STOPPING = StoppingParameters()
 
 
 class Monitor:
-    def __init__(self, scope: Scope, board: Board, started: float, progress: Progress) -> None:
-        self.scope, self.board, self.started, self.progress = scope, board, started, progress
+    """`checkpoint` gives what there is to save. `by_iteration` leaves it to the method to `record` each row."""
+
+    def __init__(
+        self,
+        task: Task,
+        state: SharedState,
+        started: float,
+        progress: Progress,
+        checkpoint: Callable[[], Checkpoint],
+        *,
+        by_iteration: bool,
+        may_stall: bool,
+    ) -> None:
+        self.task, self.state, self.started, self.progress = task, state, started, progress
         self.history: list[dict[str, Any]] = []
-        self.hedging: tuple[str, dict[str, np.ndarray]] = ("", {})
-        if scope.checkpoint:
-            self.hedging = scope.checkpoint.hedging_key, scope.checkpoint.hedging
         self.should_interrupt: Callable[[], bool] = bool
-        # PH's history has one row an iteration; the other methods' has one an improvement.
-        self._is_by_iteration = scope.options.method in ("ph", "stock-ph")
+        self._checkpoint, self._is_by_iteration, self._may_stall = checkpoint, by_iteration, may_stall
         self._recorded = self._moved = (math.inf, -math.inf)
         self._moved_at = self._ticked_at = self.elapsed
-        self._saved: tuple[Any, ...] = ()
+        self._saved = Checkpoint(None, None, None, None)
         self._saved_at = -math.inf
         self._lock = threading.RLock()
 
@@ -46,35 +66,41 @@ class Monitor:
 
     def record(self, iteration: int | None = None, not_agreed: int | None = None) -> None:
         with self._lock:
-            self._recorded = cost, bound = self.board.cost, self.board.bound
+            self._recorded = cost, bound = self.state.cost, self.state.bound
             number = iteration if self._is_by_iteration else len(self.history)
             values = (number, round(self.elapsed, 3), not_agreed, finite(cost), finite(min(bound, cost)))
             self.history.append(dict(zip(HISTORY_COLUMNS, values, strict=True)))
             self.progress.show(self.history[-1], is_iteration=iteration is not None)
 
     def tick(self) -> None:
-        board, options, now = self.board, self.scope.options, self.elapsed
-        cost, bound = board.cost, board.bound
-        if math.isfinite(cost) and relative_gap(cost, bound) <= options.gap + GAP_TOLERANCE and self._may_close_gap():
-            board.stop(Status.GAP_REACHED)
-        if now < self._ticked_at + ROW_SECONDS:
+        state, options, now = self.state, self.task.options, self.elapsed
+        cost, bound = state.cost, state.bound
+        if (
+            math.isfinite(cost)
+            and relative_gap(cost, bound) <= options.gap + STOPPING.gap_tolerance
+            and self._may_close_gap()
+        ):
+            state.stop(Status.GAP_REACHED)
+        if now < self._ticked_at + STOPPING.row_seconds:
             return
         self._ticked_at = now
         if self.should_interrupt():
-            board.interrupt()
-        if cost < self._moved[0] * (1 - STALL_SHARE) or bound > self._moved[1] + STALL_SHARE * abs(bound):
+            state.interrupt()
+        if cost < self._moved[0] * (1 - STOPPING.stall_share) or bound > self._moved[1] + STOPPING.stall_share * abs(
+            bound
+        ):
             self._moved, self._moved_at = (cost, bound), now
-        elif options.method == "auto" and board.is_exact and now - self._moved_at > max(STALL_SECONDS, now / 2):
-            board.stop(Status.STALLED)
+        elif self._may_stall and now - self._moved_at > max(STOPPING.stall_seconds, now / 2):
+            state.stop(Status.STALLED)
         if not self._is_by_iteration and (cost, bound) != self._recorded:
             self.record()
         self.progress.keep_alive(now, finite(cost), finite(min(bound, cost)))
-        if now >= self._saved_at + CHECKPOINT_SECONDS:
+        if now >= self._saved_at + STOPPING.checkpoint_seconds:
             self.save()
 
     def _may_close_gap(self) -> bool:
         """A simulated cost proves no gap."""
-        return self.board.priced is None or self.board.priced.estimate is None
+        return self.state.priced is None or self.state.priced.estimate is None
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
         """The history, ending on the final figures."""
@@ -86,22 +112,16 @@ class Monitor:
             return list(self.history)
 
     def save(self) -> None:
-        board, options = self.board, self.scope.options
+        options = self.task.options
+        if options.out is None:
+            return
         with self._lock:
-            (_, schedule), priced, bound, hedging = board.incumbent, board.priced, board.bound, self.hedging
-            state = (schedule, priced, bound, id(hedging))
-            if options.out is None or state == self._saved or not (schedule or priced or hedging[1]):
+            checkpoint = self._checkpoint()
+            if checkpoint.is_empty or checkpoint.is_same_as(self._saved):
                 return
-            if schedule and not (board.is_exact or schedule.is_common):
-                schedule = None
-            checkpoint = Checkpoint(finite(board.cost), finite(bound), schedule, priced, *hedging)
             try:
-                write_checkpoint(Path(options.out), self.scope.problem, options.risk, checkpoint)
+                write_checkpoint(Path(options.out), self.task.problem, options.risk, checkpoint)
             except (InputError, OSError) as error:
                 # The run is worth more than its checkpoint.
                 self.progress.say(f"The checkpoint could not be written: {error}")
-            self._saved, self._saved_at = state, self.elapsed
-
-
-def finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+            self._saved, self._saved_at = checkpoint, self.elapsed

@@ -31,7 +31,7 @@ def measure(trial: Trial) -> Record:
     # Loading the libraries is no part of a method's time.
     import_module("mpisppy_lotsizing.result.checker")
     import_module(
-        f"mpisppy_lotsizing.{'methods.compact' if settings.get('method') == 'implicit' else 'cylinders.standalone'}"
+        f"mpisppy_lotsizing.{'model.algebra' if settings.get('method') == 'implicit' else 'cylinders.standalone'}"
     )
     result = solve(solved, ranks=1, **settings)
     details, converged = result.details, result.details.get("converged_plan")

@@ -60,7 +60,7 @@ class Trial:
     def of(cls, case: Case, settings: Settings, pricing_seconds: float) -> "Trial":
         options, defaults = Options.of(**settings).to_dict(), Options().to_dict()
         changed = {name: value for name, value in sorted(options.items()) if value != defaults[name]}
-        if options["method"] in ("implicit", "explicit"):
+        if Options(method=options["method"]).is_compact:
             changed = {name: value for name, value in changed.items() if name in ("method", *COMMON_OPTIONS)}
         return cls(case, changed, pricing_seconds if "paths" in changed else 0.0)
 

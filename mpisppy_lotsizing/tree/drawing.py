@@ -4,6 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.scenario_tree import Stage
 
 DEFAULT_BRANCHES = 2
@@ -13,7 +14,7 @@ DRAWS_A_PERIOD = 1024
 
 
 def draw_stages(law: DemandLaw, branches: int | None, seed: int) -> list[Stage]:
-    rng = np.random.default_rng(seed)
+    rng = generator(seed, Stream.TREE)
     stages: list[Stage] = []
     for period, forecast in enumerate(law.forecast):
         branching = sum(len(stage.probability) > 1 for stage in stages)

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.drawing import draw_stages
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, Stage
 
@@ -120,7 +121,7 @@ class Problem:
             return self.tree
         if count > MAX_SAMPLED_PATHS:
             raise InputError(f"--paths: must be at most {MAX_SAMPLED_PATHS:,}, not {count:,}")
-        rng = np.random.default_rng(seed)
+        rng = generator(seed, Stream.PATH_SAMPLE)
         if self.stages is None:
             chosen = np.sort(rng.choice(self.tree.paths, size=count, replace=False))
             demand = self.tree.demand[self.tree.path_nodes[chosen, 1:]]

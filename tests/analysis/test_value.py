@@ -9,9 +9,10 @@ from mpisppy_lotsizing.analysis.value_of_information import value_of_information
 from mpisppy_lotsizing.analysis.value_result import Kind
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.result_folder import write_result
+from mpisppy_lotsizing.pricing import given_setups
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, small_optima
+from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, small_optima, tune
 
 
 def one_item():
@@ -92,10 +93,9 @@ def test_sampled_figures_are_estimates_that_cover_the_exact_ones(optimal, monkey
     result = optimal(bicycles())
     exact = value_of_information(bicycles(), result).figures
     monkeypatch.setattr(problem_module, "MAX_LISTED_SIZE", 1)
-    monkeypatch.setattr("mpisppy_lotsizing.analysis.value_of_information.FREE_CARRY_OVER_SIZE", 0)
+    tune(monkeypatch, given_setups, "SETUP_PRICING", max_lp_lots=0)
     monkeypatch.setattr("mpisppy_lotsizing.analysis.baselines.SAMPLE_SIZE", 0)
-    monkeypatch.setattr(foresight, "SECONDS_A_PATH", 1000)
-    monkeypatch.setattr(foresight, "LEAST_DRAWS", 2)
+    tune(monkeypatch, foresight, "FORESIGHT", seconds_a_path=1000, least_draws=2)
     sampled = value_of_information(bicycles(), result.setups).figures
     assert set(sampled["kind"]) == {"estimate"}
     assert ((sampled["low"] <= exact["high"]) & (exact["low"] <= sampled["high"])).all()

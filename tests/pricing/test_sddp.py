@@ -5,16 +5,17 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing import decomposed, policy as policy_module
-from mpisppy_lotsizing.pricing.cuts import MAX_POOL_SIZE, CutPool
+from mpisppy_lotsizing.pricing.cuts import SDDP, CutPool
 from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import always
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import assert_sound, bicycles, random_instance
+from support import assert_sound, bicycles, random_instance, tune
 
 
 def some_schedule(plant, seed=0, share=0.7):
@@ -44,8 +45,7 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
     if curves:
-        for name, value in {"TRIAL_ITERATIONS": 0, "SWEEPS": 2, "PATHS_A_SWEEP": 5}.items():
-            monkeypatch.setattr(policy_module, name, value)
+        tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_a_sweep=5)
     problem = Problem(random_instance(seed))
     plant, rng = problem.plant, np.random.default_rng(seed)
     policy = Policy.of(problem, some_schedule(plant, seed))
@@ -76,9 +76,9 @@ def test_a_stop_at_any_moment_gives_a_sound_plan(checks):
     assert priced.bound - 1e-4 <= least_cost(problem, schedule) <= priced.plan.expected_cost + 1e-4
 
 
-@pytest.mark.parametrize("one_lp_size", [0, decomposed.ONE_LP_SIZE])
+@pytest.mark.parametrize("one_lp_size", [0, decomposed.DECOMPOSITION.one_lp_size])
 def test_unlimited_time_ends_within_the_tolerance(one_lp_size, monkeypatch):
-    monkeypatch.setattr(decomposed, "ONE_LP_SIZE", one_lp_size)
+    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=one_lp_size)
     problem = Problem(generate("general-spares-u50-short-b4-flat", periods=4))
     schedule = some_schedule(problem.plant)
     priced = price_by_decomposition(problem, schedule, seconds=math.inf)
@@ -118,8 +118,8 @@ def test_the_race_picks_the_cheapest_schedule_or_without_time_the_first():
 
 
 def test_a_full_pool_keeps_its_latest_cuts():
-    pool = CutPool(np.zeros((1, MAX_POOL_SIZE // 100)))
-    point = np.ones(MAX_POOL_SIZE // 100)
+    pool = CutPool(np.zeros((1, SDDP.max_pool_size // 100)))
+    point = np.ones(SDDP.max_pool_size // 100)
     for value in range(250):
         pool.add(point, value, point)
     assert pool.highest(point)[0] == pytest.approx([249])

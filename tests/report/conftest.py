@@ -5,7 +5,8 @@ import pytest
 
 from mpisppy_lotsizing.api.result import Result
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.tree.problem import Problem

@@ -9,7 +9,8 @@ from mpisppy_lotsizing.api.result import Result, read_result
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.result_folder import read_decisions
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.report import workbook

@@ -5,7 +5,8 @@ import pytest
 
 from mpisppy_lotsizing.instance.design import generate
 from mpisppy_lotsizing.model.mip import run_mip
-from mpisppy_lotsizing.model.setups import Schedule, best_carry_overs, repaired
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.rounding import Consensus, opening_schedule, rounded_by_cost, roundings
 from mpisppy_lotsizing.pricing.stopping import never

@@ -7,8 +7,9 @@ import pytest
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import CELLS
+from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import Scope
+from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, MEASURED_DESIGN, ROTATION
 from mpisppy_lotsizing.study.grid import Grid
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
@@ -86,9 +87,11 @@ def test_the_papers_design_asks_for_no_model_that_would_be_refused():
     trials = preset_trials([PRESETS[1]], DESIGNS["paper"].first(2))[4:]
     assert ["size_limit" in trial.settings for trial in trials] == [False, False, False, True]
     for trial in trials:
-        assert Scope(trial.case.instance(), Options.of(**trial.settings)).paths == trial.case.outcomes**7
+        task = Task(trial.case.instance(), Options.of(**trial.settings))
+        assert method_for(task).name == task.options.method
+        assert task.paths == trial.case.outcomes**7
     with pytest.raises(InputError, match="too large"):
-        Scope(trials[-1].case.instance(), Options(method="implicit"))
+        method_for(Task(trials[-1].case.instance(), Options(method="implicit")))
 
 
 def test_a_grid_against_auto_compares_with_plans_that_are_not_proved_optimal():

@@ -1,0 +1,102 @@
+"""How a time limit is split. Unless it says otherwise, a share is of the time that is left when its step begins."""
+
+from dataclasses import dataclass
+
+from mpisppy_lotsizing.parameters import Parameters, share
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunBudget(Parameters):
+    """A run's limit is work, then the last pricing, then writing."""
+
+    # Checking and writing a result take so many seconds, plus so many a row of decisions.csv, up to a share.
+    writing_seconds: float = 1.1
+    writing_seconds_a_row: float = 6e-6
+    most_writing_share: float = share(0.5)
+    # Kept for the last pricing by methods that do not price as they go: on a small tree, and on a large one.
+    small_tree_share: float = share(0.05)
+    full_tree_share: float = share(0.3)
+    # That pricing takes at most so long on a small tree, and so long on a large one if there is no limit.
+    freeing_seconds: float = 5.0
+    full_tree_seconds: float = 120.0
+    # For PH's converged plan, if the best that it met is still to be priced.
+    converged_share: float = share(0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoBudget(Parameters):
+    """PH seeds the search, which then shares the time with the bound."""
+
+    seeding_share: float = share(0.1)
+    seeding_seconds: float = 10.0
+    # A lone rank's, for searching a small tree and for bounding a large one.
+    lone_search_share: float = share(0.7)
+    lone_bound_share: float = share(0.15)
+    # A bounding rank's, for finding itself a cut-off, and for cutting before it branches.
+    cutoff_share: float = share(0.15)
+    cutting_share: float = share(0.2)
+    # Of a round on a small tree, for freeing the carry-overs.
+    freeing_share: float = share(0.1)
+    # A large tree is searched in cycles that grow, so that there is soon a plan to show and to save.
+    first_cycle_seconds: float = 10.0
+    cycle_growth: float = 4.0
+    least_cycle_share: float = share(0.15)
+    # A cycle takes all that is left if that is less than so many times its length.
+    last_cycle_ratio: float = 3.0
+    # Of a cycle. Pricing the winner gets the rest.
+    searching_share: float = share(0.55)
+    racing_share: float = share(0.17)
+    # A run that ends by itself with more than this share of its limit left has stalled.
+    stalled_share: float = share(0.2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PricingBudget(Parameters):
+    """Carry-overs are chosen, a policy is trained, and then it decides every node or some drawn paths."""
+
+    choosing_share: float = share(0.2)
+    # Cuts have this share of the training to themselves, before curves may take over.
+    trial_share: float = share(1 / 3)
+    # On a tree that one LP could solve: for trying cuts first, and then for that LP.
+    before_one_lp_share: float = share(0.2)
+    one_lp_share: float = share(0.8)
+    most_pass_share: float = share(0.7)
+    # Where paths are drawn: what is used at all, and what of it trains, alone and in a race.
+    usable_share: float = share(0.95)
+    training_share: float = share(0.6)
+    race_training_share: float = share(0.75)
+    # `evaluate` without a limit takes so many seconds, plus so many for each node and item, up to the most.
+    least_seconds: float = 15.0
+    seconds_a_row: float = 1e-4
+    most_seconds: float = 120.0
+    evaluating_share: float = share(0.9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisBudget(Parameters):
+    """Each analysis in the order of its steps."""
+
+    # Carry-overs for a plan that was given as setups alone.
+    given_plan_share: float = share(0.05)
+    # Of a baseline's time, for its MIP; of that, for pricing the setups to beat.
+    baseline_model_share: float = share(0.8)
+    kept_setups_share: float = share(0.3)
+
+    simulate_tree_cost_share: float = share(0.15)
+    simulate_baseline_share: float = share(0.2)
+    simulate_training_share: float = share(0.6)
+    simulate_drawing_share: float = share(0.8)
+
+    value_solving_share: float = share(0.4)
+    value_pricing_share: float = share(0.2)
+    value_baseline_share: float = share(0.1)
+    value_baseline_pricing_share: float = share(0.25)
+    value_fixed_quantities_share: float = share(0.3)
+    value_foresight_share: float = share(0.95)
+
+    # Both are shares of the whole limit.
+    replan_given_plan_share: float = share(0.1)
+    replan_training_share: float = share(0.8)
+
+
+RUN_TIME, AUTO_TIME, PRICING_TIME, ANALYSIS_TIME = RunBudget(), AutoBudget(), PricingBudget(), AnalysisBudget()

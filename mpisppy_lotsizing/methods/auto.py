@@ -1,0 +1,117 @@
+"""What auto does alike on every tree: PH on a few paths seeds a search, beside branch and cut for the bound."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parallel.layout import Layout, hub_size
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoParameters(Parameters):
+    """A cell is one item in one period. Round n of annealing has solves_a_cell * growth^n solves a cell."""
+
+    # PH gets so many paths, and is left out where its share of the time would not see an iteration.
+    seeding_paths: int = 8
+    max_seeding_cells: int = 120
+    seeding_cells_a_second: float = 2.5
+    ranks_a_hub_rank: int = 4
+
+    solves_a_cell: float = 20.0
+    growth: float = 1.3
+    growing_rounds: int = 12
+    # The rounds' starting temperatures take turns, as multiples of the annealer's own.
+    reheats: tuple[float, ...] = (1.0, 0.4, 1.5)
+    # A lone rank turns to the bound after so many rounds without a better plan.
+    patience: int = 3
+    # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
+    freeing_gain: float = share(0.003)
+
+    stand_ins_a_cycle: int = 3
+    stand_in_solves_a_cell: float = 60.0
+    # After so many stand-ins the search starts cooler.
+    hot_stand_ins: int = 2
+    later_heat: float = 0.4
+    # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
+    coarse_lots: int = 1_300
+
+
+AUTO = AutoParameters()
+
+
+class AutoOnTree(CylinderMethod):
+    name = "auto"
+    prices_as_it_goes = True
+
+    def lay_out(self, ranks: int) -> Layout:
+        hub = hub_size(max(ranks // AUTO.ranks_a_hub_rank, 1), self.hedging_tree.paths)
+        bound = int(ranks >= 3)
+        return Layout(hub, search=ranks - hub - bound, bound=bound)
+
+    def uses(self, part: str) -> bool:
+        return part not in self.options.left_out
+
+    @property
+    def hedges(self) -> bool:
+        affordable = min(AUTO.max_seeding_cells, AUTO.seeding_cells_a_second * self.options.seconds)
+        return self.uses("ph") and self.task.cells <= affordable
+
+    @cached_property
+    def hedging_tree(self) -> ScenarioTree:
+        return self.problem.sample(min(AUTO.seeding_paths if self.hedges else 1, self.task.paths), self.options.seed)
+
+    @property
+    def hedges_full_tree(self) -> bool:
+        return self.hedges and self.hedging_tree.paths == self.problem.paths
+
+    def hedging_seconds(self) -> float:
+        return min(AUTO_TIME.seeding_share * self.state.seconds_left(), AUTO_TIME.seeding_seconds)
+
+    def on_hub(self, hub: Hub) -> None:
+        """After PH, the first rank takes over the work of any spoke that has no rank."""
+        if self.hedges:
+            hub.hedge()
+        if self.state.should_stop():
+            return
+        if self.rank > 0 or self.layout.bound:
+            self.on_search_spoke()
+        elif self.layout.search:
+            self.on_bound_spoke()
+        else:
+            self.alone()
+
+    @abstractmethod
+    def alone(self) -> None:
+        """Search and bound in turn."""
+
+    @abstractmethod
+    def tree_bound(self) -> TreeBound: ...
+
+    def relaxed_bound(self, seconds: float) -> TreeBound | None:
+        """The bound's LP with its cuts, which needs no plan. None if there is to be no bound."""
+        if not self.uses("bound") or self.state.should_stop():
+            return None
+        left, bound = countdown(seconds), self.tree_bound()
+        bound.may_cut &= self.uses("cuts")
+        bound.relax(left(), self.state.should_stop)
+        return bound
+
+    def branch(
+        self, bound: TreeBound | None, seconds: float, on_schedule: Callable[[Schedule], None] | None = None
+    ) -> None:
+        """Best begun once a good plan can serve as the cut-off."""
+        if bound and not self.state.should_stop():
+            bound.branch(seconds, self.state.should_stop, self.state.cost, self.options.gap, on_schedule)
+
+    def status_when_done(self) -> Status:
+        is_early = self.state.seconds_left() > AUTO_TIME.stalled_share * self.options.seconds
+        return Status.STALLED if is_early else Status.TIME_LIMIT

@@ -1,0 +1,106 @@
+"""auto on any other tree, or on a sample: annealing on stand-ins, whose best schedules race on the tree itself.
+
+The bound comes from a coarsened tree.
+"""
+
+from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.carry_overs import common_schedule
+from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.rounding import roundings
+from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.seeds import Stream, child_seed
+from mpisppy_lotsizing.solving.plans import search_stand_in
+from mpisppy_lotsizing.solving.task import Task
+
+
+class AutoOnLargeTree(AutoOnTree):
+    @classmethod
+    def supports(cls, task: Task) -> bool:
+        return not task.is_small_tree
+
+    @classmethod
+    def check(cls, task: Task) -> None:
+        if task.is_sampled:
+            task.refuse_if_too_large(by_path=False)
+
+    def alone(self) -> None:
+        search = StandInSearch(self)
+        search.find_a_first_plan()
+        bounding_left = countdown(AUTO_TIME.lone_bound_share * self.state.seconds_left())
+        self.branch(self.relaxed_bound(bounding_left()), bounding_left())
+        search.work(self.state.seconds_left())
+
+    def on_search_spoke(self) -> None:
+        StandInSearch(self).work(self.state.seconds_left())
+
+    def on_bound_spoke(self) -> None:
+        left = self.state.seconds_left
+        self.branch(self.relaxed_bound(left()), left())
+        self.on_search_spoke()
+
+    def tree_bound(self) -> TreeBound:
+        return TreeBound.relaxed(self.problem, AUTO.coarse_lots // self.plant.items, self.state.post_bound)
+
+    def awaited_ranks(self) -> set[int]:
+        # A searcher ends by itself, once its last plan is priced.
+        return self.layout.hub_ranks | self.layout.search_ranks
+
+    def final_plan(self) -> PricedPlan:
+        return self.state.priced or super().final_plan()
+
+
+class StandInSearch:
+    """Cycles of annealing on fresh stand-ins, a race between their best schedules, and pricing the winner."""
+
+    def __init__(self, run: AutoOnTree) -> None:
+        self.run, self.state = run, run.state
+        self._stand_ins = 0
+        self._best = run.plans.opening
+
+    def work(self, seconds: float) -> None:
+        left, length = countdown(seconds), AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
+        self.find_a_first_plan()
+        while left() > AUTO_TIME.least_cycle_share * self.run.options.seconds and not self.state.should_stop():
+            self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.stand_ins_a_cycle)
+            length *= AUTO_TIME.cycle_growth
+
+    def find_a_first_plan(self) -> None:
+        if self.state.priced is None and not self.state.should_stop():
+            self._cycle(min(AUTO_TIME.first_cycle_seconds, AUTO_TIME.least_cycle_share * self.state.seconds_left()), 1)
+
+    def _cycle(self, seconds: float, stand_ins: int) -> None:
+        problem, state, left = self.run.problem, self.state, countdown(seconds)
+        known = [common_schedule(state.priced.plan)] if state.priced else []
+        found = [self._anneal(AUTO_TIME.searching_share * seconds / stand_ins, known) for _ in range(stand_ins)]
+        if state.should_stop() and state.priced:
+            return
+        seed, stop = self.run.options.seed, state.should_stop
+        policy = compare_schedules(
+            problem, [*found[::-1], *known], seconds=AUTO_TIME.racing_share * seconds, seed=seed, should_stop=stop
+        )
+        self._best = policy.schedule
+        state.post_priced(
+            price_by_decomposition(problem, self._best, seconds=left(), policy=policy, seed=seed, should_stop=stop)
+        )
+
+    def _anneal(self, seconds: float, known: list[Schedule]) -> Schedule:
+        run, left = self.run, countdown(seconds)
+        if self.state.should_stop():
+            return self._best
+        self._stand_ins += 1
+        number = self._stand_ins * run.ranks + run.rank
+        tree = run.task.method_tree if run.task.is_sampled else search_stand_in(run.task, number)
+        annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
+        consensus = run.consensus.value
+        annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
+        if run.uses("search"):
+            heat = 1.0 if self._stand_ins <= AUTO.hot_stand_ins else AUTO.later_heat
+            annealer.anneal(AUTO.stand_in_solves_a_cell * run.task.cells, left(), self.state.should_stop, heat)
+        self._best = annealer.best
+        return self._best

@@ -1,0 +1,92 @@
+"""auto on a tree that one LP can price: annealing and branch and cut, both on the tree itself."""
+
+import math
+
+from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
+from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
+from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
+from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.seeds import Stream, child_seed
+from mpisppy_lotsizing.solving.task import Task
+
+
+class AutoOnSmallTree(AutoOnTree):
+    may_stall = True
+
+    @classmethod
+    def supports(cls, task: Task) -> bool:
+        return task.is_small_tree
+
+    def begin(self) -> None:
+        # With more ranks the search spoke does this while the hub begins PH.
+        if self.ranks == 1:
+            self.plans.offer(self.plans.opening)
+
+    def alone(self) -> None:
+        left, search = self.state.seconds_left, TreeSearch(self)
+        search.work(AUTO_TIME.lone_search_share * left(), AUTO.patience)
+        self.branch(self.relaxed_bound(left()), left(), self.plans.offer)
+        search.work(left())
+
+    def on_search_spoke(self) -> None:
+        TreeSearch(self).work(self.state.seconds_left())
+
+    def on_bound_spoke(self) -> None:
+        left = self.state.seconds_left
+        bound, search = self.relaxed_bound(left()), TreeSearch(self)
+        search.work(AUTO_TIME.cutoff_share * left(), patience=0)
+        self.branch(bound, left(), self.plans.offer)
+        search.work(left())
+
+    def tree_bound(self) -> TreeBound:
+        return TreeBound.exact(self.problem, self.options.risk, self.state.post_bound)
+
+
+class TreeSearch:
+    """Rounds of annealing on the full tree. Each starts from PH's consensus if there is a new one."""
+
+    def __init__(self, run: AutoOnTree) -> None:
+        self.run, self.plans = run, run.plans
+        self.annealer = Annealer(run.plans.lp, child_seed(run.options.seed, Stream.SEARCH, run.rank), run.plans.post)
+        self._rounds = 0
+        self._seen: Consensus | None = None
+        self._freed: set[bytes] = set()
+        self.annealer.jump(run.plans.opening)
+
+    def work(self, seconds: float, patience: float = math.inf) -> None:
+        """Until the time is up, or `patience` rounds have found nothing better."""
+        left, stop = countdown(seconds), within(seconds, self.run.state.should_stop)
+        idle_rounds = -1
+        while not stop() and idle_rounds < patience:
+            before = self.plans.incumbent[0]
+            self._round(left(), stop)
+            idle_rounds = 0 if self.plans.incumbent[0] < before * (1 - 1e-6) else max(idle_rounds, 0) + 1
+            if not self.run.uses("search"):
+                return
+
+    def _round(self, seconds: float, stop: ShouldStop) -> None:
+        run, plans, annealer = self.run, self.plans, self.annealer
+        if not self._restart_from_consensus() and (incumbent := plans.incumbent[1]):
+            annealer.jump(made_common(plans.lp, incumbent))
+        cost, schedule = annealer.best_cost, annealer.best
+        freeing_seconds = AUTO_TIME.freeing_share * seconds
+        if run.uses("search"):
+            solves = AUTO.solves_a_cell * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
+            heat = AUTO.reheats[self._rounds % len(AUTO.reheats)]
+            cost, schedule = annealer.anneal(solves, seconds - freeing_seconds, stop, heat)
+        self._rounds += 1
+        is_promising = cost < (1 + AUTO.freeing_gain) * plans.incumbent[0]
+        if is_promising and run.uses("carry-overs") and schedule.setups.tobytes() not in self._freed:
+            self._freed.add(schedule.setups.tobytes())
+            plans.post(*free_carry_overs(plans.lp, schedule, freeing_seconds, stop)[:2])
+
+    def _restart_from_consensus(self) -> bool:
+        consensus = self.run.consensus.value
+        if consensus is None or consensus is self._seen:
+            return False
+        self._seen = consensus
+        self.annealer.jump_to_best(roundings(self.run.plant, consensus))
+        return True

@@ -1,0 +1,88 @@
+"""In each period, a resource's setup times and unit times fit its capacity."""
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
+
+CAPACITY_TOLERANCE = 1e-9
+
+
+def setup_load(plant: Plant, setups: np.ndarray) -> Floats:
+    """From (..., item) to (..., resource)."""
+    return (setups * plant.setup_time) @ plant.made_on
+
+
+def lot_load(plant: Plant, lots: Floats) -> Floats:
+    """From (..., item) to (..., resource)."""
+    return (lots * plant.unit_time) @ plant.made_on
+
+
+def room_for_lots(plant: Plant, setups: Bools) -> Floats:
+    """(period, resource): the time that feasible setups leave."""
+    return plant.room_after(setups).clip(0)
+
+
+def _most_time(plant: Plant) -> Floats:
+    return plant.capacity + CAPACITY_TOLERANCE
+
+
+def is_overloaded(plant: Plant, setups: Bools) -> Bools:
+    """From (..., period, item) to (..., period, resource)."""
+    return setup_load(plant, setups) > _most_time(plant)
+
+
+def setups_fit(plant: Plant, batch: Bools) -> Bools:
+    """For each of a batch (pattern, period, item)."""
+    return np.asarray(~is_overloaded(plant, batch).any(axis=(1, 2)))
+
+
+def fits_alone(plant: Plant) -> Bools:
+    """(period, item): whether the setup fits if it is the resource's only one."""
+    return plant.setup_time <= _most_time(plant)[:, plant.resource]
+
+
+def setups_that_fit(plant: Plant, setups: Bools, preference: Floats) -> Bools:
+    """`setups` without the least preferred, where not all fit."""
+    setups = setups.copy()
+    for period, resource in np.argwhere(is_overloaded(plant, setups)):
+        items, room = plant.items_on[resource], _most_time(plant)[period, resource]
+        for item in items[np.argsort(-preference[period, items], kind="stable")]:
+            setups[period, item] &= plant.setup_time[item] <= room
+            room -= plant.setup_time[item] * setups[period, item]
+    return setups
+
+
+def largest_lots(plant: Plant, *, after_setup: bool = False) -> Floats:
+    """(period, item): the lot that fills its resource; infinite for an item that takes no time."""
+    room = (plant.capacity[:, plant.resource] - plant.setup_time * after_setup).clip(0)
+    return np.divide(room, plant.unit_time, out=np.full(room.shape, np.inf), where=plant.unit_time > 0)
+
+
+def lots_that_fit(plant: Plant, wanted: Floats, room: Floats) -> Floats:
+    """`wanted` (node, item), cut down evenly to the `room` on each resource."""
+    load = lot_load(plant, wanted)
+    share = np.divide(room, load, out=np.ones_like(load), where=load > room)
+    return wanted * np.where(plant.unit_time > 0, share[:, plant.resource], 1.0)
+
+
+def add_capacity_rows(program: LinearProgram, plant: Plant, lots: Ints, room: Floats) -> Ints:
+    """Rows (..., resource) that keep the columns `lots` (..., item) within `room`."""
+    rows = program.add_rows(-INFINITY, room)
+    program.entries.add(rows[..., plant.resource], lots, plant.unit_time)
+    return rows
+
+
+def add_setup_times(program: LinearProgram, plant: Plant, rows: Ints, setups: Ints) -> None:
+    """Where the setups are columns too, and not taken out of the room."""
+    program.entries.add(rows[..., plant.resource], setups, plant.setup_time)
+
+
+def capacity_faults(plant: Plant, setups: Bools) -> list[str]:
+    resources, labels, load = plant.instance.resources, plant.instance.labels, setup_load(plant, setups)
+    return [
+        f"the setups on {resources[k].name!r} in period {labels[t]} take {load[t, k]:g}, "
+        f"more than its capacity of {plant.capacity[t, k]:g}"
+        for t, k in np.argwhere(is_overloaded(plant, setups))
+    ]

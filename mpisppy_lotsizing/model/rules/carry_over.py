@@ -1,0 +1,123 @@
+"""A resource carries exactly one item into each period from the second.
+
+That is one that it set up in the period before or, if it set up nothing then, the one that it already had.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
+
+# Keeps a free setup from being chosen for nothing.
+LEAST_PRICE = 1e-9
+
+
+def must_set_up_first(plant: Plant, resource: int) -> bool:
+    items = plant.items_on[resource]
+    return plant.periods > 1 and len(items) > 0 and not plant.initial_setup[items].any()
+
+
+def lacking_first_setup(plant: Plant, setups: Bools) -> list[int]:
+    """The resources that would have nothing to carry into the second period."""
+    return [k for k, items in enumerate(plant.items_on) if must_set_up_first(plant, k) and not setups[0, items].any()]
+
+
+def keeps_its_setup(plant: Plant, setups: Bools) -> Bools:
+    """From one period's setups, by item: whether the resource must carry out what it carried in."""
+    return (setups @ plant.made_on == 0)[plant.resource]
+
+
+def ever_carried(plant: Plant, setups: Bools) -> Bools:
+    """(period, item): no pattern of carry-overs allows a lot outside these."""
+    return np.logical_or.accumulate(setups | plant.initial_setup)
+
+
+def best_carry_overs(plant: Plant, setups: Bools, worth: Floats) -> Bools:
+    """The common carry-overs for feasible `setups` that collect the most `worth` (period, item)."""
+    carry_over = np.zeros_like(setups)
+    carry_over[0] = plant.initial_setup
+    gain = worth * ~setups
+    for items in filter(len, plant.items_on):
+        # A choice made in a period with setups lasts through the next such period.
+        choices = np.flatnonzero(setups[:, items].any(axis=1)).tolist()
+        starts = [0, *(period + 1 for period in choices)]
+        for start, stop in zip(starts, [*starts[1:], plant.periods], strict=True):
+            candidates = items[setups[start - 1, items] if start else plant.initial_setup[items]]
+            if len(candidates):
+                carry_over[start:stop, candidates[np.argmax(gain[start:stop, candidates].sum(axis=0))]] = True
+    return carry_over
+
+
+def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0.0) -> tuple[Bools, Bools]:
+    """For a batch of patterns (pattern, period, item): setups and carry-overs with Y + Z >= wanted.
+
+    The prices broadcast against `wanted`. They may be negative, as PH's weights make them.
+    All resources go through one dynamic program, over the item that each carries into each period.
+    """
+    slots = plant.slots
+    patterns, periods, _ = wanted.shape
+
+    def by_slot(values: ArrayLike, padding: float) -> np.ndarray:
+        """(period, pattern and resource, slot)."""
+        spread = np.full((patterns, periods, plant.items + 1), padding)
+        spread[:, :, :-1] = values
+        return spread[:, :, slots].swapaxes(0, 1).reshape(periods, -1, slots.shape[1])
+
+    needed, prices, carrying = by_slot(wanted, False), by_slot(price + LEAST_PRICE, np.inf), by_slot(carry_price, 0.0)
+    pays = prices < 0
+    dear = prices.clip(0)
+    entering = carrying - np.where(needed, dear, 0.0)
+    leaving = np.where(needed, 0.0, dear)
+    # To carry an item both in and out, it is set up again, or nothing at all is set up.
+    has_others = needed.sum(axis=2, keepdims=True) > needed
+    idling = np.where(has_others | np.isinf(prices), np.inf, 0.0)
+    idling -= prices.clip(max=0).sum(axis=2, keepdims=True)
+    staying = np.minimum(dear, idling)
+
+    is_same = np.eye(slots.shape[1], dtype=bool)
+    is_initial = np.append(plant.initial_setup, False)[slots]
+    is_initial[:, -1] = ~is_initial.any(axis=1)
+    cost = np.tile(np.where(is_initial, 0.0, np.inf), (patterns, 1))
+    came_from = []
+    for period in range(periods - 1):
+        step = np.where(is_same, staying[period, :, None], leaving[period, :, None])
+        total = (cost + entering[period])[:, :, None] + step
+        came_from.append(total.argmin(axis=1))
+        cost = total.min(axis=1)
+    carried = [(cost + entering[-1]).argmin(axis=1)]
+    rows = np.arange(len(cost))
+    for choices in reversed(came_from):
+        carried.append(choices[rows, carried[-1]])
+
+    carry_over = np.array(carried[::-1])[:, :, None] == np.arange(slots.shape[1])
+    setups = (needed & ~carry_over) | pays
+    is_idle = (carry_over[:-1] & carry_over[1:] & (idling < dear)[:-1]).any(axis=2, keepdims=True)
+    setups[:-1] = (setups[:-1] | carry_over[1:]) & ~is_idle
+    position = np.argsort(np.where(slots < 0, plant.items, slots), axis=None)[: plant.items]
+    setups, carry_over = (a.reshape(periods, patterns, -1).swapaxes(0, 1)[:, :, position] for a in (setups, carry_over))
+    return setups, carry_over
+
+
+def add_carry_overs(program: LinearProgram, plant: Plant, setups: Ints, period: Ints, above: Ints) -> Ints:
+    """Columns (node, item) for nodes that decide `period` and follow `above`, tied to the columns `setups`.
+
+    The paper's rows let a third of a setup be carried through the whole horizon. Here, after Suerie and Stadtler
+    (2003), a setup is *kept* through a period only if the resource sets up nothing in it.
+    """
+    is_first = (period == 0)[:, None]
+    carried = program.add_columns(0.0, is_first & plant.initial_setup, ~is_first | plant.initial_setup, True)
+    is_used = plant.made_on.any(axis=0)
+    one_each = program.add_rows(np.tile(is_used, (len(period) - 1, 1)), is_used)
+    program.entries.add(one_each[:, plant.resource], carried[1:], 1)
+
+    inner = int(np.sum(period < plant.periods - 1))
+    kept = program.add_columns(np.zeros((inner, plant.items)), 0, 1)
+    idle = program.add_columns(np.zeros((plant.periods - 1, plant.resources)), 0, 1)
+    program.add_rows(-INFINITY, 1, (idle[:, plant.resource], 1), (setups[:-1], 1))
+    is_idle = program.add_rows(0, 0, (idle[period[:inner]], -1))
+    program.entries.add(is_idle[:, plant.resource], kept, 1)
+    program.add_rows(-INFINITY, 0, (kept, 1), (carried[:inner], -1))
+    program.add_rows(-INFINITY, 0, (carried[1:], 1), (setups[period[1:] - 1], -1), (kept[above[1:]], -1))
+    return carried

@@ -1,0 +1,64 @@
+"""A lot made in period t arrives in period t + lead time.
+
+The functions on periods and nodes hold for any lead time. Those on lots under way know one period of them, which is
+all that a state has room for.
+"""
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+LONGEST_LEAD_TIME = 1
+
+
+def periods_of(plant: Plant, item: int) -> int:
+    return int(plant.lead_time[item])
+
+
+def by_arrival(values: Floats, lead_time: Ints | int) -> Floats:
+    """Values (..., period, item) by the period of making, moved to the period of arrival. Before that they are 0."""
+    return _shifted(values, -np.asarray(lead_time))
+
+
+def by_making(values: Floats, lead_time: Ints | int) -> Floats:
+    """The other way round. A lot that would arrive after the horizon gets 0."""
+    return _shifted(values, np.asarray(lead_time))
+
+
+def _shifted(values: Floats, by: Ints) -> Floats:
+    periods = values.shape[-2]
+    source = np.arange(periods)[:, None] + by
+    taken = np.take_along_axis(values, np.broadcast_to(source.clip(0, periods - 1), values.shape), axis=-2)
+    return np.where((source >= 0) & (source < periods), taken, 0.0)
+
+
+def periods_on_hand(plant: Plant, periods: Ints) -> Ints:
+    """(..., item): in how many of so many periods a lot that is made in the first of them is there."""
+    return (periods - plant.lead_time).clip(0)
+
+
+def arrives_in_time(plant: Plant) -> Bools:
+    """(period, item): whether a lot arrives within the horizon."""
+    return periods_on_hand(plant, plant.periods - np.arange(plant.periods)[:, None]) > 0
+
+
+def ordering_nodes(plant: Plant, tree: ScenarioTree) -> Ints:
+    """(deciding node, item): the node whose lot arrives in the period that this one decides, or -1."""
+    nodes = np.tile(np.arange(tree.deciding_nodes)[:, None], plant.items)
+    for step in range(plant.lead_time.max()):
+        nodes = np.where((step < plant.lead_time) & (nodes >= 0), tree.parent[nodes], nodes)
+    return nodes
+
+
+def is_delayed(plant: Plant) -> Bools:
+    """By item: whether a lot is still under way at the end of the period in which it is made."""
+    return plant.lead_time > 0
+
+
+def share_under_way(plant: Plant) -> Floats:
+    """By item: what is under way at the end of a period is this times that period's lot."""
+    if plant.lead_time.max() > LONGEST_LEAD_TIME:
+        raise ValueError(f"lots under way are known for lead times up to {LONGEST_LEAD_TIME}")
+    return is_delayed(plant).astype(float)

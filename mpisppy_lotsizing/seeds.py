@@ -1,0 +1,41 @@
+"""One seed, and a stream of random numbers from it for each use."""
+
+import zlib
+from enum import Enum
+
+import numpy as np
+
+
+class Stream(Enum):
+    """A value is what follows the seed in a `SeedSequence`. A new stream takes a new first number.
+
+    The first three add nothing, and may never change: stored results, checkpoints and study records name their
+    trees by the seed alone.
+    """
+
+    TREE = ()
+    PATH_SAMPLE = ()
+    GENERATED_INSTANCE = ()
+    TRAINING = (1,)
+    # Draws that no tree and no policy was made from.
+    PRICING_DRAWS = (2, 0)
+    RACING_DRAWS = (2, 1)
+    SIMULATION_DRAWS = (2, 2)
+    FORESIGHT_DRAWS = (2, 3)
+    SEARCH = (3,)
+    STAND_IN = (4,)
+
+
+def generator(seed: int, stream: Stream, *keys: int) -> np.random.Generator:
+    """`keys` tell apart the users of one stream, such as ranks or rounds."""
+    return np.random.default_rng(np.random.SeedSequence([seed, *stream.value, *keys]))
+
+
+def child_seed(seed: int, stream: Stream, *keys: int) -> int:
+    """For an algorithm that takes a seed of its own."""
+    return int(generator(seed, stream, *keys).integers(2**32))
+
+
+def subproblem_seed(seed: int, scenario: str, solves: int) -> int:
+    """Fixed like a tree's stream, so that PH repeats the recorded study to the digit."""
+    return zlib.crc32(f"{seed} {scenario} {solves}".encode())

@@ -1,0 +1,99 @@
+"""A method that runs as mpi-sppy's hub and spokes. Nothing here imports MPI."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.parallel.shared_state import Slot
+from mpisppy_lotsizing.pricing.rounding import Consensus
+from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.solving.method import Method
+from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Where PH stands after an iteration."""
+
+    consensus: Consensus
+    setups_not_agreed: int
+
+
+class Hub(Protocol):
+    """What the hub can do for a method. All of it is collective over the hub's ranks."""
+
+    def hedge(self, on_iterate: Callable[[Iterate], None] = ...) -> Iterate | None:
+        """Run PH. Returns its last iterate, unless it was cut short."""
+
+    def bound_once_more(self) -> None:
+        """A Lagrangian bound from PH's last weights, if no spoke gives one and it is quick."""
+
+    def has_stalled(self) -> bool:
+        """By mpi-sppy's own stopping rules."""
+
+    def cycles_broken(self) -> int | None: ...
+
+
+class CylinderMethod(Method, ABC):
+    """Each rank calls one of `on_hub`, `on_search_spoke` and `on_bound_spoke`, or is one of PH's spokes.
+
+    They return once `state.should_stop()`, or sooner if they have nothing more to do.
+    """
+
+    # Whether PH has the paper's extensions, or is mpi-sppy's as it comes.
+    extends_hedging: ClassVar[bool] = True
+    # Set when the cylinders are put together.
+    layout: Layout
+
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+        super().__init__(task, comm, started, progress=progress)
+        self.consensus: Slot[Consensus | None] = self.state.slot("consensus", None, lambda _, new: new)
+
+    def share_ranks(self, stock: int = 0) -> Layout:
+        """`stock` of the ranks go to mpi-sppy's own spokes."""
+        if self.ranks <= stock:
+            raise InputError(
+                f"mpi-sppy's spokes need a rank each beside the hub: start {stock + 1} or more, not {self.ranks}"
+            )
+        return replace(self.lay_out(self.ranks - stock), stock=stock)
+
+    @abstractmethod
+    def lay_out(self, ranks: int) -> Layout:
+        """The hub has at most a rank for each path of `hedging_tree`."""
+
+    @cached_property
+    def hedging_tree(self) -> ScenarioTree:
+        """The hub's scenarios. mpi-sppy wants one even of a method that never hedges."""
+        return self.problem.sample(1, self.options.seed)
+
+    @property
+    def hedges_full_tree(self) -> bool:
+        """Only then do PH's bounds hold for the problem."""
+        return False
+
+    def hedging_seconds(self) -> float:
+        """PH's own limit, within the run's."""
+        return math.inf
+
+    @abstractmethod
+    def on_hub(self, hub: Hub) -> None: ...
+
+    def on_search_spoke(self) -> None:
+        raise NotImplementedError(f"{type(self).__name__} lays out a search spoke, but has no work for it")
+
+    def on_bound_spoke(self) -> None:
+        raise NotImplementedError(f"{type(self).__name__} lays out a bound spoke, but has no work for it")
+
+    def awaited_ranks(self) -> set[int]:
+        """Once these have returned, the run stops the others."""
+        return self.layout.hub_ranks
+
+    @abstractmethod
+    def status_when_done(self) -> Status:
+        """For a run whose awaited ranks returned before anything stopped it."""
