@@ -15,6 +15,10 @@ class SolveError(RuntimeError):
     """The input was sound, but the run gave no plan."""
 
 
+class FalseBoundWarning(RuntimeWarning):
+    """A lower bound lay above the cost of a feasible plan."""
+
+
 LP_FAILURE = "HiGHS could not solve an LP that has a solution; are the instance's numbers of very different sizes?"
 
 

@@ -192,3 +192,31 @@ def small_optima():
 def tune(monkeypatch, module, name, **changes):
     """Change fields of the parameter object that `module` calls `name`."""
     monkeypatch.setattr(module, name, replace(getattr(module, name), **changes))
+
+
+def rescaled(instance, quantity=1.0, money=1.0, time=1.0):
+    """The same plant counted in other units: its numbers times these, by item, in all, and by resource."""
+    data = instance.to_dict()
+    q = dict(zip(instance.item_names, np.broadcast_to(quantity, len(instance.items)).tolist(), strict=True))
+    names = [resource.name for resource in instance.resources]
+    t = dict(zip(names, np.broadcast_to(time, len(names)).tolist(), strict=True))
+    for resource in data["resources"]:
+        resource["capacity"] = np.multiply(resource["capacity"], t[resource["name"]]).tolist()
+    for item in data["items"]:
+        own, pace = q[item["name"]], t[item["resource"]]
+        factors = {"setup_cost": money, "setup_time": pace, "unit_time": pace / own}
+        factors |= dict.fromkeys(("unit_cost", "holding_cost", "backlog_cost", "lost_sale_cost"), money / own)
+        factors |= dict.fromkeys(("initial_inventory", "initial_backlog", "in_progress", "delivered"), own)
+        item |= {key: item[key] * factor for key, factor in factors.items() if key in item}
+    for line in data["bom"]:
+        line["quantity"] *= q[line["component"]] / q[line["parent"]]
+    demand = data["demand"]
+    cases = [*demand.get("paths", []), *(outcome for period in demand.get("outcomes", []) for outcome in period)]
+    for series in [demand.get("forecast", {}), *(case["demand"] for case in cases)]:
+        series |= {name: np.multiply(values, q[name]).tolist() for name, values in series.items()}
+    return instance_from_dict(data)
+
+
+def with_capacity(instance, capacity):
+    resources = [replace(resource, capacity=(capacity,) * instance.periods) for resource in instance.resources]
+    return replace(instance, resources=tuple(resources))

@@ -26,6 +26,7 @@ def lot_for_lot(problem: Problem) -> Schedule:
 
     Carry-overs save what setups they can. Where the setups do not fit, the smallest lots go.
     """
+    problem = problem.in_solver_units
     plant = problem.plant
     lots = netted_lots(plant, np.ones((plant.periods, plant.items), dtype=bool), problem.mean_demand)
     return schedule_allowing(plant, lots > 1e-9, lots)
@@ -38,7 +39,7 @@ def mean_demand(problem: Problem, seconds: float = 30.0) -> Schedule:
 
 def mean_demand_with_gap(problem: Problem, seconds: float) -> tuple[Schedule, float]:
     """Also the relative gap at which the deterministic model's solve ended."""
-    left = countdown(seconds)
+    left, problem = countdown(seconds), problem.in_solver_units
     model = TightModel(problem.plant, single_path(problem.mean_demand))
     solved = solve_or_keep(model, lot_for_lot(problem).setups, ANALYSIS_TIME.baseline_model_share * seconds)
     if solved.x is None:
@@ -53,5 +54,6 @@ def mean_demand_notes(gap: float) -> list[str]:
 
 def schedule_for(problem: Problem, setups: Bools, seconds: float) -> Schedule:
     """`setups` with the common carry-overs that suit a sample of the tree."""
+    problem = problem.in_solver_units
     tree = problem.sample(max(SAMPLE_SIZE // setups.size, 2), problem.seed)
     return common_carry_overs(TreeLp(problem.plant, tree), setups, should_stop=within(seconds))[1]

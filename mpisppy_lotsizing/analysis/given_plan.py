@@ -9,6 +9,7 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.baselines import schedule_for
 from mpisppy_lotsizing.api.result import Result, read_result
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.result_folder import is_whole_result, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
@@ -64,10 +65,22 @@ def _result_at(source: Any) -> Result | None:
 
 def _has_tree_of(result: Result, problem: Problem) -> bool:
     tree = result.plan.tree
+
+    def same(ours: Floats, theirs: Floats) -> Bools:
+        return np.isclose(ours, theirs, rtol=1e-9, atol=0)
+
     if problem.can_be_listed:
-        return tree.nodes == problem.tree.nodes and np.allclose(tree.demand, problem.tree.demand)
-    first = problem.stages[0].demand if problem.stages else tree.demand
-    return result.estimate is not None and bool(np.isclose(first, tree.demand[1]).all(axis=1).any())
+        full = problem.tree
+        return np.array_equal(tree.parent, full.parent) and bool(
+            same(tree.demand, full.demand).all() and same(tree.probability, full.probability).all()
+        )
+    # The result holds drawn paths, which show the tree's outcomes but not their probabilities.
+    if result.estimate is None or (problem.is_drawn and tree_options_of(result)["branches"] != problem.branches):
+        return False
+    return all(
+        same(tree.demand[tree.level(period).start], stage.demand).all(axis=1).any()
+        for period, stage in enumerate(problem.stages or (), 1)
+    )
 
 
 def check_time_limit(seconds: float) -> None:

@@ -5,6 +5,7 @@ from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.priced_plan import checked_bound
 from mpisppy_lotsizing.pricing.stopping import countdown
 
 GAP = 1e-6
@@ -16,7 +17,7 @@ def solve_mip(model: TightModel, seconds: float, setups: Bools | None = None) ->
     if setups is not None:
         set_bounds(highs, model.setups, setups, setups)
     outcome = run_mip(highs, seconds)
-    return MipOutcome(outcome.x, outcome.cost, min(max(outcome.bound, 0.0), outcome.cost))
+    return MipOutcome(outcome.x, outcome.cost, max(checked_bound(outcome.bound, outcome.cost), 0.0))
 
 
 def solve_or_keep(model: TightModel, setups: Bools, seconds: float) -> MipOutcome:
@@ -27,4 +28,6 @@ def solve_or_keep(model: TightModel, setups: Bools, seconds: float) -> MipOutcom
     left = countdown(seconds)
     kept = solve_mip(model, ANALYSIS_TIME.kept_setups_share * seconds, setups)
     free = solve_mip(model, left())
-    return free if free.cost <= kept.cost else MipOutcome(kept.x, kept.cost, min(free.bound, kept.cost))
+    if free.cost <= kept.cost:
+        return free
+    return MipOutcome(kept.x, kept.cost, max(checked_bound(free.bound, kept.cost), 0.0))

@@ -20,7 +20,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.result.summary import quantity_text, text_table
 from mpisppy_lotsizing.tables.saving import check_destination, save
 
 DEFAULT_SECONDS = 30.0
@@ -44,9 +44,9 @@ class Replan:
     def summary(self) -> str:
         rows = [["item", "stock", "backlog", "under way", "setup", "make"]]
         for name, row in self.make_next.iterrows():
-            amounts = [f"{row[key]:,.1f}" for key in ("inventory", "backlog", "in_progress")]
+            amounts = [quantity_text(row[key]) for key in ("inventory", "backlog", "in_progress")]
             setup = "set up" if row["setup"] else "carried over" if row["carry_over"] else "-"
-            rows.append([name, *amounts, setup, f"{row['quantity']:,.1f}"])
+            rows.append([name, *amounts, setup, quantity_text(row["quantity"])])
         return "\n".join(
             [
                 f"Following the plan through period {self.made.columns[-1]} has cost {self.cost_so_far:,.2f}.",
@@ -92,7 +92,7 @@ def replan(
     # On a single path, node t is the end of period t.
     path = policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
     demand_left, notes = _remaining_demand(instance, seen[0])
-    remaining = _remaining_instance(path, done, demand_left)
+    remaining = _remaining_instance(path, done, demand_left, given.problem.in_solver_units.plant.units.quantity)
     names = pd.Index(instance.item_names, name="item")
     make_next = {
         "inventory": path.inventory[done],
@@ -113,14 +113,15 @@ def replan(
     )
 
 
-def _remaining_instance(path: Plan, done: int, demand: Demand) -> Instance:
+def _remaining_instance(path: Plan, done: int, demand: Demand, unit: Floats) -> Instance:
+    """`unit` is the scale of each item's rounding noise."""
     plant, instance = path.plant, path.plant.instance
     shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
     state = {
         "initial_inventory": path.inventory[done],
         "initial_backlog": path.backlog[done],
         "in_progress": path.quantity[done - 1] * lead_times.share_under_way(plant),
-        "delivered": tidy(shipped * plant.is_component * plant.may_recall),
+        "delivered": tidy(shipped / unit * plant.is_component * plant.may_recall) * unit,
     }
     items = [
         replace(item, **{key: values[number].item() for key, values in state.items()})
@@ -150,7 +151,7 @@ def _remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[st
 
     def begins_as_seen(path: DemandPath) -> bool:
         start = [path.demand.get(name, (0.0,) * done)[:done] for name in instance.item_names]
-        return path.probability > 0 and np.array_equal(tidy(np.array(start).T), tidy(seen))
+        return path.probability > 0 and np.allclose(np.array(start).T, seen, rtol=1e-9, atol=0)
 
     forecast = None if demand.forecast is None else rest(demand.forecast)
     cv = {name: values[done:] for name, values in demand.cv.items()} if isinstance(demand.cv, dict) else demand.cv

@@ -42,10 +42,10 @@ def value_of_information(
             seed=seed,
         )
     given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.given_plan_share * left())
-    problem, result = given.problem, given.result
+    problem, result = given.problem.in_solver_units, given.result
     pricer = SetupPricer.of(problem, seed)
     if result:
-        best = PricedPlan(result.plan, result.lower_bound, result.estimate)
+        best = PricedPlan(result.plan, result.lower_bound, result.estimate).in_units_of(problem.plant)
     else:
         priced = pricer.price(given.schedule, ANALYSIS_TIME.value_pricing_share * left())
         best = PricedPlan(priced.plan, None, priced.estimate)
@@ -62,11 +62,14 @@ def value_of_information(
     foreseen = _narrowed(foreseen, 0.0, optimum.high)
     on_means, fixed = (_narrowed(figure, optimum.low, math.inf) for figure in (on_means, fixed))
 
+    money = problem.plant.units.money
     notes = [*given.notes, *mean_demand_notes(gap)]
     if not pricer.is_exact:
         notes.append("The mean-demand plan keeps the same carry-overs on every path.")
     if optimum.high < own.high * (1 - 1e-6) and not best.estimate:
-        notes.append(f"The plan costs {own.high:,.2f}, which is more than one of the plans it is compared with.")
+        cost = own.high * money
+        notes.append(f"The plan costs {cost:,.2f}, which is more than one of the plans it is compared with.")
+    foreseen, optimum, on_means, fixed = (figure.times(money) for figure in (foreseen, optimum, on_means, fixed))
     return Values(instance.name, foreseen, optimum, on_means, fixed, tuple(notes))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mpisppy_lotsizing.files.folder_contents import VALUE_FILES, VALUES_FILE
 from mpisppy_lotsizing.files.folder_reuse import adding_to
+from mpisppy_lotsizing.pricing.priced_plan import checked_bound
 from mpisppy_lotsizing.result.summary import text_table
 
 # Bounds that agree to this share of the cost count as exact.
@@ -30,10 +31,14 @@ class Figure:
 
     @classmethod
     def between(cls, low: float, high: float, *, sampled: bool = False) -> "Figure":
-        low, high = float(max(min(low, high), 0.0)), float(max(high, 0.0))
+        high = float(max(high, 0.0))
+        low = float(max(min(low, high) if sampled else checked_bound(low, high), 0.0))
         if sampled:
             return cls(low, high, Kind.ESTIMATE)
         return cls(low, high, Kind.EXACT if high - low <= EXACT_WITHIN * (1 + low) else Kind.BOUNDS)
+
+    def times(self, factor: float) -> "Figure":
+        return Figure(self.low * factor, self.high * factor, self.kind)
 
     def above(self, other: "Figure") -> "Figure":
         """The difference from a figure that cannot be larger."""

@@ -43,7 +43,7 @@ def evaluate(
     drawn = tree_options_of(setups) if instance.demand.outcomes is None and instance.demand.paths is None else {}
     given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
     options = Options.of(**drawn | {name: value for name, value in given.items() if value is not None})
-    problem = Task(instance, options).problem
+    problem = Task(instance, options).users_problem
     if faults := setup_faults(problem.plant, pattern):
         raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
     by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_a_row * min(problem.size, 10**9)
@@ -52,6 +52,7 @@ def evaluate(
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
         pricer = SetupPricer.of(problem, options.seed)
         priced = pricer.price(pattern, max(seconds - (time.monotonic() - started), 0.0), lambda: bool(interrupts))
+    priced = priced.in_units_of(problem.plant)
     details = {"pricing_bound": priced.bound, "pricing_bound_holds_for": pricer.bound_holds_for}
     status = Status.INTERRUPTED if interrupts else Status.EVALUATED
     used = {name: getattr(options, name) for name in given}

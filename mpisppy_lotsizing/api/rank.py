@@ -8,6 +8,7 @@ from typing import Any
 from mpisppy_lotsizing.methods.compact import CompactMethod
 from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.parallel.launch import serve
+from mpisppy_lotsizing.parallel.messenger import require_threads
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.task import Task
@@ -17,6 +18,7 @@ def run_here(
     task: Task, comm: Any, started: float, *, progress: bool, should_interrupt: Callable[[], bool] = bool
 ) -> ResultRecord | None:
     """Collective over `comm`, or alone if that is None. The first rank gets the result."""
+    require_threads(comm)
     run = method_for(task)(task, comm, started, progress=progress)
     if run.monitor:
         run.monitor.should_interrupt = should_interrupt

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.methods.registry import method_for
+from mpisppy_lotsizing.parallel.environment import as_lone_rank
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.launch import run_ranks
 from mpisppy_lotsizing.result.record import ResultRecord
@@ -35,11 +36,20 @@ def solve_since(started: float, instance: Instance, options: Options, *, progres
     task = Task(instance, options)
     ranks = task.cores if issubclass(method_for(task), CylinderMethod) else 1
     if ranks == 1:
-        record = rank.run_here(task, None, started, progress=progress)
+        with as_lone_rank() as waited:
+            started += waited
+            record = rank.run_here(task, None, started, progress=progress)
     else:
         advice = "; --resume continues from the last checkpoint" if options.out else ""
         record = run_ranks(
-            rank.__name__, task, ranks, started, progress=progress, meanwhile=_import_writers, advice=advice
+            rank.__name__,
+            task,
+            ranks,
+            started,
+            options.seconds,
+            progress=progress,
+            meanwhile=_import_writers,
+            advice=advice,
         )
     assert record is not None
     return delivered(record, started, options.out, options.report)

@@ -154,6 +154,9 @@ def _extensions(options: Options) -> list[tuple[type, Dictionary]]:
 
 
 def _hedging_key(run: CylinderMethod) -> str:
-    """PH's state carries over only to a run of the same method on the same paths."""
-    tree = run.hedging_tree
-    return f"{run.options.method}:{hashlib.sha256(tree.parent.tobytes() + tree.demand.tobytes()).hexdigest()}"
+    """PH's state carries over only to a run of the same method on the same paths, in the same units."""
+    tree, units = run.hedging_tree, run.plant.units
+    digest = hashlib.sha256(tree.parent.tobytes() + tree.demand.tobytes())
+    if not units.are_users:
+        digest.update(units.quantity.tobytes() + repr(units.money).encode())
+    return f"{run.name}:{digest.hexdigest()}"

@@ -106,7 +106,7 @@ class LotSizingHub(PHHub):
             self.run.state.post_bound(float(self.BestOuterBound))
 
     def finalize(self) -> None:
-        """Leave the best plan in the scenario models, where mpi-sppy's writers look for it."""
+        """Leave the best plan, in the user's units, in the scenario models, where mpi-sppy's writers look for it."""
         if self.options["writes_solution"]:
             plan = self.cylinder_comm.bcast(self.run.result.plan if self.run.result else None)
             for scenario in self.opt.local_scenarios.values() if plan else ():
@@ -117,11 +117,18 @@ class LotSizingHub(PHHub):
 
     def hub_finalize(self) -> None:
         self.BestInnerBound = self.InnerBoundUpdate(self.run.state.cost)
-        self.BestOuterBound = min(self.OuterBoundUpdate(self.run.state.bound), self.BestInnerBound)
+        self.BestOuterBound = self.OuterBoundUpdate(self.run.state.bound)
         super().hub_finalize()
         self._lagrangian.close()
         # The hub holds the plan, whichever spoke found it.
         self.last_ib_idx = None if self.run.state.failure else self.strata_rank
+
+    def screen_trace(self) -> None:
+        """In the user's money."""
+        held = self.BestInnerBound, self.BestOuterBound
+        self.BestInnerBound, self.BestOuterBound = (value * self.run.plant.units.money for value in held)
+        super().screen_trace()
+        self.BestInnerBound, self.BestOuterBound = held
 
     def send_ws(self) -> None:
         if self.layout.reads_iterates:

@@ -1,5 +1,7 @@
 """The model module that mpi-sppy's generic_cylinders loads as `lotsizing`."""
 
+import io
+import logging
 import os
 import sys
 import time
@@ -24,6 +26,8 @@ from mpisppy_lotsizing.methods.compact import (
 )
 from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
+from mpisppy_lotsizing.parallel.messenger import require_threads
+from mpisppy_lotsizing.pricing.priced_plan import times
 from mpisppy_lotsizing.result.summary import where_it_is
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.method import Method
@@ -112,6 +116,7 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
 
 
 def _refuse_unfit_ranks(run: Method, cfg: Any) -> None:
+    require_threads(run.comm)
     if run.options.ranks not in (None, run.ranks):
         raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {run.ranks}")
     if isinstance(run, CylinderMethod):
@@ -150,16 +155,33 @@ def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]
 
 class _Reporting(EFExtension):
     def pre_solve(self) -> None:
-        """The solver's clock starts only now, after the model was built."""
-        self.ef.solver.options.update(_sessions[-1].compact_run.time_options())
+        run = _sessions[-1].compact_run
+        # The solver's clock starts only now, after the model was built.
+        self.ef.solver.options.update(run.time_options())
+        self._log = io.StringIO()
+        if run.task.solver.is_highs:
+            # Pyomo passes on HiGHS's status, but the cause of an error is only in its log.
+            logger = self.ef.solver.config.solver_output_logger = logging.Logger("highs")
+            logger.addHandler(logging.StreamHandler(self._log))
+
+    def get_objective_value(self, value: float | None) -> float | None:
+        return times(value, _sessions[-1].run.plant.units.money)
 
     def post_solve(self, results: Any) -> Any:
-        run, models = _sessions[-1].compact_run, list(self.ef.local_scenarios.values())
+        session, ef = _sessions[-1], self.ef
+        run, models = session.compact_run, list(ef.local_scenarios.values())
+        errors = [line.removeprefix("ERROR:") for line in self._log.getvalue().splitlines() if line.startswith("ERROR")]
         with run.sharing_failure():
-            run.take_results(
-                results, Binaries(run.task.method_tree, models) if self.ef.tree_solution_available else None
-            )
+            binaries = Binaries(run.task.method_tree, models) if ef.tree_solution_available else None
+            run.take_results(results, binaries, " ".join(" ".join(errors).split()))
         run.conclude()
+        if run.result is None:
+            # This ends the program, before mpi-sppy tries to write a solution.
+            custom_writer(ef, session.cfg)
+        elif not run.task.is_sampled:
+            for model in models:
+                session.scenarios.load(model, run.result.plan)
+            ef.first_stage_solution_available = ef.tree_solution_available = True
         return results
 
 

@@ -71,7 +71,7 @@ def task_of(cfg: Any) -> Task:
         if refused := [name for name in names if name in given]:
             raise InputError(f"{flag(refused[0])} cannot work with this module: {reason}")
     ours = {key_of(option): given.get(key_of(option)) for option in fields(Options)}
-    ours["gap"] = given.get("gap", given.get("rel_gap"))
+    ours["gap"] = given.get("gap", given.get("rel_gap", given.get("EF_mipgap")))
     ours["solver"] = given.get("solver") or given.get("EF_solver_name") or given.get("solver_name")
     ours["no_cost_rho"] = ours["no_cost_rho"] or "sep_rho" in given
     ours["method"] = _method(given)

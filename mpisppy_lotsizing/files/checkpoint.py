@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zipfile
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_contents import CHECKPOINT_FILE
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan
+from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, times
 from mpisppy_lotsizing.storage.atomic import replacing
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -38,6 +39,11 @@ class Checkpoint:
     hedging_key: str = ""
     hedging: dict[str, np.ndarray] = field(default_factory=dict)
     own: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def converted(self, source: Plant, target: Plant) -> "Checkpoint":
+        """From one plant's units to the other's. `hedging` and `own` stay as they are."""
+        factor, priced = source.units.money / target.units.money, self.priced and self.priced.in_units_of(target)
+        return replace(self, cost=times(self.cost, factor), bound=times(self.bound, factor), priced=priced)
 
     @property
     def is_empty(self) -> bool:

@@ -7,12 +7,16 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.instance.schema import BacklogRule, Instance
+from mpisppy_lotsizing.instance.units import Units
 
 
 class Plant:
-    """Vectors are by item; `capacity` is (period, resource); `shortage_cost` is (period, item)."""
+    """Vectors are by item; `capacity` is (period, resource); `shortage_cost` is (period, item).
 
-    def __init__(self, instance: Instance) -> None:
+    All are in `units`, by default the user's. `instance` is always in the user's.
+    """
+
+    def __init__(self, instance: Instance, units: Units | None = None) -> None:
         def column(key: str) -> Floats:
             return np.array([getattr(item, key) for item in instance.items], dtype=float)
 
@@ -20,15 +24,8 @@ class Plant:
         self.periods = instance.periods
         self.items = len(instance.items)
         self.resources = len(instance.resources)
-        self.setup_cost = column("setup_cost")
-        self.setup_time = column("setup_time")
-        self.unit_cost = column("unit_cost")
-        self.unit_time = column("unit_time")
-        self.holding_cost = column("holding_cost")
+        self.units = units or Units.users(self.items, self.resources)
         self.lead_time = column("lead_time").astype(np.int64)
-        self.shortage_cost = np.tile(column("backlog_cost"), (self.periods, 1))
-        self.shortage_cost[-1] = column("lost_sale_cost")
-        self.capacity = np.array([resource.capacity for resource in instance.resources]).T
 
         item_number = {name: number for number, name in enumerate(instance.item_names)}
         resource_number = {resource.name: number for number, resource in enumerate(instance.resources)}
@@ -40,16 +37,27 @@ class Plant:
             if resource.initial_setup is not None:
                 self.initial_setup[item_number[resource.initial_setup]] = True
 
+        quantity, time, money = self.units.quantity, self.units.time[self.resource], self.units.money
+        self.setup_cost = column("setup_cost") / money
+        self.setup_time = column("setup_time") / time
+        self.unit_cost = column("unit_cost") * quantity / money
+        self.unit_time = column("unit_time") * quantity / time
+        self.holding_cost = column("holding_cost") * quantity / money
+        self.shortage_cost = np.tile(column("backlog_cost") * quantity / money, (self.periods, 1))
+        self.shortage_cost[-1] = column("lost_sale_cost") * quantity / money
+        self.capacity = np.array([resource.capacity for resource in instance.resources]).T / self.units.time
+
         # usage[c, p] units of c go into one p: the paper's R.
         self.usage = np.zeros((self.items, self.items))
         for line in instance.bom:
             self.usage[item_number[line.component], item_number[line.parent]] = line.quantity
+        self.usage *= quantity / quantity[:, None]
         self.is_component = self.usage.any(axis=1)
         self.may_recall = instance.component_backlog == BacklogRule.CUMULATIVE
 
-        self.initial_stock = column("initial_inventory") + column("in_progress")
-        self.initial_backlog = column("initial_backlog")
-        self.recallable = column("delivered") * self.is_component * self.may_recall
+        self.initial_stock = (column("initial_inventory") + column("in_progress")) / quantity
+        self.initial_backlog = column("initial_backlog") / quantity
+        self.recallable = column("delivered") / quantity * self.is_component * self.may_recall
 
     @cached_property
     def parents_first(self) -> Ints:

@@ -10,6 +10,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, run_mip
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -65,8 +66,15 @@ class CompactMethod(Method, ABC):
         if not self.task.is_sampled:
             self.state.post_bound(bound)
 
-    def take_results(self, results: Any, binaries: Binaries | None) -> None:
+    def take_results(self, results: Any, binaries: Binaries | None, complaint: str = "") -> None:
         """What a solver answered through Pyomo. `binaries` hold its solution, if it has one."""
+        ending = str(results.solver.termination_condition)
+        if ending == "maxTimeLimit":
+            self.state.stop(Status.TIME_LIMIT)
+        elif not (binaries or self.state.should_stop()):
+            # Every instance has a plan, so a fallback would hide a fault or a rule that was added to the model.
+            cause = f"{ending}: {complaint}" if complaint else ending
+            raise SolveError(f"{self.task.solver.name} found no solution of the {self.name} model ({cause})")
         if binaries:
             self.plans.offer_solution(binaries.schedule())
         if isinstance(bound := results.problem.lower_bound, int | float):
@@ -84,6 +92,8 @@ class CompactMethod(Method, ABC):
             on_bound=self.post_bound,
             on_solution=lambda _, x: self.plans.offer_solution(binaries.schedule(x[columns])),
         )
+        if outcome.failure:
+            raise SolveError(f"HiGHS found no solution of the {self.name} model ({outcome.failure})")
         if outcome.x is not None:
             self.plans.offer_solution(binaries.schedule(outcome.x[columns]))
         self.post_bound(outcome.bound)
@@ -98,7 +108,8 @@ class CompactMethod(Method, ABC):
             if hasattr(solver, "set_instance"):
                 solver.set_instance(model)
             results = solver.solve(model, load_solutions=False)
-            if is_solved := len(results.solution) > 0:
+            # CPLEX answers an infeasible model with a solution that has no values.
+            if is_solved := len(results.solution) > 0 and len(results.solution(0).variable) > 0:
                 model.solutions.load_from(results)
         except Exception as error:
             raise SolveError(f"{chosen.name} failed: {' '.join(str(error).split())}") from error

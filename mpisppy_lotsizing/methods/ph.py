@@ -63,7 +63,8 @@ class ProgressiveHedging(CylinderMethod):
             best_met = None
         if converged:
             plan = self.plans.price(converged, (RUN_TIME.converged_share if best_met else 1) * self.seconds_to_end())
-            self.details["converged_plan"] = {"expected_cost": plan.expected_cost, "setups": plan.setups_by_name}
+            cost = plan.expected_cost * self.plant.units.money
+            self.details["converged_plan"] = {"expected_cost": cost, "setups": plan.setups_by_name}
         if best_met:
             self.plans.price(best_met, self.seconds_to_end())
         return super().final_plan()

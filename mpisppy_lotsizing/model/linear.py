@@ -1,5 +1,6 @@
 """Linear programs as sparse matrices, built block by block and handed to HiGHS."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ INFINITY = np.inf
 Term = tuple[ArrayLike, ArrayLike]
 _Status = highspy.HighsModelStatus
 _NUMERICAL_TROUBLE = (_Status.kUnknown, _Status.kSolveError, _Status.kNotset)
-_threads: list[int] = []
+_this_thread = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +109,9 @@ class LinearProgram:
 
 
 def settle_threads(count: int = 1) -> None:
-    """A process's first solve settles HiGHS's threads for all later ones. Ranks are parallel enough with one each."""
-    if not _threads:
-        _threads.append(count)
+    """A thread's first solve settles HiGHS's threads for its later ones. Ranks are parallel enough with one each."""
+    if not hasattr(_this_thread, "is_settled"):
+        _this_thread.is_settled = True
         highs = highspy.Highs()
         set_options(highs, {"output_flag": False, "threads": count})
         highs.run()

@@ -6,6 +6,10 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 
+# A capacity for more than so many times an item's whole use stands for no limit. As big M it would let a solver make
+# a lot on a setup of 1e-6, which it takes for 0.
+UNLIMITED_RATIO = 20
+
 
 def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
     """(period, item). The limits hold whatever the setups, so they also serve for pricing given ones."""
@@ -19,9 +23,10 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
         usage = plant.usage[item, parents]
         total = max(demand[item] + usage @ totals[parents] - plant.initial_stock[item], 0.0)
         if may_absorb[item]:
-            if np.isinf(limits[:, item]).any():
-                limits[:, item] = np.minimum(limits[:, item], total + absorbable[item])
-            totals[item] = limits[:, item].sum()
+            useful = total + absorbable[item]
+            is_unlimited = limits[:, item] > UNLIMITED_RATIO * useful
+            limits[is_unlimited, item] = useful
+            totals[item] = min(limits[:, item].sum(), useful if is_unlimited.all() else np.inf)
             continue
         # A lot is of use only to customers, and to parents made once it has arrived.
         later_use = np.cumsum((limits[:, parents] @ usage)[::-1])[::-1] + demand[item] + plant.recallable[item]

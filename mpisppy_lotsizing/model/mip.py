@@ -1,15 +1,16 @@
 """Runs HiGHS's branch and bound so that it can be watched and stopped."""
 
 import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.model.linear import column_values
+from mpisppy_lotsizing.model.linear import column_values, set_options
 
 NO_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
@@ -20,6 +21,7 @@ NO_HEURISTICS = {
 }
 # A solver gets this share of the gap that was asked for, so that its tolerances cannot take the real gap past it.
 SOLVER_GAP_SHARE = 0.9
+CUTOFF_TOLERANCE = 1e-5
 _Status = highspy.HighsModelStatus
 _WITH_A_BOUND = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
@@ -31,6 +33,8 @@ class MipOutcome:
     x: Floats | None
     cost: float
     bound: float
+    # Why HiGHS ended, if that was neither at an answer nor at a limit.
+    failure: str = ""
 
 
 def run_mip(
@@ -45,14 +49,15 @@ def run_mip(
     """Looks only for solutions below `cutoff`, so no bound above it is ever reported."""
 
     def watch(event: Any) -> None:
-        if on_bound:
-            on_bound(min(event.data_out.mip_dual_bound, cutoff))
+        if on_bound and event.data_out.mip_dual_bound < cutoff:
+            on_bound(event.data_out.mip_dual_bound)
         event.interrupt(bool(should_stop and should_stop()))
 
     def found(event: Any) -> None:
         if on_solution:
             on_solution(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
 
+    started = time.monotonic()
     highs.setOptionValue("time_limit", max(float(seconds), 0.0))
     highs.setOptionValue("objective_bound", float(cutoff))
     highs.cbMipInterrupt.subscribe(watch)
@@ -65,10 +70,29 @@ def run_mip(
     is_solved = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     cost = info.objective_function_value if is_solved else math.inf
     if status in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
-        bound = cutoff
-    elif info.mip_node_count < 0:
+        return _confirm_cutoff(highs, cutoff, seconds - (time.monotonic() - started), should_stop)
+    if info.mip_node_count < 0:
         # There was no integer column, and HiGHS solved an LP.
         bound = min(cost, cutoff) if status == _Status.kOptimal else -math.inf
     else:
         bound = min(info.mip_dual_bound, cutoff) if status in _WITH_A_BOUND else -math.inf
-    return MipOutcome(column_values(highs) if is_solved else None, cost, bound)
+    failure = "" if status in _WITH_A_BOUND else highs.modelStatusToString(status)
+    return MipOutcome(column_values(highs) if is_solved else None, cost, bound, failure)
+
+
+def _confirm_cutoff(
+    highs: highspy.Highs, cutoff: float, seconds: float, should_stop: Callable[[], bool] | None
+) -> MipOutcome:
+    """HiGHS says "infeasible" both when nothing beats the cut-off and when it has lost all solutions.
+
+    So that is a proof only if, without the cut-off, it finds a solution, and one that does not beat it.
+    """
+    before = highs.getOptions()
+    highs.resetOptions()
+    set_options(highs, {"output_flag": False, "mip_max_improving_sols": 1})
+    highs.clearSolver()
+    free = run_mip(highs, seconds, should_stop=should_stop)
+    highs.passOptions(before)
+    if free.x is not None and free.cost >= cutoff - CUTOFF_TOLERANCE * (1 + abs(cutoff)):
+        return MipOutcome(None, math.inf, cutoff)
+    return replace(free, bound=min(free.bound, cutoff))

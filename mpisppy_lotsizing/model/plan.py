@@ -26,6 +26,18 @@ class Plan:
     inventory: Floats
     backlog: Floats
 
+    def in_units_of(self, plant: Plant) -> "Plan":
+        if plant is self.plant or (plant.units.are_users and self.plant.units.are_users):
+            return self
+        factor = self.plant.units.quantity / plant.units.quantity
+        amounts = [factor * values for values in (self.quantity, self.inventory, self.backlog)]
+        if plant.units.are_users:
+            # What was tidy in the solvers' units would otherwise read 124999999.9997.
+            digits = 8 - np.ceil(np.log10(factor))
+            up, down = 10 ** digits.clip(min=0), 10 ** -digits.clip(max=0)
+            amounts = [np.round(values * up / down) * down / up for values in amounts]
+        return Plan(plant, self.tree.scaled(factor), self.setups, self.carry_over, *amounts)
+
     @property
     def setups_by_name(self) -> dict[str, list[int]]:
         return dict(zip(self.plant.instance.item_names, self.setups.T.astype(int).tolist(), strict=True))

@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, SolveError
+from mpisppy_lotsizing.parallel.environment import on_this_machine, outside_any_job
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
+from mpisppy_lotsizing.parallel.watchdog import Watchdog
 
-TASK_FILE, ANSWER_FILE, STOP_FILE = "task", "answer", "stop"
+TASK_FILE, ANSWER_FILE, STOP_FILE, STARTED_FILE = "task", "answer", "stop", "started"
 
 
 def mpiexec_command() -> list[str]:
@@ -36,6 +38,7 @@ def run_ranks(
     job: Any,
     ranks: int,
     started: float,
+    seconds: float,
     *,
     progress: bool,
     meanwhile: Callable[[], None],
@@ -43,7 +46,7 @@ def run_ranks(
 ) -> Any:
     """What the module `program` answers to `job`; it must call `serve`. `meanwhile` runs once while the ranks work.
 
-    `advice` ends the message for a rank that was lost.
+    `seconds` is the job's time limit. `advice` ends the message for a rank that was lost.
     """
     with tempfile.TemporaryDirectory(prefix="lotsizing-") as name:
         folder = Path(name)
@@ -52,7 +55,9 @@ def run_ranks(
         (folder / TASK_FILE).write_bytes(pickle.dumps(task))
         # -P keeps files in the user's folder from standing in for our modules.
         python = [sys.executable, "-P", "-m", "mpi4py", "-m", program, name]
-        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"}
+        # A command of the user's own may be the batch system's, which needs its variables.
+        environment = outside_any_job() if os.environ.get("LOTSIZING_MPIEXEC") else on_this_machine()
+        environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"}
         with (
             (folder / "errors").open("w+", encoding="utf-8", errors="replace") as errors,
             on_interrupt((folder / STOP_FILE).touch),
@@ -68,19 +73,21 @@ def run_ranks(
                 start_new_session=True,
             ) as process,
         ):
+            watchdog = Watchdog(process, ranks, seconds, (folder / STARTED_FILE).exists, (folder / STOP_FILE).exists)
             try:
                 meanwhile()
                 for line in process.stdout or ():
                     if progress:
                         print(line, end="", flush=True)
             except BaseException:
-                process.terminate()
+                watchdog.end()
                 raise
             process.wait()
             errors.seek(0)
             complaints = [line.strip() for line in errors if line.strip()]
         if not (folder / ANSWER_FILE).exists():
-            raise SolveError(_failure(process.returncode, complaints) + advice)
+            cause = watchdog.verdict or _failure(process.returncode, complaints)
+            raise SolveError(cause + advice * (folder / STARTED_FILE).exists())
         answer = pickle.loads((folder / ANSWER_FILE).read_bytes())
     if isinstance(answer, InputError | SolveError):
         raise answer
@@ -100,6 +107,8 @@ def serve(folder: Path, work: Callable[..., Any]) -> None:
     # The folder is private to this user and lives for one run, so its pickles are our own.
     task = comm.bcast(pickle.loads((folder / TASK_FILE).read_bytes()) if comm.rank == 0 else None)
     started = time.monotonic() - comm.bcast(time.time() - task["started"])
+    if comm.rank == 0:
+        (folder / STARTED_FILE).touch()
 
     def should_interrupt() -> bool:
         try:

@@ -10,10 +10,24 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.result.record import Status
 
 POLL_SECONDS = 0.005
+
+
+def require_threads(comm: Any) -> None:
+    """Collective. The messenger's thread and a rank's own call MPI at the same time."""
+    if comm is None or comm.size == 1:
+        return
+    from mpi4py import MPI
+
+    if min(comm.allgather(MPI.Query_thread())) < MPI.THREAD_MULTIPLE:
+        raise InputError(
+            "several ranks need MPI_THREAD_MULTIPLE, which this MPI does not give; "
+            "use one rank, or another MPI, or leave MPI4PY_RC_THREAD_LEVEL and MPI4PY_RC_THREADS unset"
+        )
 
 
 class Messenger:

@@ -12,6 +12,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, ever_carried
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.pricing.priced_plan import checked_bound
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -64,7 +65,7 @@ def free_carry_overs(
         freed = model.schedule(outcome.x)
         if (freed_cost := lp.cost(freed)) < cost:
             cost, schedule = freed_cost, freed
-    return cost, schedule, min(outcome.bound, cost)
+    return cost, schedule, checked_bound(outcome.bound, cost)
 
 
 def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:

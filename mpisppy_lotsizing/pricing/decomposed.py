@@ -14,7 +14,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.policy import TRAINING, Policy
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, checked_bound, finite
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
@@ -75,7 +75,7 @@ def _price_every_node(
         is_late = within(PRICING_TIME.before_one_lp_share * left(), stop)
         most = DECOMPOSITION.one_lp_after_iterations
         policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= most or is_late())
-        is_easy = is_independent and policy.sddp.estimated_gap <= TRAINING.tolerance * policy.bound
+        is_easy = is_independent and policy.gap_is_within(TRAINING.tolerance)
         if not is_easy and (exact := _one_lp(problem, policy.schedule, PRICING_TIME.one_lp_share * left(), stop)):
             return PricedPlan(exact, exact.expected_cost)
 
@@ -102,17 +102,18 @@ def _price_every_node(
         best = min(best, plan, key=lambda plan: plan.expected_cost)
         if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TRAINING.tolerance):
             break
-    return PricedPlan(best, min(policy.bound, best.expected_cost) if is_independent else None)
+    return PricedPlan(best, finite(checked_bound(policy.bound, best.expected_cost)) if is_independent else None)
 
 
 def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldStop) -> Plan | None:
     if stop():
         return None
-    left = countdown(seconds)
-    lp = TreeLp(problem.plant, problem.tree)
+    left, scaled = countdown(seconds), problem.in_solver_units
+    lp = TreeLp(scaled.plant, scaled.tree)
     lp.highs.setOptionValue("solver", "ipm")
     lp.highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stop()))
-    return lp.plan(schedule, left())
+    plan = lp.plan(schedule, left())
+    return plan and plan.in_units_of(problem.plant)
 
 
 def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> PricedPlan:

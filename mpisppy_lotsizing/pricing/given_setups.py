@@ -57,7 +57,8 @@ class SetupPricer:
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> "SetupPricer":
-        is_exact = fits_one_lp(problem)
+        """Its plans are in the solvers' units."""
+        problem, is_exact = problem.in_solver_units, fits_one_lp(problem)
         tree = problem.tree if is_exact else stand_in(problem, SETUP_PRICING.choosing_lots, seed)
         return cls(problem, TreeLp(problem.plant, tree), seed, is_exact=is_exact)
 

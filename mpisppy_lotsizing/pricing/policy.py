@@ -11,6 +11,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -48,14 +49,20 @@ TRAINING = TrainingParameters()
 
 
 class Policy:
-    """SDDP for a schedule with common carry-overs, with echelon curves for when the cuts learn too slowly."""
+    """SDDP for a schedule with common carry-overs, with echelon curves for when the cuts learn too slowly.
+
+    Demand, plans and the bound are in the units of `plant`. The LPs work in units that suit them.
+    """
 
     def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule) -> None:
         if not schedule.is_common:
             raise ValueError("a policy needs carry-overs that are common to all nodes")
         self.plant, self.stages, self.schedule = plant, stages, schedule
-        mean_demand = np.array([stage.mean for stage in stages])
-        self._fallback = OrderUpTo(plant, schedule.setups | schedule.carry_over, mean_demand)
+        self._plant = for_solvers(plant, np.vstack([stage.demand for stage in stages]).max(axis=0))
+        self._to_own_units = plant.units.quantity / self._plant.units.quantity
+        self._stages = [stage.scaled(self._to_own_units) for stage in stages]
+        mean_demand = np.array([stage.mean for stage in self._stages])
+        self._fallback = OrderUpTo(self._plant, schedule.setups | schedule.carry_over, mean_demand)
         self._sweeps = 0
 
     @classmethod
@@ -69,20 +76,24 @@ class Policy:
 
     @cached_property
     def sddp(self) -> Sddp:
-        return Sddp(self.plant, self.stages, self.schedule, self._fallback)
+        return Sddp(self._plant, self._stages, self.schedule, self._fallback)
 
     @cached_property
     def _curves(self) -> EchelonCurves:
-        return EchelonCurves(self.plant, self.stages, self.schedule, self._fallback)
+        return EchelonCurves(self._plant, self._stages, self.schedule, self._fallback)
 
     @property
     def bound(self) -> float:
         """No plan with this schedule has a lower expected cost, setups included, for demand as in `stages`."""
-        return self.sddp.bound + float(self.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
+        return self._bound * self._plant.units.money / self.plant.units.money
+
+    @property
+    def _bound(self) -> float:
+        return self.sddp.bound + float(self.schedule.setups.sum(axis=0) @ self._plant.setup_cost)
 
     @property
     def has_close_bound(self) -> bool:
-        return self._gap_is_within(TRAINING.curves_gap)
+        return self.gap_is_within(TRAINING.curves_gap)
 
     @property
     def uses_curves(self) -> bool:
@@ -92,7 +103,7 @@ class Policy:
     def is_trained(self) -> bool:
         return (
             self.uses_curves
-            or self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self.bound + 1e-6
+            or self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self._bound + 1e-6
         )
 
     @property
@@ -104,8 +115,8 @@ class Policy:
     def _chain(self) -> StageChain[Any]:
         return self._curves if self.uses_curves else self.sddp
 
-    def _gap_is_within(self, share: float) -> bool:
-        return self.sddp.estimated_gap <= share * self.bound + 1e-6
+    def gap_is_within(self, share: float) -> bool:
+        return self.sddp.estimated_gap <= share * self._bound + 1e-6
 
     def train(
         self,
@@ -125,19 +136,19 @@ class Policy:
         rng = generator(seed, Stream.TRAINING, sddp.iterations, self._sweeps)
         draw = explore or self._draw_paths
         least = sddp.iterations + SDDP.window
-        while sddp.iterations < least or not self._gap_is_within(tolerance):
+        while sddp.iterations < least or not self.gap_is_within(tolerance):
             if stop():
                 return False
             had_trial = sddp.iterations >= TRAINING.trial_iterations
             if (had_trial or trial_is_over()) and self._sweeps < TRAINING.sweeps and not self.has_close_bound:
-                self._curves.sweep(draw(rng, TRAINING.paths_a_sweep), stop)
+                self._curves.sweep(draw(rng, TRAINING.paths_a_sweep) * self._to_own_units, stop)
                 self._sweeps += not stop()
             elif sddp.iterations >= TRAINING.max_iterations or (
-                had_trial and not self._gap_is_within(TRAINING.hopeless_gap)
+                had_trial and not self.gap_is_within(TRAINING.hopeless_gap)
             ):
                 break
             else:
-                sddp.iterate(draw(rng, 1)[0], rng, stop)
+                sddp.iterate(draw(rng, 1)[0] * self._to_own_units, rng, stop)
         return True
 
     def _draw_paths(self, rng: np.random.Generator, count: int) -> Floats:
@@ -149,4 +160,6 @@ class Policy:
         `follow` is a plan with the same setups, whose decisions hold for the histories that it has.
         """
         rule = partial(self._chain.decide, should_stop if self.is_trained else always)
-        return roll_out(self.plant, tree, self.schedule, rule, follow)
+        follow = follow and follow.in_units_of(self._plant)
+        plan = roll_out(self._plant, tree.scaled(self._to_own_units), self.schedule, rule, follow)
+        return plan.in_units_of(self.plant)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits
+from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits, quantity_noise
 from mpisppy_lotsizing.report.service import Service, service
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
@@ -55,7 +55,7 @@ class Frames:
         columns = {
             "resource": self._resources[plant.resource],
             "setup": np.where(plan.setups[0], "new", np.where(plan.carry_over[0], "carried over", "none")),
-            "quantity": plan.quantity[0],
+            "quantity": self._denoised(plan.quantity[0]),
             "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * plant.unit_time,
             "opening_stock": plant.initial_stock,
             "mean_demand": self._tree.expectation(self._tree.demand)[0],
@@ -96,12 +96,12 @@ class Frames:
     @cached_property
     def stock(self) -> pd.DataFrame:
         """By item and period: the distribution of the stock at the period's end."""
-        return self._fans(self._plan.inventory, self._items)
+        return self._fans(self._denoised(self._plan.inventory), self._items)
 
     @cached_property
     def backlog(self) -> pd.DataFrame:
         """By item and period: the distribution of the backlog at the period's end. The last period's is lost."""
-        return self._fans(self._plan.backlog, self._items)
+        return self._fans(self._denoised(self._plan.backlog), self._items)
 
     @cached_property
     def fill_rates(self) -> pd.DataFrame:
@@ -110,8 +110,8 @@ class Frames:
         columns = {
             "demand": served.demand,
             "on_time": served.on_time,
-            "late": (served.demand - served.on_time).clip(0),
-            "lost": served.lost,
+            "late": self._denoised(served.demand - served.on_time),
+            "lost": self._denoised(served.lost),
             "fill_rate": served.fill_rate,
             "limited_by": [str(found[0]) if found else NO_LIMIT for found in self._limits],
         }
@@ -147,7 +147,7 @@ class Frames:
     def busiest_resources(self, count: int) -> list[str]:
         """The `count` resources that use the largest part of their capacity, in the instance's order."""
         used = self.load["mean"].to_numpy().reshape(self._plant.resources, -1).sum(axis=1)
-        return _largest(self._resources, used / self._plant.capacity.sum(axis=0).clip(1e-12), count)
+        return _largest(self._resources, used / self._plant.capacity.sum(axis=0).clip(1e-300), count)
 
     @cached_property
     def _service(self) -> Service:
@@ -156,6 +156,9 @@ class Frames:
     @cached_property
     def _limits(self) -> list[list[Limit]]:
         return limits(self._plan)
+
+    def _denoised(self, amounts: Floats) -> Floats:
+        return np.where(amounts > quantity_noise(self._plan), amounts, 0.0)
 
     def _calendar(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.T, index=self._items, columns=self._periods)

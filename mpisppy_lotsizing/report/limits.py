@@ -11,11 +11,13 @@ from enum import StrEnum
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.scaling import typical_quantities
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.report.service import late_demand
 
-TOLERANCE = 1e-6
+# As a share of an item's typical quantity, or of a resource's load.
+TOLERANCE = 1e-7
 
 
 class Cause(StrEnum):
@@ -45,12 +47,17 @@ class Limit:
         return str(self.cause) if self.name is None else f"{self.cause} {self.name}"
 
 
+def quantity_noise(plan: Plan) -> Floats:
+    """By item: an amount that counts as none."""
+    return TOLERANCE * typical_quantities(plan.plant, plan.tree.demand.max(axis=0))
+
+
 def limits(plan: Plan) -> list[list[Limit]]:
     """For each item its limits, the largest first; none if all of its demand is served on time."""
     plant, tree = plan.plant, plan.tree
     codes = _lot_codes(plan)
     late = late_demand(tree.demand, plan.backlog)[1:]
-    late = late * (late > TOLERANCE) * tree.probability[1:, None]
+    late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     found = []
     for number, item in enumerate(plant.instance.items):
@@ -71,7 +78,7 @@ def free_capacity(plan: Plan) -> Floats:
     """(deciding node, resource): the time that setups and lots leave, with 0 for rounding noise."""
     plant, period = plan.plant, plan.tree.period[: plan.tree.deciding_nodes]
     free = capacity.room_for_lots(plant, plan.setups)[period] - capacity.lot_load(plant, plan.quantity)
-    return free * (free > TOLERANCE * (1 + plant.capacity[period]))
+    return free * (free > TOLERANCE * plant.capacity[period])
 
 
 def _lot_codes(plan: Plan) -> Ints:
@@ -79,7 +86,7 @@ def _lot_codes(plan: Plan) -> Ints:
     plant, tree = plan.plant, plan.tree
     is_open = plan.setups[tree.period[: tree.deciding_nodes]] | plan.carry_over
     spare = free_capacity(plan)[:, plant.resource] - plant.setup_time * ~is_open
-    is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE)
+    is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE * plant.setup_time)
     codes = np.where(is_full, _RESOURCE, np.where(is_open, _QUANTITY, _NO_SETUP))
     is_scarce = _runs_out(plan)
     for item in plant.parents_first[::-1]:
@@ -94,4 +101,4 @@ def _lot_codes(plan: Plan) -> Ints:
 def _runs_out(plan: Plan) -> Bools:
     """(deciding node, item): no stock is left at the end of the period, after at least one of its outcomes."""
     first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciding_nodes))
-    return np.minimum.reduceat(plan.inventory, first_child) <= TOLERANCE
+    return np.minimum.reduceat(plan.inventory, first_child) <= quantity_noise(plan)

@@ -26,8 +26,8 @@ def spread(values: Floats, probability: Floats) -> Floats:
 def histogram(values: Floats, probability: Floats) -> tuple[Floats, Floats]:
     """The probability of each bin, and the bins' edges."""
     low, high = values.min(), values.max()
-    if high - low > 1e-6 * max(high, 1.0):
+    if high - low > 1e-6 * high:
         return np.histogram(values, BINS, weights=probability)
     # One value, up to rounding: a single bar with room on both sides.
-    step = 0.002 * max(high, 1.0)
+    step = 0.002 * (high or 1.0)
     return np.eye(BINS + 1)[BINS // 2], low + step * (np.arange(BINS + 2) - (BINS + 1) / 2)

@@ -54,8 +54,8 @@ class Chart:
 
 def round_ticks(low: float, high: float, count: int = 4, least_step: float = 0.0) -> Ticks:
     """Round numbers that enclose the range in about `count` steps."""
-    if high - low <= 1e-6 * max(abs(high), 1.0):
-        margin = max(0.01 * abs(high), 1.0)
+    if high - low <= 1e-6 * abs(high):
+        margin = 0.01 * abs(high) or 1.0
         low, high = max(low - margin, min(low, 0.0)), high + margin
     rough = max((high - low) / count, least_step)
     power = 10.0 ** math.floor(math.log10(rough))

@@ -5,7 +5,6 @@ import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.report.charts import FAN_BANDS, LOAD_BARS, cost_histogram, edges_of, fan_points, progress_points
-from mpisppy_lotsizing.report.limits import TOLERANCE
 from mpisppy_lotsizing.report.svg import Chart, Ticks, round_ticks
 from mpisppy_lotsizing.report.wording import labelled_periods
 
@@ -33,7 +32,7 @@ def load_chart(load: pd.DataFrame) -> Chart:
 
 def fan_chart(stock: pd.DataFrame, backlog: pd.DataFrame) -> Chart | None:
     """One item's stock above the axis and its backlog below; None if it never has either."""
-    if max(stock["max"].max(), backlog["max"].max()) <= TOLERANCE:
+    if max(stock["max"].max(), backlog["max"].max()) == 0:
         return None
     ticks = round_ticks(-backlog["max"].max(), stock["max"].max(), 5)
     chart = _over_periods(stock, ticks)

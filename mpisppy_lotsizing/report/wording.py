@@ -2,7 +2,7 @@
 
 import math
 
-from mpisppy_lotsizing.report.limits import TOLERANCE
+from mpisppy_lotsizing.report.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import remarks_on
 
@@ -23,7 +23,7 @@ def remarks(result: ResultRecord) -> list[str]:
     plan, tree = result.plan, result.plan.tree
     found = list(remarks_on(result))
     taken_back = plan.backlog[1:] - plan.backlog[tree.parent[1:]] - tree.demand[1:]
-    if recalled := float(tree.probability[1:] @ (taken_back * (taken_back > TOLERANCE)).sum(axis=1)):
+    if recalled := float(tree.probability[1:] @ (taken_back * (taken_back > quantity_noise(plan))).sum(axis=1)):
         found.append(
             f"Under the cumulative backlog rule, the plan takes back an expected {amount(recalled)} units that it "
             "had delivered. The fill rate still counts their first delivery."
@@ -35,7 +35,7 @@ def amount(value: float) -> str:
     """Whole units from 100 up, and below that no more decimals than it takes to tell the value from 0."""
     if abs(value) >= 100:
         return f"{value:,.0f}"
-    if abs(value) < TOLERANCE:
+    if value == 0:
         return "0"
     decimals = max(1, 1 - math.floor(math.log10(abs(value))))
     return f"{value:.{decimals}f}".rstrip("0").rstrip(".")

@@ -8,6 +8,7 @@ import pandas as pd
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 
+# As a share of the amounts that are compared, so that no unit of quantity, time or money matters.
 TOLERANCE = 1e-6
 
 
@@ -51,6 +52,22 @@ class _Replay:
         self.require(known & follows & (self.period <= instance.periods), "tree: a node follows its parent")
         if not self.faults:
             self.set_up = np.array([setups[name] for name in self.names], dtype=float).T[self.period - 1]
+            self.noise = TOLERANCE * self.sizes()
+
+    def sizes(self) -> np.ndarray:
+        """By item: its largest demand, with its parents'. One without any takes its stock, or a linked item's size."""
+        number = {name: place for place, name in enumerate(self.names)}
+        lines = [(number[line.component], number[line.parent], line.quantity) for line in self.instance.bom]
+        sizes = np.nan_to_num(self.demand).clip(0).max(axis=0) + self.of_items("initial_backlog")
+        held = self.of_items("initial_inventory") + self.of_items("in_progress") + self.of_items("delivered")
+        while short := [(c, quantity * sizes[p]) for c, p, quantity in lines if sizes[c] < quantity * sizes[p]]:
+            for component, size in short:
+                sizes[component] = max(sizes[component], size)
+        sizes = np.where(sizes > 0, sizes, held)
+        while unsized := [(c, p, quantity) for c, p, quantity in lines if (sizes[c] > 0) != (sizes[p] > 0)]:
+            for c, p, quantity in unsized:
+                sizes[c], sizes[p] = sizes[c] or quantity * sizes[p], sizes[p] or sizes[c] / quantity
+        return sizes
 
     def require(self, holds: np.ndarray, rule: str) -> None:
         if not holds.all():
@@ -67,13 +84,13 @@ class _Replay:
         adds_up = (self.period == self.instance.periods) | (np.abs(below[1:] - self.chance) <= TOLERANCE * self.chance)
         self.require(adds_up & (abs(below[0] - 1) <= TOLERANCE), "tree: probabilities add up")
         _, first, family = np.unique(self.above, return_index=True, return_inverse=True)
-        for values in (self.made, self.carried):
-            same = np.isclose(values, values[first[family]], rtol=TOLERANCE, atol=TOLERANCE)
+        for values, noise in ((self.made, self.noise), (self.carried, 0.0)):
+            same = np.isclose(values, values[first[family]], rtol=TOLERANCE, atol=noise)
             self.require(same, "non-anticipativity: siblings share quantities and carry-overs")
 
     def check_balance(self) -> None:
         for values in (self.made, self.stock, self.owed):
-            self.require(np.isfinite(values) & (values >= -TOLERANCE), "domain: no amount is negative")
+            self.require(np.isfinite(values) & (values >= -self.noise), "domain: no amount is negative")
         used = np.zeros_like(self.made)
         is_component = np.zeros(len(self.names), dtype=bool)
         for line in self.instance.bom:
@@ -85,7 +102,7 @@ class _Replay:
         opening = self.before(self.stock, self.of_items("initial_inventory") + self.of_items("in_progress"))
         comes = opening + arrives + self.owed
         goes = self.before(self.owed, first_owed) + used + self.demand + self.stock
-        slack = TOLERANCE * (10 + comes)
+        slack = self.noise + TOLERANCE * comes
         self.require(np.abs(comes - goes) <= slack, "balance: stock follows from production and demand")
 
         most_owed = self.before(self.owed, first_owed) + self.demand
@@ -98,7 +115,7 @@ class _Replay:
 
     def check_setups(self) -> None:
         self.require(np.isin(self.set_up, (0, 1)) & np.isin(self.carried, (0, 1)), "domain: Y and Z are 0 or 1")
-        self.require((self.made <= TOLERANCE) | (self.set_up + self.carried >= 1), "setup: production needs one")
+        self.require((self.made <= self.noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
         load = self.set_up * self.of_items("setup_time") + self.made * self.of_items("unit_time")
         last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
         for resource in self.instance.resources:
@@ -106,7 +123,10 @@ class _Replay:
             if not on.any():
                 continue
             capacity = np.array(resource.capacity)[self.period - 1]
-            fits = load[:, on].sum(axis=1) <= capacity + TOLERANCE * (1 + capacity)
+            fits = (
+                load[:, on].sum(axis=1)
+                <= capacity * (1 + TOLERANCE) + (self.noise * self.of_items("unit_time"))[on].sum()
+            )
             self.require(fits, f"capacity: {resource.name!r} is not overloaded")
             carried = self.carried[:, on]
             untouched = ~last_set_up[:, on].any(axis=1, keepdims=True)
@@ -126,5 +146,5 @@ class _Replay:
             + self.owed * shortage_price
         )
         cost = float(self.chance @ spent.sum(axis=1))
-        if not abs(cost - stated) <= TOLERANCE * (1 + abs(cost)):
-            self.faults.append(f"cost: the decisions cost {cost:.6f}, not {stated:.6f}")
+        if not abs(cost - stated) <= TOLERANCE * abs(cost):
+            self.faults.append(f"cost: the decisions cost {cost:.9g}, not {stated:.9g}")

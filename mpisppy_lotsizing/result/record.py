@@ -65,4 +65,4 @@ class ResultRecord:
 
 
 def relative_gap(cost: float, bound: float) -> float:
-    return max(cost - bound, 0.0) / max(abs(cost), 1e-9)
+    return max(cost - bound, 0.0) / abs(cost) if cost else 0.0

@@ -13,6 +13,11 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
+def quantity_text(value: float) -> str:
+    """One decimal, unless that would show a small quantity as none."""
+    return f"{value:.2g}" if 0 < value < 0.1 else f"{value:,.1f}"
+
+
 def summary(result: ResultRecord) -> str:
     plan, instance = result.plan, result.instance
     share = plan.carry_over_share
@@ -22,7 +27,7 @@ def summary(result: ResultRecord) -> str:
             "S" if set_up else ">" if carried > 1 - 1e-9 else "?" if carried > 0 else "."
             for set_up, carried in zip(plan.setups[:, item], share[:, item], strict=True)
         ]
-        calendar.append([name, *marks, f"{plan.quantity[0, item]:,.1f}"])
+        calendar.append([name, *marks, quantity_text(plan.quantity[0, item])])
     return "\n".join(
         [
             f"Setup plan for {instance.name} (S setup, > carried over, ? carried over on some paths),",
@@ -52,6 +57,8 @@ def remarks_on(result: ResultRecord) -> list[str]:
             f"with a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}."
         )
     details = result.details
+    if false_bound := details.get("false_bound"):
+        remarks.append(false_bound["remark"])
     if (floor := details.get("pricing_bound")) is not None:
         remarks.append(f"With {details['pricing_bound_holds_for']}, no plan costs less than {floor:,.2f}.")
     if converged := details.get("converged_plan"):

@@ -1,31 +1,62 @@
-"""From a run's last plan to its record, on the first rank."""
+"""From a run's last plan to its record in the user's units, on the first rank."""
 
+from operator import attrgetter
 from typing import Any
 
 from mpisppy_lotsizing.pricing.given_setups import COMMON_PATTERN
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
+from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
 
 
 def record_of(priced: PricedPlan, status: Status, monitor: Monitor, details: dict[str, Any]) -> ResultRecord:
-    options, plan = monitor.task.options, priced.plan
-    risk = options.risk
-    objective = risk.objective(plan) if risk else plan.expected_cost
-    bound = finite(min(monitor.state.bound, objective))
-    if bound is not None and not priced.estimate:
-        gap = relative_gap(objective, bound) - STOPPING.gap_tolerance
-        if gap <= STOPPING.optimality_gap and status not in (Status.INTERRUPTED, Status.CONVERGED):
-            status = Status.OPTIMAL
-        elif gap <= options.gap and status == Status.STALLED:
-            status = Status.GAP_REACHED
+    task, money = monitor.task, priced.plan.plant.units.money
+    options, risk = task.options, task.options.risk
+    objective_of = risk.objective if risk else attrgetter("expected_cost")
+    objective = objective_of(priced.plan)
+    bound = finite(monitor.state.bound)
+    # A simulated cost may fall below a true bound by chance, but hardly with its whole interval.
+    ceiling = priced.estimate.high if priced.estimate else objective
+    if bound is not None and is_refuted(bound, ceiling):
+        details["false_bound"] = {"bound": bound * money, "remark": false_bound_text(bound, ceiling)}
+        bound = None
+    if bound is not None and bound > objective - BOUND_AMOUNT:
+        # Rounding noise, which on a cost of 0 would make any gap.
+        bound = objective
+    gap = None if bound is None or priced.estimate else relative_gap(objective, bound)
+    status = _status_for(gap, options.gap, status)
+
+    priced = priced.in_units_of(task.users_problem.plant)
+    objective = objective_of(priced.plan)
+    bound = bound and min(bound * money, objective)
     if risk:
-        details["risk"] = {"objective": objective, "cvar": risk.cvar(plan), "lower_bound": bound}
+        details["risk"] = {"objective": objective, "cvar": risk.cvar(priced.plan), "lower_bound": bound}
     if priced.bound is not None:
         details |= {"pricing_bound": priced.bound, "pricing_bound_holds_for": COMMON_PATTERN}
     history = monitor.close(objective, bound)
     # A bound on the risk-averse objective says nothing of the expected cost.
     lower_bound = None if risk else bound
     return ResultRecord(
-        plan, options.method, status, lower_bound, monitor.elapsed, history, options.to_dict(), details, priced.estimate
+        priced.plan,
+        options.method,
+        status,
+        lower_bound,
+        monitor.elapsed,
+        history,
+        options.to_dict(),
+        details,
+        priced.estimate,
     )
+
+
+def _status_for(gap: float | None, wanted: float, stopped_as: Status) -> Status:
+    """A status that speaks of the gap follows from the real one, whatever a solver believed of its own."""
+
+    def is_within(most: float) -> bool:
+        return gap is not None and gap <= most + STOPPING.gap_tolerance
+
+    if is_within(STOPPING.optimality_gap) and stopped_as not in (Status.INTERRUPTED, Status.CONVERGED):
+        return Status.OPTIMAL
+    if stopped_as in (Status.GAP_REACHED, Status.STALLED):
+        return Status.GAP_REACHED if is_within(wanted) else Status.STALLED
+    return stopped_as

@@ -15,7 +15,7 @@ from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
@@ -29,6 +29,7 @@ class Method:
     """A subclass is a method, and an object of it is one rank's part in one run.
 
     `comm` is None for a lone rank. `started` is on the monotonic clock. Only the first rank has a `monitor`.
+    `problem`, `plant` and all that is posted are in the solvers' units, `plant.units`. `details` are in the user's.
     """
 
     # What --method calls it. Several classes may share a name, each for the tasks that it `supports`.
@@ -98,7 +99,8 @@ class Method:
         """Called from the messenger's thread."""
         state = self.state
         schedule = self.plans.schedule_to_save()
-        return Checkpoint(finite(state.cost), finite(state.bound), schedule, state.priced, *self.hedging_state)
+        bound = None if is_refuted(state.bound, state.cost) else finite(state.bound)
+        return Checkpoint(finite(state.cost), bound, schedule, state.priced, *self.hedging_state)
 
     def final_plan(self) -> PricedPlan:
         """On the first rank, once all work has ended. It has `seconds_to_end`, and may add to `details`."""
@@ -114,7 +116,7 @@ class Method:
         if self.monitor:
             self.monitor.progress.begin(self._header(), "risk objective" if self.options.cvar else "best cost")
             if checkpoint := self.task.checkpoint:
-                self.details["resumed_from_cost"] = checkpoint.cost
+                self.details["resumed_from_cost"] = times(checkpoint.cost, self.plant.units.money)
                 self.resume(checkpoint)
             self.begin()
         self._messenger = Messenger(self.state, self.comm, self.monitor.tick if self.monitor else lambda: None)

@@ -12,7 +12,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.pricing.priced_plan import finite
+from mpisppy_lotsizing.pricing.priced_plan import finite, is_refuted
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_gap
 from mpisppy_lotsizing.solving.progress import Progress
 from mpisppy_lotsizing.solving.task import Task
@@ -68,7 +68,7 @@ class Monitor:
         with self._lock:
             self._recorded = cost, bound = self.state.cost, self.state.bound
             number = iteration if self._is_by_iteration else len(self.history)
-            values = (number, round(self.elapsed, 3), not_agreed, finite(cost), finite(min(bound, cost)))
+            values = (number, round(self.elapsed, 3), not_agreed, *self._shown(cost, bound))
             self.history.append(dict(zip(HISTORY_COLUMNS, values, strict=True)))
             self.progress.show(self.history[-1], is_iteration=iteration is not None)
 
@@ -94,19 +94,27 @@ class Monitor:
             state.stop(Status.STALLED)
         if not self._is_by_iteration and (cost, bound) != self._recorded:
             self.record()
-        self.progress.keep_alive(now, finite(cost), finite(min(bound, cost)))
+        self.progress.keep_alive(now, *self._shown(cost, bound))
         if now >= self._saved_at + STOPPING.checkpoint_seconds:
             self.save()
 
+    def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
+        money = self.task.problem.plant.units.money
+        return finite(cost * money), None if is_refuted(bound, cost) else finite(min(bound, cost) * money)
+
     def _may_close_gap(self) -> bool:
-        """A simulated cost proves no gap."""
-        return self.state.priced is None or self.state.priced.estimate is None
+        """A simulated cost proves no gap, and nor does a bound above the cost."""
+        state = self.state
+        return not (state.priced and state.priced.estimate) and not is_refuted(state.bound, state.cost)
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
-        """The history, ending on the final figures."""
+        """The history, ending on the final figures, which are in the user's money like all of it."""
         with self._lock:
             if not (self._is_by_iteration and self.history):
                 self.record(0 if self._is_by_iteration else None)
+            for row in self.history:
+                if row["best_bound"] is not None and is_refuted(row["best_bound"], cost):
+                    row["best_bound"] = None
             self.history[-1].update(best_cost=cost, best_bound=bound)
             self.save()
             return list(self.history)
@@ -120,7 +128,9 @@ class Monitor:
             if checkpoint.is_empty or checkpoint.is_same_as(self._saved):
                 return
             try:
-                write_checkpoint(Path(options.out), self.task.problem, options.risk, checkpoint)
+                users = self.task.users_problem
+                converted = checkpoint.converted(self.task.problem.plant, users.plant)
+                write_checkpoint(Path(options.out), users, options.risk, converted)
             except (InputError, OSError) as error:
                 # The run is worth more than its checkpoint.
                 self.progress.say(f"The checkpoint could not be written: {error}")

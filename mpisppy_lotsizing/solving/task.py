@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.files.checkpoint import Checkpoint, read_checkpoint
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.parameters import Parameters
@@ -39,9 +39,12 @@ MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys(("ph", "stock-ph", 
 
 
 class Task:
+    """`problem` and `checkpoint` are in the solvers' units, like all that a run works out. `users_problem` is not."""
+
     def __init__(self, instance: Instance, options: Options) -> None:
         self.options = options
-        self.problem = problem = Problem(instance, options.branches, options.seed)
+        self.users_problem = Problem(instance, options.branches, options.seed)
+        self.problem = problem = self.users_problem.in_solver_units
         self.solver = find_solver(options.solver)
         self.cells = instance.periods * len(instance.items)
         self.is_sampled = options.paths is not None and options.paths < problem.paths
@@ -55,7 +58,10 @@ class Task:
             raise InputError(f"--cvar: needs the full tree, with at most {most:,} deciding nodes times items")
         if options.out is not None:
             check_result_folder(Path(options.out), instance, options.report)
-        self.checkpoint = read_checkpoint(Path(options.out or ""), problem, options.risk) if options.resume else None
+        self.checkpoint: Checkpoint | None = None
+        if options.resume:
+            saved = read_checkpoint(Path(options.out or ""), self.users_problem, options.risk)
+            self.checkpoint = saved.converted(self.users_problem.plant, problem.plant)
 
     @property
     def is_small_tree(self) -> bool:

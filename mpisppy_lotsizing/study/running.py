@@ -1,6 +1,5 @@
 """Runs trials side by side, each in a process of its own, and records each as it ends."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from mpisppy_lotsizing.parallel.environment import outside_any_job
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.study.records import Record, Records, State, append_record
 from mpisppy_lotsizing.study.trials import Trial
@@ -69,7 +69,7 @@ class _Process:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=errors,
-                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                env=outside_any_job() | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 start_new_session=True,
             )
 

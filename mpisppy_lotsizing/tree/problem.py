@@ -1,5 +1,6 @@
 """An instance with its uncertainty settled: the thing that is solved and priced."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.seeds import Stream, generator
@@ -54,6 +56,25 @@ class Problem:
             )
             for outcomes in self.instance.demand.outcomes
         ]
+
+    @cached_property
+    def in_solver_units(self) -> "Problem":
+        """The same problem with its plant and demand in `plant.units`; itself if the user's units will do."""
+        demands = [self.tree.demand] if self.stages is None else [stage.demand for stage in self.stages]
+        if self.is_drawn:
+            demands.append(DemandLaw.of(self.instance).forecast)
+        plant = for_solvers(self.plant, np.vstack(demands).max(axis=0))
+        if plant is self.plant:
+            return self
+        scaled = copy.copy(self)
+        for name in ("tree", "mean_demand", "peak_total_demand"):
+            vars(scaled).pop(name, None)
+        scaled.plant = plant
+        if self.stages is None:
+            scaled.tree = self.tree.scaled(1 / plant.units.quantity)
+        else:
+            scaled.stages = [stage.scaled(1 / plant.units.quantity) for stage in self.stages]
+        return scaled
 
     @property
     def paths(self) -> int:

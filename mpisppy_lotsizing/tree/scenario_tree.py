@@ -31,6 +31,9 @@ class Stage:
     def mean(self) -> Floats:
         return self.probability @ self.demand
 
+    def scaled(self, factor: Floats) -> "Stage":
+        return Stage(self.probability, self.demand * factor)
+
 
 @dataclass(frozen=True, eq=False)
 class ScenarioTree:
@@ -84,6 +87,14 @@ class ScenarioTree:
             period=np.repeat(np.arange(len(sizes)), sizes),
             probability=np.concatenate([[1.0], *probabilities]),
             demand=np.vstack([np.zeros_like(demands[0][0]), *demands]),
+        )
+
+    def scaled(self, factor: Floats) -> "ScenarioTree":
+        """With each item's demand times its `factor`."""
+        return (
+            self
+            if (factor == 1).all()
+            else ScenarioTree(self.parent, self.period, self.probability, self.demand * factor)
         )
 
     @property

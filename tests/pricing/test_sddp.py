@@ -1,10 +1,12 @@
 import itertools
 import math
+import warnings
 
 import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
+from mpisppy_lotsizing.errors import FalseBoundWarning
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing import decomposed, policy as policy_module
@@ -88,13 +90,19 @@ def test_unlimited_time_ends_within_the_tolerance(one_lp_size, monkeypatch):
     assert priced.plan.expected_cost <= priced.bound * 1.0005
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_dependent_periods_get_a_plan_and_no_false_bound(seed):
-    problem = Problem(random_instance(seed, paths=True))
-    schedule = some_schedule(problem.plant, seed)
-    priced = price_by_decomposition(problem, schedule, seconds=math.inf)
+def test_dependent_periods_get_a_plan_and_no_false_bound(monkeypatch):
+    # The first period tells all later demand, so a policy that takes periods for independent overrates the cost.
+    paths = [{"probability": 0.5, "demand": {"Bike": demand}} for demand in ([1, 0, 0], [2, 25, 25])]
+    problem = Problem(instance_from_dict(bicycles().to_dict() | {"demand": {"paths": paths}}))
+    schedule = some_schedule(problem.plant, share=1)
+    policy, least = Policy.of(problem, schedule), least_cost(problem, schedule)
+    assert price_by_decomposition(problem, schedule, seconds=math.inf).bound == pytest.approx(least)
+    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=0)
+    with warnings.catch_warnings(action="error", category=FalseBoundWarning):
+        priced = price_by_decomposition(problem, schedule, seconds=math.inf, policy=policy)
     assert_sound(priced.plan)
-    assert priced.bound is None or priced.bound <= least_cost(problem, schedule) + 1e-6
+    assert policy.bound > least + 1
+    assert priced.bound is None
 
 
 def test_a_tree_too_large_to_list_is_simulated(monkeypatch):

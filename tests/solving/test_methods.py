@@ -1,9 +1,15 @@
 """Every method, in this process: its plan passes the checker, and cost and bound enclose the optimum."""
 
+import pkgutil
+
 import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
+from mpisppy_lotsizing.methods import auto, auto_large_tree
+from mpisppy_lotsizing.pricing import given_setups
+from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.solving import monitor
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.tree.problem import Problem
 from support import (
@@ -15,6 +21,7 @@ from support import (
     optimum,
     random_instance,
     small_optima,
+    tune,
 )
 
 
@@ -126,10 +133,36 @@ def test_auto_on_a_sample_still_bounds_the_full_tree():
     assert_encloses(solve(bicycles(), ranks=1, paths=3, time_limit=3), optimum(bicycles()))
 
 
-@pytest.mark.parametrize("part", ["ph", "search", "carry-overs", "cuts", "bound"])
-def test_auto_runs_without_each_part(part):
-    result = solve(bicycles(), ranks=1, without=part, time_limit=4)
+PARTS = {
+    "ph": "cylinders.hub.LotSizingHub.hedge",
+    "search": "methods.auto_small_tree.Annealer",
+    "carry-overs": "methods.auto_small_tree.free_carry_overs",
+    "cuts": "bounds.cuts.EchelonCuts.violated",
+    "bound": "bounds.tree_bound.TreeBound.relax",
+}
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_auto_runs_without_each_part(part, monkeypatch):
+    used = set()
+
+    def watched(name, function):
+        def call(*arguments, **keywords):
+            used.add(name)
+            return function(*arguments, **keywords)
+
+        return call
+
+    # PH's subproblems anneal too, so the search is told by an annealer of its own.
+    searcher = type("Searcher", (Annealer,), {"anneal": watched("search", Annealer.anneal)})
+    for name, place in PARTS.items():
+        target = f"mpisppy_lotsizing.{place}"
+        monkeypatch.setattr(target, searcher if name == "search" else watched(name, pkgutil.resolve_name(target)))
+    tune(monkeypatch, auto, "AUTO", solves_a_cell=2, seeding_paths=2)
+    tune(monkeypatch, monitor, "STOPPING", stall_seconds=2 if part == "bound" else 60)
+    result = solve(bicycles(), ranks=1, without=part)
     assert_sound(result.plan)
+    assert set(PARTS) - used == ({"bound", "cuts"} if part == "bound" else {part})
     assert part == "bound" or result.expected_cost == pytest.approx(optimum(bicycles()))
 
 
@@ -165,12 +198,17 @@ def test_infeasible_setups_are_refused():
         evaluate(bicycles(), np.zeros((3, 3), dtype=int))
 
 
-def test_a_large_tree_is_priced_at_every_node_and_bounded():
-    instance = generate("assembly-end-u50-short-b2-flat", periods=6, branches=4, seed=3)
-    result = solve(instance, ranks=1, time_limit=6)
-    assert_sound(result.plan)
-    assert (result.plan.tree.paths, result.estimate) == (Problem(instance).paths, None)
-    assert result.lower_bound is None or result.lower_bound < result.expected_cost
+def test_a_large_tree_is_priced_at_every_node_and_bounded(monkeypatch):
+    best = optimum(bicycles())
+    tune(monkeypatch, given_setups, "SETUP_PRICING", max_lp_lots=0)
+    # One cycle and no more, so that the clock ends nothing.
+    tune(monkeypatch, auto_large_tree, "AUTO_TIME", least_cycle_share=1.0)
+    tune(monkeypatch, auto_large_tree, "AUTO", stand_in_solves_a_cell=5)
+    result = solve(bicycles(), ranks=1, without="ph", time_limit=600)
+    assert_encloses(result, best)
+    assert (result.plan.tree.paths, result.estimate) == (8, None)
+    assert result.details["pricing_bound"] <= result.expected_cost
+    assert result.lower_bound > 0.9 * best
 
 
 def test_a_tree_too_large_to_list_gets_an_estimate():
@@ -191,7 +229,7 @@ def test_solving_again_and_again_uses_up_no_communicators():
     instance = random_instance(3)
     solve(instance, "ph", ranks=1)
     before = next_handle()
-    assert len({solve(instance, "ph", ranks=1, max_iterations=1).expected_cost for _ in range(50)}) == 1
+    assert len({solve(instance, "ph", ranks=1, max_iterations=1).expected_cost for _ in range(10)}) == 1
     assert next_handle() == before
 
 

@@ -6,7 +6,8 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
-CAPACITY_TOLERANCE = 1e-9
+# As a share of the capacity: room for the rounding in a sum of setup times.
+CAPACITY_TOLERANCE = 1e-11
 
 
 def setup_load(plant: Plant, setups: np.ndarray) -> Floats:
@@ -25,7 +26,7 @@ def room_for_lots(plant: Plant, setups: Bools) -> Floats:
 
 
 def _most_time(plant: Plant) -> Floats:
-    return plant.capacity + CAPACITY_TOLERANCE
+    return plant.capacity * (1 + CAPACITY_TOLERANCE)
 
 
 def is_overloaded(plant: Plant, setups: Bools) -> Bools:
