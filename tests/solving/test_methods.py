@@ -1,18 +1,21 @@
 """Every method, in this process: its plan passes the checker, and cost and bound enclose the optimum."""
 
 import pkgutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
-from mpisppy_lotsizing.methods import auto, auto_large_tree
+from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.methods import auto, auto_large_tree, registry
 from mpisppy_lotsizing.pricing import given_setups
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.solving import monitor
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.tree.problem import Problem
 from support import (
+    ROOT,
     assert_sound,
     bicycle_data,
     bicycles,
@@ -238,3 +241,17 @@ def test_solving_again_and_again_uses_up_no_communicators():
 def test_the_implicit_model_reaches_the_reference_optima(path, best):
     result = solve(load(path), "implicit", ranks=1)
     assert result.expected_cost == pytest.approx(best, rel=2e-6, abs=1e-3)
+
+
+def test_the_documented_method_plugs_in_and_keeps_its_own_arrays(monkeypatch, tmp_path):
+    names = {}
+    exec((ROOT / "docs/extending.md").read_text(encoding="utf-8").split("```python")[2].split("```")[0], names)
+
+    class Saving(names["Guessing"]):
+        def checkpoint(self):
+            return replace(super().checkpoint(), own={"dearest": np.array(self.dearest.value)})
+
+    monkeypatch.setattr(registry, "METHODS", [Saving, *registry.METHODS])
+    result = solve(bicycles(), ranks=1, out=tmp_path, report=False)
+    assert optimum(bicycles()) - 1e-6 <= result.expected_cost < result.details["dearest_guess"]
+    assert read_checkpoint(tmp_path, Problem(bicycles()), None).own["dearest"] == result.details["dearest_guess"]
