@@ -63,7 +63,7 @@ class ProgressiveHedging(CylinderMethod):
             best_met = None
         if converged:
             plan = self.plans.price(converged, (RUN_TIME.converged_share if best_met else 1) * self.seconds_to_end())
-            cost = plan.expected_cost * self.plant.units.money
+            cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
             self.details["converged_plan"] = {"expected_cost": cost, "setups": plan.setups_by_name}
         if best_met:
             self.plans.price(best_met, self.seconds_to_end())
