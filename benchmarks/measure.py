@@ -11,16 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from fresh_demand import on_fresh_demand
 
 Record = dict[str, Any]
 # What an unlimited run may take, and what a limited one may take beyond its limit.
 LONGEST_SECONDS, GRACE_SECONDS = 1800, 120
+MOST_KEPT_SETUPS = 1200
 
 
 @dataclass(frozen=True)
 class Trial:
     """`source` is a file, or the keywords of `generate`. With `setups`, those are evaluated instead of solving:
-    a baseline's name, or the label of an earlier trial on the same instance."""
+    a baseline's name, or the label of an earlier trial on the same instance. With `simulated`, "plan" or "baselines",
+    the result then meets fresh demand, and a generated instance keeps only its forecast."""
 
     suite: str
     instance: str
@@ -29,6 +32,7 @@ class Trial:
     seconds: float | None
     flags: tuple[str, ...] = ()
     setups: str = ""
+    simulated: str = ""
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -57,7 +61,12 @@ def measure(trial: Trial, earlier: list[Record], ranks: int) -> Record:
         # The peak of the largest single process, and so of any rank.
         record |= {"wall": round(time.monotonic() - started, 1), "megabytes": usage.ru_maxrss // 1024}
         record["cpu"] = round(usage.ru_utime + usage.ru_stime, 1)
-        return record | (_figures(folder / "out") if status == 0 else {"status": "failed"})
+        if status:
+            return record | {"status": "failed"}
+        record |= _figures(folder / "out")
+        if trial.simulated:
+            record |= on_fresh_demand(Path(words[1]), folder / "out", baselines=trial.simulated == "baselines")
+        return record
 
 
 def _instance_file(trial: Trial, folder: Path) -> Path:
@@ -65,7 +74,10 @@ def _instance_file(trial: Trial, folder: Path) -> Path:
         return trial.source
     from mpisppy_lotsizing import generate
 
-    (folder / "instance.json").write_text(json.dumps(generate(**trial.source).to_dict()))
+    data = generate(**trial.source).to_dict()
+    if trial.simulated:
+        data["demand"] = {"forecast": data["demand"]["forecast"], "distribution": "normal", "cv": 0.3}
+    (folder / "instance.json").write_text(json.dumps(data))
     return folder / "instance.json"
 
 
@@ -87,6 +99,7 @@ def _setups_file(trial: Trial, instance_file: Path, earlier: list[Record], folde
 
 def _figures(out: Path) -> Record:
     result = json.loads((out / "result.json").read_text())
+    setups = " ".join("".join(map(str, row)) for row in result["setups"].values())
     details, estimate = result["details"], result["estimate"]
     history = pd.read_csv(out / "history.csv")[["seconds", "best_cost", "best_bound"]].round(1)
     # Some 25 rows are enough for a plot.
@@ -100,6 +113,6 @@ def _figures(out: Path) -> Record:
         "converged_cost": details.get("converged_plan", {}).get("expected_cost"),
         "iterations": details.get("iterations"),
         "hedging_seconds": details.get("hedging_seconds"),
-        "setups": " ".join("".join(map(str, row)) for row in result["setups"].values()),
+        "setups": setups if len(setups) <= MOST_KEPT_SETUPS else None,
         "history": json.loads(history.to_json(orient="values")),
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 from measure import Trial
 
+from mpisppy_lotsizing import generate, load
 from mpisppy_lotsizing.solving.options import PARTS
 
 PANEL = (
@@ -29,6 +30,10 @@ OTHERS = (
     {"name": "general-end-u50-none-b4-steep", "seed": 13, "periods": 7},
 )
 WIDE = "general-end-u50-short-b4-flat"
+# Forecasts to generate where there is no reference set, and plants at the size limit: copies of ten items, and periods.
+FORECAST_SIZES, LIMIT_SIZES = ((1, 13), (2, 26), (4, 16), (20, 26)), ((100, 12), (30, 52))
+# A forecast of more periods times items than this gets 300 s for its main run.
+LONG_RUN_CELLS = 2_000
 
 
 def trials(data: Path | None) -> Iterator[Trial]:
@@ -74,3 +79,21 @@ def trials(data: Path | None) -> Iterator[Trial]:
         name = f"{10 * copies} items, {branches**5:,} paths"
         yield Trial("growth", name, size, "auto", 30)
         yield Trial("growth", name, size, "evaluate", None, setups="auto")
+    yield from _forecast_trials(data)
+
+
+def _forecast_trials(data: Path | None) -> Iterator[Trial]:
+    def generated(copies: int, periods: int) -> tuple[str, dict[str, Any]]:
+        return f"general-{10 * copies}x{periods}", {"name": WIDE, "periods": periods, "copies": copies, "branches": 1}
+
+    plants: dict[str, Any] = dict(generated(*size) for size in FORECAST_SIZES)
+    if data:
+        plants = {file.stem: file for file in sorted((data / "forecast").glob("*.json"))}
+    for suite, seconds in (("forecast", 10), ("forecast", 60), ("forecast-long", 300)):
+        for name, source in plants.items():
+            instance = load(source) if data else generate(**source)
+            is_large = instance.periods * len(instance.items) > LONG_RUN_CELLS
+            simulated = "baselines" if seconds == (300 if is_large else 60) else "plan"
+            yield Trial(suite, name, source, f"auto {seconds} s", seconds, simulated=simulated)
+    for size in LIMIT_SIZES:
+        yield Trial("forecast-size", *generated(*size), "auto 60 s", 60, simulated="plan")

@@ -9,7 +9,8 @@ from measure import Record
 # Their costs are for a whole tree, so they are set beside the best cost known for it.
 RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants")
 PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph")
-FORMATS = {"cost": ",.0f", "bound": ",.0f", "interval": ",.0f", "iterations": ".0f", "megabytes": ".0f", "wall": ".1f"}
+FORMATS = dict.fromkeys(("cost", "bound", "interval", "real", "real_interval", "iterations", "megabytes"), ",.0f")
+FORMATS |= {"wall": ".1f", "simulate_wall": ".1f"}
 
 
 def summarise(records: list[Record], data: Path | None, plot: Path) -> None:
@@ -24,13 +25,32 @@ def summarise(records: list[Record], data: Path | None, plot: Path) -> None:
     frame["gap %"] = 100 * (1 - frame["bound"] / frame["cost"])
     frame["above pricing bound %"] = 100 * (frame["cost"] / frame["pricing_bound"] - 1)
     for suite, rows in frame.groupby("suite", sort=False):
+        if suite.startswith("forecast"):
+            print(f"\n## {suite}\n\n{_markdown(_forecast_table(rows, data))}")
+            continue
         figures = ["above best %", "converged above best %", "iterations"] * (suite in RELATIVE_SUITES)
         figures = ["cost", "interval", *figures, "gap %", "above pricing bound %", "wall", "megabytes"]
         print(f"\n## {suite}\n\n{_markdown(rows[['instance', 'label', 'status', *figures]])}")
         if suite in RELATIVE_SUITES:
             means = rows.groupby("label", sort=False)[figures[2:]].mean().reset_index()
             print(f"\nMeans:\n\n{_markdown(means)}")
-    _plot(frame[frame["label"].isin(PLOTTED) & frame["history"].notna()], best, plot)
+    _plot(
+        frame[frame["suite"].isin(RELATIVE_SUITES) & frame["label"].isin(PLOTTED) & frame["history"].notna()],
+        best,
+        plot,
+    )
+
+
+def _forecast_table(rows: pd.DataFrame, data: Path | None) -> pd.DataFrame:
+    """`real` is on draws of the benchmark's own. The reference set's best costs are for its own paths."""
+    table = rows[["instance", "label", "status", "cost", "interval", "real", "real_interval", "gap %"]].copy()
+    if data and "on_reference" in rows:
+        best = pd.read_csv(data / "forecast/reference.csv", index_col="instance")["best_known"]
+        table["above best %"] = 100 * (rows["on_reference"] / rows["instance"].map(best) - 1)
+    for place, rivals in rows["rivals"].dropna().items() if "rivals" in rows else ():
+        for name, (extra, _) in rivals.items():
+            table.loc[place, f"{name} +%"] = 100 * extra / rows.loc[place, "real"]
+    return table.join(rows[["wall", "megabytes", "simulate_wall"]])
 
 
 def _best_known(frame: pd.DataFrame, data: Path | None) -> pd.Series:

@@ -12,6 +12,14 @@ class RunBudget(Parameters):
     # Checking and writing a result take so many seconds, plus so many a row of decisions.csv, up to a share.
     writing_seconds: float = 1.1
     writing_seconds_a_row: float = 6e-6
+    # A row of drawn paths is first simulated, and its numbers all differ.
+    drawn_seconds_a_row: float = 7e-6
+    # After a run on a drawn tree, for tuning a policy and pricing the plan on the law.
+    fresh_cost_seconds: float = 2.0
+    fresh_cost_seconds_a_cell: float = 2e-4
+    # The workbook takes so long for each item and period, up to its largest size.
+    report_seconds_a_cell: float = 6e-4
+    most_report_seconds: float = 3.5
     most_writing_share: float = share(0.5)
     # Kept for the last pricing by methods that do not price as they go: on a small tree, and on a large one.
     small_tree_share: float = share(0.05)
@@ -48,6 +56,28 @@ class AutoBudget(Parameters):
     racing_share: float = share(0.17)
     # A run that ends by itself with more than this share of its limit left has stalled.
     stalled_share: float = share(0.2)
+    # Of a large tree's searcher, for tuned levels: where SDDP does well, and where the plant is too large for it.
+    levels_share: float = share(0.2)
+    large_plant_levels_share: float = share(0.75)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastBudget(Parameters):
+    """One rank bounds before it searches. Each rank tries its starts, searches in rounds, and polishes."""
+
+    # At most. The bound's rank goes on to search as soon as the bound has converged.
+    bound_share: float = share(0.45)
+    lone_bound_share: float = share(0.3)
+    # Of a rank's whole search.
+    starting_share: float = share(0.2)
+    longest_round_share: float = share(0.2)
+    polishing_share: float = share(0.08)
+    # Of a round, for the other ranks' results.
+    waiting_share: float = share(0.1)
+    # Of the whole limit, at most, for compiling in the first run. Any more is added to the limit.
+    compiling_share: float = share(0.5)
+    # Of the whole limit, for simulating, checking and writing the paths that the plan is priced on.
+    reporting_share: float = share(0.05)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,17 +106,12 @@ class PricingBudget(Parameters):
 class AnalysisBudget(Parameters):
     """Each analysis in the order of its steps."""
 
-    # Carry-overs for a plan that was given as setups alone.
-    given_plan_share: float = share(0.05)
     # Of a baseline's time, for its MIP; of that, for pricing the setups to beat.
     baseline_model_share: float = share(0.8)
     kept_setups_share: float = share(0.3)
 
-    simulate_tree_cost_share: float = share(0.15)
-    simulate_baseline_share: float = share(0.2)
-    simulate_training_share: float = share(0.6)
-    simulate_drawing_share: float = share(0.8)
-
+    simulate_baseline_share: float = share(0.4)
+    simulate_safety_share: float = share(0.7)
     value_solving_share: float = share(0.4)
     value_pricing_share: float = share(0.2)
     value_baseline_share: float = share(0.1)
@@ -94,9 +119,6 @@ class AnalysisBudget(Parameters):
     value_fixed_quantities_share: float = share(0.3)
     value_foresight_share: float = share(0.95)
 
-    # Both are shares of the whole limit.
-    replan_given_plan_share: float = share(0.1)
-    replan_training_share: float = share(0.8)
-
 
 RUN_TIME, AUTO_TIME, PRICING_TIME, ANALYSIS_TIME = RunBudget(), AutoBudget(), PricingBudget(), AnalysisBudget()
+FORECAST_TIME = ForecastBudget()

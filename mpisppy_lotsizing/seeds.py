@@ -24,6 +24,10 @@ class Stream(Enum):
     FORESIGHT_DRAWS = (2, 3)
     SEARCH = (3,)
     STAND_IN = (4,)
+    # A policy of levels is tuned on the first of these, and compared with others on the second.
+    TUNING = (5,)
+    JUDGING = (6,)
+    TERRITORIES = (7,)
 
 
 def generator(seed: int, stream: Stream, *keys: int) -> np.random.Generator:

@@ -75,6 +75,13 @@ def bicycles():
     return instance_from_dict(bicycle_data())
 
 
+def newsvendor(periods):
+    """One item that is always set up, with normal demand of 100 ± 20 and a critical ratio of 0.95."""
+    item = {"name": "A", "resource": "R", "unit_time": 1, "holding_cost": 1, "backlog_cost": 19, "lost_sale_cost": 19}
+    data = {"periods": periods, "resources": [{"name": "R", "capacity": 900, "initial_setup": "A"}], "items": [item]}
+    return instance_from_dict(data | {"demand": {"forecast": {"A": 100}, "distribution": "normal", "cv": 0.2}})
+
+
 def random_instance(seed, paths=None):
     """A small instance that mixes every feature: lead times, zero costs and times, both rules, opening state."""
     rng = np.random.default_rng(seed)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_or_keep
-from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs
@@ -27,8 +28,11 @@ def lot_for_lot(problem: Problem) -> Schedule:
     Carry-overs save what setups they can. Where the setups do not fit, the smallest lots go.
     """
     problem = problem.in_solver_units
-    plant = problem.plant
-    lots = netted_lots(plant, np.ones((plant.periods, plant.items), dtype=bool), problem.mean_demand)
+    return lot_for_lot_on(problem.plant, problem.mean_demand)
+
+
+def lot_for_lot_on(plant: Plant, demand: Floats) -> Schedule:
+    lots = netted_lots(plant, np.ones((plant.periods, plant.items), dtype=bool), demand)
     return schedule_allowing(plant, lots > 1e-9, lots)
 
 

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from mpisppy_lotsizing.analysis.baselines import schedule_for
-from mpisppy_lotsizing.api.result import Result, read_result
+from mpisppy_lotsizing.analysis.policies import Runnable, stored_policy, trained_policy
+from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import is_whole_result, tree_options_of
+from mpisppy_lotsizing.files.result_folder import tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
@@ -26,41 +27,55 @@ DEPENDENT_PERIODS = (
 
 @dataclass(frozen=True, eq=False)
 class GivenPlan:
-    """`schedule` has common carry-overs. `result` is there if the plan was made for this very problem."""
+    """`result` is there if the plan was made for this very problem."""
 
     problem: Problem
-    schedule: Schedule
+    setups: Bools
     result: Result | None
     notes: tuple[str, ...] = ()
+    seed: int = 0
 
     @property
     def decisions(self) -> Plan | None:
-        return self.result.plan if self.result else None
+        """What the result decided on its tree. A plan for a forecast has none: its paths are only a sample."""
+        return self.result.plan if self.result and not self.result.is_for_the_forecast else None
+
+    @property
+    def schedule(self) -> Schedule:
+        """With common carry-overs."""
+        return self.policy.policy.schedule
+
+    @cached_property
+    def policy(self) -> Runnable:
+        """The result's own, or else one that is made for the calendar now."""
+        if self.result and self.result.policy:
+            return stored_policy(self.problem, self.result.policy)
+        return trained_policy(
+            self.problem, common_schedule(self.result.plan) if self.result else self.setups, self.seed
+        )
 
 
-def given_plan(instance: Instance, source: Any, branches: int | None, seed: int, seconds: float) -> GivenPlan:
+def given_plan(
+    instance: Instance, source: Any, branches: int | None, seed: int, seconds: float = math.inf
+) -> GivenPlan:
     """From a `Result`, a result folder or its result.json, or whatever `read_setups` takes.
 
-    A result brings the tree that it was drawn with, unless `branches` asks for another.
+    A result brings the tree that it was drawn with, unless `branches` asks for another. `seconds` has no effect.
     """
-    result = source if isinstance(source, Result) else _result_at(source)
+    result = result_given_as(source)
     problem = Problem(instance, branches, seed)
     if result and result.instance.fingerprint() == instance.fingerprint():
-        if problem.is_drawn and branches is None:
-            drawn = tree_options_of(result)
+        if problem.is_drawn and branches is None and (drawn := tree_options_of(result)):
             problem = Problem(instance, drawn["branches"], drawn["seed"] or 0)
-        if _has_tree_of(result, problem):
-            return GivenPlan(problem, common_schedule(result.plan), result)
+        if result.is_for_the_forecast or _has_tree_of(result, problem):
+            return GivenPlan(problem, result.plan.setups, result, seed=seed)
+
     setups = read_setups(source.setups if isinstance(source, Result) else source, instance)
     if faults := setup_faults(problem.plant, setups):
         place = source if isinstance(source, str | PathLike) else "setups"
         raise InputError("\n".join(f"{place}: {fault}" for fault in faults))
     notes = ("The plan was made for other data or another tree, so only its setups are used.",) if result else ()
-    return GivenPlan(problem, schedule_for(problem, setups, seconds), None, notes)
-
-
-def _result_at(source: Any) -> Result | None:
-    return read_result(source) if isinstance(source, str | PathLike) and is_whole_result(source) else None
+    return GivenPlan(problem, setups, None, notes, seed)
 
 
 def _has_tree_of(result: Result, problem: Problem) -> bool:

@@ -11,14 +11,12 @@ import pandas as pd
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.summary import quantity_text, text_table
 from mpisppy_lotsizing.tables.saving import check_destination, save
@@ -80,17 +78,9 @@ def replan(
         raise InputError(f"--demand: has {paths:,} paths, but re-planning needs the one that came about")
     if done == instance.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
-    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.replan_given_plan_share * time_limit)
-
-    def continuations(rng: np.random.Generator, count: int) -> Floats:
-        drawn = given.problem.draw_paths(rng, count)
-        drawn[:, :done] = seen
-        return drawn
-
-    policy = Policy.of(given.problem, given.schedule)
-    policy.train(ANALYSIS_TIME.replan_training_share * time_limit, seed, explore=continuations)
+    given = given_plan(instance, plan, branches, seed)
     # On a single path, node t is the end of period t.
-    path = policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
+    path = given.policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
     demand_left, notes = _remaining_demand(instance, seen[0])
     remaining = _remaining_instance(path, done, demand_left, given.problem.in_solver_units.plant.units.quantity)
     names = pd.Index(instance.item_names, name="item")

@@ -1,27 +1,27 @@
-"""Runs a plan and two baselines against the same demand."""
+"""Runs a plan and three baselines against the same demand."""
 
 from typing import Any
 
-from mpisppy_lotsizing.analysis.baselines import lot_for_lot, mean_demand_notes, mean_demand_with_gap
+from mpisppy_lotsizing.analysis.baselines import lot_for_lot_on
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
-from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
+from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, GivenPlan, check_time_limit, given_plan
+from mpisppy_lotsizing.analysis.policies import Runnable, trained_policy
 from mpisppy_lotsizing.analysis.simulation_result import PLAN, Simulation
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.instance.laws import DemandLaw
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
-from mpisppy_lotsizing.pricing.policy import Policy
-from mpisppy_lotsizing.pricing.sampling import affordable_draws, most_draws, tree_of_draws
+from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
+from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.problem import count_text
+from mpisppy_lotsizing.tree.problem import Problem, count_text
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_DRAWS = 1000
-# Well inside the sampling error of a thousand draws.
-TRAINING_TOLERANCE = 2e-3
+# Paths times periods times items: without --draws, and at most. Every decision on them is kept.
+DEFAULT_SIZE, MAX_SIZE = 2_600_000, 16_000_000
 
 
 def simulate(
@@ -34,35 +34,23 @@ def simulate(
     time_limit: float = DEFAULT_SECONDS,
     branches: int | None = None,
     seed: int = 0,
+    baselines: bool = True,
 ) -> Simulation:
-    """Decide each period from the past alone, under `plan`'s setups and under those of two baselines.
+    """Decide each period from the past alone, under `plan` and, with `baselines`, under three others.
 
     The demand is drawn from the forecast; or is the actual `demand`; or, with `tree` or without a forecast,
-    is the tree's own. All three policies are trained alike, on the tree's outcomes.
+    is the tree's own. `time_limit` bears only on the search for the baselines' calendars.
     """
     instance = load(instance)
     check_time_limit(time_limit)
-    left = countdown(time_limit)
+    left, cells = countdown(time_limit), instance.periods * len(instance.items)
     seen = None if demand is None else demand_seen(demand, instance)
-    _check_options(Plant(instance), None if seen is None else len(seen), tree, draws)
-    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.given_plan_share * time_limit)
+    _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
+    given = given_plan(instance, plan, branches, seed)
     problem = given.problem
     law = None if tree or instance.demand.forecast is None else DemandLaw.of(instance)
     periods = instance.periods if seen is None else seen.shape[1]
     is_replay = seen is None and law is None and draws is None and problem.can_be_listed
-
-    tree_cost = None
-    if periods == instance.periods and (given.result or not is_replay):
-        priced = given.result or price_by_decomposition(
-            problem, given.schedule, seconds=ANALYSIS_TIME.simulate_tree_cost_share * left(), seed=seed
-        )
-        tree_cost = priced.plan.expected_cost
-    on_means, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.simulate_baseline_share * left())
-    schedules = {PLAN: given.schedule, "lot-for-lot": lot_for_lot(problem), "mean-demand plan": on_means}
-    policies = {name: Policy.of(problem, schedule) for name, schedule in schedules.items()}
-    seconds_each = ANALYSIS_TIME.simulate_training_share * left() / len(policies)
-    for policy in policies.values():
-        policy.train(seconds_each, seed, TRAINING_TOLERANCE, explore=law.draw if law else problem.draw_paths)
 
     if seen is not None:
         paths, draws = tree_of_draws(padded(seen, instance.periods)), len(seen) if len(seen) > 1 else None
@@ -70,28 +58,58 @@ def simulate(
     elif is_replay:
         paths, source = problem.tree, f"the {count_text(problem.paths)} paths of its tree"
     else:
-        path_seconds = sum(float(policy.node_seconds.sum()) for policy in policies.values())
-        draws = draws or affordable_draws(
-            problem.plant, ANALYSIS_TIME.simulate_drawing_share * left(), path_seconds, DEFAULT_DRAWS
-        )
-        paths = tree_of_draws(
-            (law.draw if law else problem.draw_paths)(generator(seed, Stream.SIMULATION_DRAWS), draws)
-        )
+        draws = draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS))
+        draw = law.draw if law else problem.draw_paths
+        paths = tree_of_draws(draw(generator(seed, Stream.SIMULATION_DRAWS), draws))
         source = f"{draws:,} draws from " + (f"the forecast ({law})" if law else "its tree")
-    plans = {
-        name: policy.run(paths, follow=given.decisions if name == PLAN else None) for name, policy in policies.items()
-    }
 
-    notes = [*given.notes, *mean_demand_notes(gap)]
+    plans, notes = {PLAN: given.policy.run(paths, follow=given.decisions)}, list(given.notes)
+    if baselines:
+        rivals, is_finished = _baselines(problem, seed, left())
+        plans |= {name: policy.run(paths) for name, policy in rivals.items()}
+        if not is_finished:
+            notes.append("Time ran out on the baselines' calendars, so they may be poor. Raise --time-limit.")
     if problem.stages is None:
         notes.append(DEPENDENT_PERIODS)
-    if not all(policy.is_trained for policy in policies.values()):
-        notes.append("There was no time to train: lots follow order-up-to levels. Raise --time-limit.")
+    is_whole = periods == instance.periods
+    if is_whole and given.result and given.result.is_for_the_forecast and (stated := given.result.estimate):
+        cost = given.result.expected_cost
+        notes.append(f"The plan's stated cost is {cost:,.2f} ({stated.low:,.2f} to {stated.high:,.2f}).")
+    tree_cost = _tree_cost(given, seed) if is_whole and (given.result or not is_replay) else None
     return Simulation(plans, source, periods, draws, tree_cost, tuple(notes))
 
 
-def _check_options(plant: Plant, paths_seen: int | None, tree: bool, draws: int | None) -> None:
-    most = most_draws(plant)
+def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, Runnable], bool]:
+    """Also whether their calendars were found in time."""
+    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, safety_stock_policy
+
+    source, left = DemandSource.of(problem), countdown(seconds)
+    on_means = deterministic_plan(source.plant, source.mean, seed, ANALYSIS_TIME.simulate_baseline_share * left())
+    with_safety, planned = safety_stock_policy(source, on_means, seed, ANALYSIS_TIME.simulate_safety_share * left())
+    policies = {
+        "lot-for-lot": trained_policy(problem, lot_for_lot_on(source.plant, source.mean), seed),
+        "mean-demand plan": trained_policy(problem, on_means.schedule, seed),
+        "safety-stock plan": Runnable(problem, with_safety),
+    }
+    return policies, on_means.is_finished and planned.is_finished
+
+
+def _tree_cost(given: GivenPlan, seed: int) -> float | None:
+    """None where no tree had a part in the plan."""
+    problem = given.problem
+    if given.decisions:
+        return given.decisions.expected_cost
+    if problem.is_drawn and problem.branches is None:
+        return None
+    if problem.can_be_listed and (given.policy.is_quick or problem.size <= DECOMPOSITION.one_lp_size):
+        return given.policy.run(problem.tree).expected_cost
+    draws = min(DEFAULT_DRAWS, max(DEFAULT_SIZE // given.setups.size, LEAST_DRAWS))
+    return given.policy.run(
+        tree_of_draws(problem.draw_paths(generator(seed, Stream.PRICING_DRAWS), draws))
+    ).expected_cost
+
+
+def _check_options(most: int, paths_seen: int | None, tree: bool, draws: int | None) -> None:
     if paths_seen is not None and (tree or draws is not None):
         raise InputError(f"--demand: cannot be combined with {'--tree' if tree else '--draws'}")
     if paths_seen is not None and paths_seen > most:

@@ -12,6 +12,8 @@ from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
+from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.given_setups import SetupPricer
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
@@ -41,16 +43,27 @@ def value_of_information(
             branches=branches,
             seed=seed,
         )
-    given = given_plan(instance, plan, branches, seed, ANALYSIS_TIME.given_plan_share * left())
+    given = given_plan(instance, plan, branches, seed)
     problem, result = given.problem.in_solver_units, given.result
-    pricer = SetupPricer.of(problem, seed)
-    if result:
+    # On a forecast the figures are for its law, unless the plan or `branches` brings a tree.
+    is_on_law = problem.has_uncertain_law and branches is None and given.decisions is None
+    pricer: LawPricer | SetupPricer
+    if is_on_law:
+        draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, time_limit)
+        pricer = LawPricer(problem, result.options.get("seed", seed) if result else seed, draws)
+    else:
+        pricer = SetupPricer.of(problem, seed)
+    if result and (is_on_law or given.decisions):
         best = PricedPlan(result.plan, result.lower_bound, result.estimate).in_units_of(problem.plant)
     else:
-        priced = pricer.price(given.schedule, ANALYSIS_TIME.value_pricing_share * left())
+        priced = pricer.price(given.setups, ANALYSIS_TIME.value_pricing_share * left())
         best = PricedPlan(priced.plan, None, priced.estimate)
 
-    schedule, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.value_baseline_share * left())
+    if isinstance(pricer, LawPricer):
+        schedule, notes = _on_means_of_law(pricer, ANALYSIS_TIME.value_baseline_share * left())
+    else:
+        schedule, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.value_baseline_share * left())
+        notes = mean_demand_notes(gap)
     on_means = _figure(pricer.price(schedule, ANALYSIS_TIME.value_baseline_pricing_share * left()))
     fixed = _fixed_quantities(best, ANALYSIS_TIME.value_fixed_quantities_share * left())
     foreseen = perfect_information(best, ANALYSIS_TIME.value_foresight_share * left(), seed)
@@ -63,14 +76,22 @@ def value_of_information(
     on_means, fixed = (_narrowed(figure, optimum.low, math.inf) for figure in (on_means, fixed))
 
     money = problem.plant.units.money
-    notes = [*given.notes, *mean_demand_notes(gap)]
-    if not pricer.is_exact:
+    notes = [*given.notes, *notes]
+    if not pricer.is_exact and not is_on_law:
         notes.append("The mean-demand plan keeps the same carry-overs on every path.")
     if optimum.high < own.high * (1 - 1e-6) and not best.estimate:
         cost = own.high * money
         notes.append(f"The plan costs {cost:,.2f}, which is more than one of the plans it is compared with.")
     foreseen, optimum, on_means, fixed = (figure.times(money) for figure in (foreseen, optimum, on_means, fixed))
     return Values(instance.name, foreseen, optimum, on_means, fixed, tuple(notes))
+
+
+def _on_means_of_law(pricer: LawPricer, seconds: float) -> tuple[Schedule, list[str]]:
+    from mpisppy_lotsizing.analysis.rivals import deterministic_plan
+
+    planned = deterministic_plan(pricer.source.plant, pricer.source.mean, pricer.seed, seconds)
+    notes = ["The figures are for the forecast's law, and for plans that fix their carry-overs at the start."]
+    return planned.schedule, notes + ["Time ran out on the mean-demand plan's calendar."] * (not planned.is_finished)
 
 
 def _fixed_quantities(best: PricedPlan, seconds: float) -> Figure:

@@ -6,17 +6,22 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mpisppy_lotsizing.api.result import Result
+from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
+from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.api.solve import delivered
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.files.result_folder import protect_plan, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
+from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.pricing.given_setups import SetupPricer
-from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.pricing.stopping import within
+from mpisppy_lotsizing.result.record import FOR_THE_FORECAST, Status
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
 
@@ -31,10 +36,10 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> Result:
-    """The expected cost of given setups on the full tree, with every other decision re-optimised.
+    """The expected cost of given setups, with every other decision re-optimised.
 
-    `setups` is a `Result`, or anything that `read_setups` takes. A tree drawn from the forecast is the one
-    that a result was solved on, unless `branches` or `seed` say otherwise.
+    `setups` is a `Result`, or anything that `read_setups` takes. On a forecast alone the cost is that under its
+    law, unless `branches` asks for a tree or a result brings the one that it was solved on.
     """
     started = time.monotonic()
     instance = load(instance)
@@ -43,18 +48,33 @@ def evaluate(
     drawn = tree_options_of(setups) if instance.demand.outcomes is None and instance.demand.paths is None else {}
     given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
     options = Options.of(**drawn | {name: value for name, value in given.items() if value is not None})
-    problem = Task(instance, options).users_problem
+    task = Task(instance, options)
+    problem = task.users_problem
     if faults := setup_faults(problem.plant, pattern):
         raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
     by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_a_row * min(problem.size, 10**9)
     seconds = PRICING_TIME.evaluating_share * (options.time_limit or min(by_size, PRICING_TIME.most_seconds))
     interrupts: list[bool] = []
+    policy: LevelPolicy | None = None
+    details: dict[str, Any]
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
-        pricer = SetupPricer.of(problem, options.seed)
-        priced = pricer.price(pattern, max(seconds - (time.monotonic() - started), 0.0), lambda: bool(interrupts))
-    priced = priced.in_units_of(problem.plant)
-    details = {"pricing_bound": priced.bound, "pricing_bound_holds_for": pricer.bound_holds_for}
+        seconds = max(seconds - (time.monotonic() - started), 0.0)
+        if task.is_for_the_law and not drawn:
+            on_law = LawPricer(problem, options.seed, draws_within(problem.plant, options.seconds))
+            policy = _policy_of(setups, instance) or on_law.policy(pattern, within(seconds, lambda: bool(interrupts)))
+            priced, details = on_law.priced(policy).in_units_of(problem.plant), {"planned_for": FOR_THE_FORECAST}
+        else:
+            pricer = SetupPricer.of(problem, options.seed)
+            priced = pricer.price(pattern, seconds, lambda: bool(interrupts)).in_units_of(problem.plant)
+            details = {"pricing_bound": priced.bound, "pricing_bound_holds_for": pricer.bound_holds_for}
     status = Status.INTERRUPTED if interrupts else Status.EVALUATED
     used = {name: getattr(options, name) for name in given}
-    result = Result(priced.plan, "evaluate", status, None, 0.0, [], used, details, priced.estimate)
-    return delivered(result, started, options.out, options.report)
+    policy = policy and policy.in_units_of(problem.plant)
+    result = Result(priced.plan, "evaluate", status, None, 0.0, [], used, details, priced.estimate, policy)
+    return delivered(with_fresh_cost(result, task), started, options.out, options.report)
+
+
+def _policy_of(plan: Any, instance: Instance) -> LevelPolicy | None:
+    """That of a result for this very instance."""
+    result = result_given_as(plan)
+    return result.policy if result and result.instance.fingerprint() == instance.fingerprint() else None

@@ -68,3 +68,12 @@ def read_result(path: str | PathLike[str]) -> Result:
     from mpisppy_lotsizing.files.result_folder import read_record
 
     return Result.of(read_record(path))
+
+
+def result_given_as(plan: object) -> Result | None:
+    """The result that a PLAN is or names, if it is more than setups."""
+    from mpisppy_lotsizing.files.result_folder import is_whole_result
+
+    if isinstance(plan, str | PathLike):
+        return read_result(plan) if is_whole_result(plan) else None
+    return plan if isinstance(plan, Result) else None

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from mpisppy_lotsizing.api import rank
+from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
 from mpisppy_lotsizing.api.result import Result
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
@@ -52,7 +53,7 @@ def solve_since(started: float, instance: Instance, options: Options, *, progres
             advice=advice,
         )
     assert record is not None
-    return delivered(record, started, options.out, options.report)
+    return delivered(with_fresh_cost(record, task), started, options.out, options.report)
 
 
 def delivered(record: ResultRecord, started: float, out: str | None, report: bool) -> Result:

@@ -19,17 +19,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     problem = Problem(instance_of(arguments), arguments.branches, arguments.seed or 0)
     plant = problem.plant
-    load = (plant.content @ problem.mean_demand.sum(axis=0) * plant.unit_time) @ plant.made_on
+    is_for_the_law = problem.has_uncertain_law and arguments.branches is None
+    mean = DemandLaw.of(problem.instance).mean if is_for_the_law else problem.mean_demand
+    load = (plant.content @ mean.sum(axis=0) * plant.unit_time) @ plant.made_on
     rows = [["resource", "items", "capacity", "mean load", "utilisation"]]
     for resource, items, needed in zip(problem.instance.resources, plant.items_on, load, strict=True):
         capacity = np.sum(resource.capacity)
         share = f"{needed / capacity:.0%}" if capacity else "-"
         rows.append([resource.name, str(len(items)), f"{capacity:,.1f}", f"{needed:,.1f}", share])
-    print(problem.describe())
+    print(problem.describe_forecast() if is_for_the_law else problem.describe())
     print(text_table(rows))
     if isinstance(problem.instance.demand.cv, dict):
         print(text_table(_cv_rows(problem.instance)))
-    if not problem.can_be_listed:
+    if not (problem.can_be_listed or is_for_the_law):
         print("The tree is too large to list: solve will sample it and estimate the cost.")
     print("The instance is valid.")
 

@@ -15,10 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--demand", metavar="TABLE", help="actual demand, instead of draws from the forecast")
     parser.add_argument("--tree", action="store_true", help="the tree's own paths, instead of draws from the forecast")
     parser.add_argument("--draws", type=int, metavar="N", help=f"paths to draw (default: up to {DEFAULT_DRAWS})")
+    parser.add_argument("--no-baselines", action="store_true", help="simulate the plan alone")
     parser.add_argument("--out", type=Path, metavar="DIR", help="a folder for the figures as CSV files")
     add_analysis_options(parser, DEFAULT_SECONDS)
 
 
 def run(arguments: argparse.Namespace) -> None:
     options = analysis_options(arguments) | {key: getattr(arguments, key) for key in ("demand", "tree", "draws")}
+    options["baselines"] = not arguments.no_baselines
     show_figures(lambda: simulate(instance_of(arguments), arguments.plan, **options), arguments.out, SIMULATION_FILES)

@@ -27,7 +27,7 @@ from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.search.path_search import PathSearch
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.scenarios import Scenarios
+from mpisppy_lotsizing.solving.scenarios import Scenarios, placeholder_scenario
 
 Dictionary = dict[str, Any]
 
@@ -46,9 +46,10 @@ def configure(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes
     lagrangian = plain | {"options": copy.copy(model["options"])}
 
     ours = [SearchSpoke] * layout.search + [BoundSpoke] * layout.bound + [PricingSpoke] * layout.pricing
-    # These spokes have models of their own. mpi-sppy wants a scenario of them all the same, so they get one path.
-    path = Scenarios(run.plant, run.problem.sample(1, 0))
-    lone = {"all_scenario_names": path.names, "all_nodenames": path.node_names, "scenario_creator": path.create}
+    # These spokes have models of their own. mpi-sppy wants a scenario of them all the same.
+    lone = {"all_scenario_names": ["path0"], "all_nodenames": ["ROOT"], "scenario_creator": placeholder_scenario}
+    if not run.hedges:
+        model |= lone | {"scenario_creator_kwargs": None}
     added = [_spoke(run, kind, SPBase, lone | {"options": {"toc": False}}) for kind in ours]
     spokes[:0] = added + [_spoke(run, LagrangianSpoke, HedgingPH, lagrangian)] * layout.lagrangian
     for spoke in spokes:

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 from mpisppy.extensions.extension import EFExtension
 
+from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
 from mpisppy_lotsizing.api.solve import delivered
 from mpisppy_lotsizing.cylinders.configuration import configure
 from mpisppy_lotsizing.driver.options import STOCK_SPOKES, declare_options, settle_driver_options, task_of
@@ -203,7 +204,7 @@ def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
         try:
             record = run.outcome()
             assert record is not None
-            result = delivered(record, run.started, run.options.out, run.options.report)
+            result = delivered(with_fresh_cost(record, run.task), run.started, run.options.out, run.options.report)
             print(f"\n{result.summary()}\n{where_it_is(run.options.out)}", flush=True)
         except (InputError, SolveError, OSError) as error:
             failure = str(error)

@@ -11,6 +11,7 @@ RESULT_FILE = "result.json"
 DECISIONS_FILE = "decisions.csv"
 HISTORY_FILE = "history.csv"
 INSTANCE_FILE = "instance.json"
+POLICY_FILE = "policy.json"
 PAGE_FILE = "report.html"
 WORKBOOK_FILE = "plan.xlsx"
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -30,6 +31,10 @@ def _opens_with(start: str, *later: str) -> Recogniser:
         return opening.startswith(start) and all(text in opening for text in later)
 
     return recognise
+
+
+def _opens_with_either(*starts: str) -> Recogniser:
+    return lambda path: any(_opens_with(start)(path) for start in starts)
 
 
 def _archive_with(part: str, *texts: str) -> Recogniser:
@@ -56,6 +61,7 @@ RESULT_FILES: dict[str, Recogniser] = {
     DECISIONS_FILE: _opens_with("node,parent,period,probability,item,"),
     HISTORY_FILE: _opens_with("iteration,seconds,setups_not_agreed,"),
     INSTANCE_FILE: _stands_beside_a_result,
+    POLICY_FILE: _opens_with('{"format": ', '"rule": "order-up-to levels"'),
     CHECKPOINT_FILE: _archive_with("header.npy"),
 }
 REPORT_FILES: dict[str, Recogniser] = {
@@ -64,8 +70,8 @@ REPORT_FILES: dict[str, Recogniser] = {
 }
 SIMULATION_FILES: dict[str, Recogniser] = {
     SIMULATION_FILE: _opens_with("policy,cost,cost_low,cost_high,"),
-    SIMULATION_ITEMS_FILE: _opens_with("item,plan,", "lot-for-lot"),
-    SIMULATION_PATHS_FILE: _opens_with("path,probability,plan,"),
+    SIMULATION_ITEMS_FILE: _opens_with_either("item,plan,lot-for-lot", "item,plan\n", "item,plan\r"),
+    SIMULATION_PATHS_FILE: _opens_with("path,probability,plan"),
 }
 VALUE_FILES: dict[str, Recogniser] = {VALUES_FILE: _opens_with("figure,low,high,kind")}
 ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES

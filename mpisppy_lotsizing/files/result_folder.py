@@ -16,6 +16,7 @@ from mpisppy_lotsizing.files.folder_contents import (
     HISTORY_FILE,
     INSTANCE_FILE,
     PAGE_FILE,
+    POLICY_FILE,
     RESULT_FILE,
     SIMULATION_FILES,
     VALUE_FILES,
@@ -23,11 +24,12 @@ from mpisppy_lotsizing.files.folder_contents import (
     stored_record,
 )
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder, digests, files_at_risk, superseding
+from mpisppy_lotsizing.files.policy_file import read_policy, write_policy
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.result.decisions import plan_from_frame, write_decisions
-from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord, Status
+from mpisppy_lotsizing.result.record import FOR_THE_FORECAST, HISTORY_COLUMNS, ResultRecord, Status
 from mpisppy_lotsizing.storage.csv_text import from_text
 from mpisppy_lotsizing.storage.json_file import json_text, read_json
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
@@ -57,6 +59,8 @@ def write_result(
         history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
         history.astype({"setups_not_agreed": "Int64"}).to_csv(scratch / HISTORY_FILE, index=False)
         (scratch / INSTANCE_FILE).write_text(json_text(result.instance.to_dict()), encoding="utf-8")
+        if result.policy:
+            write_policy(result.policy, scratch / POLICY_FILE)
         if report:
             _write_report(result, scratch)
         (scratch / RESULT_FILE).write_text(json_text(record | {"digests": digests(scratch)}), encoding="utf-8")
@@ -130,8 +134,9 @@ def read_record(path: str | PathLike[str]) -> ResultRecord:
         setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
         counts = {"setups_not_agreed": "Int64"}
         history = pd.read_csv(folder / HISTORY_FILE, dtype=counts, **EXACT).astype(object)
+        plant, policy_file = Plant(instance), folder / POLICY_FILE
         return ResultRecord(
-            plan=plan_from_frame(Plant(instance), setups, read_decisions(folder / DECISIONS_FILE)),
+            plan=plan_from_frame(plant, setups, read_decisions(folder / DECISIONS_FILE)),
             method=record["method"],
             status=Status(record["status"]),
             lower_bound=record["lower_bound"],
@@ -140,16 +145,21 @@ def read_record(path: str | PathLike[str]) -> ResultRecord:
             options=record["options"],
             details=record["details"],
             estimate=Estimate(**record["estimate"]) if record["estimate"] else None,
+            policy=read_policy(policy_file, plant, setups) if policy_file.is_file() else None,
         )
+    except InputError:
+        raise
     except (OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the result folder is damaged: {error!r}") from None
 
 
 def tree_options_of(plan: Any) -> dict[str, Any]:
-    """The `branches` and `seed` that a result, or the one stored at a path, was made with; else nothing."""
-    options = plan.options if isinstance(plan, ResultRecord) else None
+    """The `branches` and `seed` of the tree that a result, or the one stored at a path, was made on; else nothing."""
+    record = {"options": plan.options, "details": plan.details} if isinstance(plan, ResultRecord) else None
     if isinstance(plan, str | PathLike):
         file = result_file(plan)
         record = read_json(file) if file.suffix == ".json" and file.is_file() else None
-        options = record.get("options") if isinstance(record, dict) else None
-    return {name: options.get(name) for name in ("branches", "seed")} if isinstance(options, dict) else {}
+    options, details = (record.get("options"), record.get("details")) if isinstance(record, dict) else (None, None)
+    if not isinstance(options, dict) or (isinstance(details, dict) and details.get("planned_for") == FOR_THE_FORECAST):
+        return {}
+    return {name: options.get(name) for name in ("branches", "seed")}

@@ -77,7 +77,8 @@ class Plant:
         """content[c, p]: units of c in one p over all levels, with 1 on the diagonal."""
         content = np.eye(self.items)
         for item in self.parents_first:
-            content[item] += self.usage[item] @ content
+            parents = np.flatnonzero(self.usage[item])
+            content[item] += self.usage[item, parents] @ content[parents]
         return content
 
     def room_after(self, setups: np.ndarray) -> Floats:

@@ -11,7 +11,6 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.layout import Layout, hub_size
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import countdown
-from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -43,6 +42,11 @@ class AutoParameters(Parameters):
     later_heat: float = 0.4
     # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
     coarse_lots: int = 1_300
+    # Past so many cells SDDP learns too slowly, and tuned levels get most of the time.
+    most_sddp_cells: int = 120
+    # Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
+    least_levels_seconds: float = 2.0
+    least_seconds_to_compile: float = 40.0
 
 
 AUTO = AutoParameters()
@@ -56,9 +60,6 @@ class AutoOnTree(CylinderMethod):
         hub = hub_size(max(ranks // AUTO.ranks_a_hub_rank, 1), self.hedging_tree.paths)
         bound = int(ranks >= 3)
         return Layout(hub, search=ranks - hub - bound, bound=bound)
-
-    def uses(self, part: str) -> bool:
-        return part not in self.options.left_out
 
     @property
     def hedges(self) -> bool:
@@ -111,7 +112,3 @@ class AutoOnTree(CylinderMethod):
         """Best begun once a good plan can serve as the cut-off."""
         if bound and not self.state.should_stop():
             bound.branch(seconds, self.state.should_stop, self.state.cost, self.options.gap, on_schedule)
-
-    def status_when_done(self) -> Status:
-        is_early = self.state.seconds_left() > AUTO_TIME.stalled_share * self.options.seconds
-        return Status.STALLED if is_early else Status.TIME_LIMIT

@@ -3,14 +3,21 @@
 The bound comes from a coarsened tree.
 """
 
+from dataclasses import replace
+
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.team import Team
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
-from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
+from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION, compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import roundings
+from mpisppy_lotsizing.pricing.sampling import most_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
@@ -34,10 +41,13 @@ class AutoOnLargeTree(AutoOnTree):
         search.find_a_first_plan()
         bounding_left = countdown(AUTO_TIME.lone_bound_share * self.state.seconds_left())
         self.branch(self.relaxed_bound(bounding_left()), bounding_left())
+        search.try_levels()
         search.work(self.state.seconds_left())
 
     def on_search_spoke(self) -> None:
-        StandInSearch(self).work(self.state.seconds_left())
+        search = StandInSearch(self)
+        search.try_levels()
+        search.work(self.state.seconds_left())
 
     def on_bound_spoke(self) -> None:
         left = self.state.seconds_left
@@ -52,7 +62,12 @@ class AutoOnLargeTree(AutoOnTree):
         return self.layout.hub_ranks | self.layout.search_ranks
 
     def final_plan(self) -> PricedPlan:
-        return self.state.priced or super().final_plan()
+        priced = self.state.priced or super().final_plan()
+        if priced.policy_numbers is not None:
+            plan = priced.plan
+            carry_over = plan.carry_over[plan.tree.path_nodes[0, :-1]]
+            self.policy = LevelPolicy(self.plant, Schedule(plan.setups, carry_over), priced.policy_numbers)
+        return priced
 
 
 class StandInSearch:
@@ -62,6 +77,7 @@ class StandInSearch:
         self.run, self.state = run, run.state
         self._stand_ins = 0
         self._best = run.plans.opening
+        self._known: list[Schedule] = []
 
     def work(self, seconds: float) -> None:
         left, length = countdown(seconds), AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
@@ -69,6 +85,33 @@ class StandInSearch:
         while left() > AUTO_TIME.least_cycle_share * self.run.options.seconds and not self.state.should_stop():
             self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.stand_ins_a_cycle)
             length *= AUTO_TIME.cycle_growth
+
+    def try_levels(self) -> None:
+        """The forecast's policy and calendar search, on draws from the tree. Its plan and its calendar compete."""
+        run, state, problem = self.run, self.state, self.run.problem
+        is_large = run.task.cells > AUTO.most_sddp_cells
+        seconds = (AUTO_TIME.large_plant_levels_share if is_large else AUTO_TIME.levels_share) * state.seconds_left()
+        if run.task.is_sampled or not run.uses("search") or seconds < AUTO.least_levels_seconds or state.should_stop():
+            return
+        from mpisppy_lotsizing.forecast.campaign import Campaign
+        from mpisppy_lotsizing.forecast.planner import Planner
+        from mpisppy_lotsizing.forecast.warm_up import is_compiled
+
+        if not is_compiled() and state.seconds_left() < AUTO.least_seconds_to_compile:
+            return
+
+        left, seed = countdown(seconds), run.options.seed
+        planner = Planner(DemandSource.of(problem), seed, run.rank)
+        Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
+        policy = planner.best.policy
+        if problem.can_be_listed:
+            priced = PricedPlan(policy.run(problem.tree), None)
+        else:
+            priced = priced_on_fresh_demand(
+                policy, planner.source, min(most_draws(run.plant), DECOMPOSITION.max_draws), seed
+            )
+        state.post_priced(replace(priced, policy_numbers=policy.numbers))
+        self._best, self._known = policy.schedule, [policy.schedule]
 
     def find_a_first_plan(self) -> None:
         if self.state.priced is None and not self.state.should_stop():
@@ -82,7 +125,11 @@ class StandInSearch:
             return
         seed, stop = self.run.options.seed, state.should_stop
         policy = compare_schedules(
-            problem, [*found[::-1], *known], seconds=AUTO_TIME.racing_share * seconds, seed=seed, should_stop=stop
+            problem,
+            [*found[::-1], *known, *self._known],
+            seconds=AUTO_TIME.racing_share * seconds,
+            seed=seed,
+            should_stop=stop,
         )
         self._best = policy.schedule
         state.post_priced(

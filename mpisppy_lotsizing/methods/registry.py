@@ -1,6 +1,7 @@
 """Every method, and which of them does a task."""
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.methods.auto_forecast import AutoOnForecast
 from mpisppy_lotsizing.methods.auto_large_tree import AutoOnLargeTree
 from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
 from mpisppy_lotsizing.methods.explicit import Explicit
@@ -12,6 +13,7 @@ from mpisppy_lotsizing.solving.task import Task
 
 # Of those with one name, the first that supports a task does it.
 METHODS: list[type[Method]] = [
+    AutoOnForecast,
     AutoOnSmallTree,
     AutoOnLargeTree,
     ProgressiveHedging,

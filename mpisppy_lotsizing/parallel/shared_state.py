@@ -40,6 +40,8 @@ class SharedState:
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
         self.is_interrupted = False
+        # Set by a method whose slots hold costs that were found on drawn paths.
+        self.is_cost_simulated = False
         self.outbox: deque[Message] = deque()
         self.on_post: Callable[[], None] = lambda: None
         self._lock = threading.Lock()

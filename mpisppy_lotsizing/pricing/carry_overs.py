@@ -9,7 +9,7 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, ever_carried
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, carrying_instead, ever_carried
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.priced_plan import checked_bound
@@ -39,9 +39,7 @@ def common_carry_overs(
         for period, item in np.argwhere(setups[:-1]):
             if best.carry_over[period + 1, item] or should_stop():
                 continue
-            preference = best.carry_over.astype(float)
-            preference[period + 1, item] = 2 * plant.periods
-            trial = Schedule(setups, best_carry_overs(plant, setups, preference))
+            trial = Schedule(setups, carrying_instead(plant, setups, best.carry_over, period, item))
             if trial.key != best.key and (trial_cost := lp.cost(trial, cost)) < cost * (1 - 1e-9):
                 cost, best, has_improved = trial_cost, trial, True
     return cost, best

@@ -8,7 +8,6 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, set_bounds, set_row_bounds
@@ -44,6 +43,9 @@ class EchelonLp(StageLp):
 
     def fit(self, states: Floats, slopes: Floats, following: StageLp) -> None:
         """Learn from the `slopes` of the `following` stage's value at `states`, both (sample, 3, item)."""
+        # At the top, this would add half a second to the start of every run.
+        from scipy.optimize import isotonic_regression
+
         plant = self.plant
         # This LP's shortfall has paid for the backlog that cannot be avoided.
         slope = slopes[:, POSITION] + self.backlog_price(self.period) * following.keeps * (net_stock(states) < 0)

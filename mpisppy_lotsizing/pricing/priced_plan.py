@@ -4,6 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import FalseBoundWarning
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
@@ -26,12 +27,14 @@ class Estimate:
 class PricedPlan:
     """`bound` holds for the schedule's setups and carry-overs; it is None if none was proved.
 
-    With an `estimate`, `plan` covers the simulated paths only.
+    With an `estimate`, `plan` covers the simulated paths only. `policy_numbers` are those of the levels
+    that decided it, if any did; they do not survive a change of units.
     """
 
     plan: Plan
     bound: float | None
     estimate: Estimate | None = None
+    policy_numbers: Floats | None = None
 
     def in_units_of(self, plant: Plant) -> "PricedPlan":
         if plant is self.plan.plant:

@@ -1,14 +1,16 @@
-"""What a run found, as plain data. `api.result.ResultRecord` adds the ways to show and to write it."""
+"""What a run found, as plain data. `api.result.Result` adds the ways to show and to write it."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
+FOR_THE_FORECAST = "forecast"
 
 
 class Status(StrEnum):
@@ -28,7 +30,8 @@ class Status(StrEnum):
 class ResultRecord:
     """A plan with its bound and its story.
 
-    With an `estimate`, the tree was too large to list and `plan` covers the simulated paths only.
+    With an `estimate`, the cost was simulated, and `plan` covers the simulated paths only.
+    `policy` decides the lots on any other demand.
     `history` has one dict an iteration, keyed by HISTORY_COLUMNS. `options` and `details` are JSON data.
     """
 
@@ -41,6 +44,12 @@ class ResultRecord:
     options: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     estimate: Estimate | None = None
+    policy: LevelPolicy | None = None
+
+    @property
+    def is_for_the_forecast(self) -> bool:
+        """Whether the plan was made and priced for the forecast's law, and not for a tree."""
+        return self.details.get("planned_for") == FOR_THE_FORECAST
 
     @property
     def instance(self) -> Instance:

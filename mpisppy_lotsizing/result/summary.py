@@ -51,12 +51,24 @@ def _figures(result: ResultRecord) -> list[list[str]]:
 
 def remarks_on(result: ResultRecord) -> list[str]:
     remarks = []
-    if estimate := result.estimate:
-        remarks.append(
-            f"The tree is too large to list: the cost is simulated on {estimate.paths:,} paths, "
-            f"with a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}."
-        )
     details = result.details
+    if estimate := result.estimate:
+        interval = f"a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}"
+        if result.is_for_the_forecast:
+            remarks.append(
+                f"The cost is simulated on {estimate.paths:,} fresh draws from the forecast, with {interval}."
+            )
+        else:
+            remarks.append(
+                f"The tree is too large to list: the cost is simulated on {estimate.paths:,} paths, with {interval}."
+            )
+    if fresh := details.get("fresh_demand"):
+        remarks.append(
+            "These figures are for a tree drawn from the forecast. On fresh demand the plan costs "
+            "{expected_cost:,.2f} ({confidence:.0%} interval {low:,.2f} to {high:,.2f}).".format(**fresh)
+        )
+    if result.lower_bound is not None and (holds_for := details.get("bound_holds_for")):
+        remarks.append(f"The lower bound holds under the forecast's law, for {holds_for}.")
     if false_bound := details.get("false_bound"):
         remarks.append(false_bound["remark"])
     if (floor := details.get("pricing_bound")) is not None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
+from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.parallel.shared_state import Slot
@@ -81,6 +82,14 @@ class CylinderMethod(Method, ABC):
         """PH's own limit, within the run's."""
         return math.inf
 
+    @property
+    def hedges(self) -> bool:
+        """If not, the cylinders get a placeholder for a scenario, as a large plant's model takes long to build."""
+        return True
+
+    def uses(self, part: str) -> bool:
+        return part not in self.options.left_out
+
     @abstractmethod
     def on_hub(self, hub: Hub) -> None: ...
 
@@ -94,6 +103,7 @@ class CylinderMethod(Method, ABC):
         """Once these have returned, the run stops the others."""
         return self.layout.hub_ranks
 
-    @abstractmethod
     def status_when_done(self) -> Status:
         """For a run whose awaited ranks returned before anything stopped it."""
+        is_early = self.state.seconds_left() > AUTO_TIME.stalled_share * self.options.seconds
+        return Status.STALLED if is_early else Status.TIME_LIMIT

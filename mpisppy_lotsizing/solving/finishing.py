@@ -3,20 +3,24 @@
 from operator import attrgetter
 from typing import Any
 
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.pricing.given_setups import COMMON_PATTERN
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
 
 
-def record_of(priced: PricedPlan, status: Status, monitor: Monitor, details: dict[str, Any]) -> ResultRecord:
+def record_of(
+    priced: PricedPlan, status: Status, monitor: Monitor, details: dict[str, Any], policy: LevelPolicy | None = None
+) -> ResultRecord:
     task, money = monitor.task, priced.plan.plant.units.money
     options, risk = task.options, task.options.risk
     objective_of = risk.objective if risk else attrgetter("expected_cost")
     objective = objective_of(priced.plan)
-    bound = finite(monitor.state.bound)
-    # A simulated cost may fall below a true bound by chance, but hardly with its whole interval.
-    ceiling = priced.estimate.high if priced.estimate else objective
+    # No plan costs less than nothing.
+    bound = finite(monitor.state.bound) if objective else 0.0
+    # A simulated cost may fall below a true bound by chance, but not by three times its interval.
+    ceiling = objective + 3 * (priced.estimate.high - objective) if priced.estimate else objective
     if bound is not None and is_refuted(bound, ceiling):
         details["false_bound"] = {"bound": bound * money, "remark": false_bound_text(bound, ceiling)}
         bound = None
@@ -46,6 +50,7 @@ def record_of(priced: PricedPlan, status: Status, monitor: Monitor, details: dic
         options.to_dict(),
         details,
         priced.estimate,
+        policy and policy.in_units_of(task.users_problem.plant),
     )
 
 

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
@@ -47,8 +48,7 @@ class Method:
         self.rank: int = 0 if comm is None else comm.rank
         self.ranks: int = 1 if comm is None else comm.size
         seconds = self.options.seconds
-        writing = RUN_TIME.writing_seconds + RUN_TIME.writing_seconds_a_row * min(self.problem.size, MAX_LISTED_SIZE)
-        working = seconds - min(writing, RUN_TIME.most_writing_share * seconds)
+        working = seconds - min(self.closing_seconds(), RUN_TIME.most_writing_share * seconds)
         self.ends = started + working
         self.state = SharedState(self.ends)
         self.plans = plans_for(task, self.state)
@@ -61,6 +61,8 @@ class Method:
         self.details: dict[str, Any] = {"ranks": self.ranks}
         # PH's state outlives a run that does not use it.
         self.hedging_state = (task.checkpoint.hedging_key, task.checkpoint.hedging) if task.checkpoint else ("", {})
+        # The rule behind the final plan's lots, if `final_plan` has one to keep.
+        self.policy: LevelPolicy | None = None
         self.result: ResultRecord | None = None
         self._resources = ExitStack()
 
@@ -77,6 +79,19 @@ class Method:
     @property
     def solver_threads(self) -> int:
         return 1
+
+    def decision_seconds(self) -> float:
+        """What it takes to check and write the rows of decisions.csv."""
+        return RUN_TIME.writing_seconds_a_row * min(self.problem.size, MAX_LISTED_SIZE)
+
+    def closing_seconds(self) -> float:
+        """What it takes to check and write the result, once the work has ended."""
+        seconds = RUN_TIME.writing_seconds + self.decision_seconds()
+        if self.options.out and self.options.report:
+            seconds += min(RUN_TIME.report_seconds_a_cell * self.task.cells, RUN_TIME.most_report_seconds)
+        if self.task.is_on_a_drawn_tree:
+            seconds += RUN_TIME.fresh_cost_seconds + RUN_TIME.fresh_cost_seconds_a_cell * self.task.cells
+        return seconds
 
     def describe_problem(self) -> str:
         return self.problem.describe()
@@ -137,7 +152,8 @@ class Method:
             status = Status.INTERRUPTED if state.is_interrupted else state.status or Status.TIME_LIMIT
             state.stop(status)
             with self.sharing_failure():
-                self.result = record_of(self.final_plan(), status, self.monitor, self.details)
+                priced = self.final_plan()
+                self.result = record_of(priced, status, self.monitor, self.details, self.policy)
 
     def close(self) -> None:
         """Collective."""

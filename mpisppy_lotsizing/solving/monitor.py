@@ -105,7 +105,8 @@ class Monitor:
     def _may_close_gap(self) -> bool:
         """A simulated cost proves no gap, and nor does a bound above the cost."""
         state = self.state
-        return not (state.priced and state.priced.estimate) and not is_refuted(state.bound, state.cost)
+        is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
+        return not is_simulated and not is_refuted(state.bound, state.cost)
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
         """The history, ending on the final figures, which are in the user's money like all of it."""

@@ -6,6 +6,7 @@ from typing import Any
 import mpisppy_lotsizing.hedging.quiet  # noqa: F401
 
 import numpy as np
+import pyomo.environ as pyo
 from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils import sputils
 from mpisppy.utils.cvar import cvar_scenario_creator
@@ -105,6 +106,16 @@ class Scenarios:
         ):
             for (i, t), entry in variable.items():
                 entry.set_value(float(values[t - 1, i]), skip_validation=True)
+
+
+def placeholder_scenario(name: str) -> Any:
+    """For a cylinder that solves no scenario."""
+    model = pyo.ConcreteModel(name)
+    model.nothing = pyo.Var(bounds=(0, 0), initialize=0)
+    model.cost = pyo.Objective(expr=model.nothing)
+    internals.attach_nodes(model, [ScenarioNode("ROOT", 1.0, 1, model.cost.expr, [model.nothing], model)], 1.0)
+    model.hedging_hints = HedgingHints(switches=[])
+    return model
 
 
 def scenario_creator(name: str, scenarios: Scenarios, **_: Any) -> Any:

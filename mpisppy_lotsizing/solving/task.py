@@ -64,6 +64,17 @@ class Task:
             self.checkpoint = saved.converted(self.users_problem.plant, problem.plant)
 
     @property
+    def is_for_the_law(self) -> bool:
+        """Whether the run plans for a forecast's law. Each of these options asks for a tree instead."""
+        options = self.options
+        wants_tree = options.method != "auto" or options.branches or options.paths or options.cvar
+        return self.problem.has_uncertain_law and not wants_tree
+
+    @property
+    def is_on_a_drawn_tree(self) -> bool:
+        return self.problem.has_uncertain_law and not self.is_for_the_law
+
+    @property
     def is_small_tree(self) -> bool:
         """Whether the run works on the full tree, and one LP prices a schedule there."""
         return not self.is_sampled and fits_one_lp(self.problem)

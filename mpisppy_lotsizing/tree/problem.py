@@ -76,6 +76,11 @@ class Problem:
             scaled.stages = [stage.scaled(1 / plant.units.quantity) for stage in self.stages]
         return scaled
 
+    @cached_property
+    def has_uncertain_law(self) -> bool:
+        """Whether the instance has only a forecast, and demand may differ from it. Any tree is then a stand-in."""
+        return self.is_drawn and bool((DemandLaw.of(self.instance).variance > 0).any())
+
     @property
     def paths(self) -> int:
         if self.stages is None:
@@ -158,12 +163,15 @@ class Problem:
         return ScenarioTree.from_paths(np.exp(log_weight - log_weight.max()), demand)
 
     def describe(self) -> str:
-        plant = self.plant
         drawn = f", drawn from the forecast ({DemandLaw.of(self.instance)}, seed {self.seed})" if self.is_drawn else ""
-        return (
-            f"{self.instance.name}: {plant.items} items, {plant.resources} resources, "
-            f"{plant.periods} periods, {count_text(self.paths)} paths{drawn}"
-        )
+        return f"{self._size_text()}, {count_text(self.paths)} paths{drawn}"
+
+    def describe_forecast(self) -> str:
+        return f"{self._size_text()}, a forecast ({DemandLaw.of(self.instance)})"
+
+    def _size_text(self) -> str:
+        plant = self.plant
+        return f"{self.instance.name}: {plant.items} items, {plant.resources} resources, {plant.periods} periods"
 
 
 def count_text(count: int) -> str:

@@ -34,6 +34,28 @@ def ever_carried(plant: Plant, setups: Bools) -> Bools:
     return np.logical_or.accumulate(setups | plant.initial_setup)
 
 
+def carriable(plant: Plant, setups: Bools) -> Bools:
+    """(period, item): whether some pattern of carry-overs carries the item into the period."""
+    allowed = [plant.initial_setup]
+    for made in setups[:-1]:
+        allowed.append(np.where(keeps_its_setup(plant, made), allowed[-1], made))
+    return np.array(allowed)
+
+
+def is_lawful(plant: Plant, setups: Bools, carry_over: Bools) -> bool:
+    """For common carry-overs."""
+    following = np.where([keeps_its_setup(plant, made) for made in setups], carry_over, setups)
+    allowed = np.vstack([plant.initial_setup, following[:-1]])
+    return not (carry_over & ~allowed).any() and np.array_equal(carry_over @ plant.made_on, allowed @ plant.made_on > 0)
+
+
+def carrying_instead(plant: Plant, setups: Bools, carry_over: Bools, period: int, item: int) -> Bools:
+    """The common `carry_over` with the item's setup in `period` carried on, and as much else as before."""
+    preference = carry_over.astype(float)
+    preference[period + 1, item] = 2 * plant.periods
+    return best_carry_overs(plant, setups, preference)
+
+
 def best_carry_overs(plant: Plant, setups: Bools, worth: Floats) -> Bools:
     """The common carry-overs for feasible `setups` that collect the most `worth` (period, item)."""
     carry_over = np.zeros_like(setups)

@@ -1,0 +1,103 @@
+"""What a planner would do without this program, as policies to simulate beside the plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from mpisppy_lotsizing.analysis.mip import solve_mip
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.forecast.cycle_bound import CycleBound
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.planner import Planner
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.starts import rounded_calendar
+from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.stopping import countdown, within
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.tree.scenario_tree import single_path
+
+
+@dataclass(frozen=True, kw_only=True)
+class RivalParameters(Parameters):
+    """A cell is one item in one period."""
+
+    # Up to this size a deterministic plan is a MIP's optimum. Past it, the calendar search finds one.
+    exact_cells: int = 50
+    trials_a_cell: float = 60.0
+    most_trials: int = 8_000
+    # The search needs a little spread in demand, and up to this size it also starts from the cycle model.
+    search_cv: float = share(0.02)
+    cycle_model_cells: int = 1_200
+    # Safety stock aims for no higher a chance of meeting demand than this.
+    most_service: float = share(0.999)
+
+
+RIVALS = RivalParameters()
+
+
+@dataclass(frozen=True, eq=False)
+class DeterministicPlan:
+    """`is_finished` is false if time ran out on it."""
+
+    schedule: Schedule
+    lots: Floats
+    is_finished: bool
+
+
+def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) -> DeterministicPlan:
+    """A plan for one known path. The work is fixed, so the time matters only if it runs out."""
+    left, stop, path = countdown(seconds), within(seconds), single_path(demand)
+    if demand.size <= RIVALS.exact_cells:
+        model = TightModel(plant, path)
+        if (x := solve_mip(model, seconds).x) is not None:
+            return DeterministicPlan(model.schedule(x), x[model.flow.quantity].clip(0), left() > 0)
+    # A normal law does not mind the units.
+    law = DemandLaw(demand * plant.units.quantity, Distribution.NORMAL, RIVALS.search_cv)
+    planner = Planner(DemandSource.of_law(plant, law), seed)
+    planner.best_of(planner.starting_calendars(), stop)
+    if demand.size <= RIVALS.cycle_model_cells and (first := next(CycleBound(planner.source, law).rounds(stop), None)):
+        planner.started(rounded_calendar(plant, first.shares), stop)
+    trials = min(RIVALS.trials_a_cell * demand.size, RIVALS.most_trials)
+    planner.annealed(planner.best.policy, planner.by_trials(trials), stop)
+    policy = planner.best.policy
+    plan = TreeLp(plant, path).plan(policy.schedule, left()) or policy.run(path)
+    return DeterministicPlan(policy.schedule, plan.quantity, left() > 0)
+
+
+def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
+    """(period, item): z times the deviation of demand over the lead time and the time between lots.
+
+    z is the newsvendor's, for the item's backlog and holding costs. The lead time runs through all its components.
+    """
+    plant = source.plant
+    lead_time = plant.lead_time.copy()
+    for item in plant.parents_first[::-1]:
+        lead_time[item] += lead_time[plant.usage[:, item] > 0].max(initial=0)
+    lots = (on_means.lots > 1e-6 * source.step).sum(axis=0)
+    between_lots = np.round((source.echelon_mean > 0).sum(axis=0) / lots.clip(1)).clip(1).astype(int)
+    totals = np.vstack([np.zeros(plant.items), source.variance.cumsum(axis=0)])
+    since = (np.arange(1, plant.periods + 1)[:, None] - lead_time - between_lots).clip(0)
+    variance = totals[1:] - np.take_along_axis(totals, since, axis=0)
+    service = plant.shortage_cost / np.maximum(plant.shortage_cost + plant.holding_cost, 1e-300)
+    return ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
+
+
+def safety_stock_policy(
+    source: DemandSource, on_means: DeterministicPlan, seed: int, seconds: float
+) -> tuple[LevelPolicy, DeterministicPlan]:
+    """The deterministic plan that keeps the safety stock, netted again in each period as requirements planning does.
+
+    Each lot restores the position that the plan foresaw. Where capacity is short, the planned lots come first.
+    """
+    needed = np.maximum.accumulate(source.mean.cumsum(axis=0) + safety_stock(source, on_means))
+    planned = deterministic_plan(source.plant, np.diff(needed, axis=0, prepend=0.0), seed, seconds)
+    unlimited = source.echelon_mean.sum(axis=0) + 100 * source.step
+    headroom = np.column_stack([0 * unlimited, unlimited])
+    policy = LevelPolicy.around(source.plant, planned.schedule, planned.lots, source.mean, 0 * headroom, headroom)
+    return policy, planned

@@ -1,0 +1,30 @@
+"""A tree drawn from the forecast flatters its plan, so its result also says what the plan costs on the law."""
+
+from dataclasses import asdict, replace
+
+from threadpoolctl import threadpool_limits
+
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.fresh_cost import draws_within, priced_on_fresh_demand
+from mpisppy_lotsizing.parallel.interrupts import on_interrupt
+from mpisppy_lotsizing.pricing.carry_overs import common_schedule
+from mpisppy_lotsizing.result.record import ResultRecord, Status
+from mpisppy_lotsizing.solving.task import Task
+
+
+def with_fresh_cost(record: ResultRecord, task: Task) -> ResultRecord:
+    """With a policy for wherever demand leaves the tree, and `details.fresh_demand`."""
+    if record.is_for_the_forecast or not task.problem.has_uncertain_law:
+        return record
+    from mpisppy_lotsizing.forecast.given_calendar import policy_for
+
+    source, seed, users = DemandSource.of(task.problem), task.options.seed, task.users_problem.plant
+    # Ctrl-C must not cost the user the plan, so it only ends the tuning.
+    interrupts = [True] * (record.status == Status.INTERRUPTED)
+    with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
+        policy = policy_for(source, common_schedule(record.plan), seed, lambda: bool(interrupts))
+    draws = draws_within(source.plant, task.options.seconds)
+    priced = priced_on_fresh_demand(policy, source, draws, seed, follow=record.plan).in_units_of(users)
+    assert priced.estimate is not None
+    fresh = {"expected_cost": priced.plan.expected_cost, **asdict(priced.estimate)}
+    return replace(record, policy=policy.in_units_of(users), details=record.details | {"fresh_demand": fresh})

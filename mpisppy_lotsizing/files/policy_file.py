@@ -1,0 +1,53 @@
+"""policy.json, format 1: the rule for the lots, in the user's units."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.forecast.policy import CAP, LevelPolicy
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules.carry_over import is_lawful
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.storage.json_file import read_json
+
+FORMAT, RULE = 1, "order-up-to levels"
+# In the order of a policy's numbers.
+SERIES = ("urgent_level", "level", "urgent_cap", "cap", "reserve", "weight")
+
+
+def write_policy(policy: LevelPolicy, path: Path) -> None:
+    """A line an item."""
+    lines = []
+    for item, name in enumerate(policy.plant.instance.item_names):
+        series = dict(zip(SERIES, policy.numbers[:, item].T.tolist(), strict=True))
+        series = {"carry_over": policy.schedule.carry_over[:, item].astype(int).tolist(), **series}
+        lines.append(f"{json.dumps(name, ensure_ascii=False)}: {json.dumps(series, allow_nan=False)}")
+    items = ",\n".join(lines)
+    path.write_text(f'{{"format": {FORMAT}, "rule": "{RULE}", "items": {{\n{items}\n}}}}\n', encoding="utf-8")
+
+
+def read_policy(path: Path, plant: Plant, setups: Bools) -> LevelPolicy:
+    record = read_json(path)
+    if not isinstance(record, dict) or record.get("format") != FORMAT or not isinstance(record.get("items"), dict):
+        raise InputError(f"{path}: not a policy of format {FORMAT}")
+    table = np.empty((plant.periods, plant.items, 1 + len(SERIES)))
+    for item, name in enumerate(plant.instance.item_names):
+        for place, key in enumerate(("carry_over", *SERIES)):
+            series = record["items"].get(name)
+            values = series.get(key) if isinstance(series, dict) else None
+            least = -np.inf if 0 < place <= CAP else 0.0
+            if not (
+                isinstance(values, list)
+                and len(values) == plant.periods
+                and all(type(value) in (int, float) and least <= value and abs(value) < 1e300 for value in values)
+            ):
+                kind = "numbers" if least else "numbers of 0 or more"
+                raise InputError(f"{path}: items[{name!r}].{key}: needs {plant.periods} {kind}, one a period")
+            table[:, item, place] = values
+    carry_over = table[..., 0] > 0
+    if not is_lawful(plant, setups, carry_over):
+        raise InputError(f"{path}: carry_over: does not fit the setups of the result beside it")
+    return LevelPolicy(plant, Schedule(setups, carry_over), table[..., 1:])

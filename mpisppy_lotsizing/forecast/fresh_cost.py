@@ -1,0 +1,63 @@
+"""What a policy costs on demand that no choice was made on."""
+
+from dataclasses import dataclass
+
+from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.budget import FORECAST_TIME, RUN_TIME
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, tree_of_draws
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
+from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.tree.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class FreshCostParameters(Parameters):
+    """Every decision on the paths is checked and written, which limits their number."""
+
+    most_draws: int = 10_000
+    most_rows: int = 500_000
+
+
+FRESH_COST = FreshCostParameters()
+
+
+def draws_within(plant: Plant, seconds: float) -> int:
+    """So many paths get a result whose time limit is `seconds`."""
+    cells = plant.periods * plant.items
+    available = min(FORECAST_TIME.reporting_share * seconds, FRESH_COST.most_rows * RUN_TIME.drawn_seconds_a_row)
+    return affordable_draws(plant, available, cells * RUN_TIME.drawn_seconds_a_row, FRESH_COST.most_draws)
+
+
+def priced_on_fresh_demand(
+    policy: LevelPolicy, source: DemandSource, draws: int, seed: int, follow: Plan | None = None
+) -> PricedPlan:
+    demand = source.draw(generator(seed, Stream.PRICING_DRAWS), draws)
+    plan = policy.run(tree_of_draws(demand), follow)
+    return PricedPlan(plan, None, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
+
+
+class LawPricer:
+    """What `SetupPricer` is for a tree. Its plans and policies are in the solvers' units."""
+
+    is_exact = False
+
+    def __init__(self, problem: Problem, seed: int, draws: int) -> None:
+        self.source, self.seed, self.draws = DemandSource.of(problem), seed, draws
+
+    def policy(self, given: Bools | Schedule, should_stop: ShouldStop = never) -> LevelPolicy:
+        from mpisppy_lotsizing.forecast.given_calendar import policy_for
+
+        return policy_for(self.source, given, self.seed, should_stop)
+
+    def priced(self, policy: LevelPolicy) -> PricedPlan:
+        return priced_on_fresh_demand(policy.in_units_of(self.source.plant), self.source, self.draws, self.seed)
+
+    def price(self, given: Bools | Schedule, seconds: float) -> PricedPlan:
+        return self.priced(self.policy(given, within(seconds)))

@@ -1,0 +1,43 @@
+"""The best lower bound under a law that the time allows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import highspy
+
+from mpisppy_lotsizing.forecast.cycle_bound import CycleBound, Round, has_cycle_bound, mean_model
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.model.linear import column_values, run_lp
+from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
+
+
+@dataclass(frozen=True, kw_only=True)
+class LawBoundParameters(Parameters):
+    """A round of the cycle model takes about seconds_a_thousand * (cells / 1000)^growth."""
+
+    seconds_a_thousand: float = 2.5
+    growth: float = 1.3
+    # The model is begun if there is time for so many rounds. With less than so many, the mean's LP comes first.
+    least_rounds: float = 1.2
+    safe_rounds: float = 4.0
+
+
+LAW_BOUND = LawBoundParameters()
+
+
+def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, should_stop: ShouldStop) -> Iterator[Round]:
+    left, stop = countdown(seconds), within(seconds, should_stop)
+    round_seconds = LAW_BOUND.seconds_a_thousand * (source.mean.size / 1000) ** LAW_BOUND.growth
+    has_cycles = has_cycle_bound(*source.mean.shape)
+    if not (has_cycles and seconds > LAW_BOUND.safe_rounds * round_seconds) and not stop():
+        model = mean_model(source)
+        highs = model.program.to_highs(relax=True)
+        if run_lp(highs, left(), should_stop) == highspy.HighsModelStatus.kOptimal:
+            yield Round(
+                highs.getObjectiveValue(),
+                (column_values(highs)[model.flow.quantity] > 1e-3 * source.step).astype(float),
+            )
+    if has_cycles and left() > LAW_BOUND.least_rounds * round_seconds:
+        yield from CycleBound(source, law).rounds(stop)

@@ -1,0 +1,72 @@
+"""A plant, or some whole product families of it, as the flat arrays that compiled code reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from mpisppy_lotsizing.arrays import Ints
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.policy import inputs_of, waves_of
+from mpisppy_lotsizing.instance.plant import Plant
+
+# Unsigned, so that compiled code need not allow for counting from the end.
+INDEX = np.uint32
+
+
+class Network(NamedTuple):
+    """Items count from 0 in the order of their waves. Item i takes `amount[a]` of `input[a]` for each a from
+    `first_input[i]` to `first_input[i + 1]`. An input is an item or, after all those, a resource.
+    """
+
+    lead_time: np.ndarray
+    first_of_wave: np.ndarray
+    first_input: np.ndarray
+    input: np.ndarray
+    amount: np.ndarray
+    parents_first: np.ndarray
+    # The item's row in a batch of demand, or -1 if it is not sold.
+    demand_row: np.ndarray
+    unit_cost: np.ndarray
+    holding_cost: np.ndarray
+    shortage_cost: np.ndarray
+
+
+class Section:
+    """`items` are the plant's numbers of the network's items."""
+
+    def __init__(self, source: DemandSource, items: Ints | None = None) -> None:
+        plant = source.plant
+        self.source, self.plant = source, plant
+        self._waves, self._takes = waves_of(plant), inputs_of(plant)
+        self._choose(np.arange(plant.items) if items is None else items)
+
+    def part(self, items: Ints) -> "Section":
+        part = object.__new__(Section)
+        vars(part).update(vars(self))
+        part._choose(items)
+        return part
+
+    def _choose(self, items: Ints) -> None:
+        plant, is_sold = self.plant, self.source.is_sold
+        self.items = items = items[np.argsort(self._waves[items], kind="stable")]
+        takes = self._takes[np.ix_(items, np.append(items, plant.items + np.arange(plant.resources)))]
+        users, inputs = np.nonzero(takes)
+        waves = self._waves[items]
+        self.network = Network(
+            lead_time=plant.lead_time[items],
+            first_of_wave=np.searchsorted(waves, np.arange(waves.max() + 2)).astype(INDEX),
+            first_input=np.searchsorted(users, np.arange(len(items) + 1)).astype(INDEX),
+            input=inputs.astype(INDEX),
+            amount=takes[users, inputs].astype(np.float32),
+            parents_first=np.argsort(np.argsort(plant.parents_first)[items]).astype(INDEX),
+            demand_row=np.where(is_sold, np.cumsum(is_sold) - 1, -1)[items],
+            unit_cost=plant.unit_cost[items].astype(np.float32),
+            holding_cost=plant.holding_cost[items].astype(np.float32),
+            shortage_cost=np.ascontiguousarray(plant.shortage_cost[:, items], dtype=np.float32),
+        )
+
+
+def families_of(plant: Plant) -> Ints:
+    """By item: a number that it shares with every item that the bill of materials links it to."""
+    return connected_components(plant.usage > 0, directed=False)[1].astype(np.int64)

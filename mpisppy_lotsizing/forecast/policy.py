@@ -1,0 +1,116 @@
+"""The rule that turns a period's stock into its lots."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import capacity, lead_times
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.rollout import roll_out
+from mpisppy_lotsizing.pricing.state import OWED, POSITION, least_backlog, net_stock, opening_state
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+# A lot is decided in passes: what is urgent first, and then the rest from what capacity and components are left.
+PASSES = 2
+# Where each of a cell's numbers stands. There is a level and a cap for each pass.
+LEVEL, CAP, RESERVE, WEIGHT, NUMBERS = 0, PASSES, 2 * PASSES, 2 * PASSES + 1, 2 * PASSES + 2
+
+
+@dataclass(frozen=True, eq=False)
+class LevelPolicy:
+    """Order-up-to levels for a schedule. `numbers` is (period, item, NUMBERS), in the units of `plant`.
+
+    An item's position is its stock and lots under way, less its backlog, plus WEIGHT times what is built into the
+    positions of other items. Each pass raises the lot to min(LEVEL - position, CAP). Where a resource or a
+    component cannot serve all that a pass asks of it, each item gets the same share. A component's customers get
+    only the stock above its RESERVE.
+    """
+
+    plant: Plant
+    schedule: Schedule
+    numbers: Floats
+
+    @classmethod
+    def around(
+        cls, plant: Plant, schedule: Schedule, lots: Floats, demand: Floats, margins: Floats, headroom: Floats
+    ) -> "LevelPolicy":
+        """Makes `lots` (period, item) under `demand`, were it not for the `margins` on its levels.
+
+        `margins` and the caps' `headroom` above the lots are (item, pass).
+        """
+        position = opening_state(plant)[POSITION] - demand.cumsum(axis=0) + demand
+        numbers = np.zeros((plant.periods, plant.items, NUMBERS))
+        numbers[..., LEVEL:CAP] = (lots.cumsum(axis=0) + position @ plant.content.T)[..., None] + margins
+        numbers[..., CAP:RESERVE] = (lots[..., None] + headroom) * lead_times.arrives_in_time(plant)[..., None]
+        numbers[..., WEIGHT] = 1.0
+        return cls(plant, schedule, numbers)
+
+    @property
+    def is_open(self) -> Bools:
+        return self.schedule.setups | self.schedule.carry_over
+
+    def in_units_of(self, plant: Plant) -> "LevelPolicy":
+        numbers = self.numbers.copy()
+        numbers[..., :WEIGHT] *= (self.plant.units.quantity / plant.units.quantity)[:, None]
+        return LevelPolicy(plant, self.schedule, numbers)
+
+    def run(self, tree: ScenarioTree, follow: Plan | None = None) -> Plan:
+        """Decide every node of a tree from its past alone. Where a history is on the tree of `follow`, that decides."""
+        rule = partial(self._decide, _Inputs(self.plant), capacity.room_for_lots(self.plant, self.schedule.setups))
+        return roll_out(self.plant, tree, self.schedule, rule, follow and follow.in_units_of(self.plant))
+
+    def _decide(
+        self, inputs: "_Inputs", room: Floats, period: int, states: Floats, is_open: Bools
+    ) -> tuple[Floats, Floats]:
+        plant, numbers = self.plant, self.numbers[period]
+        backlog = least_backlog(states)
+        if period == 0:
+            backlog[:] = plant.initial_backlog
+        elif not plant.may_recall:
+            reserve = self.numbers[period - 1, :, RESERVE]
+            backlog = np.maximum(np.minimum(reserve - net_stock(states), states[:, OWED]), backlog)
+
+        own = states[:, POSITION]
+        position = own + numbers[:, WEIGHT] * (own @ plant.content.T - own)
+        at_hand = np.hstack([own + backlog, np.tile(room[period], (len(own), 1))])
+        lots = np.zeros_like(own)
+        for number in range(PASSES):
+            target = np.minimum(numbers[:, LEVEL + number] - position, numbers[:, CAP + number]) * is_open
+            for wave in range(inputs.waves.max() + 1):
+                more = inputs.rationed((target - lots).clip(0) * (inputs.waves == wave), at_hand)
+                lots += more
+                at_hand -= more @ inputs.takes
+                at_hand[:, : plant.items] += more * ~lead_times.is_delayed(plant)
+        return lots, backlog
+
+
+def waves_of(plant: Plant) -> Ints:
+    """By item: its turn within a pass. It comes after each component that can be made in the same period."""
+    waves, is_at_once = np.zeros(plant.items, dtype=np.int64), ~lead_times.is_delayed(plant)
+    for item in plant.parents_first[::-1]:
+        waves[item] = waves[(plant.usage[:, item] > 0) & is_at_once].max(initial=-1) + 1
+    return waves
+
+
+def inputs_of(plant: Plant) -> Floats:
+    """(item, input): what a unit takes. The inputs are the items, and then the resources' time."""
+    return np.hstack([plant.usage.T, plant.made_on * plant.unit_time[:, None]])
+
+
+class _Inputs:
+    def __init__(self, plant: Plant) -> None:
+        self.waves, self.takes = waves_of(plant), inputs_of(plant)
+        items, self._inputs = np.nonzero(self.takes)
+        self._users, self._firsts = np.unique(items, return_index=True)
+
+    def rationed(self, wanted: Floats, at_hand: Floats) -> Floats:
+        """`wanted` (node, item), each cut to the share that its scarcest input can serve."""
+        needed, at_hand = wanted @ self.takes, at_hand.clip(0)
+        shares = np.divide(at_hand, needed, out=np.ones_like(needed), where=needed > at_hand)
+        if wanted.size and len(self._users):
+            wanted[:, self._users] *= np.minimum.reduceat(shares[:, self._inputs], self._firsts, axis=1)
+        return wanted

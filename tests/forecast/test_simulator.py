@@ -1,0 +1,118 @@
+"""The policy in NumPy, the compiled simulator and the checker are three statements of the same rules."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import generate
+from mpisppy_lotsizing.forecast import simulator
+from mpisppy_lotsizing.forecast.lanes import LANES, lane_array
+from mpisppy_lotsizing.forecast.network import Section, families_of
+from mpisppy_lotsizing.forecast.policy import NUMBERS
+from mpisppy_lotsizing.forecast.trials import Trials
+from mpisppy_lotsizing.forecast.tuning import Tuner, draw_batches
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from support import assert_sound
+
+
+def batch_and_paths(source, seed):
+    batch = draw_batches(source, np.random.default_rng(seed), 0.0)
+    paths = np.zeros((LANES, *source.mean.shape))
+    paths[:, :, source.is_sold] = batch[0].transpose(2, 0, 1)
+    return batch, paths
+
+
+def running_cost(policy, paths):
+    plan = policy.run(tree_of_draws(paths))
+    return plan.expected_cost - plan.cost_by_kind["setup"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_checker_replays_the_policy_and_the_simulator_gives_its_cost(seed, random_policy):
+    source, policy = random_policy(seed)
+    batch, paths = batch_and_paths(source, seed)
+    assert_sound(policy.run(tree_of_draws(paths)).in_units_of(type(source.plant)(source.plant.instance)))
+    tuner = Tuner(Section(source), batch)
+    tuner.take(policy)
+    assert tuner.cost(batch) == pytest.approx(running_cost(policy, paths), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_policy_cannot_see_ahead(seed, random_policy):
+    source, policy = random_policy(seed)
+    demand = source.draw(np.random.default_rng(seed), 1)
+    for period in range(source.plant.periods):
+        changed = demand.copy()
+        changed[:, period:] += 7 * source.step
+        first, second = (policy.run(tree_of_draws(each)) for each in (demand, changed))
+        assert np.array_equal(first.quantity[: period + 1], second.quantity[: period + 1])
+        assert np.array_equal(first.backlog[: period + 1], second.backlog[: period + 1])
+        assert second.backlog.sum() - second.inventory.sum() != first.backlog.sum() - first.inventory.sum()
+
+
+def test_a_path_is_decided_alike_in_any_company(random_policy):
+    source, policy = random_policy(0, generate("general-spares-u90-short-b4-steep", periods=5))
+    demand = source.draw(np.random.default_rng(0), 9)
+    together = policy.run(tree_of_draws(demand))
+    for path, nodes in zip(together.tree.path_demand, together.tree.path_nodes, strict=True):
+        assert policy.run(tree_of_draws(path[None])).quantity == pytest.approx(together.quantity[nodes[:-1]], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(0, 48, 4))
+def test_the_gradient_is_the_costs(seed, random_policy):
+    source, policy = random_policy(seed)
+    batch, paths = batch_and_paths(source, seed)
+    tuner = Tuner(Section(source), batch)
+    tuner.take(policy)
+    tuner.tune(1, (1e-30, 1e-30))
+    cost, items = running_cost(policy, paths), tuner.section.items
+    largest = np.abs(tuner.sweep.gradient).max() / LANES + source.plant.shortage_cost.max()
+    for t, place, number in np.ndindex(*policy.is_open.shape, NUMBERS):
+        if tuner.descent.step[place, number] and policy.is_open[t, items[place]]:
+            numbers = policy.numbers.copy()
+            numbers[t, items[place], number] += 1e-4
+            slope = (running_cost(replace(policy, numbers=numbers), paths) - cost) / 1e-4
+            given = tuner.sweep.gradient[t, place, number] / LANES
+            assert given == pytest.approx(slope, abs=10 * simulator.PULL * largest + 1e-3)
+
+
+def test_a_lot_arrives_after_any_lead_time(random_policy):
+    source, policy = random_policy(0, generate("assembly-end-u50-short-b2-flat", periods=8))
+    batch, _ = batch_and_paths(source, 0)
+    tuner = Tuner(Section(source), batch)
+    tuner.take(policy)
+    tuner.network.lead_time[tuner.network.lead_time > 0] = 3
+    lots, stock = tuner.lots(batch)[0], tuner.sweep.state[1:, simulator.STOCK]
+    items = tuner.section.items
+    used = np.einsum("cp,tpl->tcl", source.plant.usage[np.ix_(items, items)], lots)
+    arrived = np.concatenate([np.zeros_like(lots[:3]), lots[:-3]])
+    expected = source.plant.initial_stock[items, None] + (arrived - used).cumsum(axis=0)
+    is_component = source.plant.is_component[items]
+    assert arrived[:, is_component].sum() > 0
+    assert stock[:, is_component] == pytest.approx(expected[:, is_component], abs=0.01)
+
+
+def test_a_family_alone_costs_its_part_of_the_plant(random_policy):
+    source, policy = random_policy(1, generate("general-end-u50-short-b2-flat", periods=5, copies=2))
+    source.plant.capacity[:] *= 100
+    batch, _ = batch_and_paths(source, 1)
+    section, costs = Section(source), []
+    for items in (None, *(np.flatnonzero(families_of(source.plant) == family) for family in (0, 1))):
+        tuner = Tuner(section if items is None else section.part(items), batch)
+        tuner.take(policy)
+        costs.append(tuner.cost(batch))
+    assert costs[0] == pytest.approx(costs[1] + costs[2], rel=1e-5)
+
+
+def test_a_trial_reports_what_the_change_costs_over_the_horizon(random_policy):
+    source, policy = random_policy(2, generate("general-spares-u90-short-b4-steep", periods=16))
+    demand = draw_batches(source, np.random.default_rng(0))[:8]
+    trials = Trials(Section(source), demand, lane_array(8, 16, 3), np.zeros(3))
+    trials.begin(policy, np.ones(10), 0.0)
+    before, is_open = trials.tuner.cost(demand), policy.is_open.copy()
+    is_open[5, 0] ^= True
+    is_sure, cost = trials.cost_of(is_open, trials.tuner.levels.room, 5, 5, allowed=np.inf, pull=-1.0, luck=1.0)
+    trials.accept()
+    assert is_sure
+    assert trials.tuner.cost(demand) - before == pytest.approx(cost, rel=1e-3)
