@@ -88,6 +88,7 @@ RENAMED = {
 }
 # The streams of `seeds` replace these and `fresh_rng`, and give the same draws.
 TRAINING_STREAM, TEST_STREAM, DRAWS_PURPOSE, FORESIGHT_PURPOSE = 1, 2, 2, 3
+TRAINING_TOLERANCE = 2e-3
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

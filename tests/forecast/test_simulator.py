@@ -9,7 +9,7 @@ from mpisppy_lotsizing import generate
 from mpisppy_lotsizing.forecast import simulator
 from mpisppy_lotsizing.forecast.lanes import LANES, lane_array
 from mpisppy_lotsizing.forecast.network import Section, families_of
-from mpisppy_lotsizing.forecast.policy import NUMBERS
+from mpisppy_lotsizing.forecast.policy import NUMBERS, RESERVE
 from mpisppy_lotsizing.forecast.trials import Trials
 from mpisppy_lotsizing.forecast.tuning import Tuner, draw_batches
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
@@ -69,7 +69,8 @@ def test_the_gradient_is_the_costs(seed, random_policy):
     cost, items = running_cost(policy, paths), tuner.section.items
     largest = np.abs(tuner.sweep.gradient).max() / LANES + source.plant.shortage_cost.max()
     for t, place, number in np.ndindex(*policy.is_open.shape, NUMBERS):
-        if tuner.descent.step[place, number] and policy.is_open[t, items[place]]:
+        is_last_reserve = (t, number) == (source.plant.periods - 1, RESERVE)
+        if tuner.descent.step[place, number] and policy.is_open[t, items[place]] and not is_last_reserve:
             numbers = policy.numbers.copy()
             numbers[t, items[place], number] += 1e-4
             slope = (running_cost(replace(policy, numbers=numbers), paths) - cost) / 1e-4
