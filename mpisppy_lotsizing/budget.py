@@ -59,6 +59,9 @@ class AutoBudget(Parameters):
     # Of a large tree's searcher, for tuned levels: where SDDP does well, and where the plant is too large for it.
     levels_share: float = share(0.2)
     large_plant_levels_share: float = share(0.75)
+    # With minimum lots or batches, which the LPs do not see: on a large tree, and on a small one.
+    sized_levels_share: float = share(0.88)
+    small_tree_levels_share: float = share(0.35)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +77,10 @@ class ForecastBudget(Parameters):
     polishing_share: float = share(0.08)
     # Of a round, for the other ranks' results.
     waiting_share: float = share(0.1)
+    # For mending the targets that the best policy misses: so long, up to a share of the whole limit.
+    mending_seconds: float = 2.0
+    mending_seconds_a_cell: float = 4e-3
+    mending_share: float = share(0.2)
     # Of the whole limit, at most, for compiling in the first run. Any more is added to the limit.
     compiling_share: float = share(0.5)
     # Of the whole limit, for simulating, checking and writing the paths that the plan is priced on.

@@ -140,6 +140,31 @@ def random_instance(seed, paths=None):
     return instance_from_dict(data | {"component_backlog": rule, "demand": demand})
 
 
+def with_rules(instance, seed, sizes=True):
+    """With a real plant's rules, drawn at random. Without `sizes` an LP can say them all."""
+    rng, data, periods = np.random.default_rng([seed, 12]), instance.to_dict(), instance.periods
+
+    def sometimes(chance, low, high, size=None):
+        return rng.integers(low, high, size).tolist() if rng.random() < chance else None
+
+    for resource in data["resources"]:
+        resource["carry_over"] = str(rng.choice(["always", "optional", "never"]))
+        resource["overtime_cost"] = sometimes(0.5, 0, 9, periods)
+        resource["overtime_limit"] = resource["overtime_cost"] and sometimes(0.6, 0, 15, periods)
+    most_time = {resource.name: max(resource.capacity) for resource in instance.resources}
+    for item in data["items"]:
+        if rng.random() < 0.25 and all(resource.initial_setup != item["name"] for resource in instance.resources):
+            item |= {"resource": None, "setup_time": 0, "unit_time": 0}
+        item["lead_time"] = sometimes(0.35, 1, 4) or 0
+        item["receipts"] = sometimes(0.3, 0, 12, periods)
+        item["closing_stock"] = sometimes(0.3, 1, 15)
+        item["max_lot"] = sometimes(0.3, 16, 30)
+        item |= {"min_lot": sometimes(0.4 * sizes, 2, 11), "batch_size": sometimes(0.4 * sizes, 1, 6)}
+        if 14 * item["unit_time"] + item["setup_time"] > most_time.get(item["resource"], 0):
+            item |= {"min_lot": None, "batch_size": None}
+    return instance_from_dict(data)
+
+
 def assert_sound(plan):
     instance = plan.plant.instance
     setups = dict(zip(instance.item_names, plan.setups.T.astype(int).tolist(), strict=True))
@@ -182,9 +207,8 @@ def optimum(instance):
     """By the paper's own formulation, with a big M that owes nothing to `lot_limits`."""
     problem = Problem(instance)
     plant = problem.plant
-    limits = np.minimum(plant.capacity[:, plant.resource] / np.maximum(plant.unit_time, 1e-9), 5000) + 5000 * (
-        plant.unit_time == 0
-    )
+    time = (plant.capacity + plant.overtime_limit)[:, plant.resource]
+    limits = np.minimum(time / np.maximum(plant.unit_time, 1e-9), 5000) + 5000 * (plant.unit_time == 0)
     compiled = CompiledModel(build_model(plant, problem.tree, limits))
     return run_mip(compiled.program.to_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)).cost
 
@@ -208,13 +232,16 @@ def rescaled(instance, quantity=1.0, money=1.0, time=1.0):
     names = [resource.name for resource in instance.resources]
     t = dict(zip(names, np.broadcast_to(time, len(names)).tolist(), strict=True))
     for resource in data["resources"]:
-        resource["capacity"] = np.multiply(resource["capacity"], t[resource["name"]]).tolist()
+        pace = t[resource["name"]]
+        factors = {"capacity": pace, "overtime_limit": pace, "overtime_cost": money / pace}
+        resource |= {key: np.multiply(resource[key], by).tolist() for key, by in factors.items() if key in resource}
     for item in data["items"]:
-        own, pace = q[item["name"]], t[item["resource"]]
+        own, pace = q[item["name"]], t.get(item.get("resource"), 1.0)
         factors = {"setup_cost": money, "setup_time": pace, "unit_time": pace / own}
         factors |= dict.fromkeys(("unit_cost", "holding_cost", "backlog_cost", "lost_sale_cost"), money / own)
         factors |= dict.fromkeys(("initial_inventory", "initial_backlog", "in_progress", "delivered"), own)
-        item |= {key: item[key] * factor for key, factor in factors.items() if key in item}
+        factors |= dict.fromkeys(("receipts", "min_lot", "max_lot", "batch_size", "closing_stock"), own)
+        item |= {key: np.multiply(item[key], factor).tolist() for key, factor in factors.items() if key in item}
     for line in data["bom"]:
         line["quantity"] *= q[line["component"]] / q[line["parent"]]
     demand = data["demand"]

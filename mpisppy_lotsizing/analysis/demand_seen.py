@@ -14,8 +14,15 @@ from mpisppy_lotsizing.tables.actual_demand import read_demand_paths
 
 def demand_seen(source: Any, instance: Instance) -> Floats:
     """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
-    if isinstance(source, str | PathLike) or hasattr(source, "columns"):
-        return read_demand_paths(source, instance)
+    is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
+    demand, sold = read_demand_paths(source, instance) if is_table else _as_array(source, instance), instance.sold_items
+    for item, has_demand in zip(instance.items, demand.sum(axis=(0, 1)), strict=True):
+        if has_demand and item.name not in sold and None in (item.backlog_cost, item.lost_sale_cost):
+            raise InputError(f"demand: {item.name!r} has demand here, so it needs a backlog_cost and a lost_sale_cost")
+    return demand
+
+
+def _as_array(source: Any, instance: Instance) -> Floats:
     try:
         demand = np.array(source, dtype=float, ndmin=3)
     except (TypeError, ValueError):

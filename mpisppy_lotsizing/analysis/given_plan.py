@@ -14,10 +14,12 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.result_folder import tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
+from mpisppy_lotsizing.instance.implied_prices import as_priced_in
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
+from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tree.problem import Problem
 
 DEPENDENT_PERIODS = (
@@ -63,8 +65,10 @@ def given_plan(
     A result brings the tree that it was drawn with, unless `branches` asks for another. `seconds` has no effect.
     """
     result = result_given_as(source)
+    as_solved = result and as_priced_in(instance, result.instance)
+    instance = as_solved or fully_priced(instance, seed)
     problem = Problem(instance, branches, seed)
-    if result and result.instance.fingerprint() == instance.fingerprint():
+    if result and as_solved:
         if problem.is_drawn and branches is None and (drawn := tree_options_of(result)):
             problem = Problem(instance, drawn["branches"], drawn["seed"] or 0)
         if result.is_for_the_forecast or _has_tree_of(result, problem):

@@ -41,9 +41,11 @@ class Replan:
 
     def summary(self) -> str:
         rows = [["item", "stock", "backlog", "under way", "setup", "make"]]
+        purchased = {item.name for item in self.instance.items if item.resource is None}
         for name, row in self.make_next.iterrows():
             amounts = [quantity_text(row[key]) for key in ("inventory", "backlog", "in_progress")]
-            setup = "set up" if row["setup"] else "carried over" if row["carry_over"] else "-"
+            setup = "order" if name in purchased else "set up"
+            setup = setup if row["setup"] else "carried over" if row["carry_over"] else "-"
             rows.append([name, *amounts, setup, quantity_text(row["quantity"])])
         return "\n".join(
             [
@@ -82,12 +84,14 @@ def replan(
     # On a single path, node t is the end of period t.
     path = given.policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
     demand_left, notes = _remaining_demand(instance, seen[0])
-    remaining = _remaining_instance(path, done, demand_left, given.problem.in_solver_units.plant.units.quantity)
+    remaining = _remaining_instance(
+        instance, path, done, demand_left, given.problem.in_solver_units.plant.units.quantity
+    )
     names = pd.Index(instance.item_names, name="item")
     make_next = {
         "inventory": path.inventory[done],
         "backlog": path.backlog[done],
-        "in_progress": [item.in_progress for item in remaining.items],
+        "in_progress": [item.in_progress + sum(item.receipts or ()) for item in remaining.items],
         "setup": path.setups[done],
         "carry_over": path.carry_over[done],
         "quantity": path.quantity[done],
@@ -103,23 +107,35 @@ def replan(
     )
 
 
-def _remaining_instance(path: Plan, done: int, demand: Demand, unit: Floats) -> Instance:
+def _remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand, unit: Floats) -> Instance:
     """`unit` is the scale of each item's rounding noise."""
-    plant, instance = path.plant, path.plant.instance
+    plant = path.plant
     shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
+    arrivals = lead_times.by_arrival(path.quantity * (np.arange(plant.periods) < done)[:, None], plant.lead_time)
+    receipts = plant.receipts + arrivals * (np.arange(plant.periods) > done)[:, None]
     state = {
         "initial_inventory": path.inventory[done],
         "initial_backlog": path.backlog[done],
-        "in_progress": path.quantity[done - 1] * lead_times.share_under_way(plant),
+        "in_progress": arrivals[done],
         "delivered": tidy(shipped / unit * plant.is_component * plant.may_recall) * unit,
     }
     items = [
-        replace(item, **{key: values[number].item() for key, values in state.items()})
+        replace(
+            item,
+            receipts=tuple(receipts[done:, number].tolist()) if receipts[done:, number].any() else None,
+            **{key: values[number].item() for key, values in state.items()},
+        )
         for number, item in enumerate(instance.items)
     ]
     held = {item.resource: item.name for item, is_held in zip(items, path.carry_over[done], strict=True) if is_held}
     resources = [
-        replace(resource, capacity=resource.capacity[done:], initial_setup=held.get(resource.name))
+        replace(
+            resource,
+            capacity=resource.capacity[done:],
+            initial_setup=held.get(resource.name),
+            overtime_cost=resource.overtime_cost and resource.overtime_cost[done:],
+            overtime_limit=resource.overtime_limit and resource.overtime_limit[done:],
+        )
         for resource in instance.resources
     ]
     return replace(

@@ -15,6 +15,7 @@ from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.result.targets import target_remarks, targets
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem, count_text
 
@@ -75,6 +76,7 @@ def simulate(
     if is_whole and given.result and given.result.is_for_the_forecast and (stated := given.result.estimate):
         cost = given.result.expected_cost
         notes.append(f"The plan's stated cost is {cost:,.2f} ({stated.low:,.2f} to {stated.high:,.2f}).")
+    notes += target_remarks(targets(plans[PLAN], draws)) if is_whole else []
     tree_cost = _tree_cost(given, seed) if is_whole and (given.result or not is_replay) else None
     return Simulation(plans, source, periods, draws, tree_cost, tuple(notes))
 

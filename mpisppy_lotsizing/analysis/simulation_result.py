@@ -16,8 +16,8 @@ from mpisppy_lotsizing.files.folder_contents import (
 )
 from mpisppy_lotsizing.files.folder_reuse import adding_to
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.report.service import Service, service
 from mpisppy_lotsizing.result.summary import text_table
 from mpisppy_lotsizing.storage.csv_text import as_text
 

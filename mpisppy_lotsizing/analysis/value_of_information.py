@@ -13,8 +13,8 @@ from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
+from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.given_setups import SetupPricer
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown
@@ -47,12 +47,12 @@ def value_of_information(
     problem, result = given.problem.in_solver_units, given.result
     # On a forecast the figures are for its law, unless the plan or `branches` brings a tree.
     is_on_law = problem.has_uncertain_law and branches is None and given.decisions is None
-    pricer: LawPricer | SetupPricer
+    pricer: LawPricer | TreePricer
     if is_on_law:
         draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, time_limit)
         pricer = LawPricer(problem, result.options.get("seed", seed) if result else seed, draws)
     else:
-        pricer = SetupPricer.of(problem, seed)
+        pricer = TreePricer.of(problem, seed)
     if result and (is_on_law or given.decisions):
         best = PricedPlan(result.plan, result.lower_bound, result.estimate).in_units_of(problem.plant)
     else:

@@ -16,10 +16,11 @@ from mpisppy_lotsizing.files.result_folder import protect_plan, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
+from mpisppy_lotsizing.instance.implied_prices import as_priced_in, lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
-from mpisppy_lotsizing.pricing.given_setups import SetupPricer
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST, Status
 from mpisppy_lotsizing.solving.options import Options
@@ -48,6 +49,8 @@ def evaluate(
     drawn = tree_options_of(setups) if instance.demand.outcomes is None and instance.demand.paths is None else {}
     given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
     options = Options.of(**drawn | {name: value for name, value in given.items() if value is not None})
+    if lacks_prices(instance) and (solved := result_given_as(setups)):
+        instance = as_priced_in(instance, solved.instance) or instance
     task = Task(instance, options)
     problem = task.users_problem
     if faults := setup_faults(problem.plant, pattern):
@@ -64,7 +67,7 @@ def evaluate(
             policy = _policy_of(setups, instance) or on_law.policy(pattern, within(seconds, lambda: bool(interrupts)))
             priced, details = on_law.priced(policy).in_units_of(problem.plant), {"planned_for": FOR_THE_FORECAST}
         else:
-            pricer = SetupPricer.of(problem, options.seed)
+            pricer = TreePricer.of(problem, options.seed)
             priced = pricer.price(pattern, seconds, lambda: bool(interrupts)).in_units_of(problem.plant)
             details = {"pricing_bound": priced.bound, "pricing_bound_holds_for": pricer.bound_holds_for}
     status = Status.INTERRUPTED if interrupts else Status.EVALUATED

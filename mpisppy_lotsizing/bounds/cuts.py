@@ -30,11 +30,13 @@ class EchelonCuts:
         self._demand = tree.demand @ plant.content.T
         self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
         to_echelon = sparse.kron(sparse.eye_array(tree.nodes), sparse.csr_array(plant.content), format="csr")
-        # Lots under way count as stock; the item's own too, which takes care of its lead time.
+        # Lots under way and open orders count as stock; the item's own too, which takes care of its lead time.
         under_way = Entries()
-        under_way.add(self._position[1:], flow.quantity[tree.parent[1:]], lead_times.share_under_way(plant))
+        for nodes, is_under_way in lead_times.lots_under_way(plant, tree):
+            under_way.add(self._position[nodes >= 0], flow.quantity[nodes[nodes >= 0]], 1.0 * is_under_way)
+        on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
         held = self._widened(flow.inventory.matrix) + under_way.matrix(self._position.size, self._columns)
-        self._stock = Affine(to_echelon @ held, to_echelon @ flow.inventory.constant)
+        self._stock = Affine(to_echelon @ held, to_echelon @ (flow.inventory.constant + on_order))
         self._backlog = Affine(to_echelon @ self._widened(flow.backlog.matrix), to_echelon @ flow.backlog.constant)
 
     def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:

@@ -55,10 +55,11 @@ class TreeBound:
         scale = plant.holding_cost + plant.shortage_cost.mean(axis=0)
         tree = single_path(problem.mean_demand) if stages is None else coarsened(stages, most_nodes, scale)
         model = TightModel(plant, tree, lot_limits(plant, problem.peak_total_demand))
-        # A deciding node that stands for several has their average carry-over.
+        # A deciding node that stands for several has their average carry-over, and their average lot.
         full_widths = np.cumprod([1, *(len(stage.probability) for stage in stages or [])], dtype=float)
         is_whole = np.bincount(tree.period)[: len(full_widths)] == full_widths
         model.program.is_integer[model.carry_over[model.flow.period >= is_whole.sum()]] = False
+        model.program.is_integer[model.lot_counts] = False
         # The cuts survive averaging only if carry-overs are independent of later demand.
         return cls(model, on_bound, may_cut=stages is not None)
 

@@ -43,7 +43,11 @@ class Checkpoint:
     def converted(self, source: Plant, target: Plant) -> "Checkpoint":
         """From one plant's units to the other's. `hedging` and `own` stay as they are."""
         factor, priced = source.units.money / target.units.money, self.priced and self.priced.in_units_of(target)
-        return replace(self, cost=times(self.cost, factor), bound=times(self.bound, factor), priced=priced)
+        schedule = self.schedule
+        if schedule and schedule.lots is not None:
+            schedule = replace(schedule, lots=schedule.lots * source.units.quantity / target.units.quantity)
+        cost, bound = times(self.cost, factor), times(self.bound, factor)
+        return replace(self, cost=cost, bound=bound, schedule=schedule, priced=priced)
 
     @property
     def is_empty(self) -> bool:
@@ -65,6 +69,7 @@ def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoi
     arrays |= {f"own_{name}": values for name, values in checkpoint.own.items()}
     if schedule := checkpoint.schedule:
         arrays |= {"setups": schedule.setups, "carry_over": schedule.carry_over}
+        arrays |= {} if schedule.lots is None else {"lots": schedule.lots}
     if priced := checkpoint.priced:
         arrays |= {f"tree_{name}": getattr(priced.plan.tree, name) for name in TREE_ARRAYS}
         arrays |= {f"plan_{name}": getattr(priced.plan, name) for name in PLAN_ARRAYS}
@@ -87,7 +92,7 @@ def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkp
             raise InputError(
                 f"{path}: belongs to another instance, tree or objective (it was written for {header['instance']!r})"
             )
-        schedule = Schedule(arrays["setups"], arrays["carry_over"]) if "setups" in arrays else None
+        schedule = Schedule(arrays["setups"], arrays["carry_over"], arrays.get("lots")) if "setups" in arrays else None
         hedging, own = (
             {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
             for prefix in ("hedging_", "own_")

@@ -3,15 +3,18 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from numba import njit
 
+from mpisppy_lotsizing.forecast import lanes
+
 # No compiled function allocates, so none needs Numba's reference counting, which takes long to compile.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 # Numba notices a change only in a cached function's own file, and not in the files that it calls into.
-_CALLED_INTO = ("lanes.py", "network.py", "simulator.py", "local_cover.py", "policy.py")
-_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLED_INTO))
+_CALLED_INTO = ("lanes.py", "network.py", "simulator.py", "local_cover.py", "policy.py", "../model/rules/lot_sizes.py")
+_VERSION = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _CALLED_INTO))
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -27,3 +30,8 @@ def compiled(function: Callable[..., Any]) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only compiled code calls."""
     return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def on_lanes(function: Callable[..., Any]) -> Any:
+    """A function of NumPy arrays, for compiled code to call on a batch of paths."""
+    return inner(FunctionType(function.__code__, {"np": lanes, "__name__": __name__}))

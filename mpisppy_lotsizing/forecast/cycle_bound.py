@@ -142,7 +142,9 @@ class CycleBound:
         program, period = model.program, np.arange(periods)
         self._cycles = Cycles(self._tables, model.flow.limits.cumsum(axis=0))
 
-        self._most_stock = float((plant.initial_stock + plant.recallable + model.flow.limits.sum(axis=0)).max())
+        self._most_stock = float(
+            (plant.initial_stock + plant.recallable + (plant.receipts + model.flow.limits).sum(axis=0)).max()
+        )
 
         self._lot_rows = program.add_rows(0, 0, (model.flow.quantity, -1))
         self._open_rows = program.add_rows(0, INFINITY, (model.setups, 1), (model.carry_over, 1))
@@ -267,7 +269,11 @@ class CycleBound:
             supply = made[first] + room[last] - room[first]
             height, slope = self._tables.line(self._tables.cells(row, first, last), supply)
             violation = np.full((periods, periods), -np.inf)
-            violation[first, last] = height - slope * supply - backlog[row * periods + last]
+            # Overtime follows the demand seen, so each unit of it may save a whole unit of shortfall.
+            overtime = model.flow.overtime[:, resource]
+            worked = np.cumsum(np.where(overtime >= 0, x[overtime], 0.0))
+            saved = worked[last] - worked[first] + backlog[row * periods + last]
+            violation[first, last] = height - slope * supply - saved
             least = 1e-3 * self.source.step[items] @ plant.unit_time[items]
             is_worst = (violation.argmax(axis=0)[last] == first) & (violation[first, last] > least) & (slope > 1e-6)
             for t, u, a, b in zip(first[is_worst], last[is_worst], height[is_worst], slope[is_worst], strict=True):
@@ -275,6 +281,7 @@ class CycleBound:
                 cut[: self._backlog.shape[1]] = self._backlog[[row * periods + u]].toarray()[0]
                 cut[model.flow.quantity[: t + 1, items]] += b * plant.unit_time[items]
                 cut[model.setups[t + 1 : u + 1, items]] -= b * plant.setup_time[items]
+                cut[overtime[t + 1 : u + 1][overtime[t + 1 : u + 1] >= 0]] += 1.0
                 lower, used = a - b * capacity[t + 1 : u + 1].sum() - self._owed[row * periods + u], np.flatnonzero(cut)
                 self._highs.addRow(lower, INFINITY, len(used), used, cut[used])
         return self._highs.getNumRow() > rows_before

@@ -30,6 +30,12 @@ class DemandSource:
         problem = problem.in_solver_units
         if problem.is_drawn:
             return cls.of_law(problem.plant, DemandLaw.of(problem.instance))
+        return cls.of_tree(problem)
+
+    @classmethod
+    def of_tree(cls, problem: Problem) -> "DemandSource":
+        """Also one that was drawn from a law."""
+        problem = problem.in_solver_units
         if problem.stages is None:
             squares = problem.tree.expectation(problem.tree.demand**2)
         else:
@@ -59,6 +65,9 @@ class DemandSource:
     def step(self) -> Floats:
         """By item: the size of a change to a lot that makes a difference. It is never 0."""
         plant = self.plant
-        mean = self.echelon_mean.mean(axis=0) + plant.content @ plant.initial_backlog / plant.periods
+        mean = (
+            self.echelon_mean.mean(axis=0)
+            + plant.content @ (plant.initial_backlog + plant.closing_stock) / plant.periods
+        )
         step = np.maximum(STEP_DEVIATIONS * np.sqrt(self.echelon_variance.mean(axis=0)), STEP_MEANS * mean)
         return np.where(step > 0, step, STEP_MEANS * np.maximum(plant.initial_stock, 1.0))

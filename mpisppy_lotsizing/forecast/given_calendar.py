@@ -9,6 +9,7 @@ from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.lanes import lane_array
 from mpisppy_lotsizing.forecast.planner import Planner
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.service_targets import meeting_targets
 from mpisppy_lotsizing.forecast.starts import first_policy
 from mpisppy_lotsizing.forecast.stepping import HEATS
 from mpisppy_lotsizing.forecast.trials import TRIAL, Trials
@@ -43,6 +44,8 @@ def policy_for(
         policy = planner.started(_first_carry_overs(planner, given), should_stop).policy
         policy = _with_better_carry_overs(planner, policy, should_stop)
     planner.polished(policy, should_stop=should_stop)
+    if source.plant.has_targets:
+        return meeting_targets(source, planner.best.policy, seed, should_stop, keeps_calendar=True)
     return planner.best.policy
 
 

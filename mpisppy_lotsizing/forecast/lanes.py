@@ -46,6 +46,14 @@ def most(first: Any, second: Any) -> Any:
     return np.maximum(first, second)
 
 
+def floor(numbers: Any) -> Any:
+    return np.floor(numbers)
+
+
+# So that this module can stand in for NumPy, in a rule that is written for arrays.
+maximum = most
+
+
 def total(numbers: Any) -> float:
     return float(np.sum(numbers))
 
@@ -127,6 +135,13 @@ def _sum(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INDEX(0))
 
 
+def _floor(builder: Any, vector: Any) -> Any:
+    name = f"llvm.floor.v{LANES}f32"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(_NUMBERS, [_NUMBERS]), name), [vector]
+    )
+
+
 def _any(builder: Any, flags: Any) -> Any:
     bits = ir.IntType(LANES)
     return builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0))
@@ -142,6 +157,7 @@ _define(least, _numbers, _choice("<"), *_PAIRS)
 _define(most, _numbers, _choice(">"), *_PAIRS)
 _define(where, _numbers, lambda builder, *vectors: builder.select(*vectors), *((_Vector, *pair) for pair in _PAIRS))
 _define(every_lane, _numbers, lambda _, vector: vector, (types.Number,))
+_define(floor, _numbers, _floor, (_Vector,))
 _define(total, types.float32, _sum, (_Vector,))
 _define(in_any_lane, types.boolean, _any, (_Vector,))
 

@@ -40,6 +40,9 @@ class Machines(NamedTuple):
     setup_cost: np.ndarray
     setup_time: np.ndarray
     capacity: np.ndarray
+    overtime_limit: np.ndarray
+    must_carry: np.ndarray
+    may_carry: np.ndarray
     # Scratch.
     table: np.ndarray
     came_from: np.ndarray
@@ -52,8 +55,11 @@ class Machines(NamedTuple):
             plant.setup_cost,
             plant.setup_time,
             np.ascontiguousarray(plant.capacity),
+            np.ascontiguousarray(plant.overtime_limit),
+            plant.must_carry,
+            plant.may_carry,
             np.zeros((2, plant.items)),
-            np.zeros((plant.periods, plant.items), dtype=np.int64),
+            np.zeros((plant.periods, plant.items + 1), dtype=np.int64),
         )
 
 
@@ -85,10 +91,12 @@ def cover_stretch(
     offset, count = machines.first[resource], machines.first[resource + 1] - machines.first[resource]
     for j in range(count):
         table[COST, j] = 0.0 if machines.items[offset + j] == old.carried[start, resource] else NEVER
-    for t in range(start, stop):
+    # Carrying nothing is item -1.
+    must_carry, empty_cost = machines.must_carry[resource], 0.0 if old.carried[start, resource] < 0 else NEVER
+    for t in range(start, stop if machines.may_carry[resource] else start):
         # The two cheapest items to have carried in. One that is wanted saves its setup.
         needed, best, second = 0, -1, -1
-        best_cost, second_cost = 0.0 if old.carried[t, resource] < 0 else NEVER, NEVER
+        best_cost, second_cost = empty_cost, NEVER
         for j in range(count):
             item = machines.items[offset + j]
             noise = scrambled(noise) if noise > 0 else 0.0
@@ -100,8 +108,10 @@ def cover_stretch(
                 second, second_cost, best, best_cost = best, best_cost, j, table[COST, j]
             elif table[COST, j] < second_cost:
                 second, second_cost = j, table[COST, j]
+        came_from[t, -1], empty_cost = best, NEVER if must_carry else best_cost
         for j in range(count):
             item, price = machines.items[offset + j], table[PRICE, j] if t < periods - 1 else 0.0
+            price += 0.0 if must_carry or t == periods - 1 else 0.2 * tiny
             # To carry an item both in and out, it is set up again, or nothing at all is set up.
             staying = table[COST, j] + (price if needed > wanted[t, item] else 0.0)
             changing = (second_cost if j == best else best_cost) + (0.0 if wanted[t, item] else price)
@@ -115,9 +125,11 @@ def cover_stretch(
         is_due = machines.items[offset + other] == old.carried[stop, resource]
         if is_due if stop < periods else table[COST, other] < table[COST, j]:
             j = other
+    if stop < periods and old.carried[stop, resource] < 0:
+        j = -1
     for t in range(stop - 1, start - 1, -1):
-        leaving = machines.items[offset + j] if t < periods - 1 else -1
-        j = came_from[t, j]
+        leaving = machines.items[offset + j] if j >= 0 and t < periods - 1 and machines.may_carry[resource] else -1
+        j = came_from[t, j] if machines.may_carry[resource] else -1
         entering = new.carried[t, resource] = machines.items[offset + j] if j >= 0 else -1
         has_setups, room = False, machines.capacity[t, resource]
         for other in range(count):
@@ -130,6 +142,6 @@ def cover_stretch(
             new.is_open[t, item] = new.setups[t, item] or item == entering
             room -= machines.setup_time[item] * new.setups[t, item]
         new.room[t, resource] = room
-        if room < 0:
+        if room < -machines.overtime_limit[t, resource]:
             return False
     return True

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Bools, Ints
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.forecast.calendar_search import CalendarSearch
 from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.network import Section
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.policy import CAP, RESERVE, LevelPolicy
 from mpisppy_lotsizing.forecast.starts import cycle_calendar, first_policy
 from mpisppy_lotsizing.forecast.team import Judged, cheaper
 from mpisppy_lotsizing.forecast.tuning import TUNING, Tuner, draw_batches
@@ -20,7 +20,7 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.pricing.rounding import opening_schedule
+from mpisppy_lotsizing.pricing.rounding import opening_schedule, schedule_allowing
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never
 from mpisppy_lotsizing.seeds import Stream, generator
 
@@ -39,6 +39,11 @@ class PlannerParameters(Parameters):
     steps_at_once: int = 50
     # Policies are compared on this share of the number of paths that they are tuned on.
     judging_share: float = share(0.5)
+    # At most so many of those batches show the fill rates, and which lots are ever made.
+    service_batches: int = 300
+    using_batches: int = 12
+    # A calendar without empty setups may cost this share more, which is the noise of single precision.
+    tidying_share: float = share(2e-5)
 
 
 PLANNER = PlannerParameters()
@@ -74,6 +79,28 @@ class Planner:
             self._best = judged
             self.on_best(judged)
         return judged
+
+    def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
+        """`Tuner.service`, on the draws that policies are compared on."""
+        self.tuner.take(policy)
+        return self.tuner.service(self._judging[: PLANNER.service_batches])
+
+    def without_empty_setups(self, policy: LevelPolicy) -> LevelPolicy:
+        """A setup that makes nothing goes, or moves to the period of its lot, wherever that costs no more."""
+        plant, judged = self.plant, self.judge(policy)
+        is_used = np.zeros_like(policy.is_open)
+        is_used[:, self.tuner.section.items] = self.tuner.lots(self._judging[: PLANNER.using_batches]).any(axis=(0, 3))
+        for items in (plant.items_on[k] for k in np.flatnonzero(~plant.must_carry)):
+            if (judged.policy.schedule.setups & ~is_used)[:, items].any():
+                is_own, old = np.isin(np.arange(plant.items), items), judged.policy.schedule
+                new = schedule_allowing(plant, is_used, is_used.astype(float))
+                setups = np.where(is_own, new.setups, old.setups)
+                schedule = Schedule(setups, np.where(is_own, new.carry_over, old.carry_over))
+                numbers = policy.numbers.copy()
+                numbers[..., CAP:RESERVE] *= policy.is_open[..., None]
+                tidier = self.judge(LevelPolicy(plant, schedule, numbers))
+                judged = tidier if tidier.cost <= judged.cost * (1 + PLANNER.tidying_share) else judged
+        return judged.policy
 
     def starting_calendars(self) -> Iterator[Schedule]:
         first, *others = PLANNER.setup_factors

@@ -8,10 +8,10 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.rules import capacity, lead_times
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.rollout import roll_out
-from mpisppy_lotsizing.pricing.state import OWED, POSITION, least_backlog, net_stock, opening_state
+from mpisppy_lotsizing.pricing.state import OWED, POSITION, least_backlog, net_stock, opening_state, still_under_way
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 # A lot is decided in passes: what is urgent first, and then the rest from what capacity and components are left.
@@ -28,6 +28,10 @@ class LevelPolicy:
     positions of other items. Each pass raises the lot to min(LEVEL - position, CAP). Where a resource or a
     component cannot serve all that a pass asks of it, each item gets the same share. A component's customers get
     only the stock above its RESERVE.
+
+    Only the first pass may use overtime. A lot with a rule on its size is rounded to the nearest that it can get. The
+    components of such a lot are *pulled*: what their first pass made beyond their last pass's target is kept only as
+    far as parents use it.
     """
 
     plant: Plant
@@ -45,7 +49,11 @@ class LevelPolicy:
         position = opening_state(plant)[POSITION] - demand.cumsum(axis=0) + demand
         numbers = np.zeros((plant.periods, plant.items, NUMBERS))
         numbers[..., LEVEL:CAP] = (lots.cumsum(axis=0) + position @ plant.content.T)[..., None] + margins
-        numbers[..., CAP:RESERVE] = (lots[..., None] + headroom) * lead_times.arrives_in_time(plant)[..., None]
+        numbers[..., CAP:RESERVE] = lots[..., None] + headroom
+        is_pulled, rounding = pulled_items(plant), (plant.content - np.eye(plant.items)) @ plant.smallest_lot
+        for first in (LEVEL, CAP):
+            numbers[:, is_pulled, first] = (numbers[..., first + PASSES - 1] + rounding)[:, is_pulled]
+        numbers[..., CAP:RESERVE] *= lead_times.arrives_in_time(plant)[..., None]
         numbers[..., WEIGHT] = 1.0
         return cls(plant, schedule, numbers)
 
@@ -76,16 +84,34 @@ class LevelPolicy:
 
         own = states[:, POSITION]
         position = own + numbers[:, WEIGHT] * (own @ plant.content.T - own)
-        at_hand = np.hstack([own + backlog, np.tile(room[period], (len(own), 1))])
+        stock = own + backlog - still_under_way(plant, period, states)
+        at_hand = np.hstack([stock, np.tile(room[period], (len(own), 1))])
         lots = np.zeros_like(own)
         for number in range(PASSES):
             target = np.minimum(numbers[:, LEVEL + number] - position, numbers[:, CAP + number]) * is_open
+            target = lot_sizes.lawful_nearest(plant, target)
+            overtime = np.append(np.zeros(plant.items), plant.overtime_limit[period] if number == 0 else 0 * room[0])
             for wave in range(inputs.waves.max() + 1):
-                more = inputs.rationed((target - lots).clip(0) * (inputs.waves == wave), at_hand)
+                more = inputs.rationed(lots, (target - lots).clip(0) * (inputs.waves == wave), at_hand + overtime)
                 lots += more
                 at_hand -= more @ inputs.takes
                 at_hand[:, : plant.items] += more * ~lead_times.is_delayed(plant)
+        for item in inputs.pulled:
+            used = lot_sizes.lawful_above(plant, lots[:, item] * (1 - 1e-12) - at_hand[:, item], item)
+            cut = (lots[:, item] - np.maximum(target[:, item], used)).clip(0)
+            lots[:, item] -= cut
+            components = np.flatnonzero(plant.usage[:, item])
+            at_hand[:, components] += cut[:, None] * plant.usage[components, item]
         return lots, backlog
+
+
+def pulled_items(plant: Plant) -> Bools:
+    """By item: whether it can be made in the very period of a parent that has a rule on its size, or is pulled too."""
+    is_pulled = np.zeros(plant.items, dtype=bool)
+    for item in plant.parents_first if plant.has_lot_sizes else ():
+        has_such_parent = (plant.usage[item] > 0) & (is_pulled | (plant.smallest_lot > 0))
+        is_pulled[item] = has_such_parent.any() and not plant.lead_time[item]
+    return is_pulled
 
 
 def waves_of(plant: Plant) -> Ints:
@@ -103,14 +129,28 @@ def inputs_of(plant: Plant) -> Floats:
 
 class _Inputs:
     def __init__(self, plant: Plant) -> None:
-        self.waves, self.takes = waves_of(plant), inputs_of(plant)
+        self.plant, self.waves, self.takes = plant, waves_of(plant), inputs_of(plant)
+        self.pulled = plant.parents_first[pulled_items(plant)[plant.parents_first]]
         items, self._inputs = np.nonzero(self.takes)
         self._users, self._firsts = np.unique(items, return_index=True)
 
-    def rationed(self, wanted: Floats, at_hand: Floats) -> Floats:
-        """`wanted` (node, item), each cut to the share that its scarcest input can serve."""
-        needed, at_hand = wanted @ self.takes, at_hand.clip(0)
+    def rationed(self, lots: Floats, wanted: Floats, at_hand: Floats) -> Floats:
+        """`wanted` (node, item) on top of `lots`, each cut to the share that its scarcest input can serve.
+
+        Items with a smallest lot then round their shares in turn, each within what the others have left.
+        """
+        plant, needed, at_hand, more = self.plant, wanted @ self.takes, at_hand.clip(0), wanted.copy()
         shares = np.divide(at_hand, needed, out=np.ones_like(needed), where=needed > at_hand)
         if wanted.size and len(self._users):
-            wanted[:, self._users] *= np.minimum.reduceat(shares[:, self._inputs], self._firsts, axis=1)
-        return wanted
+            more[:, self._users] *= np.minimum.reduceat(shares[:, self._inputs], self._firsts, axis=1)
+        is_cut = (plant.smallest_lot > 0) & (more < wanted).any(axis=0)
+        if is_cut.any():
+            fair = np.maximum(lot_sizes.lawful_nearest(plant, lots + more), plant.smallest_lot)
+            at_hand -= (more * ~is_cut) @ self.takes
+            for item in np.flatnonzero(is_cut).tolist():
+                inputs = np.flatnonzero(self.takes[item])
+                ample = np.minimum(wanted[:, item], (at_hand[:, inputs] / self.takes[item, inputs]).min(axis=1))
+                lot = lot_sizes.lawful_below(plant, np.minimum(fair[:, item], lots[:, item] + ample), item)
+                more[:, item] = (lot - lots[:, item]).clip(0)
+                at_hand[:, inputs] -= more[:, [item]] * self.takes[item, inputs]
+        return more

@@ -164,7 +164,7 @@ def propose(
             if spans[k, LAST] < 0:
                 continue
             start, stop = max(spans[k, FIRST] - 2, 0), min(spans[k, LAST] + 3, periods)
-            while stop < periods and old.carried[stop, k] == old.carried[stop + 1, k]:
+            while stop < periods and 0 <= old.carried[stop, k] == old.carried[stop + 1, k]:
                 stop += 1
             spans[k, FIRST], spans[k, LAST] = start, stop - 1
             fits = fits and cover_stretch(machines, wanted, old, new, k, start, stop, 0.01 * small_cost, blur, favoured)

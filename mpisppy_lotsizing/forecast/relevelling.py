@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisppy_lotsizing.forecast.compiling import compiled
-from mpisppy_lotsizing.forecast.network import Network, Section
+from mpisppy_lotsizing.forecast.network import LARGEST, SMALLEST, Network, Section
 from mpisppy_lotsizing.forecast.policy import CAP, LEVEL, NUMBERS, PASSES, WEIGHT
 from mpisppy_lotsizing.forecast.simulator import Levels
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 
 OLD, NEW, MADE = range(3)
@@ -16,9 +17,8 @@ OLD, NEW, MADE = range(3)
 class Requirements(NamedTuple):
     """By a network's items. An echelon position is all that has been made, less `used_up` (period, item)."""
 
-    mean_demand: np.ndarray
+    net_demand: np.ndarray
     used_up: np.ndarray
-    opening: np.ndarray
     step: np.ndarray
     # Scratch: requirements by period under each calendar, and one item's running totals.
     needs: np.ndarray
@@ -29,9 +29,8 @@ def requirements_of(section: Section) -> Requirements:
     source, plant, items = section.source, section.plant, section.items
     opening, echelon = opening_state(plant)[POSITION], source.echelon_mean[:, items]
     return Requirements(
-        np.ascontiguousarray(source.mean[:, items]),
+        np.ascontiguousarray(lead_times.net_demand(plant, source.mean)[:, items]),
         np.ascontiguousarray(echelon.cumsum(axis=0) - echelon - plant.content[items] @ opening),
-        opening[items],
         source.step[items],
         np.zeros((2, *echelon.shape)),
         np.zeros((3, plant.periods)),
@@ -47,12 +46,12 @@ def relevel(
     With a negative `pull`, each lot covers the requirements until the next, with the margin that the old lot had
     then. Otherwise lots keep their size, a dropped one passes to the next, and an added one takes that share of it.
     """
-    mean_demand, used_up, opening, step, needs, totals = given
+    net_demand, used_up, step, needs, totals = given
     periods, items = lots.shape
     first, last = periods, -1
     for t in range(periods):
         for i in range(items):
-            needs[OLD, t, i] = needs[NEW, t, i] = mean_demand[t, i]
+            needs[OLD, t, i] = needs[NEW, t, i] = net_demand[t, i]
             is_moved[t, i] = False
             for n in range(NUMBERS):
                 new.numbers[t, i, n] = old.numbers[t, i, n]
@@ -84,14 +83,16 @@ def relevel(
                     old_end += 1
                 need, rise = totals[NEW, end], totals[NEW, end] - totals[OLD, end]
                 if pull < 0:
-                    target = need + (totals[MADE, end] - totals[OLD, old_end] if model >= 0 else step[i] - opening[i])
+                    target = need + (totals[MADE, end] - totals[OLD, old_end] if model >= 0 else step[i])
                 else:
                     model = t if old.is_open[t, i] else model
                     target = totals[MADE, t if old.is_open[t, i] else end]
                     if not old.is_open[t, i] and end + 1 < periods and target - made < 0.01 * step[i]:
                         target += pull * lots[end + 1, i]
-                    target = max(target, min(need - opening[i], target + rise)) if rise > 0 else target + rise
-                lot = max(target - made, 0.0)
+                    target = max(target, min(need, target + rise)) if rise > 0 else target + rise
+                lot = min(max(target - made, 0.0), network.rules[LARGEST, i])
+                if lot > 0 and model != t:
+                    lot = max(lot, network.rules[SMALLEST, i])
                 made += lot
                 for turn in range(PASSES):
                     level, cap = made - used_up[t, i] - (PASSES - 1 - turn) * step[i], lot + step[i]

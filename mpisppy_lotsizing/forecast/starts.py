@@ -8,12 +8,11 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.policy import PASSES, LevelPolicy
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
-from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +24,8 @@ class StartParameters(Parameters):
     # Load above this share of capacity costs its square. A full capacity of it costs as much as holding it so long.
     free_load: float = share(0.7)
     load_periods: float = 3.0
+    # A unit that the largest lot lacks costs as much as holding it so long.
+    late_periods: float = 10.0
     # An item's own share of its holding cost is taken as at least this.
     least_echelon_share: float = share(0.1)
     # A fractional calendar opens a lot at each whole number that its running sum, times this, passes.
@@ -62,23 +63,28 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
     is_timed = plant.unit_time > 0
     holding_time = np.divide(holding_cost, plant.unit_time, out=np.zeros(plant.items), where=is_timed)
     load_price = START.load_periods * (holding_time @ plant.made_on) / (is_timed @ plant.made_on).clip(1)
-    opening, period = opening_state(plant)[POSITION], np.arange(plant.periods)
+    net_demand, period = lead_times.net_demand(plant, source.mean), np.arange(plant.periods)
+    overtime = np.minimum(plant.overtime_limit, plant.capacity + capacity.lot_load(plant, source.echelon_mean))
     for item in np.tile(plant.parents_first, START.sweeps):
         parents, resource = np.flatnonzero(plant.usage[item]), plant.resource[item]
-        needed = (source.mean[:, item] + lots[:, parents] @ plant.usage[item, parents]).cumsum() - opening[item]
+        needed = np.maximum.accumulate((net_demand[:, item] + lots[:, parents] @ plant.usage[item, parents]).cumsum())
         needed = np.append(0.0, needed.clip(0)[(period + plant.lead_time[item]).clip(max=plant.periods - 1)])
         # Each is (first period of a cycle, its last).
         sizes = _spans(needed)
         stock = _spans(np.append(0.0, np.cumsum(np.diff(needed) * period))) - period[:, None] * sizes
         spread = np.sqrt(_spans(np.append(0.0, source.echelon_variance[:, item].cumsum())).clip(0))
         stock += START.safety_factor * spread * (period - period[:, None] + 1)
+        # What the smallest lot has to spare is held while it is used up, and what the largest lacks is late.
+        spare, rate = (plant.smallest_lot[item] - sizes).clip(0), needed[-1] / plant.periods + 1e-12
+        stock += spare * np.minimum(plant.smallest_lot[item] / rate, plant.periods - period[:, None])
+        stock += START.late_periods * (sizes - plant.largest_lot[item]).clip(0)
 
-        capacity = plant.capacity[:, [resource]]
+        most = (plant.capacity + overtime)[:, [resource]]
         others = load[:, plant.items_on[resource]].sum(axis=1) - load[:, item]
-        excess = others[:, None] - START.free_load * capacity
+        excess = others[:, None] - START.free_load * most
         added = (excess + plant.setup_time[item] + sizes * plant.unit_time[item]).clip(0) ** 2 - excess.clip(0) ** 2
         cost = setup_factor * setup_cost[item] + holding_cost[item] * stock
-        cost += load_price[resource] * added / np.maximum(capacity, 1e-6 * capacity.max() + 1e-12)
+        cost += load_price[resource] * added / np.maximum(most, 1e-6 * most.max() + 1e-12)
         is_made = sizes > 1e-9 * source.step[item]
         lots[:, item] = _cheapest_cycles(cost * is_made, sizes * is_made)
         load[:, item] = (lots[:, item] > 0) * plant.setup_time[item] + lots[:, item] * plant.unit_time[item]

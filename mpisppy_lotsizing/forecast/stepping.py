@@ -9,7 +9,7 @@ import numpy as np
 
 from mpisppy_lotsizing.forecast.compiling import compiled
 from mpisppy_lotsizing.forecast.lanes import LANES, by_lane, every_lane, total
-from mpisppy_lotsizing.forecast.network import Network
+from mpisppy_lotsizing.forecast.network import LARGEST, Network
 from mpisppy_lotsizing.forecast.policy import CAP, NUMBERS, RESERVE
 from mpisppy_lotsizing.forecast.simulator import LOT, ROWS, Levels, Sweep, backward, forward
 
@@ -17,7 +17,7 @@ from mpisppy_lotsizing.forecast.simulator import LOT, ROWS, Levels, Sweep, backw
 # TRY tunes a few periods against the reference, and CONFIRM prices against it. Both give up when there is no hope.
 PRICE, TUNE, RECORD, TRY, CONFIRM = range(5)
 # Where each of a call's settings stands.
-FIRST_RATE, LAST_RATE, MOMENTUM, ALLOWED, LUCK, BAR_STEP, KEPT, GROWTH, SHRINKING, SETTINGS = range(10)
+FIRST_RATE, LAST_RATE, MOMENTUM, ALLOWED, LUCK, BAR_STEP, KEPT, GROWTH, SHRINKING, BLUR, SETTINGS = range(11)
 # After these steps a try goes on only if it is among the most hopeful of the recent ones.
 HEATS = (1, 10, 22)
 
@@ -83,7 +83,8 @@ def run_batches(
                 if stop + lag < periods:
                     worth[stop + lag, LOT, i] = known_worth[batch, stop + lag, LOT, i]
 
-        cost, top, listed = forward(network, levels, sweep, reference.demand, reference.taken, batch, start, stop)
+        demand, taken, blur = reference.demand, reference.taken, settings[BLUR] * (job == TUNE)
+        cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
         if job != PRICE and job != CONFIRM:
             backward(network, levels, sweep, start, stop, top, listed)
 
@@ -158,5 +159,6 @@ def run_batches(
                     if abs(momentum[t, i, n]) < 1e-15:
                         momentum[t, i, n] = 0.0
                     moved = numbers[t, i, n] - length * momentum[t, i, n] / np.sqrt(square[t, i, n])
+                    moved = min(moved, network.rules[LARGEST, i]) if CAP <= n < RESERVE else moved
                     numbers[t, i, n] = moved if n < CAP else max(moved, 0.0)
     return True, summed / batches

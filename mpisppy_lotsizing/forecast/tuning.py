@@ -13,6 +13,7 @@ from mpisppy_lotsizing.forecast.policy import CAP, NUMBERS, RESERVE, WEIGHT, Lev
 from mpisppy_lotsizing.forecast.simulator import LOT, OWED, ROWS, STOCK, Levels, new_sweep
 from mpisppy_lotsizing.forecast.stepping import HEATS, Descent, Reference, run_batches
 from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.service import late_demand
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
 
@@ -23,11 +24,14 @@ class TuningParameters(Parameters):
 
     first_rates: tuple[float, ...] = (0.25, 0.02)
     upkeep_rates: tuple[float, ...] = (0.06, 0.015)
+    retuning_rates: tuple[float, ...] = (0.15, 0.01)
     final_rates: tuple[float, ...] = (0.08, 0.002)
     momentum: float = share(0.15)
     # Of a reserve, in typical steps, and of a weight.
     reserve_step: float = 0.5
     weight_step: float = 0.3
+    # The simulator's, in batches.
+    blur: float = 0.15
     # Paths are drawn once, for about so many cells in all, within these numbers of batches.
     drawn_cells: int = 8_000_000
     batches_range: tuple[int, ...] = (24, 2048)
@@ -77,6 +81,7 @@ class Tuner:
             np.zeros(len(HEATS)),
         )
         self.settings = np.zeros(stepping.SETTINGS)
+        self.settings[stepping.BLUR] = TUNING.blur
         self._nothing_taken = lane_array(len(demand), plant.periods, plant.resources)
         self._next_batch = 0
 
@@ -116,6 +121,20 @@ class Tuner:
             self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
             lots[batch] = self.sweep.state[:-1, LOT]
         return lots
+
+    def service(self, demand: np.ndarray) -> tuple[Floats, Floats, Floats]:
+        """By the plant's items: the fill rate, which is 1 without demand; its standard error; the closing stock."""
+        rows, items = self.network.demand_row, self.section.items
+        late, total, closing = np.zeros((3, len(demand), self.section.plant.items, LANES))
+        for batch, paths in enumerate(demand):
+            self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
+            asked = paths[:, rows[rows >= 0]]
+            late[batch, items[rows >= 0]] = late_demand(asked, self.sweep.state[1:, OWED, rows >= 0]).sum(axis=0)
+            total[batch, items[rows >= 0]], closing[batch, items] = asked.sum(axis=0), self.sweep.state[-1, STOCK]
+        mean = np.maximum(total.mean(axis=(0, 2)), 1e-300)
+        missed = late.mean(axis=(0, 2)) / mean
+        error = (late - missed[:, None] * total).std(axis=(0, 2)) / mean / np.sqrt(len(demand) * LANES)
+        return 1 - missed, error, closing.mean(axis=(0, 2))
 
     def gradient_noise(self) -> np.ndarray:
         """By item: the usual squared gradient of its levels in the last tuning."""

@@ -1,15 +1,47 @@
 """Checks that span several records of an instance."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from mpisppy_lotsizing.instance.reader import Reader, suggestion
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Resource
 
 
 def check_plant(instance: Instance, reader: Reader) -> None:
     _check_bill_of_materials(instance, reader)
     _check_first_carry_over(instance, reader)
+    resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
+    for position, item in enumerate(instance.items):
+        faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources.get(item.resource or ""))
+        for key, cause in faults.items():
+            reader.fail(("items", position, key), cause)
+
+
+def _price_faults(item: Item, is_sold: bool) -> dict[str, str]:
+    if not is_sold or item.fill_rate is not None:
+        return {}
+    cause = f"is required, as {item.name!r} has demand; or give it a fill_rate"
+    return {key: cause for key in ("backlog_cost", "lost_sale_cost") if getattr(item, key) is None}
+
+
+def _lot_faults(item: Item, resource: Resource | None) -> dict[str, str]:
+    if item.resource is None and (timed := [key for key in ("setup_time", "unit_time") if getattr(item, key) > 0]):
+        return {timed[0]: f"is time on a resource, but {item.name!r} has none and so is purchased"}
+    if math.isnan(item.min_lot + (item.max_lot or 0) + (item.batch_size or 0)):
+        return {}
+    if item.max_lot and item.min_lot > item.max_lot:
+        return {"min_lot": f"{item.min_lot:g} is above the max_lot of {item.max_lot:g}"}
+    if item.max_lot and item.smallest_lot > item.largest_lot:
+        limits = f"{item.min_lot:g} and {item.max_lot:g}"
+        return {"batch_size": f"no whole number of batches of {item.batch_size:g} lies between {limits}"}
+    if item.smallest_lot and resource and resource.capacity:
+        # A lot on a setup that was carried over has the period to itself.
+        time = item.smallest_lot * item.unit_time + item.setup_time * (resource.carry_over == CarryOver.NEVER)
+        if time > (most := max(resource.most_time)) * (1 + 1e-11):
+            cause = f"the smallest lot, {item.smallest_lot:g}, takes {time:g} on {resource.name!r}"
+            return {"min_lot" if item.min_lot else "batch_size": f"{cause}, and no period has more than {most:g}"}
+    return {}
 
 
 def _check_bill_of_materials(instance: Instance, reader: Reader) -> None:
@@ -42,13 +74,14 @@ def _check_first_carry_over(instance: Instance, reader: Reader) -> None:
                 reader.fail(place, f"{first!r} is not made on {resource.name!r}")
         elif (
             instance.periods > 1
+            and resource.carry_over == CarryOver.ALWAYS
             and setup_times
             and resource.capacity
-            and all(time > resource.capacity[0] for time in setup_times.values())
+            and all(time > resource.most_time[0] for time in setup_times.values())
         ):
             reader.fail(
                 ("resources", position, "capacity"),
                 f"{resource.name!r} must carry a setup over into period 2, but period 1 has no room for any "
                 f"(capacity {resource.capacity[0]:g}, shortest setup time {min(setup_times.values()):g}); "
-                "raise the capacity or give an initial_setup",
+                "raise the capacity, give an initial_setup, or make its carry_over optional",
             )

@@ -12,6 +12,7 @@ from mpisppy_lotsizing.instance.schema import (
     FORMAT,
     BacklogRule,
     BomLine,
+    CarryOver,
     Demand,
     DemandPath,
     Distribution,
@@ -26,8 +27,9 @@ MAX_ITEMS = 2000
 # Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
 MAX_SUGGESTIONS = 100
 PROBABILITY_TOLERANCE = 1e-6
-REQUIRED_ITEM_KEYS = ("name", "resource", "holding_cost", "backlog_cost", "lost_sale_cost")
-ITEM_KEYS = tuple(key.name for key in fields(Item))
+REQUIRED_ITEM_KEYS = ("name", "holding_cost")
+ITEM_KEYS, RESOURCE_KEYS = (tuple(key.name for key in fields(kind)) for kind in (Item, Resource))
+NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in ("name", "resource", "receipts"))
 
 
 def instance_from_dict(data: Any, source: str = "") -> Instance:
@@ -48,11 +50,18 @@ class _Parser(Reader):
         if isinstance(data, dict) and (data.get("format", FORMAT) != FORMAT or data.get("format") is True):
             self.fail(("format",), f"is {shown(data['format'])}, but this release reads format {FORMAT}")
             return None
-        required = ("periods", "resources", "items", "demand")
-        top = self.record(data, (), required, ("format", "name", "bom", "component_backlog", "period_labels"))
+        required = ("periods", "items", "demand")
+        optional = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
+        top = self.record(data, (), required, optional)
         if any(key not in top for key in required) or not self.read_size(top):
             return None
-        resources = tuple(self.resource(*entry) for entry in self.entries(top["resources"], ("resources",)))
+        is_made = isinstance(top["items"], list | tuple) and any(
+            isinstance(item, Mapping) and item.get("resource") for item in top["items"]
+        )
+        if is_made and "resources" not in top and not self.mistakes:
+            self.fail(("resources",), "is required")
+        listed = self.entries(top["resources"], ("resources",), may_be_empty=not is_made) if "resources" in top else ()
+        resources = tuple(self.resource(*entry) for entry in listed)
         resource_names = self.unique([resource.name for resource in resources], "resources")
         items = tuple(self.item(*entry, resource_names) for entry in self.entries(top["items"], ("items",)))
         self.item_names = self.unique([item.name for item in items], "items")
@@ -72,9 +81,11 @@ class _Parser(Reader):
             component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
             period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
         )
-        if self.item_names and resource_names:
+        if self.item_names and (resource_names or not resources):
             check_plant(instance, self)
-        return instance
+        dropped = [r.name for r in resources if r.initial_setup and r.carry_over == CarryOver.NEVER]
+        remarks = [f"The initial_setup of {name!r} is not used, as its carry_over is never." for name in dropped]
+        return instance.read_from(None, tuple(remarks))
 
     def read_size(self, top: dict[str, Any]) -> bool:
         periods = self.number(top["periods"], ("periods",))
@@ -108,19 +119,51 @@ class _Parser(Reader):
         return name
 
     def resource(self, value: Any, place: Place) -> Resource:
-        record = self.record(value, place, ("name", "capacity"), ("initial_setup",))
-        capacity = self.series(record["capacity"], (*place, "capacity"), self.periods) if "capacity" in record else ()
-        return Resource(self.name(record, place, "name"), capacity, self.name(record, place, "initial_setup") or None)
+        record = self.record(value, place, RESOURCE_KEYS[:2], RESOURCE_KEYS[2:])
+        series = {
+            key: self.series(record[key], (*place, key), self.periods)
+            for key in ("capacity", "overtime_cost", "overtime_limit")
+            if key in record
+        }
+        if any(series.get("overtime_limit", ())) and "overtime_cost" not in series:
+            self.fail((*place, "overtime_limit"), "needs an overtime_cost, the price of a unit of that time")
+        return Resource(
+            self.name(record, place, "name"),
+            series.pop("capacity", ()),
+            self.name(record, place, "initial_setup") or None,
+            self.choice(record.get("carry_over", CarryOver.ALWAYS), (*place, "carry_over"), CarryOver),
+            **series,
+        )
 
     def item(self, value: Any, place: Place, resource_names: set[str] | None) -> Item:
-        optional = [key for key in ITEM_KEYS if key not in REQUIRED_ITEM_KEYS]
-        record = self.record(value, place, REQUIRED_ITEM_KEYS, optional)
-        numbers = {key: self.number(record.get(key, 0), (*place, key)) for key in ITEM_KEYS[2:]}
-        lead_time = numbers.pop("lead_time")
-        if lead_time not in (0, 1) and not math.isnan(lead_time):
-            self.fail((*place, "lead_time"), f"must be 0 or 1, not {lead_time:g}")
-        resource = self.known(self.name(record, place, "resource"), (*place, "resource"), resource_names, "resource")
-        return Item(name=self.name(record, place, "name"), resource=resource, lead_time=int(lead_time == 1), **numbers)
+        if isinstance(value, Mapping):
+            for key in (key for key in RESOURCE_KEYS[1:] if key in value):
+                whose = "the item's resource" if value.get("resource") else "a resource, and a purchased item has none"
+                self.fail((*place, key), f"is a key of {whose}")
+            value = {key: entry for key, entry in value.items() if key not in RESOURCE_KEYS[1:]}
+        found = len(self.mistakes)
+        record = self.record(value, place, REQUIRED_ITEM_KEYS, [k for k in ITEM_KEYS if k not in REQUIRED_ITEM_KEYS])
+        if len(self.mistakes) > found:
+            # A misspelt key would otherwise be reported a second time, as one that is lacking.
+            record = {"resource": "", "backlog_cost": 0, "lost_sale_cost": 0} | record
+        given: dict[str, Any] = {"holding_cost": 0.0}
+        given |= {key: self.number(record[key], (*place, key)) for key in NUMBER_KEYS if key in record}
+        lead_time = given.pop("lead_time", 0)
+        if lead_time % 1 > 0:
+            self.fail((*place, "lead_time"), f"must be a whole number of periods, not {lead_time:g}")
+        if given.get("max_lot") == 0:
+            self.fail((*place, "max_lot"), "must be above 0; leave it out for no limit")
+        if (rate := given.get("fill_rate", 0.5)) <= 0 or rate >= 1:
+            self.fail((*place, "fill_rate"), f"must lie between 0 and 1, such as 0.95, not {rate:g}")
+        given["batch_size"] = given.get("batch_size") or None
+        if "receipts" in record:
+            receipts = self.series(record["receipts"], (*place, "receipts"), self.periods, may_be_one=False)
+            given["receipts"] = receipts if any(receipts) else None
+        if "resource" in record:
+            name = self.name(record, place, "resource") if record["resource"] or len(self.mistakes) == found else ""
+            given["resource"] = self.known(name, (*place, "resource"), resource_names, "resource")
+        lead_time = int(lead_time) if lead_time >= 0 else 0
+        return Item(name=self.name(record, place, "name"), lead_time=lead_time, **given)
 
     def bom_line(self, value: Any, place: Place) -> BomLine:
         record = self.record(value, place, ("parent", "component", "quantity"))

@@ -58,8 +58,8 @@ def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
 
 def typical_quantities(plant: Plant, peak_demand: Floats) -> Floats:
     """By item: its largest requirement in a period, else its stock, else what matches an item linked to it, else 0."""
-    needed = plant.content @ (peak_demand + plant.initial_backlog)
-    typical = np.where(needed > 0, needed, plant.initial_stock + plant.recallable)
+    needed = plant.content @ (peak_demand + plant.initial_backlog + plant.closing_stock)
+    typical = np.where(needed > 0, needed, plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0))
     components, parents = np.nonzero(plant.usage)
     usage = plant.usage[components, parents]
     while True:
@@ -83,7 +83,7 @@ def _typical_cost(plant: Plant, quantity: Floats) -> float:
 def _typical_times(plant: Plant, quantity: Floats) -> Floats:
     """By resource: its longest lot with the setup. Capacity counts only if less, as a vast one stands for no limit."""
     longest = ((plant.setup_time + plant.unit_time * quantity)[:, None] * plant.made_on).max(axis=0)
-    most = plant.capacity.max(axis=0)
+    most = (plant.capacity + plant.overtime_limit).max(axis=0)
     time = np.where(most > 0, np.minimum(longest, most), longest)
     return np.where(time > 0, time, SCALING.time_aim)
 

@@ -2,13 +2,20 @@
 
 import hashlib
 import json
+import math
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
 FORMAT = 1
+# These tell of the reading, and are no part of the data.
+UNSTORED = ("source", "remarks")
+# In batches. Without it, 0.3 would not be three batches of 0.1.
+BATCH_NOISE = 1e-9
 # Keys that only a re-planned instance needs; they are written when they are not 0.
 REPLANNING_KEYS = ("initial_backlog", "in_progress", "delivered")
+# The JSON form leaves these out at these values, so that an instance without them keeps its fingerprint.
+UNWRITTEN = dict.fromkeys((*REPLANNING_KEYS, "min_lot", "closing_stock"), 0) | {"carry_over": "always"}
 
 
 class BacklogRule(StrEnum):
@@ -22,19 +29,41 @@ class Distribution(StrEnum):
     NORMAL = "normal"
 
 
+class CarryOver(StrEnum):
+    ALWAYS = "always"
+    OPTIONAL = "optional"
+    NEVER = "never"
+
+
 @dataclass(frozen=True)
 class Resource:
+    """There is overtime only with an `overtime_cost`, and then without end unless there is an `overtime_limit`."""
+
     name: str
     capacity: tuple[float, ...]
     initial_setup: str | None = None
+    carry_over: CarryOver = CarryOver.ALWAYS
+    overtime_cost: tuple[float, ...] | None = None
+    overtime_limit: tuple[float, ...] | None = None
+
+    @property
+    def most_time(self) -> tuple[float, ...]:
+        """By period, with overtime."""
+        if self.overtime_cost is None:
+            return self.capacity
+        limits = self.overtime_limit or (math.inf,) * len(self.capacity)
+        return tuple(map(sum, zip(self.capacity, limits, strict=False)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Item:
-    """`in_progress` arrives in period 1. `delivered` is what the cumulative rule may still recall."""
+    """An item without a `resource` is purchased. `receipts` are its open orders, by the period of arrival.
+
+    `in_progress` arrives in period 1. `delivered` is what the cumulative rule may still recall.
+    """
 
     name: str
-    resource: str
+    resource: str | None = None
     lead_time: int = 0
     initial_inventory: float = 0.0
     setup_cost: float = 0.0
@@ -42,11 +71,30 @@ class Item:
     unit_time: float = 0.0
     unit_cost: float = 0.0
     holding_cost: float
-    backlog_cost: float
-    lost_sale_cost: float
+    backlog_cost: float | None = None
+    lost_sale_cost: float | None = None
     initial_backlog: float = 0.0
     in_progress: float = 0.0
     delivered: float = 0.0
+    receipts: tuple[float, ...] | None = None
+    min_lot: float = 0.0
+    max_lot: float | None = None
+    batch_size: float | None = None
+    closing_stock: float = 0.0
+    fill_rate: float | None = None
+
+    @property
+    def smallest_lot(self) -> float:
+        """Of those above 0; 0 if they can be as small as one likes."""
+        if not self.batch_size:
+            return self.min_lot
+        return max(math.ceil(self.min_lot / self.batch_size - BATCH_NOISE), 1) * self.batch_size
+
+    @property
+    def largest_lot(self) -> float:
+        if self.max_lot is None or not self.batch_size:
+            return math.inf if self.max_lot is None else self.max_lot
+        return math.floor(self.max_lot / self.batch_size + BATCH_NOISE) * self.batch_size
 
 
 @dataclass(frozen=True)
@@ -95,10 +143,20 @@ class Instance:
     period_labels: tuple[str, ...] | None = field(default=None, compare=False)
     # The file or folder that it was read from, which no result may replace.
     source: str | None = field(default=None, compare=False, repr=False)
+    # What was there to be read, and plays no part.
+    remarks: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def item_names(self) -> list[str]:
         return [item.name for item in self.items]
+
+    @property
+    def sold_items(self) -> set[str]:
+        """Those that have any demand or backlog."""
+        demand = self.demand
+        parts = [demand.forecast or {}, *(path.demand for path in demand.paths or ())]
+        names = {name for outcomes in demand.outcomes or () for outcome in outcomes for name in outcome.demand}
+        return names.union(*parts, (item.name for item in self.items if item.initial_backlog))
 
     @property
     def labels(self) -> list[str]:
@@ -108,9 +166,11 @@ class Instance:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, format 1."""
         data = json.loads(json.dumps(asdict(self, dict_factory=_without_defaults)))
-        data.pop("source", None)
+        for key in UNSTORED:
+            data.pop(key, None)
         for resource in data["resources"]:
-            resource["capacity"] = _one_if_equal(resource["capacity"])
+            for key in resource.keys() & {"capacity", "overtime_cost", "overtime_limit"}:
+                resource[key] = _one_if_equal(resource[key])
         if isinstance(self.demand.cv, dict):
             data["demand"]["cv"] = {name: _one_if_equal(series) for name, series in data["demand"]["cv"].items()}
         return {"format": FORMAT, **data}
@@ -131,8 +191,8 @@ class Instance:
     def is_sealed(self) -> bool:
         return "_seal" in vars(self) and vars(self)["_seal"] == self._demand_hash()
 
-    def read_from(self, source: str | None) -> "Instance":
-        copy = replace(self, source=source)
+    def read_from(self, source: str | None, remarks: tuple[str, ...] = ()) -> "Instance":
+        copy = replace(self, source=source, remarks=tuple(dict.fromkeys((*self.remarks, *remarks))))
         return copy.seal() if self.is_sealed else copy
 
     def _demand_hash(self) -> int | None:
@@ -151,4 +211,4 @@ def _one_if_equal(series: list[float]) -> float | list[float]:
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {key: value for key, value in pairs if value is not None and not (key in REPLANNING_KEYS and value == 0)}
+    return {key: value for key, value in pairs if value is not None and value != UNWRITTEN.get(key)}

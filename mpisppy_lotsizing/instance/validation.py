@@ -9,7 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.reader import shown
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.schema import UNSTORED, Instance
 
 
 def validated(instance: Instance) -> Instance:
@@ -20,9 +20,9 @@ def validated(instance: Instance) -> Instance:
         )
     if instance.is_sealed:
         return instance
-    data = _plain(instance)
-    data.pop("source", None)
-    return instance_from_dict(data, instance.name if isinstance(instance.name, str) else "").read_from(instance.source)
+    data = {key: value for key, value in _plain(instance).items() if key not in UNSTORED}
+    parsed = instance_from_dict(data, instance.name if isinstance(instance.name, str) else "")
+    return parsed.read_from(instance.source, instance.remarks)
 
 
 def _plain(value: Any) -> Any:

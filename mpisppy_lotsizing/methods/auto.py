@@ -7,6 +7,9 @@ from functools import cached_property
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.team import Team
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.layout import Layout, hub_size
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -47,6 +50,10 @@ class AutoParameters(Parameters):
     # Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
     least_levels_seconds: float = 2.0
     least_seconds_to_compile: float = 40.0
+    # With minimum lots or batches, levels are tried on a small tree too, unless branching soon settles so few lots.
+    most_branching_lots: int = 200
+    # Branching on the batches gains more than freeing carry-overs does.
+    sizing_gain: float = share(0.03)
 
 
 AUTO = AutoParameters()
@@ -96,6 +103,26 @@ class AutoOnTree(CylinderMethod):
 
     @abstractmethod
     def tree_bound(self) -> TreeBound: ...
+
+    def tuned_levels(self, seconds: float) -> LevelPolicy | None:
+        """From the forecast's policy and calendar search, on draws from the tree. None if there is no time for it."""
+        state, seed = self.state, self.options.seed
+        if (
+            self.task.is_sampled
+            or not self.uses("search")
+            or seconds < AUTO.least_levels_seconds
+            or state.should_stop()
+        ):
+            return None
+        from mpisppy_lotsizing.forecast.campaign import Campaign
+        from mpisppy_lotsizing.forecast.planner import Planner
+        from mpisppy_lotsizing.forecast.warm_up import is_compiled
+
+        if not is_compiled() and state.seconds_left() < AUTO.least_seconds_to_compile:
+            return None
+        left, planner = countdown(seconds), Planner(DemandSource.of_tree(self.problem), seed, self.rank)
+        Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
+        return planner.best.policy
 
     def relaxed_bound(self, seconds: float) -> TreeBound | None:
         """The bound's LP with its cuts, which needs no plan. None if there is to be no bound."""

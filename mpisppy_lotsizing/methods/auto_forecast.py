@@ -18,6 +18,7 @@ from mpisppy_lotsizing.forecast.starts import rounded_calendar
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
 from mpisppy_lotsizing.solving.rank_team import RankTeam
@@ -48,6 +49,9 @@ class AutoOnForecast(CylinderMethod):
 
     def decision_seconds(self) -> float:
         return RUN_TIME.drawn_seconds_a_row * self._draws * self.task.cells
+
+    def closing_seconds(self) -> float:
+        return super().closing_seconds() + self._mending_seconds
 
     def describe_problem(self) -> str:
         return self.problem.describe_forecast()
@@ -89,9 +93,14 @@ class AutoOnForecast(CylinderMethod):
     def final_plan(self) -> PricedPlan:
         best = self.team.best()
         assert best is not None
-        self.policy = best.policy
+        self.policy = best.policy if self.plant.must_carry.all() else self.planner.without_empty_setups(best.policy)
+        if self.plant.has_targets:
+            from mpisppy_lotsizing.forecast.service_targets import meeting_targets
+
+            stop = within(self.seconds_to_end() + self._mending_seconds, lambda: self.state.is_interrupted)
+            self.policy = meeting_targets(self.source, self.policy, self.options.seed, stop)
         self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": HOLDS_FOR}
-        return priced_on_fresh_demand(best.policy, self.source, self._draws, self.options.seed)
+        return priced_on_fresh_demand(self.policy, self.source, self._draws, self.options.seed)
 
     def checkpoint(self) -> Checkpoint:
         return self.team.checkpoint(self.hedging_state)
@@ -106,6 +115,11 @@ class AutoOnForecast(CylinderMethod):
         from mpisppy_lotsizing.forecast.planner import Planner
 
         return Planner(self.source, self.options.seed, self.rank, self.team.post)
+
+    @property
+    def _mending_seconds(self) -> float:
+        wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_a_cell * self.task.cells
+        return min(wanted, FORECAST_TIME.mending_share * self.options.seconds) * self.plant.has_targets
 
     @property
     def _draws(self) -> int:

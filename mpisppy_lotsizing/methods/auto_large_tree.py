@@ -3,21 +3,16 @@
 The bound comes from a coarsened tree.
 """
 
-from dataclasses import replace
-
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.fresh_cost import priced_on_fresh_demand
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
-from mpisppy_lotsizing.forecast.team import Team
+from mpisppy_lotsizing.forecast.tree_pricer import TreePricer, priced_on_tree
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
-from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION, compare_schedules, price_by_decomposition
+from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import roundings
-from mpisppy_lotsizing.pricing.sampling import most_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
@@ -87,31 +82,13 @@ class StandInSearch:
             length *= AUTO_TIME.cycle_growth
 
     def try_levels(self) -> None:
-        """The forecast's policy and calendar search, on draws from the tree. Its plan and its calendar compete."""
-        run, state, problem = self.run, self.state, self.run.problem
-        is_large = run.task.cells > AUTO.most_sddp_cells
-        seconds = (AUTO_TIME.large_plant_levels_share if is_large else AUTO_TIME.levels_share) * state.seconds_left()
-        if run.task.is_sampled or not run.uses("search") or seconds < AUTO.least_levels_seconds or state.should_stop():
-            return
-        from mpisppy_lotsizing.forecast.campaign import Campaign
-        from mpisppy_lotsizing.forecast.planner import Planner
-        from mpisppy_lotsizing.forecast.warm_up import is_compiled
-
-        if not is_compiled() and state.seconds_left() < AUTO.least_seconds_to_compile:
-            return
-
-        left, seed = countdown(seconds), run.options.seed
-        planner = Planner(DemandSource.of(problem), seed, run.rank)
-        Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
-        policy = planner.best.policy
-        if problem.can_be_listed:
-            priced = PricedPlan(policy.run(problem.tree), None)
-        else:
-            priced = priced_on_fresh_demand(
-                policy, planner.source, min(most_draws(run.plant), DECOMPOSITION.max_draws), seed
-            )
-        state.post_priced(replace(priced, policy_numbers=policy.numbers))
-        self._best, self._known = policy.schedule, [policy.schedule]
+        """The plan of tuned levels competes, and so does their calendar."""
+        run = self.run
+        share = AUTO_TIME.large_plant_levels_share if run.task.cells > AUTO.most_sddp_cells else AUTO_TIME.levels_share
+        share = AUTO_TIME.sized_levels_share if run.plant.has_lot_sizes else share
+        if policy := run.tuned_levels(share * self.state.seconds_left()):
+            self.state.post_priced(priced_on_tree(policy, run.problem, run.options.seed))
+            self._best, self._known = policy.schedule, [policy.schedule]
 
     def find_a_first_plan(self) -> None:
         if self.state.priced is None and not self.state.should_stop():
@@ -124,6 +101,11 @@ class StandInSearch:
         if state.should_stop() and state.priced:
             return
         seed, stop = self.run.options.seed, state.should_stop
+        if problem.plant.has_lot_sizes:
+            state.post_priced(
+                TreePricer(problem, self.run.plans.lp, seed, is_exact=False).price(found[-1], left(), stop)
+            )
+            return
         policy = compare_schedules(
             problem,
             [*found[::-1], *known, *self._known],

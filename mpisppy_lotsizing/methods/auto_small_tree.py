@@ -5,11 +5,13 @@ import math
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
+from mpisppy_lotsizing.model.setups import schedule_of
 from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
+from mpisppy_lotsizing.solving.plans import FullTreePlans
 from mpisppy_lotsizing.solving.task import Task
 
 
@@ -27,12 +29,15 @@ class AutoOnSmallTree(AutoOnTree):
 
     def alone(self) -> None:
         left, search = self.state.seconds_left, TreeSearch(self)
+        search.try_levels()
         search.work(AUTO_TIME.lone_search_share * left(), AUTO.patience)
         self.branch(self.relaxed_bound(left()), left(), self.plans.offer)
         search.work(left())
 
     def on_search_spoke(self) -> None:
-        TreeSearch(self).work(self.state.seconds_left())
+        search = TreeSearch(self)
+        search.try_levels()
+        search.work(self.state.seconds_left())
 
     def on_bound_spoke(self) -> None:
         left = self.state.seconds_left
@@ -49,12 +54,25 @@ class TreeSearch:
     """Rounds of annealing on the full tree. Each starts from PH's consensus if there is a new one."""
 
     def __init__(self, run: AutoOnTree) -> None:
+        assert isinstance(run.plans, FullTreePlans)
         self.run, self.plans = run, run.plans
-        self.annealer = Annealer(run.plans.lp, child_seed(run.options.seed, Stream.SEARCH, run.rank), run.plans.post)
+        # Rounding lots takes too long to be done at every improvement.
+        on_improvement = None if run.plant.has_lot_sizes else run.plans.post
+        self.annealer = Annealer(run.plans.lp, child_seed(run.options.seed, Stream.SEARCH, run.rank), on_improvement)
         self._rounds = 0
         self._seen: Consensus | None = None
         self._freed: set[bytes] = set()
         self.annealer.jump(run.plans.opening)
+
+    def try_levels(self) -> None:
+        """The LP's best calendar can be a poor one for minimum lots, which the simulator does see."""
+        run = self.run
+        if not run.plant.has_lot_sizes or run.task.lots <= AUTO.most_branching_lots:
+            return
+        self.plans.offer(self.plans.opening)
+        if policy := run.tuned_levels(AUTO_TIME.small_tree_levels_share * run.state.seconds_left()):
+            self.plans.offer(schedule_of(policy.run(run.problem.tree)))
+            self.plans.offer(policy.schedule)
 
     def work(self, seconds: float, patience: float = math.inf) -> None:
         """Until the time is up, or `patience` rounds have found nothing better."""
@@ -78,7 +96,10 @@ class TreeSearch:
             heat = AUTO.reheats[self._rounds % len(AUTO.reheats)]
             cost, schedule = annealer.anneal(solves, seconds - freeing_seconds, stop, heat)
         self._rounds += 1
-        is_promising = cost < (1 + AUTO.freeing_gain) * plans.incumbent[0]
+        cost, schedule = plans.settled(cost, schedule)
+        plans.post(cost, schedule)
+        gain = AUTO.sizing_gain if run.plant.has_lot_sizes else AUTO.freeing_gain
+        is_promising = cost < (1 + gain) * plans.incumbent[0]
         if is_promising and run.uses("carry-overs") and schedule.setups.tobytes() not in self._freed:
             self._freed.add(schedule.setups.tobytes())
             plans.post(*free_carry_overs(plans.lp, schedule, freeing_seconds, stop)[:2])

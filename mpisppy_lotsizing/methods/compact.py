@@ -8,7 +8,9 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, run_mip
+from mpisppy_lotsizing.model.rules.lot_sizes import lawful_nearest
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
@@ -16,11 +18,15 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Binaries:
-    """A compact model's Y by period and Z by deciding node, as one flat list with the items innermost."""
+    """A compact model's Y by period and Z by deciding node, as one flat list with the items innermost.
 
-    def __init__(self, tree: ScenarioTree, models: list[Any]) -> None:
+    Where lots have minimum sizes or batches, Q by deciding node follows.
+    """
+
+    def __init__(self, tree: ScenarioTree, models: list[Any], plant: Plant | None = None) -> None:
         """`models` is the implicit model alone, or the explicit model's scenarios."""
         self.tree, first = tree, models[0]
+        self._sized = plant if plant and plant.has_lot_sizes else None
         self.items = len(first.Items)
         self.variables = [first.Y[i, t] for t in first.Periods for i in first.Items]
         if len(models) == 1:
@@ -29,12 +35,15 @@ class Binaries:
             paths = [np.searchsorted(tree.path_nodes[:, tree.period[d]], d) for d in range(tree.deciding_nodes)]
             places = [(models[path], int(tree.period[d]) + 1) for d, path in enumerate(paths)]
         self.variables += [model.Z[i, index] for model, index in places for i in first.Items]
+        self.variables += [model.Q[i, index] for model, index in places for i in first.Items if self._sized]
 
     def schedule(self, values: Floats | None = None) -> Schedule:
         """By default of the solution in the Pyomo variables."""
         if values is None:
             values = np.array([variable.value for variable in self.variables], dtype=float)
-        return Schedule(*np.split(values.reshape(-1, self.items) > 0.5, [self.tree.periods]))
+        ends = np.cumsum([self.tree.periods, self.tree.deciding_nodes])
+        setups, carry_over, lots = np.split(values.reshape(-1, self.items), ends)
+        return Schedule(setups > 0.5, carry_over > 0.5, lawful_nearest(self._sized, lots) if self._sized else None)
 
 
 class CompactMethod(Method, ABC):

@@ -19,4 +19,4 @@ class Explicit(CompactMethod):
 
         tree = self.task.method_tree
         model, paths = extensive_form(Scenarios(self.plant, tree), self.options.risk)
-        return model, Binaries(tree, paths)
+        return model, Binaries(tree, paths, self.plant)

@@ -20,4 +20,4 @@ class Implicit(CompactMethod):
 
         tree = self.task.method_tree
         model = build_model(self.plant, tree, lot_limits(self.plant, tree.peak_total_demand))
-        return model, Binaries(tree, [model])
+        return model, Binaries(tree, [model], self.plant)

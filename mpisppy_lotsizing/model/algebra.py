@@ -24,7 +24,7 @@ def build_model(plant: Plant, tree: ScenarioTree, limits: Floats) -> pyo.Concret
     model.Decisions = pyo.Set(initialize=range(1, tree.deciding_nodes + 1))
     model.LaterDecisions = pyo.Set(initialize=range(2, tree.deciding_nodes + 1))
 
-    first = plant.initial_setup.astype(int).tolist()
+    first, later = plant.initial_setup.astype(int).tolist(), plant.may_carry[plant.resource].astype(int).tolist()
     owed = (tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable).tolist()
     amount = {"within": pyo.NonNegativeReals, "initialize": 0.0}
     model.Y = pyo.Var(model.Items, model.Periods, within=pyo.Binary, initialize=0)
@@ -32,16 +32,19 @@ def build_model(plant: Plant, tree: ScenarioTree, limits: Floats) -> pyo.Concret
         model.Items,
         model.Decisions,
         within=pyo.Binary,
-        bounds=lambda _, i, d: (first[i], first[i]) if d == 1 else (0, 1),
+        bounds=lambda _, i, d: (first[i], first[i]) if d == 1 else (0, later[i]),
         initialize=lambda _, i, d: first[i],
     )
-    model.Q = pyo.Var(model.Items, model.Decisions, **amount)
+    largest = plant.largest_lot.tolist()
+    model.Q = pyo.Var(model.Items, model.Decisions, bounds=lambda _, i, d: (0, largest[i]), **amount)
     model.I = pyo.Var(model.Items, model.Nodes, **amount)
     # The paper bounds only components' backlog. For end items the bound cuts off no optimum.
     model.B = pyo.Var(model.Items, model.Nodes, bounds=lambda _, i, n: (0, owed[n][i]), **amount)
 
     _add_stock_rules(model, plant, tree)
     _add_setup_rules(model, plant, tree, limits)
+    _add_lot_rules(model, plant, tree, limits)
+    _add_capacity(model, plant, tree)
     _add_costs(model, plant, tree)
     return model
 
@@ -50,14 +53,18 @@ def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
     parent, demand = tree.parent.tolist(), tree.demand.tolist()
     uses = [[(p, float(row[p])) for p in np.flatnonzero(row).tolist()] for row in plant.usage]
     stock, backlog = plant.initial_stock.tolist(), plant.initial_backlog.tolist()
+    period, receipts = tree.period.tolist(), plant.receipts.tolist()
 
     @model.Constraint(model.Items, model.Nodes)
     def balance(m: Any, i: int, n: int) -> Any:
         above = parent[n]
         before = m.I[i, above] - m.B[i, above] if above else stock[i] - backlog[i]
-        made = parent[above] + 1 if plant.lead_time[i] else above + 1
+        ordered_at = above
+        for _ in range(plant.lead_time[i]):
+            ordered_at = parent[ordered_at] if ordered_at >= 0 else -1
+        arrives = (m.Q[i, ordered_at + 1] if ordered_at >= 0 else 0) + receipts[period[above]][i]
         used = sum(units * m.Q[p, above + 1] for p, units in uses[i])
-        return m.I[i, n] - m.B[i, n] == before + (m.Q[i, made] if made else 0) - used - demand[n][i]
+        return m.I[i, n] - m.B[i, n] == before + arrives - used - demand[n][i]
 
     @model.Constraint(model.Items, model.Nodes)
     def no_recall(m: Any, i: int, n: int) -> Any:
@@ -65,12 +72,20 @@ def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
             return pyo.Constraint.Skip
         return m.B[i, n] <= m.B[i, parent[n]] + demand[n][i]
 
+    kept = [
+        (i, n) for i in np.flatnonzero(plant.closing_stock).tolist() for n in range(tree.deciding_nodes, tree.nodes)
+    ]
+    model.ClosingShortfall = pyo.Var(kept, within=pyo.NonNegativeReals, initialize=0.0)
+
+    @model.Constraint(kept)
+    def closing_stock(m: Any, i: int, n: int) -> Any:
+        return m.I[i, n] + m.ClosingShortfall[i, n] >= float(plant.closing_stock[i])
+
 
 def _add_setup_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Floats) -> None:
     period = [0, *(tree.period + 1).tolist()]
     earlier = [0, *(tree.parent + 1).tolist()]
-    on = [items.tolist() for items in plant.items_on]
-    setup_time, unit_time = plant.setup_time.tolist(), plant.unit_time.tolist()
+    on = [items.tolist() if plant.may_carry[k] else [] for k, items in enumerate(plant.items_on)]
 
     @model.Constraint(model.Items, model.Decisions)
     def needs_setup(m: Any, i: int, d: int) -> Any:
@@ -78,7 +93,10 @@ def _add_setup_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Float
 
     @model.Constraint(model.Resources, model.LaterDecisions)
     def one_carry_over(m: Any, k: int, d: int) -> Any:
-        return sum(m.Z[i, d] for i in on[k]) == 1
+        if not on[k]:
+            return pyo.Constraint.Skip
+        carried = sum(m.Z[i, d] for i in on[k])
+        return carried == 1 if plant.must_carry[k] else carried <= 1
 
     @model.Constraint(model.Items, model.LaterDecisions)
     def carry_what_is_set_up(m: Any, i: int, d: int) -> Any:
@@ -88,12 +106,44 @@ def _add_setup_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Float
     def set_up_again_after_another(m: Any, i: int, j: int, d: int) -> Any:
         return m.Z[i, d] + m.Z[i, earlier[d]] - m.Y[i, period[d] - 1] + m.Y[j, period[d] - 1] <= 2
 
+
+def _add_lot_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Floats) -> None:
+    period = [0, *tree.period.tolist()]
+    batched = np.flatnonzero(plant.batch_size).tolist()
+    with_minimum = np.flatnonzero(plant.smallest_lot > plant.batch_size).tolist()
+    model.Batches = pyo.Var(batched, model.Decisions, within=pyo.NonNegativeIntegers, initialize=0)
+    model.IsMade = pyo.Var(with_minimum, model.Decisions, within=pyo.Binary, initialize=0)
+
+    @model.Constraint(batched, model.Decisions)
+    def whole_batches(m: Any, i: int, d: int) -> Any:
+        return m.Q[i, d] == float(plant.batch_size[i]) * m.Batches[i, d]
+
+    @model.Constraint(with_minimum, model.Decisions)
+    def at_least_the_minimum(m: Any, i: int, d: int) -> Any:
+        return m.Q[i, d] >= float(plant.smallest_lot[i]) * m.IsMade[i, d]
+
+    @model.Constraint(with_minimum, model.Decisions)
+    def or_nothing(m: Any, i: int, d: int) -> Any:
+        return m.Q[i, d] <= float(limits[period[d], i]) * m.IsMade[i, d]
+
+
+def _add_capacity(model: Any, plant: Plant, tree: ScenarioTree) -> None:
+    period, on = [0, *(tree.period + 1).tolist()], [items.tolist() for items in plant.items_on]
+    setup_time, unit_time = plant.setup_time.tolist(), plant.unit_time.tolist()
+    most = {
+        (k, d): float(plant.overtime_limit[period[d] - 1, k])
+        for k in model.Resources
+        if plant.overtime_limit[:, k].any() and any(setup_time[i] or unit_time[i] for i in on[k])
+        for d in model.Decisions
+    }
+    model.Overtime = pyo.Var(list(most), bounds=lambda _, k, d: (0, most[k, d]), initialize=0.0)
+
     @model.Constraint(model.Resources, model.Decisions)
     def capacity(m: Any, k: int, d: int) -> Any:
         if not any(setup_time[i] or unit_time[i] for i in on[k]):
             return pyo.Constraint.Skip
         load = sum(setup_time[i] * m.Y[i, period[d]] + unit_time[i] * m.Q[i, d] for i in on[k])
-        return load <= float(plant.capacity[period[d] - 1, k])
+        return load - (m.Overtime[k, d] if (k, d) in most else 0) <= float(plant.capacity[period[d] - 1, k])
 
 
 def _add_costs(model: Any, plant: Plant, tree: ScenarioTree) -> None:
@@ -103,7 +153,11 @@ def _add_costs(model: Any, plant: Plant, tree: ScenarioTree) -> None:
     @model.Expression(range(tree.nodes))
     def node_cost(m: Any, n: int) -> Any:
         """What is decided at the node costs this."""
-        cost = priced(m.Q, plant.unit_cost, n + 1) if n < tree.deciding_nodes else 0
+        if n < tree.deciding_nodes:
+            overtime = plant.overtime_cost[tree.period[n]] * [(k, 1) in m.Overtime for k in range(plant.resources)]
+            cost = priced(m.Q, plant.unit_cost, n + 1) + priced(m.Overtime, overtime, n + 1)
+        else:
+            cost = priced(m.ClosingShortfall, plant.shortage_cost[-1] * (plant.closing_stock > 0), n)
         if n == 0:
             return cost + sum(priced(m.Y, plant.setup_cost, t) for t in m.Periods)
         return cost + priced(m.I, plant.holding_cost, n) + priced(m.B, plant.shortage_cost[tree.period[n] - 1], n)

@@ -15,14 +15,15 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.model.rules import capacity, lead_times
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Flow:
     """`quantity` (deciding node, item) holds columns and `capacity_rows` (deciding node, resource) rows of `program`.
 
-    `inventory` and `backlog` give the paper's I and B at position node * items + item.
+    `overtime` holds the columns that widen those rows. `inventory` and `backlog` give the paper's I and B at position
+    node * items + item. Of the rules on a lot's size, it knows only the largest lot.
     """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats, risk: Risk | None = None) -> None:
@@ -42,7 +43,7 @@ class Flow:
 
         self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
         above = tree.parent[:deciding]
-        opening = np.outer(above < 0, plant.initial_stock + plant.recallable)
+        opening = np.outer(above < 0, plant.initial_stock + plant.recallable) + plant.receipts[self.period]
         ordered_at = lead_times.ordering_nodes(plant, tree)
         arrivals = np.where(ordered_at >= 0, self.quantity[ordered_at, np.arange(plant.items)], -1)
         balance = program.add_rows(opening, opening, (arrivals, -1))
@@ -59,7 +60,15 @@ class Flow:
             self._add_shipments(item)
 
         self.capacity_rows = capacity.add_capacity_rows(program, plant, self.quantity, plant.capacity[self.period])
+        chance = tree.probability[:deciding, None]
+        self.overtime = capacity.add_overtime(program, plant, self.capacity_rows, self.period, chance, limits)
+        is_kept = plant.closing_stock > 0
+        self._closing_short = np.full((tree.paths, plant.items), -1)
+        self._closing_short[:, is_kept] = program.add_columns(
+            np.zeros((tree.paths, 1)), 0.0, plant.closing_stock[is_kept]
+        )
         self._price_stock_and_backlog()
+        self._add_closing_stock(is_kept)
         if risk:
             self._add_tail_cost(risk)
 
@@ -107,6 +116,12 @@ class Flow:
         program.cost = tree.probability @ costs.matrix
         program.offset = float(tree.probability @ costs.constant)
 
+    def _add_closing_stock(self, is_kept: Bools) -> None:
+        program, leaves = self.program, self._position[self.tree.deciding_nodes :, is_kept]
+        rows = program.add_rows(self.plant.closing_stock[is_kept], INFINITY, (self._closing_short[:, is_kept], 1))
+        stock = self.inventory.matrix[leaves.ravel()].tocoo()
+        program.entries.add(rows.ravel()[stock.row], stock.col, stock.data)
+
     def _add_tail_cost(self, risk: Risk) -> None:
         tree, program, costs = self.tree, self.program, self.node_costs()
         program.cost *= risk.mean_weight
@@ -125,26 +140,29 @@ class Flow:
         nodes = np.arange(1, tree.nodes)[:, None]
 
         def by_node(positions: np.ndarray, prices: Floats, width: int) -> sparse.csr_array:
+            """For the last so many nodes."""
             entries = Entries()
-            entries.add(nodes, positions, prices)
+            entries.add(nodes[-len(positions) :], positions, prices)
             return entries.matrix(tree.nodes, width)
 
         holding = by_node(self._position[1:], plant.holding_cost, self._position.size)
         shortage = by_node(self._position[1:], plant.shortage_cost[tree.period[1:] - 1], self._position.size)
         production = by_node(self.quantity[tree.parent[1:]], plant.unit_cost, columns)
-        matrix = production + holding @ self.inventory.matrix + shortage @ self.backlog.matrix
+        production += by_node(self.overtime[tree.parent[1:]], plant.overtime_cost[tree.period[1:] - 1], columns)
+        closing = by_node(self._closing_short, plant.shortage_cost[-1], columns)
+        matrix = production + closing + holding @ self.inventory.matrix + shortage @ self.backlog.matrix
         return Affine(matrix, shortage @ self.backlog.constant)
 
     def plan(self, x: Floats, setups: Bools, carry_over: Bools) -> Plan:
-        """The plan at a solution `x`; `carry_over` is by deciding node."""
+        """The plan at a solution `x` whose lots have lawful sizes; `carry_over` is by deciding node."""
         shape = self._position.shape
         inventory, backlog = self.inventory.value(x).reshape(shape), self.backlog.value(x).reshape(shape)
         # Where both cost nothing, the LP may hold stock and backlog at once.
         both = np.minimum(inventory[1:], backlog[1:]) * ~self._ships
         inventory[1:] -= both
         backlog[1:] -= both
-        quantity = x[self.quantity] * (setups[self.period] | carry_over)
-        return Plan(self.plant, self.tree, setups, carry_over, *map(tidy, (quantity, inventory, backlog)))
+        quantity = lot_sizes.lawful_nearest(self.plant, tidy(x[self.quantity] * (setups[self.period] | carry_over)))
+        return Plan(self.plant, self.tree, setups, carry_over, quantity, tidy(inventory), tidy(backlog))
 
 
 def tidy(values: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import capacity, lead_times
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 
 # A capacity for more than so many times an item's whole use stands for no limit. As big M it would let a solver make
 # a lot on a setup of 1e-6, which it takes for 0.
@@ -14,7 +14,7 @@ UNLIMITED_RATIO = 20
 def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
     """(period, item). The limits hold whatever the setups, so they also serve for pricing given ones."""
     limits = _physical_limits(plant)
-    demand = peak_total_demand + plant.initial_backlog
+    demand = peak_total_demand + plant.initial_backlog + plant.closing_stock
     may_absorb = _surplus_may_pay(plant)
     absorbable = _absorbable(plant, demand)
     totals = np.zeros(plant.items)
@@ -25,23 +25,30 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
         if may_absorb[item]:
             useful = total + absorbable[item]
             is_unlimited = limits[:, item] > UNLIMITED_RATIO * useful
-            limits[is_unlimited, item] = useful
-            totals[item] = min(limits[:, item].sum(), useful if is_unlimited.all() else np.inf)
+            limits[is_unlimited, item] = np.minimum(limits[is_unlimited, item], _covering(plant, useful, item))
+            totals[item] = min(
+                limits[:, item].sum(), useful + plant.smallest_lot[item] if is_unlimited.all() else np.inf
+            )
             continue
         # A lot is of use only to customers, and to parents made once it has arrived.
         later_use = np.cumsum((limits[:, parents] @ usage)[::-1])[::-1] + demand[item] + plant.recallable[item]
         later_use = lead_times.by_making(later_use[:, None], lead_times.periods_of(plant, item))[:, 0]
-        limits[:, item] = np.minimum(limits[:, item], np.minimum(later_use, total))
-        totals[item] = min(total, limits[:, item].sum())
-    return limits
+        limits[:, item] = np.minimum(limits[:, item], _covering(plant, np.minimum(later_use, total), item))
+        # The last lot that is needed at all may overshoot by as much as the smallest one.
+        totals[item] = min(total + plant.smallest_lot[item], limits[:, item].sum())
+    return lot_sizes.lawful_below(plant, limits)
+
+
+def _covering(plant: Plant, use: Floats | float, item: int) -> Floats:
+    return lot_sizes.lawful_above(plant, np.asarray(use), item)
 
 
 def _physical_limits(plant: Plant) -> Floats:
     """What capacity and the supply of components allow."""
-    limits = capacity.largest_lots(plant)
+    limits = np.minimum(capacity.largest_lots(plant), plant.largest_lot)
     for item in plant.parents_first[::-1]:
         arrived = lead_times.by_arrival(np.cumsum(limits[:, [item]], axis=0), lead_times.periods_of(plant, item))[:, 0]
-        supply = plant.initial_stock[item] + plant.recallable[item] + arrived
+        supply = plant.initial_stock[item] + plant.recallable[item] + plant.receipts[:, item].cumsum() + arrived
         for parent in np.flatnonzero(plant.usage[item]):
             limits[:, parent] = np.minimum(limits[:, parent], supply / plant.usage[item, parent])
     return limits
@@ -49,7 +56,7 @@ def _physical_limits(plant: Plant) -> Floats:
 
 def _surplus_may_pay(plant: Plant) -> Bools:
     """Whether making a unit that nobody wants can be cheaper than holding its components."""
-    remaining = np.array([[1], [plant.periods]])
+    remaining = np.arange(1, plant.periods + 1)[:, None]
     saved = remaining * (plant.holding_cost @ plant.usage)
     spent = plant.unit_cost + lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
     return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
@@ -57,7 +64,8 @@ def _surplus_may_pay(plant: Plant) -> Bools:
 
 def _absorbable(plant: Plant, demand: Floats) -> Floats:
     """Units of each item that would use up everything held or made for demand anywhere below it."""
-    existing = plant.initial_stock + plant.recallable + plant.content @ demand
+    existing = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0)
+    existing += plant.content @ (demand + plant.smallest_lot)
     absorbable = np.zeros(plant.items)
     for item in plant.parents_first[::-1]:
         components = np.flatnonzero(plant.usage[:, item])

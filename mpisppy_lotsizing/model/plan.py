@@ -7,9 +7,12 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
+# Further kinds, of an instance that has such a rule.
+OVERTIME, CLOSING_SHORTFALL = "overtime", "closing_shortfall"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,18 @@ class Plan:
             shortage * ~is_last,
             shortage * is_last,
         )
-        return {kind: np.concatenate([[0.0], cost]) for kind, cost in zip(COST_KINDS, costs, strict=True)}
+        by_kind = dict(zip(COST_KINDS, costs, strict=True))
+        if any(resource.overtime_cost for resource in plant.instance.resources):
+            by_kind[OVERTIME] = np.einsum("nk,nk->n", self.overtime[tree.parent[1:]], plant.overtime_cost[period])
+        if plant.closing_stock.any():
+            short = (plant.closing_stock - self.inventory[1:]).clip(0)
+            by_kind[CLOSING_SHORTFALL] = short @ plant.shortage_cost[-1] * is_last
+        return {kind: np.concatenate([[0.0], cost]) for kind, cost in by_kind.items()}
+
+    @cached_property
+    def overtime(self) -> Floats:
+        """(deciding node, resource)."""
+        return capacity.overtime(self.plant, self.tree.period[: len(self.quantity)], self.setups, self.quantity)
 
     @property
     def cost_by_kind(self) -> dict[str, float]:

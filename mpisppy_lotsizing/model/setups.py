@@ -6,6 +6,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, carry_over
 
 
@@ -14,10 +15,12 @@ class Schedule:
     """Setups (period, item) with carry-overs: (period, item) if every node has the same, else by deciding node.
 
     A tree has at least as many deciding nodes as periods, and as many only if the two forms coincide.
+    Where lots have minimum sizes or batches, `lots` (deciding node, item) may settle those on one particular tree.
     """
 
     setups: Bools
     carry_over: Bools
+    lots: Floats | None = None
 
     @property
     def is_common(self) -> bool:
@@ -26,6 +29,10 @@ class Schedule:
     @property
     def key(self) -> bytes:
         return np.packbits(self.setups).tobytes() + np.packbits(self.carry_over).tobytes()
+
+
+def schedule_of(plan: Plan) -> Schedule:
+    return Schedule(plan.setups, plan.carry_over, plan.quantity if plan.plant.has_lot_sizes else None)
 
 
 def setup_faults(plant: Plant, setups: Bools) -> list[str]:

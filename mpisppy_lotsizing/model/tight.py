@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.flow import Flow
 from mpisppy_lotsizing.model.linear import INFINITY
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.model.rules import capacity, carry_over
+from mpisppy_lotsizing.model.rules import capacity, carry_over, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -16,8 +16,8 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 class TightModel:
     """`setups` (period, item) and `carry_over` (deciding node, item) hold columns of `program`.
 
-    `limits` are the lot limits; by default those of `tree`. With `common`, all the deciding nodes of a period
-    share their carry-overs, which restricts the model.
+    `lot_counts` are the integer columns behind minimum lots and batches. `limits` are the lot limits; by default
+    those of `tree`. With `common`, all the deciding nodes of a period share their carry-overs, which restricts it.
     """
 
     def __init__(
@@ -53,6 +53,17 @@ class TightModel:
             (self.setups[period], -np.minimum(limits, after_setup)[period]),
             (self.carry_over, -flow.limits),
         )
+        opening = [self.setups[period], self.carry_over]
+        self.lot_counts = lot_sizes.add_lot_sizes(program, plant, flow.quantity, flow.limits, opening)
+
+    def integers_at(self, schedule: Schedule) -> tuple[Ints, Floats]:
+        """The integer columns, and their values. Those of lots that the schedule does not settle are left out."""
+        carry_over = schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
+        columns, values = np.append(self.setups, self.carry_over), np.append(schedule.setups, carry_over).astype(float)
+        if schedule.lots is None:
+            return columns, values
+        return np.append(columns, self.lot_counts), np.append(values, lot_sizes.counts_of(self.plant, schedule.lots))
 
     def schedule(self, x: Floats) -> Schedule:
-        return Schedule(x[self.setups] > 0.5, x[self.carry_over] > 0.5)
+        lots = lot_sizes.lawful_nearest(self.plant, x[self.flow.quantity]) if self.plant.has_lot_sizes else None
+        return Schedule(x[self.setups] > 0.5, x[self.carry_over] > 0.5, lots)

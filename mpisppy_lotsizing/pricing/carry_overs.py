@@ -48,20 +48,20 @@ def common_carry_overs(
 def free_carry_overs(
     lp: TreeLp, schedule: Schedule, seconds: float, should_stop: ShouldStop = never
 ) -> tuple[float, Schedule, float]:
-    """Let each node choose. Returns a cost, its schedule, and a bound on any plan with these setups."""
+    """Let each node choose, its batches too. Returns a cost, its schedule, and a bound for these setups."""
     left = countdown(seconds)
-    cost = lp.cost(schedule)
+    cost, schedule = lp.settled(schedule)
     if seconds <= 0 or should_stop():
         return cost, schedule, -math.inf
     model = TightModel(lp.plant, lp.tree, risk=lp.risk)
     highs = model.program.to_highs(mip_rel_gap=FREEING_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
     set_bounds(highs, model.setups, schedule.setups, schedule.setups)
-    start = np.append(schedule.setups, lp.by_node(schedule)).astype(float)
-    highs.setSolution(len(start), np.append(model.setups, model.carry_over), start)
+    columns, start = model.integers_at(schedule)
+    highs.setSolution(len(start), columns, start)
     outcome = run_mip(highs, left(), should_stop=should_stop)
     if outcome.x is not None and outcome.cost < cost * (1 - FREEING_GAP):
-        freed = model.schedule(outcome.x)
-        if (freed_cost := lp.cost(freed)) < cost:
+        freed_cost, freed = lp.settled(model.schedule(outcome.x))
+        if freed_cost < cost:
             cost, schedule = freed_cost, freed
     return cost, schedule, checked_bound(outcome.bound, cost)
 
@@ -73,7 +73,7 @@ def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:
 
 def common_on(plant: Plant, tree: ScenarioTree, schedule: Schedule) -> Schedule:
     if schedule.is_common:
-        return schedule
+        return schedule if schedule.lots is None else Schedule(schedule.setups, schedule.carry_over)
     share = tree.expected_choice(schedule.carry_over)
     return Schedule(schedule.setups, best_carry_overs(plant, schedule.setups, share))
 

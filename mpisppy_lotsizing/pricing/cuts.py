@@ -10,7 +10,7 @@ from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stage_lp import StageLp
-from mpisppy_lotsizing.pricing.state import DEMAND_EFFECT
+from mpisppy_lotsizing.pricing.state import after_demand, later_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +75,11 @@ class CutLp(StageLp):
     def _add_future(self, program: LinearProgram) -> None:
         plant, stage = self.plant, self.stage
         may_keep = self.is_sold & (not plant.may_recall)
-        self.tracked = np.array([np.ones_like(may_keep), self.is_sold, may_keep & lead_times.is_delayed(plant)])
-        self._next_state = np.array([self._position, self._owed, self._quantity])[self.tracked]
-        self.cuts = CutPool((DEMAND_EFFECT * stage.demand[:, None])[:, self.tracked])
+        is_awaited = lead_times.is_delayed(plant) | (self._on_order > 0)
+        in_later_rows = np.logical_or.accumulate(later_rows(plant)[::-1])[::-1]
+        self.tracked = np.vstack([np.ones_like(may_keep), self.is_sold, may_keep & is_awaited, in_later_rows])
+        self._tracked_columns = self._next_state(program)[self.tracked]
+        self.cuts = CutPool(after_demand(np.zeros(self.tracked.shape), stage.demand)[:, self.tracked])
         outcomes = len(stage.probability)
         group = np.argsort(np.argsort(stage.demand @ plant.holding_cost)) * min(outcomes, SDDP.max_groups) // outcomes
         self._weights = (group == np.arange(group.max() + 1)[:, None]) * stage.probability
@@ -104,7 +106,7 @@ class CutLp(StageLp):
         return optimum
 
     def _add_violated_cuts(self, x: Floats, tolerance: float) -> bool:
-        point = x[self._next_state]
+        point = x[self._tracked_columns]
         values, slopes = self.cuts.highest(point)
         heights = self._weights @ values
         violated = np.flatnonzero(heights > x[self._future] + tolerance)
@@ -113,7 +115,7 @@ class CutLp(StageLp):
         slopes = self._weights[violated] @ slopes
         count, width = len(violated), len(point) + 1
         columns, entries = np.empty((count, width), dtype=np.int32), np.ones((count, width))
-        columns[:, 0], columns[:, 1:], entries[:, 1:] = self._future[violated], self._next_state, -slopes
+        columns[:, 0], columns[:, 1:], entries[:, 1:] = self._future[violated], self._tracked_columns, -slopes
         lower, upper = heights[violated] - slopes @ point, np.full(count, INFINITY)
         starts = width * np.arange(count, dtype=np.int32)
         self.highs.addRows(count, lower, upper, entries.size, starts, columns.ravel(), entries.ravel())

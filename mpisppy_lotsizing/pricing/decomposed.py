@@ -71,7 +71,7 @@ def _price_every_node(
     widths = np.bincount(tree.period)[:-1]
     is_independent = problem.stages is not None
 
-    if problem.size <= DECOMPOSITION.one_lp_size:
+    if problem.size <= DECOMPOSITION.one_lp_size and not problem.plant.has_lot_sizes:
         is_late = within(PRICING_TIME.before_one_lp_share * left(), stop)
         most = DECOMPOSITION.one_lp_after_iterations
         policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= most or is_late())

@@ -42,7 +42,7 @@ class EchelonLp(StageLp):
         self._batches: deque[tuple[Floats, Floats]] = deque(maxlen=CURVES.batches_kept)
 
     def fit(self, states: Floats, slopes: Floats, following: StageLp) -> None:
-        """Learn from the `slopes` of the `following` stage's value at `states`, both (sample, 3, item)."""
+        """Learn from the `slopes` of the `following` stage's value at `states`, both (sample, row, item)."""
         # At the top, this would add half a second to the start of every run.
         from scipy.optimize import isotonic_regression
 

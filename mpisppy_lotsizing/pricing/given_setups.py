@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
@@ -56,7 +57,7 @@ class SetupPricer:
         self.problem, self.lp, self.seed, self.is_exact = problem, lp, seed, is_exact
 
     @classmethod
-    def of(cls, problem: Problem, seed: int) -> "SetupPricer":
+    def of(cls, problem: Problem, seed: int) -> Self:
         """Its plans are in the solvers' units."""
         problem, is_exact = problem.in_solver_units, fits_one_lp(problem)
         tree = problem.tree if is_exact else stand_in(problem, SETUP_PRICING.choosing_lots, seed)
@@ -72,7 +73,7 @@ class SetupPricer:
         stop_choosing = within(PRICING_TIME.choosing_share * seconds, should_stop)
         if not isinstance(given, Schedule):
             _, schedule = common_carry_overs(lp, given, should_stop=stop_choosing)
-        elif given.is_common or not self.is_exact:
+        elif (given.is_common and given.lots is None) or not self.is_exact:
             worth = made_common(lp, given).carry_over.astype(float)
             _, schedule = common_carry_overs(lp, given.setups, worth, stop_choosing)
         else:

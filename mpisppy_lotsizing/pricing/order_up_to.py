@@ -4,7 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.model.rules import lead_times, lot_sizes
 from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 
 # The weight of the latest decision in a level.
@@ -13,14 +13,17 @@ LEARNING_RATE = 0.05
 
 def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
     """Requirements planning without capacity: each lot (period, item) covers the net need until the next arrives."""
-    opening = opening_state(plant)[POSITION]
+    net = lead_times.net_demand(plant, demand).cumsum(axis=0)
     made, is_useful = np.zeros_like(demand), is_open & lead_times.arrives_in_time(plant)
     for item in plant.parents_first:
-        needed = (demand[:, item].cumsum() + made @ plant.usage[item] - opening[item]).clip(0)
-        lead_time = lead_times.periods_of(plant, item)
+        needed = np.maximum.accumulate(net[:, item] + made @ plant.usage[item]).clip(0)
+        lead_time, total = lead_times.periods_of(plant, item), 0.0
+        is_free = not plant.smallest_lot[item] and np.isinf(plant.largest_lot[item])
         periods = np.flatnonzero(is_useful[:, item])
         for period, following in zip(periods, np.append(periods, plant.periods - lead_time)[1:], strict=True):
-            made[period:, item] = needed[following + lead_time - 1]
+            target = needed[following + lead_time - 1]
+            total = target if is_free else total + float(lot_sizes.lawful_above(plant, target - total, item))
+            made[period:, item] = total
     return np.diff(made, axis=0, prepend=0.0)
 
 

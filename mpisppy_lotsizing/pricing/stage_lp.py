@@ -5,11 +5,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
+from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, Term
 from mpisppy_lotsizing.model.rules import capacity, lead_times
-from mpisppy_lotsizing.pricing.state import OWED, POSITION, UNDER_WAY, least_backlog
+from mpisppy_lotsizing.pricing.state import LATER, OWED, POSITION, UNDER_WAY, later_rows, least_backlog, opening_state
 from mpisppy_lotsizing.tree.scenario_tree import Stage
 
 
@@ -39,36 +39,65 @@ class StageLp:
         self.highs = program.to_highs(presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
 
     def _add_flow(self, program: LinearProgram, room: Floats) -> None:
-        plant, keeps, under_way = self.plant, self.keeps, lead_times.share_under_way(self.plant)
+        plant, keeps, under_way = self.plant, self.keeps, 1.0 * lead_times.is_delayed(self.plant)
         # Stock is net stock plus backlog, so net stock bears the holding cost and backlog bears it too.
-        self._state = state = program.add_columns(np.zeros((3, plant.items)))
+        is_later = np.arange(len(opening_state(plant)))[:, None] >= LATER
+        self._state = state = program.add_columns(-plant.holding_cost * is_later)
         self._quantity = quantity = program.add_columns(plant.unit_cost - plant.holding_cost * under_way)
         self._position = position = program.add_columns(plant.holding_cost, -INFINITY)
         self._given = np.append(state, quantity).astype(np.int32)
-        program.offset = -float(plant.holding_cost @ self.stage.mean)
+        # Net stock before demand is the position, plus these terms, less the open orders that arrive later.
+        self._not_arrived: list[Term] = [(quantity, -under_way), *((columns, -1.0) for columns in state[LATER:])]
+        self._on_order = lead_times.open_orders_after(plant)[self.period + 1]
+        program.offset = -float(plant.holding_cost @ (self.stage.mean + self._on_order))
         balance = program.add_rows(0, 0, (position, 1), (state[POSITION], -1), (quantity, -1))
         program.entries.add(balance[:, None], quantity, plant.usage)
-        capacity.add_capacity_rows(program, plant, quantity, room)
+        rows = capacity.add_capacity_rows(program, plant, quantity, room)
+        capacity.add_overtime(program, plant, rows, self.period, 1.0, None)
 
         self._owed = owed = state[OWED].copy()
         owed[keeps] = program.add_columns(self.backlog_price(self.period - 1)[keeps])
         program.add_rows(-INFINITY, 0, (owed[keeps], 1), (state[OWED, keeps], -1))
         program.add_rows(0, INFINITY, (owed[keeps], 1), (state[POSITION, keeps], 1), (state[UNDER_WAY, keeps], -1))
         # Parents' use is covered whatever the demand turns out to be.
-        used = plant.is_component
-        program.add_rows(0, INFINITY, (position[used], 1), (quantity[used], -under_way[used]), (owed[used], 1))
+        self._add_stock_rows(program, np.asarray(plant.is_component), np.zeros(plant.items), owed)
+
+    def _add_stock_rows(self, program: LinearProgram, items: Bools, least: Floats, beside: Ints) -> None:
+        """For the `items`: net stock before demand, plus the columns `beside` (..., item), is at least `least`."""
+        rows = np.full(len(items), -1)
+        rows[items] = program.add_rows((least + self._on_order)[items], INFINITY)
+        for columns, values in [(self._position, 1.0), *self._not_arrived, (beside, 1.0)]:
+            program.entries.add(rows, columns, values)
 
     def _add_shortfall(self, program: LinearProgram) -> None:
+        plant, price = self.plant, self.backlog_price(self.period)
+        # A unit that misses the closing stock costs as much as a lost sale, so the two together are one shortfall.
+        is_kept = (plant.closing_stock > 0) & (self.period == plant.periods - 1)
+        closing_price = plant.shortage_cost[-1] * is_kept
+        self._shortfall = self._add_pieces(program, np.ones_like(is_kept), 0.0, price - closing_price)
+        self._add_pieces(program, is_kept, plant.closing_stock, closing_price)
+
+    def _add_pieces(self, program: LinearProgram, items: Bools, beyond: Floats | float, price: Floats) -> Ints:
         """What an item lacks of its largest demand, in (piece, item) columns that ever more outcomes feel."""
         order = np.argsort(-self.stage.demand, axis=0)
         demand = np.take_along_axis(self.stage.demand, order, axis=0)
         widths = -np.diff(demand, axis=0, append=-INFINITY)
-        price = self.stage.probability[order].cumsum(axis=0) * self.backlog_price(self.period)
-        self._shortfall = np.full(widths.shape, -1)
-        self._shortfall[widths > 0] = program.add_columns(price[widths > 0], 0.0, widths[widths > 0])
-        under_way = lead_times.share_under_way(self.plant)
-        rows = program.add_rows(demand[0], INFINITY, (self._position, 1), (self._quantity, -under_way))
-        program.entries.add(rows, self._shortfall, 1)
+        prices, is_piece = self.stage.probability[order].cumsum(axis=0) * price, (widths > 0) & items
+        pieces = np.full(widths.shape, -1)
+        pieces[is_piece] = program.add_columns(prices[is_piece], 0.0, widths[is_piece])
+        self._add_stock_rows(program, items, demand[0] + beyond, pieces)
+        return pieces
+
+    def _next_state(self, program: LinearProgram) -> Ints:
+        """Columns for the state before the period's demand."""
+        state, under_way = self._state, self._quantity
+        later = program.add_columns(np.zeros(state[LATER:].shape))
+        rows = program.add_rows(0, 0, (later, -1), (self._quantity, later_rows(self.plant)))
+        program.entries.add(rows[:-1], state[LATER + 1 :], 1)
+        if len(later) or self._on_order.any():
+            under_way = program.add_columns(np.zeros(self.plant.items))
+            program.add_rows(self._on_order, self._on_order, (under_way, 1), *self._not_arrived)
+        return np.vstack([self._position, self._owed, under_way, later])
 
     def _add_future(self, program: LinearProgram) -> None:
         """Nothing, which is exact in the last period."""
@@ -84,7 +113,7 @@ class StageLp:
             # A component that was not expected to have customers ships all it can.
             lower[self._owed[~self.keeps]] = backlog[~self.keeps]
         upper = lower.copy()
-        upper[self._quantity] = np.where(is_open, INFINITY, 0.0)
+        upper[self._quantity] = np.where(is_open, self.plant.largest_lot, 0.0)
         self.highs.changeColsBounds(len(lower), self._given, lower, upper)
         if (optimum := self._optimise()) is None:
             return None

@@ -1,25 +1,37 @@
 """What a node must know of its past, and how a period changes it.
 
-A state is (3, item), and a block of states (node, 3, item). Its rows are
-- POSITION: stock and lots under way, less backlog;
+A state is (row, item), and a block of states (node, row, item). Its rows are
+- POSITION: stock, lots under way and open orders, less backlog;
 - OWED: the most that the node may leave in backlog;
-- UNDER_WAY: the lots that arrive in the next period.
+- UNDER_WAY: the lots and open orders that have yet to arrive;
+- from LATER on, with lead times above 1: the lots that arrive one period after the next, two after it, and so on.
 """
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import capacity, lead_times
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 
-POSITION, OWED, UNDER_WAY = range(3)
-# What a unit of demand does to each row.
+POSITION, OWED, UNDER_WAY, LATER = range(4)
+# What a unit of demand does to each row before LATER.
 DEMAND_EFFECT = np.array([[-1.0], [1.0], [0.0]])
 
 
 def opening_state(plant: Plant) -> Floats:
-    position = plant.initial_stock - plant.initial_backlog
-    return np.array([position, plant.initial_backlog + plant.recallable, np.zeros(plant.items)])
+    on_order = lead_times.open_orders_after(plant)[0]
+    position = plant.initial_stock + on_order - plant.initial_backlog
+    return np.vstack([position, plant.initial_backlog + plant.recallable, on_order, 0.0 * later_rows(plant)])
+
+
+def later_rows(plant: Plant) -> Bools:
+    """(row from LATER on, item): the row that a new lot enters."""
+    return np.arange(2, plant.lead_time.max() + 1)[:, None] == plant.lead_time
+
+
+def still_under_way(plant: Plant, period: int, state: Floats) -> Floats:
+    """What is under way, and does not arrive in `period`."""
+    return state[..., LATER:, :].sum(axis=-2) + plant.receipts[period + 1 :].sum(axis=0)
 
 
 def net_stock(state: Floats) -> Floats:
@@ -41,23 +53,30 @@ def before_demand(plant: Plant, period: int, state: Floats, backlog: Floats, qua
     after = np.empty_like(state)
     after[..., POSITION, :] = state[..., POSITION, :] + quantity - quantity @ plant.usage.T
     after[..., OWED, :] = unshipped(plant, period, state, backlog)
-    after[..., UNDER_WAY, :] = quantity * lead_times.share_under_way(plant)
+    after[..., UNDER_WAY, :] = quantity * lead_times.is_delayed(plant) + still_under_way(plant, period, state)
+    after[..., LATER:, :] = quantity[..., None, :] * later_rows(plant)
+    after[..., LATER:-1, :] += state[..., LATER + 1 :, :]
     return after
 
 
 def after_demand(state: Floats, demand: Floats) -> Floats:
-    return state + DEMAND_EFFECT * demand[..., None, :]
+    return state + np.pad(DEMAND_EFFECT, ((0, state.shape[-2] - LATER), (0, 0))) * demand[..., None, :]
 
 
 def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
-    """`wanted` (node, item), cut down to the `room` on each resource and to the components at hand."""
-    lots, is_delayed = capacity.lots_that_fit(plant, wanted, room), lead_times.is_delayed(plant)
-    at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog)
+    """`wanted` (node, item), cut down to the `room` and the overtime, the components at hand, and a lawful size."""
+    most_time = (room + plant.overtime_limit[period]).clip(0)
+    lots, is_delayed = capacity.lots_that_fit(plant, wanted, most_time), lead_times.is_delayed(plant)
+    lots = np.minimum(lots, plant.largest_lot)
+    at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog) - still_under_way(plant, period, states)
     for item in plant.parents_first[::-1]:
         components = np.flatnonzero(plant.usage[:, item])
+        usage = plant.usage[components, item]
         if len(components):
-            usage = plant.usage[components, item]
             lots[:, item] = np.minimum(lots[:, item], (at_hand[:, components] / usage).min(axis=1).clip(0))
+        if plant.smallest_lot[item]:
+            lots[:, item] = lot_sizes.lawful_below(plant, lots[:, item], item)
+        if len(components):
             at_hand[:, components] -= lots[:, [item]] * usage
         if not is_delayed[item]:
             at_hand[:, item] += lots[:, item]

@@ -1,7 +1,7 @@
 """The tree's LP for given setups and carry-overs, kept in HiGHS between solves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -15,6 +15,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.lot_rounding import LOT_ROUNDING, LotRounding
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
@@ -30,7 +31,10 @@ class DualCut:
 
 
 class TreeLp:
-    """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one."""
+    """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one.
+
+    With minimum lots or batches, `cost` is a lower limit until the schedule is `settled`. A `plan` is always lawful.
+    """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, risk: Risk | None = None) -> None:
         self.plant, self.tree, self.risk = plant, tree, risk
@@ -38,6 +42,7 @@ class TreeLp:
         self.highs = self.flow.program.to_highs(simplex_dual_edge_weight_strategy=1)
         self._is_open = np.ones(self.flow.quantity.shape, dtype=bool)
         self._room = plant.capacity
+        self._is_sized, self._is_pinned = plant.smallest_lot > 0, False
         self._by_period = (self.flow.period == np.arange(plant.periods)[:, None]).astype(float)
         self._setup_cost = 0.0
         self.setup_price = np.tile(self.flow.setup_cost, (plant.periods, 1))
@@ -52,11 +57,31 @@ class TreeLp:
         """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
         flow, setups = self.flow, schedule.setups
         self._open(setups[flow.period] | self.by_node(schedule), capacity.room_for_lots(self.plant, setups))
+        if schedule.lots is not None:
+            self._is_pinned, lots = True, (schedule.lots * self._is_open)[:, self._is_sized]
+            set_bounds(self.highs, flow.quantity[:, self._is_sized], lots, lots)
         self._setup_cost = float(setups.sum(axis=0) @ flow.setup_cost)
         self.highs.setOptionValue("objective_bound", cutoff - self._setup_cost)
         if run_lp(self.highs, seconds) != highspy.HighsModelStatus.kOptimal:
             return math.inf
         return self.highs.getObjectiveValue() + self._setup_cost
+
+    def settled(self, schedule: Schedule) -> tuple[float, Schedule]:
+        """A true cost, and the schedule with the sizes of its lots if they have rules."""
+        if not self.plant.has_lot_sizes or schedule.lots is not None:
+            cost = self.cost(schedule)
+            if schedule.lots is None or math.isfinite(cost):
+                return cost, schedule
+        free, rounding, found = replace(schedule, lots=None), LotRounding(self.flow, self.highs), []
+        for threshold in LOT_ROUNDING.thresholds:
+            is_solved = math.isfinite(self.cost(free))
+            self._is_pinned = True
+            if is_solved and (lots := rounding.lots(threshold)) is not None:
+                found.append((self.highs.getObjectiveValue() + self._setup_cost, replace(schedule, lots=lots)))
+        if not found:
+            idle = replace(schedule, lots=np.zeros(self._is_open.shape))
+            return self.cost(idle), idle
+        return min(found, key=lambda pair: pair[0])
 
     def lots(self) -> Floats:
         """(period, item): the expected quantities of the last solve."""
@@ -76,13 +101,15 @@ class TreeLp:
         )
 
     def plan(self, schedule: Schedule, seconds: float = math.inf) -> Plan | None:
+        if self.plant.has_lot_sizes:
+            schedule = self.settled(schedule)[1]
         if math.isinf(self.cost(schedule, seconds=seconds)):
             return None
         return self.flow.plan(column_values(self.highs), schedule.setups, self.by_node(schedule))
 
     def _open(self, is_open: Bools, room: Floats) -> None:
         flow = self.flow
-        changed = is_open != self._is_open
+        changed, self._is_pinned = (is_open != self._is_open) | (self._is_sized & self._is_pinned), False
         set_bounds(self.highs, flow.quantity[changed], 0.0, (flow.limits * is_open)[changed])
         changed = (room != self._room)[flow.period]
         set_row_bounds(self.highs, flow.capacity_rows[changed], -INFINITY, room[flow.period][changed])

@@ -1,6 +1,7 @@
 """A result as tables. The page, the workbook and the figures all read these."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.report.limits import Limit, free_capacity, limits, quantity_noise
-from mpisppy_lotsizing.report.service import Service, service
+from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
+from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
+from mpisppy_lotsizing.result.targets import targets
 
-NO_LIMIT = "nothing"
+NO_LIMIT, PURCHASED = "nothing", "purchased"
 
 
 class Frames:
@@ -52,9 +54,10 @@ class Frames:
     def make_now(self) -> pd.DataFrame:
         """The first period's lots, with the time that they and their setups take."""
         plan, plant = self._plan, self._plant
+        new = np.where(plant.is_purchased, "order", "new")
         columns = {
-            "resource": self._resources[plant.resource],
-            "setup": np.where(plan.setups[0], "new", np.where(plan.carry_over[0], "carried over", "none")),
+            "resource": [item.resource or PURCHASED for item in plant.instance.items],
+            "setup": np.where(plan.setups[0], new, np.where(plan.carry_over[0], "carried over", "none")),
             "quantity": self._denoised(plan.quantity[0]),
             "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * plant.unit_time,
             "opening_stock": plant.initial_stock,
@@ -83,14 +86,20 @@ class Frames:
 
     @cached_property
     def load(self) -> pd.DataFrame:
-        """By resource and period: capacity, the distribution of the time used, and the chance that none is left."""
+        """By resource and period: capacity, the distribution of the time used, and the chance that none is left.
+
+        A plant with overtime also gets its mean.
+        """
+        own = slice(len(self._resources))
         plant, tree, above = self._plant, self._tree, self._tree.parent.clip(0)
         setup_time = capacity.setup_load(plant, self._plan.setups)
         used = setup_time[tree.period - 1] + capacity.lot_load(plant, self._plan.quantity)[above]
-        frame = self._fans(used, self._resources)
-        frame.insert(0, "capacity", plant.capacity.T.ravel())
-        frame.insert(1, "setup_time", setup_time.T.ravel())
-        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[above].astype(float)).T.ravel()
+        frame = self._fans(used[:, own], self._resources)
+        frame.insert(0, "capacity", plant.capacity.T[own].ravel())
+        frame.insert(1, "setup_time", setup_time.T[own].ravel())
+        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[above].astype(float)).T[own].ravel()
+        if plant.overtime_limit.any():
+            frame["mean_overtime"] = tree.expected_choice(self._plan.overtime).T[own].ravel()
         return frame
 
     @cached_property
@@ -128,6 +137,20 @@ class Frames:
         return pd.DataFrame(rows, columns=["item", "cause", "name", "late", "share"]).set_index("item")
 
     @cached_property
+    def targets(self) -> pd.DataFrame:
+        """One row for each fill-rate target and closing stock: what is reached, and what prevents one that is missed.
+
+        The costs are the item's own, or those that its targets imply.
+        """
+        estimate, items = self.result.estimate, {item.name: item for item in self.result.instance.items}
+        rows = [
+            (*astuple(target), items[target.item].backlog_cost or 0.0, items[target.item].lost_sale_cost or 0.0)
+            for target in targets(self._plan, estimate.paths if estimate else None)
+        ]
+        columns = ["item", "kind", "target", "reached", "prevented_by", "backlog_cost", "lost_sale_cost"]
+        return pd.DataFrame(rows, columns=columns).set_index("item")
+
+    @cached_property
     def history(self) -> pd.DataFrame:
         """One row an iteration, with NaN for what was not known yet."""
         frame = pd.DataFrame(self.result.history, columns=list(HISTORY_COLUMNS), dtype=float)
@@ -146,8 +169,8 @@ class Frames:
 
     def busiest_resources(self, count: int) -> list[str]:
         """The `count` resources that use the largest part of their capacity, in the instance's order."""
-        used = self.load["mean"].to_numpy().reshape(self._plant.resources, -1).sum(axis=1)
-        return _largest(self._resources, used / self._plant.capacity.sum(axis=0).clip(1e-300), count)
+        used = self.load["mean"].to_numpy().reshape(-1, self._plant.periods).sum(axis=1)
+        return _largest(self._resources, used / self._plant.capacity.sum(axis=0)[: len(used)].clip(1e-300), count)
 
     @cached_property
     def _service(self) -> Service:
@@ -170,7 +193,7 @@ class Frames:
         # Levels in the given order, unlike from_product's sorted ones, keep look-ups quick and quiet.
         codes = np.divmod(np.arange(len(names) * tree.periods), tree.periods)
         index = pd.MultiIndex([names, self._periods], codes, names=[names.name, "period"])
-        return pd.DataFrame(values.reshape(len(index), -1), index=index, columns=STATISTICS)
+        return pd.DataFrame(values.reshape(len(index), len(STATISTICS)), index=index, columns=STATISTICS)
 
 
 def _largest(names: Sequence[str], weight: Floats, count: int) -> list[str]:

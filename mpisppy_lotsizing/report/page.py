@@ -23,7 +23,7 @@ def page(frames: Frames) -> str:
     instance = result.instance
     listed = frames.costliest_items(min(MAX_LISTED_ITEMS, max(MAX_CALENDAR_CELLS // instance.periods, 1)))
     now = frames.make_now
-    active = now[(now["quantity"] > 0) | (now["setup"] == "new")].sort_values("resource", kind="stable")
+    active = now[(now["quantity"] > 0) | now["setup"].isin(("new", "order"))].sort_values("resource", kind="stable")
     demanded = frames.fill_rates[frames.fill_rates["demand"] > 0].sort_values("fill_rate", kind="stable")
     limits: dict[str, list[Any]] = {}
     for limit in frames.limits.itertuples():
@@ -46,6 +46,8 @@ def page(frames: Frames) -> str:
         fill_rates=list(demanded.head(MAX_LISTED_ITEMS).itertuples()),
         demanded_items=len(demanded),
         limits=limits,
+        targets=list(frames.targets.sort_values("prevented_by", ascending=False, kind="stable").itertuples()),
+        most_listed=MAX_LISTED_ITEMS,
         progress=svg_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),
         agreement=svg_charts.progress_chart(frames.history, {"setups_not_agreed": "stock"}, counts=True),
     )
@@ -69,6 +71,7 @@ def _headline(frames: Frames) -> dict[str, Any]:
         "meaning": wording.STATUS_MEANING.get(result.status, ""),
         "remarks": wording.remarks(result),
         "fill_rate": frames.overall_fill_rate,
+        "has_orders": bool(result.plan.plant.is_purchased.any()),
     }
 
 
@@ -76,15 +79,18 @@ def _calendar(frames: Frames, items: list[str]) -> dict[str, list[tuple[str, lis
     """By resource, each item with a (CSS class, text) for each period."""
     calendar: dict[str, list[tuple[str, list[tuple[str, str]]]]] = {}
     setups, shares = (frame.loc[items].to_numpy().tolist() for frame in (frames.setups, frames.carry_overs))
+    bought = {item.name for item in frames.result.instance.items if item.resource is None}
     resources = frames.make_now.loc[items, "resource"]
     for name, resource, set_up, carried in zip(items, resources, setups, shares, strict=True):
-        calendar.setdefault(resource, []).append((name, list(map(_mark, set_up, carried))))
+        calendar.setdefault(resource, []).append(
+            (name, [_mark(*cell, name in bought) for cell in zip(set_up, carried, strict=True)])
+        )
     return calendar
 
 
-def _mark(set_up: int, carried: float) -> tuple[str, str]:
+def _mark(set_up: int, carried: float, is_purchased: bool) -> tuple[str, str]:
     if set_up:
-        return "setup", "S"
+        return "setup", "O" if is_purchased else "S"
     if carried == 1:
         return "carried", "→"
     if carried > 0:
@@ -104,6 +110,7 @@ def _load(frames: Frames, resource: str) -> dict[str, Any]:
         "name": resource,
         "chart": svg_charts.load_chart(load),
         "used": load["mean"].sum() / capacity if capacity else None,
+        "overtime": load["mean_overtime"].sum() if "mean_overtime" in load else 0.0,
         "full": int(((load["chance_full"] > 0) & (load["capacity"] > 0)).sum()),
     }
 

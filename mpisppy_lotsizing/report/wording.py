@@ -2,7 +2,7 @@
 
 import math
 
-from mpisppy_lotsizing.report.limits import quantity_noise
+from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import remarks_on
 

@@ -19,6 +19,7 @@ from mpisppy_lotsizing.tables.cells import write_text
 MAX_SHEET_CELLS = 25_000
 AMOUNT, SHARE, WHOLE = "#,##0.00", "0.0%", "0"
 FORMATS = {"share": SHARE, "fill_rate": SHARE, "chance_full": SHARE, "iteration": WHOLE, "setups_not_agreed": WHOLE}
+FORMATS |= dict.fromkeys(("target", "reached"), "#,##0.000")
 BOLD, SHADED = Font(bold=True), PatternFill("solid", start_color="CFE0F1", end_color="CFE0F1")
 
 
@@ -45,6 +46,8 @@ def write_workbook(frames: Frames, path: Path) -> None:
     _add_table(book, "costs", frames.costs)
     _add_table(book, "fill rates", frames.fill_rates)
     _add_table(book, "limits", frames.limits)
+    if len(frames.targets):
+        _add_table(book, "targets", frames.targets)
     _add_table(book, "load", frames.load)
     _add_table(book, "stock", cut("stock", frames.stock))
     _add_table(book, "backlog", cut("backlog", frames.backlog))

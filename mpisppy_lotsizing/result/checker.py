@@ -20,6 +20,7 @@ def check_decisions(
     if not replay.faults:
         replay.check_tree()
         replay.check_balance()
+        replay.check_lots()
         replay.check_setups()
         replay.check_cost(expected_cost)
     return replay.faults
@@ -52,6 +53,8 @@ class _Replay:
         self.require(known & follows & (self.period <= instance.periods), "tree: a node follows its parent")
         if not self.faults:
             self.set_up = np.array([setups[name] for name in self.names], dtype=float).T[self.period - 1]
+            self.receipts = np.array([item.receipts or [0.0] * instance.periods for item in instance.items]).T
+            self.overtime_cost = np.zeros(len(self.ids))
             self.noise = TOLERANCE * self.sizes()
 
     def sizes(self) -> np.ndarray:
@@ -59,7 +62,9 @@ class _Replay:
         number = {name: place for place, name in enumerate(self.names)}
         lines = [(number[line.component], number[line.parent], line.quantity) for line in self.instance.bom]
         sizes = np.nan_to_num(self.demand).clip(0).max(axis=0) + self.of_items("initial_backlog")
+        sizes += self.of_items("closing_stock")
         held = self.of_items("initial_inventory") + self.of_items("in_progress") + self.of_items("delivered")
+        held += self.receipts.sum(axis=0)
         while short := [(c, quantity * sizes[p]) for c, p, quantity in lines if sizes[c] < quantity * sizes[p]]:
             for component, size in short:
                 sizes[component] = max(sizes[component], size)
@@ -74,7 +79,7 @@ class _Replay:
             self.faults.append(f"{rule}; broken at node {self.ids[np.argwhere(~holds)[0][0]]}")
 
     def of_items(self, key: str) -> np.ndarray:
-        return np.array([getattr(item, key) for item in self.instance.items], dtype=float)
+        return np.array([getattr(item, key) or 0 for item in self.instance.items], dtype=float)
 
     def before(self, values: np.ndarray, at_start: np.ndarray | float) -> np.ndarray:
         return np.where(self.above[:, None] < 0, at_start, values[self.above])
@@ -96,9 +101,11 @@ class _Replay:
         for line in self.instance.bom:
             used[:, self.names.index(line.component)] += line.quantity * self.made[:, self.names.index(line.parent)]
             is_component[self.names.index(line.component)] = True
-        late = self.of_items("lead_time") == 1
         first_owed = self.of_items("initial_backlog")
-        arrives = np.where(late, self.before(self.made, 0.0), self.made)
+        lead_time, arrives, earlier_lots = self.of_items("lead_time"), self.receipts[self.period - 1], self.made
+        for lag in range(int(min(lead_time.max(), self.instance.periods)) + 1):
+            arrives = arrives + earlier_lots * (lead_time == lag)
+            earlier_lots = self.before(earlier_lots, 0.0)
         opening = self.before(self.stock, self.of_items("initial_inventory") + self.of_items("in_progress"))
         comes = opening + arrives + self.owed
         goes = self.before(self.owed, first_owed) + used + self.demand + self.stock
@@ -113,16 +120,33 @@ class _Replay:
                 most_owed[rows] = earlier + self.demand[rows]
         self.require(~is_component | (self.owed <= most_owed + slack), "backlog: only external demand can wait")
 
+    def check_lots(self) -> None:
+        batch, most, slack = self.of_items("batch_size"), self.of_items("max_lot"), self.noise + TOLERANCE * self.made
+        is_large_enough = (self.made <= self.noise) | (self.made >= self.of_items("min_lot") - slack)
+        self.require(is_large_enough, "lot size: a lot is 0 or at least the minimum")
+        self.require((most == 0) | (self.made <= most + slack), "lot size: no lot is above the maximum")
+        if batch.any():
+            lots, batch = self.made[:, batch > 0], batch[batch > 0]
+            is_whole = np.abs(lots / batch - np.round(lots / batch)) <= TOLERANCE + 1e-8 * lots / batch
+            self.require(is_whole, "lot size: a lot is a whole number of batches")
+
     def check_setups(self) -> None:
         self.require(np.isin(self.set_up, (0, 1)) & np.isin(self.carried, (0, 1)), "domain: Y and Z are 0 or 1")
         self.require((self.made <= self.noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
         load = self.set_up * self.of_items("setup_time") + self.made * self.of_items("unit_time")
         last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
+        is_purchased = np.array([item.resource is None for item in self.instance.items])
+        self.require(self.carried * is_purchased == 0, "carry-over: a purchased item has none")
         for resource in self.instance.resources:
             on = np.array([item.resource == resource.name for item in self.instance.items])
             if not on.any():
                 continue
             capacity = np.array(resource.capacity)[self.period - 1]
+            if resource.overtime_cost:
+                limit = np.array(resource.overtime_limit or [np.inf] * self.instance.periods)[self.period - 1]
+                overtime = (load[:, on].sum(axis=1) - capacity).clip(0, limit)
+                self.overtime_cost += overtime * np.array(resource.overtime_cost)[self.period - 1]
+                capacity = capacity + limit
             fits = (
                 load[:, on].sum(axis=1)
                 <= capacity * (1 + TOLERANCE) + (self.noise * self.of_items("unit_time"))[on].sum()
@@ -131,9 +155,12 @@ class _Replay:
             carried = self.carried[:, on]
             untouched = ~last_set_up[:, on].any(axis=1, keepdims=True)
             allowed = last_set_up[:, on] + untouched * last_carried[:, on]
-            later = (carried.sum(axis=1) == 1) & (carried <= allowed).all(axis=1)
-            first = (carried == (np.array(self.names, dtype=object)[on] == resource.initial_setup)).all(axis=1)
-            rule = f"carry-over: {resource.name!r} carries one setup that it has"
+            counts = {"always": (1,), "optional": (0, 1), "never": (0,)}[resource.carry_over]
+            later = np.isin(carried.sum(axis=1), counts) & (carried <= allowed).all(axis=1)
+            initial = (np.array(self.names, dtype=object)[on] == resource.initial_setup) & (1 in counts)
+            first = (carried == initial).all(axis=1)
+            how_many = {"always": "one setup that it has", "optional": "at most one that it has", "never": "no setup"}
+            rule = f"carry-over: {resource.name!r} carries {how_many[resource.carry_over]}"
             self.require(np.where(self.period == 1, first, later), rule)
 
     def check_cost(self, stated: float) -> None:
@@ -144,7 +171,8 @@ class _Replay:
             + self.made * self.of_items("unit_cost")
             + self.stock * self.of_items("holding_cost")
             + self.owed * shortage_price
+            + (self.of_items("closing_stock") - self.stock).clip(0) * shortage_price * is_last
         )
-        cost = float(self.chance @ spent.sum(axis=1))
+        cost = float(self.chance @ (spent.sum(axis=1) + self.overtime_cost))
         if not abs(cost - stated) <= TOLERANCE * abs(cost):
             self.faults.append(f"cost: the decisions cost {cost:.9g}, not {stated:.9g}")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.result.targets import target_remarks, targets
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
@@ -24,13 +25,20 @@ def summary(result: ResultRecord) -> str:
     calendar = [["item", *instance.labels, "make now"]]
     for item, name in enumerate(instance.item_names):
         marks = [
-            "S" if set_up else ">" if carried > 1 - 1e-9 else "?" if carried > 0 else "."
+            ("O" if plan.plant.is_purchased[item] else "S")
+            if set_up
+            else ">"
+            if carried > 1 - 1e-9
+            else "?"
+            if carried > 0
+            else "."
             for set_up, carried in zip(plan.setups[:, item], share[:, item], strict=True)
         ]
         calendar.append([name, *marks, quantity_text(plan.quantity[0, item])])
+    orders = "O order, " * bool(plan.plant.is_purchased.any())
     return "\n".join(
         [
-            f"Setup plan for {instance.name} (S setup, > carried over, ? carried over on some paths),",
+            f"Setup plan for {instance.name} (S setup, {orders}> carried over, ? carried over on some paths),",
             "with the quantities to make in the first period:",
             text_table(calendar),
             "",
@@ -69,6 +77,11 @@ def remarks_on(result: ResultRecord) -> list[str]:
         )
     if result.lower_bound is not None and (holds_for := details.get("bound_holds_for")):
         remarks.append(f"The lower bound holds under the forecast's law, for {holds_for}.")
+    remarks += target_remarks(targets(result.plan, result.estimate.paths if result.estimate else None))
+    if details.get("has_implied_prices"):
+        remarks.append(
+            "Where the instance gives no backlog or lost-sale cost, the cost includes those that its targets imply."
+        )
     if false_bound := details.get("false_bound"):
         remarks.append(false_bound["remark"])
     if (floor := details.get("pricing_bound")) is not None:
@@ -82,7 +95,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append(
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
-    return remarks
+    return [*remarks, *result.instance.remarks]
 
 
 def where_it_is(out: str | None) -> str:

@@ -37,6 +37,8 @@ def record_of(
         details["risk"] = {"objective": objective, "cvar": risk.cvar(priced.plan), "lower_bound": bound}
     if priced.bound is not None:
         details |= {"pricing_bound": priced.bound, "pricing_bound_holds_for": COMMON_PATTERN}
+    if task.has_implied_prices:
+        details["has_implied_prices"] = True
     history = monitor.close(objective, bound)
     # A bound on the risk-averse objective says nothing of the expected cost.
     lower_bound = None if risk else bound

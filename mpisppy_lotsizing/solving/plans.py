@@ -9,11 +9,12 @@ from typing import ClassVar
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
+from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.parallel.shared_state import SharedState, Slot
 from mpisppy_lotsizing.pricing.carry_overs import common_on
-from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, SetupPricer, stand_in
+from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, stand_in
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
@@ -59,7 +60,7 @@ class Plans(ABC):
         self.state.take("schedule", incumbent)
 
     def _price(self, schedule: Schedule, seconds: float, *, is_exact: bool) -> PricedPlan:
-        pricer = SetupPricer(self.problem, self.lp, self.task.options.seed, is_exact=is_exact)
+        pricer = TreePricer(self.problem, self.lp, self.task.options.seed, is_exact=is_exact)
         return pricer.price(schedule, seconds, lambda: self.state.is_interrupted)
 
     @abstractmethod
@@ -91,16 +92,32 @@ class FullTreePlans(Plans):
 
     def __init__(self, task: Task, state: SharedState) -> None:
         super().__init__(task, state, cost=lambda incumbent: incumbent[0])
+        self._settled: dict[bytes, tuple[float, Schedule]] = {}
 
     def working_tree(self) -> ScenarioTree:
         return self.problem.tree
+
+    def post(self, cost: float, schedule: Schedule) -> None:
+        if cost < self.incumbent[0]:
+            super().post(*self.settled(cost, schedule))
+
+    def offer(self, schedule: Schedule) -> None:
+        super().post(*self.lp.settled(schedule))
+
+    def settled(self, cost: float, schedule: Schedule) -> tuple[float, Schedule]:
+        """From the LP's cost to a true one, where lots have minimum sizes or batches."""
+        if not self.problem.plant.has_lot_sizes or schedule.lots is not None:
+            return cost, schedule
+        if schedule.key not in self._settled:
+            self._settled[schedule.key] = self.lp.settled(schedule)
+        return self._settled[schedule.key]
 
     def offer_solution(self, schedule: Schedule) -> None:
         self.offer(schedule)
 
     def price(self, schedule: Schedule, seconds: float) -> Plan:
         plan = self._price(schedule, min(seconds, RUN_TIME.freeing_seconds), is_exact=True).plan
-        self.offer(Schedule(plan.setups, plan.carry_over))
+        self.offer(schedule_of(plan))
         return plan
 
     def best(self, seconds: float) -> PricedPlan:
@@ -152,7 +169,7 @@ class StandInPlans(Plans):
     def resume(self, checkpoint: Checkpoint) -> None:
         schedule = checkpoint.schedule
         if schedule and schedule.is_common:
-            self.offer(schedule)
+            self.offer(Schedule(schedule.setups, schedule.carry_over))
         if schedule and not checkpoint.priced and checkpoint.cost is not None:
             # The earlier run worked on the full tree and this one does not, so its plan is priced there now.
             plan = TreeLp(self.problem.plant, self.problem.tree).plan(schedule)

@@ -19,6 +19,7 @@ from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
+from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
 
@@ -81,11 +82,14 @@ class Scenarios:
         """mpi-sppy leaves η free, so that its weight could make a subproblem unbounded. It is some path's cost."""
         plant = self.plant
         made, owed = self.limits.sum(axis=0), self.tree.peak_total_demand + plant.initial_backlog + plant.recallable
-        stock = plant.initial_stock + plant.recallable + made
+        stock = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0) + made
+        most_load = capacity.lot_load(plant, self.limits) + plant.setup_time @ plant.made_on
         ceiling = float(
             plant.periods * (plant.setup_cost.sum() + plant.holding_cost @ stock)
             + plant.unit_cost @ made
             + plant.shortage_cost.sum(axis=0) @ owed
+            + plant.shortage_cost[-1] @ plant.closing_stock
+            + np.sum(plant.overtime_cost * most_load)
         )
         threshold = internals.cvar_threshold(model)
         threshold.bounds = (0.0, ceiling)
@@ -97,12 +101,17 @@ class Scenarios:
     def load(self, model: Any, plan: Plan) -> None:
         """Put a plan on this tree into a scenario's variables."""
         nodes = self.nodes_of(model.name)
+        lots, batch = plan.quantity[nodes[:-1]], plan.plant.batch_size
         for variable, values in (
             (model.Y, plan.setups),
             (model.Z, plan.carry_over[nodes[:-1]]),
-            (model.Q, plan.quantity[nodes[:-1]]),
+            (model.Q, lots),
             (model.I, plan.inventory[nodes[1:]]),
             (model.B, plan.backlog[nodes[1:]]),
+            (model.Batches, np.round(lots / np.where(batch > 0, batch, 1.0))),
+            (model.IsMade, lots > 0),
+            (model.Overtime, plan.overtime[nodes[:-1]]),
+            (model.ClosingShortfall, (plan.plant.closing_stock - plan.inventory[nodes[1:]]).clip(0)),
         ):
             for (i, t), entry in variable.items():
                 entry.set_value(float(values[t - 1, i]), skip_validation=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, read_checkpoint
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
+from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, fits_one_lp, lots_of
@@ -38,21 +39,35 @@ SIZES = SizeLimits()
 MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys(("ph", "stock-ph", "explicit"), SIZES.max_path_lots)
 
 
+def fully_priced(instance: Instance, seed: int) -> Instance:
+    """With the prices that its fill-rate targets and closing stocks imply, where it gives none."""
+    if not lacks_prices(instance):
+        return instance
+    # Numba takes a moment to load, and most instances have no use for it here.
+    from mpisppy_lotsizing.forecast.service_targets import with_implied_prices
+
+    return with_implied_prices(instance, seed)
+
+
 class Task:
     """`problem` and `checkpoint` are in the solvers' units, like all that a run works out. `users_problem` is not."""
 
     def __init__(self, instance: Instance, options: Options) -> None:
         self.options = options
         self.users_problem = Problem(instance, options.branches, options.seed)
-        self.problem = problem = self.users_problem.in_solver_units
         self.solver = find_solver(options.solver)
         self.cells = instance.periods * len(instance.items)
-        self.is_sampled = options.paths is not None and options.paths < problem.paths
-        self.paths = min(options.paths or problem.paths, problem.paths)
         if self.cells > SIZES.max_cells:
             raise InputError(
                 f"{instance.name}: {self.cells:,} periods times items are more than the limit of {SIZES.max_cells:,}"
             )
+        self.has_implied_prices = lacks_prices(self.users_problem.instance)
+        if self.has_implied_prices:
+            priced = fully_priced(self.users_problem.instance, options.seed)
+            self.users_problem = Problem(priced, options.branches, options.seed)
+        self.problem = problem = self.users_problem.in_solver_units
+        self.is_sampled = options.paths is not None and options.paths < problem.paths
+        self.paths = min(options.paths or problem.paths, problem.paths)
         if options.cvar and not self.is_small_tree:
             most = SETUP_PRICING.max_lp_lots
             raise InputError(f"--cvar: needs the full tree, with at most {most:,} deciding nodes times items")

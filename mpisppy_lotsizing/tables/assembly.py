@@ -5,15 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, InstanceError, Place
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, MAX_ITEMS, REQUIRED_ITEM_KEYS, instance_from_dict
+from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, REQUIRED_ITEM_KEYS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.cv_tables import add_cv_by_item
-from mpisppy_lotsizing.tables.demand_tables import Origins, horizon, outcomes, paths, series
+from mpisppy_lotsizing.tables.demand_tables import Origins, horizon, outcomes, paths, receipts, series
 from mpisppy_lotsizing.tables.grid import is_total, key_of
-from mpisppy_lotsizing.tables.layouts import SETTINGS
+from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, RESOURCE_SERIES, SETTINGS
 from mpisppy_lotsizing.tables.periods import numbered
-from mpisppy_lotsizing.tables.table import Mistakes, Table
+from mpisppy_lotsizing.tables.table import BLANKS, Mistakes, Table
+
+# Elsewhere a dash is 0.
+NONE_IF_BLANK = ("max_lot", "fill_rate", "overtime_cost")
 
 
 def instance_from_tables(tables: Mapping[str, Table], name: str, source: str, mistakes: Mistakes) -> Instance:
@@ -35,7 +38,11 @@ def instance_from_tables(tables: Mapping[str, Table], name: str, source: str, mi
             elif was_sound:
                 mistakes.add(source, mistake.cause)
     mistakes.raise_any()
-    return instance
+    unused = {kind: table.unused_titles for kind, table in tables.items()}
+    remarks = [
+        f"Unused columns of {kind}: {', '.join(map(repr, titles))}." for kind, titles in unused.items() if titles
+    ]
+    return instance.read_from(None, tuple(remarks))
 
 
 class _Assembly:
@@ -55,7 +62,7 @@ class _Assembly:
         data: dict[str, Any] = {
             "name": name,
             "periods": len(self.labels) or 1,
-            "items": self.records("items", ("name", "resource"), ITEM_KEYS[2:], REQUIRED_ITEM_KEYS),
+            "items": self.items(),
             "resources": self.resources(),
             "bom": self.records("bom", ("parent", "component"), ("quantity",), ("parent", "component", "quantity")),
             "demand": self.demand() if self.labels else {},
@@ -83,30 +90,43 @@ class _Assembly:
             record: dict[str, Any] = {}
             for key in (*texts, *numbers):
                 self.origins[kind, position, key] = (table, row, key)
-                if key in required or table.cell(row, key) is not None:
+                cell = table.cell(row, key)
+                if key in required or (cell not in BLANKS if key in NONE_IF_BLANK else cell is not None):
                     blank = None if key in required else 0.0
                     record[key] = table.text(row, key) if key in texts else table.number(row, key, blank)
             records.append(record)
         return records
 
+    def items(self) -> list[dict[str, Any]]:
+        items = self.records("items", ("name", "resource"), ITEM_COLUMNS[2:], REQUIRED_ITEM_KEYS)
+        if (table := self.tables.get("receipts")) and self.labels and items:
+            by_name = receipts(table, self.labels, [item["name"] for item in items])
+            for item in (item for item in items if item["name"] in by_name):
+                item["receipts"] = by_name[item["name"]]
+        return items
+
     def resources(self) -> list[dict[str, Any]]:
-        resources = self.records("resources", ("name", "initial_setup"), ("capacity",), ("name",))
+        resources = self.records("resources", ("name", "initial_setup", "carry_over"), RESOURCE_SERIES, ("name",))
         if len(resources) > 1 and self.is_sum(resources[-1], resources[:-1]):
             resources.pop()
-        table = self.tables.get("capacity")
-        if table is None or not self.labels or not resources:
-            return resources
+        for resource in (resource for resource in resources if "carry_over" in resource):
+            resource["carry_over"] = resource["carry_over"].lower()
+        for key in RESOURCE_SERIES:
+            if key in self.tables and self.labels and resources:
+                self.add_by_period(self.tables[key], key, resources)
+        return resources
+
+    def add_by_period(self, table: Table, key: str, resources: list[dict[str, Any]]) -> None:
         position = {resource["name"]: number for number, resource in enumerate(resources)}
         for name, row, columns in series(table, "resource", self.labels, list(position)):
             if name not in position:
                 table.fail(row, "resource", f"unknown resource {name!r}{suggestion(name, position)}")
                 continue
-            place = ("resources", position[name], "capacity")
+            place = ("resources", position[name], key)
             self.origins[place] = (table, row, None)
             self.origins |= {(*place, period): (table, row, column) for period, column in enumerate(columns)}
-            # After a mistake in the header, the stand-in is a capacity that causes no further one.
-            resources[position[name]]["capacity"] = [table.number(row, c) for c in columns] or LARGEST_NUMBER
-        return resources
+            # After a mistake in the header, the stand-in is a number that causes no further one.
+            resources[position[name]][key] = [table.number(row, c) for c in columns] or LARGEST_NUMBER
 
     def is_sum(self, last: dict[str, Any], others: list[dict[str, Any]]) -> bool:
         """Whether the last resource is a row of totals, on which nothing is made."""

@@ -6,11 +6,11 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, Place
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, suggestion
 from mpisppy_lotsizing.tables.grid import Row
 from mpisppy_lotsizing.tables.period_columns import labels_in_header, long_rows, period_columns, wide_rows
 from mpisppy_lotsizing.tables.periods import in_time_order, numbered, period_number
-from mpisppy_lotsizing.tables.table import Column, Table
+from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Table
 
 Origins = dict[Place, tuple[Table, Row | None, Column | None]]
 
@@ -62,6 +62,23 @@ def series(table: Table, key: str, labels: Sequence[str], names: Sequence[str]) 
             table.fail(row, key, f"{name!r} is repeated from row {first_row[name]}")
         elif name:
             yield name, row, columns
+
+
+def receipts(table: Table, labels: Sequence[str], names: Sequence[str]) -> dict[str, list[float]]:
+    """An item may have several orders for one period."""
+    known, found = set(names), dict[str, list[float]]()
+    for row, period in long_rows(table, labels):
+        name, quantity = as_defined(table.text(row, "item"), known), table.number(row, "quantity")
+        if name not in known:
+            hint = suggestion(name, names) if len(table.mistakes.lines) < MAX_LINES else ""
+            table.fail(row, "item", f"unknown item {name!r}{hint}")
+        elif period is None:
+            table.fail(row, "period", "is empty")
+        elif not 0 <= quantity <= LARGEST_NUMBER:
+            table.fail(row, "quantity", f"must be from 0 to {LARGEST_NUMBER:g}, not {quantity:g}")
+        else:
+            found.setdefault(name, [0.0] * len(labels))[period] += quantity
+    return found
 
 
 def outcomes(table: Table, labels: Sequence[str], origins: Origins) -> list[list[dict[str, Any]]]:

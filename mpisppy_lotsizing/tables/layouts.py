@@ -1,23 +1,29 @@
 """The tables of an instance, and what their columns mean."""
 
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, REQUIRED_ITEM_KEYS
+from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, RESOURCE_KEYS
 from mpisppy_lotsizing.tables.table import Layout
 
 REQUIRED_TABLES = ("items", "resources")
 DEMAND_TABLES = ("forecast", "outcomes", "paths")
 SETTINGS = ("name", "distribution", "cv", "component_backlog")
+# Open orders have a table of their own, and so has each of a resource's numbers that differs by period.
+ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key != "receipts")
+RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
 
+# The resource may be empty, but a plant whose column for it went unrecognised must not pass for purchased.
+_NEEDED_OF_ITEMS = ("name", "resource", "holding_cost")
 _CV_ALIASES = {"coefficientofvariation": "cv"}
 _BY_ITEM_AND_PERIOD = Layout(("item",), ("cv",), is_wide=True, aliases={"name": "item", **_CV_ALIASES})
 LAYOUTS = {
     "items": Layout(
-        REQUIRED_ITEM_KEYS,
-        (*(key for key in ITEM_KEYS if key not in REQUIRED_ITEM_KEYS), "cv"),
+        _NEEDED_OF_ITEMS,
+        (*(key for key in ITEM_COLUMNS if key not in _NEEDED_OF_ITEMS), "cv"),
         aliases={"item": "name", **_CV_ALIASES},
     ),
-    "resources": Layout(("name",), ("capacity", "initial_setup"), aliases={"resource": "name"}),
+    "resources": Layout(("name",), RESOURCE_KEYS[1:], aliases={"resource": "name"}),
     "bom": Layout(("parent", "component", "quantity")),
-    "capacity": Layout(("resource",), is_wide=True, aliases={"name": "resource"}),
+    **dict.fromkeys(RESOURCE_SERIES, Layout(("resource",), is_wide=True, aliases={"name": "resource"})),
+    "receipts": Layout(("item", "period", "quantity"), aliases={"name": "item"}),
     "forecast": _BY_ITEM_AND_PERIOD,
     "cv": _BY_ITEM_AND_PERIOD,
     "outcomes": Layout(("period", "outcome", "probability", "item", "quantity")),
@@ -29,21 +35,38 @@ LAYOUTS = {
 HELP = {
     "items": {
         "name": "Any text, different for each item.",
-        "resource": "The machine or line that makes it: a name in the resources sheet.",
-        "lead_time": "0 if a lot can be used in the period it is made, 1 if only in the next. Empty is 0.",
+        "resource": "The machine or line that makes it: a name in the resources sheet. Empty if purchased.",
+        "lead_time": "Whole periods from making or ordering a lot until it can be used. Empty is 0: the same period.",
         "initial_inventory": "Units in stock before the first period. Empty is 0.",
-        "setup_cost": "Cost of one setup. Empty is 0.",
+        "setup_cost": "Cost of one setup, or of one purchase order. Empty is 0.",
         "setup_time": "Capacity that one setup takes. Empty is 0.",
         "unit_time": "Capacity that one unit takes. Empty is 0.",
-        "unit_cost": "Cost of making one unit. Empty is 0.",
+        "unit_cost": "Cost of making or buying one unit. Empty is 0.",
         "holding_cost": "Cost of a unit in stock at the end of a period.",
-        "backlog_cost": "Cost of a unit of demand that is late at the end of a period.",
-        "lost_sale_cost": "Cost of a unit of demand that is still unmet after the last period.",
+        "backlog_cost": "Cost of a unit of demand that is late at the end of a period. May be empty "
+        "for an item that is not sold, or that has a fill_rate.",
+        "lost_sale_cost": "Cost of a unit of demand that is still unmet after the last period. "
+        "May be empty like backlog_cost.",
+        "min_lot": "A lot is 0 or at least this. Empty is no minimum.",
+        "max_lot": "The most that can be made or ordered in one period. Empty is no maximum.",
+        "batch_size": "A lot is a whole number of batches of this size. 1 gives whole units. Empty is any quantity.",
+        "closing_stock": "Units to have in stock after the last period's demand. Empty is 0.",
+        "fill_rate": "The share of demand to serve on time, such as 0.98. Empty leaves that to the costs.",
     },
     "resources": {
         "name": "Any text, different for each machine or line.",
         "capacity": "Time available in a period, in the unit of setup_time and unit_time.",
         "initial_setup": "The item it is set up for before the first period. May be empty.",
+        "carry_over": "optional: the last setup of a period may serve the next. never: it may not. always, or empty: "
+        "one must be carried into every period from the second, which can force a setup that makes nothing.",
+        "overtime_cost": "Cost of a unit of time beyond the capacity. Empty is no overtime.",
+        "overtime_limit": "The most overtime in a period. Empty is no limit. For a limit or a cost that varies, add "
+        "a sheet overtime_limit or overtime_cost, laid out like the capacity sheet.",
+    },
+    "receipts": {
+        "item": "An item with an open order: a lot that is already under way. The sheet may be left out.",
+        "period": "The period in which it arrives, named as in the forecast.",
+        "quantity": "Units that arrive. Rows for the same item and period add up.",
     },
     "bom": {
         "parent": "The item that is made. The sheet may be left out if no item goes into another.",

@@ -27,7 +27,8 @@ def table_files(folder: Path) -> list[Path]:
 
 def kind_of(name: str) -> str:
     """`Items.CSV` is the table items, but a copy named `items (2).csv` is not."""
-    return "".join(filter(str.isalnum, name.casefold()))
+    letters = "".join(filter(str.isalnum, name.casefold()))
+    return next((kind for kind in LAYOUTS if kind.replace("_", "") == letters), letters)
 
 
 def read_folder(folder: Path) -> Instance:
@@ -52,7 +53,7 @@ def from_frames(frames: Mapping[str, Any] | None = None, *, name: str = "instanc
 
 def _read(stems: Mapping[str, str], grid_of: Callable[[str, Layout], Grid], name: str, source: str) -> Instance:
     mistakes = Mistakes()
-    found = _find_tables(stems, source, mistakes)
+    found, missing = _find_tables(stems, source, mistakes)
     tables = {}
     for kind, entry in found.items():
         try:
@@ -64,15 +65,22 @@ def _read(stems: Mapping[str, str], grid_of: Callable[[str, Layout], Grid], name
                     tables[kind] = table
         except InputError as error:
             mistakes.lines[entry] = str(error)
+    items = tables.get("items")
+    is_all_bought = items is not None and all(items.cell(row, "resource") is None for row in items.rows)
+    if missing := [kind for kind in missing if kind != "resources" or not is_all_bought]:
+        mistakes.add(source, f"has no {' and no '.join(missing)} table")
     if not mistakes.lines and not tables.keys() & set(DEMAND_TABLES):
         mistakes.add(source, "needs a forecast, outcomes or paths table with at least one row")
     if "forecast" in found and found["forecast"] in mistakes.lines:
         # Without the forecast's labels, the other tables' periods cannot be judged.
         tables = {kind: table for kind, table in tables.items() if kind not in ("cv", "outcomes", "paths")}
-    return instance_from_tables(tables, name, source, mistakes)
+    unused = [repr(entry) for entry, stem in stems.items() if kind_of(stem) not in (*LAYOUTS, "help")]
+    remarks = (f"Unused tables: {', '.join(unused)}.",) if unused else ()
+    return instance_from_tables(tables, name, source, mistakes).read_from(None, remarks)
 
 
-def _find_tables(stems: Mapping[str, str], source: str, mistakes: Mistakes) -> dict[str, str]:
+def _find_tables(stems: Mapping[str, str], source: str, mistakes: Mistakes) -> tuple[dict[str, str], list[str]]:
+    """Each table's entry, and the required tables that have none."""
     found: dict[str, str] = {}
     for entry, stem in stems.items():
         kind = kind_of(stem)
@@ -83,9 +91,7 @@ def _find_tables(stems: Mapping[str, str], source: str, mistakes: Mistakes) -> d
         if kind_of(stem) not in LAYOUTS and (meant := _misspelt(kind_of(stem), absent)):
             absent.remove(meant)
             mistakes.add(f"{source}, {entry}", f"is no table's name (did you mean {meant!r}?); rename it")
-    if missing := [kind for kind in REQUIRED_TABLES if kind in absent]:
-        mistakes.add(source, f"has no {' and no '.join(missing)} table")
-    return {kind: found[kind] for kind in LAYOUTS if kind in found}
+    return {kind: found[kind] for kind in LAYOUTS if kind in found}, [k for k in REQUIRED_TABLES if k in absent]
 
 
 def _misspelt(word: str, kinds: Iterable[str]) -> str | None:

@@ -1,18 +1,20 @@
 """An instance as the rows of its tables, and as frames."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS
-from mpisppy_lotsizing.instance.schema import REPLANNING_KEYS, Instance
+from mpisppy_lotsizing.instance.parsing import RESOURCE_KEYS
+from mpisppy_lotsizing.instance.schema import REPLANNING_KEYS, UNWRITTEN, Instance, Item, Resource
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
-from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, RESOURCE_SERIES
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
 from mpisppy_lotsizing.tables.table import Mistakes, Table
 
 Line = list[str | float | None]
+# The columns that are written even if they say nothing.
+_USUAL = (*ITEM_COLUMNS[: ITEM_COLUMNS.index("lost_sale_cost") + 1], "capacity", "initial_setup")
 
 
 def to_frames(instance: Instance) -> dict[str, Any]:
@@ -22,13 +24,18 @@ def to_frames(instance: Instance) -> dict[str, Any]:
     return {kind: pd.DataFrame(rows[1:], columns=rows[0]) for kind, rows in table_rows(instance).items()}
 
 
-def table_rows(instance: Instance) -> dict[str, list[Line]]:
-    """Each table with its header first."""
+def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str, list[Line]]:
+    """Each table with its header first. A rule that nothing has gets a column only `with_every_rule`."""
+
+    def is_written(key: str, records: Sequence[Item | Resource]) -> bool:
+        is_offered = key in _USUAL or (with_every_rule and key not in REPLANNING_KEYS)
+        return is_offered or any(getattr(record, key) not in (None, UNWRITTEN.get(key)) for record in records)
+
     instance = validated(instance)
     _check_names(instance)
     demand, labels = instance.demand, instance.labels
-    keys = [key for key in ITEM_KEYS if key not in REPLANNING_KEYS or any(getattr(i, key) for i in instance.items)]
-    varying = [resource for resource in instance.resources if len(set(resource.capacity)) > 1]
+    keys = [key for key in ITEM_COLUMNS if is_written(key, instance.items)]
+    resource_keys = [key for key in RESOURCE_KEYS if is_written(key, instance.resources)]
     cv = demand.cv if isinstance(demand.cv, dict) else {}
     steady_cv = {name: series[0] for name, series in cv.items() if len(set(series)) == 1}
     settings = {
@@ -40,10 +47,14 @@ def table_rows(instance: Instance) -> dict[str, list[Line]]:
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
     forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
     lines: dict[str, list[Line]] = {
-        "items": [[getattr(item, key) for key in keys] for item in instance.items],
-        "resources": [[r.name, None if r in varying else r.capacity[0], r.initial_setup] for r in instance.resources],
+        "items": [[_cell(item, key) for key in keys] for item in instance.items],
+        "resources": [[_cell(resource, key) for key in resource_keys] for resource in instance.resources],
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
-        "capacity": [[resource.name, *resource.capacity] for resource in varying],
+        **{
+            key: [[r.name, *getattr(r, key)] for r in instance.resources if len(set(getattr(r, key) or ())) > 1]
+            for key in RESOURCE_SERIES
+        },
+        "receipts": list(_receipts(instance)),
         "forecast": [[name, *means] for name, means in forecast.items()],
         "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
         "outcomes": list(_outcomes(instance)),
@@ -57,12 +68,29 @@ def table_rows(instance: Instance) -> dict[str, list[Line]]:
     headers: dict[str, Line] = {
         kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
     }
-    headers["items"] = [*keys]
+    headers["items"], headers["resources"] = [*keys], [*resource_keys]
     if steady_cv:
         headers["items"].append("cv")
         for line, name in zip(lines["items"], instance.item_names, strict=True):
             line.append(steady_cv.get(name))
     return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
+
+
+def _cell(record: Item | Resource, key: str) -> str | float | None:
+    """Empty for numbers that differ by period, and for a rule that the record lacks."""
+    value = getattr(record, key)
+    if isinstance(value, tuple):
+        return value[0] if len(set(value)) == 1 else None
+    if key in ("min_lot", "closing_stock"):
+        return value or None
+    return str(value) if isinstance(value, str) else value
+
+
+def _receipts(instance: Instance) -> Iterator[Line]:
+    for item in instance.items:
+        for label, quantity in zip(instance.labels, item.receipts or (), strict=False):
+            if quantity:
+                yield [item.name, label if instance.period_labels else int(label), quantity]
 
 
 def _outcomes(instance: Instance) -> Iterator[Line]:

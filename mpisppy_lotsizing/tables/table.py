@@ -22,11 +22,13 @@ from mpisppy_lotsizing.tables.numbers import number_from, readings
 
 MAX_COLUMNS = 1000
 MAX_LINES = 200
+BLANKS = (None, "-", "–", "—")
 TEXT_COLUMNS = frozenset(
     {
         "name",
         "resource",
         "initial_setup",
+        "carry_over",
         "parent",
         "component",
         "item",
@@ -141,6 +143,12 @@ class Table:
     def other_columns(self) -> list[int]:
         return [column for column in range(len(self.titles)) if column not in self.columns.values()]
 
+    @property
+    def unused_titles(self) -> list[str]:
+        """Of the filled columns that are not read. A wide table's other columns are its periods."""
+        filled = (column for column in self.other_columns if any(row[column] is not None for row in self.rows))
+        return [] if self.layout.is_wide else [self.titles[column] for column in filled if self.titles[column]]
+
     def where(self, row: Row | None = None, column: Column | None = None) -> str:
         if isinstance(column, str):
             if column not in self.columns:
@@ -173,7 +181,7 @@ class Table:
         if isinstance(cell, float):
             return cell
         # Accounting formats show 0 as a dash.
-        if blank is not None and cell in (None, "-", "–", "—"):
+        if blank is not None and cell in BLANKS:
             return blank
         try:
             if text := self.text(row, column):

@@ -8,19 +8,24 @@ from mpisppy_lotsizing.tables.layouts import HELP
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.saving import write_workbook
 
-# In the order of ITEM_KEYS. Times are hours, jams are counted in cases and bases in kilograms.
+# In the order of ITEM_KEYS. Times are hours, jams are counted in cases, bases in kilograms and jars in trays.
 _ITEMS = (
     ("Strawberry jam", "Filling line", 0, 60, 320, 3, 0.05, 4, 0.6, 3, 25),
     ("Apricot jam", "Filling line", 0, 120, 280, 3, 0.05, 4, 0.6, 3, 25),
     ("Mixed gift box", "Filling line", 0, 20, 400, 4, 0.1, 7, 1.1, 5, 40),
-    ("Strawberry base", "Kettle", 1, 1300, 450, 4, 0.012, 1.5, 0.1, 1, 8),
-    ("Apricot base", "Kettle", 1, 500, 420, 4, 0.012, 1.4, 0.1, 1, 8),
+    ("Strawberry base", "Kettle", 1, 1300, 450, 4, 0.012, 1.5, 0.1),
+    ("Apricot base", "Kettle", 1, 500, 420, 4, 0.012, 1.4, 0.1),
+    ("Jars", None, 2, 700, 60, 0, 0, 1.2, 0.05),
 )
+_JARS = {"min_lot": 300, "batch_size": 100, "receipts": [0, 400, 0, 0, 0]}
 _RECIPES = (
     ("Strawberry jam", "Strawberry base", 3),
     ("Apricot jam", "Apricot base", 3),
     ("Mixed gift box", "Strawberry base", 2),
     ("Mixed gift box", "Apricot base", 2),
+    ("Strawberry jam", "Jars", 1),
+    ("Apricot jam", "Jars", 1),
+    ("Mixed gift box", "Jars", 1),
 )
 
 
@@ -31,10 +36,12 @@ def template_instance() -> Instance:
             "periods": 5,
             "period_labels": [f"Week {week}" for week in range(1, 6)],
             "resources": [
-                {"name": "Filling line", "capacity": 40, "initial_setup": "Strawberry jam"},
-                {"name": "Kettle", "capacity": [32, 32, 16, 32, 32]},
+                {"name": "Filling line", "capacity": 40, "initial_setup": "Strawberry jam", "carry_over": "optional"},
+                {"name": "Kettle", "capacity": [32, 32, 16, 32, 32], "carry_over": "optional"},
             ],
-            "items": [dict(zip(ITEM_KEYS, item, strict=False)) for item in _ITEMS],
+            "items": [
+                dict(zip(ITEM_KEYS, item, strict=False)) | ({"batch_size": 1} if item[1] else _JARS) for item in _ITEMS
+            ],
             "bom": [dict(zip(("parent", "component", "quantity"), line, strict=True)) for line in _RECIPES],
             "demand": {
                 "forecast": {
@@ -50,7 +57,7 @@ def template_instance() -> Instance:
 
 
 def write_template(path: Path) -> None:
-    tables = table_rows(template_instance())
+    tables = table_rows(template_instance(), with_every_rule=True)
     # Left out, the name follows the file's, and the usual capacity keeps the capacity sheet optional.
     tables["settings"] = [line for line in tables["settings"] if line[0] != "name"]
     tables["resources"][2][1] = tables["capacity"][1][1]

@@ -45,7 +45,7 @@ def test_choosing_what_to_draw(hostile, bakery, monkeypatch):
 def test_heavy_libraries_load_only_when_needed():
     code = """
 import sys
-import mpisppy_lotsizing.result.record, mpisppy_lotsizing.report.service
+import mpisppy_lotsizing.result.record, mpisppy_lotsizing.model.service
 print("pandas" in sys.modules)
 import mpisppy_lotsizing.report.page, mpisppy_lotsizing.report.workbook
 print("matplotlib" in sys.modules)

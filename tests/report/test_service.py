@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing.report.limits import Cause, Limit, limits
-from mpisppy_lotsizing.report.service import late_demand, service
+from mpisppy_lotsizing.model.service import late_demand, service
 from mpisppy_lotsizing.report.wording import remarks
+from mpisppy_lotsizing.result.limits import Cause, Limit, limits
 from support import random_instance
 
 

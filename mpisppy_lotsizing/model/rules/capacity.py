@@ -1,6 +1,7 @@
-"""In each period, a resource's setup times and unit times fit its capacity."""
+"""In each period, a resource's setup times and unit times fit its capacity, or are paid for as overtime."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
@@ -8,6 +9,8 @@ from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
 # As a share of the capacity: room for the rounding in a sum of setup times.
 CAPACITY_TOLERANCE = 1e-11
+# Less overtime than this share of the capacity is a solver's rounding.
+OVERTIME_NOISE = 1e-9
 
 
 def setup_load(plant: Plant, setups: np.ndarray) -> Floats:
@@ -21,12 +24,18 @@ def lot_load(plant: Plant, lots: Floats) -> Floats:
 
 
 def room_for_lots(plant: Plant, setups: Bools) -> Floats:
-    """(period, resource): the time that feasible setups leave."""
-    return plant.room_after(setups).clip(0)
+    """(period, resource): the regular time that feasible setups leave. It is negative where they take overtime."""
+    return np.maximum(plant.room_after(setups), -plant.overtime_limit) + 0.0
+
+
+def overtime(plant: Plant, period: Ints, setups: Bools, lots: Floats) -> Floats:
+    """(node, resource), for nodes that make `lots` (node, item) in `period`."""
+    excess = lot_load(plant, lots) - plant.room_after(setups)[period]
+    return np.where(excess > OVERTIME_NOISE * plant.capacity[period], excess, 0.0) * (plant.overtime_limit[period] > 0)
 
 
 def _most_time(plant: Plant) -> Floats:
-    return plant.capacity * (1 + CAPACITY_TOLERANCE)
+    return (plant.capacity + plant.overtime_limit) * (1 + CAPACITY_TOLERANCE)
 
 
 def is_overloaded(plant: Plant, setups: Bools) -> Bools:
@@ -57,7 +66,7 @@ def setups_that_fit(plant: Plant, setups: Bools, preference: Floats) -> Bools:
 
 def largest_lots(plant: Plant, *, after_setup: bool = False) -> Floats:
     """(period, item): the lot that fills its resource; infinite for an item that takes no time."""
-    room = (plant.capacity[:, plant.resource] - plant.setup_time * after_setup).clip(0)
+    room = ((plant.capacity + plant.overtime_limit)[:, plant.resource] - plant.setup_time * after_setup).clip(0)
     return np.divide(room, plant.unit_time, out=np.full(room.shape, np.inf), where=plant.unit_time > 0)
 
 
@@ -75,6 +84,22 @@ def add_capacity_rows(program: LinearProgram, plant: Plant, lots: Ints, room: Fl
     return rows
 
 
+def add_overtime(
+    program: LinearProgram, plant: Plant, rows: Ints, period: Ints | int, weight: ArrayLike, limits: Floats | None
+) -> Ints:
+    """Columns that widen the capacity `rows` of `period`, at `weight` times their price; -1 where there is none.
+
+    With the lots' `limits` (period, item), every column has a finite limit.
+    """
+    most = plant.overtime_limit
+    if limits is not None:
+        most = np.minimum(most, lot_load(plant, limits) + plant.setup_time @ plant.made_on)
+    columns, has_any = np.full(rows.shape, -1), most[period] > 0
+    columns[has_any] = program.add_columns((weight * plant.overtime_cost[period])[has_any], 0.0, most[period][has_any])
+    program.entries.add(rows, columns, -1)
+    return columns
+
+
 def add_setup_times(program: LinearProgram, plant: Plant, rows: Ints, setups: Ints) -> None:
     """Where the setups are columns too, and not taken out of the room."""
     program.entries.add(rows[..., plant.resource], setups, plant.setup_time)
@@ -85,5 +110,7 @@ def capacity_faults(plant: Plant, setups: Bools) -> list[str]:
     return [
         f"the setups on {resources[k].name!r} in period {labels[t]} take {load[t, k]:g}, "
         f"more than its capacity of {plant.capacity[t, k]:g}"
+        + f" and its overtime of {plant.overtime_limit[t, k]:g}"
+        * bool(plant.overtime_limit[t, k])
         for t, k in np.argwhere(is_overloaded(plant, setups))
     ]

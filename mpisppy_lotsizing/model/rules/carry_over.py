@@ -1,7 +1,9 @@
-"""A resource carries exactly one item into each period from the second.
+"""From the second period, a resource carries exactly one item in (`always`), at most one (`optional`), or none.
 
 That is one that it set up in the period before or, if it set up nothing then, the one that it already had.
 """
+
+import itertools
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +14,14 @@ from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
 # Keeps a free setup from being chosen for nothing.
 LEAST_PRICE = 1e-9
+# Where it has the choice, a resource would rather set up in the period of the lot than in the one before.
+EMPTY_SETUP_SHARE = 1e-6
 
 
 def must_set_up_first(plant: Plant, resource: int) -> bool:
     items = plant.items_on[resource]
-    return plant.periods > 1 and len(items) > 0 and not plant.initial_setup[items].any()
+    must_carry = plant.periods > 1 and bool(plant.must_carry[resource])
+    return must_carry and len(items) > 0 and not plant.initial_setup[items].any()
 
 
 def lacking_first_setup(plant: Plant, setups: Bools) -> list[int]:
@@ -31,7 +36,7 @@ def keeps_its_setup(plant: Plant, setups: Bools) -> Bools:
 
 def ever_carried(plant: Plant, setups: Bools) -> Bools:
     """(period, item): no pattern of carry-overs allows a lot outside these."""
-    return np.logical_or.accumulate(setups | plant.initial_setup)
+    return np.logical_or.accumulate(setups | plant.initial_setup) & plant.may_carry[plant.resource]
 
 
 def carriable(plant: Plant, setups: Bools) -> Bools:
@@ -39,14 +44,15 @@ def carriable(plant: Plant, setups: Bools) -> Bools:
     allowed = [plant.initial_setup]
     for made in setups[:-1]:
         allowed.append(np.where(keeps_its_setup(plant, made), allowed[-1], made))
-    return np.array(allowed)
+    return np.array(allowed) & plant.may_carry[plant.resource]
 
 
 def is_lawful(plant: Plant, setups: Bools, carry_over: Bools) -> bool:
     """For common carry-overs."""
     following = np.where([keeps_its_setup(plant, made) for made in setups], carry_over, setups)
-    allowed = np.vstack([plant.initial_setup, following[:-1]])
-    return not (carry_over & ~allowed).any() and np.array_equal(carry_over @ plant.made_on, allowed @ plant.made_on > 0)
+    allowed = np.vstack([plant.initial_setup, following[:-1]]) & plant.may_carry[plant.resource]
+    count, could = carry_over @ plant.made_on, allowed @ plant.made_on > 0
+    return not (carry_over & ~allowed).any() and bool(((could * plant.must_carry <= count) & (count <= 1)).all())
 
 
 def carrying_instead(plant: Plant, setups: Bools, carry_over: Bools, period: int, item: int) -> Bools:
@@ -61,7 +67,7 @@ def best_carry_overs(plant: Plant, setups: Bools, worth: Floats) -> Bools:
     carry_over = np.zeros_like(setups)
     carry_over[0] = plant.initial_setup
     gain = worth * ~setups
-    for items in filter(len, plant.items_on):
+    for items in filter(len, itertools.compress(plant.items_on, plant.may_carry)):
         # A choice made in a period with setups lasts through the next such period.
         choices = np.flatnonzero(setups[:, items].any(axis=1)).tolist()
         starts = [0, *(period + 1 for period in choices)]
@@ -97,6 +103,11 @@ def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0
     idling = np.where(has_others | np.isinf(prices), np.inf, 0.0)
     idling -= prices.clip(max=0).sum(axis=2, keepdims=True)
     staying = np.minimum(dear, idling)
+    # The last slot stands for carrying nothing.
+    must, may = (np.tile(flags[plant.resource[slots[:, 0]]], patterns) for flags in (plant.must_carry, plant.may_carry))
+    leaving[:, ~must] *= 1 + EMPTY_SETUP_SHARE
+    leaving[:, ~may] = np.inf
+    leaving[:, ~must, -1] = staying[:, ~must, -1] = 0.0
 
     is_same = np.eye(slots.shape[1], dtype=bool)
     is_initial = np.append(plant.initial_setup, False)[slots]
@@ -129,9 +140,10 @@ def add_carry_overs(program: LinearProgram, plant: Plant, setups: Ints, period: 
     (2003), a setup is *kept* through a period only if the resource sets up nothing in it.
     """
     is_first = (period == 0)[:, None]
-    carried = program.add_columns(0.0, is_first & plant.initial_setup, ~is_first | plant.initial_setup, True)
+    most = np.where(is_first, plant.initial_setup, plant.may_carry[plant.resource])
+    carried = program.add_columns(0.0, is_first & plant.initial_setup, most, True)
     is_used = plant.made_on.any(axis=0)
-    one_each = program.add_rows(np.tile(is_used, (len(period) - 1, 1)), is_used)
+    one_each = program.add_rows(np.tile(is_used & plant.must_carry, (len(period) - 1, 1)), is_used)
     program.entries.add(one_each[:, plant.resource], carried[1:], 1)
 
     inner = int(np.sum(period < plant.periods - 1))

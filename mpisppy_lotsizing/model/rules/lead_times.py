@@ -1,16 +1,12 @@
-"""A lot made in period t arrives in period t + lead time.
+"""A lot made in period t arrives in period t + lead time. An open order arrives in its own period."""
 
-The functions on periods and nodes hold for any lead time. Those on lots under way know one period of them, which is
-all that a state has room for.
-"""
+from collections.abc import Iterator
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
-
-LONGEST_LEAD_TIME = 1
 
 
 def periods_of(plant: Plant, item: int) -> int:
@@ -57,8 +53,22 @@ def is_delayed(plant: Plant) -> Bools:
     return plant.lead_time > 0
 
 
-def share_under_way(plant: Plant) -> Floats:
-    """By item: what is under way at the end of a period is this times that period's lot."""
-    if plant.lead_time.max() > LONGEST_LEAD_TIME:
-        raise ValueError(f"lots under way are known for lead times up to {LONGEST_LEAD_TIME}")
-    return is_delayed(plant).astype(float)
+def lots_under_way(plant: Plant, tree: ScenarioTree) -> Iterator[tuple[Ints, Bools]]:
+    """For each lag: every node's ancestor that decided a lot so long before (or -1), and whose are still under way."""
+    nodes = tree.parent
+    for lag in range(plant.lead_time.max()):
+        yield nodes, plant.lead_time > lag
+        nodes = np.where(nodes >= 0, tree.parent[nodes], -1)
+
+
+def open_orders_after(plant: Plant) -> Floats:
+    """(period 0..T, item): the open orders that have yet to arrive once so many periods have passed."""
+    return np.vstack([np.cumsum(plant.receipts[::-1], axis=0)[::-1], np.zeros(plant.items)])
+
+
+def net_demand(plant: Plant, demand: Floats) -> Floats:
+    """(period, item): what lots must serve besides parents. Stock and open orders count as negative demand."""
+    net = demand - plant.receipts
+    net[0] += plant.initial_backlog - plant.initial_stock
+    net[-1] += plant.closing_stock
+    return net

@@ -1,7 +1,7 @@
 """What stood in the way of the demand that a plan serves late.
 
 Each late unit is charged to the last lot that could have served it: the item's lot of the same
-period or, with a lead time, of the period before. This describes the plan as it is. It does not say
+period or, with a lead time, of so many periods before. This describes the plan as it is. It does not say
 that lifting the limit would pay, nor that no other limit lies behind it.
 """
 
@@ -14,7 +14,7 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.scaling import typical_quantities
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
-from mpisppy_lotsizing.report.service import late_demand
+from mpisppy_lotsizing.model.service import late_demand
 
 # As a share of an item's typical quantity, or of a resource's load.
 TOLERANCE = 1e-7
@@ -26,13 +26,14 @@ class Cause(StrEnum):
     LEAD_TIME = "lead time"
     RESOURCE = "resource"
     NO_SETUP = "no setup in that period"
+    LARGEST_LOT = "the maximum lot"
     COMPONENT = "component"
     QUANTITY = "demand above the quantity planned, capacity was free"
 
 
 # A cause's code is its place here. Component c has the code len(_CODED) + c.
-_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY)
-_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY = range(len(_CODED))
+_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT)
+_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY, _LARGEST_LOT = range(len(_CODED))
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,14 @@ def quantity_noise(plan: Plan) -> Floats:
     return TOLERANCE * typical_quantities(plan.plant, plan.tree.demand.max(axis=0))
 
 
-def limits(plan: Plan) -> list[list[Limit]]:
-    """For each item its limits, the largest first; none if all of its demand is served on time."""
+def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
+    """For each item its limits, the largest first; none if all of its demand is served on time.
+
+    `lacking` (node, item) is charged in place of the late units.
+    """
     plant, tree = plan.plant, plan.tree
     codes = _lot_codes(plan)
-    late = late_demand(tree.demand, plan.backlog)[1:]
+    late = (late_demand(tree.demand, plan.backlog) if lacking is None else lacking)[1:]
     late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     found = []
@@ -74,20 +78,23 @@ def limits(plan: Plan) -> list[list[Limit]]:
     return found
 
 
-def free_capacity(plan: Plan) -> Floats:
+def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:
     """(deciding node, resource): the time that setups and lots leave, with 0 for rounding noise."""
     plant, period = plan.plant, plan.tree.period[: plan.tree.deciding_nodes]
     free = capacity.room_for_lots(plant, plan.setups)[period] - capacity.lot_load(plant, plan.quantity)
-    return free * (free > TOLERANCE * plant.capacity[period])
+    free += plant.overtime_limit[period] if with_overtime else 0.0
+    return np.where(free > TOLERANCE * plant.capacity[period], free, 0.0)
 
 
 def _lot_codes(plan: Plan) -> Ints:
     """(deciding node, item): what keeps the lot from being larger."""
     plant, tree = plan.plant, plan.tree
     is_open = plan.setups[tree.period[: tree.deciding_nodes]] | plan.carry_over
-    spare = free_capacity(plan)[:, plant.resource] - plant.setup_time * ~is_open
+    spare = free_capacity(plan, with_overtime=True)[:, plant.resource] - plant.setup_time * ~is_open
+    spare -= np.where(plan.quantity > 0, plant.batch_size, plant.smallest_lot) * plant.unit_time * (1 - TOLERANCE)
     is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE * plant.setup_time)
     codes = np.where(is_full, _RESOURCE, np.where(is_open, _QUANTITY, _NO_SETUP))
+    codes[(codes == _QUANTITY) & (plan.quantity >= plant.largest_lot * (1 - TOLERANCE))] = _LARGEST_LOT
     is_scarce = _runs_out(plan)
     for item in plant.parents_first[::-1]:
         for component in np.flatnonzero(plant.usage[:, item]):

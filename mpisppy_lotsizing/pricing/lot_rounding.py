@@ -1,0 +1,91 @@
+"""From a tree's LP to lots that keep their minimum sizes and batches, a period at a time."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.model.flow import Flow
+from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
+from mpisppy_lotsizing.model.rules import lead_times, lot_sizes
+from mpisppy_lotsizing.parameters import Parameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class LotRoundingParameters(Parameters):
+    """A lot is rounded up once it is past a threshold's share of the way there. Each threshold gives one plan."""
+
+    thresholds: tuple[float, ...] = (0.15, 0.45)
+    # A lot this near to a lawful size has it, as a share of the smallest lot.
+    tolerance: float = 1e-7
+
+
+LOT_ROUNDING = LotRoundingParameters()
+
+
+class LotRounding:
+    """A rounded lot is an upper limit with a reward for reaching it, so the LP never loses all its solutions.
+
+    One that the LP cannot reach, for lack of capacity or components, is rounded down instead.
+    """
+
+    def __init__(self, flow: Flow, highs: highspy.Highs) -> None:
+        self.flow, self.plant, self.highs = flow, flow.plant, highs
+        plant = flow.plant
+        self.is_sized = plant.smallest_lot > 0
+        depth = np.zeros(plant.items, dtype=np.int64)
+        for item in plant.parents_first:
+            depth[item] = depth[plant.usage[item] > 0].max(initial=-1) + 1
+        self._layers = [self.is_sized & (depth == level) for level in np.unique(depth[self.is_sized])]
+        # Parents count on all of what is made in the same period.
+        self._is_awaited = plant.is_component & ~lead_times.is_delayed(plant)
+        making = plant.unit_cost + plant.periods * plant.holding_cost
+        making += plant.unit_time * plant.overtime_cost.max(axis=0)[plant.resource]
+        self._reward = 2 * making @ plant.content + plant.shortage_cost.max(axis=0) + 1e-3
+
+    def lots(self, threshold: float) -> Floats | None:
+        """(deciding node, item), from the LP's solution. It leaves the sized lots fixed. None if HiGHS fails."""
+        flow, tree = self.flow, self.flow.tree
+        lots = np.zeros(flow.quantity.shape)
+        for period in range(tree.periods):
+            nodes = tree.level(period)
+            columns = flow.quantity[nodes]
+            rewarded = flow.program.cost[columns] - np.outer(tree.probability[nodes], self._reward)
+            settled = self._settled(columns, flow.limits[nodes], rewarded, threshold)
+            sized = columns[:, self.is_sized].ravel()
+            self.highs.changeColsCost(len(sized), sized, flow.program.cost[sized])
+            if settled is None:
+                return None
+            lots[nodes] = settled
+            set_bounds(self.highs, sized, *[settled[:, self.is_sized].ravel()] * 2)
+            if self._solved(columns) is None:
+                return None
+        return lots
+
+    def _settled(self, columns: Ints, limits: Floats, rewarded: Floats, threshold: float) -> Floats | None:
+        plant = self.plant
+        lots: Floats | None = column_values(self.highs)[columns]
+        for layer in self._layers:
+            if lots is None:
+                return None
+            below, above = lot_sizes.lawful_below(plant, lots), lot_sizes.lawful_above(plant, lots)
+            rounded = np.where(lots - below > threshold * ~self._is_awaited * (above - below), above, below)
+            is_unlawful = self._is_unlawful(lots)
+            rounded = np.where(is_unlawful, np.minimum(rounded, limits), lot_sizes.lawful_nearest(plant, lots))
+            set_bounds(self.highs, columns[:, layer], 0.0, rounded[:, layer])
+            self.highs.changeColsCost(columns[:, layer].size, columns[:, layer].ravel(), rewarded[:, layer].ravel())
+            if is_unlawful[:, layer].any():
+                lots = self._solved(columns)
+        while lots is not None and (is_unlawful := self._is_unlawful(lots)).any():
+            set_bounds(self.highs, columns[is_unlawful], 0.0, lot_sizes.lawful_below(plant, lots)[is_unlawful])
+            lots = self._solved(columns)
+        return None if lots is None else lot_sizes.lawful_nearest(plant, lots)
+
+    def _is_unlawful(self, lots: Floats) -> Bools:
+        distance = np.abs(lots - lot_sizes.lawful_nearest(self.plant, lots))
+        return self.is_sized & (distance > LOT_ROUNDING.tolerance * self.plant.smallest_lot + 2e-7)
+
+    def _solved(self, columns: Ints) -> Floats | None:
+        is_solved = run_lp(self.highs) == highspy.HighsModelStatus.kOptimal
+        return column_values(self.highs)[columns] if is_solved else None
