@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -20,6 +21,7 @@ from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
 from mpisppy_lotsizing.tree.problem import Problem
 
+RULES, SIZES = 10_000, 20_000
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside the checkout")
@@ -82,8 +84,18 @@ def newsvendor(periods):
     return instance_from_dict(data | {"demand": {"forecast": {"A": 100}, "distribution": "normal", "cv": 0.2}})
 
 
+def seeds(plain, with_rules, with_sizes=None):
+    """For `random_instance`: so many of the paper's model, with rules that an LP can say, and with lot sizes too."""
+    more = int(os.environ.get("LOTSIZING_MORE_SEEDS", 1))
+    with_sizes = with_rules if with_sizes is None else with_sizes
+    return [*range(plain), *range(RULES, RULES + more * with_rules), *range(SIZES, SIZES + more * with_sizes)]
+
+
 def random_instance(seed, paths=None):
-    """A small instance that mixes every feature: lead times, zero costs and times, both rules, opening state."""
+    """A small instance that mixes every feature: lead times, zero costs and times, both rules, opening state.
+
+    From the seed RULES on, it has a real plant's rules too.
+    """
     rng = np.random.default_rng(seed)
     periods, count = int(rng.integers(1, 5)), int(rng.integers(1, 5))
     names = [f"item {i}, [é]" for i in range(count)]
@@ -137,7 +149,8 @@ def random_instance(seed, paths=None):
         }
     rule = str(rng.choice(["no_recall", "cumulative"]))
     data = {"name": f"random {seed}", "periods": periods, "resources": resources, "items": items, "bom": bom}
-    return instance_from_dict(data | {"component_backlog": rule, "demand": demand})
+    instance = instance_from_dict(data | {"component_backlog": rule, "demand": demand})
+    return instance if seed < RULES else with_rules(instance, seed, sizes=seed >= SIZES)
 
 
 def with_rules(instance, seed, sizes=True):

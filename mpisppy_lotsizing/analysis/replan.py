@@ -13,6 +13,7 @@ from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
+from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
@@ -87,6 +88,7 @@ def replan(
     remaining = _remaining_instance(
         instance, path, done, demand_left, given.problem.in_solver_units.plant.units.quantity
     )
+    remaining, unmade = _without_unfit_lots(remaining)
     names = pd.Index(instance.item_names, name="item")
     make_next = {
         "inventory": path.inventory[done],
@@ -102,7 +104,7 @@ def replan(
         pd.DataFrame(make_next, index=names),
         pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
         float(sum(costs[: done + 1].sum() for costs in path.node_costs.values())),
-        (*given.notes, *notes),
+        (*given.notes, *notes, *unmade),
         input_paths(instance, plan, demand),
     )
 
@@ -147,6 +149,19 @@ def _remaining_instance(instance: Instance, path: Plan, done: int, demand: Deman
         demand=demand,
         period_labels=tuple(instance.labels[done:]),
     )
+
+
+def _without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
+    """An instance may not have a smallest lot that fits no period, so such an item is kept from being made instead."""
+    resources, items, notes = {resource.name: resource for resource in instance.resources}, list(instance.items), []
+    for number, item in enumerate(items):
+        if item.resource and (cause := why_no_lot_fits(item, resources[item.resource])):
+            items[number] = replace(item, min_lot=0.0, batch_size=None, lead_time=instance.periods)
+            notes.append(
+                f"No more {item.name} can be made: {cause}. The remaining instance says so by a lead time past its "
+                "horizon, in place of the rules on that item's lots."
+            )
+    return replace(instance, items=tuple(items)), notes
 
 
 def _remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[str]]:

@@ -35,13 +35,19 @@ def _lot_faults(item: Item, resource: Resource | None) -> dict[str, str]:
     if item.max_lot and item.smallest_lot > item.largest_lot:
         limits = f"{item.min_lot:g} and {item.max_lot:g}"
         return {"batch_size": f"no whole number of batches of {item.batch_size:g} lies between {limits}"}
-    if item.smallest_lot and resource and resource.capacity:
-        # A lot on a setup that was carried over has the period to itself.
-        time = item.smallest_lot * item.unit_time + item.setup_time * (resource.carry_over == CarryOver.NEVER)
-        if time > (most := max(resource.most_time)) * (1 + 1e-11):
-            cause = f"the smallest lot, {item.smallest_lot:g}, takes {time:g} on {resource.name!r}"
-            return {"min_lot" if item.min_lot else "batch_size": f"{cause}, and no period has more than {most:g}"}
+    if resource and resource.capacity and (cause := why_no_lot_fits(item, resource)):
+        return {"min_lot" if item.min_lot else "batch_size": cause}
     return {}
+
+
+def why_no_lot_fits(item: Item, resource: Resource) -> str:
+    """Empty if the item has no smallest lot, or that fits some period."""
+    # A lot on a setup that was carried over has the period to itself.
+    time = item.smallest_lot * item.unit_time + item.setup_time * (resource.carry_over == CarryOver.NEVER)
+    if item.smallest_lot and time > (most := max(resource.most_time)) * (1 + 1e-11):
+        cause = f"the smallest lot, {item.smallest_lot:g}, takes {time:g} on {resource.name!r}"
+        return f"{cause}, and no period has more than {most:g}"
+    return ""
 
 
 def _check_bill_of_materials(instance: Instance, reader: Reader) -> None:

@@ -170,8 +170,8 @@ class Problem:
         return f"{self._size_text()}, a forecast ({DemandLaw.of(self.instance)})"
 
     def _size_text(self) -> str:
-        plant = self.plant
-        return f"{self.instance.name}: {plant.items} items, {plant.resources} resources, {plant.periods} periods"
+        plant, resources = self.plant, len(self.instance.resources)
+        return f"{self.instance.name}: {plant.items} items, {resources} resources, {plant.periods} periods"
 
 
 def count_text(count: int) -> str:

@@ -9,10 +9,10 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree.problem import Problem
-from support import bicycle_data, bicycles, random_instance
+from support import bicycle_data, bicycles, random_instance, seeds
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(40) if random_instance(seed).periods > 1])
+@pytest.mark.parametrize("seed", [seed for seed in seeds(40, 15) if random_instance(seed).periods > 1])
 def test_the_remaining_instance_costs_what_the_plan_had_left(seed, optimal):
     instance = random_instance(seed)
     result = optimal(instance)
@@ -28,7 +28,8 @@ def test_the_remaining_instance_costs_what_the_plan_had_left(seed, optimal):
     promised = tree.path_probability[below] @ plan.path_costs[below] / tree.probability[node]
     carry_over = plan.carry_over[np.unique(tree.path_nodes[below, done:-1])]
     problem = Problem(rest.instance)
-    left = TreeLp(problem.plant, problem.tree).cost(Schedule(plan.setups[done:], carry_over))
+    lots = plan.quantity[np.unique(tree.path_nodes[below, done:-1])] if plan.plant.has_lot_sizes else None
+    left = TreeLp(problem.plant, problem.tree).cost(Schedule(plan.setups[done:], carry_over, lots))
     assert rest.cost_so_far + left == pytest.approx(promised, rel=1e-4)
     assert problem.plant.initial_setup.tolist() == plan.carry_over[node].tolist()
 

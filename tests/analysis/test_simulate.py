@@ -8,7 +8,7 @@ from mpisppy_lotsizing.analysis.simulate import simulate
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.result_folder import write_result
 from mpisppy_lotsizing.storage.json_file import write_json
-from support import assert_sound, bicycle_data, bicycles, random_instance
+from support import assert_sound, bicycle_data, bicycles, random_instance, seeds
 
 
 def either_item():
@@ -28,7 +28,7 @@ def either_item():
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 3))
 def test_the_trees_own_paths_give_the_results_cost(seed, optimal):
     instance = random_instance(seed, paths=seed % 2 == 0)
     result = optimal(instance)

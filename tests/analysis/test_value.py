@@ -12,7 +12,7 @@ from mpisppy_lotsizing.files.result_folder import write_result
 from mpisppy_lotsizing.pricing import given_setups
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, small_optima, tune
+from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, seeds, small_optima, tune
 
 
 def one_item():
@@ -51,7 +51,7 @@ def assert_ordered(instance, result):
     assert set(values.figures["kind"]) == {"exact"}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, 3))
 def test_foresight_is_below_the_optimum_and_the_restricted_plans_above(seed, optimal):
     assert_ordered(random_instance(seed), optimal(random_instance(seed)))
 
@@ -65,7 +65,7 @@ def test_the_order_on_the_small_instances(path, best, optimal):
     assert_ordered(instance, result)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, 5))
 def test_quantile_paths_bound_the_best_fixed_quantities(seed, monkeypatch):
     problem = Problem(random_instance(seed))
     best, bound = fixed_quantity_plan(problem.plant, problem.tree, lot_for_lot(problem).setups, 100)

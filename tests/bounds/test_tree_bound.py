@@ -8,7 +8,7 @@ from mpisppy_lotsizing.instance.design import generate
 from mpisppy_lotsizing.pricing.stopping import never
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.reduced import coarsened, thinned
-from support import optimum, random_instance
+from support import optimum, random_instance, seeds
 
 
 def bounds_of(make, cutoff=math.inf):
@@ -19,7 +19,7 @@ def bounds_of(make, cutoff=math.inf):
     return heard
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 15))
 def test_no_cut_removes_the_optimum(seed):
     problem = Problem(random_instance(seed))
     heard = bounds_of(lambda on_bound: TreeBound.exact(problem, None, on_bound))
@@ -27,7 +27,7 @@ def test_no_cut_removes_the_optimum(seed):
 
 
 @pytest.mark.parametrize("most_nodes", [1, 6])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, 8))
 def test_a_coarsened_tree_bounds_the_full_one(seed, most_nodes):
     problem = Problem(random_instance(seed))
     heard = bounds_of(lambda on_bound: TreeBound.relaxed(problem, most_nodes, on_bound))

@@ -5,7 +5,7 @@ import pytest
 
 from mpisppy_lotsizing import Problem, instance_from_dict
 from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.policy import RESERVE, WEIGHT
+from mpisppy_lotsizing.forecast.policy import CAP, RESERVE, WEIGHT
 from mpisppy_lotsizing.forecast.starts import first_policy
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from support import random_instance
@@ -35,6 +35,7 @@ def random_policy(random_forecast):
         plant, shape = source.plant, source.mean.shape
         policy = first_policy(source, schedule_allowing(plant, rng.random(shape) < 0.7, rng.random(shape)))
         numbers = policy.numbers + rng.random(policy.numbers.shape) * source.step[:, None]
+        numbers[..., CAP:RESERVE] = np.minimum(numbers[..., CAP:RESERVE], np.outer(plant.largest_lot, [0.9, 0.99]))
         numbers[..., RESERVE] *= plant.is_component & (not plant.may_recall)
         numbers[..., WEIGHT] = rng.uniform(0.5, 1.5, shape)
         return source, replace(policy, numbers=numbers)

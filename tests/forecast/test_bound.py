@@ -10,7 +10,7 @@ from mpisppy_lotsizing.forecast.losses import LossTables
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.pricing.stopping import never
-from support import newsvendor, optimum, random_instance
+from support import newsvendor, optimum, random_instance, seeds
 
 
 def bounds(instance):
@@ -58,7 +58,7 @@ class TwoPoints(DemandLaw):
         return np.full(values.shape, 0.5), values
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, 15))
 def test_no_round_passes_the_optimum_for_common_carry_overs(seed):
     from mpisppy_lotsizing.analysis.mip import solve_mip
     from mpisppy_lotsizing.model.tight import TightModel

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.forecast.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.model.rules.carry_over import cover, is_lawful
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.pricing.stopping import never
+from support import seeds
 
 
 def neighbours(policy, count, seed=0):
@@ -29,7 +30,7 @@ def neighbours(policy, count, seed=0):
             yield new.schedule(plant), near.wanted, added, chances[row - 1, proposals.CARRY] < proposals.CARRY_SHARE
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, 20, 0))
 def test_every_proposal_is_a_lawful_calendar(seed, random_policy):
     instance = generate("general-spares-u90-long-b4-steep", periods=12) if seed % 10 == 0 else None
     _, policy = random_policy(seed, instance)

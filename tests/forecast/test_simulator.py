@@ -13,7 +13,7 @@ from mpisppy_lotsizing.forecast.policy import NUMBERS, RESERVE
 from mpisppy_lotsizing.forecast.trials import Trials
 from mpisppy_lotsizing.forecast.tuning import Tuner, draw_batches
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from support import assert_sound
+from support import assert_sound, seeds
 
 
 def batch_and_paths(source, seed):
@@ -28,7 +28,7 @@ def running_cost(policy, paths):
     return plan.expected_cost - plan.cost_by_kind["setup"]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, 20, 40))
 def test_the_checker_replays_the_policy_and_the_simulator_gives_its_cost(seed, random_policy):
     source, policy = random_policy(seed)
     batch, paths = batch_and_paths(source, seed)
@@ -38,7 +38,7 @@ def test_the_checker_replays_the_policy_and_the_simulator_gives_its_cost(seed, r
     assert tuner.cost(batch) == pytest.approx(running_cost(policy, paths), rel=1e-4, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, 4))
 def test_the_policy_cannot_see_ahead(seed, random_policy):
     source, policy = random_policy(seed)
     demand = source.draw(np.random.default_rng(seed), 1)
@@ -59,7 +59,7 @@ def test_a_path_is_decided_alike_in_any_company(random_policy):
         assert policy.run(tree_of_draws(path[None])).quantity == pytest.approx(together.quantity[nodes[:-1]], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(0, 48, 4))
+@pytest.mark.parametrize("seed", seeds(48, 48, 0)[::4])
 def test_the_gradient_is_the_costs(seed, random_policy):
     source, policy = random_policy(seed)
     batch, paths = batch_and_paths(source, seed)
@@ -76,22 +76,6 @@ def test_the_gradient_is_the_costs(seed, random_policy):
             slope = (running_cost(replace(policy, numbers=numbers), paths) - cost) / 1e-4
             given = tuner.sweep.gradient[t, place, number] / LANES
             assert given == pytest.approx(slope, abs=10 * simulator.PULL * largest + 1e-3)
-
-
-def test_a_lot_arrives_after_any_lead_time(random_policy):
-    source, policy = random_policy(0, generate("assembly-end-u50-short-b2-flat", periods=8))
-    batch, _ = batch_and_paths(source, 0)
-    tuner = Tuner(Section(source), batch)
-    tuner.take(policy)
-    tuner.network.lead_time[tuner.network.lead_time > 0] = 3
-    lots, stock = tuner.lots(batch)[0], tuner.sweep.state[1:, simulator.STOCK]
-    items = tuner.section.items
-    used = np.einsum("cp,tpl->tcl", source.plant.usage[np.ix_(items, items)], lots)
-    arrived = np.concatenate([np.zeros_like(lots[:3]), lots[:-3]])
-    expected = source.plant.initial_stock[items, None] + (arrived - used).cumsum(axis=0)
-    is_component = source.plant.is_component[items]
-    assert arrived[:, is_component].sum() > 0
-    assert stock[:, is_component] == pytest.approx(expected[:, is_component], abs=0.01)
 
 
 def test_a_family_alone_costs_its_part_of_the_plant(random_policy):

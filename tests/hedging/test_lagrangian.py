@@ -6,7 +6,7 @@ from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.hedging.ph import HedgingPH
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.tree.problem import Problem
-from support import bicycles, optimum, random_instance
+from support import bicycles, optimum, random_instance, seeds
 
 
 def optimiser(instance):
@@ -25,7 +25,7 @@ def test_weights_with_a_mean_overshoot_the_optimum_until_they_are_centred():
     assert lagrangian.best <= optimum(bicycles())
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 2))
 def test_any_weights_give_a_valid_bound(seed):
     instance, rng = random_instance(seed), np.random.default_rng(seed)
     opt = optimiser(instance)

@@ -17,7 +17,7 @@ from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import always
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import assert_sound, bicycles, random_instance, tune
+from support import assert_sound, bicycles, random_instance, seeds, tune
 
 
 def some_schedule(plant, seed=0, share=0.7):
@@ -30,7 +30,7 @@ def least_cost(problem, schedule):
     return TreeLp(problem.plant, problem.tree).cost(schedule)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, 25, 0))
 def test_bound_and_cost_meet_at_the_tree_lp(seed):
     problem = Problem(random_instance(seed, paths=False))
     schedule = some_schedule(problem.plant, seed)
@@ -44,7 +44,7 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
 
 
 @pytest.mark.parametrize("curves", [False, True])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, 4))
 def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
     if curves:
         tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_a_sweep=5)

@@ -8,7 +8,7 @@ from mpisppy_lotsizing.instance.design import CELLS, generate
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.report import page as page_module
 from mpisppy_lotsizing.report.page import page
-from support import random_instance
+from support import random_instance, seeds
 
 
 class Parsed(HTMLParser):
@@ -64,12 +64,15 @@ def test_what_is_left_out_is_said(priced, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, 0, 12))
 def test_random_instances(priced, seed):
     result = priced(random_instance(seed))
     parsed = Parsed(page(result.frames))
     assert f"{result.expected_cost:,.2f}" in parsed.text
-    assert parsed.attributes.count(("class", "setup")) == 1 + result.plan.setups.sum()
+    assert (
+        parsed.attributes.count(("class", "setup"))
+        == 1 + result.plan.plant.is_purchased.any() + result.plan.setups.sum()
+    )
     assert not re.search(r"\b(nan|inf|None)\b", parsed.text + " ".join(value for _, value in parsed.attributes))
 
 

@@ -4,7 +4,7 @@ import pytest
 from mpisppy_lotsizing.model.service import late_demand, service
 from mpisppy_lotsizing.report.wording import remarks
 from mpisppy_lotsizing.result.limits import Cause, Limit, limits
-from support import random_instance
+from support import random_instance, seeds
 
 
 def plant(items, demand, capacity, bom=(), **more):
@@ -80,7 +80,7 @@ def test_recalled_deliveries_are_disclosed(priced):
     assert "takes back an expected 4 units" in remark
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, 0, 10))
 def test_every_late_unit_is_charged_once(priced, seed):
     plan = priced(random_instance(seed)).plan
     served = service(plan)

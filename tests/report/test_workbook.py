@@ -5,7 +5,7 @@ from openpyxl import load_workbook
 
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.report import workbook
-from support import random_instance
+from support import random_instance, seeds
 
 
 def book_of(result, folder):
@@ -39,7 +39,7 @@ def test_long_sheets_are_cut_but_never_the_setups(hostile, tmp_path, monkeypatch
     assert "has the 1 of 3 items" in dict(book["summary"].values)["note"]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8, 0, 4))
 def test_random_instances(priced, tmp_path, seed):
     result = priced(random_instance(seed))
     book = book_of(result, tmp_path)

@@ -17,7 +17,7 @@ from mpisppy_lotsizing.report import workbook
 from mpisppy_lotsizing.result import decisions
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status
 from mpisppy_lotsizing.tree.problem import Problem
-from support import bicycle_data, bicycles, checked_record, random_instance
+from support import bicycle_data, bicycles, checked_record, random_instance, seeds
 
 DATA_FILES = {"result.json", "decisions.csv", "history.csv", "instance.json"}
 
@@ -35,7 +35,7 @@ def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 0, 4))
 def test_the_plan_comes_back_exactly(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(decisions, "ROWS_AT_ONCE", 7)
     result = result_of(random_instance(seed))

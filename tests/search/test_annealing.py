@@ -14,7 +14,7 @@ from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.search.screen import Screen
 from mpisppy_lotsizing.tree.problem import Problem
-from support import assert_sound, random_instance
+from support import assert_sound, random_instance, seeds
 
 
 def annealed(problem, seed, solves):
@@ -24,7 +24,7 @@ def annealed(problem, seed, solves):
     return annealer
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(25, 10, 0))
 def test_it_finds_the_best_schedule_of_a_tiny_instance(seed):
     problem = Problem(random_instance(seed))
     annealer = annealed(problem, seed, 80)

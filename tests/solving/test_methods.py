@@ -23,6 +23,7 @@ from support import (
     needs_shared,
     optimum,
     random_instance,
+    seeds,
     small_optima,
     tune,
 )
@@ -39,7 +40,7 @@ def assert_encloses(result, best):
 
 
 @pytest.mark.parametrize("method", ["implicit", "explicit", "auto"])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10, 3, 5))
 def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_path):
     instance = random_instance(seed)
     result = solve(instance, method, ranks=1, out=tmp_path, report=False)
@@ -50,7 +51,7 @@ def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_p
 
 
 @pytest.mark.parametrize("consensus", ["average", "majority"])
-@pytest.mark.parametrize("seed", range(10, 22))
+@pytest.mark.parametrize("seed", seeds(22, 2, 3)[10:])
 def test_ph_converges_on_random_instances(seed, consensus):
     instance = random_instance(seed)
     result = solve(instance, "ph", ranks=1, consensus=consensus, lagrangian=seed % 2 == 0)

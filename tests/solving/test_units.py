@@ -23,6 +23,7 @@ from support import (
     random_instance,
     rescaled,
     saved,
+    seeds,
     with_capacity,
 )
 
@@ -35,10 +36,10 @@ def odd_bicycles():
     return rescaled(bicycles(), QUANTITY, MONEY, [3600, 1e-3])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *seeds(0, 1, 3)])
 def test_a_rescaled_instance_has_the_same_answers(seed):
     rng, plain = np.random.default_rng(seed), random_instance(seed + 100)
-    if seed % 3 == 2:
+    if seed % 3 == 2 and seed in SEEDS:
         plain = with_capacity(plain, 10.0 ** rng.integers(4, 13))
     quantity = 10 ** rng.uniform(-4, 8, len(plain.items) if seed % 2 else 1)
     money, best = 10 ** rng.uniform(-3, 6), optimum(plain)

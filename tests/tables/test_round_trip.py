@@ -12,7 +12,7 @@ from mpisppy_lotsizing.tables.reading import from_frames
 from mpisppy_lotsizing.tables.rows import to_frames
 from mpisppy_lotsizing.tables.saving import save
 from mpisppy_lotsizing.tables.template import template_instance
-from support import SHARED, bicycle_data, bicycles, needs_shared, random_instance
+from support import SHARED, bicycle_data, bicycles, needs_shared, random_instance, seeds
 
 
 def assert_survives(instance, folder):
@@ -29,7 +29,7 @@ def renamed(old, new):
     return json.loads(json.dumps(bicycle_data()).replace(json.dumps(old), json.dumps(new)))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 0, 8))
 def test_random_instances_survive_every_form(seed, tmp_path):
     assert_survives(random_instance(seed), tmp_path)
 
