@@ -1,6 +1,6 @@
 """What a planner would do without this program, as policies to simulate beside the plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,11 +10,12 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.forecast.cycle_bound import CycleBound
 from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.planner import Planner
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.forecast.policy import CAP, RESERVE, LevelPolicy, pulled_items
 from mpisppy_lotsizing.forecast.starts import rounded_calendar
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -66,7 +67,8 @@ def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) 
     trials = min(RIVALS.trials_a_cell * demand.size, RIVALS.most_trials)
     planner.annealed(planner.best.policy, planner.by_trials(trials), stop)
     policy = planner.best.policy
-    plan = TreeLp(plant, path).plan(policy.schedule, left()) or policy.run(path)
+    plans = [TreeLp(plant, path).plan(policy.schedule, left()), policy.run(path)]
+    plan = min(filter(None, plans), key=lambda each: each.expected_cost)
     return DeterministicPlan(policy.schedule, plan.quantity, left() > 0)
 
 
@@ -85,7 +87,17 @@ def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
     since = (np.arange(1, plant.periods + 1)[:, None] - lead_time - between_lots).clip(0)
     variance = totals[1:] - np.take_along_axis(totals, since, axis=0)
     service = plant.shortage_cost / np.maximum(plant.shortage_cost + plant.holding_cost, 1e-300)
-    return ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
+    stock = ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
+    return stock * _affordable_share(plant, on_means, stock.max(axis=0))
+
+
+def _affordable_share(plant: Plant, on_means: DeterministicPlan, stock: Floats) -> Floats:
+    """By item: how much of its safety stock the resources have time for over the horizon, after real demand."""
+    room = capacity.room_for_lots(plant, on_means.schedule.setups) + plant.overtime_limit
+    spare = (room - capacity.lot_load(plant, on_means.lots)).sum(axis=0).clip(0)
+    needed = capacity.lot_load(plant, plant.content @ stock)
+    share = np.divide(spare, needed, out=np.ones_like(needed), where=needed > spare)
+    return np.where((plant.content > 0) & (plant.unit_time > 0)[:, None], share[plant.resource, None], 1.0).min(axis=0)
 
 
 def safety_stock_policy(
@@ -94,10 +106,16 @@ def safety_stock_policy(
     """The deterministic plan that keeps the safety stock, netted again in each period as requirements planning does.
 
     Each lot restores the position that the plan foresaw. Where capacity is short, the planned lots come first.
+    A component that the plan makes just in time is made only as far as its parents use it.
     """
     needed = np.maximum.accumulate(source.mean.cumsum(axis=0) + safety_stock(source, on_means))
     planned = deterministic_plan(source.plant, np.diff(needed, axis=0, prepend=0.0), seed, seconds)
     unlimited = source.echelon_mean.sum(axis=0) + 100 * source.step
     headroom = np.column_stack([0 * unlimited, unlimited])
-    policy = LevelPolicy.around(source.plant, planned.schedule, planned.lots, source.mean, 0 * headroom, headroom)
-    return policy, planned
+    plant, lots = source.plant, planned.lots
+    policy = LevelPolicy.around(plant, planned.schedule, lots, source.mean, 0 * headroom, headroom)
+    stock = np.cumsum(lots - lots @ plant.usage.T - lead_times.net_demand(plant, source.mean), axis=0)
+    in_time = pulled_items(plant, all_of_them=True) & ~source.is_sold & (stock <= 1e-6 * source.step)
+    caps = policy.numbers[..., CAP:RESERVE]
+    caps[in_time] = np.column_stack([caps[in_time, -1], np.zeros(in_time.sum())])
+    return replace(policy, pulls_all=True), planned

@@ -38,6 +38,8 @@ class CampaignParameters(Parameters):
     # A round's result is spliced with the best policy at so many periods, each tuned for so many steps.
     splices: int = 4
     splice_steps: int = 300
+    # Where that is quick, the last tuning is up to so many times as long as usual.
+    most_polishing: float = 5.0
     # The search has stalled after so many rounds that gained less than this share.
     patience: int = 9
     least_gain: float = share(2e-4)
@@ -62,11 +64,13 @@ class Campaign:
         """Until the time is up or the search has stalled. It ends by polishing the best policy."""
         planner, left = self.planner, countdown(seconds)
         current = self.start(FORECAST_TIME.starting_share * seconds)
-        searching = left() - min(planner.polishing_seconds, FORECAST_TIME.polishing_share * seconds)
+        searching = left() - min(
+            CAMPAIGN.most_polishing * planner.polishing_seconds, FORECAST_TIME.polishing_share * seconds
+        )
         if searching > 0 and not self.should_stop():
             is_large = seconds < CAMPAIGN.seconds_a_cell * planner.source.mean.size
             current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
-        planner.polished(self._best(current).policy, left(), self.should_stop)
+        planner.polished(self._best(current).policy, left(), self.should_stop, CAMPAIGN.most_polishing)
 
     def _best(self, own: Judged) -> Judged:
         return cheaper(own, self.team.best() or self.planner.best)

@@ -111,9 +111,12 @@ class Planner:
     def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> Judged:
         return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING.first_rates, should_stop)
 
-    def polished(self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never) -> Judged:
+    def polished(
+        self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never, most: float = 1.0
+    ) -> Judged:
+        """For at most so many times the usual steps."""
         steps = self._steps(PLANNER.final_work, PLANNER.final_steps)
-        steps = int(steps * min(0.8 * seconds / self.polishing_seconds, 1.0))
+        steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
         return self.tuned(policy, steps, TUNING.final_rates, should_stop) if steps else self.judge(policy)
 
     @property

@@ -1,6 +1,6 @@
 """The rule that turns a period's stock into its lots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -37,6 +37,8 @@ class LevelPolicy:
     plant: Plant
     schedule: Schedule
     numbers: Floats
+    # For requirements planning, which pulls every component that it can. The simulator does not run such a policy.
+    pulls_all: bool = False
 
     @classmethod
     def around(
@@ -64,11 +66,12 @@ class LevelPolicy:
     def in_units_of(self, plant: Plant) -> "LevelPolicy":
         numbers = self.numbers.copy()
         numbers[..., :WEIGHT] *= (self.plant.units.quantity / plant.units.quantity)[:, None]
-        return LevelPolicy(plant, self.schedule, numbers)
+        return replace(self, plant=plant, numbers=numbers)
 
     def run(self, tree: ScenarioTree, follow: Plan | None = None) -> Plan:
         """Decide every node of a tree from its past alone. Where a history is on the tree of `follow`, that decides."""
-        rule = partial(self._decide, _Inputs(self.plant), capacity.room_for_lots(self.plant, self.schedule.setups))
+        inputs = _Inputs(self.plant, pulled_items(self.plant, self.pulls_all))
+        rule = partial(self._decide, inputs, capacity.room_for_lots(self.plant, self.schedule.setups))
         return roll_out(self.plant, tree, self.schedule, rule, follow and follow.in_units_of(self.plant))
 
     def _decide(
@@ -105,8 +108,10 @@ class LevelPolicy:
         return lots, backlog
 
 
-def pulled_items(plant: Plant) -> Bools:
+def pulled_items(plant: Plant, all_of_them: bool = False) -> Bools:
     """By item: whether it can be made in the very period of a parent that has a rule on its size, or is pulled too."""
+    if all_of_them:
+        return plant.is_component & ~lead_times.is_delayed(plant)
     is_pulled = np.zeros(plant.items, dtype=bool)
     for item in plant.parents_first if plant.has_lot_sizes else ():
         has_such_parent = (plant.usage[item] > 0) & (is_pulled | (plant.smallest_lot > 0))
@@ -128,9 +133,9 @@ def inputs_of(plant: Plant) -> Floats:
 
 
 class _Inputs:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, is_pulled: Bools) -> None:
         self.plant, self.waves, self.takes = plant, waves_of(plant), inputs_of(plant)
-        self.pulled = plant.parents_first[pulled_items(plant)[plant.parents_first]]
+        self.pulled = plant.parents_first[is_pulled[plant.parents_first]]
         items, self._inputs = np.nonzero(self.takes)
         self._users, self._firsts = np.unique(items, return_index=True)
 
