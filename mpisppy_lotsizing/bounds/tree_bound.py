@@ -96,7 +96,10 @@ class TreeBound:
         integers = np.flatnonzero(self.model.program.is_integer)
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         highs.clearSolver()
-        set_options(highs, {**BRANCHING, "mip_rel_gap": SOLVER_GAP_SHARE * gap})
+        # The search is no guide to the sizes of lots, so there HiGHS keeps its own heuristics.
+        set_options(
+            highs, {**({} if self.model.plant.has_lot_sizes else BRANCHING), "mip_rel_gap": SOLVER_GAP_SHARE * gap}
+        )
         outcome = run_mip(
             highs,
             seconds,

@@ -13,7 +13,15 @@ from mpisppy_lotsizing.forecast import lanes
 # No compiled function allocates, so none needs Numba's reference counting, which takes long to compile.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 # Numba notices a change only in a cached function's own file, and not in the files that it calls into.
-_CALLED_INTO = ("lanes.py", "network.py", "simulator.py", "local_cover.py", "policy.py", "../model/rules/lot_sizes.py")
+_CALLED_INTO = (
+    "lanes.py",
+    "network.py",
+    "simulator.py",
+    "local_cover.py",
+    "proposals.py",
+    "policy.py",
+    "../model/rules/lot_sizes.py",
+)
 _VERSION = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _CALLED_INTO))
 
 

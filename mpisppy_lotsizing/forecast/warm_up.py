@@ -1,7 +1,8 @@
 """Compiles the simulator and the search on a plant of one item, so that a run can allow for the time that it takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.tree.problem import Problem
 
 
-def is_compiled() -> bool:
-    """Whether this process, or the cache on disk, has all the compiled code."""
+def is_compiled(functions: Sequence[Any] = (run_batches, propose, relevel)) -> bool:
+    """Whether this process, or the cache on disk, has these functions compiled."""
     return all(
         function.signatures
         or (function.stats.cache_path and any(Path(function.stats.cache_path).glob(f"*{function.__qualname__}*.nbi")))
-        for function in (run_batches, propose, relevel)
+        for function in functions
     )
 
 

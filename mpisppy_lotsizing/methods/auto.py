@@ -50,10 +50,16 @@ class AutoParameters(Parameters):
     # Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
     least_levels_seconds: float = 2.0
     least_seconds_to_compile: float = 40.0
+    # Known demand without a bill of materials is annealed on flows: from this size, and at first for so long.
+    least_flow_cells: int = 50
+    flow_seconds_a_cell: float = 0.012
+    # That search has to be compiled once too.
+    least_seconds_for_flows: float = 20.0
     # With minimum lots or batches, levels are tried on a small tree too, unless branching soon settles so few lots.
     most_branching_lots: int = 200
     # Branching on the batches gains more than freeing carry-overs does.
-    sizing_gain: float = share(0.03)
+    sizing_gain: float = share(0.05)
+    branched_a_round: int = 3
 
 
 AUTO = AutoParameters()

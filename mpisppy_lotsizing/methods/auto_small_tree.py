@@ -1,18 +1,25 @@
 """auto on a tree that one LP can price: annealing and branch and cut, both on the tree itself."""
 
 import math
+import time
+from functools import cached_property
+from operator import itemgetter
+from typing import TYPE_CHECKING
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
-from mpisppy_lotsizing.model.setups import schedule_of
+from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
 from mpisppy_lotsizing.search.annealing import Annealer
-from mpisppy_lotsizing.seeds import Stream, child_seed
+from mpisppy_lotsizing.seeds import Stream, child_seed, generator
 from mpisppy_lotsizing.solving.plans import FullTreePlans
 from mpisppy_lotsizing.solving.task import Task
+
+if TYPE_CHECKING:
+    from mpisppy_lotsizing.forecast.known_demand import KnownDemandSearch
 
 
 class AutoOnSmallTree(AutoOnTree):
@@ -62,6 +69,9 @@ class TreeSearch:
         self._rounds = 0
         self._seen: Consensus | None = None
         self._freed: set[bytes] = set()
+        self._met: dict[bytes, tuple[float, Schedule]] = {}
+        if run.plant.has_lot_sizes:
+            self.annealer.on_move = lambda cost, schedule: self._met.update({schedule.key: (cost, schedule)})
         self.annealer.jump(run.plans.opening)
 
     def try_levels(self) -> None:
@@ -89,20 +99,56 @@ class TreeSearch:
         run, plans, annealer = self.run, self.plans, self.annealer
         if not self._restart_from_consensus() and (incumbent := plans.incumbent[1]):
             annealer.jump(made_common(plans.lp, incumbent))
-        cost, schedule = annealer.best_cost, annealer.best
+        cost, schedule, started = annealer.best_cost, annealer.best, time.monotonic()
         freeing_seconds = AUTO_TIME.freeing_share * seconds
-        if run.uses("search"):
+        if run.uses("search") and (flows := self._flow_search):
+            cooling = min(AUTO.flow_seconds_a_cell * run.task.cells * AUTO.growth**self._rounds, seconds)
+            annealer.jump(flows.annealed(annealer.schedule, cooling, stop)[1])
+            cost, schedule = annealer.cost, annealer.schedule
+        elif run.uses("search"):
             solves = AUTO.solves_a_cell * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
             heat = AUTO.reheats[self._rounds % len(AUTO.reheats)]
-            cost, schedule = annealer.anneal(solves, seconds - freeing_seconds, stop, heat)
+            annealing = (seconds - freeing_seconds) / (2 if run.plant.has_lot_sizes else 1)
+            cost, schedule = annealer.anneal(solves, annealing, stop, heat)
         self._rounds += 1
-        cost, schedule = plans.settled(cost, schedule)
-        plans.post(cost, schedule)
-        gain = AUTO.sizing_gain if run.plant.has_lot_sizes else AUTO.freeing_gain
-        is_promising = cost < (1 + gain) * plans.incumbent[0]
-        if is_promising and run.uses("carry-overs") and schedule.setups.tobytes() not in self._freed:
+        if not run.plant.has_lot_sizes:
+            self._free(cost, schedule, AUTO.freeing_gain, freeing_seconds, stop)
+            return
+        self._met[schedule.key] = cost, schedule
+        for cost, schedule in self._sized(within(time.monotonic() - started, stop)):
+            self._free(cost, schedule, AUTO.sizing_gain, freeing_seconds, stop)
+
+    def _sized(self, stop: ShouldStop) -> list[tuple[float, Schedule]]:
+        """The best few of the schedules met, with their lots rounded. The cheapest on the LP have their turn first."""
+        found: list[tuple[float, Schedule]] = []
+        for cost, schedule in sorted(self._met.values(), key=itemgetter(0)):
+            if found and (cost >= self.plans.incumbent[0] or stop()):
+                break
+            if not self.plans.has_settled(schedule):
+                found.append(self.plans.settled(cost, schedule))
+                self.plans.post(*found[-1])
+        self._met.clear()
+        return sorted(found, key=itemgetter(0))[: AUTO.branched_a_round]
+
+    def _free(self, cost: float, schedule: Schedule, gain: float, seconds: float, stop: ShouldStop) -> None:
+        plans, is_new = self.plans, schedule.setups.tobytes() not in self._freed
+        if is_new and cost < (1 + gain) * plans.incumbent[0] and self.run.uses("carry-overs"):
             self._freed.add(schedule.setups.tobytes())
-            plans.post(*free_carry_overs(plans.lp, schedule, freeing_seconds, stop)[:2])
+            plans.post(*free_carry_overs(plans.lp, schedule, seconds, stop)[:2])
+
+    @cached_property
+    def _flow_search(self) -> "KnownDemandSearch | None":
+        run = self.run
+        if run.task.paths > 1 or run.task.cells < AUTO.least_flow_cells or run.plant.usage.any():
+            return None
+        from mpisppy_lotsizing.forecast import known_demand
+        from mpisppy_lotsizing.forecast.warm_up import is_compiled
+
+        can_wait = is_compiled([known_demand.anneal_batch]) or run.state.seconds_left() > AUTO.least_seconds_for_flows
+        if not (can_wait and known_demand.suits(run.plant)):
+            return None
+        rng = generator(run.options.seed, Stream.SEARCH, run.rank)
+        return known_demand.KnownDemandSearch(run.plant, run.problem.mean_demand, rng)
 
     def _restart_from_consensus(self) -> bool:
         consensus = self.run.consensus.value

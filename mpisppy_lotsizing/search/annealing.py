@@ -75,6 +75,8 @@ class Annealer:
         self._at_least: dict[bytes, float] = {}
         self._has_strayed = False
         self._basis: Any = None
+        # Hears each schedule that the annealer moves to.
+        self.on_move: Callable[[float, Schedule], None] = lambda *_: None
 
     def jump(self, schedule: Schedule, threshold: float = math.inf) -> bool:
         """Move to `schedule` if it costs less than `threshold`."""
@@ -96,6 +98,7 @@ class Annealer:
         self.cost, self.schedule, self._time_price = cost, schedule, (prices.setup - lp.setup_price).clip(0)
         self._basis, self._has_strayed = lp.highs.getBasis(), False
         self._pattern = lp.lots() > 1e-9
+        self.on_move(cost, schedule)
         if cost + 1e-9 * abs(cost) < self.best_cost:
             self.best_cost, self.best = cost, schedule
             if self.on_improvement:

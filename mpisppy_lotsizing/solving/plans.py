@@ -112,6 +112,9 @@ class FullTreePlans(Plans):
             self._settled[schedule.key] = self.lp.settled(schedule)
         return self._settled[schedule.key]
 
+    def has_settled(self, schedule: Schedule) -> bool:
+        return schedule.key in self._settled
+
     def offer_solution(self, schedule: Schedule) -> None:
         self.offer(schedule)
 
