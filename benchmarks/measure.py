@@ -33,6 +33,8 @@ class Trial:
     flags: tuple[str, ...] = ()
     setups: str = ""
     simulated: str = ""
+    # Keys to set in the file's instance: by the name of an item or resource, or under "" for every resource.
+    changes: dict[str, dict[str, Any]] | None = None
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -70,12 +72,15 @@ def measure(trial: Trial, earlier: list[Record], ranks: int) -> Record:
 
 
 def _instance_file(trial: Trial, folder: Path) -> Path:
-    if isinstance(trial.source, Path):
+    if isinstance(trial.source, Path) and not trial.changes:
         return trial.source
-    from mpisppy_lotsizing import generate
+    from mpisppy_lotsizing import generate, load
 
-    data = generate(**trial.source).to_dict()
-    if trial.simulated:
+    data = (load(trial.source) if isinstance(trial.source, Path) else generate(**trial.source)).to_dict()
+    for name, keys in (trial.changes or {}).items():
+        for record in data["resources"] + data["items"] if name else data["resources"]:
+            record |= keys if name in ("", record["name"]) else {}
+    if trial.simulated and not isinstance(trial.source, Path):
         data["demand"] = {"forecast": data["demand"]["forecast"], "distribution": "normal", "cv": 0.3}
     (folder / "instance.json").write_text(json.dumps(data))
     return folder / "instance.json"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from measure import Trial
 
 from mpisppy_lotsizing import generate, load
@@ -80,6 +81,24 @@ def trials(data: Path | None) -> Iterator[Trial]:
         yield Trial("growth", name, size, "auto", 30)
         yield Trial("growth", name, size, "evaluate", None, setups="auto")
     yield from _forecast_trials(data)
+    yield from _rule_trials(data) if data else ()
+
+
+def _rule_trials(data: Path) -> Iterator[Trial]:
+    for file in sorted((data / "rules").glob("*.json")):
+        yield Trial("rules", file.stem, file, "auto 20 s", 20)
+        yield Trial("rules", file.stem, file, "ph", 20, ("--method", "ph"))
+        for method in ("implicit", "explicit"):
+            yield Trial("rules", file.stem, file, method, 120, ("--method", method, "--gap", "0"))
+    for file in sorted((data / "chains").glob("*.json")):
+        yield Trial("chains", file.stem, file, "auto 60 s", 60, simulated="baselines")
+    # That item's maximum lot is little more than half of its mean requirement, which hides what the batches cost.
+    file, changes = data / "chains/tablets-20x50-batches.json", {"P059": {"max_lot": None}}
+    yield Trial("chains", f"{file.stem}, no maximum on P059", file, "auto 60 s", 60, simulated="plan", changes=changes)
+    for name, costs in pd.read_csv(data / "trigeiro/reference.csv", index_col="instance").iterrows():
+        for mode in ("optional", "never")[: costs.count()]:
+            file, changes = data / f"trigeiro/{name}.json", {"": {"carry_over": mode}}
+            yield Trial("trigeiro", f"{name}, {mode}", file, "auto 30 s", 30, changes=changes)
 
 
 def _forecast_trials(data: Path | None) -> Iterator[Trial]:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from measure import Record
 
 # Their costs are for a whole tree, so they are set beside the best cost known for it.
-RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants")
+RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants", "rules", "trigeiro")
 PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph")
 FORMATS = dict.fromkeys(("cost", "bound", "interval", "real", "real_interval", "iterations", "megabytes"), ",.0f")
 FORMATS |= {"wall": ".1f", "simulate_wall": ".1f"}
@@ -25,7 +25,7 @@ def summarise(records: list[Record], data: Path | None, plot: Path) -> None:
     frame["gap %"] = 100 * (1 - frame["bound"] / frame["cost"])
     frame["above pricing bound %"] = 100 * (frame["cost"] / frame["pricing_bound"] - 1)
     for suite, rows in frame.groupby("suite", sort=False):
-        if suite.startswith("forecast"):
+        if suite.startswith(("forecast", "chains")):
             print(f"\n## {suite}\n\n{_markdown(_forecast_table(rows, data))}")
             continue
         figures = ["above best %", "converged above best %", "iterations"] * (suite in RELATIVE_SUITES)
@@ -56,9 +56,18 @@ def _forecast_table(rows: pd.DataFrame, data: Path | None) -> pd.DataFrame:
 def _best_known(frame: pd.DataFrame, data: Path | None) -> pd.Series:
     """The reference's figure where it has one, else the least cost in the records."""
     best = frame.groupby("instance")["cost"].min()
-    for file, column in (("panel.csv", "best_known"), ("plant/reference.csv", "highs_cost")):
+    for file, column in (
+        ("panel.csv", "best_known"),
+        ("plant/reference.csv", "highs_cost"),
+        ("rules/optima.csv", "optimum"),
+    ):
         if data and (data / file).is_file():
             best.update(pd.read_csv(data / file, index_col="instance")[column].astype(float))
+    if data and (file := data / "trigeiro/reference.csv").is_file():
+        for mode, (_, costs) in zip(
+            ("optional", "never"), pd.read_csv(file, index_col="instance").items(), strict=True
+        ):
+            best.update(costs.add_suffix(f", {mode}"))
     return best
 
 

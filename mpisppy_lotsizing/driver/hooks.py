@@ -173,7 +173,7 @@ class _Reporting(EFExtension):
         run, models = session.compact_run, list(ef.local_scenarios.values())
         errors = [line.removeprefix("ERROR:") for line in self._log.getvalue().splitlines() if line.startswith("ERROR")]
         with run.sharing_failure():
-            binaries = Binaries(run.task.method_tree, models) if ef.tree_solution_available else None
+            binaries = Binaries(run.task.method_tree, models, run.plant) if ef.tree_solution_available else None
             run.take_results(results, binaries, " ".join(" ".join(errors).split()))
         run.conclude()
         if run.result is None:

@@ -21,7 +21,7 @@ from mpisppy_lotsizing import (
 )
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.forecast.planner import Planner
-from support import assert_sound, bicycle_data, checked_record, driver, lotsizing, newsvendor, saved
+from support import assert_sound, bicycle_data, checked_record, driver, lotsizing, newsvendor, saved, tune
 
 Z = stats.norm.ppf(0.95)
 LOT, COST_A_PERIOD = 100 + 20 * Z, 20 * 20 * stats.norm.pdf(Z)
@@ -190,3 +190,18 @@ def test_a_result_without_a_policy_leaves_none_behind(planned, tmp_path, capsys)
     assert "lot-for-lot" not in capsys.readouterr().out
     replace(planned[0], policy=None, seconds=1.0).write(tmp_path, report=False)
     assert {"policy.json", "simulation_items.csv"}.isdisjoint(path.name for path in tmp_path.iterdir())
+
+
+def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
+    from mpisppy_lotsizing.forecast.warm_up import compiling_jobs
+    from mpisppy_lotsizing.methods import auto, auto_large_tree
+
+    for job in compiling_jobs():
+        job()
+    tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
+    monkeypatch.setattr(auto_large_tree.StandInSearch, "find_a_first_plan", lambda _: None)
+    monkeypatch.setattr(auto_large_tree.StandInSearch, "work", lambda *_: None)
+    instance = generate("assembly-end-u50-short-b2-flat", periods=7, branches=3)
+    result = solve(instance, ranks=1, time_limit=6, without="bound")
+    assert simulate(instance, result, tree=True, baselines=False).cost == pytest.approx(result.expected_cost)
+    assert result.policy.run(result.plan.tree).expected_cost == pytest.approx(result.expected_cost)

@@ -10,6 +10,7 @@ from mpisppy_lotsizing.forecast.planner import Planner
 from mpisppy_lotsizing.forecast.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.model.rules.carry_over import cover, is_lawful
 from mpisppy_lotsizing.model.setups import setup_faults
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import never
 from support import seeds
 
@@ -87,3 +88,27 @@ def test_setups_alone_get_the_carry_over_that_pays():
     source = DemandSource.of(Problem(instance_from_dict(data | {"demand": {"forecast": {"A": 60, "B": 50}}})))
     policy = policy_for(source, np.array([[True, True], [False, False]]), seed=0)
     assert policy.schedule.carry_over[1].tolist() == [False, True]
+
+
+def test_a_dear_component_of_a_batched_parent_is_made_exactly_for_its_batches():
+    items = [
+        {"name": "Pack", "batch_size": 50, "holding_cost": 1, "backlog_cost": 9, "lost_sale_cost": 9},
+        {"name": "Bulk", "holding_cost": 60},
+    ]
+    data = {"periods": 6, "items": items, "bom": [{"parent": "Pack", "component": "Bulk", "quantity": 3}]}
+    source = DemandSource.of(Problem(instance_from_dict(data | {"demand": {"forecast": {"Pack": 100}}})))
+    policy = policy_for(source, np.ones((6, 2), dtype=bool), 0)
+    plan = policy.run(tree_of_draws(source.draw(np.random.default_rng(0), 500)))
+    assert plan.inventory[:, 1].mean() < 0.1
+    # With no batches a period would cost 53.
+    assert plan.expected_cost < 6 * 63
+
+
+def test_overtime_is_worked_only_for_what_is_urgent():
+    item = {"name": "A", "resource": "R", "unit_time": 1, "holding_cost": 1, "backlog_cost": 19, "lost_sale_cost": 19}
+    data = {"periods": 8, "resources": [{"name": "R", "capacity": 110, "overtime_cost": 4}], "items": [item]}
+    source = DemandSource.of(Problem(instance_from_dict(data | {"demand": {"forecast": {"A": 100}}})))
+    policy = policy_for(source, np.ones((8, 1), dtype=bool), 0)
+    plan = policy.run(tree_of_draws(source.draw(np.random.default_rng(0), 500)))
+    assert (policy.numbers[1:6, 0, 0] < policy.numbers[1:6, 0, 1] - 10).all()
+    assert 0.05 < (plan.overtime > 0).mean() < 0.5

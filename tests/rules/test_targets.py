@@ -1,0 +1,80 @@
+"""Fill-rate targets and closing stocks, judged on demand that the plan has not seen."""
+
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import evaluate, instance_from_dict, read_result, replan, simulate, solve
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.given_calendar import policy_for
+from mpisppy_lotsizing.model.service import service
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.tree.problem import Problem
+
+
+def shop(product=None, part=None):
+    """A product with uncertain demand, made from a purchased part that is never sold."""
+    items = [
+        {"name": "Lamp", "resource": "Bench", "unit_time": 1, "setup_cost": 150, "unit_cost": 3, "holding_cost": 1},
+        {"name": "Bulb", "setup_cost": 40, "unit_cost": 1, "holding_cost": 0.2},
+    ]
+    data = {"periods": 6, "resources": [{"name": "Bench", "capacity": 500, "carry_over": "never"}]}
+    data |= {"items": [items[0] | (product or {}), items[1] | (part or {})]}
+    data |= {"bom": [{"parent": "Lamp", "component": "Bulb", "quantity": 2}]}
+    return instance_from_dict(data | {"demand": {"forecast": {"Lamp": 100}, "cv": 0.4}})
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    instance, folder = shop({"fill_rate": 0.97}, {"closing_stock": 80}), tmp_path_factory.mktemp("targets")
+    solve(instance, ranks=1, time_limit=4, out=folder)
+    return instance, folder
+
+
+def test_targets_are_met_on_fresh_demand_without_much_to_spare(solved):
+    simulation = simulate(*solved, draws=10_000, seed=9, baselines=False)
+    plan = simulation.plans["plan"]
+    assert 0.968 < simulation.fill_rates.loc["Lamp", "plan"] < 0.99
+    assert 80 - 1e-3 <= plan.tree.expectation(plan.inventory)[-1, 1] < 200
+    assert "Targets met (fill rate and closing stock): 2 of 2." in simulation.summary()
+
+
+def test_the_result_shows_the_prices_that_the_targets_imply(solved):
+    result = read_result(solved[1])
+    lamp, bulb = result.instance.items
+    assert lamp.lost_sale_cost > lamp.backlog_cost >= 1 and bulb.lost_sale_cost > 1 and bulb.backlog_cost is None
+    assert result.frames.targets.loc["Lamp", "backlog_cost"] == lamp.backlog_cost
+    assert "those that its targets imply" in result.summary()
+    assert "nothing: it is met" in (solved[1] / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_instance_without_those_prices_still_gets_the_stored_policy(solved):
+    instance, folder = solved
+    result, rest = read_result(folder), replan(instance, folder, [[100, 0]])
+    assert np.array_equal(evaluate(instance, folder, report=False).policy.numbers, result.policy.numbers)
+    assert rest.made["1"].tolist() == pytest.approx(result.plan.quantity[0])
+    assert (rest.notes, rest.instance.items[0].backlog_cost) == ((), None)
+
+
+def test_a_target_is_met_although_the_given_costs_would_not_pay_for_it():
+    def fill_rate(**target):
+        source = DemandSource.of(Problem(shop({"backlog_cost": 1, "lost_sale_cost": 8} | target)))
+        policy = policy_for(source, np.ones((6, 2), dtype=bool), 0)
+        return service(policy.run(tree_of_draws(source.draw(np.random.default_rng(1), 10_000)))).fill_rate[0]
+
+    assert fill_rate() < 0.9 < 0.988 < fill_rate(fill_rate=0.99)
+
+
+def test_a_missed_target_names_what_prevents_it(one_part):
+    late = solve(shop({"fill_rate": 0.97}, {"lead_time": 2}), ranks=1, time_limit=3)
+    assert late.frames.targets.loc["Lamp", "reached"] < 0.7
+    assert "Lamp misses its fill rate of 97.0%" in late.summary()
+    full = solve(one_part([49], closing_stock=3), "implicit")
+    assert "A misses its closing stock of 3.0, at 1.0. The limit: resource R." in full.summary()
+
+
+def test_demand_that_comes_before_any_lot_can_does_not_drive_the_price_up():
+    reachable, beyond = (
+        solve(shop({"fill_rate": 0.97, "lead_time": lead_time}), "implicit", branches=1).instance.items[0]
+        for lead_time in (0, 2)
+    )
+    assert beyond.backlog_cost < 20 * 32 and beyond.backlog_cost > reachable.backlog_cost
