@@ -75,6 +75,8 @@ class ForecastBudget(Parameters):
     starting_share: float = share(0.2)
     longest_round_share: float = share(0.2)
     polishing_share: float = share(0.08)
+    # However late the search has ended.
+    least_polishing_seconds: float = 0.2
     # Of a round, for the other ranks' results.
     waiting_share: float = share(0.1)
     # For mending the targets that the best policy misses: so long, up to a share of the whole limit.

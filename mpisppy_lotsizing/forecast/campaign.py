@@ -70,7 +70,8 @@ class Campaign:
         if searching > 0 and not self.should_stop():
             is_large = seconds < CAMPAIGN.seconds_a_cell * planner.source.mean.size
             current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
-        planner.polished(self._best(current).policy, left(), self.should_stop, CAMPAIGN.most_polishing)
+        polishing = max(left(), FORECAST_TIME.least_polishing_seconds)
+        planner.polished(self._best(current).policy, polishing, self.should_stop, CAMPAIGN.most_polishing)
 
     def _best(self, own: Judged) -> Judged:
         return cheaper(own, self.team.best() or self.planner.best)

@@ -36,6 +36,8 @@ class PlannerParameters(Parameters):
     first_steps: tuple[int, ...] = (150, 1000)
     final_work: int = 4_000_000
     final_steps: tuple[int, ...] = (200, 8000)
+    # The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
+    settling: float = 2.5
     steps_at_once: int = 50
     # Policies are compared on this share of the number of paths that they are tuned on.
     judging_share: float = share(0.5)
@@ -117,7 +119,9 @@ class Planner:
         """For at most so many times the usual steps."""
         steps = self._steps(PLANNER.final_work, PLANNER.final_steps)
         steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
-        return self.tuned(policy, steps, TUNING.final_rates, should_stop) if steps else self.judge(policy)
+        first, last = TUNING.final_rates
+        rates = first, min(last, PLANNER.settling / max(steps, 1))
+        return self.tuned(policy, steps, rates, should_stop) if steps else self.judge(policy)
 
     @property
     def polishing_seconds(self) -> float:

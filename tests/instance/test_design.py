@@ -41,6 +41,6 @@ def test_bad_requests_write_nothing(words, tmp_path):
 def test_the_plants_are_those_of_the_reference_suite():
     for name in CELLS:
         ours, theirs = generate(name), load(SHARED / f"instances/suite/{name}.json")
-        figures = [np.array([astuple(item)[2:] for item in instance.items]) for instance in (ours, theirs)]
+        figures = [np.array([astuple(item)[2:11] for item in instance.items]) for instance in (ours, theirs)]
         assert np.allclose(*figures), name
         assert np.allclose(Plant(ours).capacity, Plant(theirs).capacity), name

@@ -44,7 +44,7 @@ def places(value, place=()):
         (("items", 0, "holding_cost"), float("nan"), "items[0].holding_cost: must be finite"),
         (("items", 0, "holding_cost"), "3", "items[0].holding_cost: must be a number"),
         (("items", 0, "holding_cost"), 1e13, "items[0].holding_cost: must be at most"),
-        (("items", 2, "lead_time"), 2, "items[2].lead_time: must be 0 or 1"),
+        (("items", 2, "lead_time"), 2.5, "items[2].lead_time: must be a whole number"),
         (("items",), [{}] * 2001, "items: has 2,001 items, and the limit is 2,000"),
         (("resources", 0, "capacity"), float("inf"), "resources[0].capacity: must be finite"),
         (("resources", 0, "capacity"), [60, 60], "resources[0].capacity: needs one number for each of the 3 periods"),
