@@ -6,6 +6,7 @@ Run it on an otherwise idle machine.
 
 import argparse
 import json
+import re
 from pathlib import Path
 
 from measure import measure, read_records
@@ -18,6 +19,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder of reference instances; default: generated ones")
     parser.add_argument("--records", type=Path, default=Path("out/benchmark.jsonl"))
     parser.add_argument("--ranks", type=int, default=2, help="cores for every method (default 2)")
+    parser.add_argument("--only", default="", metavar="PATTERN", help='runs whose "INSTANCE | LABEL" has this pattern')
     parser.add_argument("--print-only", action="store_true", help="print and plot the records, and run nothing")
     arguments = parser.parse_args()
     planned = list(trials(arguments.data and arguments.data.resolve()))
@@ -30,6 +32,8 @@ def main() -> None:
     arguments.records.parent.mkdir(parents=True, exist_ok=True)
     for suite in () if arguments.print_only else arguments.suites or known:
         for trial in (trial for trial in planned if trial.suite == suite and trial.key not in done):
+            if not re.search(arguments.only, f"{trial.instance} | {trial.label}"):
+                continue
             records.append(record := measure(trial, records, arguments.ranks))
             with arguments.records.open("a") as file:
                 print(json.dumps(record), file=file)

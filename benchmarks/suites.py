@@ -93,6 +93,7 @@ def _rule_trials(data: Path) -> Iterator[Trial]:
     for file in sorted((data / "chains").glob("*.json")):
         yield Trial("chains", file.stem, file, "auto 60 s", 60, simulated="baselines")
     # That item's maximum lot is little more than half of its mean requirement, which hides what the batches cost.
+    changes: dict[str, dict[str, Any]]
     file, changes = data / "chains/tablets-20x50-batches.json", {"P059": {"max_lot": None}}
     yield Trial("chains", f"{file.stem}, no maximum on P059", file, "auto 60 s", 60, simulated="plan", changes=changes)
     for name, costs in pd.read_csv(data / "trigeiro/reference.csv", index_col="instance").iterrows():

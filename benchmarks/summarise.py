@@ -63,9 +63,9 @@ def _best_known(frame: pd.DataFrame, data: Path | None) -> pd.Series:
     ):
         if data and (data / file).is_file():
             best.update(pd.read_csv(data / file, index_col="instance")[column].astype(float))
-    if data and (file := data / "trigeiro/reference.csv").is_file():
+    if data and (table := data / "trigeiro/reference.csv").is_file():
         for mode, (_, costs) in zip(
-            ("optional", "never"), pd.read_csv(file, index_col="instance").items(), strict=True
+            ("optional", "never"), pd.read_csv(table, index_col="instance").items(), strict=True
         ):
             best.update(costs.add_suffix(f", {mode}"))
     return best
