@@ -6,7 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +69,12 @@ def measure(trial: Trial, earlier: list[Record], ranks: int) -> Record:
             return record | {"status": "failed"}
         record |= _figures(folder / "out")
         if trial.simulated:
-            record |= on_fresh_demand(Path(words[1]), folder / "out", baselines=trial.simulated == "baselines")
+            # Elsewhere, as a child's peak memory starts from its parent's.
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                with_baselines = trial.simulated == "baselines"
+                record |= pool.submit(
+                    on_fresh_demand, Path(words[1]), folder / "out", baselines=with_baselines
+                ).result()
         return record
 
 

@@ -56,7 +56,7 @@ class AutoBudget(Parameters):
     racing_share: float = share(0.17)
     # A run that ends by itself with more than this share of its limit left has stalled.
     stalled_share: float = share(0.2)
-    # Of a large tree's searcher, for tuned levels: where SDDP does well, and where the plant is too large for it.
+    # For tuned levels on a large tree: of the bounding rank where SDDP does well, and else of each searcher.
     levels_share: float = share(0.2)
     large_plant_levels_share: float = share(0.75)
     # With minimum lots or batches, which the LPs do not see: on a large tree, and on a small one.

@@ -19,19 +19,21 @@ class LawBoundParameters(Parameters):
 
     seconds_a_thousand: float = 2.5
     growth: float = 1.3
-    # The model is begun if there is time for so many rounds. With less than so many, the mean's LP comes first.
+    # The model is begun if there is time for so many rounds.
     least_rounds: float = 1.2
-    safe_rounds: float = 4.0
+    # A first round that is cut short proves nothing, so it may take so many times the time that there is.
+    first_round_ratio: float = 2.0
 
 
 LAW_BOUND = LawBoundParameters()
 
 
 def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, should_stop: ShouldStop) -> Iterator[Round]:
+    """The LP for mean demand comes first. It is quick, and the better one where the plant cannot meet that demand."""
     left, stop = countdown(seconds), within(seconds, should_stop)
     round_seconds = LAW_BOUND.seconds_a_thousand * (source.mean.size / 1000) ** LAW_BOUND.growth
-    has_cycles = has_cycle_bound(*source.mean.shape)
-    if not (has_cycles and seconds > LAW_BOUND.safe_rounds * round_seconds) and not stop():
+    first_is_late = within(LAW_BOUND.first_round_ratio * seconds, should_stop)
+    if not stop():
         model = mean_model(source)
         highs = model.program.to_highs(relax=True)
         if run_lp(highs, left(), should_stop) == highspy.HighsModelStatus.kOptimal:
@@ -39,5 +41,12 @@ def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, shoul
                 highs.getObjectiveValue(),
                 (column_values(highs)[model.flow.quantity] > 1e-3 * source.step).astype(float),
             )
-    if has_cycles and left() > LAW_BOUND.least_rounds * round_seconds:
-        yield from CycleBound(source, law).rounds(stop)
+    if has_cycle_bound(*source.mean.shape) and left() > LAW_BOUND.least_rounds * round_seconds:
+        is_first = True
+
+        def is_late() -> bool:
+            return first_is_late() if is_first else stop()
+
+        for done in CycleBound(source, law).rounds(is_late):
+            is_first = False
+            yield done

@@ -3,12 +3,15 @@
 The bound comes from a coarsened tree.
 """
 
+from typing import Any
+
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.forecast.tree_pricer import TreePricer, priced_on_tree
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
@@ -31,21 +34,41 @@ class AutoOnLargeTree(AutoOnTree):
         if task.is_sampled:
             task.refuse_if_too_large(by_path=False)
 
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+        super().__init__(task, comm, started, progress=progress)
+        self.levels_calendar: Slot[Schedule | None] = self.state.slot("levels' calendar", None, lambda _, new: new)
+
+    @property
+    def favours_levels(self) -> bool:
+        """If not, SDDP prices well, and the levels take their time from the bound and not from the search."""
+        return self.task.cells > AUTO.most_sddp_cells or self.plant.has_lot_sizes
+
+    def try_levels(self) -> None:
+        """The plan of tuned levels competes, and so does their calendar."""
+        share = AUTO_TIME.large_plant_levels_share if self.favours_levels else AUTO_TIME.levels_share
+        share = AUTO_TIME.sized_levels_share if self.plant.has_lot_sizes else share
+        if policy := self.tuned_levels(share * self.state.seconds_left()):
+            self.state.post_priced(priced_on_tree(policy, self.problem, self.options.seed))
+            self.levels_calendar.post(policy.schedule)
+
     def alone(self) -> None:
         search = StandInSearch(self)
         search.find_a_first_plan()
         bounding_left = countdown(AUTO_TIME.lone_bound_share * self.state.seconds_left())
         self.branch(self.relaxed_bound(bounding_left()), bounding_left())
-        search.try_levels()
+        self.try_levels()
         search.work(self.state.seconds_left())
 
     def on_search_spoke(self) -> None:
         search = StandInSearch(self)
-        search.try_levels()
+        if self.favours_levels:
+            self.try_levels()
         search.work(self.state.seconds_left())
 
     def on_bound_spoke(self) -> None:
         left = self.state.seconds_left
+        if not self.favours_levels:
+            self.try_levels()
         self.branch(self.relaxed_bound(left()), left())
         self.on_search_spoke()
 
@@ -68,11 +91,10 @@ class AutoOnLargeTree(AutoOnTree):
 class StandInSearch:
     """Cycles of annealing on fresh stand-ins, a race between their best schedules, and pricing the winner."""
 
-    def __init__(self, run: AutoOnTree) -> None:
+    def __init__(self, run: AutoOnLargeTree) -> None:
         self.run, self.state = run, run.state
         self._stand_ins = 0
         self._best = run.plans.opening
-        self._known: list[Schedule] = []
 
     def work(self, seconds: float) -> None:
         left, length = countdown(seconds), AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
@@ -81,14 +103,9 @@ class StandInSearch:
             self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.stand_ins_a_cycle)
             length *= AUTO_TIME.cycle_growth
 
-    def try_levels(self) -> None:
-        """The plan of tuned levels competes, and so does their calendar."""
-        run = self.run
-        share = AUTO_TIME.large_plant_levels_share if run.task.cells > AUTO.most_sddp_cells else AUTO_TIME.levels_share
-        share = AUTO_TIME.sized_levels_share if run.plant.has_lot_sizes else share
-        if policy := run.tuned_levels(share * self.state.seconds_left()):
-            self.state.post_priced(priced_on_tree(policy, run.problem, run.options.seed))
-            self._best, self._known = policy.schedule, [policy.schedule]
+    @property
+    def _of_levels(self) -> list[Schedule]:
+        return list(filter(None, [self.run.levels_calendar.value]))
 
     def find_a_first_plan(self) -> None:
         if self.state.priced is None and not self.state.should_stop():
@@ -108,7 +125,7 @@ class StandInSearch:
             return
         policy = compare_schedules(
             problem,
-            [*found[::-1], *known, *self._known],
+            [*found[::-1], *known, *self._of_levels],
             seconds=AUTO_TIME.racing_share * seconds,
             seed=seed,
             should_stop=stop,
@@ -127,7 +144,9 @@ class StandInSearch:
         tree = run.task.method_tree if run.task.is_sampled else search_stand_in(run.task, number)
         annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
         consensus = run.consensus.value
-        annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
+        annealer.jump_to_best(
+            [self._best, *known, *self._of_levels, *(roundings(run.plant, consensus) if consensus else [])]
+        )
         if run.uses("search"):
             heat = 1.0 if self._stand_ins <= AUTO.hot_stand_ins else AUTO.later_heat
             annealer.anneal(AUTO.stand_in_solves_a_cell * run.task.cells, left(), self.state.should_stop, heat)
