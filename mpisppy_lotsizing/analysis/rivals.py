@@ -10,7 +10,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.forecast.cycle_bound import CycleBound
 from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.planner import Planner
-from mpisppy_lotsizing.forecast.policy import CAP, RESERVE, LevelPolicy, pulled_items
+from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.forecast.starts import rounded_calendar
 from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.instance.plant import Plant
@@ -19,8 +19,10 @@ from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
 
@@ -37,6 +39,8 @@ class RivalParameters(Parameters):
     cycle_model_cells: int = 1_200
     # Safety stock aims for no higher a chance of meeting demand than this.
     most_service: float = share(0.999)
+    # Two ways of keeping safety stock are compared on so many paths.
+    race_draws: int = 100
 
 
 RIVALS = RivalParameters()
@@ -87,8 +91,7 @@ def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
     since = (np.arange(1, plant.periods + 1)[:, None] - lead_time - between_lots).clip(0)
     variance = totals[1:] - np.take_along_axis(totals, since, axis=0)
     service = plant.shortage_cost / np.maximum(plant.shortage_cost + plant.holding_cost, 1e-300)
-    stock = ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
-    return stock * _affordable_share(plant, on_means, stock.max(axis=0))
+    return ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
 
 
 def _affordable_share(plant: Plant, on_means: DeterministicPlan, stock: Floats) -> Floats:
@@ -103,19 +106,28 @@ def _affordable_share(plant: Plant, on_means: DeterministicPlan, stock: Floats) 
 def safety_stock_policy(
     source: DemandSource, on_means: DeterministicPlan, seed: int, seconds: float
 ) -> tuple[LevelPolicy, DeterministicPlan]:
-    """The deterministic plan that keeps the safety stock, netted again in each period as requirements planning does.
+    """Where capacity is too short for all the safety stock, the cheaper of planning for all and for what fits."""
+    left, stock = countdown(seconds), safety_stock(source, on_means)
+    share = _affordable_share(source.plant, on_means, stock.max(axis=0))
+    stocks = [stock, stock * share] if (stock * share < stock).any() else [stock]
+    found = [_requirements_planning(source, each, seed, left() / (len(stocks) - n)) for n, each in enumerate(stocks)]
+    paths = tree_of_draws(source.draw(generator(seed, Stream.RACING_DRAWS), RIVALS.race_draws))
+    return min(found, key=lambda pair: pair[0].run(paths).expected_cost) if len(found) > 1 else found[0]
+
+
+def _requirements_planning(
+    source: DemandSource, safety: Floats, seed: int, seconds: float
+) -> tuple[LevelPolicy, DeterministicPlan]:
+    """The deterministic plan that keeps the `safety` stock, netted again in each period.
 
     Each lot restores the position that the plan foresaw. Where capacity is short, the planned lots come first.
     A component that the plan makes just in time is made only as far as its parents use it.
     """
-    needed = np.maximum.accumulate(source.mean.cumsum(axis=0) + safety_stock(source, on_means))
-    planned = deterministic_plan(source.plant, np.diff(needed, axis=0, prepend=0.0), seed, seconds)
-    unlimited = source.echelon_mean.sum(axis=0) + 100 * source.step
+    plant, needed = source.plant, np.maximum.accumulate(source.mean.cumsum(axis=0) + safety)
+    planned = deterministic_plan(plant, np.diff(needed, axis=0, prepend=0.0), seed, seconds)
+    lots, unlimited = planned.lots, source.echelon_mean.sum(axis=0) + 100 * source.step
     headroom = np.column_stack([0 * unlimited, unlimited])
-    plant, lots = source.plant, planned.lots
     policy = LevelPolicy.around(plant, planned.schedule, lots, source.mean, 0 * headroom, headroom)
     stock = np.cumsum(lots - lots @ plant.usage.T - lead_times.net_demand(plant, source.mean), axis=0)
-    in_time = pulled_items(plant, all_of_them=True) & ~source.is_sold & (stock <= 1e-6 * source.step)
-    caps = policy.numbers[..., CAP:RESERVE]
-    caps[in_time] = np.column_stack([caps[in_time, -1], np.zeros(in_time.sum())])
-    return replace(policy, pulls_all=True), planned
+    is_only_a_part = plant.is_component & ~source.is_sold & ~lead_times.is_delayed(plant)
+    return replace(policy, just_in_time=is_only_a_part & (stock <= 1e-6 * source.step)), planned

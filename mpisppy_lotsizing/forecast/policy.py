@@ -37,8 +37,8 @@ class LevelPolicy:
     plant: Plant
     schedule: Schedule
     numbers: Floats
-    # For requirements planning, which pulls every component that it can. The simulator does not run such a policy.
-    pulls_all: bool = False
+    # For requirements planning: further cells that keep only what parents use. The simulator does not know of them.
+    just_in_time: Bools | None = None
 
     @classmethod
     def around(
@@ -70,7 +70,8 @@ class LevelPolicy:
 
     def run(self, tree: ScenarioTree, follow: Plan | None = None) -> Plan:
         """Decide every node of a tree from its past alone. Where a history is on the tree of `follow`, that decides."""
-        inputs = _Inputs(self.plant, pulled_items(self.plant, self.pulls_all))
+        is_pulled = pulled_items(self.plant) | (self.just_in_time is not None and self.just_in_time.any(axis=0))
+        inputs = _Inputs(self.plant, is_pulled)
         rule = partial(self._decide, inputs, capacity.room_for_lots(self.plant, self.schedule.setups))
         return roll_out(self.plant, tree, self.schedule, rule, follow and follow.in_units_of(self.plant))
 
@@ -99,6 +100,7 @@ class LevelPolicy:
                 lots += more
                 at_hand -= more @ inputs.takes
                 at_hand[:, : plant.items] += more * ~lead_times.is_delayed(plant)
+        target *= self.just_in_time is None or ~self.just_in_time[period]
         for item in inputs.pulled:
             used = lot_sizes.lawful_above(plant, lots[:, item] * (1 - 1e-12) - at_hand[:, item], item)
             cut = (lots[:, item] - np.maximum(target[:, item], used)).clip(0)
@@ -108,10 +110,8 @@ class LevelPolicy:
         return lots, backlog
 
 
-def pulled_items(plant: Plant, all_of_them: bool = False) -> Bools:
+def pulled_items(plant: Plant) -> Bools:
     """By item: whether it can be made in the very period of a parent that has a rule on its size, or is pulled too."""
-    if all_of_them:
-        return plant.is_component & ~lead_times.is_delayed(plant)
     is_pulled = np.zeros(plant.items, dtype=bool)
     for item in plant.parents_first if plant.has_lot_sizes else ():
         has_such_parent = (plant.usage[item] > 0) & (is_pulled | (plant.smallest_lot > 0))

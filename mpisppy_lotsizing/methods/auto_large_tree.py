@@ -144,9 +144,7 @@ class StandInSearch:
         tree = run.task.method_tree if run.task.is_sampled else search_stand_in(run.task, number)
         annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
         consensus = run.consensus.value
-        annealer.jump_to_best(
-            [self._best, *known, *self._of_levels, *(roundings(run.plant, consensus) if consensus else [])]
-        )
+        annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
         if run.uses("search"):
             heat = 1.0 if self._stand_ins <= AUTO.hot_stand_ins else AUTO.later_heat
             annealer.anneal(AUTO.stand_in_solves_a_cell * run.task.cells, left(), self.state.should_stop, heat)

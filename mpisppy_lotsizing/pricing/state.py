@@ -60,7 +60,9 @@ def before_demand(plant: Plant, period: int, state: Floats, backlog: Floats, qua
 
 
 def after_demand(state: Floats, demand: Floats) -> Floats:
-    return state + np.pad(DEMAND_EFFECT, ((0, state.shape[-2] - LATER), (0, 0))) * demand[..., None, :]
+    effect = np.zeros((state.shape[-2], 1))
+    effect[:LATER] = DEMAND_EFFECT
+    return state + effect * demand[..., None, :]
 
 
 def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
