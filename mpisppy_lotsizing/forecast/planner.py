@@ -38,6 +38,8 @@ class PlannerParameters(Parameters):
     final_steps: tuple[int, ...] = (200, 8000)
     # The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
     settling: float = 2.5
+    # The best of many policies owes a little to luck on the judging draws. The polished one is allowed that share.
+    polishing_credit: float = share(2e-4)
     steps_at_once: int = 50
     # Policies are compared on this share of the number of paths that they are tuned on.
     judging_share: float = share(0.5)
@@ -73,10 +75,10 @@ class Planner:
     def search(self) -> CalendarSearch:
         return CalendarSearch(self.tuner, self.best.policy, self.rng)
 
-    def judge(self, policy: LevelPolicy) -> Judged:
+    def judge(self, policy: LevelPolicy, credit: float = 0.0) -> Judged:
         self.tuner.take(policy)
         setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
-        judged = Judged(setups + self.tuner.cost(self._judging), policy)
+        judged = Judged((setups + self.tuner.cost(self._judging)) * (1 - credit), policy)
         if cheaper(self._best, judged) is judged:
             self._best = judged
             self.on_best(judged)
@@ -121,7 +123,7 @@ class Planner:
         steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
         first, last = TUNING.final_rates
         rates = first, min(last, PLANNER.settling / max(steps, 1))
-        return self.tuned(policy, steps, rates, should_stop) if steps else self.judge(policy)
+        return self.tuned(policy, steps, rates, should_stop, PLANNER.polishing_credit) if steps else self.judge(policy)
 
     @property
     def polishing_seconds(self) -> float:
@@ -132,7 +134,9 @@ class Planner:
     def first_steps(self) -> int:
         return self._steps(PLANNER.first_work, PLANNER.first_steps)
 
-    def tuned(self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop) -> Judged:
+    def tuned(
+        self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0
+    ) -> Judged:
         """The better of the policy as it was and as tuning left it."""
         before = self.judge(policy)
         # A call into compiled code cannot be stopped, so a long tuning comes in parts.
@@ -144,7 +148,7 @@ class Planner:
             self._step_seconds = min(self._step_seconds, (time.monotonic() - started) / count + 1e-9)
             if should_stop():
                 break
-        after = self.judge(self.tuner.policy(policy.schedule))
+        after = self.judge(self.tuner.policy(policy.schedule), credit)
         return cheaper(before, after)
 
     def annealed(

@@ -79,7 +79,9 @@ class AutoOnForecast(CylinderMethod):
     def on_search_spoke(self) -> None:
         from mpisppy_lotsizing.forecast.campaign import Campaign
 
-        if self.team.best() and self.state.should_stop():
+        if (best := self.team.best()) and self.state.should_stop():
+            # Compiling or the bound has used up the time, and the first tuning alone is rough.
+            self.planner.polished(best.policy, FORECAST_TIME.least_polishing_seconds, self.state.should_stop)
             return
         campaign = Campaign(self.planner, self.team, self.options.seed, self.state.should_stop)
         if self.uses("search"):

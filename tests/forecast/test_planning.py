@@ -205,3 +205,7 @@ def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
     result = solve(instance, ranks=1, time_limit=6, without="bound,ph")
     assert simulate(instance, result, tree=True, baselines=False).cost == pytest.approx(result.expected_cost)
     assert result.policy.run(result.plan.tree).expected_cost == pytest.approx(result.expected_cost)
+
+
+def test_a_run_with_no_time_to_search_still_polishes_its_policy(planned):
+    assert solve(newsvendor(12), ranks=1, time_limit=0.01).plan.quantity[0, 0] == pytest.approx(LOT, rel=0.01)
