@@ -137,7 +137,7 @@ def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionar
 def _extensions(options: Options) -> list[tuple[type, Dictionary]]:
     chosen: list[tuple[type, Dictionary]] = []
     if options.cost_rho and not options.coeff_rho:
-        rho = RhoParameters(options.rho_multiplier, options.quantity_rho)
+        rho = RhoParameters(options.rho_multiplier, options.quantity_rho, options.rho_units == "free")
         chosen.append((CostProportionalRho, {"cost_proportional_rho": rho}))
     if options.consensus == "majority":
         chosen.append((MajorityVote, {}))

@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from mpisppy.cylinders.hub import PHHub
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cylinders.hub_lagrangian import HubLagrangian
 from mpisppy_lotsizing.cylinders.iterates import IteratePricer
 from mpisppy_lotsizing.hedging import internals
@@ -98,8 +100,12 @@ class LotSizingHub(PHHub):
 
     def _consensus(self) -> Consensus:
         items = self.run.plant.items
-        means = expectation(self.opt, lambda s: [np.round(values_of(s.Y, items)), values_of(s.Q, items) > 1e-6])
-        return Consensus(*np.round(means, 12))
+
+        def shares(model: Any) -> list[Floats]:
+            making = model.demand_tree.expected_choice(values_of(model.Q, items) > 1e-6)
+            return [np.round(values_of(model.Y, items)), making]
+
+        return Consensus(*np.round(expectation(self.opt, shares), 12))
 
     def _take_stock_bounds(self) -> None:
         if self.run.hedges_full_tree:

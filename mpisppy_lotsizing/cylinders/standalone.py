@@ -17,7 +17,7 @@ from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 def spin(run: CylinderMethod) -> None:
     """Collective over `run.comm`, or alone if that is None."""
-    scenarios = Scenarios(run.plant, run.hedging_tree)
+    scenarios = Scenarios(run.plant, run.hedging_tree, run.options.bundle_paths, run.options.carry_over_rho)
     config = Config()
     add_decomp_args(config)
     config.default_rho = run.options.default_rho

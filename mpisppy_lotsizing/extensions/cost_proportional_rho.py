@@ -21,6 +21,7 @@ class RhoParameters:
 
     multiplier: float = 1.0
     continuous_factor: float = 1.0
+    is_unit_free: bool = False
 
     def __post_init__(self) -> None:
         if not self.multiplier > 0:
@@ -42,7 +43,9 @@ class CostProportionalRho(Extension):
             own = objective_costs(scenario, nonants)
             costs = np.abs([given.get(variable, cost) for variable, cost in zip(nonants, own, strict=True)])
             is_binary = np.array([variable.is_binary() for variable in nonants])
+            spans = np.array([hints_of(scenario).spans.get(x) or 1.0 for x in nonants]) ** self.parameters.is_unit_free
+            costs *= spans
             for kind in (is_binary, ~is_binary):
                 costs[kind & (costs == 0)] = min(costs[kind & (costs > 0)], default=1.0)
             costs[~is_binary] *= self.parameters.continuous_factor
-            internals.write(scenario, "rho", self.parameters.multiplier * costs)
+            internals.write(scenario, "rho", self.parameters.multiplier * costs / spans**2)

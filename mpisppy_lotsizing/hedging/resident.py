@@ -17,7 +17,7 @@ from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 
 
 class ResidentSubproblem:
-    """`x` is the last solution and `consensus` is x̄, both by column of `model.program`.
+    """`x` is the last solution and `consensus` is that with x̄ put in, both by column of `model.program`.
 
     With `searched`, `highs` holds only the LP, less the rows on integers alone, for the hints' local search.
     """
@@ -83,6 +83,8 @@ class ResidentSubproblem:
         scenario, program = self.scenario, self.model.program
         weights_on, proximal_on = (switch.value for switch in internals.penalty_switches(scenario))
         weights, mean = weights_on * internals.read(scenario, "W"), internals.read(scenario, "xbars")
+        if self.x is not None:
+            self.consensus = self.x[: len(self.consensus)].copy()
         self.consensus[self.columns] = mean
         cost, offset = self.model.costs()
         cost[self.columns] += weights

@@ -43,7 +43,7 @@ PATH_SEARCH = PathSearchParameters()
 
 
 class PathLp:
-    """A resident subproblem's LP, with its binaries fixed to a schedule."""
+    """A resident subproblem's LP, with its binaries fixed to a schedule. A sub-tree's nodes share its carry-overs."""
 
     def __init__(self, plant: Plant, subproblem: Any) -> None:
         scenario, program = subproblem.scenario, subproblem.model.program
@@ -52,16 +52,20 @@ class PathLp:
             subproblem.model.columns_of(variable.values()).reshape(plant.items, -1).T
             for variable in (scenario.Y, scenario.Z, scenario.Q)
         )
+        tree = scenario.demand_tree
+        self._period = tree.period[: tree.deciding_nodes]
+        self._sums = (self._period == np.arange(plant.periods)[:, None]).astype(float)
+        self.means = self._sums * tree.probability[: tree.deciding_nodes]
         self._binaries = np.append(self.setups, self.carry_over)
         self._own_price = program.cost[self.setups]
         self.lower, self.upper = program.lower[self.setups] > 0.5, program.upper[self.setups] > 0.5
         # A fixed setup is priced out of the choice.
         self._forcing = (1.0 * ~self.upper - self.lower) * 100 * (1 + np.abs(program.cost[self._binaries]).sum())
-        self.setup_price, self.carry_price = self._own_price + self._forcing, program.cost[self.carry_over]
+        self.setup_price, self.carry_price = self._own_price + self._forcing, self._sums @ program.cost[self.carry_over]
         self._breach = 0.0
 
     def cost(self, schedule: Schedule, cutoff: float = math.inf) -> float:
-        values = np.append(schedule.setups, schedule.carry_over)
+        values = np.append(schedule.setups, schedule.carry_over[self._period])
         set_bounds(self.highs, self._binaries, values, values)
         breaches = (schedule.setups & ~self.upper) | (self.lower & ~schedule.setups)
         self._breach = float(np.abs(self._forcing[breaches]).sum())
@@ -72,10 +76,11 @@ class PathLp:
     def prices(self) -> DualCut:
         reduced_costs = np.array(self.highs.getSolution().col_dual[: self._binaries.max() + 1])
         setup = reduced_costs[self.setups] + self._forcing
-        return DualCut(self.highs.getObjectiveValue() + self._breach, 0 * setup, setup, reduced_costs[self.carry_over])
+        carry_over = self._sums @ reduced_costs[self.carry_over]
+        return DualCut(self.highs.getObjectiveValue() + self._breach, 0 * setup, setup, carry_over)
 
     def lots(self) -> Floats:
-        return np.array(self.highs.getSolution().col_value[: self.quantity.max() + 1])[self.quantity]
+        return self.means @ np.array(self.highs.getSolution().col_value[: self.quantity.max() + 1])[self.quantity]
 
 
 class PathSearch:
@@ -118,9 +123,10 @@ class PathSearch:
 
     def _starts(self, lp: PathLp, last: Floats, consensus: Floats) -> list[Schedule]:
         """The last schedule, and the cheapest at today's prices for its lots and for the consensus's."""
-        agreed = consensus[lp.setups] + consensus[lp.carry_over] > 0.5
-        wanted = np.array([last[lp.quantity] > 1e-9, agreed, consensus[lp.quantity] > 1e-6, 0 * agreed], dtype=bool)
+        agreed = consensus[lp.setups] + lp.means @ consensus[lp.carry_over] > 0.5
+        own_lots, agreed_lots = lp.means @ last[lp.quantity], lp.means @ consensus[lp.quantity]
+        wanted = np.array([own_lots > 1e-9, agreed, agreed_lots > 1e-6, 0 * agreed], dtype=bool)
         setups, carry_over = cover(self.plant, wanted, lp.setup_price, lp.carry_price)
         fits = capacity.setups_fit(self.plant, setups)
-        own = Schedule(last[lp.setups] > 0.5, last[lp.carry_over] > 0.5)
+        own = Schedule(last[lp.setups] > 0.5, lp.means @ last[lp.carry_over] > 0.5)
         return [own, *map(Schedule, setups[fits], carry_over[fits])]

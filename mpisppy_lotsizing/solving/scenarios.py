@@ -21,32 +21,41 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Scenarios:
-    """The paths of a tree, named path0, path1, ... in depth-first order."""
+    """The paths of a tree, named path0, path1, ... in depth-first order.
 
-    def __init__(self, plant: Plant, tree: ScenarioTree) -> None:
-        self.plant, self.tree = plant, tree
+    With `bundle_paths` above 1, a scenario is a sub-tree of up to so many paths, and is named subtree0, subtree1, ...
+    `carry_over_rho` is the share of a setup's cost that a carry-over's ρ follows.
+    """
+
+    def __init__(self, plant: Plant, tree: ScenarioTree, bundle_paths: int = 1, carry_over_rho: float = 1.0) -> None:
+        self.plant, self.tree, self.carry_over_rho = plant, tree, carry_over_rho
         self.limits = lot_limits(plant, tree.peak_total_demand)
         self.local_search: Callable[[Any, ShouldStop], Floats] | None = None
-        self.names = [f"path{number}" for number in range(tree.paths)]
-        self.node_names = tree.names if plant.periods > 1 else ["ROOT"]
+        self.depth = tree.first_period_with(bundle_paths) if bundle_paths > 1 else tree.periods
+        ends = tree.level(self.depth)
+        stem = "path" if self.depth == tree.periods else "subtree"
+        self._end_of = {f"{stem}{number}": node for number, node in enumerate(range(ends.start, ends.stop))}
+        self.names = list(self._end_of)
+        self.node_names = tree.names[: ends.stop] if self.depth > 1 else ["ROOT"]
         # The largest gross requirement of any one period: the scale of an item's lots and stocks.
         self._spans = (tree.demand.max(axis=0) + plant.initial_backlog) @ plant.content.T
 
     def nodes_of(self, name: str) -> np.ndarray:
-        return self.tree.path_nodes[int(name.removeprefix("path"))]
+        return self.tree.through(self._end_of[name])[1]
 
     def create(self, name: str) -> Any:
         """ROOT holds every Y, and Z and Q of period 1. The node after period t's demand holds I and B of t,
         and Z and Q of t + 1. I and B of the last period belong to the leaf."""
-        tree, nodes = self.tree, self.nodes_of(name)
-        model = build_model(self.plant, single_path(tree.demand[nodes[1:]]), self.limits)
-        model.name = name
+        tree, end = self.tree, self._end_of[name]
+        own, nodes = tree.through(end)
+        model = build_model(self.plant, own, self.limits)
+        model.name, model.demand_tree = name, own
         stages = []
-        for period, node in enumerate(nodes[:-1].tolist()):
+        for period, node in enumerate(nodes[: self.depth].tolist()):
             seen = [v[i, period] for v in (model.I, model.B) for i in model.Items] if period else [*model.Y.values()]
             chosen = [v[i, period + 1] for v in (model.Z, model.Q) for i in model.Items]
             above = nodes[max(period - 1, 0)]
@@ -56,7 +65,7 @@ class Scenarios:
             stages.append(
                 ScenarioNode(tree.names[node], chance, period + 1, cost, seen + chosen, model, parent_name=parent)
             )
-        internals.attach_nodes(model, stages, float(tree.probability[nodes[-1]]))
+        internals.attach_nodes(model, stages, float(tree.probability[end]))
         model.hedging_hints = self._hints(model)
         return model
 
@@ -65,7 +74,7 @@ class Scenarios:
         hints = HedgingHints(switches=list(model.Y.values()), local_search=self.local_search)
         for i, t in model.Y:
             # A carry-over costs nothing but is worth a setup; a lot with no unit cost is weighed like its stock.
-            hints.rho_costs[model.Z[i, t]] = float(plant.setup_cost[i])
+            hints.rho_costs[model.Z[i, t]] = self.carry_over_rho * float(plant.setup_cost[i])
             hints.rho_costs[model.Q[i, t]] = float(plant.unit_cost[i] or plant.holding_cost[i])
             for variable in (model.Q, model.I, model.B):
                 hints.spans[variable[i, t]] = float(self._spans[i] or plant.initial_stock[i])
@@ -101,16 +110,17 @@ class Scenarios:
     def load(self, model: Any, plan: Plan) -> None:
         """Put a plan on this tree into a scenario's variables."""
         nodes = self.nodes_of(model.name)
-        lots, batch = plan.quantity[nodes[:-1]], plan.plant.batch_size
+        deciding = nodes[: model.demand_tree.deciding_nodes]
+        lots, batch = plan.quantity[deciding], plan.plant.batch_size
         for variable, values in (
             (model.Y, plan.setups),
-            (model.Z, plan.carry_over[nodes[:-1]]),
+            (model.Z, plan.carry_over[deciding]),
             (model.Q, lots),
             (model.I, plan.inventory[nodes[1:]]),
             (model.B, plan.backlog[nodes[1:]]),
             (model.Batches, np.round(lots / np.where(batch > 0, batch, 1.0))),
             (model.IsMade, lots > 0),
-            (model.Overtime, plan.overtime[nodes[:-1]]),
+            (model.Overtime, plan.overtime[deciding]),
             (model.ClosingShortfall, (plan.plant.closing_stock - plan.inventory[nodes[1:]]).clip(0)),
         ):
             for (i, t), entry in variable.items():

@@ -154,6 +154,18 @@ class ScenarioTree:
         """Each item's largest demand over the horizon on any path."""
         return self.accumulate(self.demand).max(axis=0)
 
+    def through(self, node: int) -> tuple["ScenarioTree", Ints]:
+        """The tree given that `node` is reached: the way to it, and all below it. Also its nodes' numbers here."""
+        kept = np.unique(self.path_nodes[self.path_nodes[:, self.period[node]] == node])
+        parent = np.where(kept > 0, np.searchsorted(kept, self.parent[kept]), -1)
+        probability = np.where(kept > node, self.probability[kept] / self.probability[node], 1.0)
+        return ScenarioTree(parent, self.period[kept], probability, self.demand[kept]), kept
+
+    def first_period_with(self, most_paths: int) -> int:
+        """The first period from 1 none of whose nodes has more than so many paths below it."""
+        widest = (np.bincount(nodes).max() for nodes in self.path_nodes.T[1:])
+        return next(period for period, paths in enumerate(widest, 1) if paths <= most_paths)
+
     def outcomes_after(self, period: int) -> tuple[Floats, "csr_array"]:
         """The demands (node, outcome, item) that may follow a period's nodes, and each child's weights on them."""
         from scipy.sparse import csr_array
