@@ -7,6 +7,7 @@ from mpisppy_lotsizing.moved import keep_old_imports_working
 
 if TYPE_CHECKING:
     from mpisppy_lotsizing.analysis.replan import replan as replan
+    from mpisppy_lotsizing.analysis.roll import roll as roll
     from mpisppy_lotsizing.analysis.simulate import simulate as simulate
     from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
     from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
@@ -47,6 +48,7 @@ _HOMES = {
     "simulate": "analysis.simulate",
     "value_of_information": "analysis.value_of_information",
     "replan": "analysis.replan",
+    "roll": "analysis.roll",
     "Problem": "tree.problem",
     "Result": "api.result",
     "Status": "result.record",

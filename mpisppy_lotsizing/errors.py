@@ -10,6 +10,9 @@ Place = tuple[str | int, ...]
 class InputError(ValueError):
     """Bad input or usage. Each line of the message names one place and one cause."""
 
+    # How the rest of the input was read.
+    remarks: tuple[str, ...] = ()
+
 
 class SolveError(RuntimeError):
     """The input was sound, but the run gave no plan."""

@@ -22,6 +22,14 @@ def demand_seen(source: Any, instance: Instance) -> Floats:
     return demand
 
 
+def one_path(source: Any, instance: Instance) -> Floats:
+    """(period, item)."""
+    seen = demand_seen(source, instance)
+    if len(seen) > 1:
+        raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
+    return seen[0]
+
+
 def _as_array(source: Any, instance: Instance) -> Floats:
     try:
         demand = np.array(source, dtype=float, ndmin=3)

@@ -1,6 +1,6 @@
 """From a plan and the demand seen so far to the instance for the remaining periods."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,19 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
-from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, check_time_limit, given_plan
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.analysis.demand_seen import one_path
+from mpisppy_lotsizing.analysis.given_plan import check_time_limit
+from mpisppy_lotsizing.analysis.past import Past
+from mpisppy_lotsizing.analysis.policies import trained_policy
+from mpisppy_lotsizing.analysis.remaining import remaining_demand, remaining_instance, without_unfit_lots
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
-from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
-from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.result.summary import quantity_text, text_table
+from mpisppy_lotsizing.solving.start import Start
+from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tables.saving import check_destination, save
+from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.tree.scenario_tree import single_path
 
 DEFAULT_SECONDS = 30.0
 
@@ -75,113 +78,39 @@ def replan(
     """Where the plant stands after `demand`, if it followed `plan`, and what the plan makes next."""
     instance = load(instance)
     check_time_limit(time_limit)
-    seen = demand_seen(demand, instance)
-    paths, done, _ = seen.shape
-    if paths > 1:
-        raise InputError(f"--demand: has {paths:,} paths, but re-planning needs the one that came about")
-    if done == instance.periods:
+    seen = one_path(demand, instance)
+    if (done := len(seen)) == instance.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
-    given = given_plan(instance, plan, branches, seed)
-    # On a single path, node t is the end of period t.
-    path = given.policy.run(tree_of_draws(padded(seen, instance.periods)), follow=given.decisions)
-    demand_left, notes = _remaining_demand(instance, seen[0])
-    remaining = _remaining_instance(
-        instance, path, done, demand_left, given.problem.in_solver_units.plant.units.quantity
-    )
-    remaining, unmade = _without_unfit_lots(remaining)
+    past = Past.of(instance, plan, seen, branches, seed)
+    path, (demand_left, notes) = past.path, remaining_demand(instance, seen)
+    remaining, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand_left))
+    ahead, now = (_on_new_data(past, remaining, seed), 0) if past.has_changed else (path, done)
     names = pd.Index(instance.item_names, name="item")
     make_next = {
         "inventory": path.inventory[done],
         "backlog": path.backlog[done],
         "in_progress": [item.in_progress + sum(item.receipts or ()) for item in remaining.items],
-        "setup": path.setups[done],
-        "carry_over": path.carry_over[done],
-        "quantity": path.quantity[done],
+        "setup": ahead.setups[now],
+        "carry_over": ahead.carry_over[now],
+        "quantity": ahead.quantity[now],
     }
     return Replan(
         remaining,
-        dict(zip(names, path.setups[done:].T.astype(int).tolist(), strict=True)),
+        dict(zip(names, ahead.setups[now:].T.astype(int).tolist(), strict=True)),
         pd.DataFrame(make_next, index=names),
         pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
-        float(sum(costs[: done + 1].sum() for costs in path.node_costs.values())),
-        (*given.notes, *notes, *unmade),
+        past.cost,
+        (*past.notes, *notes, *unmade),
         input_paths(instance, plan, demand),
     )
 
 
-def _remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand, unit: Floats) -> Instance:
-    """`unit` is the scale of each item's rounding noise."""
-    plant = path.plant
-    shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
-    arrivals = lead_times.by_arrival(path.quantity * (np.arange(plant.periods) < done)[:, None], plant.lead_time)
-    receipts = plant.receipts + arrivals * (np.arange(plant.periods) > done)[:, None]
-    state = {
-        "initial_inventory": path.inventory[done],
-        "initial_backlog": path.backlog[done],
-        "in_progress": arrivals[done],
-        "delivered": tidy(shipped / unit * plant.is_component * plant.may_recall) * unit,
-    }
-    items = [
-        replace(
-            item,
-            receipts=tuple(receipts[done:, number].tolist()) if receipts[done:, number].any() else None,
-            **{key: values[number].item() for key, values in state.items()},
-        )
-        for number, item in enumerate(instance.items)
-    ]
-    held = {item.resource: item.name for item, is_held in zip(items, path.carry_over[done], strict=True) if is_held}
-    resources = [
-        replace(
-            resource,
-            capacity=resource.capacity[done:],
-            initial_setup=held.get(resource.name),
-            overtime_cost=resource.overtime_cost and resource.overtime_cost[done:],
-            overtime_limit=resource.overtime_limit and resource.overtime_limit[done:],
-        )
-        for resource in instance.resources
-    ]
-    return replace(
-        instance,
-        name=f"{instance.name} from {instance.labels[done]}",
-        periods=instance.periods - done,
-        resources=tuple(resources),
-        items=tuple(items),
-        demand=demand,
-        period_labels=tuple(instance.labels[done:]),
-    )
-
-
-def _without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
-    """An instance may not have a smallest lot that fits no period, so such an item is kept from being made instead."""
-    resources, items, notes = {resource.name: resource for resource in instance.resources}, list(instance.items), []
-    for number, item in enumerate(items):
-        if item.resource and (cause := why_no_lot_fits(item, resources[item.resource])):
-            items[number] = replace(item, min_lot=0.0, batch_size=None, lead_time=instance.periods)
-            notes.append(
-                f"No more {item.name} can be made: {cause}. The remaining instance says so by a lead time past its "
-                "horizon, in place of the rules on that item's lots."
-            )
-    return replace(instance, items=tuple(items)), notes
-
-
-def _remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[str]]:
-    demand, done = instance.demand, len(seen)
-
-    def rest(series: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
-        return {name: values[done:] for name, values in series.items() if any(values[done:])}
-
-    def begins_as_seen(path: DemandPath) -> bool:
-        start = [path.demand.get(name, (0.0,) * done)[:done] for name in instance.item_names]
-        return path.probability > 0 and np.allclose(np.array(start).T, seen, rtol=1e-9, atol=0)
-
-    forecast = None if demand.forecast is None else rest(demand.forecast)
-    cv = {name: values[done:] for name, values in demand.cv.items()} if isinstance(demand.cv, dict) else demand.cv
-    demand = replace(demand, forecast=forecast, cv=cv, outcomes=demand.outcomes and demand.outcomes[done:])
-    if demand.paths is None:
-        return demand, []
-    matching = list(filter(begins_as_seen, demand.paths))
-    kept = matching or demand.paths
-    total = sum(path.probability for path in kept)
-    paths = tuple(DemandPath(path.probability / total, rest(path.demand)) for path in kept)
-    unmatched = ["No path begins with this demand, so the remaining instance keeps the rest of every path."]
-    return replace(demand, paths=paths), [*([] if matching else unmatched), DEPENDENT_PERIODS]
+def _on_new_data(past: Past, remaining: Instance, seed: int) -> Plan:
+    """The plan's setups for the remaining periods, as far as they still fit, with lots for the new data."""
+    problem, path = Problem(fully_priced(remaining, seed), seed=seed), past.path
+    setups, plant = path.setups[past.done :], problem.plant
+    is_known = np.arange(past.done, path.plant.periods)[:, None] < past.given.problem.plant.periods
+    is_known = is_known & np.isin(remaining.item_names, past.given.problem.instance.item_names)
+    start = Start(setups, (setups | path.carry_over[past.done :]).astype(float), is_known)
+    policy = trained_policy(problem, start.schedule(plant, opening_schedule(plant, problem.mean_demand)), seed)
+    return policy.run(single_path(problem.mean_demand))

@@ -11,7 +11,6 @@ from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
@@ -49,7 +48,7 @@ def simulate(
     _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
     given = given_plan(instance, plan, branches, seed)
     problem = given.problem
-    law = None if tree or instance.demand.forecast is None else DemandLaw.of(instance)
+    law = problem.law if instance.demand.has_law and not tree else None
     periods = instance.periods if seen is None else seen.shape[1]
     is_replay = seen is None and law is None and draws is None and problem.can_be_listed
 
@@ -60,9 +59,10 @@ def simulate(
         paths, source = problem.tree, f"the {count_text(problem.paths)} paths of its tree"
     else:
         draws = draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS))
-        draw = law.draw if law else problem.draw_paths
-        paths = tree_of_draws(draw(generator(seed, Stream.SIMULATION_DRAWS), draws))
+        drawn = (law.draw_unseen if law else problem.draw_paths)(generator(seed, Stream.SIMULATION_DRAWS), draws)
+        paths, draws = tree_of_draws(drawn), len(drawn)
         source = f"{draws:,} draws from " + (f"the forecast ({law})" if law else "its tree")
+        source = f"{draws:,} sample paths that were kept for testing" if law and law.samples else source
 
     plans, notes = {PLAN: given.policy.run(paths, follow=given.decisions)}, list(given.notes)
     if baselines:

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from importlib import import_module
+from os import PathLike
 from typing import Any
 
 from mpisppy_lotsizing.api import rank
@@ -18,28 +19,58 @@ from mpisppy_lotsizing.parallel.launch import run_ranks
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.task import Task
 
 
 def solve(
-    instance: InstanceSource = "example", method: str | None = None, *, progress: bool = False, **options: Any
+    instance: InstanceSource = "example",
+    method: str | None = None,
+    *,
+    progress: Watching = False,
+    start: Any = None,
+    **options: Any,
 ) -> Result:
     """A checked plan for the instance. `options` are the fields of `Options`; with `out` the result is written.
 
+    `start` is a result, its folder, or setups in any form that `read_setups` takes. `progress` is True to print the
+    run's table, or a function that gets each row of the history as a dict, and may return True to end the run.
     More than one rank runs in processes of their own. Ctrl-C returns the best plan so far.
     """
-    started = time.monotonic()
-    return solve_since(started, load(instance), Options.of(method=method, **options), progress=progress)
+    started, is_path = time.monotonic(), isinstance(start, str | PathLike)
+    chosen = Options.of(method=method, start=start if is_path else None, **options)
+    return solve_since(started, load(instance), chosen, progress=progress, start=start)
 
 
-def solve_since(started: float, instance: Instance, options: Options, *, progress: bool) -> Result:
+class _Listener:
+    """Stands between a run and the user's function. That one's error ends the run in good order, and is kept."""
+
+    def __init__(self, on_row: Watching) -> None:
+        self.on_row, self.wants_to_stop = on_row, False
+        self.error: Exception | None = None
+
+    def __call__(self, row: dict[str, Any]) -> None:
+        try:
+            if callable(self.on_row) and not self.error:
+                self.wants_to_stop |= self.on_row(row) is True
+        except Exception as error:
+            self.error, self.wants_to_stop = error, True
+
+    def should_interrupt(self) -> bool:
+        return self.wants_to_stop
+
+
+def solve_since(
+    started: float, instance: Instance, options: Options, *, progress: Watching, start: Any = None
+) -> Result:
     """As `solve`, with the time limit counted from `started` on the monotonic clock."""
-    task = Task(instance, options)
+    task, listener = Task(instance, options, start), _Listener(progress)
+    progress = listener if callable(progress) else bool(progress)
     ranks = task.cores if issubclass(method_for(task), CylinderMethod) else 1
     if ranks == 1:
         with as_lone_rank() as waited:
             started += waited
-            record = rank.run_here(task, None, started, progress=progress)
+            record = rank.run_here(task, None, started, progress=progress, should_interrupt=listener.should_interrupt)
     else:
         advice = "; --resume continues from the last checkpoint" if options.out else ""
         record = run_ranks(
@@ -51,7 +82,10 @@ def solve_since(started: float, instance: Instance, options: Options, *, progres
             progress=progress,
             meanwhile=_import_writers,
             advice=advice,
+            should_interrupt=listener.should_interrupt,
         )
+    if listener.error:
+        raise listener.error
     assert record is not None
     return delivered(with_fresh_cost(record, task), started, options.out, options.report)
 

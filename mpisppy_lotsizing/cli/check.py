@@ -4,10 +4,15 @@ import argparse
 
 import numpy as np
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
-from mpisppy_lotsizing.instance.laws import DemandLaw, span_text
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.estimation import estimate_errors
+from mpisppy_lotsizing.instance.laws import span_text
+from mpisppy_lotsizing.instance.notes import InputNotes
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.tree.problem import Problem
 
 
@@ -17,31 +22,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    problem = Problem(instance_of(arguments), arguments.branches, arguments.seed or 0)
-    plant = problem.plant
+    try:
+        instance = instance_of(arguments)
+    except InputError as error:
+        # So that one round of edits can mend all.
+        print(*map(wrapped, error.remarks), sep="\n", end="\n" * bool(error.remarks))
+        raise
+    problem, notes = Problem(instance, arguments.branches, arguments.seed or 0), InputNotes.of(instance)
     is_for_the_law = problem.has_uncertain_law and arguments.branches is None
-    mean = DemandLaw.of(problem.instance).mean if is_for_the_law else problem.mean_demand
-    load = (plant.content @ mean.sum(axis=0) * plant.unit_time) @ plant.made_on
-    rows = [["resource", "items", "capacity", "mean load", "utilisation"]]
-    for resource, items, needed in zip(problem.instance.resources, plant.items_on, load, strict=False):
-        capacity = np.sum(resource.capacity)
-        share = f"{needed / capacity:.0%}" if capacity else "-"
-        rows.append([resource.name, str(len(items)), f"{capacity:,.1f}", f"{needed:,.1f}", share])
-    print(problem.describe_forecast() if is_for_the_law else problem.describe())
-    print(*[text_table(rows)] * (len(rows) > 1), *_rules(problem.instance), *problem.instance.remarks, sep="\n")
-    if isinstance(problem.instance.demand.cv, dict):
-        print(text_table(_cv_rows(problem.instance)))
+    print(wrapped(problem.describe_forecast() if is_for_the_law else problem.describe()))
+    if instance.resources:
+        print(text_table(_load_rows(problem.plant, problem.law.mean if is_for_the_law else problem.mean_demand)))
+    print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
+    if instance.demand.samples is None and (isinstance(instance.demand.cv, dict) or instance.demand.past_forecasts):
+        print(text_table(_cv_rows(problem)))
+    for warning in notes.warnings:
+        print(wrapped(warning))
     if not (problem.can_be_listed or is_for_the_law):
         print("The tree is too large to list: solve will sample it and estimate the cost.")
-    print("The instance is valid.")
+    print("The instance is valid" + ", but read the warnings above" * bool(notes.warnings) + ".")
 
 
-def _cv_rows(instance: Instance) -> list[list[str]]:
-    law = DemandLaw.of(instance)
-    rows = [["item", "forecast", "cv", "firm periods"]]
-    for name, means, cv in zip(instance.item_names, law.forecast.T, np.transpose(law.cv), strict=True):
+def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
+    """Utilisation has one setup of each item that is needed, and in the last column one in every period."""
+    needed = plant.content @ mean.sum(axis=0)
+    load, setups = (needed * plant.unit_time) @ plant.made_on, ((needed > 0) * plant.setup_time) @ plant.made_on
+    rows = [["resource", "items", "capacity", "mean load", "one setup each", "utilisation", "with setups every period"]]
+    for k, resource in enumerate(plant.instance.resources):
+        capacity = sum(resource.capacity)
+        shares = [
+            f"{(load[k] + count * setups[k]) / capacity:.0%}" if capacity else "-" for count in (1, plant.periods)
+        ]
+        amounts = [f"{amount:,.1f}" for amount in (capacity, load[k], setups[k])]
+        rows.append([resource.name, str(len(plant.items_on[k])), *amounts, *shares])
+    return rows
+
+
+def _cv_rows(problem: Problem) -> list[list[str]]:
+    law, past = problem.law, problem.instance.demand.past_forecasts
+    estimate = past and estimate_errors(past)
+    rows = [["item", "forecast", "cv", "firm periods", *["bias"] * bool(past)]]
+    for name, means, cv in zip(problem.instance.item_names, law.forecast.T, np.transpose(law.cv), strict=True):
         if means.any():
             rows.append([name, f"{means.sum():,.1f}", span_text(cv[means > 0]), str(np.sum(cv[means > 0] == 0))])
+            rows[-1] += [f"{estimate.of(name).bias:.2f}"] if estimate else []
     return rows
 
 

@@ -21,6 +21,7 @@ COMMANDS = {
     "simulate": "run a plan against fresh or actual demand",
     "value": "what modelling, foresight and adapting are worth",
     "replan": "from the demand seen so far, say what to make next and write the remaining instance",
+    "roll": "from the last plan, the demand that came and a new forecast, write the next instance and solve it",
     "study": "run the paper's computational study",
 }
 

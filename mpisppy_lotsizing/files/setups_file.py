@@ -9,7 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.files.result_folder import result_file
-from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
+from mpisppy_lotsizing.instance.reader import Reader, as_defined, listed, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.json_file import read_json
@@ -59,7 +59,7 @@ def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "
                 if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
                     reader.fail((*place, period), f"must be 0 or 1, not {shown(value)}")
     if absent:
-        reader.fail(("setups",), f"has nothing for {_listed(absent)}")
+        reader.fail(("setups",), f"has nothing for {listed(absent, 10)}")
     if reader.mistakes:
         raise InstanceError(reader.mistakes, source)
     return np.array([list(setups[name]) for name in names], dtype=bool).T
@@ -79,10 +79,6 @@ def _from_table(source: Any, instance: Instance) -> Bools:
     names = set(instance.item_names)
     given = {as_defined(text_of(table.cell(row, "item")), names) for row in table.rows}
     if "item" in table.columns and (absent := [name for name in instance.item_names if trimmed(name) not in given]):
-        table.fail(None, "item", f"has no row for {_listed(absent)}")
+        table.fail(None, "item", f"has no row for {listed(absent, 10)}")
     mistakes.raise_any()
     return setups
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:10])) + (f" and {len(names) - 10} more" if len(names) > 10 else "")

@@ -155,7 +155,7 @@ class CalendarSearch:
             )
             # Proposals that the memory bars count too, so that a round ends where nothing is left to try.
             self.trials_done += 1 + (row - before) // CALENDAR_SEARCH.proposals_a_trial
-            if slot < 0:
+            if slot < 0 or not plant.keeps_frozen(new.setups):
                 continue
             keeping = chances[row - 1, proposals.KEEPS_LOTS] / proposals.KEEPING_SHARE
             is_sure, cost = trials.cost_of(

@@ -23,13 +23,15 @@ class DemandSource:
     mean: Floats
     variance: Floats
     draw: Callable[[np.random.Generator, int], Floats]
+    # For a plan's final test, where `draw` only imitates the samples that the plan was made on.
+    draw_unseen: Callable[[np.random.Generator, int], Floats] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "DemandSource":
         """The instance's own tree if it has one, else its law. A tree drawn from the law plays no part."""
         problem = problem.in_solver_units
         if problem.is_drawn:
-            return cls.of_law(problem.plant, DemandLaw.of(problem.instance))
+            return cls.of_law(problem.plant, problem.law)
         return cls.of_tree(problem)
 
     @classmethod
@@ -46,7 +48,13 @@ class DemandSource:
     @classmethod
     def of_law(cls, plant: Plant, law: DemandLaw) -> "DemandSource":
         unit = plant.units.quantity
-        return cls(plant, law.mean / unit, law.variance / unit**2, lambda rng, count: law.draw(rng, count) / unit)
+        return cls(
+            plant,
+            law.mean / unit,
+            law.variance / unit**2,
+            lambda rng, count: law.draw(rng, count) / unit,
+            lambda rng, count: law.draw_unseen(rng, count) / unit,
+        )
 
     @cached_property
     def is_sold(self) -> Bools:

@@ -38,9 +38,9 @@ def draws_within(plant: Plant, seconds: float) -> int:
 def priced_on_fresh_demand(
     policy: LevelPolicy, source: DemandSource, draws: int, seed: int, follow: Plan | None = None
 ) -> PricedPlan:
-    demand = source.draw(generator(seed, Stream.PRICING_DRAWS), draws)
+    demand = (source.draw_unseen or source.draw)(generator(seed, Stream.PRICING_DRAWS), draws)
     plan = policy.run(tree_of_draws(demand), follow)
-    return PricedPlan(plan, None, mean_interval(plan.path_costs, plan.tree.path_probability, draws))
+    return PricedPlan(plan, None, mean_interval(plan.path_costs, plan.tree.path_probability, len(demand)))
 
 
 class LawPricer:

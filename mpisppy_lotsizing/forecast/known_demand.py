@@ -211,7 +211,11 @@ def suits(plant: Plant) -> bool:
     """Whether the flow is the whole problem: nothing limits a lot but capacity, and lateness never beats holding."""
     has_rules = plant.usage.any() or plant.has_lot_sizes or np.isfinite(plant.largest_lot).any()
     is_never_late = (plant.shortage_cost >= plant.periods * plant.holding_cost + plant.unit_cost).all()
-    return bool(is_never_late and plant.setup_cost.any() and not (has_rules or plant.overtime_limit.any()))
+    return bool(
+        is_never_late
+        and plant.setup_cost.any()
+        and not (has_rules or plant.overtime_limit.any() or plant.frozen_setups.size)
+    )
 
 
 class KnownDemandSearch:

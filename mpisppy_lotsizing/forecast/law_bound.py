@@ -1,7 +1,8 @@
 """The best lower bound under a law that the time allows."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 
@@ -29,7 +30,11 @@ LAW_BOUND = LawBoundParameters()
 
 
 def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, should_stop: ShouldStop) -> Iterator[Round]:
-    """The LP for mean demand comes first. It is quick, and the better one where the plant cannot meet that demand."""
+    """The LP for mean demand comes first. It is quick, and the better one where the plant cannot meet that demand.
+
+    That LP holds for any law with these means. The cycle model holds only for an independent one, and the means of
+    samples are mere estimates. A round that proves nothing has the bound -inf, and still suggests a calendar.
+    """
     left, stop = countdown(seconds), within(seconds, should_stop)
     round_seconds = LAW_BOUND.seconds_a_thousand * (source.mean.size / 1000) ** LAW_BOUND.growth
     first_is_late = within(LAW_BOUND.first_round_ratio * seconds, should_stop)
@@ -38,7 +43,7 @@ def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, shoul
         highs = model.program.to_highs(relax=True)
         if run_lp(highs, left(), should_stop) == highspy.HighsModelStatus.kOptimal:
             yield Round(
-                highs.getObjectiveValue(),
+                -math.inf if law.samples else highs.getObjectiveValue(),
                 (column_values(highs)[model.flow.quantity] > 1e-3 * source.step).astype(float),
             )
     if has_cycle_bound(*source.mean.shape) and left() > LAW_BOUND.least_rounds * round_seconds:
@@ -47,6 +52,8 @@ def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, shoul
         def is_late() -> bool:
             return first_is_late() if is_first else stop()
 
-        for done in CycleBound(source, law).rounds(is_late):
+        for done in CycleBound(source, replace(law, samples=None)).rounds(is_late):
             is_first = False
-            yield done
+            yield done if law.is_independent else Round(-math.inf, done.shares)
+            if not law.is_independent:
+                return

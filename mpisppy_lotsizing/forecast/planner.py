@@ -63,6 +63,8 @@ class Planner:
         self.rng = generator(seed, Stream.TUNING, worker)
         self.tuner = Tuner(Section(source), draw_batches(source, self.rng))
         self._judging = draw_batches(source, generator(seed, Stream.JUDGING), PLANNER.judging_share)
+        # The first to be tried, if there is one.
+        self.given_calendar: Schedule | None = None
         self._best: Judged | None = None
         self._step_seconds = 1.0
 
@@ -108,6 +110,8 @@ class Planner:
 
     def starting_calendars(self) -> Iterator[Schedule]:
         first, *others = PLANNER.setup_factors
+        if self.given_calendar:
+            yield self.given_calendar
         yield cycle_calendar(self.source, first)
         yield opening_schedule(self.plant, self.source.mean)
         yield from (cycle_calendar(self.source, factor) for factor in others)

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Resourc
 def check_plant(instance: Instance, reader: Reader) -> None:
     _check_bill_of_materials(instance, reader)
     _check_first_carry_over(instance, reader)
+    _check_frozen_setups(instance, reader)
     resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
     for position, item in enumerate(instance.items):
         faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources.get(item.resource or ""))
@@ -91,3 +92,19 @@ def _check_first_carry_over(instance: Instance, reader: Reader) -> None:
                 f"(capacity {resource.capacity[0]:g}, shortest setup time {min(setup_times.values()):g}); "
                 "raise the capacity, give an initial_setup, or make its carry_over optional",
             )
+
+
+def _check_frozen_setups(instance: Instance, reader: Reader) -> None:
+    frozen = instance.frozen_setups or {}
+    for resource in instance.resources if frozen else ():
+        items = [item for item in instance.items if item.resource == resource.name]
+        for period, (label, most) in enumerate(
+            zip(instance.labels, resource.most_time[: instance.frozen_periods], strict=False)
+        ):
+            set_up = [item for item in items if item.name in frozen and frozen[item.name][period]]
+            if (time := sum(item.setup_time for item in set_up)) > most * (1 + 1e-11):
+                cause = f"those on {resource.name!r} in period {label} take {time:g}, and it has only {most:g}"
+                reader.fail(("frozen_setups",), cause)
+            must_carry = resource.carry_over == CarryOver.ALWAYS and instance.periods > 1
+            if must_carry and items and not (period or set_up or resource.initial_setup):
+                reader.fail(("frozen_setups",), f"{resource.name!r} needs one in period {label}, to carry it over")

@@ -1,11 +1,14 @@
 """The laws of demand around a forecast."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.estimation import estimate_errors
+from mpisppy_lotsizing.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
 
 DEFAULT_CV = 0.3
@@ -18,39 +21,78 @@ SLICE_EDGES = np.array([-np.inf, *np.linspace(-2.4, 3.4, 29), np.inf])
 
 @dataclass(frozen=True, eq=False)
 class DemandLaw:
-    """Independent demand by period and item. `forecast` is (period, item), and so is `cv` unless it is one number."""
+    """Demand by period and item. `forecast` is (period, item), and so is `cv` unless it is one number.
+
+    A normal law's errors have the correlation `period_correlation`^k at a distance of k periods, times
+    `item_correlation` if they are of two items. With `samples`, the law is theirs, and the rest only sums them up.
+    """
 
     forecast: Floats
     distribution: Distribution
     cv: float | Floats = DEFAULT_CV
+    period_correlation: float = 0.0
+    item_correlation: float = 0.0
+    samples: SamplePaths | None = None
 
     @classmethod
     def of(cls, instance: Instance) -> "DemandLaw":
-        demand = instance.demand
+        demand, names = instance.demand, instance.item_names
+
+        def as_array(series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:
+            none = (absent,) * instance.periods
+            return np.array([series.get(name, none) for name in names], dtype=float).T
+
+        if demand.samples is not None:
+            samples = SamplePaths(np.array([as_array(sample) for sample in demand.samples]))
+            mean, deviation = samples.training.mean(axis=0), samples.training.std(axis=0)
+            return cls(mean, Distribution.NORMAL, deviation / np.where(mean > 0, mean, 1.0), samples=samples)
         if demand.forecast is None:
             raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
-
-        def as_array(series: dict[str, tuple[float, ...]]) -> Floats:
-            none = (0.0,) * instance.periods
-            return np.array([series.get(name, none) for name in instance.item_names]).T
-
-        given = DEFAULT_CV if demand.cv is None else demand.cv
-        cv = as_array(given) if isinstance(given, dict) else given
-        return cls(as_array(demand.forecast), demand.distribution or Distribution.NORMAL, cv)
+        forecast = as_array(demand.forecast)
+        if demand.past_forecasts is None:
+            given = DEFAULT_CV if demand.cv is None else demand.cv
+            cv = as_array(given) if isinstance(given, dict) else given
+            distribution = demand.distribution or Distribution.NORMAL
+            return cls(forecast, distribution, cv, demand.period_correlation or 0.0, demand.item_correlation or 0.0)
+        estimate = estimate_errors(demand.past_forecasts)
+        own = as_array(demand.cv if isinstance(demand.cv, dict) else {}, np.nan)
+        bias, spread = np.array([(estimate.of(name).bias, estimate.of(name).cv) for name in names]).T
+        if isinstance(demand.cv, float):
+            spread[[name not in estimate.by_item for name in names]] = demand.cv
+        return cls(
+            np.where(own == 0, forecast, bias * forecast),
+            Distribution.NORMAL,
+            np.where(np.isnan(own), spread, own),
+            estimate.period_correlation if demand.period_correlation is None else demand.period_correlation,
+            estimate.item_correlation if demand.item_correlation is None else demand.item_correlation,
+        )
 
     def __str__(self) -> str:
+        if self.samples:
+            return f"{len(self.samples.training):,} sample paths, and {len(self.samples.testing):,} kept for testing"
         if self.distribution != Distribution.NORMAL:
             return str(self.distribution)
         in_use = self.cv[self.forecast > 0] if isinstance(self.cv, np.ndarray) else np.array([self.cv])
-        return f"{self.distribution} with cv {span_text(in_use)}"
+        correlations = (
+            f", correlation {self.period_correlation:g} between periods and {self.item_correlation:g} between items"
+        )
+        return f"{self.distribution} with cv {span_text(in_use)}" + correlations * (not self.is_independent)
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether every period's and item's demand is known to be independent of the others'."""
+        return not (self.samples or self.period_correlation or self.item_correlation)
 
     @property
     def mean(self) -> Floats:
         """(period, item). Raising negative draws to 0 lifts a normal law's a little above the forecast."""
-        return self.forecast * self._normal_moments()[0] if self.distribution == Distribution.NORMAL else self.forecast
+        is_cut = self.distribution == Distribution.NORMAL and not self.samples
+        return self.forecast * self._normal_moments()[0] if is_cut else self.forecast
 
     @property
     def variance(self) -> Floats:
+        if self.samples:
+            return (self.forecast * self.cv) ** 2
         if self.distribution == Distribution.NORMAL:
             first, second = self._normal_moments()
             return self.forecast**2 * (second - first**2).clip(0)
@@ -95,9 +137,34 @@ class DemandLaw:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """`count` demand paths, as (path, period, item)."""
+        if self.samples:
+            return self.samples.draw(rng, count)
+        if not self.is_independent:
+            return np.maximum(self.forecast * (1 + self.cv * self._correlated_errors(rng, count)), 0.0)
         return np.stack([self.draw_period(rng, count, period) for period in range(len(self.forecast))], axis=1)
 
+    def draw_unseen(self, rng: np.random.Generator, count: int) -> Floats:
+        """For testing a plan. Of samples, there may be fewer than `count`."""
+        return self.samples.testing[:count] if self.samples else self.draw(rng, count)
+
+    def _correlated_errors(self, rng: np.random.Generator, count: int) -> Floats:
+        is_sold, periods, items = self.forecast.any(axis=0), self.period_correlation, self.item_correlation
+        errors = rng.standard_normal((count, len(self.forecast), is_sold.sum()))
+        if is_sold.any():
+            common = errors.mean(axis=2, keepdims=True)
+            # n items cannot all be correlated below -1 / (n - 1).
+            items = max(items, -1 / max(is_sold.sum() - 1, 1))
+            errors = np.sqrt(1 - items) * (errors - common) + np.sqrt(abs(1 + (is_sold.sum() - 1) * items)) * common
+        for period in range(1, len(self.forecast)):
+            errors[:, period] = periods * errors[:, period - 1] + np.sqrt(1 - periods**2) * errors[:, period]
+        of_all = np.zeros((count, *self.forecast.shape))
+        of_all[..., is_sold] = errors
+        return of_all
+
     def draw_period(self, rng: np.random.Generator, count: int, period: int) -> Floats:
+        """Each item's demand has its law, but no correlation is promised."""
+        if self.samples:
+            return self.samples.draw(rng, count, slice(period, period + 1))[:, 0]
         mean = np.tile(self.forecast[period], (count, 1))
         if self.distribution == Distribution.NORMAL:
             cv = self.cv[period] if isinstance(self.cv, np.ndarray) else self.cv

@@ -3,33 +3,36 @@
 import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from numbers import Real
 from typing import Any
 
 from mpisppy_lotsizing.errors import InstanceError, Place
 from mpisppy_lotsizing.instance.consistency import check_plant
-from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
+from mpisppy_lotsizing.instance.demand_parsing import (
+    MAX_SUGGESTIONS as MAX_SUGGESTIONS,
+    PROBABILITY_TOLERANCE as PROBABILITY_TOLERANCE,
+    DemandParser,
+)
+from mpisppy_lotsizing.instance.reader import as_defined, shown
 from mpisppy_lotsizing.instance.schema import (
     FORMAT,
+    RECORD_DISPLAY_KEYS,
+    RESOURCE_SERIES,
     BacklogRule,
     BomLine,
     CarryOver,
-    Demand,
-    DemandPath,
-    Distribution,
     Instance,
     Item,
-    Outcome,
+    LaterEntry,
+    OwnColumns,
     Resource,
 )
 
 MAX_PERIODS = 260
 MAX_ITEMS = 2000
-# Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
-MAX_SUGGESTIONS = 100
-PROBABILITY_TOLERANCE = 1e-6
 REQUIRED_ITEM_KEYS = ("name", "holding_cost")
 ITEM_KEYS, RESOURCE_KEYS = (tuple(key.name for key in fields(kind)) for kind in (Item, Resource))
-NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in ("name", "resource", "receipts"))
+NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in ("name", "resource", "receipts", *RECORD_DISPLAY_KEYS))
 
 
 def instance_from_dict(data: Any, source: str = "") -> Instance:
@@ -41,18 +44,14 @@ def instance_from_dict(data: Any, source: str = "") -> Instance:
     return instance.seal()
 
 
-class _Parser(Reader):
-    periods = 0
-    # None while the names themselves are faulty: references to them would only echo that mistake.
-    item_names: set[str] | None = None
-
+class _Parser(DemandParser):
     def instance(self, data: Any) -> Instance | None:
         if isinstance(data, dict) and (data.get("format", FORMAT) != FORMAT or data.get("format") is True):
             self.fail(("format",), f"is {shown(data['format'])}, but this release reads format {FORMAT}")
             return None
         required = ("periods", "items", "demand")
         optional = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
-        top = self.record(data, (), required, optional)
+        top = self.record(data, (), required, (*optional, "frozen_setups", "currency", "time_unit", "beyond_horizon"))
         if any(key not in top for key in required) or not self.read_size(top):
             return None
         is_made = isinstance(top["items"], list | tuple) and any(
@@ -71,6 +70,7 @@ class _Parser(Reader):
         )
         lines = self.entries(top.get("bom", []), ("bom",), may_be_empty=True)
         rule = top.get("component_backlog", BacklogRule.NO_RECALL)
+        later = self.entries(top.get("beyond_horizon", []), ("beyond_horizon",), may_be_empty=True)
         instance = Instance(
             name=self.text(top.get("name") or "instance", ("name",)),
             periods=self.periods,
@@ -80,6 +80,10 @@ class _Parser(Reader):
             demand=self.demand(top["demand"]),
             component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
             period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
+            frozen_setups=self.frozen_setups(top.get("frozen_setups", {})),
+            currency=self.name(top, (), "currency") or None,
+            time_unit=self.name(top, (), "time_unit") or None,
+            beyond_horizon=tuple(self.later_entry(*entry) for entry in later) or None,
         )
         if self.item_names and (resource_names or not resources):
             check_plant(instance, self)
@@ -111,19 +115,10 @@ class _Parser(Reader):
     def name(self, record: dict[str, Any], place: Place, key: str) -> str:
         return self.text(record[key], (*place, key)) if key in record else ""
 
-    def known(self, name: str, place: Place, names: set[str] | None, kind: str = "item") -> str:
-        name = as_defined(name, names or ())
-        if names is not None and name not in names and (name or place[-1] == name):
-            hint = suggestion(str(name), names) if len(self.mistakes) < MAX_SUGGESTIONS else ""
-            self.fail(place, f"unknown {kind} {name!r}{hint}")
-        return name
-
     def resource(self, value: Any, place: Place) -> Resource:
         record = self.record(value, place, RESOURCE_KEYS[:2], RESOURCE_KEYS[2:])
         series = {
-            key: self.series(record[key], (*place, key), self.periods)
-            for key in ("capacity", "overtime_cost", "overtime_limit")
-            if key in record
+            key: self.series(record[key], (*place, key), self.periods) for key in RESOURCE_SERIES if key in record
         }
         if any(series.get("overtime_limit", ())) and "overtime_cost" not in series:
             self.fail((*place, "overtime_limit"), "needs an overtime_cost, the price of a unit of that time")
@@ -133,14 +128,16 @@ class _Parser(Reader):
             self.name(record, place, "initial_setup") or None,
             self.choice(record.get("carry_over", CarryOver.ALWAYS), (*place, "carry_over"), CarryOver),
             **series,
+            own_columns=self.own_columns(record, place),
         )
 
     def item(self, value: Any, place: Place, resource_names: set[str] | None) -> Item:
         if isinstance(value, Mapping):
-            for key in (key for key in RESOURCE_KEYS[1:] if key in value):
+            misplaced = [key for key in RESOURCE_KEYS if key in value and key not in ITEM_KEYS]
+            for key in misplaced:
                 whose = "the item's resource" if value.get("resource") else "a resource, and a purchased item has none"
                 self.fail((*place, key), f"is a key of {whose}")
-            value = {key: entry for key, entry in value.items() if key not in RESOURCE_KEYS[1:]}
+            value = {key: entry for key, entry in value.items() if key not in misplaced}
         found = len(self.mistakes)
         record = self.record(value, place, REQUIRED_ITEM_KEYS, [k for k in ITEM_KEYS if k not in REQUIRED_ITEM_KEYS])
         if len(self.mistakes) > found:
@@ -163,17 +160,19 @@ class _Parser(Reader):
             name = self.name(record, place, "resource") if record["resource"] or len(self.mistakes) == found else ""
             given["resource"] = self.known(name, (*place, "resource"), resource_names, "resource")
         lead_time = int(lead_time) if lead_time >= 0 else 0
+        given |= {key: self.name(record, place, key) or None for key in ("description", "unit")}
+        given["own_columns"] = self.own_columns(record, place)
         return Item(name=self.name(record, place, "name"), lead_time=lead_time, **given)
 
     def bom_line(self, value: Any, place: Place) -> BomLine:
-        record = self.record(value, place, ("parent", "component", "quantity"))
+        record = self.record(value, place, ("parent", "component", "quantity"), ("own_columns",))
         parent, component = (
             self.known(self.name(record, place, key), (*place, key), self.item_names) for key in ("parent", "component")
         )
         quantity = self.number(record.get("quantity", 1), (*place, "quantity"))
         if quantity == 0:
             self.fail((*place, "quantity"), "must be above 0")
-        return BomLine(parent, component, quantity)
+        return BomLine(parent, component, quantity, self.own_columns(record, place))
 
     def labels(self, value: Any) -> tuple[str, ...]:
         labels = tuple(self.text(*entry) for entry in self.entries(value, ("period_labels",)))
@@ -181,97 +180,30 @@ class _Parser(Reader):
             self.fail(("period_labels",), f"needs {self.periods} different labels, one a period")
         return labels
 
-    def demand(self, value: Any) -> Demand:
-        place = ("demand",)
-        found = len(self.mistakes)
-        record = self.record(value, place, (), ("outcomes", "paths", "forecast", "distribution", "cv"))
-        if "outcomes" in record and "paths" in record:
-            self.fail(place, "give outcomes or paths, not both")
-        if not record.keys() & {"outcomes", "paths", "forecast"} and len(self.mistakes) == found:
-            self.fail(place, "needs outcomes, paths or a forecast")
-        parts: dict[str, Any] = {}
-        if "outcomes" in record:
-            parts["outcomes"] = self.outcomes(record["outcomes"], (*place, "outcomes"))
-        if "paths" in record:
-            parts["paths"] = self.paths(record["paths"], (*place, "paths"))
-        if "forecast" in record:
-            parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
-        if "distribution" in record:
-            parts["distribution"] = self.choice(record["distribution"], (*place, "distribution"), Distribution)
-        if isinstance(record.get("cv"), Mapping):
-            parts["cv"] = self.cv_by_item(record["cv"], (*place, "cv"), parts)
-        elif isinstance(record.get("cv"), list | tuple):
-            self.fail((*place, "cv"), "must be one number, or an object with one number or one a period for each item")
-        elif "cv" in record:
-            parts["cv"] = self.number(record["cv"], (*place, "cv"))
-        elif parts.get("distribution") == Distribution.NORMAL and len(self.mistakes) == found:
-            self.fail((*place, "cv"), "is required with the normal distribution")
-        return Demand(**parts)
+    def own_columns(self, record: dict[str, Any], place: Place) -> OwnColumns | None:
+        columns = self.mapping(record.get("own_columns", {}), (*place, "own_columns"))
+        for title, value in columns.items():
+            self.text(title, (*place, "own_columns", title))
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                self.text(value, (*place, "own_columns", title))
+        return dict(columns) or None
 
-    def cv_by_item(self, value: Any, place: Place, parts: dict[str, Any]) -> dict[str, tuple[float, ...]] | float:
-        cv = self.series_by_item(value, place, may_be_one=True)
-        if "forecast" not in parts:
-            self.fail(place, "a cv by item needs a forecast")
-        elif (distribution := parts.get("distribution", Distribution.NORMAL)) != Distribution.NORMAL:
-            self.fail(place, f"a cv by item needs the normal distribution, as {distribution} demand has its own spread")
-        else:
-            for name in parts["forecast"]:
-                if name not in cv and name in (self.item_names or ()):
-                    self.fail((*place, name), f"{name!r} has a forecast but no cv; give it one, or 0 for firm orders")
-        # An empty one is sound only where nothing has demand.
-        return cv or 0.0
+    def frozen_setups(self, value: Any) -> dict[str, tuple[int, ...]] | None:
+        frozen = {}
+        for name, setups in self.by_item(value, ("frozen_setups",)).items():
+            place = ("frozen_setups", name)
+            numbers = [self.number(*entry) for entry in self.entries(setups, place)]
+            for period in (period for period, number in enumerate(numbers) if number > 0 and number != 1):
+                self.fail((*place, period), f"must be 0 or 1, not {numbers[period]:g}")
+            frozen[self.known(name, place, self.item_names)] = tuple(int(number == 1) for number in numbers)
+        if len(lengths := set(map(len, frozen.values()))) > 1 or max(lengths, default=0) > self.periods:
+            self.fail(("frozen_setups",), f"needs the same number of periods for each item, at most {self.periods}")
+            return None
+        return frozen or None
 
-    def by_item(self, value: Any, place: Place) -> Mapping[str, Any]:
-        given = self.mapping(value, place)
-        for name in given:
-            if (defined := as_defined(name, self.item_names or ())) != name and defined in given:
-                self.fail((*place, name), f"{name!r} is repeated")
-        return given
-
-    def series_by_item(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
-        return {
-            self.known(name, (*place, name), self.item_names): self.series(
-                numbers, (*place, name), self.periods, may_be_one=may_be_one
-            )
-            for name, numbers in self.by_item(value, place).items()
-        }
-
-    def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
-        """Without the items that never have any demand."""
-        series = self.series_by_item(value, place, may_be_one=may_be_one)
-        return {name: numbers for name, numbers in series.items() if any(numbers)}
-
-    def weighted(self, value: Any, place: Place) -> list[tuple[float, Any, Place]]:
-        """The entries {probability, demand} of a list whose probabilities must sum to 1."""
-        entries = []
-        for entry, at in self.entries(value, place):
-            record = self.record(entry, at, ("probability", "demand"))
-            given = "probability" in record
-            probability = self.number(record["probability"], (*at, "probability")) if given else math.nan
-            entries.append((probability, record.get("demand", {}), (*at, "demand")))
-        total = math.fsum(entry[0] for entry in entries)
-        if entries and abs(total - 1) > PROBABILITY_TOLERANCE * len(entries) ** 0.5:
-            self.fail(place, f"the probabilities sum to {total:.8g}, not 1")
-        return entries
-
-    def outcomes(self, value: Any, place: Place) -> tuple[tuple[Outcome, ...], ...]:
-        periods = tuple(
-            tuple(Outcome(weight, self.quantities(demand, at)) for weight, demand, at in self.weighted(*entry))
-            for entry in self.entries(value, place)
-        )
-        if periods and len(periods) != self.periods:
-            self.fail(place, f"needs one list for each of the {self.periods} periods, but has {len(periods)}")
-        return periods
-
-    def quantities(self, value: Any, place: Place) -> dict[str, float]:
-        quantities = {
-            self.known(name, (*place, name), self.item_names): self.number(quantity, (*place, name))
-            for name, quantity in self.by_item(value, place).items()
-        }
-        return {name: quantity for name, quantity in quantities.items() if quantity}
-
-    def paths(self, value: Any, place: Place) -> tuple[DemandPath, ...]:
-        return tuple(
-            DemandPath(weight, self.item_series(demand, at, may_be_one=False))
-            for weight, demand, at in self.weighted(value, place)
-        )
+    def later_entry(self, value: Any, place: Place) -> LaterEntry:
+        record = self.record(value, place, ("table", "name", "date", "value"))
+        table, name, date = (self.name(record, place, key) for key in ("table", "name", "date"))
+        if table and table not in (tables := ("receipts", *RESOURCE_SERIES)):
+            self.fail((*place, "table"), f"must be one of {', '.join(tables)}, not {shown(table)}")
+        return LaterEntry(table, name, date, self.number(record.get("value", 0), (*place, "value")))

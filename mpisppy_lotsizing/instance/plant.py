@@ -45,6 +45,11 @@ class Plant:
             if resource.initial_setup is not None and resource.carry_over != CarryOver.NEVER:
                 self.initial_setup[item_number[resource.initial_setup]] = True
 
+        # The setups of the first periods, which no plan may change.
+        self.frozen_setups = np.zeros((instance.frozen_periods, self.items), dtype=bool)
+        for name, setups in (instance.frozen_setups or {}).items():
+            self.frozen_setups[:, item_number[name]] = setups
+
         quantity, time, money = self.units.quantity, self.units.time[self.resource], self.units.money
         self.setup_cost = column("setup_cost") / money
         self.setup_time = column("setup_time") / time
@@ -69,12 +74,21 @@ class Plant:
         for line in instance.bom:
             self.usage[item_number[line.component], item_number[line.parent]] = line.quantity
         self.usage *= quantity / quantity[:, None]
-        self.is_component = self.usage.any(axis=1)
+        self.is_component = np.asarray(self.usage.any(axis=1))
         self.may_recall = instance.component_backlog == BacklogRule.CUMULATIVE
 
         self.initial_stock = (column("initial_inventory") + column("in_progress")) / quantity
         self.initial_backlog = column("initial_backlog") / quantity
         self.recallable = column("delivered") / quantity * self.is_component * self.may_recall
+
+    def with_frozen(self, setups: np.ndarray) -> np.ndarray:
+        """A copy of `setups` (..., period, item), or of limits on them, that has the frozen ones."""
+        setups = setups.copy()
+        setups[..., : len(self.frozen_setups), :] = self.frozen_setups
+        return setups
+
+    def keeps_frozen(self, setups: np.ndarray) -> bool:
+        return bool((setups[: len(self.frozen_setups)] == self.frozen_setups).all())
 
     @cached_property
     def has_targets(self) -> bool:

@@ -3,7 +3,7 @@
 import difflib
 import math
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from enum import StrEnum
 from numbers import Real
 from typing import Any, Literal, TypeVar
@@ -33,6 +33,11 @@ def as_defined(name: str, known: Collection[str]) -> str:
 
 def _bare(name: str) -> str:
     return name.casefold().strip().lstrip("0")
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    names = [repr(str(name)) for name in names]
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def shown(value: object) -> str:

@@ -10,12 +10,20 @@ from typing import Any
 FORMAT = 1
 # These tell of the reading, and are no part of the data.
 UNSTORED = ("source", "remarks")
+# These are shown or handed on, and are no part of the problem: of an instance, and of its records.
+DISPLAY_KEYS = ("name", "period_labels", "currency", "time_unit", "beyond_horizon")
+RECORD_DISPLAY_KEYS = ("description", "unit", "own_columns")
+# A resource's numbers that may differ by period.
+RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
 # In batches. Without it, 0.3 would not be three batches of 0.1.
 BATCH_NOISE = 1e-9
 # Keys that only a re-planned instance needs; they are written when they are not 0.
 REPLANNING_KEYS = ("initial_backlog", "in_progress", "delivered")
 # The JSON form leaves these out at these values, so that an instance without them keeps its fingerprint.
 UNWRITTEN = dict.fromkeys((*REPLANNING_KEYS, "min_lot", "closing_stock"), 0) | {"carry_over": "always"}
+
+# What the user's table holds in columns that play no part, by their headers.
+OwnColumns = dict[str, str | float]
 
 
 class BacklogRule(StrEnum):
@@ -45,6 +53,7 @@ class Resource:
     carry_over: CarryOver = CarryOver.ALWAYS
     overtime_cost: tuple[float, ...] | None = None
     overtime_limit: tuple[float, ...] | None = None
+    own_columns: OwnColumns | None = field(default=None, compare=False)
 
     @property
     def most_time(self) -> tuple[float, ...]:
@@ -82,6 +91,9 @@ class Item:
     batch_size: float | None = None
     closing_stock: float = 0.0
     fill_rate: float | None = None
+    description: str | None = field(default=None, compare=False)
+    unit: str | None = field(default=None, compare=False)
+    own_columns: OwnColumns | None = field(default=None, compare=False)
 
     @property
     def smallest_lot(self) -> float:
@@ -102,6 +114,17 @@ class BomLine:
     parent: str
     component: str
     quantity: float
+    own_columns: OwnColumns | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class LaterEntry:
+    """An item's open order, or one of a resource's numbers, that is dated after the last period."""
+
+    table: str
+    name: str
+    date: str
+    value: float
 
 
 @dataclass(frozen=True)
@@ -121,13 +144,33 @@ class DemandPath:
 
 
 @dataclass(frozen=True)
+class PastForecasts:
+    """What was forecast for earlier periods, oldest first, and the demand that came. None is a gap in the record."""
+
+    periods: tuple[str, ...]
+    forecast: dict[str, tuple[float | None, ...]]
+    actual: dict[str, tuple[float | None, ...]]
+
+
+@dataclass(frozen=True)
 class Demand:
     outcomes: tuple[tuple[Outcome, ...], ...] | None = None
     paths: tuple[DemandPath, ...] | None = None
     forecast: dict[str, tuple[float, ...]] | None = None
     distribution: Distribution | None = None
     # One number for all, or a number a period for each item with a forecast. 0 is a firm order.
-    cv: float | dict[str, tuple[float, ...]] | None = None
+    # With `past_forecasts`, an item may be left out and a period be None: those are estimated.
+    cv: float | dict[str, tuple[Any, ...]] | None = None
+    # Of the forecast's errors: between one period and the next, and between any two items.
+    period_correlation: float | None = None
+    item_correlation: float | None = None
+    past_forecasts: PastForecasts | None = None
+    # Equally likely draws of an unknown law.
+    samples: tuple[dict[str, tuple[float, ...]], ...] | None = None
+
+    @property
+    def has_law(self) -> bool:
+        return self.forecast is not None or self.samples is not None
 
 
 @dataclass(frozen=True)
@@ -143,8 +186,17 @@ class Instance:
     period_labels: tuple[str, ...] | None = field(default=None, compare=False)
     # The file or folder that it was read from, which no result may replace.
     source: str | None = field(default=None, compare=False, repr=False)
-    # What was there to be read, and plays no part.
+    # How it was read, and what was there to be read but plays no part.
     remarks: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    # By item, 0 or 1 for each of the first periods, whose setups may not change. An item left out has none there.
+    frozen_setups: dict[str, tuple[int, ...]] | None = None
+    currency: str | None = field(default=None, compare=False)
+    time_unit: str | None = field(default=None, compare=False)
+    beyond_horizon: tuple[LaterEntry, ...] | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def frozen_periods(self) -> int:
+        return max(map(len, (self.frozen_setups or {}).values()), default=0)
 
     @property
     def item_names(self) -> list[str]:
@@ -154,7 +206,7 @@ class Instance:
     def sold_items(self) -> set[str]:
         """Those that have any demand or backlog."""
         demand = self.demand
-        parts = [demand.forecast or {}, *(path.demand for path in demand.paths or ())]
+        parts = [demand.forecast or {}, *(demand.samples or ()), *(path.demand for path in demand.paths or ())]
         names = {name for outcomes in demand.outcomes or () for outcome in outcomes for name in outcome.demand}
         return names.union(*parts, (item.name for item in self.items if item.initial_backlog))
 
@@ -169,17 +221,20 @@ class Instance:
         for key in UNSTORED:
             data.pop(key, None)
         for resource in data["resources"]:
-            for key in resource.keys() & {"capacity", "overtime_cost", "overtime_limit"}:
+            for key in resource.keys() & set(RESOURCE_SERIES):
                 resource[key] = _one_if_equal(resource[key])
         if isinstance(self.demand.cv, dict):
             data["demand"]["cv"] = {name: _one_if_equal(series) for name, series in data["demand"]["cv"].items()}
         return {"format": FORMAT, **data}
 
     def fingerprint(self) -> str:
-        """A hash of the problem itself, without its name and labels."""
+        """A hash of the problem itself, without what is only shown."""
         data = self.to_dict()
-        for key in ("name", "period_labels"):
+        for key in DISPLAY_KEYS:
             data.pop(key, None)
+        for record in (*data["items"], *data["resources"], *data["bom"]):
+            for key in RECORD_DISPLAY_KEYS:
+                record.pop(key, None)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
     def seal(self) -> "Instance":
@@ -200,6 +255,8 @@ class Instance:
         demand = self.demand
         parts: list[object] = [demand.forecast, demand.cv, *(path.demand for path in demand.paths or ())]
         parts += [outcome.demand for outcomes in demand.outcomes or () for outcome in outcomes]
+        parts += [self.frozen_setups, *(demand.samples or ())]
+        parts += [demand.past_forecasts.forecast, demand.past_forecasts.actual] if demand.past_forecasts else []
         try:
             return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))
         except TypeError:
@@ -207,7 +264,7 @@ class Instance:
 
 
 def _one_if_equal(series: list[float]) -> float | list[float]:
-    return series[0] if len(set(series)) == 1 else series
+    return series[0] if len(set(series)) == 1 and series[0] is not None else series
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -15,13 +15,14 @@ from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.fresh_cost import draws_within, priced_on_fresh_demand
 from mpisppy_lotsizing.forecast.law_bound import bounds_under_law
 from mpisppy_lotsizing.forecast.starts import rounded_calendar
-from mpisppy_lotsizing.instance.laws import DemandLaw
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
+from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.rank_team import RankTeam
+from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class AutoOnForecast(CylinderMethod):
     def supports(cls, task: Task) -> bool:
         return task.is_for_the_law
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
         # Compiling counts against the time limit, but leaves the run its share of it.
         started += max(_compile_once(comm, progress) - FORECAST_TIME.compiling_share * task.options.seconds, 0.0)
         super().__init__(task, comm, started, progress=progress)
@@ -70,7 +71,7 @@ class AutoOnForecast(CylinderMethod):
 
     def on_bound_spoke(self) -> None:
         share = FORECAST_TIME.bound_share if self.ranks > 1 else FORECAST_TIME.lone_bound_share
-        seconds, law = share * self.state.seconds_left(), DemandLaw.of(self.problem.instance)
+        seconds, law = share * self.state.seconds_left(), self.problem.law
         for done in bounds_under_law(self.source, law, seconds, self.state.should_stop) if self.uses("bound") else ():
             self.state.post_bound(done.bound)
             self.team.suggest(rounded_calendar(self.plant, done.shares))
@@ -101,8 +102,13 @@ class AutoOnForecast(CylinderMethod):
 
             stop = within(self.seconds_to_end() + self._mending_seconds, lambda: self.state.is_interrupted)
             self.policy = meeting_targets(self.source, self.policy, self.options.seed, stop)
-        self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": HOLDS_FOR}
+        holds_for = HOLDS_FOR if self.problem.law.is_independent else "every plan, whatever the correlations"
+        self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": holds_for}
         return priced_on_fresh_demand(self.policy, self.source, self._draws, self.options.seed)
+
+    def start_from(self, start: Start) -> None:
+        if start.result and start.result.policy:
+            self.planner.judge(start.result.policy.in_units_of(self.plant))
 
     def checkpoint(self) -> Checkpoint:
         return self.team.checkpoint(self.hedging_state)
@@ -116,7 +122,10 @@ class AutoOnForecast(CylinderMethod):
         # Numba takes a moment to load, and the process that only starts ranks has no use for it.
         from mpisppy_lotsizing.forecast.planner import Planner
 
-        return Planner(self.source, self.options.seed, self.rank, self.team.post)
+        planner = Planner(self.source, self.options.seed, self.rank, self.team.post)
+        if start := self.task.start:
+            planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
+        return planner
 
     @property
     def _mending_seconds(self) -> float:
@@ -128,7 +137,7 @@ class AutoOnForecast(CylinderMethod):
         return draws_within(self.plant, self.options.seconds)
 
 
-def _compile_once(comm: Any, progress: bool) -> float:
+def _compile_once(comm: Any, progress: Watching) -> float:
     """Collective. The seconds that it took: 0, except in the first run after installing."""
     from mpisppy_lotsizing.forecast.warm_up import compiling_jobs, is_compiled
 
@@ -136,7 +145,7 @@ def _compile_once(comm: Any, progress: bool) -> float:
     started = time.monotonic()
     if all([is_compiled()] if comm is None else comm.allgather(is_compiled())):
         return 0.0
-    if rank == 0 and progress:
+    if rank == 0 and progress is True:
         print("Compiling the simulator. This is done once, and takes some seconds.", flush=True)
     for job in compiling_jobs()[rank::ranks]:
         job()

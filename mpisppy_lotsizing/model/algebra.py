@@ -28,6 +28,8 @@ def build_model(plant: Plant, tree: ScenarioTree, limits: Floats) -> pyo.Concret
     owed = (tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable).tolist()
     amount = {"within": pyo.NonNegativeReals, "initialize": 0.0}
     model.Y = pyo.Var(model.Items, model.Periods, within=pyo.Binary, initialize=0)
+    for (period, item), is_set_up in np.ndenumerate(plant.frozen_setups):
+        model.Y[item, period + 1].bounds, model.Y[item, period + 1].value = (int(is_set_up),) * 2, int(is_set_up)
     model.Z = pyo.Var(
         model.Items,
         model.Decisions,

@@ -38,15 +38,23 @@ def schedule_of(plan: Plan) -> Schedule:
 def setup_faults(plant: Plant, setups: Bools) -> list[str]:
     """Why no plan can have these setups; empty if one can."""
     instance = plant.instance
-    return capacity.capacity_faults(plant, setups) + [
-        f"{instance.resources[k].name!r} needs a setup in period {instance.labels[0]}, as it must carry one over"
-        for k in carry_over.lacking_first_setup(plant, setups)
+    thawed = [
+        f"the setup of {instance.items[item].name!r} in period {instance.labels[period]} differs from the frozen one"
+        for period, item in np.argwhere(plant.with_frozen(setups) != setups)
     ]
+    return (
+        capacity.capacity_faults(plant, setups)
+        + thawed
+        + [
+            f"{instance.resources[k].name!r} needs a setup in period {instance.labels[0]}, as it must carry one over"
+            for k in carry_over.lacking_first_setup(plant, setups)
+        ]
+    )
 
 
 def repaired(plant: Plant, setups: Bools, preference: Floats) -> Bools:
     """`setups` made feasible: the least preferred go where they do not fit, and a needed first one is added."""
-    setups = capacity.setups_that_fit(plant, setups, preference)
+    setups = capacity.setups_that_fit(plant, plant.with_frozen(setups), preference)
     for resource in carry_over.lacking_first_setup(plant, setups):
         items = plant.items_on[resource]
         fitting = items[capacity.fits_alone(plant)[0, items]]

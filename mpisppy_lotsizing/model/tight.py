@@ -35,7 +35,8 @@ class TightModel:
         self.flow = flow = Flow(plant, tree, limits, risk)
         self.program = program = flow.program
         period = flow.period
-        self.setups = program.add_columns(flow.setup_cost, 0, capacity.fits_alone(plant), integer=True)
+        most = plant.with_frozen(capacity.fits_alone(plant))
+        self.setups = program.add_columns(flow.setup_cost, plant.with_frozen(0 * most), most, integer=True)
         if common:
             periods = np.arange(plant.periods)
             self.carry_over = carry_over.add_carry_overs(program, plant, self.setups, periods, periods - 1)[period]

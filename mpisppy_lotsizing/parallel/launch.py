@@ -1,5 +1,6 @@
 """Starts ranks under mpiexec and waits for their answer."""
 
+import json
 import os
 import pickle
 import shlex
@@ -19,6 +20,7 @@ from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.watchdog import Watchdog
 
 TASK_FILE, ANSWER_FILE, STOP_FILE, STARTED_FILE = "task", "answer", "stop", "started"
+ROW_MARK = "row: "
 
 
 def mpiexec_command() -> list[str]:
@@ -40,17 +42,19 @@ def run_ranks(
     started: float,
     seconds: float,
     *,
-    progress: bool,
+    progress: bool | Callable[[Any], object],
     meanwhile: Callable[[], None],
     advice: str = "",
+    should_interrupt: Callable[[], bool] = bool,
 ) -> Any:
     """What the module `program` answers to `job`; it must call `serve`. `meanwhile` runs once while the ranks work.
 
-    `seconds` is the job's time limit. `advice` ends the message for a rank that was lost.
+    `seconds` is the job's time limit. `advice` ends the message for a rank that was lost. A `progress` that is a
+    function gets what the first rank gives its own.
     """
     with tempfile.TemporaryDirectory(prefix="lotsizing-") as name:
         folder = Path(name)
-        task = {"job": job, "progress": progress}
+        task = {"job": job, "progress": progress is True, "sends_rows": callable(progress)}
         task |= {"started": time.time() - (time.monotonic() - started), "parent": os.getpid()}
         (folder / TASK_FILE).write_bytes(pickle.dumps(task))
         # -P keeps files in the user's folder from standing in for our modules.
@@ -77,7 +81,11 @@ def run_ranks(
             try:
                 meanwhile()
                 for line in process.stdout or ():
-                    if progress:
+                    if callable(progress) and line.startswith(ROW_MARK):
+                        progress(json.loads(line.removeprefix(ROW_MARK)))
+                        if should_interrupt():
+                            (folder / STOP_FILE).touch()
+                    elif progress is True:
                         print(line, end="", flush=True)
             except BaseException:
                 watchdog.end()
@@ -118,8 +126,12 @@ def serve(folder: Path, work: Callable[..., Any]) -> None:
             return True
         return (folder / STOP_FILE).exists()
 
+    def send_row(row: Any) -> None:
+        print(ROW_MARK + json.dumps(row), flush=True)
+
     try:
-        answer = work(task["job"], comm, started, progress=task["progress"], should_interrupt=should_interrupt)
+        progress = send_row if task["sends_rows"] else task["progress"]
+        answer = work(task["job"], comm, started, progress=progress, should_interrupt=should_interrupt)
     except (InputError, SolveError) as error:
         answer = error
     if comm.rank == 0:

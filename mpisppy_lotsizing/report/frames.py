@@ -10,6 +10,7 @@ import pandas as pd
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import Service, service
+from mpisppy_lotsizing.report import schedule
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
 from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
@@ -64,6 +65,36 @@ class Frames:
             "mean_demand": self._tree.expectation(self._tree.demand)[0],
         }
         return pd.DataFrame(columns, index=self._items)
+
+    @cached_property
+    def lots(self) -> pd.DataFrame:
+        """By period and item: each lot with its 5% and 95% quantiles, and any rule's numbers for it."""
+        return schedule.lots_frame(self.result, self._lot_ranges)
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """The purchase orders, by the period of their release, with their expected value."""
+        orders = self.lots.loc[self.lots["setup"] == "order", ["quantity", "low", "high", "arrives"]]
+        prices = pd.Series(self._plant.unit_cost, index=self._items)
+        return orders.assign(value=orders["quantity"] * prices[orders.index.get_level_values("item")].to_numpy())
+
+    @cached_property
+    def requirements(self) -> pd.DataFrame:
+        """Component by period: what its parents' lots and its own demand are expected to take."""
+        return self._calendar(self._denoised(schedule.requirements(self._plan)))[self._plant.is_component]
+
+    @cached_property
+    def attention(self) -> pd.DataFrame:
+        """Every item, the late and then the overloaded ones first, with the reason."""
+        chance_full = self.load["chance_full"].to_numpy().reshape(-1, self._plant.periods).T
+        return schedule.attention_frame(self.result, self.fill_rates, chance_full, self._lot_ranges[..., 0] > 0)
+
+    @cached_property
+    def descriptions(self) -> pd.DataFrame:
+        """By item: its description and its unit, as far as any item has them."""
+        items = self.result.instance.items
+        columns = {key: [getattr(item, key) or "" for item in items] for key in ("description", "unit")}
+        return pd.DataFrame({key: texts for key, texts in columns.items() if any(texts)}, index=self._items)
 
     @cached_property
     def path_costs(self) -> pd.DataFrame:
@@ -171,6 +202,14 @@ class Frames:
         """The `count` resources that use the largest part of their capacity, in the instance's order."""
         used = self.load["mean"].to_numpy().reshape(-1, self._plant.periods).sum(axis=1)
         return _largest(self._resources, used / self._plant.capacity.sum(axis=0)[: len(used)].clip(1e-300), count)
+
+    def ranges_of(self, item: str) -> list[list[float]]:
+        """For each period: the expected lot, and its 5% and 95% quantiles."""
+        return self._lot_ranges[:, self._items.get_loc(item)].tolist()
+
+    @cached_property
+    def _lot_ranges(self) -> Floats:
+        return schedule.lot_ranges(self._plan)
 
     @cached_property
     def _service(self) -> Service:

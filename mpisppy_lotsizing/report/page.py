@@ -15,15 +15,21 @@ MAX_CALENDAR_CELLS = 20_000
 MAX_CHARTED_ITEMS = 48
 MAX_CHARTED_RESOURCES = 24
 # So many periods fit across a printed page; a longer calendar goes on in another block.
-CALENDAR_WIDTH = 18
+CALENDAR_WIDTH, SCHEDULE_WIDTH = 18, 9
+MAX_FLAGGED_ITEMS = 12
+# The page gives the rule for so many periods, and the workbook for all.
+RULE_PERIODS = 2
 
 
 def page(frames: Frames) -> str:
     result = frames.result
     instance = result.instance
-    listed = frames.costliest_items(min(MAX_LISTED_ITEMS, max(MAX_CALENDAR_CELLS // instance.periods, 1)))
-    now = frames.make_now
-    active = now[(now["quantity"] > 0) | now["setup"].isin(("new", "order"))].sort_values("resource", kind="stable")
+    most = min(MAX_LISTED_ITEMS, max(MAX_CALENDAR_CELLS // instance.periods, 1))
+    listed, attention = frames.costliest_items(most), frames.attention
+    now = frames.make_now.loc[attention.index]
+    active = now[(now["quantity"] > 0) | now["setup"].isin(("new", "order"))]
+    lots = frames.lots[frames.lots.index.get_level_values("period").isin(instance.labels[:RULE_PERIODS])]
+    needs = frames.requirements.reindex([name for name in attention.index if name in frames.requirements.index])
     demanded = frames.fill_rates[frames.fill_rates["demand"] > 0].sort_values("fill_rate", kind="stable")
     limits: dict[str, list[Any]] = {}
     for limit in frames.limits.itertuples():
@@ -33,9 +39,20 @@ def page(frames: Frames) -> str:
         _headline(frames),
         now=list(active.head(MAX_LISTED_ITEMS).itertuples()),
         active_items=len(active),
+        about={item.name: item for item in instance.items},
+        states=attention["state"].to_dict(),
+        flagged=list(attention[attention["state"] != ""].itertuples()),
+        most_flagged=MAX_FLAGGED_ITEMS,
+        schedule={name: _schedule_row(frames, name) for name in attention.index[:most]},
+        schedule_blocks=_blocks(instance.periods, SCHEDULE_WIDTH),
+        orders=list(frames.orders.itertuples()),
+        rules=list(lots.itertuples()) if result.policy else [],
+        requirements=dict(zip(needs.index[:most], needs.to_numpy().tolist(), strict=False)),
+        components=len(needs),
+        wording=wording,
         listed_items=len(listed),
         calendar=_calendar(frames, listed),
-        blocks=_blocks(instance.periods),
+        blocks=_blocks(instance.periods, CALENDAR_WIDTH),
         costs=list(frames.costs.itertuples()),
         cost_chart=svg_charts.cost_chart(frames.path_costs),
         loads=[_load(frames, name) for name in frames.busiest_resources(MAX_CHARTED_RESOURCES)],
@@ -70,6 +87,7 @@ def _headline(frames: Frames) -> dict[str, Any]:
         "paths": result.plan.tree.paths,
         "meaning": wording.STATUS_MEANING.get(result.status, ""),
         "remarks": wording.remarks(result),
+        "notes": result.input_notes,
         "fill_rate": frames.overall_fill_rate,
         "has_orders": bool(result.plan.plant.is_purchased.any()),
     }
@@ -88,6 +106,18 @@ def _calendar(frames: Frames, items: list[str]) -> dict[str, list[tuple[str, lis
     return calendar
 
 
+def _schedule_row(frames: Frames, item: str) -> list[tuple[str, str, str]]:
+    """For each period: a CSS class, the lot and its range."""
+    return [
+        (
+            "new" if set_up else "kept" if lot else "",
+            wording.amount(lot) if lot or set_up else "",
+            wording.lot_range(low, high),
+        )
+        for set_up, (lot, low, high) in zip(frames.setups.loc[item].tolist(), frames.ranges_of(item), strict=True)
+    ]
+
+
 def _mark(set_up: int, carried: float, is_purchased: bool) -> tuple[str, str]:
     if set_up:
         return "setup", "O" if is_purchased else "S"
@@ -98,8 +128,8 @@ def _mark(set_up: int, carried: float, is_purchased: bool) -> tuple[str, str]:
     return "idle", ""
 
 
-def _blocks(periods: int) -> list[slice]:
-    width = math.ceil(periods / math.ceil(periods / CALENDAR_WIDTH))
+def _blocks(periods: int, most: int) -> list[slice]:
+    width = math.ceil(periods / math.ceil(periods / most))
     return [slice(start, start + width) for start in range(0, periods, width)]
 
 

@@ -4,7 +4,7 @@ import math
 
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord, Status
-from mpisppy_lotsizing.result.summary import remarks_on
+from mpisppy_lotsizing.result.summary import remarks_on, shortened as shortened
 
 STATUS_MEANING = {
     Status.OPTIMAL: "Proved to be the best plan for this tree.",
@@ -16,6 +16,22 @@ STATUS_MEANING = {
     Status.INTERRUPTED: "The best plan found before the run was stopped.",
     Status.EVALUATED: "The setups were given, not searched for.",
 }
+
+
+RULE = (
+    "An item's position is its stock, plus what is under way or on order, less its backlog. A component adds its "
+    "weight times the units that are built into the positions of other items. The lot brings the position up to the "
+    "level, but is at most the limit. Of the two pairs, the one that gives the larger lot counts, and the urgent lots "
+    "are served first where time or components are short. Lots are then rounded to their minimum and batch size."
+)
+RANGE = (
+    "The first period's lots are firm. Later ones are expected values, each with the range that holds it 9 times in 10."
+)
+
+
+def lot_range(low: float, high: float) -> str:
+    """Empty if the lot hardly varies."""
+    return f"{amount(low, 10)}–{amount(high, 10)}" if high - low > 0.01 * high else ""
 
 
 def remarks(result: ResultRecord) -> list[str]:
@@ -31,9 +47,9 @@ def remarks(result: ResultRecord) -> list[str]:
     return found
 
 
-def amount(value: float) -> str:
-    """Whole units from 100 up, and below that no more decimals than it takes to tell the value from 0."""
-    if abs(value) >= 100:
+def amount(value: float, whole_from: float = 100) -> str:
+    """Whole units from `whole_from` up, and below that no more decimals than it takes to tell the value from 0."""
+    if abs(value) >= whole_from:
         return f"{value:,.0f}"
     if value == 0:
         return "0"
@@ -51,12 +67,6 @@ def percent(share: float | None, decimals: int = 1) -> str:
     if 1 - step < share < 1 - 1e-9:
         return f">{1 - step:.{decimals}%}"
     return f"{share:.{decimals}%}"
-
-
-def shortened(name: str, length: int) -> str:
-    """Cut in the middle, as long names often differ only at their end."""
-    tail = (length - 1) // 2
-    return name if len(name) <= length else f"{name[: length - 1 - tail]}…{name[-tail:]}"
 
 
 def labelled_periods(labels: list[str], room: int, length: int = 12) -> dict[int, str]:

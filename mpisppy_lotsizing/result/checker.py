@@ -133,6 +133,10 @@ class _Replay:
     def check_setups(self) -> None:
         self.require(np.isin(self.set_up, (0, 1)) & np.isin(self.carried, (0, 1)), "domain: Y and Z are 0 or 1")
         self.require((self.made <= self.noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
+        if frozen := self.instance.frozen_setups:
+            count = self.instance.frozen_periods
+            kept = np.array([frozen.get(name, (0,) * count) for name in self.names]).T[self.period.clip(max=count) - 1]
+            self.require((self.set_up == kept) | (self.period > count)[:, None], "setup: the frozen ones stay")
         load = self.set_up * self.of_items("setup_time") + self.made * self.of_items("unit_time")
         last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
         is_purchased = np.array([item.resource is None for item in self.instance.items])

@@ -12,6 +12,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.scaling import typical_quantities
+from mpisppy_lotsizing.instance.slips import making_cost
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.service import late_demand
@@ -24,6 +25,7 @@ class Cause(StrEnum):
     """In the order in which they are tested: the first that applies is charged."""
 
     LEAD_TIME = "lead time"
+    UNPROFITABLE = "a lost sale costs less than making the unit"
     RESOURCE = "resource"
     NO_SETUP = "no setup in that period"
     LARGEST_LOT = "the maximum lot"
@@ -32,8 +34,8 @@ class Cause(StrEnum):
 
 
 # A cause's code is its place here. Component c has the code len(_CODED) + c.
-_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT)
-_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY, _LARGEST_LOT = range(len(_CODED))
+_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE)
+_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE = range(len(_CODED))
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,12 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     late = (late_demand(tree.demand, plan.backlog) if lacking is None else lacking)[1:]
     late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
+    is_given_up = _given_up(plan)[tree.period[1:] - 1]
     found = []
     for number, item in enumerate(plant.instance.items):
         ordered_at = ordering[:, number]
-        charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, codes[ordered_at, number]), late[:, number])
+        causes = np.where(is_given_up[:, number], _UNPROFITABLE, codes[ordered_at, number])
+        charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, causes), late[:, number])
         of_item = []
         for code in np.flatnonzero(charged).tolist():
             if code < len(_CODED):
@@ -76,6 +80,11 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
             of_item.append(Limit(cause, name, float(charged[code])))
         found.append(sorted(of_item, key=lambda limit: -limit.late))
     return found
+
+
+def _given_up(plan: Plan) -> Bools:
+    """(period, item): whether owing a unit from then to the end is cheaper than making it."""
+    return np.cumsum(plan.plant.shortage_cost[::-1], axis=0)[::-1] < making_cost(plan.plant)
 
 
 def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:

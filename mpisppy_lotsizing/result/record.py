@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
@@ -54,6 +56,10 @@ class ResultRecord:
     @property
     def instance(self) -> Instance:
         return self.plan.plant.instance
+
+    @cached_property
+    def input_notes(self) -> InputNotes:
+        return InputNotes.of(self.instance)
 
     @property
     def expected_cost(self) -> float:

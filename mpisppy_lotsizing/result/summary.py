@@ -1,9 +1,18 @@
 """A result as text."""
 
+import re
+import textwrap
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.targets import target_remarks, targets
+
+# Of a terminal, in characters.
+WIDTH, LONGEST_NAME, GROUP = 100, 40, 10
+MOST_CHANGES = 12
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
@@ -19,38 +28,63 @@ def quantity_text(value: float) -> str:
     return f"{value:.2g}" if 0 < value < 0.1 else f"{value:,.1f}"
 
 
+def wrapped(line: str) -> str:
+    """Broken between words, but never within a quoted name."""
+    whole = re.sub(r"(?<!\w)'[^']*'", lambda name: name[0].replace(" ", "\0"), line)
+    lines = textwrap.wrap(whole, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
+
+
 def summary(result: ResultRecord) -> str:
-    plan, instance = result.plan, result.instance
-    share = plan.carry_over_share
-    calendar = [["item", *instance.labels, "make now"]]
-    for item, name in enumerate(instance.item_names):
-        marks = [
-            ("O" if plan.plant.is_purchased[item] else "S")
-            if set_up
-            else ">"
-            if carried > 1 - 1e-9
-            else "?"
-            if carried > 0
-            else "."
-            for set_up, carried in zip(plan.setups[:, item], share[:, item], strict=True)
-        ]
-        calendar.append([name, *marks, quantity_text(plan.quantity[0, item])])
-    orders = "O order, " * bool(plan.plant.is_purchased.any())
+    orders = "O order, " * bool(result.plan.plant.is_purchased.any())
+    legend = f"S setup, {orders}> carried over, ? carried over on some paths"
     return "\n".join(
         [
-            f"Setup plan for {instance.name} (S setup, {orders}> carried over, ? carried over on some paths),",
+            wrapped(f"Setup plan for {result.instance.name} ({legend}),"),
             "with the quantities to make in the first period:",
-            text_table(calendar),
+            *_calendar(result),
             "",
             text_table(_figures(result)),
-            *remarks_on(result),
+            *map(wrapped, [*remarks_on(result), *result.input_notes.lines]),
             f"Status: {result.status} after {result.seconds:.1f} s (method {result.method})",
         ]
     )
 
 
+def _calendar(result: ResultRecord) -> list[str]:
+    """A column a period if they fit. Else a character a period, in groups that are headed by their first."""
+    plan, labels, share = result.plan, result.instance.labels, result.plan.carry_over_share
+    carried = np.where(share > 1 - 1e-9, ">", np.where(share > 0, "?", "."))
+    marks = np.where(plan.setups, np.where(plan.plant.is_purchased, "O", "S"), carried).T.tolist()
+    names = ["item", *(shortened(name, LONGEST_NAME) for name in result.instance.item_names)]
+    now = ["make now", *map(quantity_text, plan.quantity[0])]
+    table = text_table([[name, *row, lot] for name, row, lot in zip(names, [labels, *marks], now, strict=True)])
+    if len(table.partition("\n")[0]) <= WIDTH:
+        return [table]
+    starts = range(0, len(labels), GROUP)
+    rows = [[shortened(labels[start], GROUP).ljust(GROUP) for start in starts]]
+    rows += [["".join(row[start : start + GROUP]).ljust(GROUP) for start in starts] for row in marks]
+    groups = max((WIDTH - max(map(len, names)) - max(map(len, now)) - 2) // (GROUP + 2), 1)
+    return [
+        text_table(
+            [
+                [name, *row[first : first + groups], *[lot] * (first == 0)]
+                for name, row, lot in zip(names, rows, now, strict=True)
+            ]
+        )
+        for first in range(0, len(starts), groups)
+    ]
+
+
+def shortened(name: str, length: int) -> str:
+    """Cut in the middle, as long names often differ only at their end."""
+    tail = (length - 1) // 2
+    return name if len(name) <= length else f"{name[: length - 1 - tail]}…{name[-tail:]}"
+
+
 def _figures(result: ResultRecord) -> list[list[str]]:
-    rows = [["Expected cost" + (" (estimate)" if result.estimate else ""), f"{result.expected_cost:,.2f}"]]
+    currency = f", {result.instance.currency}" * bool(result.instance.currency)
+    rows = [["Expected cost" + (" (estimate)" if result.estimate else "") + currency, f"{result.expected_cost:,.2f}"]]
     rows += [[f"  {kind.replace('_', ' ')}", f"{cost:,.2f}"] for kind, cost in result.cost_by_kind.items()]
     if result.lower_bound is None:
         return [*rows, ["Lower bound", "none proved"]]
@@ -63,9 +97,8 @@ def remarks_on(result: ResultRecord) -> list[str]:
     if estimate := result.estimate:
         interval = f"a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}"
         if result.is_for_the_forecast:
-            remarks.append(
-                f"The cost is simulated on {estimate.paths:,} fresh draws from the forecast, with {interval}."
-            )
+            paths = "samples kept for testing" if result.instance.demand.samples else "fresh draws from the forecast"
+            remarks.append(f"The cost is simulated on {estimate.paths:,} {paths}, with {interval}.")
         else:
             remarks.append(
                 f"The tree is too large to list: the cost is simulated on {estimate.paths:,} paths, with {interval}."
@@ -75,9 +108,15 @@ def remarks_on(result: ResultRecord) -> list[str]:
             "These figures are for a tree drawn from the forecast. On fresh demand the plan costs "
             "{expected_cost:,.2f} ({confidence:.0%} interval {low:,.2f} to {high:,.2f}).".format(**fresh)
         )
+    if details.get("tree_is_independent"):
+        remarks.append("That tree has independent periods, and the demand has not, so no bound is given.")
+    if result.lower_bound is not None and result.instance.frozen_periods:
+        remarks.append("The lower bound is for plans that keep the frozen setups.")
     if result.lower_bound is not None and (holds_for := details.get("bound_holds_for")):
         remarks.append(f"The lower bound holds under the forecast's law, for {holds_for}.")
     remarks += target_remarks(targets(result.plan, result.estimate.paths if result.estimate else None))
+    if changes := details.get("changes_from_start"):
+        remarks += _changes(changes)
     if details.get("has_implied_prices"):
         remarks.append(
             "Where the instance gives no backlog or lost-sale cost, the cost includes those that its targets imply."
@@ -95,7 +134,18 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append(
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
-    return [*remarks, *result.instance.remarks]
+    return remarks
+
+
+def _changes(changes: dict[str, Any]) -> list[str]:
+    lines = [
+        f"Of the {changes['before']:,} setups and orders in the plan that it started from, {changes['kept']:,} stay."
+    ]
+    for kind in (kind for kind in ("dropped", "added") if changes[kind]):
+        cells = [f"{item} in {period}" for item, period in changes[kind]]
+        more = f", and {len(cells) - MOST_CHANGES:,} more in result.json" * (len(cells) > MOST_CHANGES)
+        lines.append(f"{kind.capitalize()}: {', '.join(cells[:MOST_CHANGES])}{more}.")
+    return lines
 
 
 def where_it_is(out: str | None) -> str:

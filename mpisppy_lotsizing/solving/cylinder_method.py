@@ -14,6 +14,7 @@ from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
+from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -52,7 +53,7 @@ class CylinderMethod(Method, ABC):
     # Set when the cylinders are put together.
     layout: Layout
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
         super().__init__(task, comm, started, progress=progress)
         self.consensus: Slot[Consensus | None] = self.state.slot("consensus", None, lambda _, new: new)
 

@@ -30,6 +30,8 @@ def record_of(
     gap = None if bound is None or priced.estimate else relative_gap(objective, bound)
     status = _status_for(gap, options.gap, status)
 
+    if task.has_void_bounds:
+        details["tree_is_independent"], bound = True, None
     priced = priced.in_units_of(task.users_problem.plant)
     objective = objective_of(priced.plan)
     bound = bound and min(bound * money, objective)
@@ -37,6 +39,8 @@ def record_of(
         details["risk"] = {"objective": objective, "cvar": risk.cvar(priced.plan), "lower_bound": bound}
     if priced.bound is not None:
         details |= {"pricing_bound": priced.bound, "pricing_bound_holds_for": COMMON_PATTERN}
+    if task.start:
+        details["changes_from_start"] = task.start.changes_in(priced.plan)
     if task.has_implied_prices:
         details["has_implied_prices"] = True
     history = monitor.close(objective, bound)

@@ -6,22 +6,27 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ClassVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
+from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.model.linear import settle_threads
+from mpisppy_lotsizing.model.setups import schedule_of
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status
+from mpisppy_lotsizing.result.summary import wrapped
 from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
 from mpisppy_lotsizing.solving.plans import plans_for
-from mpisppy_lotsizing.solving.progress import Progress
+from mpisppy_lotsizing.solving.progress import Progress, Watching
+from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE, count_text
 
@@ -42,7 +47,7 @@ class Method:
     # Whether its plans are priced on the full tree as it goes, so that no time is kept for that at the end.
     prices_as_it_goes: ClassVar[bool] = False
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
         self.task, self.options, self.problem, self.plant = task, task.options, task.problem, task.problem.plant
         self.comm, self.started = comm, started
         self.rank: int = 0 if comm is None else comm.rank
@@ -110,6 +115,13 @@ class Method:
             self.state.post_priced(checkpoint.priced)
         self.plans.resume(checkpoint)
 
+    def start_from(self, start: Start) -> None:
+        """On the first rank. What it posts reaches the others."""
+        plan = start.result and start.result.plan
+        if plan and self.task.is_small_tree and np.array_equal(plan.tree.parent, self.problem.tree.parent):
+            self.plans.offer(schedule_of(plan.in_units_of(self.plant)))
+        self.plans.offer(start.schedule(self.plant, self.plans.opening))
+
     def checkpoint(self) -> Checkpoint:
         """Called from the messenger's thread."""
         state = self.state
@@ -133,6 +145,8 @@ class Method:
             if checkpoint := self.task.checkpoint:
                 self.details["resumed_from_cost"] = times(checkpoint.cost, self.plant.units.money)
                 self.resume(checkpoint)
+            if self.task.start:
+                self.start_from(self.task.start)
             self.begin()
         self._messenger = Messenger(self.state, self.comm, self.monitor.tick if self.monitor else lambda: None)
 
@@ -177,4 +191,5 @@ class Method:
         seconds, task = self.options.seconds, self.task
         limit = f"at most {seconds:g} s" if math.isfinite(seconds) else "no time limit"
         sample = f", on a sample of {count_text(task.paths)} paths" if task.is_sampled else ""
-        return f"{self.describe_problem()}\nMethod {self.name}{sample}, {self.describe_workers()}, {limit}"
+        lines = [self.describe_problem(), *InputNotes.of(self.plant.instance).warnings]
+        return "\n".join([*map(wrapped, lines), f"Method {self.name}{sample}, {self.describe_workers()}, {limit}"])

@@ -100,7 +100,8 @@ class Monitor:
 
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
         money = self.task.problem.plant.units.money
-        return finite(cost * money), None if is_refuted(bound, cost) else finite(min(bound, cost) * money)
+        is_void = self.task.has_void_bounds or is_refuted(bound, cost)
+        return finite(cost * money), None if is_void else finite(min(bound, cost) * money)
 
     def _may_close_gap(self) -> bool:
         """A simulated cost proves no gap, and nor does a bound above the cost."""

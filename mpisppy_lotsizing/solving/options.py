@@ -32,6 +32,7 @@ class Options:
     solver: str = _option("highs", "solver of PH's subproblems and of the implicit and explicit models")
     out: str | None = _option(None, "the result folder, which also holds the checkpoint", str)
     resume: bool = _option(False, "continue from the checkpoint in --out")
+    start: str | None = _option(None, "a plan to start from: a result folder or a table of setups", str)
     report: bool = _option(True, "write no report.html and plan.xlsx")
     size_limit: bool = _option(True, "build a method's model on a tree of any size that can be listed")
     without: str = _option("", f"parts that auto leaves out, separated by commas: {', '.join(PARTS)}")

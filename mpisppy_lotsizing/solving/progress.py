@@ -1,6 +1,7 @@
 """The live table of a run."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from mpisppy_lotsizing.result.record import relative_gap
@@ -9,9 +10,14 @@ from mpisppy_lotsizing.result.record import relative_gap
 LONGEST_SILENCE = 15.0
 
 
+# Whether to print the table, or a function that gets each row of the history in its place.
+Watching = bool | Callable[[dict[str, Any]], object]
+
+
 class Progress:
-    def __init__(self, is_shown: bool) -> None:
-        self.is_shown = is_shown
+    def __init__(self, is_shown: Watching) -> None:
+        self.on_row = is_shown if callable(is_shown) else None
+        self.is_shown = bool(is_shown) and self.on_row is None
         self._shown_at = -math.inf
 
     def say(self, line: str) -> None:
@@ -23,6 +29,8 @@ class Progress:
         self.say(f"{'seconds':>9} {'step':>6} {'not agreed':>11} {objective:>16} {'bound':>16} {'gap':>8}")
 
     def show(self, row: dict[str, Any], *, is_iteration: bool) -> None:
+        if self.on_row:
+            self.on_row(dict(row))
         if is_iteration or row["seconds"] >= 1.15 * self._shown_at + 0.5:
             self._line(row["seconds"], row["iteration"], row["setups_not_agreed"], row["best_cost"], row["best_bound"])
 

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint, read_checkpoint
@@ -14,6 +15,7 @@ from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, fits_one_lp, lots_of
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.solvers import find_solver
+from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.tree.problem import Problem, count_text
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -52,7 +54,8 @@ def fully_priced(instance: Instance, seed: int) -> Instance:
 class Task:
     """`problem` and `checkpoint` are in the solvers' units, like all that a run works out. `users_problem` is not."""
 
-    def __init__(self, instance: Instance, options: Options) -> None:
+    def __init__(self, instance: Instance, options: Options, start: Any = None) -> None:
+        """`start` stands in for `options.start`, and may also be a result or setups in memory."""
         self.options = options
         self.users_problem = Problem(instance, options.branches, options.seed)
         self.solver = find_solver(options.solver)
@@ -73,6 +76,12 @@ class Task:
             raise InputError(f"--cvar: needs the full tree, with at most {most:,} deciding nodes times items")
         if options.out is not None:
             check_result_folder(Path(options.out), instance, options.report)
+        start = options.start if start is None else start
+        self.start = None if start is None else Start.of(start, self.users_problem.instance)
+        if options.start is not None:
+            from mpisppy_lotsizing.files.result_folder import protect_plan
+
+            protect_plan(options.start, options.out, options.report)
         self.checkpoint: Checkpoint | None = None
         if options.resume:
             saved = read_checkpoint(Path(options.out or ""), self.users_problem, options.risk)
@@ -88,6 +97,11 @@ class Task:
     @property
     def is_on_a_drawn_tree(self) -> bool:
         return self.problem.has_uncertain_law and not self.is_for_the_law
+
+    @property
+    def has_void_bounds(self) -> bool:
+        """A drawn tree has independent periods, so its bounds say nothing of a law that has not."""
+        return self.is_on_a_drawn_tree and not self.problem.law.is_independent
 
     @property
     def is_small_tree(self) -> bool:

@@ -10,12 +10,14 @@ from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.item_series import entries, series_table
+from mpisppy_lotsizing.tables.layouts import LONG_ALIASES
 from mpisppy_lotsizing.tables.sources import read_grid
 from mpisppy_lotsizing.tables.table import Layout, Mistakes
+from mpisppy_lotsizing.tables.vocabulary import ACTUAL_ALIASES
 
 MAX_QUANTITIES = 20_000_000
 SHEETS = ("demand", "actual", "actuals", "actualdemand")
-LONG = Layout(("item", "period", "quantity"), ("path",), aliases={"demand": "quantity"})
+LONG = Layout(("item", "period", "quantity"), ("path",), aliases=LONG_ALIASES | ACTUAL_ALIASES)
 
 
 def read_demand_paths(source: Any, instance: Instance) -> Floats:

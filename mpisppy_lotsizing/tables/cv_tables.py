@@ -1,4 +1,4 @@
-"""Each item's cv: a cell of the table `cv`, else its cell in a column `cv`, else the setting."""
+"""Each item's cv: a cell of the table `cv`, else of a column `cv`, else the forecast's spread, else the setting."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ from mpisppy_lotsizing.instance.reader import Reader, as_defined, suggestion
 from mpisppy_lotsizing.tables.demand_tables import Origins, series
 from mpisppy_lotsizing.tables.grid import Row, text_of
 from mpisppy_lotsizing.tables.period_columns import has_periods, wide_rows
+from mpisppy_lotsizing.tables.shapes import SPREAD
 from mpisppy_lotsizing.tables.table import MAX_LINES, Table
 
 NAME_COLUMNS = {"items": "name", "forecast": "item", "cv": "item"}
@@ -28,29 +29,54 @@ class _Cell:
 def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], labels: Sequence[str], origins: Origins) -> None:
     """Leaves the JSON form `data` as it is unless some item has a cv of its own."""
     demand, names = data["demand"], [item["name"] for item in data["items"]]
-    steady, varying = _steady(tables, names), _varying(tables.get("cv"), labels, names)
-    cells = [*steady.values(), *(cell for row in varying.values() for cell in row if cell)]
-    if not cells:
+    own = _own_cells(tables, labels, names)
+    if not own:
         return
     # The setting is checked here, as the JSON form will hold it only where it is used.
     setting, reader = demand.get("cv"), Reader()
     if setting is not None and math.isnan(setting := reader.number(setting, ())):
         table, row, column = origins["demand", "cv"]
         table.fail(row, column, reader.mistakes[0].cause)
-    origins["demand", "cv"] = (cells[0].table, cells[0].row, cells[0].column)
+    first = next(cell for cells in own.values() for cell in cells if cell)
+    origins["demand", "cv"] = (first.table, first.row, first.column)
     forecast = {name: means for name, means in demand.get("forecast", {}).items() if means and any(means)}
+    past = demand.get("past_forecasts")
     demand["cv"] = {}
-    for name in filter(lambda name: name in steady or name in varying or name in forecast, names):
-        default = steady[name].value if name in steady else setting
-        values = [cell.value if cell else default for cell in varying.get(name, [None] * len(labels))]
+    for name in filter(lambda name: name in own or name in forecast, names):
+        default = None if past and name in past["forecast"] else setting
+        values = [cell.value if cell else default for cell in own.get(name, [None] * len(labels))]
         means = forecast.get(name, [0.0] * len(labels))
-        if lacking := [label for label, cv, mean in zip(labels, values, means, strict=True) if cv is None and mean]:
+        lacking = [label for label, cv, mean in zip(labels, values, means, strict=True) if cv is None and mean]
+        if lacking and not past:
             table, row, column = origins["demand", "forecast", name]
-            when = f" for period {lacking[0]}" if name in varying else ""
+            when = f" for period {lacking[0]}" if name in own else ""
             advice = "give it one (0 for firm orders), or add the setting cv for all the rest"
             table.fail(row, column, f"{name!r} has a forecast but no cv{when}; {advice}")
-        # What could not be read has had its line.
-        demand["cv"][name] = [0.0 if cv is None or math.isnan(cv) else cv for cv in values]
+        # What could not be read has had its line. With past forecasts, what is not given is estimated.
+        values = [cv if cv is None and past else 0.0 if cv is None or math.isnan(cv) else cv for cv in values]
+        if any(cv is not None for cv in values):
+            demand["cv"][name] = values
+
+
+def own_cv(tables: Mapping[str, Table], labels: Sequence[str], names: Sequence[str]) -> dict[str, list[float | None]]:
+    return {
+        name: [cell.value if cell else None for cell in cells]
+        for name, cells in _own_cells(tables, labels, names).items()
+    }
+
+
+def _own_cells(
+    tables: Mapping[str, Table], labels: Sequence[str], names: Sequence[str]
+) -> dict[str, list[_Cell | None]]:
+    steady, none = _steady(tables, names), [None] * len(labels)
+    varying, spread = (_varying(tables.get(kind), labels, names) for kind in ("cv", SPREAD))
+    return {
+        name: [
+            given or steady.get(name) or implied
+            for given, implied in zip(varying.get(name, none), spread.get(name, none), strict=True)
+        ]
+        for name in {**steady, **varying, **spread}
+    }
 
 
 def _steady(tables: Mapping[str, Table], names: Sequence[str]) -> dict[str, _Cell]:

@@ -60,3 +60,8 @@ def calendars(texts: Sequence[str]) -> list[tuple[date, ...]]:
         if len(days) == len(texts) and days not in found:
             found.append(days)
     return [days for days in found if all(a < b for a, b in pairwise(days))] or found
+
+
+def month_in(text: str) -> bool:
+    """Whether the text names a month, as `Oct-26` does."""
+    return any(word in _MONTHS for word in re.findall(r"[^\W\d]+", text[:60].casefold()))

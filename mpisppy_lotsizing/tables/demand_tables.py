@@ -6,18 +6,25 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, Place
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, suggestion
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined
 from mpisppy_lotsizing.tables.grid import Row
-from mpisppy_lotsizing.tables.period_columns import labels_in_header, long_rows, period_columns, wide_rows
-from mpisppy_lotsizing.tables.periods import in_time_order, numbered, period_number
-from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Table
+from mpisppy_lotsizing.tables.period_columns import (
+    labels_in_header,
+    long_rows,
+    ordered_labels,
+    period_columns,
+    wide_rows,
+)
+from mpisppy_lotsizing.tables.periods import match_periods, numbered, period_number, wraps_round
+from mpisppy_lotsizing.tables.table import Column, Table
 
 Origins = dict[Place, tuple[Table, Row | None, Column | None]]
 
 
-def horizon(tables: Mapping[str, Table], origins: Origins) -> list[str]:
-    """The periods' labels, from the first table that can tell."""
-    kind = next((kind for kind in ("periods", "forecast", "capacity", "outcomes", "paths") if kind in tables), None)
+def horizon(tables: Mapping[str, Table], origins: Origins, first_period: str = "") -> list[str]:
+    """The periods' labels, from the first table that can tell. Any before `first_period` are left out."""
+    kinds = ("periods", "forecast", "samples", "capacity", "outcomes", "paths")
+    kind = next((kind for kind in kinds if kind in tables), None)
     if kind is None:
         return []
     table = tables[kind]
@@ -30,9 +37,18 @@ def horizon(tables: Mapping[str, Table], origins: Origins) -> list[str]:
         labels = list(dict.fromkeys(text for row in table.rows if (text := table.text(row, "period"))))
         numbers = {period_number(label) or 0 for label in labels}
         # Numbers that start at 1 count the periods, so that a gap in them is noticed.
-        is_count = min(numbers, default=0) == 1 and max(numbers) <= MAX_PERIODS
+        is_count = min(numbers, default=0) == 1 and max(numbers) <= MAX_PERIODS and not wraps_round(labels)
         labels = numbered(max(numbers)) if is_count else labels
-        labels = labels if len(labels) > MAX_PERIODS else in_time_order(labels)
+        rows = {table.text(row, "period"): row for row in reversed(table.rows)}
+        if len(labels) <= MAX_PERIODS:
+            labels = ordered_labels(table, labels, lambda label: (rows[label], "period"))
+    if first_period and labels:
+        start = match_periods([first_period], labels)[first_period]
+        if isinstance(start, str):
+            raise InputError(f"{table.source}: the setting first_period: {start}")
+        for each in tables.values():
+            each.passed_periods = set(labels[:start])
+        labels = labels[start:]
     if len(labels) > MAX_PERIODS:
         raise InputError(f"{table.source}: has {len(labels):,} periods, and the limit is {MAX_PERIODS}")
     return labels
@@ -55,29 +71,49 @@ def _listed_labels(table: Table) -> list[str]:
 def series(table: Table, key: str, labels: Sequence[str], names: Sequence[str]) -> Iterator[tuple[str, Row, list[int]]]:
     """The name, the row and the period columns of each line of a wide table."""
     columns = period_columns(table, labels)
+    return ((name, row, columns) for name, row in named_rows(table, key, names, columns))
+
+
+def named_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[int]) -> Iterator[tuple[str, Row]]:
     first_row: dict[str, int] = {}
     for row in wide_rows(table, key, names, columns):
         name = as_defined(table.text(row, key), names)
         if name and first_row.setdefault(name, row.number) != row.number:
             table.fail(row, key, f"{name!r} is repeated from row {first_row[name]}")
         elif name:
-            yield name, row, columns
+            yield name, row
 
 
-def receipts(table: Table, labels: Sequence[str], names: Sequence[str]) -> dict[str, list[float]]:
-    """An item may have several orders for one period."""
-    known, found = set(names), dict[str, list[float]]()
-    for row, period in long_rows(table, labels):
-        name, quantity = as_defined(table.text(row, "item"), known), table.number(row, "quantity")
-        if name not in known:
-            hint = suggestion(name, names) if len(table.mistakes.lines) < MAX_LINES else ""
-            table.fail(row, "item", f"unknown item {name!r}{hint}")
-        elif period is None:
-            table.fail(row, "period", "is empty")
-        elif not 0 <= quantity <= LARGEST_NUMBER:
-            table.fail(row, "quantity", f"must be from 0 to {LARGEST_NUMBER:g}, not {quantity:g}")
-        else:
-            found.setdefault(name, [0.0] * len(labels))[period] += quantity
+def forecast(table: Table, labels: Sequence[str], names: Sequence[str], origins: Origins) -> dict[str, Any]:
+    means: dict[str, Any] = {}
+    for name, row, columns in series(table, "item", labels, names):
+        place = ("demand", "forecast", name)
+        origins[place] = (table, row, "item")
+        origins |= {(*place, period): (table, row, column) for period, column in enumerate(columns)}
+        means[name] = [table.number(row, column, 0.0) for column in columns] or 0
+    return means
+
+
+def samples(table: Table, labels: Sequence[str], names: Sequence[str], origins: Origins) -> list[dict[str, Any]]:
+    columns, known = period_columns(table, labels), set(names)
+    number_of: dict[str, int] = {}
+    found: list[dict[str, Any]] = []
+    origins["demand", "samples"] = (table, None, None)
+    for row in wide_rows(table, "item", names, columns) if columns else ():
+        number, name = (
+            number_of.setdefault(table.text(row, "sample"), len(found)),
+            as_defined(table.text(row, "item"), known),
+        )
+        found += [{}] * (number == len(found))
+        if name in found[number]:
+            table.fail(row, "item", f"{name!r} is repeated in this sample")
+        found[number][name] = values = [table.number(row, column, 0.0) for column in columns]
+        origins["demand", "samples", number, name] = (table, row, "item")
+        for period in (period for period, value in enumerate(values) if not 0 <= value <= LARGEST_NUMBER):
+            origins["demand", "samples", number, name, period] = (table, row, columns[period])
+            if values[period] < 0:
+                table.remark("negative samples are taken as 0.")
+                values[period] = 0.0
     return found
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from functools import lru_cache
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.cells import number_text
@@ -15,6 +16,7 @@ ROWS_ABOVE_HEADER = 30
 
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])\s*$")
+_SUMMARY = re.compile(r"(?<![^\W\d_])((sub|grand)?totals?|sum|summe|gesamt|ytd|average|avg|cumulative)(?![^\W\d_])")
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,20 @@ def is_total(cell: Cell) -> bool:
     return key_of(cell) in ("total", "totals", "grandtotal", "subtotal", "sum")
 
 
+def sums_up(title: str) -> bool:
+    """Whether a column's header speaks of a total or an average, as `Total 2027` does."""
+    return bool(_SUMMARY.search(title[:200].casefold()))
+
+
 def header_score(cells: Sequence[Cell], columns: Collection[str]) -> int:
     """How many of `columns` a row names. A lone cell is a title."""
     keys = [key_of(cell) for cell in cells if cell]
-    return len(set(keys) & set(map(key_of, columns))) if len(keys) > 1 else 0
+    return len(set(keys) & _keys_of(tuple(columns))) if len(keys) > 1 else 0
+
+
+@lru_cache(maxsize=64)
+def _keys_of(columns: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(key_of, columns)) - {""}
 
 
 def check_cells(source: str, count: int) -> None:

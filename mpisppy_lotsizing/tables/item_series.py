@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from mpisppy_lotsizing.instance.reader import as_defined, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
+from mpisppy_lotsizing.tables.grid import Grid, Row, text_of, trimmed
+from mpisppy_lotsizing.tables.layouts import ITEM_ALIASES
 from mpisppy_lotsizing.tables.period_columns import long_rows, period_columns, wide_rows
-from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Layout, Mistakes, Table, find_header
+from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Layout, Mistakes, Table, find_header, meanings
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Entry:
 def series_table(grid: Grid, long: Layout, mistakes: Mistakes) -> Table:
     """The table is long if it has a `period` column."""
     top = find_header(grid, long.words)
-    is_long = top is not None and "period" in map(key_of, grid.rows[top].cells)
-    return Table(grid, long if is_long else Layout(("item",), long.optional, is_wide=True), mistakes)
+    is_long = top is not None and "period" in meanings(list(map(text_of, grid.rows[top].cells)), long).values()
+    return Table(grid, long if is_long else Layout(("item",), long.optional, True, ITEM_ALIASES), mistakes)
 
 
 def entries(table: Table, instance: Instance, *, may_stop_early: bool = False) -> Iterator[Entry]:

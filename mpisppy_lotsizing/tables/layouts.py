@@ -1,35 +1,47 @@
 """The tables of an instance, and what their columns mean."""
 
 from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, RESOURCE_KEYS
+from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES
+from mpisppy_lotsizing.tables import vocabulary
 from mpisppy_lotsizing.tables.table import Layout
 
 REQUIRED_TABLES = ("items", "resources")
-DEMAND_TABLES = ("forecast", "outcomes", "paths")
-SETTINGS = ("name", "distribution", "cv", "component_backlog")
+DEMAND_TABLES = ("forecast", "outcomes", "paths", "samples")
+DEMAND_SETTINGS = ("distribution", "cv", "period_correlation", "item_correlation")
+# These say how to read the tables, and are not kept.
+READING_SETTINGS = ("period_length", "first_period", "forecast_column", "interval")
+SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", "currency", "time_unit", *READING_SETTINGS)
 # Open orders have a table of their own, and so has each of a resource's numbers that differs by period.
-ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key != "receipts")
-RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
+ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in ("receipts", "own_columns"))
+RESOURCE_COLUMNS = tuple(key for key in RESOURCE_KEYS if key != "own_columns")
 
 # The resource may be empty, but a plant whose column for it went unrecognised must not pass for purchased.
 _NEEDED_OF_ITEMS = ("name", "resource", "holding_cost")
-_CV_ALIASES = {"coefficientofvariation": "cv"}
-_BY_ITEM_AND_PERIOD = Layout(("item",), ("cv",), is_wide=True, aliases={"name": "item", **_CV_ALIASES})
+_BY_ITEM_AND_PERIOD = Layout(("item",), ("cv",), is_wide=True, aliases=vocabulary.BY_ITEM_ALIASES)
+ITEM_ALIASES = {alias: name for alias, name in vocabulary.BY_ITEM_ALIASES.items() if name == "item"}
+LONG_ALIASES = ITEM_ALIASES | vocabulary.PERIOD_ALIASES
 LAYOUTS = {
     "items": Layout(
         _NEEDED_OF_ITEMS,
         (*(key for key in ITEM_COLUMNS if key not in _NEEDED_OF_ITEMS), "cv"),
-        aliases={"item": "name", **_CV_ALIASES},
+        aliases=vocabulary.ITEM_ALIASES,
     ),
-    "resources": Layout(("name",), RESOURCE_KEYS[1:], aliases={"resource": "name"}),
-    "bom": Layout(("parent", "component", "quantity")),
-    **dict.fromkeys(RESOURCE_SERIES, Layout(("resource",), is_wide=True, aliases={"name": "resource"})),
-    "receipts": Layout(("item", "period", "quantity"), aliases={"name": "item"}),
+    "resources": Layout(("name",), RESOURCE_COLUMNS[1:], aliases=vocabulary.RESOURCE_ALIASES),
+    "bom": Layout(("parent", "component", "quantity"), aliases=vocabulary.BOM_ALIASES),
+    **dict.fromkeys(RESOURCE_SERIES, Layout(("resource",), is_wide=True, aliases=vocabulary.BY_RESOURCE_ALIASES)),
+    "receipts": Layout(("item", "period", "quantity"), aliases=vocabulary.RECEIPT_ALIASES),
+    "stock": Layout(("item", "initial_inventory"), ("initial_backlog",), aliases=vocabulary.STOCK_ALIASES),
     "forecast": _BY_ITEM_AND_PERIOD,
     "cv": _BY_ITEM_AND_PERIOD,
+    "past_forecasts": Layout(
+        ("item", "period", "actual"), ("forecast", "made_on"), aliases=LONG_ALIASES | vocabulary.PAST_ALIASES
+    ),
+    "samples": Layout(("sample", "item"), is_wide=True, aliases=vocabulary.SAMPLE_ALIASES | ITEM_ALIASES),
     "outcomes": Layout(("period", "outcome", "probability", "item", "quantity")),
     "paths": Layout(("path", "probability", "period", "item", "quantity")),
+    "frozen_setups": Layout(("item",), is_wide=True, aliases=ITEM_ALIASES),
     "periods": Layout(("period", "label")),
-    "settings": Layout(("setting", "value")),
+    "settings": Layout(("setting", "value"), aliases=vocabulary.SETTING_ALIASES),
 }
 
 HELP = {
@@ -52,6 +64,8 @@ HELP = {
         "batch_size": "A lot is a whole number of batches of this size. 1 gives whole units. Empty is any quantity.",
         "closing_stock": "Units to have in stock after the last period's demand. Empty is 0.",
         "fill_rate": "The share of demand to serve on time, such as 0.98. Empty leaves that to the costs.",
+        "description": "Any text. The schedule shows it beside the name.",
+        "unit": "What the item is counted in, such as kg. It is shown, and converts nothing.",
     },
     "resources": {
         "name": "Any text, different for each machine or line.",
@@ -74,8 +88,8 @@ HELP = {
         "quantity": "Units of the component in one parent.",
     },
     "capacity": {
-        "resource": "A resource whose capacity varies, then its capacity in each period of the forecast. "
-        "It replaces the figure in the resources sheet. The sheet may be left out.",
+        "resource": "A resource whose capacity varies, then its capacity under the periods of the forecast. "
+        "Periods that are empty or left out keep the figure in the resources sheet. The sheet may be left out.",
     },
     "forecast": {
         "item": "An item that is sold, then its mean demand in each period. Head the periods with numbers, "
@@ -87,8 +101,12 @@ HELP = {
         "item": "Add this sheet, laid out like the forecast, for a cv that differs by period, such as 0 for the weeks "
         "whose orders are firm. Empty is the item's own cv, else the one in the settings sheet.",
     },
+    "past_forecasts": {
+        "item": "Add this sheet, with the columns item, period, forecast and actual, to have each item's bias and "
+        "spread, and the correlations, estimated from your own record.",
+    },
     "settings": {
-        "setting": "name, distribution, cv or component_backlog. Each may be left out.",
+        "setting": "name, distribution, cv, currency, time_unit or component_backlog. Each may be left out.",
         "value": "distribution: normal, poisson or lumpy. cv: for normal, the standard deviation as a share of "
         "the forecast, wherever an item has none of its own. component_backlog: no_recall or cumulative.",
     },

@@ -10,15 +10,15 @@ from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import Grid
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
-from mpisppy_lotsizing.tables.reading import kind_of, table_files
 from mpisppy_lotsizing.tables.table import Mistakes, Table
+from mpisppy_lotsizing.tables.table_names import kind_of, tables_in
 
 
 def replaced_files(path: Path) -> list[Path]:
     """The file at `path`, or the tables in that folder."""
     real = Path(os.path.realpath(path))
     if real.is_dir():
-        return [path / file.name for file in table_files(real) if kind_of(file.stem) in LAYOUTS]
+        return [path / file.name for file in tables_in(real)]
     return [path] if real.exists() else []
 
 

@@ -1,15 +1,30 @@
 """The periods of a table: a column each in a wide one, a `period` column in a long one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 
-from mpisppy_lotsizing.tables.dates import calendars
-from mpisppy_lotsizing.tables.grid import Row, Unreadable, is_total, key_of, text_of
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.instance.notes import WARNING
+from mpisppy_lotsizing.tables.dates import calendars, month_in
+from mpisppy_lotsizing.tables.grid import Row, Unreadable, key_of, sums_up, text_of
 from mpisppy_lotsizing.tables.numbers import readings
-from mpisppy_lotsizing.tables.periods import in_time_order, match_periods, numbered, period_number
-from mpisppy_lotsizing.tables.table import Table
+from mpisppy_lotsizing.tables.periods import (
+    after_a_gap,
+    in_time_order,
+    match_periods,
+    numbered,
+    period_number,
+    period_on,
+    with_last_year,
+)
+from mpisppy_lotsizing.tables.table import Column, Table
 
-_EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index|cv")
+_EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index|cv|uom")
+# Headers of a quarter, a half-year and a year.
+_SPANS = (r"(fy)?(\d\d|\d{4})?(q|quarter)[1-4](fy)?(\d\d|\d{4})?", r"(\d{4})?h[12](\d{4})?", r"(fy|cy|year)\d*|20\d\d")
 
 
 def labels_in_header(table: Table) -> list[str]:
@@ -17,15 +32,31 @@ def labels_in_header(table: Table) -> list[str]:
     columns = _candidates(table)
     labels = [table.titles[column] for column in columns]
     counted = [label for label in labels if any(map(str.isdigit, label))]
+    dated = [label for label in labels if calendars([label])]
+    alike = next((group for group in (dated, counted) if len(group) > len(labels) / 2), labels)
     for column, label in zip(columns, labels, strict=True):
-        if label not in counted and len(counted) > len(labels) / 2:
+        if label not in alike:
             cause = (
                 "holds numbers but is not headed like the periods; remove it, or list the periods in a periods table"
             )
             table.fail(table.header, column, cause)
     if not labels:
         table.fail(table.header, None, "has no column for a period")
-    return in_time_order(list(dict.fromkeys(counted if len(counted) > len(labels) / 2 else labels)))
+    return ordered_labels(table, list(dict.fromkeys(alike)), lambda label: (table.header, table.titles.index(label)))
+
+
+def ordered_labels(table: Table, labels: list[str], place_of: Callable[[str], tuple[Row, Column]]) -> list[str]:
+    if stray := with_last_year(labels):
+        before = labels[labels.index(stray) - 1]
+        table.fail(*place_of(stray), f"{stray} comes after {before}, but is nearly a year earlier; correct its year")
+        return labels
+    ordered = in_time_order(labels)
+    if ordered != labels:
+        table.remark("the periods are not in order, and were sorted.")
+    if late := after_a_gap(ordered):
+        before = ordered[ordered.index(late) - 1]
+        table.mistakes.remark(f"{WARNING}the periods are unevenly spaced, from {before} to {late}. Is one missing?")
+    return ordered
 
 
 def has_periods(table: Table, labels: Sequence[str]) -> bool:
@@ -34,16 +65,7 @@ def has_periods(table: Table, labels: Sequence[str]) -> bool:
 
 def period_columns(table: Table, labels: Sequence[str], *, may_stop_early: bool = False) -> list[int]:
     """The column of each period, or none at all after a mistake."""
-    columns = _candidates(table, labels)
-    found = _match([table.titles[column] for column in columns], labels)
-    column_of: dict[int, int] = {}
-    unknown: dict[int, str] = {}
-    for column in columns:
-        period = found[table.titles[column]]
-        if isinstance(period, str):
-            unknown[column] = period
-        elif column_of.setdefault(period, column) != column:
-            table.fail(table.header, column, f"period {labels[period]} is repeated")
+    column_of, unknown = _matched_columns(table, labels, _candidates(table, labels))
     count = max(column_of, default=0) + 1 if may_stop_early else len(labels)
     missing = [labels[period] for period in range(count) if period not in column_of]
     for column, cause in unknown.items():
@@ -55,11 +77,45 @@ def period_columns(table: Table, labels: Sequence[str], *, may_stop_early: bool 
     return [] if missing else [column_of[period] for period in range(count)]
 
 
+def some_period_columns(table: Table, labels: Sequence[str]) -> tuple[dict[int, int], list[int]]:
+    """For a table that need not have every period: the column of each that it has, and those dated after the last."""
+    sides = {
+        column: {period_on(days[0], labels) for days in calendars([table.titles[column]])}
+        for column in _candidates(table, labels)
+    }
+    later = [column for column, periods in sides.items() if periods == {len(labels)}]
+    within = [column for column, periods in sides.items() if periods not in ({-1}, {len(labels)})]
+    column_of, unknown = _matched_columns(table, labels, within)
+    for column, cause in unknown.items():
+        if len(column_of) < len(labels) or any(map(str.isdigit, table.titles[column])):
+            table.fail(table.header, column, cause)
+    if later:
+        table.also_read.update(later)
+        table.remark(f"the periods from {table.titles[later[0]]} lie after the last, and play no part yet.")
+    return column_of, later
+
+
+def _matched_columns(table: Table, labels: Sequence[str], columns: list[int]) -> tuple[dict[int, int], dict[int, str]]:
+    """The column of each period that has one, and why each other column is none."""
+    found = _match([table.titles[column] for column in columns], labels)
+    column_of: dict[int, int] = {}
+    unknown: dict[int, str] = {}
+    for column in columns:
+        period = found[table.titles[column]]
+        if isinstance(period, str):
+            unknown[column] = period
+        elif column_of.setdefault(period, column) != column:
+            table.fail(table.header, column, f"period {labels[period]} is repeated")
+    table.also_read.update(column_of.values())
+    return column_of, unknown
+
+
 def wide_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[int]) -> Iterator[Row]:
     """The rows but for a row of totals."""
     for row in table.rows:
         name = text_of(table.cell(row, key))
-        if is_total(name) and name not in names:
+        if sums_up(name) and name not in names:
+            table.remark(f"row {row.number} is taken for a total, and left out.")
             continue
         # Unlike an empty cell, a line that stops short may have lost a cell anywhere.
         if table.delimiter and (short := [column for column in columns if column >= len(row.cells)]):
@@ -94,8 +150,10 @@ def _candidates(table: Table, labels: Sequence[str] = ()) -> list[int]:
         has_numbers = any(not isinstance(cell, str) or readings(cell) for cell in cells)
         is_number_or_date = period_number(title) is not None or bool(calendars([title]))
         may_be_period = has_numbers or not cells or _is_like(title, table.titles)
-        is_extra = is_total(title) or _EXTRA.fullmatch(key_of(title))
-        if isinstance(top, Unreadable):
+        is_extra = sums_up(title) or _EXTRA.fullmatch(key_of(title))
+        if title in table.passed_periods:
+            table.also_read.add(column)
+        elif isinstance(top, Unreadable):
             table.fail(table.header, column, top.cause)
         elif not title or title.startswith("Unnamed: "):
             # Left of the names stands a frame's index.
@@ -103,7 +161,43 @@ def _candidates(table: Table, labels: Sequence[str] = ()) -> list[int]:
                 table.fail(table.header, column, "holds numbers but has no header")
         elif title in labels or is_number_or_date or (may_be_period and not is_extra):
             columns.append(column)
-    return columns
+    spanning = _spanning(table, columns)
+    return [column for column in columns if column not in spanning or table.titles[column] in labels]
+
+
+def _spanning(table: Table, columns: list[int]) -> set[int]:
+    """Those that are headed unlike the periods, and like a quarter or a year or as the sum of their neighbours."""
+    forms = {column: _form(table.titles[column]) for column in columns}
+    lengths = {column: _SPANS.index(form) for column, form in forms.items() if form in _SPANS}
+    finer = [column for column in columns if column not in lengths]
+    if len(finer) >= max(len(lengths), 1) or not lengths:
+        spanning = set(lengths)
+    else:
+        spanning = {column for column, length in lengths.items() if length > min(lengths.values())}
+    usual = Counter(forms[column] for column in finer).most_common(1)
+    periods = [column for column in finer if forms[column] == usual[0][0]]
+    odd = [column for column in finer if column not in periods] if len(periods) > len(finer) / 2 else []
+    return spanning | {column for column in odd if _is_sum(table, column, periods)}
+
+
+def _form(title: str) -> str:
+    text = "".join(filter(str.isalnum, title.casefold()))
+    if span := next((span for span in _SPANS if re.fullmatch(span, text)), None):
+        return span
+    return "date" if calendars([title]) or month_in(title) else re.sub(r"\d+", "0", text)
+
+
+def _is_sum(table: Table, column: int, periods: list[int]) -> bool:
+    """Whether in every row it holds the sum of all periods, or of the two or more just before it."""
+
+    def numbers(of: int) -> Floats:
+        cells = [row[of] for row in table.rows]
+        values = [next(iter(readings(cell).values()), 0.0) if isinstance(cell, str) else cell for cell in cells]
+        return np.array([value if isinstance(value, float) else 0.0 for value in values])
+
+    own, before = numbers(column), [numbers(period) for period in periods if period < column]
+    sums = [*np.cumsum(before[::-1], axis=0)[1:], sum(map(numbers, periods))]
+    return bool(own.any()) and any(np.allclose(own, total, rtol=1e-3) for total in sums)
 
 
 def _is_like(title: str, titles: Sequence[str]) -> bool:

@@ -4,12 +4,20 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.parsing import RESOURCE_KEYS
-from mpisppy_lotsizing.instance.schema import REPLANNING_KEYS, UNWRITTEN, Instance, Item, Resource
+from mpisppy_lotsizing.instance.schema import (
+    REPLANNING_KEYS,
+    RESOURCE_SERIES,
+    UNWRITTEN,
+    BomLine,
+    Instance,
+    Item,
+    Resource,
+)
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, RESOURCE_SERIES
+from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, RESOURCE_COLUMNS
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
+from mpisppy_lotsizing.tables.shapes import words_of
 from mpisppy_lotsizing.tables.table import Mistakes, Table
 
 Line = list[str | float | None]
@@ -35,14 +43,18 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     _check_names(instance)
     demand, labels = instance.demand, instance.labels
     keys = [key for key in ITEM_COLUMNS if is_written(key, instance.items)]
-    resource_keys = [key for key in RESOURCE_KEYS if is_written(key, instance.resources)]
+    resource_keys = [key for key in RESOURCE_COLUMNS if is_written(key, instance.resources)]
     cv = demand.cv if isinstance(demand.cv, dict) else {}
-    steady_cv = {name: series[0] for name, series in cv.items() if len(set(series)) == 1}
+    steady_cv = {name: series[0] for name, series in cv.items() if len(set(series)) == 1 and series[0] is not None}
     settings = {
         "name": instance.name,
         "distribution": demand.distribution and demand.distribution.value,
         "cv": None if isinstance(demand.cv, dict) else demand.cv,
+        "period_correlation": demand.period_correlation,
+        "item_correlation": demand.item_correlation,
         "component_backlog": instance.component_backlog.value,
+        "currency": instance.currency,
+        "time_unit": instance.time_unit,
     }
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
     forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
@@ -50,29 +62,44 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "items": [[_cell(item, key) for key in keys] for item in instance.items],
         "resources": [[_cell(resource, key) for key in resource_keys] for resource in instance.resources],
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
-        **{
-            key: [[r.name, *getattr(r, key)] for r in instance.resources if len(set(getattr(r, key) or ())) > 1]
-            for key in RESOURCE_SERIES
-        },
+        **{key: list(_by_period(instance, key)) for key in RESOURCE_SERIES},
         "receipts": list(_receipts(instance)),
         "forecast": [[name, *means] for name, means in forecast.items()],
         "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
+        "past_forecasts": list(_past_forecasts(instance)),
+        "samples": list(_samples(instance)),
+        "frozen_setups": [[name, *setups] for name, setups in (instance.frozen_setups or {}).items()],
         "outcomes": list(_outcomes(instance)),
         "paths": list(_paths(instance)),
-        "periods": [] if forecast and _can_head(labels) else [[n, label] for n, label in enumerate(labels, 1)],
+        "periods": []
+        if (forecast or demand.samples) and _can_head(labels)
+        else [[n, label] for n, label in enumerate(labels, 1)],
         "settings": [[setting, value] for setting, value in settings.items() if value is not None],
     }
     # A label such as `item` would be taken for that column, so those periods are headed by their numbers.
-    clash = {"item", "resource", "name", "cv", "coefficientofvariation"} & set(map(key_of, labels))
+    clash = set(map(key_of, (*words_of("forecast"), *words_of("capacity"), *words_of("samples")))) & set(
+        map(key_of, labels)
+    )
     heads = [f"period {period + 1}" for period in range(instance.periods)] if clash else labels
     headers: dict[str, Line] = {
         kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
     }
     headers["items"], headers["resources"] = [*keys], [*resource_keys]
+    headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
+    headers["frozen_setups"] = ["item", *heads[: instance.frozen_periods]]
+    for key in RESOURCE_SERIES:
+        headers[key] = [*headers[key], *_later_dates(instance, key)]
     if steady_cv:
         headers["items"].append("cv")
         for line, name in zip(lines["items"], instance.item_names, strict=True):
             line.append(steady_cv.get(name))
+    for kind in ("items", "resources", "bom"):
+        records: Sequence[Item | Resource | BomLine] = getattr(instance, kind)
+        titles = list(dict.fromkeys(title for record in records for title in record.own_columns or ()))
+        taken = set(map(key_of, headers[kind]))
+        headers[kind] += [f"own {title}" if key_of(title) in taken else title for title in titles]
+        for line, record in zip(lines[kind], records, strict=True):
+            line += [(record.own_columns or {}).get(title) for title in titles]
     return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
 
 
@@ -91,6 +118,38 @@ def _receipts(instance: Instance) -> Iterator[Line]:
         for label, quantity in zip(instance.labels, item.receipts or (), strict=False):
             if quantity:
                 yield [item.name, label if instance.period_labels else int(label), quantity]
+    for entry in instance.beyond_horizon or ():
+        if entry.table == "receipts":
+            yield [entry.name, entry.date, entry.value]
+
+
+def _later_dates(instance: Instance, key: str) -> list[str]:
+    return list(dict.fromkeys(entry.date for entry in instance.beyond_horizon or () if entry.table == key))
+
+
+def _by_period(instance: Instance, key: str) -> Iterator[Line]:
+    later = {(entry.name, entry.date): entry.value for entry in instance.beyond_horizon or () if entry.table == key}
+    for resource in instance.resources:
+        series, beyond = (
+            getattr(resource, key),
+            [later.get((resource.name, day)) for day in _later_dates(instance, key)],
+        )
+        if series and (len(set(series)) > 1 or any(value is not None for value in beyond)):
+            yield [resource.name, *series, *beyond]
+
+
+def _past_forecasts(instance: Instance) -> Iterator[Line]:
+    if past := instance.demand.past_forecasts:
+        none = (None,) * len(past.periods)
+        for name in {**past.forecast, **past.actual}:
+            for line in zip(past.periods, past.forecast.get(name, none), past.actual.get(name, none), strict=True):
+                yield [name, *line]
+
+
+def _samples(instance: Instance) -> Iterator[Line]:
+    for number, sample in enumerate(instance.demand.samples or (), 1):
+        for name, quantities in (sample or {instance.item_names[0]: (0.0,) * instance.periods}).items():
+            yield [number, name, *quantities]
 
 
 def _outcomes(instance: Instance) -> Iterator[Line]:

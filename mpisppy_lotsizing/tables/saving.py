@@ -12,12 +12,12 @@ from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.storage.protection import keep_copy, refuse_to_replace
 from mpisppy_lotsizing.tables.cells import write_number, write_text
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
-from mpisppy_lotsizing.tables.grid import check_cells
-from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, check_cells, text_of
 from mpisppy_lotsizing.tables.overwriting import losses, replaced_files
-from mpisppy_lotsizing.tables.reading import kind_of
 from mpisppy_lotsizing.tables.rows import Line, table_rows
-from mpisppy_lotsizing.tables.table import find_header
+from mpisppy_lotsizing.tables.shapes import words_of
+from mpisppy_lotsizing.tables.table import Mistakes, find_header
+from mpisppy_lotsizing.tables.table_names import find_tables, kind_of, tables_in
 
 OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods")
 WIDEST_COLUMN = 100
@@ -32,8 +32,8 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
     save_and_tell(instance, Path(path))
 
 
-def save_and_tell(instance: Instance, path: Path) -> list[str]:
-    """As `save`. Returns a line for each file that it replaced or removed."""
+def save_and_tell(instance: Instance, path: Path, more_sheets: Mapping[str, list[Line]] = {}) -> list[str]:
+    """As `save`. Returns a line for each file that it replaced or removed. Only a workbook takes `more_sheets`."""
     instance, suffix = validated(instance), check_destination(path)
     tables = {} if suffix == ".json" else table_rows(instance)
     for kind, rows in tables.items():
@@ -48,10 +48,26 @@ def save_and_tell(instance: Instance, path: Path) -> list[str]:
     if suffix == ".json":
         write_json(path, instance.to_dict())
     elif suffix == ".xlsx":
-        write_workbook(path, tables)
+        write_workbook(path, {**tables, **{name: rows for name, rows in more_sheets.items() if name not in tables}})
     else:
         _write_folder(path, tables)
     return lines
+
+
+def unread_sheets(instance: Instance) -> dict[str, list[Line]]:
+    """The values in those sheets of the instance's workbook that are none of its tables."""
+    if not instance.source or Path(instance.source).suffix.lower() not in WORKBOOK_SUFFIXES:
+        return {}
+    from mpisppy_lotsizing.tables.workbook import Workbook
+
+    book = Workbook(Path(instance.source))
+    found = find_tables({sheet: sheet for sheet in book.sheets}, lambda sheet, _: book.grid(sheet), "", Mistakes())[0]
+    grids = {sheet: book.grid(sheet).rows for sheet in book.sheets if sheet not in found.values()}
+    return {
+        sheet: [[cell if isinstance(cell, float) else text_of(cell) or None for cell in row.cells] for row in rows]
+        for sheet, rows in grids.items()
+        if rows
+    }
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:
@@ -64,8 +80,8 @@ def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:
         prepare_folder(path.parent)
         return suffix
     prepare_folder(path)
-    for file in replaced_files(path):
-        words = LAYOUTS[kind_of(file.stem)].words
+    for file, kind in tables_in(path).items() if path.is_dir() else ():
+        words = words_of(kind)
         grid = read_csv(file, words)
         if grid.rows and find_header(grid, words) is None:
             raise InputError(f"{file}: has a table's name but not its columns; move it, or write to another folder")
@@ -92,7 +108,7 @@ def write_workbook(path: Path, tables: Mapping[str, list[Line]], notes: Mapping[
                     write_number(sheet.cell(number, column), value)
         for column, cell in enumerate(sheet[1]):
             cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6F0")
-            width = max(len(value) if isinstance(value := row[column], str) else 9 for row in rows)
+            width = max(len(value) if isinstance(value := row[column], str) else 9 for row in rows if column < len(row))
             sheet.column_dimensions[cell.column_letter].width = min(width + 3, WIDEST_COLUMN)
             if note := notes.get(kind, {}).get(cell.value):
                 cell.comment = Comment(note, "lotsizing", height=120, width=320)

@@ -16,13 +16,16 @@ from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, Cell, Grid, Row, ch
 from mpisppy_lotsizing.tables.table import Layout
 
 
-def read_grid(source: Any, sheets: Collection[str], layout: Layout) -> Grid:
-    """In a workbook, the table is the sheet with one of the names `sheets`, else the first."""
+def read_grid(source: Any, sheets: Collection[str], layout: Layout, words: Collection[str] = ()) -> Grid:
+    """In a workbook, the table is the sheet with one of the names `sheets`, else the first.
+
+    `words` are what its header may hold, if that is more than the layout's.
+    """
     if not isinstance(source, str | PathLike):
         return frame_grid(source, next(iter(sheets)), layout)
     path = Path(source)
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        return read_csv(path, layout.words)
+        return read_csv(path, words or layout.words)
     from mpisppy_lotsizing.tables.workbook import Workbook
 
     book = Workbook(path)
@@ -41,9 +44,10 @@ def frame_grid(frame: Any, source: str, layout: Layout) -> Grid:
     keys = {key_of(str(title)) for title in frame.columns}
     if any(name is not None and key_of(str(name)) not in keys for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    elif not keys & {layout.required[0], *layout.aliases} and not isinstance(
-        frame.index, pd.RangeIndex | pd.MultiIndex
-    ):
+    elif not keys & {
+        layout.required[0],
+        *(alias for alias, name in layout.aliases.items() if name == layout.required[0]),
+    } and not isinstance(frame.index, pd.RangeIndex | pd.MultiIndex):
         frame = frame.rename_axis(layout.required[0]).reset_index()
     cells = frame.astype(object).where(frame.notna(), None)
     lines = [frame.columns, *cells.itertuples(index=False, name=None)]

@@ -2,9 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePath
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.grid import (
@@ -18,7 +19,9 @@ from mpisppy_lotsizing.tables.grid import (
     key_of,
     text_of,
 )
+from mpisppy_lotsizing.tables.measures import keys_of, measure_of
 from mpisppy_lotsizing.tables.numbers import number_from, readings
+from mpisppy_lotsizing.tables.vocabulary import WHY_UNREAD
 
 MAX_COLUMNS = 1000
 MAX_LINES = 200
@@ -37,8 +40,15 @@ TEXT_COLUMNS = frozenset(
         "outcome",
         "path",
         "setting",
+        "description",
+        "unit",
+        "sample",
+        "made_on",
     }
 )
+_TIMED = ("lead_time", "setup_time", "unit_time", "capacity", "overtime_limit")
+# A slip in one of these loses nothing that the plan needs.
+_MERELY_SHOWN = ("description", "unit", "made_on")
 
 Column = str | int
 
@@ -62,10 +72,15 @@ class Layout:
 
 
 class Mistakes:
-    """The first cause at each place: a later one there would only echo it."""
+    """The first cause at each place: a later one there would only echo it. `remarks` tell how the rest was read."""
 
     def __init__(self) -> None:
         self.lines: dict[str, str] = {}
+        self.remarks: list[str] = []
+
+    def remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
 
     def add(self, where: str, cause: str) -> None:
         self.lines.setdefault(where, f"{where}: {cause}")
@@ -75,12 +90,40 @@ class Mistakes:
         if len(lines) > MAX_LINES:
             lines[MAX_LINES:] = [f"and {len(lines) - MAX_LINES:,} more mistakes"]
         if lines:
-            raise InputError("\n".join(lines))
+            error = InputError("\n".join(lines))
+            error.remarks = tuple(self.remarks)
+            raise error
 
 
 def find_header(grid: Grid, columns: Collection[str]) -> int | None:
     scores = [header_score(row.cells, columns) for row in grid.rows[: ROWS_ABOVE_HEADER + 1]]
     return scores.index(max(scores)) if any(scores) else None
+
+
+def meanings(titles: Sequence[str], layout: Layout) -> dict[int, str]:
+    """The columns whose titles name one of the layout's in any way, the plainest name first."""
+    names = {key_of(name): name for name in layout.columns} | {**layout.aliases}
+    place = {key: number for number, key in enumerate(names)}
+    found = []
+    for column, title in enumerate(titles):
+        keys = (key_of(title),) if layout.is_wide else keys_of(title)
+        if key := next((key for key in keys if key in names and _suits(names[key], title, key)), None):
+            found.append((place[key], column, names[key]))
+    return {column: name for _, column, name in sorted(found)}
+
+
+def _suits(name: str, title: str, key: str) -> bool:
+    """`Stock (days)` and `Stock EUR` are no quantities in stock."""
+    measure = measure_of(title)
+    if key == "".join(filter(str.isalnum, title.casefold())):
+        return True
+    if name.endswith("_cost"):
+        return not measure.time
+    return not (
+        measure.currency
+        or (measure.time and name not in _TIMED)
+        or (measure.is_percent and name not in ("fill_rate", "cv"))
+    )
 
 
 class Table:
@@ -99,32 +142,40 @@ class Table:
             raise InputError(f"{grid.source}: the table has more than the limit of {MAX_COLUMNS:,} columns")
         self.columns: dict[str, int] = {}
         self.neighbours: list[Table] = []
+        # By column: what takes a cell to the instance's units.
+        self.conversions: dict[int, Callable[[float], float]] = {}
+        # Columns that were read though the layout does not name them, and titles of periods that are left out.
+        self.also_read: set[int] = set()
+        self.passed_periods: set[str] = set()
         self._name_columns()
         # A row that is filled only in extra columns is a remark.
         used = [*self.columns.values(), *(self.other_columns if layout.is_wide else ())]
         self.rows = [row for row in grid.rows[top + 1 :] if any(row[column] is not None for column in used)]
-        if self.rows and self._holds_units(self.rows[0]):
-            del self.rows[0]
+        units = self.rows.pop(0) if self.rows and self._holds_units(self.rows[0]) else Row(0, [])
+        self.measures = {name: measure_of(f"{self.titles[c]} {text_of(units[c])}") for name, c in self.columns.items()}
         if self.rows and self._holds_totals(self.rows[-1]):
-            del self.rows[-1]
+            self.remark(f"row {self.rows.pop().number} is taken for a total, and left out.")
         for row in self.rows if self.delimiter else ():
             if any(row.cells[len(self.titles) :]):
                 cause = f"is past the header's {len(self.titles)} columns; quote cells that hold {self.delimiter!r}"
                 self.fail(row, len(self.titles), cause)
 
     def _name_columns(self) -> None:
-        keys = [key_of(title) for title in self.titles]
-        names = {key_of(name): name for name in self.layout.columns}
-        names |= {alias: name for alias, name in self.layout.aliases.items() if key_of(name) not in keys}
-        for column, key in enumerate(keys):
-            if key in names and self.columns.setdefault(names[key], column) != column:
-                self.mistakes.add(f"{self.where(self.header)}, column {column + 1}", f"{names[key]} is repeated")
-        absent = {key_of(name): name for name in self.layout.columns if name not in self.columns}
-        for column, key in enumerate(keys):
-            if key in names or self.layout.is_wide:
+        own = {key_of(name): name for name in self.layout.columns}
+        for column, title in enumerate(self.titles):
+            name = own.get(key_of(title))
+            if name and self.columns.setdefault(name, column) != column:
+                self.mistakes.add(f"{self.where(self.header)}, column {column + 1}", f"{name} is repeated")
+        meant = meanings(self.titles, self.layout)
+        for column, name in meant.items():
+            if column not in self.columns.values():
+                self.columns.setdefault(name, column)
+        absent = {key: name for key, name in own.items() if name not in (*self.columns, *_MERELY_SHOWN)}
+        for column, title in enumerate(self.titles):
+            if key_of(title) in own or column in meant or self.layout.is_wide:
                 continue
-            for close in difflib.get_close_matches(key, absent, n=1, cutoff=0.75):
-                cause = f"did you mean it for {self.titles[column]!r}? If that is an extra column, name it differently"
+            for close in difflib.get_close_matches(key_of(title), absent, n=1, cutoff=0.75):
+                cause = f"did you mean it for {title!r}? If that is an extra column, name it differently"
                 self.fail(None, absent[close], f"is missing; {cause}")
         for name in self.layout.required:
             if name not in self.columns:
@@ -144,10 +195,40 @@ class Table:
         return [column for column in range(len(self.titles)) if column not in self.columns.values()]
 
     @property
+    def unused_columns(self) -> dict[int, str]:
+        """The filled columns that have not been read, each with a title of its own."""
+        unused: dict[int, str] = {}
+        first, width = min(self.columns.values(), default=0), max((len(row.cells) for row in self.rows), default=0)
+        for column in sorted(set(range(width)) - {*self.columns.values(), *self.also_read}):
+            title = " ".join(text_of(self.header[column]).split())
+            is_index = column < first and (not title or title.startswith("Unnamed: "))
+            if not is_index and any(row[column] is not None for row in self.rows):
+                unused[column] = (
+                    title if title and title not in unused.values() else f"{title} column {column + 1}".strip()
+                )
+        return unused
+
+    @property
     def unused_titles(self) -> list[str]:
-        """Of the filled columns that are not read. A wide table's other columns are its periods."""
-        filled = (column for column in self.other_columns if any(row[column] is not None for row in self.rows))
-        return [] if self.layout.is_wide else [self.titles[column] for column in filled if self.titles[column]]
+        return list(self.unused_columns.values())
+
+    @property
+    def name(self) -> str:
+        """The sheet's or the file's."""
+        return self.source.rpartition(", sheet ")[2] if ", sheet " in self.source else PurePath(self.source).name
+
+    def remark(self, text: str) -> None:
+        self.mistakes.remark(f"In {self.name}, {text}")
+
+    def tell_columns(self) -> None:
+        """Remarks on the columns that were read under another name, and on those not read. For after the reading."""
+        renamed = [(self.titles[c], name) for name, c in sorted(self.columns.items(), key=lambda pair: pair[1])]
+        if renamed := [(title, name) for title, name in renamed if key_of(title) != key_of(name)]:
+            self.remark(f"read {', '.join(f'{title!r} as {name}' for title, name in renamed)}.")
+        if titles := self.unused_titles:
+            reasons = [WHY_UNREAD.get(key_of(title)) for title in titles]
+            named = [repr(title) + f" ({why})" * bool(why) for title, why in zip(titles, reasons, strict=True)]
+            self.mistakes.remark(f"Unused columns of {self.name}: {', '.join(named)}.")
 
     def where(self, row: Row | None = None, column: Column | None = None) -> str:
         if isinstance(column, str):
@@ -177,6 +258,11 @@ class Table:
         return text_of(cell)
 
     def number(self, row: Row, column: Column, blank: float | None = None) -> float:
+        value = self._as_written(row, column, blank)
+        convert = self.conversions.get(self.columns.get(column, -1) if isinstance(column, str) else column)
+        return convert(value) if convert else value
+
+    def _as_written(self, row: Row, column: Column, blank: float | None) -> float:
         cell = self.cell(row, column)
         if isinstance(cell, float):
             return cell

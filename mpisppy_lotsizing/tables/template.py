@@ -8,7 +8,7 @@ from mpisppy_lotsizing.tables.layouts import HELP
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.saving import write_workbook
 
-# In the order of ITEM_KEYS. Times are hours, jams are counted in cases, bases in kilograms and jars in trays.
+# In the order of ITEM_KEYS.
 _ITEMS = (
     ("Strawberry jam", "Filling line", 0, 60, 320, 3, 0.05, 4, 0.6, 3, 25),
     ("Apricot jam", "Filling line", 0, 120, 280, 3, 0.05, 4, 0.6, 3, 25),
@@ -17,6 +17,7 @@ _ITEMS = (
     ("Apricot base", "Kettle", 1, 500, 420, 4, 0.012, 1.4, 0.1),
     ("Jars", None, 2, 700, 60, 0, 0, 1.2, 0.05),
 )
+_UNITS = ("cases",) * 3 + ("kg", "kg", "trays")
 _JARS = {"min_lot": 300, "batch_size": 100, "receipts": [0, 400, 0, 0, 0]}
 _RECIPES = (
     ("Strawberry jam", "Strawberry base", 3),
@@ -34,13 +35,16 @@ def template_instance() -> Instance:
         {
             "name": "preserves",
             "periods": 5,
+            "currency": "EUR",
+            "time_unit": "h",
             "period_labels": [f"Week {week}" for week in range(1, 6)],
             "resources": [
                 {"name": "Filling line", "capacity": 40, "initial_setup": "Strawberry jam", "carry_over": "optional"},
                 {"name": "Kettle", "capacity": [32, 32, 16, 32, 32], "carry_over": "optional"},
             ],
             "items": [
-                dict(zip(ITEM_KEYS, item, strict=False)) | ({"batch_size": 1} if item[1] else _JARS) for item in _ITEMS
+                dict(zip(ITEM_KEYS, item, strict=False)) | ({"batch_size": 1} if item[1] else _JARS) | {"unit": unit}
+                for item, unit in zip(_ITEMS, _UNITS, strict=True)
             ],
             "bom": [dict(zip(("parent", "component", "quantity"), line, strict=True)) for line in _RECIPES],
             "demand": {

@@ -43,9 +43,14 @@ class Problem:
             raise InputError(f"--branches: {instance.name} has its own tree, so none is drawn from the forecast")
         self.stages = self._stages()
 
+    @cached_property
+    def law(self) -> DemandLaw:
+        """In the user's units. Raises `InputError` if the instance has only a tree."""
+        return DemandLaw.of(self.instance)
+
     def _stages(self) -> list[Stage] | None:
         if self.is_drawn:
-            return draw_stages(DemandLaw.of(self.instance), self.branches, self.seed)
+            return draw_stages(self.law, self.branches, self.seed)
         if self.instance.demand.outcomes is None:
             return None
         names = self.instance.item_names
@@ -62,7 +67,7 @@ class Problem:
         """The same problem with its plant and demand in `plant.units`; itself if the user's units will do."""
         demands = [self.tree.demand] if self.stages is None else [stage.demand for stage in self.stages]
         if self.is_drawn:
-            demands.append(DemandLaw.of(self.instance).forecast)
+            demands.append(self.law.forecast)
         plant = for_solvers(self.plant, np.vstack(demands).max(axis=0))
         if plant is self.plant:
             return self
@@ -79,7 +84,7 @@ class Problem:
     @cached_property
     def has_uncertain_law(self) -> bool:
         """Whether the instance has only a forecast, and demand may differ from it. Any tree is then a stand-in."""
-        return self.is_drawn and bool((DemandLaw.of(self.instance).variance > 0).any())
+        return self.is_drawn and bool((self.law.variance > 0).any())
 
     @property
     def paths(self) -> int:
@@ -163,11 +168,11 @@ class Problem:
         return ScenarioTree.from_paths(np.exp(log_weight - log_weight.max()), demand)
 
     def describe(self) -> str:
-        drawn = f", drawn from the forecast ({DemandLaw.of(self.instance)}, seed {self.seed})" if self.is_drawn else ""
+        drawn = f", drawn from the forecast ({self.law}, seed {self.seed})" if self.is_drawn else ""
         return f"{self._size_text()}, {count_text(self.paths)} paths{drawn}"
 
     def describe_forecast(self) -> str:
-        return f"{self._size_text()}, a forecast ({DemandLaw.of(self.instance)})"
+        return f"{self._size_text()}, a forecast ({self.law})"
 
     def _size_text(self) -> str:
         plant, resources = self.plant, len(self.instance.resources)

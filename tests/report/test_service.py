@@ -48,12 +48,23 @@ def test_nothing_limits_an_item_served_in_full_or_without_demand(priced):
         ({}, 3, [1], Limit(Cause.RESOURCE, "A", 2)),
         ({"setup_time": 4}, 3, [0], Limit(Cause.RESOURCE, "A", 5)),
         ({"lead_time": 1, "initial_inventory": 1}, 9, [1], Limit(Cause.LEAD_TIME, None, 4)),
-        ({"unit_cost": 60}, 9, [1], Limit(Cause.QUANTITY, None, 5)),
-        ({"unit_cost": 60, "unit_time": 0, "setup_time": 3}, 3, [1], Limit(Cause.QUANTITY, None, 5)),
+        ({"unit_cost": 60}, 9, [1], Limit(Cause.UNPROFITABLE, None, 5)),
+        ({"unit_cost": 60}, 9, [0], Limit(Cause.UNPROFITABLE, None, 5)),
     ],
 )
 def test_each_cause(priced, keys, capacity, setups, expected):
     assert limits(priced(plant({"A": keys}, {"A": [5]}, {"A": capacity}), [setups]).plan) == [[expected]]
+
+
+def half_the_time(data):
+    data["demand"]["paths"] = [data["demand"]["paths"][0] | {"probability": 0.5}, {"probability": 0.5, "demand": {}}]
+    return data
+
+
+@pytest.mark.parametrize(("keys", "capacity"), [({}, 9), ({"unit_time": 0, "setup_time": 3}, 3)])
+def test_a_lot_that_was_weighed_against_the_risk_blames_nothing_else(priced, keys, capacity):
+    data = half_the_time(plant({"A": {"unit_cost": 40, **keys}}, {"A": [5]}, {"A": capacity}))
+    assert limits(priced(data, [[1]]).plan) == [[Limit(Cause.QUANTITY, None, 2.5)]]
 
 
 def test_with_a_lead_time_the_period_before_is_charged(priced):
@@ -68,8 +79,8 @@ def test_a_component_limits_through_the_levels(priced):
 
 @pytest.mark.parametrize(("lead_time", "cause"), [(0, Cause.QUANTITY), (1, Cause.COMPONENT)])
 def test_a_component_without_stock_limits_only_if_no_more_can_come(priced, lead_time, cause):
-    data = plant({"A": {"unit_cost": 60}, "B": {"lead_time": lead_time}}, {"A": [5]}, {"A": 9, "B": 9}, [("A", "B")])
-    assert [limit.cause for limit in limits(priced(data, [[1], [1]]).plan)[0]] == [cause]
+    data = plant({"A": {"unit_cost": 40}, "B": {"lead_time": lead_time}}, {"A": [5]}, {"A": 9, "B": 9}, [("A", "B")])
+    assert [limit.cause for limit in limits(priced(half_the_time(data), [[1], [1]]).plan)[0]] == [cause]
 
 
 def test_recalled_deliveries_are_disclosed(priced):

@@ -92,7 +92,7 @@ def test_a_column_for_a_rule_that_the_model_lacks_is_named_as_unused(tmp_path):
     for name, frame in frames.items():
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
     for printed in (lotsizing("check", tmp_path).stdout, solve(tmp_path, "implicit").summary()):
-        assert "Unused columns of items: 'shelf_life', 'alternative_resource'." in printed
+        assert "Unused columns of items.csv: 'shelf_life', 'alternative_resource'." in printed
         assert "Unused tables: 'setup_matrix.csv'." in printed
 
 

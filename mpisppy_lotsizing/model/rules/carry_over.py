@@ -84,6 +84,19 @@ def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0
     The prices broadcast against `wanted`. They may be negative, as PH's weights make them.
     All resources go through one dynamic program, over the item that each carries into each period.
     """
+    if frozen := len(plant.frozen_setups):
+        # There, a wanted lot can only be a reason to carry a setup over. The prices keep other setups out.
+        price, carry_price = (np.array(np.broadcast_to(each, wanted.shape), float) for each in (price, carry_price))
+        carry_price[:, :frozen] -= np.abs(price[:, :frozen]) * (wanted[:, :frozen] & ~plant.frozen_setups)
+        price[:, :frozen] = ~plant.frozen_setups * (
+            1 + 2 * (np.abs(price) + np.abs(carry_price)).sum(axis=(1, 2)).max()
+        )
+        setups, carry_over = _cover(plant, plant.with_frozen(wanted), price, carry_price)
+        return plant.with_frozen(setups), carry_over
+    return _cover(plant, wanted, price, carry_price)
+
+
+def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -> tuple[Bools, Bools]:
     slots = plant.slots
     patterns, periods, _ = wanted.shape
 

@@ -1,0 +1,130 @@
+"""What has happened in the periods that are over."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.analysis.demand_seen import padded
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, given_plan
+from mpisppy_lotsizing.api.result import Result, result_given_as
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.implied_prices import as_priced_in
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.scaling import for_solvers
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.solving.task import fully_priced
+from mpisppy_lotsizing.tree.scenario_tree import single_path
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """`path` is a plan on one path, whose node t is the end of period t. Its first `done` periods are the past.
+
+    If the instance has changed since `given` was made, its later periods hold only that plan's calendar.
+    """
+
+    given: GivenPlan
+    path: Plan
+    done: int
+    has_changed: bool
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, instance: Instance, plan: Any, seen: Floats, branches: int | None, seed: int) -> "Past":
+        """The lots are those that the plan called for with the data that it was made for. `seen` is (period, item)."""
+        result, done = result_given_as(plan), len(seen)
+        if not (result and _is_changed_from(instance, result, done)):
+            given = given_plan(instance, result or plan, branches, seed)
+            path = given.policy.run(tree_of_draws(padded(seen[None], instance.periods)), follow=given.decisions)
+            return cls(given, path, done, False, given.notes)
+        old = result.instance
+        given = given_plan(old, result, None, seed)
+        demand = padded(_by_name(seen, instance.item_names, old.item_names)[None], old.periods)
+        then = given.policy.run(tree_of_draws(demand), follow=given.decisions)
+        notes = [
+            "The plan was made for other data. The past follows it as it was made, and the future only its setups."
+        ]
+        stocks = {item.name: item.initial_inventory for item in old.items}
+        if changed := [
+            i.name for i in instance.items if stocks.get(i.name, i.initial_inventory) != i.initial_inventory
+        ]:
+            notes.append(f"The changed stock of {listed(changed)} is taken as that before period {instance.labels[0]}.")
+        return cls(given, on_plant(then, Plant(fully_priced(instance, seed)), seen), done, True, tuple(notes))
+
+    @property
+    def cost(self) -> float:
+        return float(sum(costs[: self.done + 1].sum() for costs in self.path.node_costs.values()))
+
+    def with_lots(self, made: Mapping[tuple[int, int], float]) -> "Past":
+        """`made` has what was really made or ordered, by (period, item)."""
+        path, lots = self.path, self.path.quantity.copy()
+        for cell, quantity in made.items():
+            lots[cell] = quantity
+        setups = path.setups | ((lots > 0) & ~path.carry_over)
+        path, short = _rebooked(replace(path, setups=setups, quantity=lots), path, self.done)
+        notes = [f"The lots made took more {listed(short)} than there was, so that stock is taken as 0."] * bool(short)
+        return replace(self, path=path, notes=(*self.notes, *notes))
+
+
+def units_of(path: Plan) -> Floats:
+    """By item: the scale of its rounding noise."""
+    return for_solvers(path.plant, np.maximum(path.tree.demand.max(axis=0), path.quantity.max(axis=0))).units.quantity
+
+
+def _is_changed_from(instance: Instance, result: Result, done: int) -> bool:
+    old = result.instance
+    if as_priced_in(instance, old) or not set(old.item_names) & set(instance.item_names):
+        return False
+    if old.period_labels and instance.period_labels and old.labels[0] != instance.labels[0]:
+        if set(old.labels) & set(instance.labels):
+            raise InputError(f"the plan begins in period {old.labels[0]}, but the instance in {instance.labels[0]}")
+        return False
+    return done <= old.periods
+
+
+def _by_name(values: np.ndarray, names: list[str], wanted: list[str]) -> np.ndarray:
+    """Columns for the `wanted` items, with 0 for a new one."""
+    column = {name: number for number, name in enumerate(names)}
+    return np.pad(values, ((0, 0), (0, 1)))[:, [column.get(name, -1) for name in wanted]]
+
+
+def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
+    """The same lots in a plant with other data, items or periods."""
+
+    def moved(values: np.ndarray, rows: int) -> np.ndarray:
+        values = _by_name(values, then.plant.instance.item_names, plant.instance.item_names)[:rows]
+        return np.pad(values, ((0, rows - len(values)), (0, 0)))
+
+    resources = {item.name: item.resource for item in then.plant.instance.items}
+    has_stayed = np.array([resources.get(item.name) == item.resource for item in plant.instance.items])
+    setups, carried, lots = (moved(each, plant.periods) for each in (then.setups, then.carry_over, then.quantity))
+    stocks = (moved(each, plant.periods + 1) for each in (then.inventory, then.backlog))
+    tree = single_path(padded(seen[None], plant.periods)[0])
+    path = Plan(plant, tree, setups, carried & has_stayed, lots, *stocks)
+    return _rebooked(path, path, len(seen))[0]
+
+
+def _rebooked(path: Plan, planned: Plan, done: int) -> tuple[Plan, list[str]]:
+    """With the stock and backlog that its lots leave. Also the items of which they use more than there is."""
+    plant, lots, demand, unit = path.plant, path.quantity, path.tree.demand, units_of(path)
+    supply = lead_times.by_arrival(lots, plant.lead_time) + plant.receipts - lots @ plant.usage.T
+    stock, backlog, is_short = path.inventory.copy(), path.backlog.copy(), np.zeros(plant.items, dtype=bool)
+    stock[0], backlog[0] = plant.initial_stock, plant.initial_backlog
+    for period in range(1, done + 1):
+        net = stock[period - 1] - backlog[period - 1] + supply[period - 1] - demand[period]
+        owed = plant.initial_backlog + plant.recallable + demand[: period + 1].sum(axis=0)
+        is_short |= -net > owed + 1e-6 * unit
+        # Where nothing has changed, the plan may have kept stock back from its customers.
+        is_same = np.isclose(net / unit, (planned.inventory[period] - planned.backlog[period]) / unit, atol=1e-6)
+        backlog[period] = np.where(is_same, planned.backlog[period], tidy(np.minimum(-net, owed) / unit) * unit)
+        stock[period] = np.where(is_same, planned.inventory[period], tidy(net / unit) * unit)
+    names = [plant.instance.item_names[item] for item in np.flatnonzero(is_short)]
+    return replace(path, inventory=stock, backlog=backlog), names

@@ -1,0 +1,50 @@
+"""What `check`, `solve` and the report tell the user about an instance."""
+
+from dataclasses import dataclass
+
+from mpisppy_lotsizing.instance.estimation import estimate_errors
+from mpisppy_lotsizing.instance.laws import DEFAULT_CV
+from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.schema import Distribution, Instance
+from mpisppy_lotsizing.instance.slips import slips
+
+WARNING = "Warning: "
+
+
+@dataclass(frozen=True)
+class InputNotes:
+    """`reading` says how the input was understood. Each of the `warnings` begins with that word."""
+
+    reading: list[str]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, instance: Instance) -> "InputNotes":
+        first, *_, last = instance.labels * 2
+        lines = [f"The periods run from {first} to {last}.", *instance.remarks, *_on_demand(instance)]
+        if instance.frozen_periods:
+            lines.append(f"The setups are frozen through period {instance.labels[instance.frozen_periods - 1]}.")
+        lines += [WARNING + slip for slip in slips(instance)]
+        return cls(*([line for line in lines if line.startswith(WARNING) == wanted] for wanted in (False, True)))
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self.reading, *self.warnings]
+
+
+def _on_demand(instance: Instance) -> list[str]:
+    demand = instance.demand
+    if demand.past_forecasts:
+        estimate = estimate_errors(demand.past_forecasts)
+        biases = [errors.bias for errors in estimate.by_item.values()] or [estimate.pooled.bias]
+        lines = [
+            f"Bias, spread and correlations are estimated from {estimate.pooled.observations:,} past forecasts. "
+            f"Demand was {min(biases):.2f} to {max(biases):.2f} times the forecast, and the plan allows for that."
+        ]
+        if short := [name for name in demand.forecast or () if name not in estimate.by_item]:
+            lines.append(f"The record of {listed(short)} is too short, so the figures of all items together stand in.")
+        return lines
+    is_drawn = demand.outcomes is None and demand.paths is None and demand.samples is None
+    if is_drawn and demand.cv is None and demand.distribution in (None, Distribution.NORMAL):
+        return [f"The forecast comes with no spread, so a cv of {DEFAULT_CV:g} is assumed."]
+    return []

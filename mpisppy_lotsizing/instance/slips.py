@@ -1,0 +1,147 @@
+"""Data that is legal, but almost surely not what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.schema import Instance
+
+# Cutting a normal law off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
+MOST_LIFT = 1.1
+# One period's forecast may be so many times any other's.
+MOST_SPIKE = 8.0
+# Paths are a fan if this share of them is alone within the first third of the horizon.
+FAN_SHARE = 0.9
+
+
+def slips(instance: Instance) -> list[str]:
+    """A sentence for each kind that the instance has."""
+    plant, mean = Plant(instance), mean_demand(instance)
+    return [*_of_demand(instance), *_of_prices(plant, mean), *_of_supply(plant, mean)]
+
+
+def mean_demand(instance: Instance) -> Floats:
+    """(period, item): of the instance's own tree if it has one, else of its law."""
+    demand, number = instance.demand, {name: item for item, name in enumerate(instance.item_names)}
+    if demand.outcomes is None and demand.paths is None:
+        return DemandLaw.of(instance).mean
+    mean = np.zeros((instance.periods, len(number)))
+    for period, outcomes in enumerate(demand.outcomes or ()):
+        for outcome in outcomes:
+            mean[period, [number[name] for name in outcome.demand]] += outcome.probability * np.array(
+                [*outcome.demand.values()]
+            )
+    for path in demand.paths or ():
+        for name, quantities in path.demand.items():
+            mean[:, number[name]] += path.probability * np.array(quantities)
+    return mean
+
+
+def net_requirements(plant: Plant, mean: Floats) -> Floats:
+    """By item: what must be made or bought over the horizon for mean demand, once stock and open orders are used."""
+    needed = mean.sum(axis=0) + plant.initial_backlog + plant.closing_stock
+    needed -= plant.initial_stock + plant.receipts.sum(axis=0)
+    for item in plant.parents_first:
+        needed[item] = max(needed[item], 0.0)
+        needed += plant.usage[:, item] * needed[item]
+    return needed
+
+
+def least_load(plant: Plant, mean: Floats) -> Floats:
+    """By resource: the time that the net requirements take, with one setup for each item."""
+    needed = net_requirements(plant, mean)
+    return (needed * plant.unit_time + ((needed > 0) & ~plant.initial_setup) * plant.setup_time) @ plant.made_on
+
+
+def making_cost(plant: Plant) -> Floats:
+    """By item: its unit cost, with those of all that goes into it."""
+    return plant.unit_cost @ plant.content
+
+
+def _of_demand(instance: Instance) -> Iterator[str]:
+    demand, names = instance.demand, np.array(instance.item_names)
+    if demand.samples and demand.forecast:
+        yield "the plan is made for the samples, so the forecast and its cv play no part."
+    elif demand.forecast:
+        law = DemandLaw.of(instance)
+        lift = law.mean.sum(axis=0) / np.maximum(law.forecast.sum(axis=0), 1e-300)
+        if (is_lifted := lift > MOST_LIFT).any():
+            cv = float(np.max(law.cv * (law.forecast > 0) * is_lifted))
+            advice = (
+                f"for {cv:g} per cent, write {cv / 100:g}" if cv > 3 else "demand so erratic is better given as samples"
+            )
+            yield (
+                f"a cv of {cv:g} makes the mean demand for {listed(names[is_lifted])} up to {lift.max():.1f} times the "
+                f"forecast. The cv is a share of the forecast: {advice}."
+            )
+        for name, means in demand.forecast.items():
+            *others, most = sorted(means)
+            if len(others) >= 4 and others[0] > 0 and most > MOST_SPIKE * others[-1]:
+                label = instance.labels[means.index(most)]
+                yield f"the forecast of {name!r} is {most:g} in period {label}, and at most {others[-1]:g} elsewhere."
+    if demand.paths and (period := _fans_out(instance)):
+        yield (
+            f"the paths part by period {instance.labels[period - 1]}, so from then on the plan knows all future "
+            "demand, and its cost is too low. If they are draws from a forecaster, give them as samples."
+        )
+
+
+def _fans_out(instance: Instance) -> int:
+    """The period by which nearly every path stands alone, if that is early; else 0."""
+    paths = instance.demand.paths or ()
+    group = np.zeros(len(paths), dtype=int)
+    for period in range(1, min(max(instance.periods // 3, 1) + 1, instance.periods)):
+        number: dict[object, int] = {}
+        seen = (frozenset((name, q[period - 1]) for name, q in path.demand.items() if q[period - 1]) for path in paths)
+        group = np.array([number.setdefault(key, len(number)) for key in zip(group.tolist(), seen, strict=True)])
+        if len(paths) > 2 and (np.bincount(group) == 1).sum() >= FAN_SHARE * len(paths):
+            return period
+    return 0
+
+
+def _of_prices(plant: Plant, mean: Floats) -> Iterator[str]:
+    items, is_sold, making = plant.instance.items, mean.any(axis=0), making_cost(plant)
+    lost = np.array([item.lost_sale_cost for item in items], dtype=float)
+    if (is_dear := is_sold & (lost < making)).any():
+        first = int(is_dear.argmax())
+        yield (
+            f"losing a sale costs less than making the unit, so the plan gives up the last periods' demand for "
+            f"{_named(plant, is_dear)}. {items[first].name!r} costs {making[first]:,.2f} to make with its components, "
+            f"and its lost_sale_cost is {lost[first]:,.2f}. That should be the whole price, not the margin."
+        )
+    is_free = is_sold & np.array([item.backlog_cost == 0 and item.fill_rate is None for item in items])
+    if is_free.any() and plant.periods > 1:
+        yield f"the backlog_cost of {_named(plant, is_free)} is 0, so nothing needs to be delivered before the end."
+
+
+def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
+    instance, needed = plant.instance, net_requirements(plant, mean)
+    most_time = plant.capacity + plant.overtime_limit
+    for resource, load, time in zip(instance.resources, least_load(plant, mean), most_time.sum(axis=0), strict=False):
+        if load > time * (1 + 1e-9):
+            yield (
+                f"mean demand needs at least {load:,.1f} on {resource.name!r}, setups included, and it has {time:,.1f} "
+                "over the horizon. Are its capacity and the items' times in the same unit?"
+            )
+    faults = {
+        "no period has room for a setup of {}.": (plant.setup_time > most_time.max(axis=0)[plant.resource])
+        & ~plant.initial_setup,
+        "no lot of {} can arrive within the horizon. The lead_time counts periods.": plant.lead_time >= plant.periods,
+        "the max_lot of {} is too small for mean demand, even with a lot in every period.": plant.largest_lot
+        * plant.periods
+        < needed,
+    }
+    for text, is_so in faults.items():
+        if (is_so & (needed > 0)).any():
+            yield text.format(_named(plant, is_so & (needed > 0)))
+    is_idle = plant.content @ (mean.sum(axis=0) + plant.initial_backlog + plant.closing_stock) == 0
+    if is_idle.any():
+        yield f"nothing needs {_named(plant, is_idle)}: is a forecast or a line of the bill of materials missing?"
+
+
+def _named(plant: Plant, which: Bools) -> str:
+    return listed([plant.instance.items[item].name for item in np.flatnonzero(which)])

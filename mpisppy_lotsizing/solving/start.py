@@ -1,0 +1,79 @@
+"""A plan to start from: an earlier result, or given setups."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
+from mpisppy_lotsizing.pricing.rounding import schedule_allowing
+from mpisppy_lotsizing.result.record import ResultRecord
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """All are (period, item). `making` is the chance of a lot, and says which setups are worth carrying over.
+
+    `result` is there if it was made for the very same problem.
+    """
+
+    setups: Bools
+    making: Floats
+    is_known: Bools
+    result: ResultRecord | None = None
+
+    @classmethod
+    def of(cls, source: Any, instance: Instance) -> "Start":
+        """A result's periods and items are matched by their names, so that last week's plan can serve."""
+        # These load pandas, which a rank has no use for.
+        from mpisppy_lotsizing.files.result_folder import is_whole_result, read_record
+        from mpisppy_lotsizing.files.setups_file import read_setups
+
+        if isinstance(source, str | PathLike) and is_whole_result(source):
+            source = read_record(source)
+        if not isinstance(source, ResultRecord):
+            setups = read_setups(source, instance)
+            return cls(setups, np.ones(setups.shape), np.ones_like(setups))
+        old, plan = source.instance, source.plan
+        periods, items = _shared(instance.labels, old.labels), _shared(instance.item_names, old.item_names)
+        if not periods[0] and old.periods == instance.periods and not (old.period_labels and instance.period_labels):
+            periods = (list(range(old.periods)),) * 2
+        if not (periods[0] and items[0]):
+            raise InputError(
+                f"--start: the plan has no {'item' if periods[0] else 'period'} in common with the instance"
+            )
+        here, there = np.ix_(periods[0], items[0]), np.ix_(periods[1], items[1])
+        setups, is_known = np.zeros((2, instance.periods, len(instance.items)), dtype=bool)
+        making = np.zeros(setups.shape)
+        setups[here], is_known[here] = plan.setups[there], True
+        making[here] = plan.tree.expected_choice(plan.quantity > 0)[there]
+        return cls(setups, making, is_known, source if old.fingerprint() == instance.fingerprint() else None)
+
+    def schedule(self, plant: Plant, otherwise: Schedule) -> Schedule:
+        """Feasible, and with the lots of `otherwise` wherever the start says nothing."""
+        making = np.where(self.is_known, self.making, otherwise.setups | otherwise.carry_over)
+        rest = schedule_allowing(plant, making > 0, making).setups
+        setups = repaired(plant, np.where(self.is_known, self.setups, rest), making + self.is_known)
+        return Schedule(setups, best_carry_overs(plant, setups, making))
+
+    def changes_in(self, plan: Plan) -> dict[str, Any]:
+        """As JSON data. Only what the start has a say in counts."""
+        instance, now = plan.plant.instance, plan.setups & self.is_known
+        names, labels = instance.item_names, instance.labels
+        cells = {"dropped": self.setups & ~now, "added": now & ~self.setups}
+        listed = {kind: [[names[i], labels[t]] for t, i in np.argwhere(which)] for kind, which in cells.items()}
+        return {"before": int(self.setups.sum()), "kept": int((self.setups & now).sum()), **listed}
+
+
+def _shared(names: list[str], others: list[str]) -> tuple[list[int], list[int]]:
+    """The places of the common names, in each list."""
+    place = {name: number for number, name in enumerate(others)}
+    own = [number for number, name in enumerate(names) if name in place]
+    return own, [place[names[number]] for number in own]
