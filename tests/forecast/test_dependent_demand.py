@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from mpisppy_lotsizing import InputError, Problem, instance_from_dict, load, save, simulate, solve
+from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.law_bound import bounds_under_law
+from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.notes import InputNotes
+from support import bicycle_data, optimum
+
+NAMES = ["Bike", "Trike", "Wheel"]
+
+
+def with_demand(**demand):
+    return instance_from_dict(bicycle_data() | {"demand": demand})
+
+
+def by_name(values):
+    return dict(zip(NAMES, values.T.tolist(), strict=True))
+
+
+def samples(count, scale=1.0):
+    law = DemandLaw(np.full((3, 3), 10.0), "normal", 0.3, 0.7)
+    return [by_name(path) for path in scale * law.draw(np.random.default_rng(1), count)]
+
+
+def test_draws_have_the_correlations():
+    law = DemandLaw.of(
+        with_demand(forecast={"Bike": 9, "Wheel": 5}, cv=0.2, period_correlation=0.5, item_correlation=0.3)
+    )
+    draws = law.draw(np.random.default_rng(0), 40_000)[..., [0, 2]].reshape(-1, 6)
+    assert np.corrcoef(draws.T)[0] == pytest.approx([1, 0.3, 0.5, 0.15, 0.25, 0.075], abs=0.02)
+    assert draws.std(axis=0)[4] == pytest.approx(1.8, rel=0.02)
+
+
+def test_the_law_is_recovered_from_its_record(tmp_path):
+    forecast = np.random.default_rng(0).uniform(50, 150, (900, 3))
+    true = DemandLaw(forecast * [1.2, 1.0, 0.8], "normal", np.tile([0.13, 0.25, 0.38], (900, 1)), 0.35, 0.5)
+    actual = true.draw(np.random.default_rng(1), 1)[0]
+    record = {"periods": [f"P{t}" for t in range(900)], "forecast": by_name(forecast), "actual": by_name(actual)}
+    instance = with_demand(forecast=dict.fromkeys(NAMES, 10), past_forecasts=record)
+    law = DemandLaw.of(instance)
+    assert law.forecast[0] == pytest.approx([12, 10, 8], rel=0.04)
+    assert law.cv[0] == pytest.approx([0.13, 0.25, 0.38], rel=0.1)
+    assert (law.period_correlation, law.item_correlation) == pytest.approx((0.35, 0.5), abs=0.06)
+    save(instance, tmp_path / "tables")
+    assert str(DemandLaw.of(load(tmp_path / "tables"))) == str(law)
+
+
+def test_the_bound_under_correlation_holds_for_a_plan_that_knows_all_demand():
+    demand = {"forecast": {"Bike": 15, "Trike": 5}, "cv": 0.3, "period_correlation": 0.9}
+    problem = Problem(with_demand(**demand))
+    bound = max(done.bound for done in bounds_under_law(DemandSource.of(problem), problem.law, 60, bool))
+    assert 0 < bound <= optimum(with_demand(paths=[{"probability": 1, "demand": by_name(problem.law.mean)}])) + 1e-6
+    on_tree = solve(with_demand(**demand), "implicit", branches=2)
+    assert on_tree.lower_bound is None
+    assert "no bound is given" in on_tree.summary()
+
+
+def test_a_plan_from_samples_is_priced_on_those_it_has_not_seen(tmp_path):
+    paths = samples(200)
+    paths[3::4] = samples(50, scale=3.0)
+    instance = with_demand(samples=paths)
+    assert DemandLaw.of(instance).mean == pytest.approx(10, rel=0.1)
+    result = solve(instance, time_limit=2, ranks=1, out=tmp_path / "out")
+    assert (result.estimate.paths, result.lower_bound) == (50, None)
+    assert result.frames.fill_rates["demand"].tolist() == pytest.approx([90] * 3, rel=0.15)
+    assert "samples kept for testing" in result.summary()
+    assert "50" in simulate(instance, tmp_path / "out", baselines=False).summary()
+    save(instance, tmp_path / "plant.xlsx")
+    assert np.allclose(DemandLaw.of(load(tmp_path / "plant.xlsx")).mean, DemandLaw.of(instance).mean)
+
+
+def test_too_few_samples_are_refused():
+    with pytest.raises(InputError, match="20"):
+        with_demand(samples=samples(5))
+
+
+def test_samples_given_as_paths_are_warned_of():
+    instance = with_demand(paths=[{"probability": 0.05, "demand": path} for path in samples(20)])
+    assert "give them as samples" in InputNotes.of(instance).warnings[0]
