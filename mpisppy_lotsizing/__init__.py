@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
     from mpisppy_lotsizing.api.result import Result as Result, read_result as read_result
     from mpisppy_lotsizing.api.solve import solve as solve
+    from mpisppy_lotsizing.driver.any_model import extend_module as extend_module
     from mpisppy_lotsizing.errors import InputError as InputError, SolveError as SolveError
     from mpisppy_lotsizing.files.loading import load as load
     from mpisppy_lotsizing.files.setups_file import read_setups as read_setups
@@ -49,6 +50,7 @@ _HOMES = {
     "value_of_information": "analysis.value_of_information",
     "replan": "analysis.replan",
     "roll": "analysis.roll",
+    "extend_module": "driver.any_model",
     "Problem": "tree.problem",
     "Result": "api.result",
     "Status": "result.record",

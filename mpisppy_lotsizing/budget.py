@@ -29,6 +29,11 @@ class RunBudget(Parameters):
     full_tree_seconds: float = 120.0
     # For PH's converged plan, if the best that it met is still to be priced.
     converged_share: float = share(0.5)
+    # With scenario models that the user has changed: for PH, then for pricing each start on their extensive form.
+    changed_hedging_share: float = share(0.7)
+    changed_start_share: float = share(0.3)
+    # After the method ph, that form is solved for at most so long.
+    changed_models_seconds: float = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +42,7 @@ class AutoBudget(Parameters):
 
     seeding_share: float = share(0.1)
     seeding_seconds: float = 10.0
+    changed_seeding_share: float = share(0.4)
     # A lone rank's, for searching a small tree and for bounding a large one.
     lone_search_share: float = share(0.7)
     lone_bound_share: float = share(0.15)

@@ -19,5 +19,8 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path):
     for file in re.findall(r"`([\w/]+\.(?:xlsx|html|csv))`", page):
         assert (tmp_path / file).is_file()
     checked_record(tmp_path / "plan", load(tmp_path / "plant.xlsx"))
-    revised = checked_record(tmp_path / "plan-week-3", load(tmp_path / "rest.xlsx"))
-    assert revised["period_labels"] == ["Week 3", "Week 4", "Week 5"]
+    for week in (2, 3):
+        instance = load(tmp_path / f"week-{week}/instance.xlsx")
+        record = checked_record(tmp_path / f"week-{week}", instance)
+        assert record["period_labels"] == [f"Week {later}" for later in range(week, week + 5)]
+    assert (instance.items[-1].initial_inventory, instance.frozen_periods) == (380, 1)

@@ -27,28 +27,29 @@ PATTERNS = [(1, 1, 1, 1), (1, 0, 1, 1), (1, 0, 1, 1), (1, 0, 1, 0), (0, 0, 1, 0)
 COSTS = (10, 20, 30, 0)
 
 
-def scenario(name, patterns):
+def scenario(name, patterns, amount=1):
     number = int(name[1:])
     model = pyo.ConcreteModel(name)
     model.on = pyo.Var(range(4), within=pyo.Binary)
     model.amount = pyo.Var(bounds=(0, 64))
     model.pinned = pyo.Constraint(range(4), rule=lambda m, k: m.on[k] == patterns[number][k])
-    model.pinned_amount = pyo.Constraint(expr=model.amount == number)
+    model.pinned_amount = pyo.Constraint(expr=model.amount == amount * number)
     model.cost = pyo.Objective(expr=sum(c * model.on[k] for k, c in enumerate(COSTS)) + 2 * model.amount)
     sputils.attach_root_node(model, model.cost.expr, [model.on, model.amount])
     model.hedging_hints = HedgingHints(switches=list(model.on.values()))
     return model
 
 
-def hedge(*extensions, iterations=1, patterns=PATTERNS, kind=HedgingPH, converger=None, **options):
+def hedge(
+    *extensions, iterations=1, patterns=PATTERNS, kind=HedgingPH, converger=None, amount=1, creator=None, **options
+):
     from mpisppy.extensions.extension import MultiExtension
 
     settings = {"solver_name": "appsi_highs", "PHIterLimit": iterations, "defaultPHrho": 1.0, "convthresh": -1}
     ph = kind(
         settings | {"verbose": False, "display_progress": False} | options,
         [f"s{number}" for number in range(len(patterns))],
-        scenario,
-        scenario_creator_kwargs={"patterns": patterns},
+        creator or (lambda name: scenario(name, patterns, amount)),
         extensions=MultiExtension,
         extension_kwargs={"ext_classes": list(extensions)},
         ph_converger=converger,

@@ -16,6 +16,7 @@ from mpisppy_lotsizing.analysis.remaining import remaining_demand, remaining_ins
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.result.summary import quantity_text, text_table
@@ -66,6 +67,7 @@ class Replan:
         save(self.instance, path)
 
 
+@own_threads()
 def replan(
     instance: InstanceSource,
     plan: Any,

@@ -24,6 +24,7 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import Instance, PastForecasts
 from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.result.summary import quantity_text, text_table, wrapped
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.progress import Watching
@@ -51,6 +52,7 @@ class Rolled:
         return "\n".join([self.result.summary(), "", title, text_table(rows), *map(wrapped, self.notes)])
 
 
+@own_threads()
 def roll(
     instance: InstanceSource,
     plan: Any,

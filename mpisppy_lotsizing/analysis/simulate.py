@@ -11,6 +11,7 @@ from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
@@ -24,6 +25,7 @@ DEFAULT_DRAWS = 1000
 DEFAULT_SIZE, MAX_SIZE = 2_600_000, 16_000_000
 
 
+@own_threads()
 def simulate(
     instance: InstanceSource,
     plan: Any,

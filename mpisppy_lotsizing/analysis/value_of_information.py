@@ -14,6 +14,7 @@ from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
 from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
@@ -22,6 +23,7 @@ from mpisppy_lotsizing.pricing.stopping import countdown
 DEFAULT_SECONDS = 120.0
 
 
+@own_threads()
 def value_of_information(
     instance: InstanceSource,
     plan: Any = None,
@@ -54,7 +56,9 @@ def value_of_information(
     else:
         pricer = TreePricer.of(problem, seed)
     if result and (is_on_law or given.decisions):
-        best = PricedPlan(result.plan, result.lower_bound, result.estimate).in_units_of(problem.plant)
+        # A bound for changed scenario models does not hold for the instance.
+        bound = None if "changed_models" in result.details else result.lower_bound
+        best = PricedPlan(result.plan, bound, result.estimate).in_units_of(problem.plant)
     else:
         priced = pricer.price(given.setups, ANALYSIS_TIME.value_pricing_share * left())
         best = PricedPlan(priced.plan, None, priced.estimate)

@@ -19,6 +19,7 @@ from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.instance.implied_prices import as_priced_in, lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.pricing.stopping import within
@@ -27,6 +28,7 @@ from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
 
 
+@own_threads()
 def evaluate(
     instance: InstanceSource,
     setups: Any,

@@ -14,7 +14,8 @@ from mpisppy_lotsizing.solving.task import Task
 
 def with_fresh_cost(record: ResultRecord, task: Task) -> ResultRecord:
     """With a policy for wherever demand leaves the tree, and `details.fresh_demand`."""
-    if record.is_for_the_forecast or not task.problem.has_uncertain_law:
+    # No policy knows the rules of changed models.
+    if record.is_for_the_forecast or not task.problem.has_uncertain_law or "changed_models" in record.details:
         return record
     from mpisppy_lotsizing.forecast.given_calendar import policy_for
 

@@ -13,6 +13,7 @@ from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.methods.registry import method_for
+from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.parallel.environment import as_lone_rank
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.launch import run_ranks
@@ -60,6 +61,7 @@ class _Listener:
         return self.wants_to_stop
 
 
+@own_threads()
 def solve_since(
     started: float, instance: Instance, options: Options, *, progress: Watching, start: Any = None
 ) -> Result:
@@ -98,7 +100,10 @@ def delivered(record: ResultRecord, started: float, out: str | None, report: boo
     result = Result.of(record)
     # A second Ctrl-C must not cost the user the plan.
     with on_interrupt(lambda: None):
-        if faults := check_decisions(result.instance, result.setups, result.decisions, result.expected_cost):
+        faults = check_decisions(result.instance, result.setups, result.decisions, result.expected_cost)
+        if faults and "changed_models" in result.details:
+            result.details["changed_models"]["breaks"] = faults[0]
+        elif faults:
             raise SolveError(f"the plan failed its check, which is a fault of this program: {faults[0]}")
         result = replace(result, seconds=time.monotonic() - started)
         if out is not None:

@@ -1,92 +1,81 @@
-"""Lot-sizing cuts on echelon stock, with backlog and carry-over.
+"""Lot-sizing cuts on echelon stock, with backlog, lead times and carry-over.
 
 Take a stretch of one path that starts in period t, and split it into groups that end in periods k.
 Nothing of an item is made in t..k unless it is carried into t or set up in t..k. So
 
     stock(t - 1) + sum of backlog(k)  >=  sum of demand(group) * (1 - Z(t) - Y(t) - ... - Y(k))
 
-with stock, backlog and demand taken over the item and everything it goes into, and every period
-shifted by the item's lead time.
+with stock, backlog and demand taken over the item and what it goes into. Each of those has its own groups, and its
+periods are shifted by all the lead times on the way to it. One that has stock to spare is left out.
 """
-
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.model.linear import Affine, Entries
-from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.bounds.routes import Routes
+from mpisppy_lotsizing.bounds.stretches import LEAST_VIOLATION as LEAST_VIOLATION, CutRows, Holdings, Rows, Stretch
+from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
 from mpisppy_lotsizing.model.tight import TightModel
-
-LEAST_VIOLATION = 1e-3
 
 
 class EchelonCuts:
     def __init__(self, model: TightModel) -> None:
-        self.model = model
-        plant, tree, flow = model.plant, model.tree, model.flow
-        self._columns = model.program.columns
-        self._demand = tree.demand @ plant.content.T
-        self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
-        to_echelon = sparse.kron(sparse.eye_array(tree.nodes), sparse.csr_array(plant.content), format="csr")
-        # Lots under way and open orders count as stock; the item's own too, which takes care of its lead time.
-        under_way = Entries()
-        for nodes, is_under_way in lead_times.lots_under_way(plant, tree):
-            under_way.add(self._position[nodes >= 0], flow.quantity[nodes[nodes >= 0]], 1.0 * is_under_way)
-        on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
-        held = self._widened(flow.inventory.matrix) + under_way.matrix(self._position.size, self._columns)
-        self._stock = Affine(to_echelon @ held, to_echelon @ (flow.inventory.constant + on_order))
-        self._backlog = Affine(to_echelon @ self._widened(flow.backlog.matrix), to_echelon @ flow.backlog.constant)
+        self.model, self._routes, self._holdings, plant = model, Routes(model.plant), Holdings(model), model.plant
+        # A component that is taken back from its customers serves both them and a parent, at different times. So
+        # whatever goes into one needs the same groups on all its routes.
+        is_owed = self._holdings.total_demand.any(axis=0) | (plant.initial_backlog + plant.recallable > 0)
+        self._shares_groups = plant.content @ (plant.may_recall & plant.is_component & is_owed) > 0
 
-    def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], self._columns))
+    def violated(self, x: Floats) -> Rows:
+        """The worst of these cuts and of `use_cuts` that `x` breaks, for each starting node and item."""
+        kinds = [self._on_demand] + [violated_use_cuts] * bool(self.model.plant.usage.any())
+        matrices, lower = zip(*(kind(each) for each in self._holdings.stretches(x) for kind in kinds), strict=True)
+        return sparse.vstack(matrices, format="csr"), np.concatenate(lower)
 
-    def violated(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
-        """Rows `matrix @ x >= lower` that `x` breaks: the worst for each starting node and item."""
-        model, tree, plant = self.model, self.model.tree, self.model.plant
-        stock = self._stock.value(x).reshape(self._position.shape)
-        backlog = self._backlog.value(x).reshape(self._position.shape)
-        paths, periods = tree.path_nodes, plant.periods
-        total = np.cumsum(self._demand[paths], axis=1)
-        items = np.arange(plant.items)
-        on_stock, on_backlog, direct = Entries(), Entries(), Entries()
-        lower: list[Floats] = []
-        count = 0
-        for start in range(periods):
-            # chance[path, k]: Z + sum of Y that could serve period k; 0 before the first lot can arrive.
-            made = x[model.carry_over][paths[:, start], None] + np.cumsum(x[model.setups][start:], axis=0)
-            shut = 1 - lead_times.by_arrival(made, plant.lead_time)
-            length = periods - start
-            best = np.zeros((tree.paths, length + 1, plant.items))
-            came_from = np.zeros(best.shape, dtype=int)
-            for end in range(1, length + 1):
-                group = total[:, [start + end]] - total[:, start : start + end]
-                options = best[:, :end] + group * shut[:, [end - 1]]
-                came_from[:, end] = options.argmax(axis=1)
-                best[:, end] = options.max(axis=1) - backlog[paths[:, start + end]]
-            violation = best[:, 1:].max(axis=1) - stock[paths[:, start]]
-            first = np.flatnonzero(np.diff(paths[:, start], prepend=-1))
-            worst = np.array([lo + violation[lo:hi].argmax(axis=0) for lo, hi in pairwise([*first, None])])
-            path, item = worst.ravel(), np.tile(items, len(first))
-            keep = violation[path, item] > LEAST_VIOLATION * (1 + total[path, -1, item] / periods)
-            path, item = path[keep], item[keep]
-            row = count + np.arange(len(path))
-            count += len(path)
-            needed = np.zeros(len(path))
-            on_stock.add(row, self._position[paths[path, start], item], 1)
-            end = best[path, 1:, item].argmax(axis=1) + 1
-            while end.any():
-                before = came_from[path, end, item]
-                demand = total[path, start + end, item] - total[path, start + before, item]
-                serving = lead_times.periods_on_hand(plant, end[:, None])[np.arange(len(item)), item]
-                needed += demand
-                on_backlog.add(row, self._position[paths[path, start + end], item], end > 0)
-                direct.add(row, model.carry_over[paths[path, start], item], demand * (serving > 0))
-                weights = demand[:, None] * (np.arange(length) < serving[:, None])
-                direct.add(row[:, None], model.setups[start:, item].T, weights)
-                end = before
-            lower.append(needed)
-        stocks, backlogs = (entries.matrix(count, self._position.size) for entries in (on_stock, on_backlog))
-        matrix = direct.matrix(count, self._columns) + stocks @ self._stock.matrix + backlogs @ self._backlog.matrix
-        return matrix, np.concatenate(lower) - stocks @ self._stock.constant - backlogs @ self._backlog.constant
+    def _on_demand(self, stretch: Stretch) -> Rows:
+        """Arrays are (path, k, route), where k counts the periods without a lot from 0."""
+        routes, total, shut = self._routes, self._holdings.total_demand, 1 - stretch.opened
+        reach = np.minimum(np.arange(stretch.length + 1)[:, None] + routes.lag, stretch.nodes.shape[1] - 1)
+        ends = stretch.nodes[:, reach]
+        demand = total[ends, routes.item] - total[stretch.first][:, None, routes.item]
+        late = stretch.backlog[ends, routes.item] * (reach > 0)
+
+        gain, last, before = _best_groups(demand, late, shut[..., routes.source])
+        weights = routes.short_of_stock(gain, stretch.stock)
+        gain = routes.summed(weights * gain)
+        if self._shares_groups.any():
+            shared = _best_groups(
+                routes.summed(weights[:, None] * demand), routes.summed(weights[:, None] * late), shut
+            )
+            gain, shares = np.where(self._shares_groups, shared[0], gain), self._shares_groups[routes.source]
+            last = np.where(shares, shared[1][:, routes.source], last)
+            before = np.where(shares, shared[2][..., routes.source], before)
+
+        cuts = CutRows(stretch, *stretch.worst_paths(gain - routes.summed(weights * stretch.stock[:, routes.item])))
+        row, route = np.nonzero(cuts.items[:, None] == routes.source)
+        path, item = cuts.paths[row], routes.item[route]
+        weight, end = weights[path, route], last[path, route]
+        cuts.add_stock(row, item, weight)
+        while (is_group := end >= 0).any():
+            earlier = np.where(is_group, before[path, end, route], -1)
+            group = weight * is_group * (demand[path, end, route] - (earlier >= 0) * demand[path, earlier, route])
+            np.add.at(cuts.needed, row, group)
+            cuts.add_backlog(row, reach[end, route], item, weight * is_group)
+            cuts.add_opened(row, end, group)
+            end = earlier
+        return cuts.finished()
+
+
+def _best_groups(total: Floats, late: Floats, shut: Floats) -> tuple[Floats, Ints, Ints]:
+    """The most of sum(demand(group) * shut(k) - late(k)), the last k for it, and each k's predecessor; -1 for none.
+
+    All are (path, k, column), and `total` is the demand through k.
+    """
+    total = np.pad(total, ((0, 0), (1, 0), (0, 0)))
+    best, before = np.zeros(total.shape), np.zeros(late.shape, dtype=int)
+    for k in range(late.shape[1]):
+        options = best[:, : k + 1] + (total[:, [k + 1]] - total[:, : k + 1]) * shut[:, [k]]
+        before[:, k] = options.argmax(axis=1) - 1
+        best[:, k + 1] = options.max(axis=1) - late[:, k]
+    return best.max(axis=1), best.argmax(axis=1) - 1, before

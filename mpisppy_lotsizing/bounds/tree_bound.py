@@ -3,15 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.bounds.branching import SetupBranching
 from mpisppy_lotsizing.bounds.cuts import EchelonCuts
+from mpisppy_lotsizing.bounds.open_nodes import Crew, Node
+from mpisppy_lotsizing.bounds.stretches import Rows
 from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
-from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, run_mip
+from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutcome, run_mip
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
@@ -25,15 +32,30 @@ from mpisppy_lotsizing.tree.scenario_tree import single_path
 
 @dataclass(frozen=True, kw_only=True)
 class CuttingParameters(Parameters):
-    """When the rounds of cuts end."""
+    """When the rounds of cuts end, and who branches after them."""
 
-    max_cut_rounds: int = 15
+    max_cut_rounds: int = 25
     # A round that lifts the bound by less than this share is the last.
     least_lift: float = share(3e-4)
+    # From so many deciding nodes a period, the branching is ours. Below, HiGHS gets through far more nodes.
+    least_nodes_a_period: float = 4.0
 
 
 CUTTING = CuttingParameters()
 BRANCHING = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
+
+
+@dataclass(eq=False)
+class _Goal:
+    """`found` is the best solution that HiGHS has met. Its cuts may leave out whatever is no better."""
+
+    cost: float | Callable[[], float]
+    gap: float
+    on_schedule: Callable[[Schedule], None] | None
+    found: float = math.inf
+
+    def cutoff(self) -> float:
+        return min(self.cost() if callable(self.cost) else self.cost, self.found) * (1 - SOLVER_GAP_SHARE * self.gap)
 
 
 class TreeBound:
@@ -42,6 +64,7 @@ class TreeBound:
     def __init__(self, model: TightModel, on_bound: Callable[[float], None], *, may_cut: bool = True) -> None:
         self.model, self.on_bound, self.may_cut = model, on_bound, may_cut
         self.highs = model.program.to_highs(relax=True)
+        self._own_rows = self.highs.getNumRow()
 
     @classmethod
     def exact(cls, problem: Problem, risk: Risk | None, on_bound: Callable[[float], None]) -> "TreeBound":
@@ -67,47 +90,132 @@ class TreeBound:
         """Solve the LP and add cuts to it."""
         highs, left = self.highs, countdown(seconds)
         is_late = within(AUTO_TIME.cutting_share * seconds, should_stop)
-        cuts, first_cut, bound = EchelonCuts(self.model), highs.getNumRow(), -math.inf
+        cuts, bound = EchelonCuts(self.model), -math.inf
         for _ in range(CUTTING.max_cut_rounds):
             if run_lp(highs, left(), should_stop) != highspy.HighsModelStatus.kOptimal:
                 return
             before, bound = bound, highs.getObjectiveValue()
             self.on_bound(bound)
-            x = column_values(highs)
-            slack = first_cut + np.flatnonzero(np.array(highs.getSolution().row_dual)[first_cut:] == 0)
-            is_last = not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound
-            if is_last:
-                highs.deleteRows(len(slack), slack)
+            if not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound:
+                self._drop_slack_cuts()
                 return
-            rows, lower = cuts.violated(x)
-            upper = np.full(len(lower), INFINITY)
-            highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+            self._add(cuts.violated(column_values(highs)))
 
     def branch(
         self,
         seconds: float,
         should_stop: ShouldStop,
-        cutoff: float,
+        cutoff: float | Callable[[], float],
         gap: float,
         on_schedule: Callable[[Schedule], None] | None = None,
+        *,
+        start: Schedule | None = None,
+        crew: Crew | None = None,
     ) -> None:
-        """`cutoff` is the cost of a known plan: what cannot beat it by `gap` is pruned."""
-        highs = self.highs
-        integers = np.flatnonzero(self.model.program.is_integer)
-        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
-        highs.clearSolver()
-        # The search is no guide to the sizes of lots, so there HiGHS keeps its own heuristics.
-        set_options(
-            highs, {**({} if self.model.plant.has_lot_sizes else BRANCHING), "mip_rel_gap": SOLVER_GAP_SHARE * gap}
-        )
-        outcome = run_mip(
-            highs,
-            seconds,
-            cutoff=cutoff * (1 - SOLVER_GAP_SHARE * gap),
-            should_stop=should_stop,
-            on_bound=self.on_bound,
-            on_solution=(lambda _, x: on_schedule(self.model.schedule(x))) if on_schedule else None,
-        )
-        if on_schedule and outcome.x is not None:
-            on_schedule(self.model.schedule(outcome.x))
+        """`cutoff` is or tells the cost of a known plan: what cannot beat it by `gap` is pruned.
+
+        `start` is that plan, on this tree. Other members of the `crew` may `join` in.
+        """
+        goal, stop, left = _Goal(cutoff, gap, on_schedule), within(seconds, should_stop), countdown(seconds)
+        if not branches_on_setups(self.model.plant, self.model.tree.deciding_nodes):
+            self.on_bound(self._solve_mip(self._mip(goal, start), goal, seconds, stop, self.on_bound).bound)
+        elif (bound := self._take_root_cuts(goal, left, stop)) is not None:
+            crew = crew or Crew()
+            crew.send((self._cuts(), Node(bound, crew.rank)))
+            self._branch_on_setups(crew, goal, left, stop)
+
+    def join(
+        self,
+        crew: Crew,
+        seconds: float,
+        should_stop: ShouldStop,
+        cutoff: Callable[[], float],
+        gap: float,
+        on_schedule: Callable[[Schedule], None],
+    ) -> None:
+        """In place of `relax` and `branch`, once the crew has its start."""
+        assert crew.start is not None
+        self._add(crew.start[0])
+        self._branch_on_setups(crew, _Goal(cutoff, gap, on_schedule), countdown(seconds), within(seconds, should_stop))
+
+    def _branch_on_setups(self, crew: Crew, goal: _Goal, left: Callable[[], float], stop: ShouldStop) -> None:
+        def solve_leaf(seconds: float) -> MipOutcome:
+            return self._solve_mip(self._mip(goal), goal, min(seconds, left()), stop)
+
+        assert crew.start is not None
+        crew.send(crew.rank)
+        SetupBranching(self.model, self.highs, crew, solve_leaf).work(crew.start[1], goal.cutoff, stop, self.on_bound)
+
+    def _take_root_cuts(self, goal: _Goal, left: Callable[[], float], stop: ShouldStop) -> float | None:
+        """Add HiGHS's own cuts to the LP. Returns its bound, or None if nothing is left to do."""
+        mip, pools = self._mip(goal), list[Rows]()
+        # Presolve would give the cuts other columns.
+        set_options(mip, {"presolve": "off", "mip_max_nodes": 1, "mip_pscost_minreliable": 0})
+        mip.cbMipGetCutPool.subscribe(lambda event: pools.append(_pool_of(event.data_out)))
+        outcome = self._solve_mip(mip, goal, left(), lambda: bool(pools) or stop(), self.on_bound)
         self.on_bound(outcome.bound)
+        if outcome.is_final or stop():
+            return None
+        if pools and pools[0][0].shape[1] == self.model.program.columns:
+            self._add(pools[0])
+        if run_lp(self.highs, left(), stop) == highspy.HighsModelStatus.kOptimal:
+            self._drop_slack_cuts()
+        return max(outcome.bound, 0.0)
+
+    def _mip(self, goal: _Goal, start: Schedule | None = None) -> highspy.Highs:
+        """The LP as it stands, with its integers."""
+        mip, integers = highspy.Highs(), np.flatnonzero(self.model.program.is_integer)
+        # The search is no guide to the sizes of lots, so there HiGHS keeps its own heuristics.
+        options = {} if self.model.plant.has_lot_sizes else BRANCHING
+        set_options(mip, {"output_flag": False, "mip_rel_gap": SOLVER_GAP_SHARE * goal.gap, **options})
+        mip.passModel(self.highs.getLp())
+        mip.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        if start:
+            columns, values = self.model.integers_at(start)
+            mip.setSolution(len(values), columns, values)
+        return mip
+
+    def _solve_mip(
+        self,
+        mip: highspy.Highs,
+        goal: _Goal,
+        seconds: float,
+        stop: ShouldStop,
+        on_bound: Callable[[float], None] | None = None,
+    ) -> MipOutcome:
+        def found(cost: float, x: Floats) -> None:
+            if cost < goal.cutoff() and goal.on_schedule:
+                goal.on_schedule(self.model.schedule(x))
+            goal.found = min(goal.found, cost)
+
+        outcome = run_mip(mip, seconds, cutoff=goal.cutoff(), should_stop=stop, on_bound=on_bound, on_solution=found)
+        if outcome.x is not None:
+            found(outcome.cost, outcome.x)
+        return outcome
+
+    def _add(self, cuts: Rows) -> None:
+        rows, lower = cuts
+        upper = np.full(len(lower), INFINITY)
+        self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def _drop_slack_cuts(self) -> None:
+        slack = self._own_rows + np.flatnonzero(np.array(self.highs.getSolution().row_dual)[self._own_rows :] == 0)
+        self.highs.deleteRows(len(slack), slack)
+
+    def _cuts(self) -> Rows:
+        self.highs.ensureColwise()
+        lp = self.highs.getLp()
+        held = lp.a_matrix_
+        matrix = sparse.csc_array((held.value_, held.index_, held.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()
+        return matrix[self._own_rows :], np.array(lp.row_lower_[self._own_rows :])
+
+
+def branches_on_setups(plant: Plant, deciding_nodes: int) -> bool:
+    return deciding_nodes >= CUTTING.least_nodes_a_period * plant.periods and not plant.has_lot_sizes
+
+
+def _pool_of(data: Any) -> Rows:
+    """HiGHS's cuts are upper limits."""
+    parts = (np.array(part) for part in (data.cutpool_value, data.cutpool_index, data.cutpool_start))
+    shape = data.cutpool_num_cut, data.cutpool_num_col
+    return -sparse.csr_array(tuple(parts) if shape[0] else shape, shape=shape), -np.array(data.cutpool_upper)

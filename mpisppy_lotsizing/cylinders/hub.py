@@ -1,5 +1,6 @@
 """The hub: mpi-sppy's PH hub. The method says what it does, and whether it hedges at all."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,17 +12,20 @@ from mpisppy.cylinders.hub import PHHub
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cylinders.hub_lagrangian import HubLagrangian
 from mpisppy_lotsizing.cylinders.iterates import IteratePricer
+from mpisppy_lotsizing.cylinders.scenario_watch import ScenarioWatch
+from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import disputed, expectation, sleeping_barrier
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.hedging.state import gather_state
 from mpisppy_lotsizing.model.algebra import values_of
 from mpisppy_lotsizing.pricing.rounding import Consensus
+from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Iterate
 
 
 class LotSizingHub(PHHub):
-    """Its options hold `run`, `scenarios`, `hedging_key`, `writes_solution` and `make_lagrangian_opt`."""
+    """`configuration.configure` fills its options."""
 
     def setup_hub(self) -> None:
         self.run: CylinderMethod = self.options["run"]
@@ -30,6 +34,7 @@ class LotSizingHub(PHHub):
         self._lagrangian = HubLagrangian(self.run, self.opt, self.options["make_lagrangian_opt"])
         self._first_iteration = int(self.opt.options.get("resume_state", {}).get("iteration", 0))
         self._latest: Iterate | None = None
+        self._watch = ScenarioWatch(self.run, self.opt, self.options["unchanged_scenario"])
         if self.opt.extensions is not None:
             self.opt.extobject.setup_hub()
 
@@ -37,6 +42,10 @@ class LotSizingHub(PHHub):
         run = self.run
         with run.sharing_failure():
             run.on_hub(self)
+        self._watch.look()
+        if run.state.are_models_changed:
+            with run.sharing_failure():
+                self._take_changed_models()
         run.state.post_finished(run.rank)
         if run.rank == 0:
             run.wait_for(run.awaited_ranks())
@@ -64,7 +73,7 @@ class LotSizingHub(PHHub):
                 self._lagrangian.conclude()
 
     def has_stalled(self) -> bool:
-        return self.determine_termination(screen_trace=False)
+        return not self.run.state.are_models_changed and self.determine_termination(screen_trace=False)
 
     def cycles_broken(self) -> int | None:
         return next((extension.breaks for extension in self.opt.extensions_with("breaks")), None)
@@ -72,10 +81,11 @@ class LotSizingHub(PHHub):
     def is_converged(self, screen_trace: bool = True) -> bool:
         """mpi-sppy calls this once after every iteration's solves, iteration 0 included."""
         run, opt, state = self.run, self.opt, self.run.state
+        self._watch.look()
         iteration = self._first_iteration + internals.iteration(opt)
         consensus, not_agreed = self._consensus(), int(disputed(opt).sum())
         if internals.iteration(opt) == 0 and run.hedges_full_tree:
-            state.post_bound(float(opt.trivial_bound))
+            run.post_hedging_bound(float(opt.trivial_bound))
             self._lagrangian.start(float(opt.trivial_bound), time.monotonic() - self._began)
         elif run.hedges_full_tree and run.options.lagrangian and not self.layout.lagrangian:
             self._lagrangian.improve()
@@ -96,7 +106,15 @@ class LotSizingHub(PHHub):
         self.BestOuterBound = self.OuterBoundUpdate(state.bound)
         self._latest = Iterate(consensus, not_agreed)
         self._on_iterate(self._latest)
+        if state.are_models_changed and not run.takes_changed_models:
+            state.stop(Status.STALLED)
         return self.allreduce_or(opt.should_stop())
+
+    def _take_changed_models(self) -> None:
+        run = self.run
+        if not run.takes_changed_models:
+            raise SolveError("your module changed the scenarios, and a sample's plan cannot be priced under its rules")
+        run.joined, run.plan_of = self._watch.joined(), self.options["scenarios"].plan_of
 
     def _consensus(self) -> Consensus:
         items = self.run.plant.items
@@ -108,7 +126,7 @@ class LotSizingHub(PHHub):
         return Consensus(*np.round(expectation(self.opt, shares), 12))
 
     def _take_stock_bounds(self) -> None:
-        if self.run.hedges_full_tree:
+        if self.run.hedges_full_tree and self.layout.stock:
             self.run.state.post_bound(float(self.BestOuterBound))
 
     def finalize(self) -> None:
@@ -124,6 +142,8 @@ class LotSizingHub(PHHub):
     def hub_finalize(self) -> None:
         self.BestInnerBound = self.InnerBoundUpdate(self.run.state.cost)
         self.BestOuterBound = self.OuterBoundUpdate(self.run.state.bound)
+        if self.run.state.are_models_changed:
+            self.BestInnerBound, self.BestOuterBound = self.run.own_figures or (math.inf, -math.inf)
         super().hub_finalize()
         self._lagrangian.close()
         # The hub holds the plan, whichever spoke found it.

@@ -40,7 +40,7 @@ class HubLagrangian:
             self._bound = LagrangianBound(self._make_opt(self.opt.mpicomm))
             self._bound.start(self._first[0])
         weights = {name: internals.read(scenario, "W") for name, scenario in self.opt.local_scenarios.items()}
-        self.run.state.post_bound(self._bound.improve(weights))
+        self.run.post_hedging_bound(self._bound.improve(weights))
 
     def conclude(self) -> None:
         task, state = self.run.task, self.run.state

@@ -3,10 +3,10 @@
 import time
 from contextlib import suppress
 
-import numpy as np
 from mpisppy.cylinders.spoke import OuterBoundWSpoke
 
 from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, MethodSpoke
+from mpisppy_lotsizing.cylinders.weights_spoke import weights_of
 from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
@@ -18,12 +18,11 @@ class LagrangianSpoke(MethodSpoke, OuterBoundWSpoke):
     converger_spoke_char = "L"
 
     def work(self, run: CylinderMethod) -> None:
-        lagrangian, names = LagrangianBound(self.opt), list(self.opt.local_scenarios)
+        lagrangian = LagrangianBound(self.opt)
         with suppress(Stopped):
-            run.state.post_bound(lagrangian.start())
+            run.post_hedging_bound(lagrangian.start())
             while not self.allreduce_or(run.state.should_stop()):
                 if self.update_Ws():
-                    weights = dict(zip(names, np.reshape(self.localWs, (len(names), -1)), strict=True))
-                    run.state.post_bound(lagrangian.improve(weights))
+                    run.post_hedging_bound(lagrangian.improve(weights_of(self)))
                 else:
                     time.sleep(NAP_SECONDS)

@@ -10,14 +10,13 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from mpisppy.utils import cfg_vanilla as vanilla
 from mpisppy.utils.config import Config
 
-from mpisppy_lotsizing.cylinders.configuration import configure
+from mpisppy_lotsizing.cylinders.configuration import configure, scenarios_of
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 
 def spin(run: CylinderMethod) -> None:
     """Collective over `run.comm`, or alone if that is None."""
-    scenarios = Scenarios(run.plant, run.hedging_tree, run.options.bundle_paths, run.options.carry_over_rho)
+    scenarios = scenarios_of(run)
     config = Config()
     add_decomp_args(config)
     config.default_rho = run.options.default_rho

@@ -11,14 +11,28 @@ from typing import Any, NoReturn
 
 import mpisppy_lotsizing.hedging.quiet  # noqa: F401
 
+import numpy as np
+import pyomo.environ as pyo
 from mpi4py import MPI
 from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 from mpisppy.extensions.extension import EFExtension
+from mpisppy.generic.decomp import do_decomp
 
 from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
 from mpisppy_lotsizing.api.solve import delivered
-from mpisppy_lotsizing.cylinders.configuration import configure
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.cylinders.configuration import configure, scenarios_of
+from mpisppy_lotsizing.driver.declaring import given_in
 from mpisppy_lotsizing.driver.options import STOCK_SPOKES, declare_options, settle_driver_options, task_of
+from mpisppy_lotsizing.driver.own_module import (
+    CALLBACKS,
+    CREATING_HOOKS,
+    check_changed_models,
+    differ,
+    module_of,
+    replaces,
+    scenarios_to_probe,
+)
 from mpisppy_lotsizing.errors import InputError, SolveError, report
 from mpisppy_lotsizing.hedging.collective import sleeping_barrier
 from mpisppy_lotsizing.methods.compact import (
@@ -27,12 +41,13 @@ from mpisppy_lotsizing.methods.compact import (
 )
 from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.parallel.messenger import require_threads
 from mpisppy_lotsizing.pricing.priced_plan import times
 from mpisppy_lotsizing.result.summary import where_it_is
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.method import Method
-from mpisppy_lotsizing.solving.scenarios import Scenarios, scenario_creator
+from mpisppy_lotsizing.solving.scenarios import DECISIONS, Scenarios, scenario_creator, with_risk
 from mpisppy_lotsizing.solving.task import Task
 
 __all__ = [
@@ -57,11 +72,12 @@ class _Session:
 
     cfg: Any
     task: Task
+    given: dict[str, Any]
 
     @cached_property
     def scenarios(self) -> Scenarios:
         run = self.run
-        return Scenarios(run.plant, run.hedging_tree if isinstance(run, CylinderMethod) else self.task.method_tree)
+        return scenarios_of(run) if isinstance(run, CylinderMethod) else Scenarios(run.plant, self.task.method_tree)
 
     @cached_property
     def run(self) -> Method:
@@ -79,20 +95,53 @@ _sessions: list[_Session] = []
 
 
 def _session(cfg: Any) -> _Session:
-    """Collective the first time. Only the first rank reads files, so the machines need share none."""
+    """Collective the first time."""
     if not _sessions or _sessions[-1].cfg is not cfg:
-        task: Task | str = ""
-        if MPI.COMM_WORLD.rank == 0:
-            try:
-                task = task_of(cfg)
-            except InputError as error:
-                task = str(error)
-        task = MPI.COMM_WORLD.bcast(task)
-        if isinstance(task, str):
-            raise InputError(task)
-        settle_driver_options(cfg, task)
-        _sessions[:] = [_Session(cfg, task)]
+        _open_session(cfg)
+        # What a callback does to the extensive form cannot be seen beforehand, so it counts as a change.
+        is_form_changed = (
+            cfg.EF
+            and not _sessions[-1].task.is_sampled
+            and replaces(_module(cfg), sys.modules[__name__], ("ef_dict_callback",))
+        )
+        if is_form_changed or _creates_other_models(cfg):
+            _open_session(cfg, has_changed_models=True)
     return _sessions[-1]
+
+
+def _open_session(cfg: Any, *, has_changed_models: bool = False) -> None:
+    """Collective. Only the first rank reads files, so the machines need share none."""
+    task: Task | str = ""
+    given = _sessions[-1].given if has_changed_models else given_in(cfg)
+    if MPI.COMM_WORLD.rank == 0:
+        try:
+            task = task_of(cfg, given, has_changed_models=has_changed_models)
+        except InputError as error:
+            task = str(error)
+    task = MPI.COMM_WORLD.bcast(task)
+    if isinstance(task, str):
+        raise InputError(task)
+    task.is_customised = replaces(_module(cfg), sys.modules[__name__], (*CREATING_HOOKS, *CALLBACKS))
+    if has_changed_models:
+        check_changed_models(task)
+    settle_driver_options(cfg, task)
+    _sessions[:] = [_Session(cfg, task, given)]
+
+
+def _module(cfg: Any) -> Any:
+    """A researcher's module that builds on this one may have replaced some of the hooks."""
+    return module_of(cfg, sys.modules[__name__])
+
+
+def _creates_other_models(cfg: Any) -> bool:
+    session, module = _sessions[-1], _module(cfg)
+    if not replaces(module, sys.modules[__name__], CREATING_HOOKS):
+        return False
+    session.scenarios = scenarios_to_probe(session.task)
+    keywords = module.kw_creator(cfg)
+    is_so = differ(session.scenarios, lambda name: module.scenario_creator(name, **keywords))
+    del session.scenarios
+    return MPI.COMM_WORLD.allreduce(is_so, MPI.LOR)
 
 
 def inparser_adder(cfg: Any) -> None:
@@ -112,8 +161,7 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
         run.work()
         custom_writer(None, cfg)
         sys.exit(0)
-    # A researcher's module that builds on this one may have replaced some of the hooks.
-    return sys.modules.get(os.path.basename(cfg.module_name or ""), sys.modules[__name__])
+    return _module(cfg)
 
 
 def _refuse_unfit_ranks(run: Method, cfg: Any) -> None:
@@ -172,6 +220,8 @@ class _Reporting(EFExtension):
         session, ef = _sessions[-1], self.ef
         run, models = session.compact_run, list(ef.local_scenarios.values())
         errors = [line.removeprefix("ERROR:") for line in self._log.getvalue().splitlines() if line.startswith("ERROR")]
+        if ef.tree_solution_available and run.task.has_changed_models:
+            run.take_whole_solution(_plan_in(ef, session.scenarios), pyo.value(ef.ef.EF_Obj), results)
         with run.sharing_failure():
             binaries = Binaries(run.task.method_tree, models, run.plant) if ef.tree_solution_available else None
             run.take_results(results, binaries, " ".join(" ".join(errors).split()))
@@ -184,6 +234,14 @@ class _Reporting(EFExtension):
                 session.scenarios.load(model, run.result.plan)
             ef.first_stage_solution_available = ef.tree_solution_available = True
         return results
+
+
+def _plan_in(ef: Any, scenarios: Scenarios) -> Plan:
+    def values(variable: Any) -> Floats:
+        return np.array([entry.value or 0.0 for entry in variable.values()])
+
+    models = ef.local_scenarios.items()
+    return scenarios.plan_of({name: [values(getattr(model, kind)) for kind in DECISIONS] for name, model in models})
 
 
 def ef_dict_callback(ef: dict[str, Any], cfg: Any) -> None:
@@ -200,6 +258,9 @@ def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
     run, failure = _session(cfg).run, ""
     sleeping_barrier(run.comm)
     run.close()
+    if run.comm.bcast(run.state.are_models_changed) and run.name == "auto" and not run.task.has_changed_models:
+        _start_again(cfg)
+        return
     if run.rank == 0:
         try:
             record = run.outcome()
@@ -211,6 +272,19 @@ def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
     sleeping_barrier(run.comm)
     if failure := run.comm.bcast(failure):
         _leave(SolveError(failure))
+
+
+def _start_again(cfg: Any) -> None:
+    """auto hedges on a few paths, and searches without the scenarios. So a rule that came late needs another run."""
+    try:
+        _open_session(cfg, has_changed_models=True)
+        _refuse_unfit_ranks(_sessions[-1].run, cfg)
+    except InputError as error:
+        _leave(error)
+    if MPI.COMM_WORLD.rank == 0:
+        print("Your module has changed the scenarios, so the run starts again with all of them.", flush=True)
+    module, risk = _module(cfg), _sessions[-1].task.options.risk
+    do_decomp(module, cfg, with_risk(module.scenario_creator, risk), module.kw_creator(cfg), module.scenario_denouement)
 
 
 def _leave(error: Exception) -> NoReturn:

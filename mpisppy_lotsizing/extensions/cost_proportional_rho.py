@@ -7,7 +7,11 @@ import numpy as np
 from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.hedging import internals
+from mpisppy_lotsizing.hedging.collective import send_centred_weights
 from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
+from mpisppy_lotsizing.hedging.spans import settle_spans, spans_of
+
+SPAN_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class RhoParameters:
 
     The ρ of a variable that is not binary is also multiplied by `continuous_factor`. Its penalty grows with the
     square of its value and its cost only with the value, so the best factor depends on the units it is counted in.
+    With `is_unit_free` it does not: the variable is counted in `SPAN_SHARE` of its span.
     """
 
     multiplier: float = 1.0
@@ -37,15 +42,27 @@ class CostProportionalRho(Extension):
         super().__init__(opt)
         self.parameters = opt.options.get("cost_proportional_rho", RhoParameters())
 
+    def setup_hub(self) -> None:
+        send_centred_weights(self.opt)
+
     def pre_iter0(self) -> None:
+        self._set_rho()
+
+    def post_iter0(self) -> None:
+        if self.parameters.is_unit_free and settle_spans(self.opt):
+            self._set_rho()
+
+    def _set_rho(self) -> None:
         for scenario in self.opt.local_scenarios.values():
             nonants, given = internals.nonants(scenario), hints_of(scenario).rho_costs
             own = objective_costs(scenario, nonants)
             costs = np.abs([given.get(variable, cost) for variable, cost in zip(nonants, own, strict=True)])
             is_binary = np.array([variable.is_binary() for variable in nonants])
-            spans = np.array([hints_of(scenario).spans.get(x) or 1.0 for x in nonants]) ** self.parameters.is_unit_free
-            costs *= spans
+            units = np.ones(len(nonants))
+            if self.parameters.is_unit_free:
+                units = np.where(is_binary, 1.0, SPAN_SHARE * spans_of(scenario))
+            costs *= units
             for kind in (is_binary, ~is_binary):
                 costs[kind & (costs == 0)] = min(costs[kind & (costs > 0)], default=1.0)
             costs[~is_binary] *= self.parameters.continuous_factor
-            internals.write(scenario, "rho", self.parameters.multiplier * costs / spans**2)
+            internals.write(scenario, "rho", self.parameters.multiplier * costs / units**2)

@@ -1,13 +1,16 @@
 """Breaks cycles in the scenarios' switches by raising ρ."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from mpisppy.extensions.extension import Extension
 
+from mpisppy_lotsizing.extensions.guard import Resistance
+from mpisppy_lotsizing.extensions.settling import Settling, can_be_priced
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.collective import switch_average, switch_values
+from mpisppy_lotsizing.hedging.collective import disputed, send_centred_weights, switch_average, switch_values
 from mpisppy_lotsizing.hedging.hints import hints_of
 
 
@@ -18,11 +21,19 @@ class CycleParameters:
 
     Other variables keep their ρ. Raising it too would leave the balance as it was, and a branch of the
     tree that has agreed on a lot would hold on to its setup for ever.
+
+    A higher ρ forces the majority's choice on a scenario that may need another (see `guard.py`). So with `is_guarded`,
+    a pattern may stand for `guarded_patience` iterations. And a model whose first stage is all switches goes by prices
+    instead: every `patience` iterations, a dispute over `most_searched` switches at most has its nearby plans priced.
+    After `guarded_patience` iterations without a cheaper one, the cheapest is fixed.
     """
 
     factor: float = 10.0
     visits: int = 3
     patience: int = 5
+    is_guarded: bool = True
+    most_searched: int = 4
+    guarded_patience: int = 15
 
     def __post_init__(self) -> None:
         if not self.factor > 1:
@@ -40,6 +51,11 @@ class CycleBreaking(Extension):
         self.breaks = 0
         self._entered: list[int] = []
         self._standing = 0
+        self.settling, self._waited = Settling(opt), 0
+        self._resistance = Resistance(opt, is_guarded=True)
+
+    def setup_hub(self) -> None:
+        send_centred_weights(self.opt)
 
     def amend_xbar(self) -> None:
         """Two equal halves can swap sides for ever, at any ρ. After a second cycle the first scenario settles ties."""
@@ -59,12 +75,31 @@ class CycleBreaking(Extension):
             self._entered.append(pattern)
             self._standing = 0
         self._standing += 1
-        if self._entered.count(pattern) >= self.parameters.visits or self._standing >= self.parameters.patience:
+        parameters = self.parameters
+        if parameters.is_guarded and can_be_priced(self.opt) and self._goes_by_prices():
+            return
+        patience = parameters.guarded_patience if parameters.is_guarded else parameters.patience
+        if self._entered.count(pattern) >= parameters.visits or self._standing >= patience:
             self.breaks += 1
             self._entered.clear()
             for scenario in self.opt.local_scenarios.values():
                 switches = internals.positions(scenario, hints_of(scenario).switches)
-                internals.multiply_rho(scenario, self.parameters.factor, switches)
+                internals.multiply_rho(scenario, parameters.factor, switches)
+
+    def _goes_by_prices(self) -> bool:
+        """False only if, for all its patience, it has found no plan that suits every scenario."""
+        parameters, settling, before = self.parameters, self.settling, self.settling.least_cost
+        count, doubtful = int(disputed(self.opt).sum()), self._resistance.update()
+        self._waited += 1
+        is_worth_it = count <= parameters.most_searched or self._waited >= parameters.guarded_patience
+        if (is_worth_it and self._waited % parameters.patience == 0) or (count == 0 and settling.costs):
+            settling.search()
+        if settling.least_cost < before:
+            self._waited = 0
+        is_over = count == 0 or self._waited >= parameters.guarded_patience
+        if is_over and math.isfinite(settling.least_cost):
+            settling.settle(doubtful)
+        return not is_over or math.isfinite(settling.least_cost)
 
     def _pattern(self) -> int:
         """A hash that does not depend on how the scenarios are spread over the ranks."""

@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 from mpisppy.extensions.extension import Extension
 
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.extensions.guard import Resistance
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.collective import switch_average, switch_values
+from mpisppy_lotsizing.hedging.collective import send_centred_weights, switch_average, switch_values
 from mpisppy_lotsizing.hedging.hints import hints_of
 
 
 @dataclass(frozen=True)
 class InflationParameters:
-    """A scenario's ρ for a switch is multiplied by `rate` where |y − ȳ| ≥ threshold (λ_L, γ_F)."""
+    """A scenario's ρ for a switch is multiplied by `rate` where |y − ȳ| ≥ threshold (λ_L, γ_F).
+
+    With `is_guarded`, a switch that stays disputed gets its old ρ back.
+    """
 
     rate: float = 1.5
     threshold: float = 0.8
+    is_guarded: bool = True
 
     def __post_init__(self) -> None:
         if not self.rate > 1:
@@ -31,11 +37,18 @@ class LocalRhoInflation(Extension):
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)
         self.parameters = opt.options.get("local_rho_inflation", InflationParameters())
+        self._resistance = Resistance(opt, is_guarded=self.parameters.is_guarded)
+        self._raised: dict[str, Floats] = {}
+
+    def setup_hub(self) -> None:
+        send_centred_weights(self.opt)
 
     def miditer(self) -> None:
-        average = switch_average(self.opt)
-        for scenario in self.opt.local_scenarios.values():
+        average, is_resisted = switch_average(self.opt), self._resistance.update()
+        for name, scenario in self.opt.local_scenarios.items():
             is_far = np.round(np.abs(switch_values(scenario) - average), 12) >= self.parameters.threshold
-            if is_far.any():
-                far = internals.positions(scenario, hints_of(scenario).switches)[is_far]
-                internals.multiply_rho(scenario, self.parameters.rate, far)
+            raised = self._raised.get(name, np.ones(len(average)))
+            factor = np.where(is_resisted, 1 / raised, self.parameters.rate**is_far)
+            if self.parameters.is_guarded:
+                self._raised[name] = raised * factor
+            internals.multiply_rho(scenario, factor, internals.positions(scenario, hints_of(scenario).switches))

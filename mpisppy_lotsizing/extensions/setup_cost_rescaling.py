@@ -8,8 +8,10 @@ import pyomo.environ as pyo
 from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.extensions.guard import Resistance
 from mpisppy_lotsizing.hedging.collective import disputed, switch_average
 from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs, objective_of
+from mpisppy_lotsizing.hedging.revision import SURCHARGE
 
 # Beyond this the solver's tolerances swamp every other cost.
 LARGEST_SCALE = 1e6
@@ -17,11 +19,15 @@ LARGEST_SCALE = 1e6
 
 @dataclass(frozen=True)
 class RescalingParameters:
-    """Where ȳ is fractional: cost × rate if ȳ < low, and cost / rate if ȳ > high (λ_G, θ_L, θ_H)."""
+    """Where ȳ is fractional: cost × rate if ȳ < low, and cost / rate if ȳ > high (λ_G, θ_L, θ_H).
+
+    With `is_guarded`, a switch that stays disputed gets its true cost back.
+    """
 
     rate: float = 1.1
     low: float = 0.4
     high: float = 0.6
+    is_guarded: bool = True
 
     def __post_init__(self) -> None:
         if not self.rate > 1:
@@ -41,28 +47,33 @@ class SetupCostRescaling(Extension):
         super().__init__(opt)
         self.parameters = opt.options.get("setup_cost_rescaling", RescalingParameters())
         self.scale = np.ones(0)
+        self._resistance = Resistance(opt, is_guarded=self.parameters.is_guarded)
         self._costs: dict[str, Floats] = {}
 
     def post_iter0(self) -> None:
         for name, scenario in self.opt.local_scenarios.items():
             switches = hints_of(scenario).switches
             self._costs[name] = objective_costs(scenario, switches)
-            scenario.switch_surcharge = surcharge = pyo.Param(range(len(switches)), initialize=0.0, mutable=True)
+            scenario.add_component(
+                SURCHARGE, surcharge := pyo.Param(range(len(switches)), initialize=0.0, mutable=True)
+            )
             objective_of(scenario).expr += sum(surcharge[k] * switch for k, switch in enumerate(switches))
             self.scale = np.ones(len(switches))
 
     def miditer(self) -> None:
         average, parameters = switch_average(self.opt), self.parameters
         direction = (average < parameters.low).astype(int) - (average > parameters.high)
-        self.set_scale(np.minimum(self.scale * parameters.rate ** (direction * disputed(self.opt)), LARGEST_SCALE))
+        scale = np.minimum(self.scale * parameters.rate ** (direction * disputed(self.opt)), LARGEST_SCALE)
+        self.set_scale(np.where(self._resistance.update(), 1.0, scale))
 
     def state(self) -> dict[str, Floats]:
-        return {"cost_scale": self.scale}
+        return {"cost_scale": self.scale, "disputes": self._resistance.disputes}
 
     def restore(self, state: dict[str, Floats]) -> None:
+        self._resistance.disputes = state.get("disputes", self._resistance.disputes)
         self.set_scale(state.get("cost_scale", self.scale))
 
     def set_scale(self, scale: Floats) -> None:
         self.scale = scale
         for name, scenario in self.opt.local_scenarios.items():
-            scenario.switch_surcharge.store_values(dict(enumerate(((scale - 1) * self._costs[name]).tolist())))
+            scenario.component(SURCHARGE).store_values(dict(enumerate(((scale - 1) * self._costs[name]).tolist())))

@@ -21,6 +21,8 @@ from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 FORMAT = 1
+# Ends the hedging key of a state whose ρ is not in the paper's units.
+UNIT_FREE = ":free"
 TREE_ARRAYS = ("parent", "period", "probability", "demand")
 PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
 

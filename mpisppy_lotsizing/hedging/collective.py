@@ -56,3 +56,13 @@ def centred(opt: Any, weights: dict[str, Floats]) -> dict[str, Floats]:
         name: np.concatenate([part - sums[node][:-1] / sums[node][-1] for node, part in by_node.items()])
         for name, by_node in parts.items()
     }
+
+
+def send_centred_weights(opt: Any) -> None:
+    """For an extension that gives W a mean: mpi-sppy's spokes would turn that into a false bound."""
+
+    def weights() -> Floats:
+        own = {name: internals.read(scenario, "W") for name, scenario in opt.local_scenarios.items()}
+        return np.concatenate(list(centred(opt, own).values()))
+
+    internals.send_instead_of_weights(opt, weights)

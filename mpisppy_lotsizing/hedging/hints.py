@@ -10,11 +10,12 @@ from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.hedging import internals
 
 
 @dataclass(eq=False)
 class HedgingHints:
-    """A scenario creator sets this as `model.hedging_hints`.
+    """A scenario creator may set this as `model.hedging_hints`.
 
     `switches` are the binary ROOT variables that PH must agree on, in the same order in every scenario.
     `rho_costs` maps a variable to the cost its ρ follows, where that is not its objective coefficient.
@@ -29,8 +30,10 @@ class HedgingHints:
 
 
 def hints_of(scenario: Any) -> HedgingHints:
+    """Without hints of its own, a scenario's switches are all its binary ROOT variables."""
     if not hasattr(scenario, "hedging_hints"):
-        raise ValueError(f"scenario {scenario.name} has no hedging_hints; its creator must set a HedgingHints")
+        first_stage = internals.nodes(scenario)[0].nonant_vardata_list
+        scenario.hedging_hints = HedgingHints([variable for variable in first_stage if variable.is_binary()])
     return scenario.hedging_hints
 
 

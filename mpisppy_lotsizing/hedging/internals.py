@@ -3,7 +3,8 @@
 A scenario's non-anticipative variables, and its W, ρ and x̄, appear here as arrays in one order.
 """
 
-from collections.abc import Iterable, Sequence
+import argparse
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 Parameter = Literal["W", "rho", "xbars"]
 # A ρ that grows without end would in time pass for infinite in the solver.
 LARGEST_RHO = 1e12
+MODEL_BLOCK = "_mpisppy_model"
 
 
 def attach_nodes(scenario: Any, nodes: Sequence[Any], probability: float) -> None:
@@ -58,14 +60,15 @@ def write(scenario: Any, name: Parameter, values: Floats) -> None:
         entry._value = value
 
 
-def multiply_rho(scenario: Any, factor: float, where: Ints) -> None:
+def multiply_rho(scenario: Any, factor: Floats | float, where: Ints) -> None:
     rho = read(scenario, "rho")
     rho[where] *= factor
     write(scenario, "rho", np.minimum(rho, LARGEST_RHO))
 
 
-def fix(scenario: Any, variable: Any, value: float) -> None:
+def fix(scenario: Any, variable: Any, value: float, *, stays_fixed: bool = True) -> None:
     variable.fix(value)
+    variable.fixed = stays_fixed
     if isinstance(scenario._solver_plugin, PersistentSolver):
         scenario._solver_plugin.update_var(variable)
 
@@ -93,6 +96,12 @@ def proved_bound(scenario: Any) -> float:
     return -np.inf if bound is None else float(bound)
 
 
+def solved_cost(scenario: Any) -> float:
+    """Infinite if the last solve found no solution."""
+    data = scenario._mpisppy_data
+    return float(data.inner_bound) if data.solution_available else np.inf
+
+
 def cvar_threshold(scenario: Any) -> Any:
     """The variable η that mpi-sppy's --cvar adds to ROOT."""
     return scenario._mpisppy_cvar_eta
@@ -100,6 +109,20 @@ def cvar_threshold(scenario: Any) -> Any:
 
 def solver_options(opt: Any) -> dict[str, Any]:
     return opt._effective_solver_options(opt._PHIter)
+
+
+def send_instead_of_weights(opt: Any, weights: Callable[[], Floats]) -> None:
+    """What the hub gives its spokes as W: all its local scenarios', one after another."""
+
+    def populate(cache: np.ndarray, padding: int) -> None:
+        cache[: len(cache) - padding] = weights()
+
+    opt._populate_W_cache = populate
+
+
+def hide_from_help(cfg: Any, name: str) -> None:
+    setting = cfg._data[name]
+    setting._argparse = tuple((flags, keywords | {"help": argparse.SUPPRESS}) for flags, keywords in setting._argparse)
 
 
 def prepare_weights_only(opt: Any) -> None:

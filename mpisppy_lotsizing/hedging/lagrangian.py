@@ -20,6 +20,8 @@ class LagrangianBound:
     """`opt` is a PH object of its own, whose costs are never rescaled and whose variables are never fixed."""
 
     def __init__(self, opt: Any) -> None:
+        if not opt.is_minimizing:
+            raise ValueError("the Lagrangian bound is for a model that minimises")
         self.opt = opt
         internals.prepare_weights_only(opt)
         self.best = -math.inf
@@ -50,3 +52,10 @@ class LagrangianBound:
         else:
             self._step /= 8
         return self.best
+
+    def leap(self, weights: Weights) -> float:
+        """Try PH's weights as they are, and only else a step towards them."""
+        if (bound := self.bound(weights)) <= self.best:
+            return self.improve(weights)
+        self.best, self._best_weights = bound, weights
+        return bound

@@ -8,6 +8,7 @@ takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-
 """
 
 import math
+import os
 import time
 from typing import Any
 
@@ -124,8 +125,16 @@ class HedgingPH(StoppablePH):
         if self.extensions is not None:
             self.extobject.pre_solve(scenario)
         highs_options = sputils.translate_solver_options(solver_options, "highs")
+        highs_options |= self._logging(name, tee=bool(options.get("tee")) and self.cylinder_rank == 0)
         need_solution = options.get("need_solution", True)
         outcome = subproblem.solve(highs_options, self.seconds_left(), self.should_stop, need_solution=need_solution)
         internals.record_solve(scenario, outcome.cost, outcome.bound)
         if self.extensions is not None:
             self.extobject.post_solve(scenario, None)
+
+    def _logging(self, name: str, *, tee: bool) -> dict[str, Any]:
+        """HiGHS's options for mpi-sppy's --tee-rank0-solves and --solver-log-dir."""
+        if not (folder := self.options.get("solver_log_dir")):
+            return {"output_flag": True} if tee else {}
+        file = f"{type(self.spcomm).__name__}_{name}_{self._subproblems[name].solves}.log"
+        return {"output_flag": True, "log_to_console": tee, "log_file": os.path.join(folder, file)}

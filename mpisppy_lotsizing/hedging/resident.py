@@ -11,6 +11,7 @@ from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import hints_of
 from mpisppy_lotsizing.hedging.proximal import Segments
+from mpisppy_lotsizing.hedging.revision import Revision
 from mpisppy_lotsizing.model.compiled import CompiledModel, bounds_of
 from mpisppy_lotsizing.model.linear import set_bounds, set_options, set_row_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
@@ -24,13 +25,16 @@ class ResidentSubproblem:
 
     def __init__(self, scenario: Any, *, searched: bool = False) -> None:
         self.scenario, self.searched = scenario, searched
-        self.model = CompiledModel(scenario)
         self.nonants = internals.nonants(scenario)
-        self.columns = self.model.columns_of(self.nonants)
         self.is_binary = np.array([variable.is_binary() for variable in self.nonants])
+        self.solves = 0
+        self._read_model()
+
+    def _read_model(self) -> None:
+        self._revision, self.model = Revision(self.scenario), CompiledModel(self.scenario)
+        self.columns = self.model.columns_of(self.nonants)
         self.x: Floats | None = None
         self.consensus = np.zeros(self.model.program.columns)
-        self.solves = 0
         self._segments: Segments | None = None
         self._pass_model()
 
@@ -42,6 +46,10 @@ class ResidentSubproblem:
         self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool], *, need_solution: bool = True
     ) -> MipOutcome:
         """Solve with the scenario's current W, ρ and x̄, starting from the last solution."""
+        if not self._revision.is_current:
+            # A local search knows nothing of what an extension has added.
+            self.searched = False
+            self._read_model()
         shift = self._update()
         if self.searched:
             outcome = self._search(should_stop)
@@ -50,7 +58,7 @@ class ResidentSubproblem:
             if need_solution and outcome.x is None and self.x is None and not should_stop():
                 # The node limit gives way, as PH cannot go on without a solution.
                 outcome = self._branch({"mip_max_improving_sols": 1}, seconds, should_stop)
-                if outcome.x is None and math.isinf(seconds) and not should_stop():
+                if outcome.x is None and (outcome.failure or math.isinf(seconds)) and not should_stop():
                     raise SolveError("there is no solution")
         self.solves += 1
         if outcome.x is not None:

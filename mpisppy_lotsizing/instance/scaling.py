@@ -30,19 +30,14 @@ class ScalingParameters(Parameters):
 
 
 SCALING = ScalingParameters()
+KEPT_BITS = 32
 
 
 def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
     """The plant itself if its units will do. `peak_demand` is each item's largest in one period."""
     if not plant.units.are_users:
         return plant
-    quantity = typical_quantities(plant, peak_demand)
-    money = _typical_cost(plant, quantity)
-    # An item that nothing flows through still puts its prices and times into the models.
-    dearest = np.max([plant.unit_cost, plant.holding_cost, *plant.shortage_cost], axis=0)
-    by_price = _ratio(money, dearest, otherwise=_ratio(1.0, plant.unit_time, otherwise=1.0))
-    sized = np.where(quantity > 0, quantity, by_price)
-    time = _typical_times(plant, sized)
+    quantity, sized, time, money = _typical_sizes(plant, peak_demand)
     if (
         _lie_in(SCALING.quantity_range, quantity[quantity > 0])
         and _lie_in(SCALING.time_range, time)
@@ -54,6 +49,39 @@ def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
     aims = (sized / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
     quantity_unit, time_unit, money_unit = (np.exp2(np.round(np.log2(unit))) for unit in aims)
     return Plant(plant.instance, Units(quantity_unit, time_unit, float(money_unit)))
+
+
+def unit_free(plant: Plant, peak_demand: Floats) -> Plant:
+    """The plant in units of its own typical sizes. Its numbers are the same to the last bit, whatever the user's were.
+
+    They are rounded for that, so this plant serves to find setups, and not to price them.
+    """
+    users, peak = Plant(plant.instance), peak_demand * plant.units.quantity
+    _, quantity, time, money = _typical_sizes(users, peak)
+    units = Units(quantity / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
+    free = Plant(plant.instance, units)
+    for name, values in vars(free).items():
+        if isinstance(values, np.ndarray) and values.dtype == float and name != "made_on":
+            values[...] = rounded(values, is_limit=name in ("capacity", "overtime_limit", "largest_lot"))
+    return free
+
+
+def rounded(values: Floats, *, is_limit: bool = False) -> Floats:
+    """Without the last bits, in which a change of units leaves its noise. An upper limit does not get less."""
+    mantissa, exponent = np.frexp(values)
+    steps = np.round(mantissa * 2**KEPT_BITS) + 4 * is_limit * (values > 0)
+    return np.ldexp(steps / 2**KEPT_BITS, exponent)
+
+
+def _typical_sizes(plant: Plant, peak_demand: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Quantities, the same with a stand-in for 0, times and money."""
+    quantity = typical_quantities(plant, peak_demand)
+    money = _typical_cost(plant, quantity)
+    # An item that nothing flows through still puts its prices and times into the models.
+    dearest = np.max([plant.unit_cost, plant.holding_cost, *plant.shortage_cost], axis=0)
+    by_price = _ratio(money, dearest, otherwise=_ratio(1.0, plant.unit_time, otherwise=1.0))
+    sized = np.where(quantity > 0, quantity, by_price)
+    return quantity, sized, _typical_times(plant, sized), money
 
 
 def typical_quantities(plant: Plant, peak_demand: Floats) -> Floats:

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.arrays import Floats
 class Units:
     """One unit is so many of the user's: of `quantity` by item, of `time` by resource, and of `money`.
 
-    Each is a power of two, so that no conversion rounds.
+    For a plant that plans are priced on, each is a power of two, so that no conversion rounds.
     """
 
     quantity: Floats

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
@@ -35,6 +36,8 @@ class AutoParameters(Parameters):
     reheats: tuple[float, ...] = (1.0, 0.4, 1.5)
     # A lone rank turns to the bound after so many rounds without a better plan.
     patience: int = 3
+    # A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
+    idle_seconds: float = 25.0
     # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
     freeing_gain: float = share(0.003)
 
@@ -140,8 +143,14 @@ class AutoOnTree(CylinderMethod):
         return bound
 
     def branch(
-        self, bound: TreeBound | None, seconds: float, on_schedule: Callable[[Schedule], None] | None = None
+        self,
+        bound: TreeBound | None,
+        seconds: float,
+        on_schedule: Callable[[Schedule], None] | None = None,
+        **more: Any,
     ) -> None:
-        """Best begun once a good plan can serve as the cut-off."""
+        """`more` goes to `TreeBound.branch`."""
         if bound and not self.state.should_stop():
-            bound.branch(seconds, self.state.should_stop, self.state.cost, self.options.gap, on_schedule)
+            bound.branch(
+                seconds, self.state.should_stop, lambda: self.state.cost, self.options.gap, on_schedule, **more
+            )

@@ -4,18 +4,21 @@ import math
 import time
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.bounds.open_nodes import Crew
+from mpisppy_lotsizing.bounds.tree_bound import TreeBound, branches_on_setups
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
+from mpisppy_lotsizing.solving.monitor import STOPPING
 from mpisppy_lotsizing.solving.plans import FullTreePlans
+from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
@@ -29,6 +32,11 @@ class AutoOnSmallTree(AutoOnTree):
     def supports(cls, task: Task) -> bool:
         return task.is_small_tree
 
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+        super().__init__(task, comm, started, progress=progress)
+        self.crew = Crew(self.rank)
+        self.crew.post = self.state.slot("branching", None, self._pass_to_crew).post
+
     def begin(self) -> None:
         # With more ranks the search spoke does this while the hub begins PH.
         if self.ranks == 1:
@@ -38,20 +46,45 @@ class AutoOnSmallTree(AutoOnTree):
         left, search = self.state.seconds_left, TreeSearch(self)
         search.try_levels()
         search.work(AUTO_TIME.lone_search_share * left(), AUTO.patience)
-        self.branch(self.relaxed_bound(left()), left(), self.plans.offer)
+        self._lead_branching(self.relaxed_bound(left()))
         search.work(left())
 
     def on_search_spoke(self) -> None:
-        search = TreeSearch(self)
+        state, search = self.state, TreeSearch(self)
         search.try_levels()
-        search.work(self.state.seconds_left())
+        search.work(state.seconds_left(), until=self._is_of_more_use_branching())
+        if self.crew.start and not state.should_stop():
+            gap, offer = self.options.gap, self.plans.offer
+            self.tree_bound().join(self.crew, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
+            search.work(state.seconds_left())
 
     def on_bound_spoke(self) -> None:
         left = self.state.seconds_left
         bound, search = self.relaxed_bound(left()), TreeSearch(self)
-        search.work(AUTO_TIME.cutoff_share * left(), patience=0)
-        self.branch(bound, left(), self.plans.offer)
+        if not branches_on_setups(self.plant, self.problem.tree.deciding_nodes):
+            # HiGHS prunes by the plan that it starts from.
+            search.work(AUTO_TIME.cutoff_share * left(), patience=0)
+        self._lead_branching(bound)
         search.work(left())
+
+    def _lead_branching(self, bound: TreeBound | None) -> None:
+        self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], crew=self.crew)
+
+    def _pass_to_crew(self, _: object, news: object) -> object:
+        self.crew.take(news)
+        return news
+
+    def _is_of_more_use_branching(self) -> ShouldStop:
+        best, improved_after = math.inf, 0.0
+
+        def is_so() -> bool:
+            nonlocal best, improved_after
+            elapsed, cost = time.monotonic() - self.started, self.plans.incumbent[0]
+            if cost < best * (1 - STOPPING.stall_share):
+                best, improved_after = cost, elapsed
+            return bool(self.crew.start) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
+
+        return is_so
 
     def tree_bound(self) -> TreeBound:
         return TreeBound.exact(self.problem, self.options.risk, self.state.post_bound)
@@ -84,9 +117,9 @@ class TreeSearch:
             self.plans.offer(schedule_of(policy.run(run.problem.tree)))
             self.plans.offer(policy.schedule)
 
-    def work(self, seconds: float, patience: float = math.inf) -> None:
-        """Until the time is up, or `patience` rounds have found nothing better."""
-        left, stop = countdown(seconds), within(seconds, self.run.state.should_stop)
+    def work(self, seconds: float, patience: float = math.inf, until: ShouldStop = never) -> None:
+        """Until the time is up, `until` says so, or `patience` rounds have found nothing better."""
+        left, stop = countdown(seconds), within(seconds, lambda: until() or self.run.state.should_stop())
         idle_rounds = -1
         while not stop() and idle_rounds < patience:
             before = self.plans.incumbent[0]

@@ -10,8 +10,10 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, run_mip
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules.lot_sizes import lawful_nearest
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -47,6 +49,8 @@ class Binaries:
 
 
 class CompactMethod(Method, ABC):
+    _whole_solution: PricedPlan | None = None
+
     @abstractmethod
     def build(self) -> tuple[Any, Binaries]:
         """The Pyomo model of the task's `method_tree`."""
@@ -74,6 +78,17 @@ class CompactMethod(Method, ABC):
     def post_bound(self, bound: float) -> None:
         if not self.task.is_sampled:
             self.state.post_bound(bound)
+
+    def take_whole_solution(self, plan: Plan, objective: float, results: Any) -> None:
+        """Of changed scenario models, whose setups our own LP cannot price."""
+        bound = results.problem.lower_bound
+        self._whole_solution = PricedPlan(plan, None)
+        self.own_figures = objective, float(bound) if isinstance(bound, int | float) else -math.inf
+
+    def final_plan(self) -> PricedPlan:
+        if self.task.has_changed_models and not self._whole_solution:
+            raise SolveError(f"{self.task.solver.name} found no solution of the changed scenario models in time")
+        return self._whole_solution or super().final_plan()
 
     def take_results(self, results: Any, binaries: Binaries | None, complaint: str = "") -> None:
         """What a solver answered through Pyomo. `binaries` hold its solution, if it has one."""

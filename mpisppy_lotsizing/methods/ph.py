@@ -1,16 +1,41 @@
 """ph: the paper's progressive hedging, on any tree or sample that is small enough for a model of every path."""
 
+import math
+from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import attrgetter
 
 from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.errors import SolveError
+from mpisppy_lotsizing.model.joined import JoinedModel
+from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.layout import Layout, hub_size
+from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import majority_setups, roundings
+from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub, Iterate
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubtreeParameters(Parameters):
+    """A lone path knows its future, and wants other setups than the tree does. A sub-tree knows less.
+
+    By default a subproblem has so many paths, and so many paths times periods times items, at most.
+    """
+
+    most_paths: int = 16
+    most_cells: int = 2_400
+    # There are at least so many subproblems, if the tree has the paths for them.
+    least_count: int = 4
+
+
+SUBTREES = SubtreeParameters()
 
 
 class ProgressiveHedging(CylinderMethod):
@@ -32,10 +57,25 @@ class ProgressiveHedging(CylinderMethod):
     def hedges_full_tree(self) -> bool:
         return not self.task.is_sampled
 
+    @property
+    def takes_changed_models(self) -> bool:
+        return self.hedges_full_tree
+
+    @property
+    def bundle_paths(self) -> int:
+        by_size = min(
+            SUBTREES.most_paths, self.hedging_tree.paths // SUBTREES.least_count, SUBTREES.most_cells // self.task.cells
+        )
+        return self.options.bundle_paths or (max(by_size, 1) if self.is_unit_free else 1)
+
+    def hedging_seconds(self) -> float:
+        is_shared = self.task.has_changed_models
+        return RUN_TIME.changed_hedging_share * self.state.seconds_left() if is_shared else math.inf
+
     def lay_out(self, ranks: int) -> Layout:
         # Subproblems are most of PH's work, so two ranks are better spent on them than on a spoke.
         lagrangian = int(self.hedges_full_tree and ranks >= (2 if self.options.lagrangian else 3))
-        hub = hub_size(ranks - lagrangian - (ranks >= 3), self.hedging_tree.paths)
+        hub = hub_size(ranks - lagrangian - (ranks >= 3), self.hedging_tree.subtrees(self.bundle_paths))
         return Layout(hub, pricing=ranks - hub - lagrangian, lagrangian=lagrangian)
 
     def on_hub(self, hub: Hub) -> None:
@@ -58,13 +98,41 @@ class ProgressiveHedging(CylinderMethod):
         return Status.CONVERGED if self._converged else Status.ITERATION_LIMIT
 
     def final_plan(self) -> PricedPlan:
+        if self.joined:
+            return self._plan_of_changed_models(self.joined)
         converged, best_met = self._converged, self.plans.incumbent[1]
         if converged and best_met and (best_met.setups == converged.setups).all():
             best_met = None
         if converged:
             plan = self.plans.price(converged, (RUN_TIME.converged_share if best_met else 1) * self.seconds_to_end())
-            cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
-            self.details["converged_plan"] = {"expected_cost": cost, "setups": plan.setups_by_name}
+            self._note_converged(plan)
         if best_met:
             self.plans.price(best_met, self.seconds_to_end())
         return super().final_plan()
+
+    def joined_seconds(self) -> float:
+        return min(self.seconds_to_end(), RUN_TIME.changed_models_seconds)
+
+    def _note_converged(self, plan: Plan) -> None:
+        cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
+        self.details["converged_plan"] = {"expected_cost": cost, "setups": plan.setups_by_name}
+
+    def _plan_of_changed_models(self, joined: JoinedModel) -> PricedPlan:
+        """Our own LPs know none of their rules, so PH's setups are only starts for the models' extensive form."""
+        left, gap, starts = countdown(self.joined_seconds()), SOLVER_GAP_SHARE * self.options.gap, []
+
+        def stop() -> bool:
+            return self.state.is_interrupted
+
+        for schedule in filter(None, (self._converged, self.plans.incumbent[1])):
+            seconds = RUN_TIME.changed_start_share * left()
+            starts.append(start := joined.solve(seconds, stop, gap, first=schedule.setups.T.ravel().astype(float)))
+            if schedule is self._converged and start.x is not None:
+                self._note_converged(self.plan_of(joined.decisions(start.x)))
+        best = min(starts, key=attrgetter("cost"), default=None)
+        solved = joined.solve(left(), stop, gap, start=best, needs_solution=not best or best.x is None)
+        best = min([solved, *starts], key=attrgetter("cost"))
+        if best.x is None:
+            raise SolveError(f"HiGHS found no plan for the changed scenario models ({solved.failure or 'interrupted'})")
+        self.own_figures = best.cost, solved.bound
+        return PricedPlan(self.plan_of(joined.decisions(best.x)), None)

@@ -1,6 +1,7 @@
 """Every method, and which of them does a task."""
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.methods.auto_changed_models import AutoOnChangedModels
 from mpisppy_lotsizing.methods.auto_forecast import AutoOnForecast
 from mpisppy_lotsizing.methods.auto_large_tree import AutoOnLargeTree
 from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
@@ -13,6 +14,7 @@ from mpisppy_lotsizing.solving.task import Task
 
 # Of those with one name, the first that supports a task does it.
 METHODS: list[type[Method]] = [
+    AutoOnChangedModels,
     AutoOnForecast,
     AutoOnSmallTree,
     AutoOnLargeTree,

@@ -1,23 +1,34 @@
 """Any linear Pyomo model as a `LinearProgram`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
+_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
 
 class CompiledModel:
-    """The constraints are read once. The objective can be read again, with its mutable parameters."""
+    """The constraints are read once. The objective can be read again, with its mutable parameters.
 
-    def __init__(self, model: Any) -> None:
-        self.variables = list(model.component_data_objects(pyo.Var))
+    The blocks named in `without` are left out. With `objective`, that one is read in place of the model's.
+    """
+
+    def __init__(self, model: Any, *, without: Collection[str] = (), objective: Any = None) -> None:
+        for part in model.component_objects(active=True):
+            if isinstance(part, ActiveComponent) and part.ctype not in _UNDERSTOOD:
+                raise ValueError(f"HiGHS cannot take the {part.ctype.__name__} {part.name!r}")
+        self.variables = parts_of(model, pyo.Var, without)
         self._column = {id(variable): column for column, variable in enumerate(self.variables)}
-        self._objective = next(model.component_data_objects(pyo.Objective, active=True))
+        self._objective = (
+            next(model.component_data_objects(pyo.Objective, active=True)) if objective is None else objective
+        )
         if not self._objective.is_minimizing():
             raise ValueError("only a model that minimises can be kept in HiGHS")
         self._expression = None
@@ -27,7 +38,7 @@ class CompiledModel:
         program.cost, program.offset = self.costs()
 
         rows, columns, values, lower, upper = [], [], [], [], []
-        for row, constraint in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
+        for row, constraint in enumerate(parts_of(model, pyo.Constraint, without)):
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             linear = _linear(body, compute_values=True)
             rows += [row] * len(linear.linear_vars)
@@ -57,6 +68,14 @@ class CompiledModel:
         values = np.where(self.program.is_integer[:count], np.round(x[:count]), x[:count])
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+
+
+def parts_of(model: Any, kind: type, without: Collection[str] = ()) -> list[Any]:
+    """The active ones, in the model's order."""
+    blocks = (
+        block for block in model.block_data_objects(active=True) if block.local_name not in without or block is model
+    )
+    return [part for block in blocks for part in block.component_data_objects(kind, active=True, descend_into=False)]
 
 
 def bounds_of(variables: list[Any]) -> tuple[Floats, Floats]:

@@ -1,7 +1,8 @@
 """Linear programs as sparse matrices, built block by block and handed to HiGHS."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,6 +116,25 @@ def settle_threads(count: int = 1) -> None:
         highs = highspy.Highs()
         set_options(highs, {"output_flag": False, "threads": count})
         highs.run()
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Around a public call, so that neither its solves nor the caller's have to make do with the other's threads."""
+    is_outermost, _this_thread.is_inside = not getattr(_this_thread, "is_inside", False), True
+    try:
+        if is_outermost:
+            _unsettle_threads()
+        yield
+    finally:
+        if is_outermost:
+            _this_thread.is_inside = False
+            _unsettle_threads()
+
+
+def _unsettle_threads() -> None:
+    highspy.Highs.resetGlobalScheduler(True)
+    vars(_this_thread).pop("is_settled", None)
 
 
 def set_options(highs: highspy.Highs, options: dict[str, Any]) -> None:

@@ -35,6 +35,8 @@ class MipOutcome:
     bound: float
     # Why HiGHS ended, if that was neither at an answer nor at a limit.
     failure: str = ""
+    # Whether more time would change nothing.
+    is_final: bool = True
 
 
 def run_mip(
@@ -46,12 +48,13 @@ def run_mip(
     on_bound: Callable[[float], None] | None = None,
     on_solution: Callable[[float, Floats], None] | None = None,
 ) -> MipOutcome:
-    """Looks only for solutions below `cutoff`, so no bound above it is ever reported."""
+    """Ends once nothing can be below `cutoff`, and reports no bound above it."""
 
     def watch(event: Any) -> None:
         if on_bound and event.data_out.mip_dual_bound < cutoff:
             on_bound(event.data_out.mip_dual_bound)
-        event.interrupt(bool(should_stop and should_stop()))
+        # Some versions of HiGHS take no notice of the cut-off.
+        event.interrupt(cutoff <= event.data_out.mip_dual_bound < math.inf or bool(should_stop and should_stop()))
 
     def found(event: Any) -> None:
         if on_solution:
@@ -77,7 +80,8 @@ def run_mip(
     else:
         bound = min(info.mip_dual_bound, cutoff) if status in _WITH_A_BOUND else -math.inf
     failure = "" if status in _WITH_A_BOUND else highs.modelStatusToString(status)
-    return MipOutcome(column_values(highs) if is_solved else None, cost, bound, failure)
+    is_final = status == _Status.kOptimal or bound >= cutoff or bool(failure)
+    return MipOutcome(column_values(highs) if is_solved else None, cost, bound, failure, is_final)
 
 
 def _confirm_cutoff(

@@ -50,6 +50,7 @@ class SharedState:
         self._bound = self.slot("bound", -math.inf, lambda held, new: new if held < new < math.inf else held)
         self._finished = self.slot("finished", frozenset[int](), frozenset.union)
         self._status: Slot[Status | None] = self.slot("status", None, self._first_or_interrupted)
+        self._are_models_changed = self.slot("models changed", False, lambda held, new: held or new)
         self._failure = self.slot("failure", "", lambda held, new: held or new)
 
     def slot(
@@ -86,6 +87,11 @@ class SharedState:
         return self._failure.value
 
     @property
+    def are_models_changed(self) -> bool:
+        """If so, the costs and bounds here are for other models than the user's, and may not be shown."""
+        return self._are_models_changed.value
+
+    @property
     def cost(self) -> float:
         """The objective of the best plan for the whole problem."""
         return min(slot.cost(slot.value) for slot in self._slots.values() if slot.cost)
@@ -101,6 +107,9 @@ class SharedState:
 
     def post_bound(self, bound: float) -> None:
         self._bound.post(bound)
+
+    def post_models_changed(self) -> None:
+        self._share("models changed", True)
 
     def post_finished(self, rank: int) -> None:
         self._share("finished", frozenset({rank}))

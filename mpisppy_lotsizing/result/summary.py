@@ -121,6 +121,8 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append(
             "Where the instance gives no backlog or lost-sale cost, the cost includes those that its targets imply."
         )
+    if changed := details.get("changed_models"):
+        remarks += _on_changed_models(changed, result)
     if false_bound := details.get("false_bound"):
         remarks.append(false_bound["remark"])
     if (floor := details.get("pricing_bound")) is not None:
@@ -135,6 +137,16 @@ def remarks_on(result: ResultRecord) -> list[str]:
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
     return remarks
+
+
+def _on_changed_models(changed: dict[str, Any], result: ResultRecord) -> list[str]:
+    lines = ["The plan and its bound are for the scenario models as your module changed them."]
+    if result.lower_bound is None:
+        bound = "none proved" if changed["lower_bound"] is None else f"{changed['lower_bound']:,.2f}"
+        lines.append(f"Their own objective is {changed['objective']:,.2f}; its bound: {bound}.")
+    if fault := changed.get("breaks"):
+        lines.append(f"They allow what the instance does not: {fault}.")
+    return lines
 
 
 def _changes(changes: dict[str, Any]) -> list[str]:

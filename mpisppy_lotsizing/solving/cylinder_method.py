@@ -9,6 +9,8 @@ from typing import Any, ClassVar, Protocol
 
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.joined import JoinedModel
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.rounding import Consensus
@@ -52,6 +54,11 @@ class CylinderMethod(Method, ABC):
     extends_hedging: ClassVar[bool] = True
     # Set when the cylinders are put together.
     layout: Layout
+    # One unit of the scenarios' money, in the run's.
+    hedging_money = 1.0
+    # On the first rank, once PH has ended on scenarios that the user has changed.
+    joined: JoinedModel | None = None
+    plan_of: Callable[[Any], Plan]
 
     def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
         super().__init__(task, comm, started, progress=progress)
@@ -78,6 +85,25 @@ class CylinderMethod(Method, ABC):
     def hedges_full_tree(self) -> bool:
         """Only then do PH's bounds hold for the problem."""
         return False
+
+    @property
+    def takes_changed_models(self) -> bool:
+        """Whether `final_plan` is made on `joined`."""
+        return False
+
+    @property
+    def is_unit_free(self) -> bool:
+        options, task = self.options, self.task
+        is_wanted = options.rho_units != "paper" and options.cost_rho and not options.coeff_rho
+        return is_wanted and self.extends_hedging and not (task.needs_plain_scenarios or task.is_customised)
+
+    @property
+    def bundle_paths(self) -> int:
+        """The most paths in one of PH's subproblems."""
+        return 1
+
+    def post_hedging_bound(self, bound: float) -> None:
+        self.state.post_bound(bound * self.hedging_money)
 
     def hedging_seconds(self) -> float:
         """PH's own limit, within the run's."""

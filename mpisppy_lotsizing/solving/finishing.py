@@ -1,24 +1,34 @@
 """From a run's last plan to its record in the user's units, on the first rank."""
 
+import math
 from operator import attrgetter
 from typing import Any
 
 from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.pricing.given_setups import COMMON_PATTERN
-from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted
+from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
 
 
 def record_of(
-    priced: PricedPlan, status: Status, monitor: Monitor, details: dict[str, Any], policy: LevelPolicy | None = None
+    priced: PricedPlan,
+    status: Status,
+    monitor: Monitor,
+    details: dict[str, Any],
+    policy: LevelPolicy | None = None,
+    own_figures: tuple[float, float] | None = None,
 ) -> ResultRecord:
+    """`own_figures` are the objective and the bound of scenario models that the user has changed."""
     task, money = monitor.task, priced.plan.plant.units.money
     options, risk = task.options, task.options.risk
     objective_of = risk.objective if risk else attrgetter("expected_cost")
     objective = objective_of(priced.plan)
     # No plan costs less than nothing.
     bound = finite(monitor.state.bound) if objective else 0.0
+    has_own_costs = own_figures is not None and not math.isclose(own_figures[0], objective, rel_tol=1e-6, abs_tol=1e-6)
+    if own_figures:
+        objective, bound = own_figures[0] if has_own_costs else objective, finite(own_figures[1])
     # A simulated cost may fall below a true bound by chance, but not by three times its interval.
     ceiling = objective + 3 * (priced.estimate.high - objective) if priced.estimate else objective
     if bound is not None and is_refuted(bound, ceiling):
@@ -28,7 +38,10 @@ def record_of(
         # Rounding noise, which on a cost of 0 would make any gap.
         bound = objective
     gap = None if bound is None or priced.estimate else relative_gap(objective, bound)
-    status = _status_for(gap, options.gap, status)
+    status = _status_for(gap, max(options.gap, task.absolute_gap / (abs(objective) * money or 1)), status)
+    if own_figures:
+        details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
+        bound = None if has_own_costs else bound
 
     if task.has_void_bounds:
         details["tree_is_independent"], bound = True, None

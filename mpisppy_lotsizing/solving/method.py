@@ -56,6 +56,7 @@ class Method:
         working = seconds - min(self.closing_seconds(), RUN_TIME.most_writing_share * seconds)
         self.ends = started + working
         self.state = SharedState(self.ends)
+        self.state.take("models changed", task.has_changed_models)
         self.plans = plans_for(task, self.state)
         if not self.prices_as_it_goes:
             self.state.deadline = started + working * (1 - self.plans.kept_share)
@@ -68,6 +69,8 @@ class Method:
         self.hedging_state = (task.checkpoint.hedging_key, task.checkpoint.hedging) if task.checkpoint else ("", {})
         # The rule behind the final plan's lots, if `final_plan` has one to keep.
         self.policy: LevelPolicy | None = None
+        # With changed scenario models: the final plan's objective in those, and their bound.
+        self.own_figures: tuple[float, float] | None = None
         self.result: ResultRecord | None = None
         self._resources = ExitStack()
 
@@ -83,7 +86,7 @@ class Method:
 
     @property
     def solver_threads(self) -> int:
-        return 1
+        return self.task.solver_threads
 
     def decision_seconds(self) -> float:
         """What it takes to check and write the rows of decisions.csv."""
@@ -125,6 +128,8 @@ class Method:
     def checkpoint(self) -> Checkpoint:
         """Called from the messenger's thread."""
         state = self.state
+        if state.are_models_changed:
+            return Checkpoint(None, None, None, None, *self.hedging_state)
         schedule = self.plans.schedule_to_save()
         bound = None if is_refuted(state.bound, state.cost) else finite(state.bound)
         return Checkpoint(finite(state.cost), bound, schedule, state.priced, *self.hedging_state)
@@ -167,7 +172,7 @@ class Method:
             state.stop(status)
             with self.sharing_failure():
                 priced = self.final_plan()
-                self.result = record_of(priced, status, self.monitor, self.details, self.policy)
+                self.result = record_of(priced, status, self.monitor, self.details, self.policy, self.own_figures)
 
     def close(self) -> None:
         """Collective."""

@@ -73,13 +73,9 @@ class Monitor:
             self.progress.show(self.history[-1], is_iteration=iteration is not None)
 
     def tick(self) -> None:
-        state, options, now = self.state, self.task.options, self.elapsed
+        state, now = self.state, self.elapsed
         cost, bound = state.cost, state.bound
-        if (
-            math.isfinite(cost)
-            and relative_gap(cost, bound) <= options.gap + STOPPING.gap_tolerance
-            and self._may_close_gap()
-        ):
+        if math.isfinite(cost) and self.is_close_enough(cost, bound) and self._may_close_gap():
             state.stop(Status.GAP_REACHED)
         if now < self._ticked_at + STOPPING.row_seconds:
             return
@@ -98,7 +94,14 @@ class Monitor:
         if now >= self._saved_at + STOPPING.checkpoint_seconds:
             self.save()
 
+    def is_close_enough(self, cost: float, bound: float) -> bool:
+        task = self.task
+        is_within_amount = (cost - bound) * task.problem.plant.units.money <= task.absolute_gap
+        return is_within_amount or relative_gap(cost, bound) <= task.options.gap + STOPPING.gap_tolerance
+
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
+        if self.state.are_models_changed:
+            return None, None
         money = self.task.problem.plant.units.money
         is_void = self.task.has_void_bounds or is_refuted(bound, cost)
         return finite(cost * money), None if is_void else finite(min(bound, cost) * money)
@@ -107,7 +110,7 @@ class Monitor:
         """A simulated cost proves no gap, and nor does a bound above the cost."""
         state = self.state
         is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
-        return not is_simulated and not is_refuted(state.bound, state.cost)
+        return not (is_simulated or state.are_models_changed or is_refuted(state.bound, state.cost))
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
         """The history, ending on the final figures, which are in the user's money like all of it."""
@@ -115,6 +118,8 @@ class Monitor:
             if not (self._is_by_iteration and self.history):
                 self.record(0 if self._is_by_iteration else None)
             for row in self.history:
+                if self.state.are_models_changed:
+                    row.update(best_cost=None, best_bound=None)
                 if row["best_bound"] is not None and is_refuted(row["best_bound"], cost):
                     row["best_bound"] = None
             self.history[-1].update(best_cost=cost, best_bound=bound)

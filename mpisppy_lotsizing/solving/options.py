@@ -38,22 +38,44 @@ class Options:
     without: str = _option("", f"parts that auto leaves out, separated by commas: {', '.join(PARTS)}")
 
     max_iterations: int = _option(200, "PH iterations after iteration 0", least=0)
-    consensus: str = _option("average", "how the setups' x̄ is formed", choices=("average", "majority"))
-    rho_multiplier: float = _option(1.0, "λ: ρ is this times a variable's cost", above=0, most=1e9)
-    quantity_rho: float = _option(1.0, "a further factor on the ρ by cost of Q, I and B", above=0, most=1e9)
-    rho_units: str = _option("free", "x", choices=("free", "paper"))
-    carry_over_rho: float = _option(1.0, "x", above=0, most=1e9)
-    bundle_paths: int = _option(1, "x", least=1)
+    consensus: str = _option(
+        "average",
+        "what the scenarios' setups are pulled towards: their average or their majority",
+        choices=("average", "majority"),
+    )
+    rho_units: str | None = _option(
+        None,
+        "free (default): the pull ρ on a quantity follows its cost over its typical size, so units play no part. "
+        "paper: it follows the cost of one unit, on single paths and with no guard, as in the paper",
+        str,
+        choices=("free", "paper"),
+    )
+    bundle_paths: int | None = _option(
+        None, "the most paths in one subproblem (default: up to 16; 1 with --rho-units paper)", int, least=1
+    )
+    rho_multiplier: float = _option(
+        1.0, "scales the pull ρ that draws the scenarios together (the paper's λ)", above=0, most=1e9
+    )
+    quantity_rho: float = _option(1.0, "scales the pull on lots, stock and backlog alone", above=0, most=1e9)
     cost_rho: bool = _option(True, "use --default-rho for every variable instead of ρ by cost")
     default_rho: float = _option(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
     coeff_rho: bool = _option(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")
     global_adjustment: bool = _option(True, "do not rescale setup costs")
-    global_rate: float = _option(1.1, "λ_G", above=1, most=1e3)
-    global_low: float = _option(0.4, "θ_L", above=0, below=0.5)
-    global_high: float = _option(0.6, "θ_H", above=0.5, below=1)
+    global_rate: float = _option(
+        1.1, "the factor by which an iteration changes a disputed setup's cost", above=1, most=1e3
+    )
+    global_low: float = _option(
+        0.4, "a setup gets dearer if less than this share of the scenarios has it", above=0, below=0.5
+    )
+    global_high: float = _option(0.6, "a setup gets cheaper if more than this share has it", above=0.5, below=1)
     local_adjustment: bool = _option(True, "do not inflate ρ in scenarios that stand apart")
-    local_rate: float = _option(1.5, "λ_L", above=1, most=1e3)
-    local_threshold: float = _option(0.8, "γ_F", above=0.5, below=1)
+    local_rate: float = _option(
+        1.5, "the factor by which an iteration raises the pull on a scenario that stands apart", above=1, most=1e3
+    )
+    local_threshold: float = _option(
+        0.8, "a scenario stands apart if at least this share of all disagrees with it", above=0.5, below=1
+    )
+    guard: bool = _option(True, "let the adjustments press on against a setup that some scenarios will not give up")
     cycle_breaking: bool = _option(True, "do not raise ρ when the setups cycle")
     cycle_factor: float = _option(10.0, "what a cycle multiplies the setups' ρ by", above=1, most=1e6)
     converger: bool = _option(True, "go on after the scenarios agree on the setups")
@@ -69,7 +91,7 @@ class Options:
     exact_subproblems: bool = _option(False, "solve subproblems to optimality, and fix nothing")
     lagrangian: bool = _option(False, "compute the Lagrangian bound in every iteration")
 
-    cvar: bool = _option(False, "minimise a weighted sum of the mean and the CVaR of the cost")
+    cvar: bool = _option(False, "also weigh the mean cost of the dearest paths (the CVaR)")
     cvar_weight: float = _option(1.0, "weight of the CVaR", least=0, most=1e6)
     cvar_alpha: float = _option(0.95, "the CVaR is the mean of the dearest 1 - alpha of the paths", above=0, below=1)
     cvar_mean_weight: float = _option(1.0, "weight of the mean", least=0, most=1e6)
@@ -85,6 +107,8 @@ class Options:
             raise InputError(f"--without: {unknown[0]!r} is not one of {', '.join(PARTS)}")
         if self.left_out and self.method != "auto":
             raise InputError("--without: only the method auto has parts to leave out")
+        if self.bundle_paths not in (None, 1) and self.method not in ("ph", "stock-ph"):
+            raise InputError("--bundle-paths: only ph and stock-ph have subproblems of that kind")
         if self.resume and self.out is None:
             raise InputError("--resume: needs --out, the folder that holds the checkpoint")
         if self.cvar and self.method == "implicit":
@@ -112,6 +136,14 @@ class Options:
     def is_compact(self) -> bool:
         """Whether the method is one MIP, solved in one process."""
         return self.method in ("implicit", "explicit")
+
+    @property
+    def is_guarded(self) -> bool:
+        return self.guard and self.rho_units != "paper"
+
+    @property
+    def searches_subproblems(self) -> bool:
+        return self.subproblems == "search" and not self.exact_subproblems
 
     @property
     def left_out(self) -> set[str]:

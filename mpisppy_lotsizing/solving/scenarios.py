@@ -1,6 +1,7 @@
 """One path's Pyomo model with its non-anticipativity nodes: what mpi-sppy calls a scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import mpisppy_lotsizing.hedging.quiet  # noqa: F401
@@ -14,8 +15,10 @@ from mpisppy.utils.cvar import cvar_scenario_creator
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
+from mpisppy_lotsizing.instance import scaling
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.algebra import build_model
+from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
@@ -23,19 +26,20 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
+DECISIONS = ("Y", "Z", "Q", "I", "B")
+
 
 class Scenarios:
     """The paths of a tree, named path0, path1, ... in depth-first order.
 
     With `bundle_paths` above 1, a scenario is a sub-tree of up to so many paths, and is named subtree0, subtree1, ...
-    `carry_over_rho` is the share of a setup's cost that a carry-over's ρ follows.
     """
 
-    def __init__(self, plant: Plant, tree: ScenarioTree, bundle_paths: int = 1, carry_over_rho: float = 1.0) -> None:
-        self.plant, self.tree, self.carry_over_rho = plant, tree, carry_over_rho
+    def __init__(self, plant: Plant, tree: ScenarioTree, bundle_paths: int = 1) -> None:
+        self.plant, self.tree = plant, tree
         self.limits = lot_limits(plant, tree.peak_total_demand)
         self.local_search: Callable[[Any, ShouldStop], Floats] | None = None
-        self.depth = tree.first_period_with(bundle_paths) if bundle_paths > 1 else tree.periods
+        self.depth = tree.first_period_with(bundle_paths)
         ends = tree.level(self.depth)
         stem = "path" if self.depth == tree.periods else "subtree"
         self._end_of = {f"{stem}{number}": node for number, node in enumerate(range(ends.start, ends.stop))}
@@ -43,6 +47,19 @@ class Scenarios:
         self.node_names = tree.names[: ends.stop] if self.depth > 1 else ["ROOT"]
         # The largest gross requirement of any one period: the scale of an item's lots and stocks.
         self._spans = (tree.demand.max(axis=0) + plant.initial_backlog) @ plant.content.T
+
+    @classmethod
+    def unit_free(cls, plant: Plant, tree: ScenarioTree, bundle_paths: int) -> "Scenarios":
+        """The same numbers in whatever units the instance has, so that PH takes the same steps."""
+        free = scaling.unit_free(plant, tree.demand.max(axis=0))
+        factor = plant.units.quantity / free.units.quantity
+        scenarios = cls(free, replace(tree, demand=scaling.rounded(tree.demand * factor)), bundle_paths)
+        scenarios.limits = scaling.rounded(lot_limits(plant, tree.peak_total_demand) * factor, is_limit=True)
+        return scenarios
+
+    @property
+    def mean_demand(self) -> Floats:
+        return self.tree.expectation(self.tree.demand)
 
     def nodes_of(self, name: str) -> np.ndarray:
         return self.tree.through(self._end_of[name])[1]
@@ -74,20 +91,16 @@ class Scenarios:
         hints = HedgingHints(switches=list(model.Y.values()), local_search=self.local_search)
         for i, t in model.Y:
             # A carry-over costs nothing but is worth a setup; a lot with no unit cost is weighed like its stock.
-            hints.rho_costs[model.Z[i, t]] = self.carry_over_rho * float(plant.setup_cost[i])
+            hints.rho_costs[model.Z[i, t]] = float(plant.setup_cost[i])
             hints.rho_costs[model.Q[i, t]] = float(plant.unit_cost[i] or plant.holding_cost[i])
             for variable in (model.Q, model.I, model.B):
                 hints.spans[variable[i, t]] = float(self._spans[i] or plant.initial_stock[i])
         return hints
 
     def creator(self, risk: Risk | None) -> Callable[[str], Any]:
-        """With a `risk`, the scenarios get mpi-sppy's CVaR objective."""
-        if risk is None:
-            return self.create
-        weights = {"cvar_weight": risk.weight, "cvar_alpha": risk.alpha, "cvar_mean_weight": risk.mean_weight}
-        return cvar_scenario_creator(self.create, **weights)
+        return with_risk(self.create, risk)
 
-    def bound_cvar_threshold(self, model: Any, risk: Risk) -> None:
+    def bound_cvar_threshold(self, model: Any, risk: Risk, *, is_unit_free: bool = False) -> None:
         """mpi-sppy leaves η free, so that its weight could make a subproblem unbounded. It is some path's cost."""
         plant = self.plant
         made, owed = self.limits.sum(axis=0), self.tree.peak_total_demand + plant.initial_backlog + plant.recallable
@@ -105,7 +118,18 @@ class Scenarios:
         threshold.value = 0.0
         span = max(float(plant.shortage_cost.mean(axis=0) @ owed), 1.0)
         model.hedging_hints.spans[threshold] = span
-        model.hedging_hints.rho_costs[threshold] = risk.weight / span
+        model.hedging_hints.rho_costs[threshold] = risk.weight / (1.0 if is_unit_free else span)
+
+    def plan_of(self, decisions: Mapping[str, Sequence[Floats]]) -> Plan:
+        """From each scenario's values of the `DECISIONS`, in the variables' own order."""
+        plant, tree = self.plant, self.tree
+        carry_over, lots = np.zeros((2, tree.deciding_nodes, plant.items))
+        stock, backlog = (np.tile(opening, (tree.nodes, 1)) for opening in (plant.initial_stock, plant.initial_backlog))
+        for name, values in decisions.items():
+            nodes = self.nodes_of(name)
+            setups, carried, made, stock[nodes[1:]], backlog[nodes[1:]] = (v.reshape(plant.items, -1).T for v in values)
+            carry_over[nodes[: len(made)]], lots[nodes[: len(made)]] = carried, made
+        return Plan(plant, tree, setups > 0.5, carry_over > 0.5, tidy(lots), tidy(stock), tidy(backlog))
 
     def load(self, model: Any, plan: Plan) -> None:
         """Put a plan on this tree into a scenario's variables."""
@@ -125,6 +149,15 @@ class Scenarios:
         ):
             for (i, t), entry in variable.items():
                 entry.set_value(float(values[t - 1, i]), skip_validation=True)
+
+
+def with_risk(creator: Callable[..., Any], risk: Risk | None) -> Callable[..., Any]:
+    """With a `risk`, the scenarios get mpi-sppy's CVaR objective."""
+    if risk is None:
+        return creator
+    return cvar_scenario_creator(
+        creator, cvar_weight=risk.weight, cvar_alpha=risk.alpha, cvar_mean_weight=risk.mean_weight
+    )
 
 
 def placeholder_scenario(name: str) -> Any:

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
@@ -58,9 +59,12 @@ class Start:
 
     def schedule(self, plant: Plant, otherwise: Schedule) -> Schedule:
         """Feasible, and with the lots of `otherwise` wherever the start says nothing."""
-        making = np.where(self.is_known, self.making, otherwise.setups | otherwise.carry_over)
-        rest = schedule_allowing(plant, making > 0, making).setups
-        setups = repaired(plant, np.where(self.is_known, self.setups, rest), making + self.is_known)
+        # The start has no lots for the periods after its own, and with lead times those are due within its own.
+        reach = np.arange(plant.periods)[:, None] + lead_times.longest_to_customer(plant)
+        is_settled = np.take_along_axis(self.is_known, reach.clip(max=plant.periods - 1), axis=0) & self.is_known
+        making = np.maximum(self.making * self.is_known, (otherwise.setups | otherwise.carry_over) & ~is_settled)
+        rest = schedule_allowing(plant, making > 0, making).setups & ~is_settled
+        setups = repaired(plant, (self.setups & self.is_known) | rest, making + self.is_known)
         return Schedule(setups, best_carry_overs(plant, setups, making))
 
     def changes_in(self, plan: Plan) -> dict[str, Any]:

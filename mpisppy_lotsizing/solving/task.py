@@ -1,13 +1,14 @@
 """What a run is asked to do. It is made and checked before any rank starts."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.checkpoint import Checkpoint, read_checkpoint
+from mpisppy_lotsizing.files.checkpoint import UNIT_FREE, Checkpoint, read_checkpoint
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
 from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
@@ -54,9 +55,21 @@ def fully_priced(instance: Instance, seed: int) -> Instance:
 class Task:
     """`problem` and `checkpoint` are in the solvers' units, like all that a run works out. `users_problem` is not."""
 
-    def __init__(self, instance: Instance, options: Options, start: Any = None) -> None:
-        """`start` stands in for `options.start`, and may also be a result or setups in memory."""
-        self.options = options
+    # What only mpi-sppy's driver can ask for. A module of the user's own has replaced some of its hooks:
+    is_customised = False
+    # Its spokes or writers want a scenario for each path, in the plant's units:
+    needs_plain_scenarios = False
+    solver_threads = 1
+    absolute_gap = -math.inf
+
+    def __init__(
+        self, instance: Instance, options: Options, start: Any = None, *, has_changed_models: bool = False
+    ) -> None:
+        """`start` stands in for `options.start`, and may also be a result or setups in memory.
+
+        With `has_changed_models`, the scenarios have rules of the user's, which are written in the user's units.
+        """
+        self.options, self.has_changed_models = options, has_changed_models
         self.users_problem = Problem(instance, options.branches, options.seed)
         self.solver = find_solver(options.solver)
         self.cells = instance.periods * len(instance.items)
@@ -68,7 +81,7 @@ class Task:
         if self.has_implied_prices:
             priced = fully_priced(self.users_problem.instance, options.seed)
             self.users_problem = Problem(priced, options.branches, options.seed)
-        self.problem = problem = self.users_problem.in_solver_units
+        self.problem = problem = self.users_problem if has_changed_models else self.users_problem.in_solver_units
         self.is_sampled = options.paths is not None and options.paths < problem.paths
         self.paths = min(options.paths or problem.paths, problem.paths)
         if options.cvar and not self.is_small_tree:
@@ -86,13 +99,17 @@ class Task:
         if options.resume:
             saved = read_checkpoint(Path(options.out or ""), self.users_problem, options.risk)
             self.checkpoint = saved.converted(self.users_problem.plant, problem.plant)
+        if options.rho_units is None:
+            key = self.checkpoint.hedging_key if self.checkpoint and options.method == "ph" else ""
+            goes_on_as_paper = key.startswith("ph:") and not key.endswith(UNIT_FREE)
+            self.options = replace(options, rho_units="paper" if goes_on_as_paper else "free")
 
     @property
     def is_for_the_law(self) -> bool:
         """Whether the run plans for a forecast's law. Each of these options asks for a tree instead."""
         options = self.options
         wants_tree = options.method != "auto" or options.branches or options.paths or options.cvar
-        return self.problem.has_uncertain_law and not wants_tree
+        return self.problem.has_uncertain_law and not (wants_tree or self.has_changed_models)
 
     @property
     def is_on_a_drawn_tree(self) -> bool:

@@ -15,7 +15,7 @@ from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
-from mpisppy_lotsizing.study.trials import Settings, Trial
+from mpisppy_lotsizing.study.trials import PAPERS_PH, Settings, Trial
 from mpisppy_lotsizing.tree.problem import Problem
 
 # A process whose study was killed ends itself this long after its timeout.
@@ -23,7 +23,7 @@ ORPHAN_SECONDS = 30
 
 
 def measure(trial: Trial) -> Record:
-    instance, settings = trial.case.instance(), dict(trial.settings)
+    instance, settings = trial.case.instance(), PAPERS_PH | trial.settings
     solved = instance
     if paths := settings.pop("paths", None):
         # `solve` could sample too, but its time would then include the pricing on the full tree.

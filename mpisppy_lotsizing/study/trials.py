@@ -16,7 +16,9 @@ Settings = dict[str, Any]
 Key = tuple[str, str, str]
 # What the implicit model heeds. PH's options stay out of its key, so that studies share their optima.
 COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver", "size_limit")
-RESERVED_OPTIONS = ("ranks", "out", "resume", "report", "cvar")
+RESERVED_OPTIONS = ("ranks", "out", "resume", "start", "report", "cvar")
+# A study's defaults, where they are not those of `solve`.
+PAPERS_PH: Settings = {"rho_units": "paper"}
 # A run is killed after so many times its own limits, plus so many seconds.
 TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0
 
@@ -58,7 +60,7 @@ class Trial:
 
     @classmethod
     def of(cls, case: Case, settings: Settings, pricing_seconds: float) -> "Trial":
-        options, defaults = Options.of(**settings).to_dict(), Options().to_dict()
+        options, defaults = Options.of(**PAPERS_PH | settings).to_dict(), Options.of(**PAPERS_PH).to_dict()
         changed = {name: value for name, value in sorted(options.items()) if value != defaults[name]}
         if Options(method=options["method"]).is_compact:
             changed = {name: value for name, value in changed.items() if name in ("method", *COMMON_OPTIONS)}

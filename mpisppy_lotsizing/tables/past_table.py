@@ -1,5 +1,6 @@
 """The table of past forecasts and the demand that came."""
 
+import unicodedata
 from typing import Any
 
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, listed
@@ -15,10 +16,12 @@ def past_forecasts(table: Table, names: list[str], settings: Settings) -> dict[s
     column, known = value_column(table, "forecast", settings, set()), set(names)
     made = _ranks([table.text(row, "made_on", required=False) for row in table.rows])
     rows: dict[tuple[str, str], Row] = {}
-    unknown: dict[str, None] = {}
+    unknown, alike = dict[str, None](), {_plain(name): name for name in names}
     for row in table.rows if column is not None else ():
         name, label = as_defined(table.text(row, "item"), known), table.text(row, "period")
-        if name not in known:
+        if name not in known and (meant := alike.get(_plain(name))):
+            table.fail(row, "item", f"unknown item {name!r} (did you mean {meant!r}?)")
+        elif name not in known:
             unknown[name] = None
         elif (held := rows.setdefault((name, label), row)) is not row:
             age, its_age = (made[table.text(each, "made_on", required=False)] for each in (row, held))
@@ -26,7 +29,9 @@ def past_forecasts(table: Table, names: list[str], settings: Settings) -> dict[s
                 table.fail(row, "period", f"{name!r} in period {label} is repeated from row {held.number}")
             rows[name, label] = row if age > its_age else held
             table.remark("only the last forecast made for each period counts.")
-    if unknown:
+    if unknown and not rows:
+        table.fail(None, "item", f"has none of the plant's items, but {listed(unknown)}")
+    elif unknown:
         table.remark(f"the rows of {listed(unknown)} are left out, as there is no such item.")
     labels = list(_ranks([label for _, label in rows]))
 
@@ -35,6 +40,10 @@ def past_forecasts(table: Table, names: list[str], settings: Settings) -> dict[s
         return {name: [_number(table, rows.get((name, label)), of) for label in labels] for name in items}
 
     return {"periods": labels, "forecast": series(column or 0), "actual": series("actual")}
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def _ranks(texts: list[str]) -> dict[str, int]:

@@ -162,9 +162,15 @@ class ScenarioTree:
         return ScenarioTree(parent, self.period[kept], probability, self.demand[kept]), kept
 
     def first_period_with(self, most_paths: int) -> int:
-        """The first period from 1 none of whose nodes has more than so many paths below it."""
+        """The first period from 1 none of whose nodes has more than so many paths below it. For 1, the last."""
+        if most_paths == 1:
+            return self.periods
         widest = (np.bincount(nodes).max() for nodes in self.path_nodes.T[1:])
         return next(period for period, paths in enumerate(widest, 1) if paths <= most_paths)
+
+    def subtrees(self, most_paths: int) -> int:
+        """How many nodes that period has."""
+        return int(np.sum(self.period == self.first_period_with(most_paths)))
 
     def outcomes_after(self, period: int) -> tuple[Floats, "csr_array"]:
         """The demands (node, outcome, item) that may follow a period's nodes, and each child's weights on them."""

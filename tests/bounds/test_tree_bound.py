@@ -1,14 +1,23 @@
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import sparse
 
+from mpisppy_lotsizing import instance_from_dict
+from mpisppy_lotsizing.bounds import tree_bound
+from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Step
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.instance.design import generate
+from mpisppy_lotsizing.model.linear import run_lp
 from mpisppy_lotsizing.pricing.stopping import never
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.reduced import coarsened, thinned
-from support import optimum, random_instance, seeds
+from support import optimum, random_instance, seeds, tune
+
+LATE = {"backlog_cost": 1000, "lost_sale_cost": 1000}
 
 
 def bounds_of(make, cutoff=math.inf):
@@ -60,3 +69,71 @@ def test_reduced_trees_keep_to_their_size_and_to_the_stages():
     assert thin.path_probability.sum() == pytest.approx(1)
     for period, stage in enumerate(problem.stages):
         assert {tuple(row) for row in thin.demand[thin.level(period + 1)]} <= {tuple(row) for row in stage.demand}
+
+
+@pytest.mark.parametrize("seed", seeds(40, 15, 0))
+def test_branching_on_the_setups_proves_the_optimum(seed):
+    problem = Problem(random_instance(seed))
+    crew, heard = Crew(), []
+    crew.start = (sparse.csr_array((0, 1)), np.zeros(0)), Node(0.0, crew.rank)
+    TreeBound.exact(problem, None, heard.append).join(crew, math.inf, never, lambda: math.inf, 0.0, lambda _: None)
+    assert max(heard) == pytest.approx(optimum(problem.instance), rel=1e-6, abs=1e-3)
+
+
+def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
+    problem = Problem(generate("assembly-spares-u90-long-b4-flat", periods=3))
+    crews, heard, lock = [Crew(rank, frozenset({0, 1})) for rank in (0, 1)], ([], []), threading.Lock()
+    best, steps = optimum(problem.instance), [0, 0]
+
+    def work(rank):
+        def post(news):
+            with lock:
+                steps[rank] += 1
+                for crew in crews:
+                    crew.take(news)
+
+        crews[rank].post, crews[rank].start = post, ((sparse.csr_array((0, 1)), np.zeros(0)), Node(0.0, 0))
+        bound = TreeBound.exact(problem, None, heard[rank].append)
+        bound.join(crews[rank], math.inf, never, lambda: 1.01 * best, 0.0, lambda _: None)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(work, (0, 1)))
+    assert [max(each) for each in heard] == pytest.approx([best, best], rel=1e-6)
+    assert min(steps) > 10
+
+
+def test_a_node_stays_open_until_its_own_step_arrives():
+    root = Node(1.0, 0)
+    left, right = (Node(2.0, 1, ((0, value),)) for value in (0, 1))
+    nodes = OpenNodes(root, rank=2)
+    nodes.take(Step(left.key, floor=9.0))
+    assert nodes.bound == 1
+    nodes.take(Step(root.key, [left, right]))
+    assert nodes.bound == 2
+    nodes.take(Step(right.key, floor=7.0))
+    assert (nodes.bound, nodes.least_open) == (7, math.inf)
+
+
+def test_highs_cuts_are_taken_over_and_keep_the_optimum(monkeypatch):
+    tune(monkeypatch, tree_bound, "CUTTING", least_nodes_a_period=0.5)
+    problem, crew, heard = Problem(generate("assembly-spares-u90-long-b4-flat", periods=4)), Crew(), []
+    bound = TreeBound.exact(problem, None, heard.append)
+    bound.relax(math.inf, never)
+    own = heard[-1]
+    bound.branch(math.inf, lambda: bool(crew.start), math.inf, 0.0, crew=crew)
+    run_lp(bound.highs)
+    assert 1.001 * own < bound.highs.getObjectiveValue() <= optimum(problem.instance)
+
+
+def test_cuts_follow_the_lead_times_through_the_bill_of_materials():
+    costs = {"resource": None, "holding_cost": 1, "setup_cost": 30, "lead_time": 1}
+    items = [
+        {"name": "A", **costs, "setup_cost": 0, "holding_cost": 3, "initial_inventory": 10} | LATE,
+        {"name": "B", **costs, "setup_cost": 0, "holding_cost": 2, "initial_inventory": 10},
+        {"name": "C", **costs, "initial_inventory": 10},
+    ]
+    bom = [{"parent": parent, "component": component, "quantity": 1} for parent, component in ("AB", "BC")]
+    demand = {"paths": [{"probability": 1, "demand": {"A": [10] * 9}}]}
+    instance, heard = instance_from_dict({"periods": 9, "items": items, "bom": bom, "demand": demand}), []
+    TreeBound.exact(Problem(instance), None, heard.append).relax(math.inf, never)
+    assert heard[-1] == pytest.approx(optimum(instance), rel=1e-3)

@@ -77,6 +77,10 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
     [
         (["--fwph"], "--fwph cannot work with this module: it solves quadratic"),
         (["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
+        (["--presolve"], "--presolve cannot work"),
+        (["--primal-dual-converger"], "more than two stages"),
+        (["--solver-log-dir", "logs"], "needs --subproblems mip"),
+        (["--solver-options", "mip_rel_gapp=0.1"], "no option 'mip_rel_gapp'"),
         (["--instance", "missing.json"], "missing.json: no such file"),
         (["--xhatshuffle", "--xhatxbar"], "start 3 or more"),
     ],
@@ -102,3 +106,33 @@ def test_the_documented_module_adds_its_own_extension(tmp_path):
     )
     done = mpiexec(None, "-m", "mpisppy.generic_cylinders", *words, cwd=tmp_path)
     assert done.stdout.count("mean setups") == 2
+
+
+def test_help_shows_our_defaults_and_no_refused_option(tmp_path):
+    text = " ".join(driver(None, "--help", cwd=tmp_path).stdout.split())
+    assert "PH iterations after iteration 0 (default 200)" in text
+    assert "the same as --gap" in text
+    assert [flag for flag in ("--fwph ", "--presolve", "--mmw-start", "--APH ") if flag in text] == []
+
+
+def test_a_fractional_time_limit_and_an_absolute_gap(tmp_path):
+    record, _ = run(1, tmp_path, "--method", "ph", "--no-converger", "--time-limit", 60.5, "--abs-gap", 300)
+    assert (record["status"], record["options"]["time_limit"]) == ("gap_reached", 60.5)
+
+
+def test_stock_ph_gets_its_threads(tmp_path):
+    record, _ = run(1, tmp_path, "--max-iterations", 1, "--method", "stock-ph", "--max-solver-threads", 2)
+    assert record["details"]["iterations"] == 1
+
+
+def test_solver_flags_are_honoured_or_said_to_do_nothing(tmp_path):
+    _, printed = run(1, tmp_path, "--max-iterations", 1, "--max-solver-threads", 2, "--tee-rank0-solves")
+    assert "Warning: --max-solver-threads, --tee-rank0-solves: no effect" in printed
+    words = ("--max-iterations", 1, "--subproblems", "mip", "--tee-rank0-solves", "--solver-log-dir", "logs")
+    assert "Solving report" in run(1, tmp_path, *words)[1]
+    assert "Solving report" in next((tmp_path / "logs").iterdir()).read_text()
+
+
+def test_mmw_conf_is_refused(tmp_path):
+    done = mpiexec(None, "-m", "mpisppy.confidence_intervals.mmw_conf", ROOT / "lotsizing.py", cwd=tmp_path)
+    assert done.stderr.startswith("error: mmw_conf cannot work")

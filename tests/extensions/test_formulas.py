@@ -3,8 +3,10 @@
 import json
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from mpisppy.opt.ph import PH
+from mpisppy.utils import sputils
 
 import toy
 from mpisppy_lotsizing.extensions.agreed_fixing import AgreedFixing, FixingParameters
@@ -15,11 +17,13 @@ from mpisppy_lotsizing.extensions.majority_vote import MajorityVote
 from mpisppy_lotsizing.extensions.setup_cost_rescaling import RescalingParameters, SetupCostRescaling
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.hints import objective_costs
+from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
+from mpisppy_lotsizing.hedging.ph import HedgingPH
 from support import mpiexec
 from toy import hedge, table
 
 close = np.testing.assert_allclose
+UNGUARDED = {"cycle_breaking": CycleParameters(is_guarded=False)}
 
 
 def test_rho_is_lambda_times_cost_and_a_free_switch_takes_the_least_cost():
@@ -59,6 +63,53 @@ def test_inflation_hits_only_the_scenarios_at_least_gamma_away():
     assert table(ph, "W")[4][0] == pytest.approx(-0.8 * (1 + 1.5))
 
 
+@pytest.mark.parametrize(("is_guarded", "scale", "rho"), [(True, 1, 1), (False, 1.1**3, 1.5**3)])
+def test_the_guard_takes_the_adjustments_back_from_a_switch_that_a_minority_keeps(is_guarded, scale, rho):
+    parameters = {
+        "setup_cost_rescaling": RescalingParameters(is_guarded=is_guarded),
+        "local_rho_inflation": InflationParameters(is_guarded=is_guarded),
+    }
+    ph = hedge(SetupCostRescaling, LocalRhoInflation, iterations=3, **parameters)
+    close([ph.extobject.extdict["SetupCostRescaling"].scale[1], table(ph, "rho")[0][1]], [scale, rho])
+
+
+def test_under_the_guard_a_pattern_may_stand_for_longer():
+    close(table(hedge(CycleBreaking, iterations=14), "rho")[0], [1] * 5)
+    close(table(hedge(CycleBreaking, iterations=15), "rho")[0], [10, 10, 10, 10, 1])
+
+
+def insured(name):
+    """One scenario in ten must have the switch, and the others only pay for it."""
+    model = pyo.ConcreteModel(name)
+    model.on = pyo.Var(within=pyo.Binary)
+    model.needed = pyo.Constraint(expr=model.on >= (name == "s9"))
+    model.cost = pyo.Objective(expr=10 * model.on)
+    sputils.attach_root_node(model, model.cost.expr, [model.on])
+    return model
+
+
+@pytest.mark.parametrize("kind", [HedgingPH, PH])
+def test_a_switch_that_one_scenario_must_have_is_settled_by_prices(kind):
+    extensions = (CostProportionalRho, SetupCostRescaling, LocalRhoInflation, CycleBreaking)
+    options = {"cost_proportional_rho": RhoParameters(0.01), "linearize_proximal_terms": True}
+    ph = hedge(
+        *extensions, iterations=40, patterns=[()] * 10, kind=kind, converger=SwitchConverger, creator=insured, **options
+    )
+    assert (internals.iteration(ph), [model.on.value for model in ph.local_scenarios.values()]) == (20, [1] * 10)
+    assert sorted(ph.extobject.extdict["CycleBreaking"].settling.costs.values()) == pytest.approx([10, np.inf])
+
+
+def test_a_unit_free_rho_counts_a_quantity_in_a_quarter_of_its_largest_value():
+    ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(is_unit_free=True), amount=8)
+    close(table(ph, "rho"), [[10, 20, 30, 10, 2 / 8]] * 5)
+
+
+def test_without_hints_the_switches_are_the_first_stage_binaries():
+    model = toy.scenario("s0", toy.PATTERNS)
+    del model.hedging_hints
+    assert [switch.name for switch in hints_of(model).switches] == [f"on[{k}]" for k in range(4)]
+
+
 def test_the_vote_replaces_the_average_of_the_switches_alone():
     ph = hedge(MajorityVote)
     close(table(ph, "xbars"), [[1, 0, 1, 1, 2]] * 5)
@@ -76,8 +127,8 @@ def test_the_vote_refuses_a_ph_that_would_ignore_it():
 
 
 def test_a_standing_pattern_multiplies_the_switches_rho_by_10():
-    close(table(hedge(CycleBreaking, iterations=4), "rho")[0], [1] * 5)
-    close(table(hedge(CycleBreaking, iterations=5), "rho")[0], [10, 10, 10, 10, 1])
+    close(table(hedge(CycleBreaking, iterations=4, **UNGUARDED), "rho")[0], [1] * 5)
+    close(table(hedge(CycleBreaking, iterations=5, **UNGUARDED), "rho")[0], [10, 10, 10, 10, 1])
 
 
 def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
@@ -93,8 +144,8 @@ def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
 
 def test_after_a_second_cycle_the_first_scenario_settles_a_tie():
     halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
-    close(table(hedge(CycleBreaking, iterations=10, patterns=halves), "xbars")[5][:4], [0.5, 0.5, 1, 0])
-    close(table(hedge(CycleBreaking, iterations=11, patterns=halves), "xbars")[5][:4], [1, 0, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=10, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [1, 0, 1, 0])
 
 
 def test_only_a_switch_agreed_for_long_enough_is_fixed():

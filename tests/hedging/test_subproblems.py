@@ -1,6 +1,11 @@
+import highspy
 import numpy as np
+import pyomo.environ as pyo
 import pytest
+from mpisppy.extensions.extension import Extension
 
+import toy
+from mpisppy_lotsizing import SolveError, solve
 from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalRho
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.ph import HedgingPH
@@ -66,3 +71,35 @@ def test_the_penalty_by_hand(route, amount_term):
     cost, weighted = 30 + 2 * 4, 2 * 4
     binary_terms = (0.8**2 + 0.2**2 + 0.6**2) / 2
     assert model._mpisppy_data.inner_bound == pytest.approx(cost + weighted + binary_terms + amount_term)
+
+
+class AddsLate(Extension):
+    def post_iter0(self):
+        for model in self.opt.local_scenarios.values():
+            self.opt.options["edit"](model)
+
+
+def test_a_resident_subproblem_sees_a_rule_that_comes_late():
+    def edit(model):
+        model.pinned_amount.set_value(model.amount == 9)
+
+    assert {model.amount.value for model in toy.hedge(AddsLate, edit=edit).local_scenarios.values()} == {9}
+
+
+def test_an_sos_constraint_is_refused():
+    def edit(model):
+        model.one = pyo.SOSConstraint(var=model.on, sos=1)
+
+    with pytest.raises(SolveError, match="SOSConstraint 'one'"):
+        toy.hedge(AddsLate, edit=edit)
+
+
+def test_a_solve_leaves_highs_free_to_take_other_threads():
+    for threads in (2, 3):
+        solve(bicycles(), ranks=1)
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", threads)
+        highs.addVariable(0, 1)
+        assert highs.run() == highspy.HighsStatus.kOk
+    highspy.Highs.resetGlobalScheduler(True)

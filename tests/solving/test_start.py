@@ -3,7 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing import InputError, Status, generate, solve
+from mpisppy_lotsizing import InputError, Problem, Status, generate, solve
+from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.solving.start import Start
+from mpisppy_lotsizing.tables.template import template_instance
 from support import bicycles, optimum
 
 FROZEN = {"Bike": (1, 1), "Trike": (1, 0), "Wheel": (1, 1)}
@@ -49,3 +52,11 @@ def test_every_method_keeps_frozen_setups(method):
 def test_a_plan_for_a_forecast_keeps_them_too():
     instance = replace(bicycles(), frozen_setups=FROZEN, demand=replace(bicycles().demand, outcomes=None))
     assert {name: tuple(row[:2]) for name, row in solve(instance, time_limit=2, ranks=1).setups.items()} == FROZEN
+
+
+def test_a_start_that_ends_early_gets_the_orders_for_the_later_periods():
+    plant = Problem(template_instance()).plant
+    is_known = np.tile(np.arange(5)[:, None] < 4, 6)
+    every = Schedule(np.ones_like(is_known), np.zeros_like(is_known))
+    setups = Start(~every.setups, np.zeros((5, 6)), is_known).schedule(plant, every).setups
+    assert setups[:3, -1].tolist() == [False, False, True]

@@ -13,6 +13,14 @@ def periods_of(plant: Plant, item: int) -> int:
     return int(plant.lead_time[item])
 
 
+def longest_to_customer(plant: Plant) -> Ints:
+    """By item: its own lead time and those of all that it goes into, by the slowest way."""
+    longest = plant.lead_time.copy()
+    for item in plant.parents_first:
+        longest[item] += longest[plant.usage[item] > 0].max(initial=0)
+    return longest
+
+
 def by_arrival(values: Floats, lead_time: Ints | int) -> Floats:
     """Values (..., period, item) by the period of making, moved to the period of arrival. Before that they are 0."""
     return _shifted(values, -np.asarray(lead_time))

@@ -1,0 +1,54 @@
+"""mpi-sppy's flags for the subproblems' solver: each is honoured, refused, or said to have no effect."""
+
+import os
+from typing import Any
+
+import highspy
+from mpisppy.utils import sputils
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.tempelmeier import flag
+from mpisppy_lotsizing.model.linear import set_options
+from mpisppy_lotsizing.solving.task import Task
+
+FOR_BRANCH_AND_BOUND = (
+    "solver_options",
+    "solver_options_file",
+    "max_solver_threads",
+    "tee_rank0_solves",
+    "iter0_mipgap",
+    "iterk_mipgap",
+    "mipgaps_json",
+    "starting_mipgap",
+)
+
+
+def settle_solver(task: Task, given: dict[str, Any]) -> None:
+    options = task.options
+    if os.path.lexists(folder := given.get("solver_log_dir", "")):
+        raise InputError(f"--solver-log-dir: {folder} exists already, and mpi-sppy wants a new folder")
+    if not task.solver.is_highs:
+        return
+    is_resident = options.method in ("auto", "ph") and options.subproblems != "plain"
+    is_searched = is_resident and options.searches_subproblems and not task.has_changed_models
+    if "solver_log_dir" in given and (is_searched or not is_resident or task.needs_plain_scenarios):
+        raise InputError("--solver-log-dir: with HiGHS it needs --subproblems mip, and none of mpi-sppy's own spokes")
+    chosen = _highs_options(given.get("solver_options", ""))
+    task.solver_threads = int(given.get("max_solver_threads", chosen.get("threads", 1)))
+    if unused := [flag(name) for name in FOR_BRANCH_AND_BOUND if name in given and (is_searched or options.is_compact)]:
+        why = "there are no subproblems" if options.is_compact else "subproblems are solved by local search"
+        advice = "" if options.is_compact else " Add --subproblems mip to have HiGHS solve them."
+        print(f"Warning: {', '.join(unused)}: no effect on PH, as {why}.{advice}", flush=True)
+
+
+def _highs_options(text: str) -> dict[str, Any]:
+    try:
+        chosen = sputils.translate_solver_options(sputils.option_string_to_dict(text), "highs") or {}
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"--solver-options: {error}") from None
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False})
+    for name, value in chosen.items():
+        if value is None or highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise InputError(f"--solver-options: HiGHS has no option {name!r} that takes the value {value!r}")
+    return chosen

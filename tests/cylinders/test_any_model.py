@@ -1,0 +1,51 @@
+"""The extensions on the benchmark's network design, under mpi-sppy's driver."""
+
+import re
+
+import pytest
+
+from support import ROOT, mpiexec
+
+NETWORK = ROOT / "benchmarks/network_design"
+BY_HAND = """
+import sys
+sys.path.append({folder!r})
+from network_design import scenario_creator
+from drawn_models import *
+from mpisppy.utils import cfg_vanilla
+from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalRho
+from mpisppy_lotsizing.extensions.majority_vote import MajorityVote
+from mpisppy_lotsizing.hedging.ph import HedgingPH
+
+def hub_and_spoke_dict_callback(hub, spokes, cfg):
+    hub["opt_class"] = HedgingPH
+    cfg_vanilla.extension_adder(hub, CostProportionalRho)
+    cfg_vanilla.extension_adder(hub, MajorityVote)
+"""
+
+
+def printed(ranks, module, words, folder):
+    program = ("-m", "mpi4py", "-m", "mpisppy.generic_cylinders", "--module-name", module, "--num-scens", 4)
+    done = mpiexec(ranks, *program, *words.split(), cwd=folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def bounds_in(text):
+    return [float(bound) for bound in re.findall(r"\] +\d+ [ A-Z*]* +(\d+\.\d+) ", text)]
+
+
+@pytest.fixture(scope="module")
+def least_cost(tmp_path_factory):
+    text = printed(1, NETWORK, "--EF --EF-solver-name appsi_highs", tmp_path_factory.mktemp("network"))
+    return float(re.search(r"EF objective: (\S+)", text)[1])
+
+
+@pytest.mark.parametrize("is_by_hand", [False, True])
+def test_no_spoke_gives_a_false_bound_under_voting(is_by_hand, least_cost, tmp_path):
+    (tmp_path / "mine.py").write_text(BY_HAND.format(folder=str(NETWORK.parent)))
+    module, flags = ("mine", "--default-rho 1") if is_by_hand else (NETWORK, "--consensus majority --no-guard")
+    words = f"--solver-name appsi_highs --lagrangian --max-iterations 25 --rel-gap 0 {flags}"
+    text = printed(2, module, words, tmp_path)
+    assert ("CentredLagrangianSpoke" in text) != is_by_hand
+    assert 0 < bounds_in(text)[0] <= max(bounds_in(text)) <= least_cost + 1e-3

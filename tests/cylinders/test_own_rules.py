@@ -1,0 +1,105 @@
+"""A researcher's module that changes the scenarios."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+from mpisppy_lotsizing import Problem
+from mpisppy_lotsizing.solving.scenarios import Scenarios, extensive_form
+from support import bicycles, checked_record, mpiexec, optimum, rescaled, saved
+
+FEW_SETUPS = "model.rule = pyo.Constraint(expr=sum(model.Y.values()) <= 2)"
+SMALL_LOTS = "model.rule = pyo.Constraint(model.Decisions, rule=lambda m, d: m.Q[0, d] <= 13)"
+ON_ONE_PATH = "if model.name == 'path5': model.I[2, 2].setlb(45)"
+HEAD = "import lotsizing\nimport pyomo.environ as pyo\nfrom lotsizing import *\n"
+IN_THE_CREATOR = """
+def scenario_creator(name, **keywords):
+    model = lotsizing.scenario_creator(name, **keywords)
+    {}
+    return model
+"""
+IN_AN_EXTENSION = """
+from mpisppy.extensions.extension import Extension
+from mpisppy.utils import cfg_vanilla
+
+class Cut(Extension):
+    def post_iter0(self):
+        for model in self.opt.local_scenarios.values():
+            {}
+
+def hub_and_spoke_dict_callback(hub, spokes, cfg):
+    lotsizing.hub_and_spoke_dict_callback(hub, spokes, cfg)
+    cfg_vanilla.extension_adder(hub, Cut)
+"""
+
+
+def run(folder, module, rule, *words, ranks=1, instance=None):
+    (folder / "mine.py").write_text(HEAD + module.format(rule))
+    program = ("-m", "mpi4py", "-m", "mpisppy.generic_cylinders", "--module-name", "mine", "--no-report")
+    instance = saved(instance or bicycles(), folder)
+    return mpiexec(ranks, *program, "--instance", instance, "--out", "plan", *words, cwd=folder)
+
+
+def optimum_with(rule):
+    problem = Problem(bicycles())
+    whole, models = extensive_form(Scenarios(problem.plant, problem.tree))
+    for number, model in enumerate(models):
+        exec(rule.replace("model.name", repr(f"path{number}")), {"model": model, "pyo": pyo})
+    pyo.SolverFactory("appsi_highs").solve(whole, options={"mip_rel_gap": 0})
+    return pyo.value(whole.EF_Obj)
+
+
+@pytest.mark.parametrize(
+    ("module", "rule", "words", "ranks"),
+    [
+        (IN_THE_CREATOR, FEW_SETUPS, "", 1),
+        (IN_THE_CREATOR, ON_ONE_PATH, "--method ph", 3),
+        (IN_THE_CREATOR, SMALL_LOTS, "--EF", 1),
+        (IN_AN_EXTENSION, FEW_SETUPS, "", 2),
+        (IN_AN_EXTENSION, SMALL_LOTS, "--max-iterations 3", 1),
+    ],
+    ids=["auto", "ph", "EF", "late in auto", "late in ph"],
+)
+def test_the_plan_and_its_bound_hold_for_the_changed_models(module, rule, words, ranks, tmp_path):
+    done = run(tmp_path, module, rule, *words.split(), ranks=ranks)
+    assert (done.returncode, done.stdout.count("Setup plan for")) == (0, 1), done.stdout + done.stderr
+    record, best = checked_record(tmp_path / "plan", bicycles()), optimum_with(rule)
+    assert best > optimum(bicycles()) + 1
+    assert (record["expected_cost"], record["lower_bound"]) == pytest.approx((best, best), rel=1e-5)
+    assert pd.read_csv(tmp_path / "plan/history.csv")["best_cost"].min() == pytest.approx(best, rel=1e-5)
+
+
+def test_a_rule_is_in_the_users_units(tmp_path):
+    grams = rescaled(bicycles(), quantity=1e6)
+    assert run(tmp_path, IN_THE_CREATOR, SMALL_LOTS.replace("13", "13e6"), instance=grams).returncode == 0
+    assert checked_record(tmp_path / "plan", grams)["expected_cost"] == pytest.approx(optimum_with(SMALL_LOTS))
+
+
+def test_a_cost_of_the_users_own_has_its_bound_apart(tmp_path):
+    done = run(tmp_path, IN_THE_CREATOR, "model.cost.expr += 1000 + 7 * sum(model.Y.values())")
+    record = checked_record(tmp_path / "plan", bicycles())
+    objective = record["expected_cost"] + 1000 + 7 * np.sum(list(record["setups"].values()))
+    assert record["details"]["changed_models"] == pytest.approx({"objective": objective, "lower_bound": objective})
+    assert record["lower_bound"] is None
+    assert "Their own objective" in done.stdout
+
+
+def test_a_module_that_changes_nothing_keeps_the_fast_route(tmp_path):
+    assert run(tmp_path, IN_THE_CREATOR, "model.note = pyo.Param(initialize=3)").returncode == 0
+    assert "changed_models" not in json.loads((tmp_path / "plan/result.json").read_text())["details"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "words", "code", "cause"),
+    [
+        (FEW_SETUPS, "--method implicit", 2, "would drop your module's rules"),
+        (FEW_SETUPS.replace("<= 2", ">= 20"), "", 1, "no solution"),
+        ("model.one = pyo.SOSConstraint(var=model.Y, sos=1)", "", 1, "SOSConstraint 'one'"),
+    ],
+)
+def test_what_cannot_be_honoured_gives_no_plan(rule, words, code, cause, tmp_path):
+    done = run(tmp_path, IN_THE_CREATOR, rule, *words.split())
+    assert (done.returncode, cause in done.stderr, "Setup plan" in done.stdout) == (code, True, False), done.stderr
