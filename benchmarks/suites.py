@@ -49,11 +49,12 @@ def trials(data: Path | None) -> Iterator[Trial]:
     for seconds in (10, 60):
         yield from on_panel("auto", PANEL, f"auto {seconds} s", seconds)
     yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
+    yield from on_panel("ph", PANEL, "the paper's ph", None, "--method", "ph", "--rho-units", "paper")
     # Back to back, as a shared machine's speed drifts.
     for ranks in "12":
         yield from on_panel("speed-up", PANEL[4:5], f"ph on {ranks}", None, "--method", "ph", "--ranks", ranks)
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
-    yield from on_panel("rivals", HARDEST, "implicit 60 s", 60, "--method", "implicit")
+    yield from on_panel("rivals", PANEL, "implicit 60 s", 60, "--method", "implicit")
     yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")
     yield from on_panel("parts", HARDEST, "all parts", 30)
     for part in PARTS:
@@ -100,6 +101,9 @@ def _rule_trials(data: Path) -> Iterator[Trial]:
         for mode in ("optional", "never")[: costs.count()]:
             file, changes = data / f"trigeiro/{name}.json", {"": {"carry_over": mode}}
             yield Trial("trigeiro", f"{name}, {mode}", file, "auto 30 s", 30, changes=changes)
+    for file in sorted((data / "trigeiro").glob("*.json")):
+        for method in ("auto", "implicit"):
+            yield Trial("known-demand", file.stem, file, f"{method} 20 s", 20, ("--method", method))
 
 
 def _forecast_trials(data: Path | None) -> Iterator[Trial]:

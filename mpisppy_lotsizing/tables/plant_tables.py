@@ -7,7 +7,7 @@ from typing import Any
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, listed, suggestion
 from mpisppy_lotsizing.tables.dates import ORDERS, calendars, date_from
 from mpisppy_lotsizing.tables.demand_tables import Origins, named_rows
-from mpisppy_lotsizing.tables.grid import Row
+from mpisppy_lotsizing.tables.grid import Row, is_total
 from mpisppy_lotsizing.tables.period_columns import long_rows, some_period_columns
 from mpisppy_lotsizing.tables.periods import period_on
 from mpisppy_lotsizing.tables.table import MAX_LINES, Table
@@ -19,7 +19,9 @@ def stock_by_item(table: Table, names: Collection[str]) -> dict[str, dict[str, f
     """The filled ones of `initial_inventory` and `initial_backlog`. An item's rows, one a place, add up."""
     found: dict[str, dict[str, float]] = {}
     for row in table.rows:
-        if name := _known_item(table, row, names):
+        if is_total(table.cell(row, "item")) and table.text(row, "item") not in names:
+            table.remark("a row of totals is left out.")
+        elif name := _known_item(table, row, names):
             amounts = found.setdefault(name, {})
             for key in (key for key in ("initial_inventory", "initial_backlog") if table.cell(row, key) is not None):
                 amounts[key] = amounts.get(key, 0.0) + _amount(table, row, key, 0.0)

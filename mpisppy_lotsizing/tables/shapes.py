@@ -14,6 +14,7 @@ from mpisppy_lotsizing.tables import vocabulary
 from mpisppy_lotsizing.tables.dates import calendars
 from mpisppy_lotsizing.tables.grid import Cell, Grid, Row, check_cells, sums_up, text_of
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.numbers import readings
 from mpisppy_lotsizing.tables.periods import period_number, wraps_round
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.spreads import Spread, value_column
@@ -69,7 +70,7 @@ def wide_tables(
     rows = [] if top is None else grid.rows[top + 1 :]
     lists_names = key in named and any(as_defined(text_of(row[named[key]]), known) in known for row in rows)
     if not lists_names and len(wide.required) == 1 and (tall := _tall_header(grid, known, long)) is not None:
-        return {kind: _from_tall(replace(grid, rows=grid.rows[tall:]), wide, long, mistakes)}
+        return {kind: _from_tall(replace(grid, rows=grid.rows[tall:]), wide, long, known, mistakes)}
     if "period" not in named or (key in named and _heads_periods(titles, rows, named)):
         return {kind: Table(grid, wide, mistakes)}
     table = Table(grid, long, mistakes)
@@ -81,13 +82,16 @@ def wide_tables(
 
 
 def _tall_header(grid: Grid, known: Collection[str], long: Layout) -> int | None:
-    """The row that has a known name after a first cell that is none, unless the first column has such names."""
-    if any(as_defined(text_of(row[0]), known) in known and period_number(text_of(row[0])) is None for row in grid.rows):
-        return None
+    """The first row that has a known name over a column, unless the first column lists such names."""
+    named = [row for row in grid.rows if as_defined(text_of(row[0]), known) in known]
     for number, row in enumerate(grid.rows[:31]):
         titles = [text_of(cell) for cell in row.cells]
-        if any(as_defined(title, known) in known for title in titles[1:]):
-            return number
+        is_headed = "period" in meanings(titles, long).values()
+        first_is_name = any(
+            period_number(text_of(each[0])) is None for each in named if each is not row or not is_headed
+        )
+        if any(as_defined(title, known) in known for title in titles[not is_headed :]):
+            return None if first_is_name else number
         if len(set(meanings(titles, long).values())) > 1:
             break
     return None
@@ -103,7 +107,7 @@ def _heads_periods(titles: list[str], rows: list[Row], named: dict[str, int]) ->
     return len(periods) > 1 and len(set(keys)) == len(keys) and "quantity" not in named and not is_spread
 
 
-def _from_tall(grid: Grid, wide: Layout, long: Layout, mistakes: Mistakes) -> Table:
+def _from_tall(grid: Grid, wide: Layout, long: Layout, known: Collection[str], mistakes: Mistakes) -> Table:
     titles = [text_of(cell) for cell in grid.rows[0].cells]
     at = next((column for column, name in meanings(titles, long).items() if name == "period"), 0)
     header = Row(grid.rows[0].number, ["period" if column == at else cell for column, cell in enumerate(titles)])
@@ -114,12 +118,18 @@ def _from_tall(grid: Grid, wide: Layout, long: Layout, mistakes: Mistakes) -> Ta
     for column in (
         column for column in table.other_columns if titles[column] and not titles[column].startswith("Unnamed: ")
     ):
+        if titles[column] not in known and all(_is_remark(row[column]) for row in table.rows):
+            continue
         table.also_read.add(column)
         for row in (row for row in table.rows if table.delimiter and column >= len(row.cells)):
             table.fail(row, column, "the row ends before this column")
         lines.append([(titles[column], (header, column)), *((row[column], (row, column)) for row in table.rows)])
     table.remark(f"each row is a period, and each column one {wide.required[0]}.")
     return Reshaped(table, wide, lines)
+
+
+def _is_remark(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and not readings(cell))
 
 
 def _from_long(table: Table, kind: str, names: Sequence[str], settings: Settings) -> dict[str, Table]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import Grid, text_of
 from mpisppy_lotsizing.tables.layouts import DEMAND_TABLES, LAYOUTS, REQUIRED_TABLES
@@ -74,7 +75,7 @@ def find_tables(
             if kind in LAYOUTS and found.setdefault(kind, entry) != entry:
                 mistakes.add(f"{source}, {entry}", f"is a second {kind} table, beside {found[kind]}")
     for entry, stem in stems.items():
-        if (possible := POSSIBLE_TABLES.get(kind_of(stem))) and _is_wanted(possible, entry, found, grid_of):
+        if (possible := POSSIBLE_TABLES.get(kind_of(stem))) and _is_wanted(possible, entry, found, grid_of, mistakes):
             found[possible] = entry
     absent = [kind for kind in LAYOUTS if kind not in found]
     for entry, stem in stems.items():
@@ -85,11 +86,13 @@ def find_tables(
     return {kind: found[kind] for kind in LAYOUTS if kind in found}, [k for k in REQUIRED_TABLES if k in absent]
 
 
-def _is_wanted(kind: str, entry: str, found: Mapping[str, str], grid_of: GridOf) -> bool:
+def _is_wanted(kind: str, entry: str, found: Mapping[str, str], grid_of: GridOf, mistakes: Mistakes) -> bool:
     def columns(of: str, name: str) -> set[str]:
         try:
             grid = grid_of(name, words_of(of))
-        except InputError:
+        except InputError as error:
+            if name == entry:
+                mistakes.remark(f"{WARNING}{entry} may be the table {kind}, but cannot be read: {error}")
             return set()
         top = find_header(grid, words_of(of))
         return set() if top is None else set(meanings(list(map(text_of, grid.rows[top].cells)), LAYOUTS[of]).values())

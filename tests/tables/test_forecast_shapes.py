@@ -102,3 +102,17 @@ def test_the_reference_layouts_agree(tmp_path, name):
     assert law.forecast[:, :2].T.tolist() == [[12, 14, 15, 18, 16, 13], [20, 18, 22, 25, 21, 19]]
     expected = [0.3, 0.3] if name in ("long", "period-rows") else [0.1, 0.3]
     assert np.broadcast_to(law.cv, (6, 3))[:, :2] == pytest.approx(np.tile(expected, (6, 1)), abs=1e-3)
+
+
+def test_a_row_a_period_may_have_its_dates_last_and_a_column_of_remarks(tables):
+    tables["forecast"] = f"Stool,Remarks,date\n10,fair,{WEEKS[0]}\n20,,{WEEKS[1]}"
+    assert tables.load().demand.forecast == {"Stool": (10, 20)}
+    assert "Remarks" in tables.said()
+
+
+def test_a_misspelt_item_in_the_record_is_a_mistake_and_a_discontinued_one_is_not(tables):
+    tables["past_forecasts"] = "item,period,forecast,actual\nBench seat,P0,5,5" + "".join(
+        f"\nStool,P{t},10,9" for t in range(9)
+    )
+    assert "'Bench seat' are left out" in tables.said()
+    assert "did you mean 'Stool'" in tables.edit("past_forecasts", "Stool,P3", "STOOL,P3").refusal()

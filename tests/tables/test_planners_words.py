@@ -2,6 +2,7 @@ import pytest
 
 from mpisppy_lotsizing import load, save, solve
 from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.report.page import page
 
 
@@ -143,3 +144,10 @@ def test_a_long_plan_fits_the_terminal(tables):
     summary = solve(tables.load(), branches=1, method="implicit", gap=0.5).summary()
     assert max(map(len, summary.splitlines())) <= 100
     assert "Week 41" in summary
+
+
+def test_a_stock_table_adds_up_and_one_that_cannot_be_read_is_warned_of(tables):
+    tables.edit("items", "initial_inventory", "Bin")["stock"] = "Part,On hand\nLeg,40\nLeg,2\nTotal,42"
+    assert [item.initial_inventory for item in tables.load().items] == [0, 42]
+    (tables.files() / "stock.csv").write_bytes("item,On hand,Склад\nLeg,40,Главный склад".encode("cp1251"))
+    assert "stock.csv may be the table stock" in InputNotes.of(load(tables.folder / "csv")).warnings[0]
