@@ -46,9 +46,8 @@ class AutoBudget(Parameters):
     # A lone rank's, for searching a small tree and for bounding a large one.
     lone_search_share: float = share(0.7)
     lone_bound_share: float = share(0.15)
-    # A bounding rank's, for finding itself a cut-off, and for cutting before it branches.
-    cutoff_share: float = share(0.15)
-    cutting_share: float = share(0.2)
+    # A bounding rank's, for cutting before it branches.
+    cutting_share: float = share(0.35)
     # Of a round on a small tree, for freeing the carry-overs.
     freeing_share: float = share(0.1)
     # A large tree is searched in cycles that grow, so that there is soon a plan to show and to save.

@@ -21,7 +21,8 @@ from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
 
 _Status = highspy.HighsModelStatus
-_BASIS_STATUSES = sorted(highspy.HighsBasisStatus.__members__.values(), key=int)
+_Basis = highspy.HighsBasisStatus
+_BASIS_STATUSES = sorted(_Basis.__members__.values(), key=int)
 NAP_SECONDS = 0.005
 INTEGER_TOLERANCE = 1e-6
 
@@ -49,10 +50,12 @@ class SetupBranching:
         self.highs, self.crew, self.solve_mip, self.setups = highs, crew, solve_mip, model.setups.ravel()
         self._limits = np.array([model.program.lower[self.setups], model.program.upper[self.setups]])
         self._weight = np.repeat(BRANCHING_ON_SETUPS.decay ** np.arange(model.plant.periods), model.plant.items)
-        # By value and setup. Until it has been tried, a setup is thought to lift the bound by its cost.
-        self._lifts, self._trials = np.tile(model.program.cost[self.setups], (2, 1)), np.zeros(self._limits.shape)
+        self._costs = model.program.cost[self.setups]
+        # By value and setup.
+        self._lifts, self._trials = np.zeros((2, *self._limits.shape))
         self._turn = 0
-        set_options(highs, {"presolve": "off"})
+        self._lower, self._has_row_lower = model.program.lower, np.isfinite(highs.getLp().row_lower_)
+        set_options(highs, {"presolve": "off", "simplex_dual_edge_weight_strategy": 1})
 
     def work(
         self, root: Node, cutoff: Callable[[], float], stop: ShouldStop, on_bound: Callable[[float], None]
@@ -95,7 +98,7 @@ class SetupBranching:
         lift = (*node.fixed[-1], (bound - node.bound) / node.moved) if node.moved else None
         if bound >= cutoff:
             return Step(node.key, floor=bound, lift=lift)
-        again = replace(node, bound=bound, visits=node.visits + 1, basis=_basis(highs), moved=0.0)
+        again = replace(node, bound=bound, visits=node.visits + 1, basis=self._basis(), moved=0.0)
         if status == _Status.kObjectiveBound:
             return Step(node.key, [again], lift=lift)
         if children := self._children(again, column_values(highs)[self.setups]):
@@ -104,13 +107,21 @@ class SetupBranching:
         bound = max(bound, outcome.bound)
         return Step(node.key, floor=bound) if outcome.is_final else Step(node.key, [replace(again, bound=bound)])
 
+    def _basis(self) -> np.ndarray:
+        """The columns' and the rows' statuses. Reading them one by one from HiGHS takes as long as a quick solve."""
+        is_upper = np.append(column_values(self.highs) > self._lower + 1e-9, ~self._has_row_lower)
+        codes = np.where(is_upper, int(_Basis.kUpper), int(_Basis.kLower)).astype(np.int8)
+        basic = self.highs.getBasicVariables()[1]
+        codes[np.where(basic < 0, len(self._lower) - 1 - basic, basic)] = int(_Basis.kBasic)
+        return codes
+
     def _children(self, node: Node, values: Floats) -> list[Node]:
         """None where the setups are whole. The crew's members get them in turn."""
         moves = np.array([values, 1 - values])
         is_fractional = moves.min(axis=0) > INTEGER_TOLERANCE
         if not is_fractional.any():
             return []
-        promised = moves * self._lifts
+        promised = moves * self._expected_lifts()
         scores = np.maximum(promised, 1e-6 * promised.max() + 1e-12).prod(axis=0) * self._weight
         setup, members = int(np.where(is_fractional, scores, -1).argmax()), sorted(self.crew.members)
         self._turn += 1
@@ -125,16 +136,18 @@ class SetupBranching:
             for value in (0, 1)
         ]
 
+    def _expected_lifts(self) -> Floats:
+        """Until it has been tried, a setup is thought to do as well for its cost as the others have."""
+        is_tried = self._trials > 0
+        usual = self._costs.mean() or 1.0
+        ratio = (self._lifts.sum(axis=1) + usual) / (is_tried @ self._costs + usual)
+        return np.where(is_tried, self._lifts, np.outer(ratio, self._costs))
+
     def _learn(self, step: Step) -> None:
         if step.lift:
             setup, value, lift = step.lift
             self._trials[value, setup] += 1
             self._lifts[value, setup] += (lift - self._lifts[value, setup]) / self._trials[value, setup]
-
-
-def _basis(highs: highspy.Highs) -> np.ndarray:
-    basis = highs.getBasis()
-    return np.fromiter(map(int, [*basis.col_status, *basis.row_status]), dtype=np.int8)
 
 
 def _set_basis(highs: highspy.Highs, codes: np.ndarray) -> None:

@@ -15,7 +15,6 @@ from mpisppy_lotsizing.bounds.cuts import EchelonCuts
 from mpisppy_lotsizing.bounds.open_nodes import Crew, Node
 from mpisppy_lotsizing.bounds.stretches import Rows
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutcome, run_mip
@@ -117,7 +116,8 @@ class TreeBound:
         `start` is that plan, on this tree. Other members of the `crew` may `join` in.
         """
         goal, stop, left = _Goal(cutoff, gap, on_schedule), within(seconds, should_stop), countdown(seconds)
-        if not branches_on_setups(self.model.plant, self.model.tree.deciding_nodes):
+        tree = self.model.tree
+        if self.model.plant.has_lot_sizes or tree.deciding_nodes < CUTTING.least_nodes_a_period * tree.periods:
             self.on_bound(self._solve_mip(self._mip(goal, start), goal, seconds, stop, self.on_bound).bound)
         elif (bound := self._take_root_cuts(goal, left, stop)) is not None:
             crew = crew or Crew()
@@ -208,10 +208,6 @@ class TreeBound:
         held = lp.a_matrix_
         matrix = sparse.csc_array((held.value_, held.index_, held.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()
         return matrix[self._own_rows :], np.array(lp.row_lower_[self._own_rows :])
-
-
-def branches_on_setups(plant: Plant, deciding_nodes: int) -> bool:
-    return deciding_nodes >= CUTTING.least_nodes_a_period * plant.periods and not plant.has_lot_sizes
 
 
 def _pool_of(data: Any) -> Rows:

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from mpisppy_lotsizing.bounds.open_nodes import Crew
-from mpisppy_lotsizing.bounds.tree_bound import TreeBound, branches_on_setups
+from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
@@ -60,12 +60,8 @@ class AutoOnSmallTree(AutoOnTree):
 
     def on_bound_spoke(self) -> None:
         left = self.state.seconds_left
-        bound, search = self.relaxed_bound(left()), TreeSearch(self)
-        if not branches_on_setups(self.plant, self.problem.tree.deciding_nodes):
-            # HiGHS prunes by the plan that it starts from.
-            search.work(AUTO_TIME.cutoff_share * left(), patience=0)
-        self._lead_branching(bound)
-        search.work(left())
+        self._lead_branching(self.relaxed_bound(left()))
+        TreeSearch(self).work(left())
 
     def _lead_branching(self, bound: TreeBound | None) -> None:
         self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], crew=self.crew)
