@@ -50,7 +50,7 @@ HOMES = {
     "solving.driver_options": "driver.options",
     "solving.evaluation": "api.evaluate pricing.given_setups",
     "solving.finishing": "solving.method solving.finishing",
-    "solving.hub_work": "cylinders.hub_lagrangian methods.auto_small_tree",
+    "solving.hub_work": "cylinders.hub_lagrangian methods.auto_small_tree moved",
     "solving.interrupts": "parallel.interrupts",
     "solving.iterates": "cylinders.iterates",
     "solving.launch": "parallel.launch",
@@ -90,7 +90,7 @@ RENAMED = {
 }
 # The streams of `seeds` replace these and `fresh_rng`, and give the same draws.
 TRAINING_STREAM, TEST_STREAM, DRAWS_PURPOSE, FORESIGHT_PURPOSE = 1, 2, 2, 3
-TRAINING_TOLERANCE = 2e-3
+TRAINING_TOLERANCE, CUTOFF_SHARE = 2e-3, 0.15
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -18,7 +18,7 @@ FORMATS = {"share": SHARE, "fill_rate": SHARE, "chance_full": SHARE, "iteration"
 FORMATS |= dict.fromkeys(("target", "reached"), "#,##0.000")
 FORMATS |= dict.fromkeys(("quantity", "low", "high", "opening_stock", "mean_demand", "demand", "on_time"), QUANTITY)
 FORMATS |= dict.fromkeys(("late", "lost", "position", "up_to", "at_most", "urgent_up_to", "urgent_at_most"), QUANTITY)
-BOLD, SHADED = Font(bold=True), PatternFill("solid", start_color="CFE0F1", end_color="CFE0F1")
+BOLD, SHADED = Font(name="Calibri", size=11, bold=True), PatternFill("solid", start_color="CFE0F1", end_color="CFE0F1")
 RULED = Border(bottom=Side("thin", color="BBC4CC"))
 # In characters: a column's most, and what fits across a page at a size that can still be read.
 WIDEST_COLUMN, PAGE_WIDTH = 48, 190
@@ -45,6 +45,7 @@ def add_table(
             put(sheet.cell(row, number), value, number_format)
             if isinstance(value, str) and len(value) > WIDEST_COLUMN - 3:
                 sheet.cell(row, number).alignment = _WRAPPED
+                fit_row(sheet, row, value, WIDEST_COLUMN)
         if values and not isinstance(values[0], str):
             sheet.cell(1, number).alignment = Alignment(horizontal="right", wrap_text=True)
             values = [f"{max(filter(math.isfinite, values), default=0):,.1f}"]
@@ -68,6 +69,13 @@ def lay_out(sheet: Any, widths: Sequence[float], keys: int) -> None:
     margins.top, margins.bottom, margins.header, margins.footer = 0.7, 0.6, 0.3, 0.3
     sheet.print_options.gridLines = True
     sheet.oddHeader.left.text, sheet.oddFooter.right.text = "&B&A", "page &P of &N"
+
+
+def fit_row(sheet: Any, row: int, value: Any, width: int) -> None:
+    """Not every spreadsheet program makes room for wrapped text by itself."""
+    if isinstance(value, str) and (lines := math.ceil(len(value) / (0.85 * width))) > 1:
+        held = sheet.row_dimensions[row]
+        held.height = max(held.height or 0, min(15 * lines + 2, 400))
 
 
 def put_header(sheet: Any, names: Sequence[str]) -> None:

@@ -20,6 +20,7 @@ from mpisppy_lotsizing.report.sheets import (
     WHOLE,
     WIDEST_COLUMN,
     add_table,
+    fit_row,
     lay_out,
     put,
     put_header,
@@ -30,7 +31,7 @@ from mpisppy_lotsizing.report.sheets import (
 MAX_SHEET_CELLS = 25_000
 PRINTED_RULE_PERIODS = 2
 NOTE_WIDTH = 110
-_FAINT, _RIGHT = Font(size=9, color="566370"), Alignment(horizontal="right")
+_FAINT, _RIGHT = Font(name="Calibri", size=9, color="566370"), Alignment(horizontal="right")
 
 
 def write_workbook(frames: Frames, path: Path) -> None:
@@ -171,4 +172,5 @@ def _fill_summary(sheet: Any, frames: Frames, notes: list[str], hidden: list[str
         put(sheet.cell(row, 2), value, number_format)
         sheet.cell(row, 1).alignment = Alignment(vertical="top")
         sheet.cell(row, 2).alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+        fit_row(sheet, row, value, NOTE_WIDTH)
     lay_out(sheet, [26, NOTE_WIDTH], 0)

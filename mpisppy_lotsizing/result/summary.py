@@ -118,9 +118,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
     if changes := details.get("changes_from_start"):
         remarks += _changes(changes)
     if details.get("has_implied_prices"):
-        remarks.append(
-            "Where the instance gives no backlog or lost-sale cost, the cost includes those that its targets imply."
-        )
+        remarks.append("Where the instance gives no costs of shortage, the cost includes those that its targets imply.")
     if changed := details.get("changed_models"):
         remarks += _on_changed_models(changed, result)
     if false_bound := details.get("false_bound"):

@@ -51,7 +51,7 @@ def test_what_was_made_and_counted_overrules_the_plan(plan):
 def test_frozen_periods_keep_their_setups_and_the_changes_are_told(tables):
     tables["resources"] = "name,capacity,carry_over\nBench,40,never\nSaw,30,never"
     plan = solve(tables.load(), **EXACT)
-    none = row("Stool", LATER, 0, 0, 0)
+    none = row("Stool", LATER, 0, 0, 25)
     free, frozen = (roll(plan.instance, plan, SEEN, forecast=none, freeze=count, **EXACT).result for count in (0, 2))
     assert np.array_equal(frozen.plan.setups[:2], plan.plan.setups[1:])
     assert not np.array_equal(free.plan.setups[:2], plan.plan.setups[1:])

@@ -82,7 +82,7 @@ def insured(name):
     """One scenario in ten must have the switch, and the others only pay for it."""
     model = pyo.ConcreteModel(name)
     model.on = pyo.Var(within=pyo.Binary)
-    model.needed = pyo.Constraint(expr=model.on >= (name == "s9"))
+    model.needed = pyo.Constraint(expr=model.on >= int(name == "s9"))
     model.cost = pyo.Objective(expr=10 * model.on)
     sputils.attach_root_node(model, model.cost.expr, [model.on])
     return model

@@ -60,3 +60,9 @@ def test_every_printed_page_has_its_header_and_its_items(result, folder):
         assert (sheet.print_title_rows, sheet.print_title_cols[:3]) == ("$1:$1", "$A:")
         assert sheet.sheet_properties.pageSetUpPr.fitToPage
         assert (sheet.sheet_state == "hidden") >= (sheet.title in ("stock", "backlog", "history"))
+
+
+def test_wrapped_text_has_room(result, folder):
+    sheet = openpyxl.load_workbook(folder / "plan.xlsx")["summary"]
+    (rule,) = (cell.row for cell in sheet["A"] if cell.value == "rule")
+    assert sheet.row_dimensions[rule].height >= 60

@@ -99,7 +99,9 @@ def test_ph_lists_the_majoritys_setups_of_each_iteration():
 
 def test_quantity_rho_scales_the_rho_of_q_i_and_b_alone(tmp_path):
     def first_path(factor):
-        solve(bicycles(), "ph", ranks=1, max_iterations=0, quantity_rho=factor, out=tmp_path, report=False)
+        solve(
+            bicycles(), "ph", ranks=1, max_iterations=0, quantity_rho=factor, bundle_paths=1, out=tmp_path, report=False
+        )
         return np.load(tmp_path / "checkpoint.npz")["hedging_rho"][0]
 
     problem = Problem(bicycles())

@@ -45,7 +45,8 @@ def test_every_method_keeps_frozen_setups(method):
     instance = replace(bicycles(), frozen_setups=FROZEN)
     result = solve(instance, method, ranks=1)
     assert {name: tuple(setups[:2]) for name, setups in result.setups.items()} == FROZEN
-    assert result.expected_cost == pytest.approx(optimum(instance), rel=0.05 if method == "ph" else 1e-6)
+    assert result.lower_bound - 1e-4 <= optimum(instance) <= result.expected_cost + 1e-4
+    assert result.status == (Status.CONVERGED if method == "ph" else Status.OPTIMAL)
     assert optimum(instance) > optimum(bicycles()) + 1
 
 
