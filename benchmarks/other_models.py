@@ -42,7 +42,7 @@ SETTINGS = {
 
 
 def compare(module: Any, draw: int) -> list[list[float]]:
-    """For stock PH and for ours: the plan and the bound above the optimum in percent, iterations, and plans priced."""
+    """For stock PH and for ours: plan and bound above the optimum in percent, iterations, and pricing passes."""
     model = {"all_scenario_names": NAMES, "scenario_creator": lambda name: module.scenario_creator(name, draw)}
     whole = sputils.create_EF(NAMES, model["scenario_creator"], suppress_warnings=True)
     compiled = CompiledModel(whole)
@@ -66,7 +66,7 @@ def compare(module: Any, draw: int) -> list[list[float]]:
         set_bounds(highs, switches, plan, plan)
         weights = {name: internals.read(scenario, "W") for name, scenario in ph.local_scenarios.items()}
         bound = LagrangianBound(HedgingPH(dict(SETTINGS), **model)).bound(weights)
-        priced = sum(len(each.settling.costs) for each in ph.extobject.extdict.values() if hasattr(each, "settling"))
+        priced = sum(each.settling.passes for each in ph.extobject.extdict.values() if hasattr(each, "settling"))
         above = [100 * (value - optimum) / abs(optimum) for value in (run_mip(highs).cost, bound)]
         rows.append([*above, internals.iteration(ph) - 1, priced])
     return rows
@@ -85,5 +85,5 @@ if __name__ == "__main__":
         for label, (plans, bounds, iterations, priced) in zip(("stock", "ours"), table.transpose(1, 2, 0), strict=True):
             print(
                 f"  {label}: plans {plans.mean():.2f}% above the optimum (worst {plans.max():.1f}%), highest bound "
-                f"{bounds.max():.3f}%, {iterations.mean():.1f} iterations, {priced.mean():.1f} plans priced"
+                f"{bounds.max():.3f}%, {iterations.mean():.1f} iterations, {priced.mean():.1f} pricing passes"
             )

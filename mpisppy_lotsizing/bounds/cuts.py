@@ -10,11 +10,17 @@ periods are shifted by all the lead times on the way to it. One that has stock t
 """
 
 import numpy as np
-from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.bounds.routes import Routes
-from mpisppy_lotsizing.bounds.stretches import LEAST_VIOLATION as LEAST_VIOLATION, CutRows, Holdings, Rows, Stretch
+from mpisppy_lotsizing.bounds.stretches import (
+    LEAST_VIOLATION as LEAST_VIOLATION,
+    CutRows,
+    Holdings,
+    Rows,
+    Stretch,
+    stacked,
+)
 from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
 from mpisppy_lotsizing.model.tight import TightModel
 
@@ -30,8 +36,7 @@ class EchelonCuts:
     def violated(self, x: Floats) -> Rows:
         """The worst of these cuts and of `use_cuts` that `x` breaks, for each starting node and item."""
         kinds = [self._on_demand] + [violated_use_cuts] * bool(self.model.plant.usage.any())
-        matrices, lower = zip(*(kind(each) for each in self._holdings.stretches(x) for kind in kinds), strict=True)
-        return sparse.vstack(matrices, format="csr"), np.concatenate(lower)
+        return stacked([kind(each) for each in self._holdings.stretches(x) for kind in kinds])
 
     def _on_demand(self, stretch: Stretch) -> Rows:
         """Arrays are (path, k, route), where k counts the periods without a lot from 0."""

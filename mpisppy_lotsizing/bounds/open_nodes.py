@@ -8,26 +8,32 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
+from mpisppy_lotsizing.bounds.node_lp import WarmStart
 from mpisppy_lotsizing.bounds.stretches import Rows
+
+# A warm start takes some 100 kB, so in a long run only the nodes that are next in line keep theirs.
+MOST_WARM_STARTS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`fixed` has pairs of a setup's number and its value. `visits` counts the solves that were cut short.
+    """`fixed` has pairs of a setup's number and its value. `visits` counts how often it was put aside.
 
-    `basis` is the LP's to start from. `moved` is how far the last fixed setup was from its value in that LP.
+    `moved` is how far the last fixed setup was from its value in the LP of `start`. The node has had so many `rounds`
+    of cuts, and the last began at the bound `before_cuts`.
     """
 
     bound: float
     owner: int
     fixed: tuple[tuple[int, int], ...] = ()
     visits: int = 0
-    basis: np.ndarray | None = None
+    start: WarmStart | None = None
     moved: float = 0.0
+    rounds: int = 0
+    before_cuts: float = -math.inf
+    mip_runs: int = 0
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -47,32 +53,53 @@ class Step:
     lift: tuple[int, int, float] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Root:
+    """`pool` has HiGHS's cuts, which no later node could make again."""
+
+    node: Node
+    pool: Rows | None = None
+
+
+@dataclass(frozen=True)
+class Joined:
+    rank: int
+
+
+@dataclass(frozen=True)
+class Proved:
+    """From a member for whom no node is left. Another's cut-off may be a little higher."""
+
+    bound: float
+
+
+News = Root | Joined | Step | Proved
+
+
 @dataclass(eq=False)
 class Crew:
     """The ranks that branch together; by default one. Its `inbox` gets every step that any of them `send`s."""
 
     rank: int = 0
     members: frozenset[int] = frozenset()
-    # The cuts that all have in their LP, and its root. They are there once the first rank has made them.
-    start: tuple[Rows, Node] | None = None
+    root: Root | None = None
     inbox: deque[Step] = field(default_factory=deque)
-    # Set by a member for whom no node is left. Another's cut-off may be a little higher.
     proved: float | None = None
-    post: Callable[[object], None] | None = None
+    post: Callable[[News], None] | None = None
 
-    def send(self, news: Step | int | float | tuple[Rows, Node]) -> None:
-        """A step, the rank of a new member, the bound that is proved, or the start."""
+    def send(self, news: News) -> None:
         (self.post or self.take)(news)
 
     def take(self, news: object) -> None:
-        if isinstance(news, Step):
-            self.inbox.append(news)
-        elif isinstance(news, int):
-            self.members |= {news}
-        elif isinstance(news, float):
-            self.proved = news
-        elif isinstance(news, tuple):
-            self.start = news
+        match news:
+            case Root():
+                self.root = news
+            case Joined(rank):
+                self.members |= {rank}
+            case Step():
+                self.inbox.append(news)
+            case Proved(bound):
+                self.proved = bound
 
 
 class OpenNodes:
@@ -99,11 +126,19 @@ class OpenNodes:
     def bound(self) -> float:
         return min(self.least_open, self._floor)
 
+    @property
+    def least_own(self) -> float:
+        return self._own[0][0] if self._own else math.inf
+
     def next_own(self, below: float) -> Node | None:
-        return heapq.heappop(self._own)[2] if self._own and self._own[0][0] < below else None
+        return heapq.heappop(self._own)[2] if self.least_own < below else None
 
     def _add(self, node: Node) -> None:
         self._count += 1
         heapq.heappush(self._all, (node.bound, self._count, node.key))
         if node.owner == self.rank:
             heapq.heappush(self._own, (node.bound, self._count, node))
+        if self._count % MOST_WARM_STARTS == 0:
+            self._own.sort()
+            cold = [(bound, n, replace(each, start=None)) for bound, n, each in self._own[MOST_WARM_STARTS:]]
+            self._own[MOST_WARM_STARTS:] = cold

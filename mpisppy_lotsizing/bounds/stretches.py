@@ -1,5 +1,6 @@
 """What the cuts share: an LP solution seen along the paths from one period on, and rows in stock and backlog."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -99,3 +100,7 @@ class CutRows:
             weights = entries.matrix(count, holdings.position.size)
             matrix, lower = matrix + weights @ values.matrix, lower - weights @ values.constant
         return matrix, lower
+
+
+def stacked(parts: Sequence[Rows]) -> Rows:
+    return sparse.vstack([rows for rows, _ in parts], format="csr"), np.concatenate([lower for _, lower in parts])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import highspy
@@ -12,10 +13,11 @@ from scipy import sparse
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.branching import SetupBranching
 from mpisppy_lotsizing.bounds.cuts import EchelonCuts
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Node
+from mpisppy_lotsizing.bounds.node_lp import NodeLp, Separator
+from mpisppy_lotsizing.bounds.open_nodes import Crew, Joined, Node, Root
 from mpisppy_lotsizing.bounds.stretches import Rows
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_options
+from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutcome, run_mip
 from mpisppy_lotsizing.model.risk import Risk
@@ -41,6 +43,8 @@ class CuttingParameters(Parameters):
 
 
 CUTTING = CuttingParameters()
+# As a share of the size of a cut's terms.
+POOL_TOLERANCE = 1e-4
 BRANCHING = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
 
 
@@ -62,8 +66,12 @@ class TreeBound:
 
     def __init__(self, model: TightModel, on_bound: Callable[[float], None], *, may_cut: bool = True) -> None:
         self.model, self.on_bound, self.may_cut = model, on_bound, may_cut
-        self.highs = model.program.to_highs(relax=True)
-        self._own_rows = self.highs.getNumRow()
+        self.lp = NodeLp(model)
+        self.highs = self.lp.highs
+
+    @cached_property
+    def _cuts(self) -> EchelonCuts:
+        return EchelonCuts(self.model)
 
     @classmethod
     def exact(cls, problem: Problem, risk: Risk | None, on_bound: Callable[[float], None]) -> "TreeBound":
@@ -89,16 +97,16 @@ class TreeBound:
         """Solve the LP and add cuts to it."""
         highs, left = self.highs, countdown(seconds)
         is_late = within(AUTO_TIME.cutting_share * seconds, should_stop)
-        cuts, bound = EchelonCuts(self.model), -math.inf
+        bound = -math.inf
         for _ in range(CUTTING.max_cut_rounds):
             if run_lp(highs, left(), should_stop) != highspy.HighsModelStatus.kOptimal:
                 return
             before, bound = bound, highs.getObjectiveValue()
             self.on_bound(bound)
             if not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound:
-                self._drop_slack_cuts()
+                self.lp.drop_slack_cuts()
                 return
-            self._add(cuts.violated(column_values(highs)))
+            self.lp.add(self._cuts.violated(column_values(highs)))
 
     def branch(
         self,
@@ -119,9 +127,8 @@ class TreeBound:
         tree = self.model.tree
         if self.model.plant.has_lot_sizes or tree.deciding_nodes < CUTTING.least_nodes_a_period * tree.periods:
             self.on_bound(self._solve_mip(self._mip(goal, start), goal, seconds, stop, self.on_bound).bound)
-        elif (bound := self._take_root_cuts(goal, left, stop)) is not None:
-            crew = crew or Crew()
-            crew.send((self._cuts(), Node(bound, crew.rank)))
+        elif root := self._root(goal, left, stop, (crew := crew or Crew()).rank):
+            crew.send(root)
             self._branch_on_setups(crew, goal, left, stop)
 
     def join(
@@ -133,21 +140,22 @@ class TreeBound:
         gap: float,
         on_schedule: Callable[[Schedule], None],
     ) -> None:
-        """In place of `relax` and `branch`, once the crew has its start."""
-        assert crew.start is not None
-        self._add(crew.start[0])
+        """In place of `relax` and `branch`, once the crew has its root."""
         self._branch_on_setups(crew, _Goal(cutoff, gap, on_schedule), countdown(seconds), within(seconds, should_stop))
 
     def _branch_on_setups(self, crew: Crew, goal: _Goal, left: Callable[[], float], stop: ShouldStop) -> None:
         def solve_leaf(seconds: float) -> MipOutcome:
             return self._solve_mip(self._mip(goal), goal, min(seconds, left()), stop)
 
-        assert crew.start is not None
-        crew.send(crew.rank)
-        SetupBranching(self.model, self.highs, crew, solve_leaf).work(crew.start[1], goal.cutoff, stop, self.on_bound)
+        assert crew.root is not None
+        separators: list[Separator] = [self._cuts.violated] if self.may_cut else []
+        if crew.root.pool:
+            separators.append(partial(_violated_in, crew.root.pool))
+        crew.send(Joined(crew.rank))
+        SetupBranching(self.lp, crew, separators, solve_leaf).work(crew.root.node, goal.cutoff, stop, self.on_bound)
 
-    def _take_root_cuts(self, goal: _Goal, left: Callable[[], float], stop: ShouldStop) -> float | None:
-        """Add HiGHS's own cuts to the LP. Returns its bound, or None if nothing is left to do."""
+    def _root(self, goal: _Goal, left: Callable[[], float], stop: ShouldStop, owner: int) -> Root | None:
+        """With HiGHS's own cuts added to the LP. None if nothing is left to do."""
         mip, pools = self._mip(goal), list[Rows]()
         # Presolve would give the cuts other columns.
         set_options(mip, {"presolve": "off", "mip_max_nodes": 1, "mip_pscost_minreliable": 0})
@@ -156,11 +164,11 @@ class TreeBound:
         self.on_bound(outcome.bound)
         if outcome.is_final or stop():
             return None
-        if pools and pools[0][0].shape[1] == self.model.program.columns:
-            self._add(pools[0])
-        if run_lp(self.highs, left(), stop) == highspy.HighsModelStatus.kOptimal:
-            self._drop_slack_cuts()
-        return max(outcome.bound, 0.0)
+        pool = pools[0] if pools and pools[0][0].shape[1] == self.model.program.columns else None
+        if pool:
+            self.lp.add(pool)
+        is_solved = run_lp(self.highs, left(), stop) == highspy.HighsModelStatus.kOptimal
+        return Root(Node(max(outcome.bound, 0.0), owner, start=self.lp.warm_start() if is_solved else None), pool)
 
     def _mip(self, goal: _Goal, start: Schedule | None = None) -> highspy.Highs:
         """The LP as it stands, with its integers."""
@@ -193,25 +201,15 @@ class TreeBound:
             found(outcome.cost, outcome.x)
         return outcome
 
-    def _add(self, cuts: Rows) -> None:
-        rows, lower = cuts
-        upper = np.full(len(lower), INFINITY)
-        self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
-
-    def _drop_slack_cuts(self) -> None:
-        slack = self._own_rows + np.flatnonzero(np.array(self.highs.getSolution().row_dual)[self._own_rows :] == 0)
-        self.highs.deleteRows(len(slack), slack)
-
-    def _cuts(self) -> Rows:
-        self.highs.ensureColwise()
-        lp = self.highs.getLp()
-        held = lp.a_matrix_
-        matrix = sparse.csc_array((held.value_, held.index_, held.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()
-        return matrix[self._own_rows :], np.array(lp.row_lower_[self._own_rows :])
-
 
 def _pool_of(data: Any) -> Rows:
     """HiGHS's cuts are upper limits."""
     parts = (np.array(part) for part in (data.cutpool_value, data.cutpool_index, data.cutpool_start))
     shape = data.cutpool_num_cut, data.cutpool_num_col
     return -sparse.csr_array(tuple(parts) if shape[0] else shape, shape=shape), -np.array(data.cutpool_upper)
+
+
+def _violated_in(pool: Rows, x: Floats) -> Rows:
+    rows, lower = pool
+    is_violated = lower - rows @ x > POOL_TOLERANCE * (1 + abs(rows) @ np.abs(x))
+    return rows[is_violated], lower[is_violated]

@@ -91,7 +91,7 @@ def _with_threshold(run: CylinderMethod, scenarios: Scenarios, creator: Callable
 
     def with_bounded_threshold(name: str, **keywords: Any) -> Any:
         scenario = creator(name, **keywords)
-        scenarios.bound_cvar_threshold(scenario, risk, is_unit_free=run.options.rho_units == "free")
+        scenarios.bound_cvar_threshold(scenario, risk, is_unit_free=run.options.is_unit_free)
         return scenario
 
     return with_bounded_threshold
@@ -148,4 +148,4 @@ def _hedging_key(run: CylinderMethod, scenarios: Scenarios) -> str:
         digest.update(units.quantity.tobytes() + repr(units.money).encode())
     if scenarios.depth < tree.periods:
         digest.update(bytes(scenarios.depth))
-    return f"{run.name}:{digest.hexdigest()}" + UNIT_FREE * (run.extends_hedging and run.options.rho_units == "free")
+    return f"{run.name}:{digest.hexdigest()}" + UNIT_FREE * (run.extends_hedging and run.options.is_unit_free)

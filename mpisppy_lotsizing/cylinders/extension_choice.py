@@ -22,7 +22,7 @@ def add_extensions(hub: dict[str, Any], options: Options) -> None:
 def _extensions(options: Options) -> list[tuple[type, dict[str, Any]]]:
     chosen: list[tuple[type, dict[str, Any]]] = []
     if options.cost_rho and not options.coeff_rho:
-        rho = RhoParameters(options.rho_multiplier, options.quantity_rho, options.rho_units != "paper")
+        rho = RhoParameters(options.rho_multiplier, options.quantity_rho, options.is_unit_free)
         chosen.append((CostProportionalRho, {"cost_proportional_rho": rho}))
     if options.consensus == "majority":
         chosen.append((MajorityVote, {}))

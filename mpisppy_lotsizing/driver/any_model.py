@@ -16,7 +16,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging.ph import HedgingPH
 from mpisppy_lotsizing.solving.options import Options, key_of
-from mpisppy_lotsizing.solving.solvers import TAKE_MIQPS
+from mpisppy_lotsizing.solving.solvers import Solver
 
 FLAGS = (
     "consensus", "rho_units", "rho_multiplier", "quantity_rho", "cost_rho", "global_adjustment", "global_rate",
@@ -70,5 +70,5 @@ def _use_hedging_ph(cylinder: dict[str, Any]) -> None:
     cylinder["opt_class"], options = HedgingPH, cylinder["opt_kwargs"]["options"]
     if not options["solver_name"]:
         raise InputError("--solver-name: is missing; highs is always there")
-    takes_miqps = any(family in options["solver_name"] for family in TAKE_MIQPS)
+    takes_miqps = Solver.named(options["solver_name"]).takes_miqps
     options["quadratic"] = takes_miqps and not options.get("linearize_proximal_terms")

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from mpisppy.extensions.extension import Extension
@@ -25,7 +26,8 @@ class CycleParameters:
     A higher ρ forces the majority's choice on a scenario that may need another (see `guard.py`). So with `is_guarded`,
     a pattern may stand for `guarded_patience` iterations. And a model whose first stage is all switches goes by prices
     instead: every `patience` iterations, a dispute over `most_searched` switches at most has its nearby plans priced.
-    After `guarded_patience` iterations without a cheaper one, the cheapest is fixed.
+    After `guarded_patience` iterations without a cheaper one, the cheapest is fixed. Before that, about
+    `most_exchange_passes` solves of every scenario go into exchanging its switches for others.
     """
 
     factor: float = 10.0
@@ -34,6 +36,7 @@ class CycleParameters:
     is_guarded: bool = True
     most_searched: int = 4
     guarded_patience: int = 15
+    most_exchange_passes: int = 100
 
     def __post_init__(self) -> None:
         if not self.factor > 1:
@@ -53,6 +56,10 @@ class CycleBreaking(Extension):
         self._standing = 0
         self.settling, self._waited = Settling(opt), 0
         self._resistance = Resistance(opt, is_guarded=True)
+
+    @cached_property
+    def _may_go_by_prices(self) -> bool:
+        return self.parameters.is_guarded and can_be_priced(self.opt)
 
     def setup_hub(self) -> None:
         send_centred_weights(self.opt)
@@ -76,7 +83,7 @@ class CycleBreaking(Extension):
             self._standing = 0
         self._standing += 1
         parameters = self.parameters
-        if parameters.is_guarded and can_be_priced(self.opt) and self._goes_by_prices():
+        if self._may_go_by_prices and self._goes_by_prices():
             return
         patience = parameters.guarded_patience if parameters.is_guarded else parameters.patience
         if self._entered.count(pattern) >= parameters.visits or self._standing >= patience:
@@ -98,7 +105,7 @@ class CycleBreaking(Extension):
             self._waited = 0
         is_over = count == 0 or self._waited >= parameters.guarded_patience
         if is_over and math.isfinite(settling.least_cost):
-            settling.settle(doubtful)
+            settling.settle(doubtful, parameters.most_exchange_passes)
         return not is_over or math.isfinite(settling.least_cost)
 
     def _pattern(self) -> int:

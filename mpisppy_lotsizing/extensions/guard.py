@@ -11,6 +11,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.hedging.collective import disputed
+from mpisppy_lotsizing.hedging.state import State
 
 TRIAL_ITERATIONS = 2
 
@@ -20,6 +21,12 @@ class Resistance:
 
     def __init__(self, opt: Any, *, is_guarded: bool) -> None:
         self.opt, self.is_guarded, self.disputes = opt, is_guarded, np.zeros(1, dtype=int)
+
+    def state(self) -> State:
+        return {"disputes": self.disputes}
+
+    def restore(self, state: State) -> None:
+        self.disputes = state.get("disputes", self.disputes)
 
     def update(self) -> Bools:
         """Collective, once an iteration. Returns the switches whose trial is over."""

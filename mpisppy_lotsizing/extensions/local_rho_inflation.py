@@ -11,6 +11,7 @@ from mpisppy_lotsizing.extensions.guard import Resistance
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import send_centred_weights, switch_average, switch_values
 from mpisppy_lotsizing.hedging.hints import hints_of
+from mpisppy_lotsizing.hedging.state import State
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,21 @@ class LocalRhoInflation(Extension):
         average, is_resisted = switch_average(self.opt), self._resistance.update()
         for name, scenario in self.opt.local_scenarios.items():
             is_far = np.round(np.abs(switch_values(scenario) - average), 12) >= self.parameters.threshold
-            raised = self._raised.get(name, np.ones(len(average)))
+            raised = self._raised_in(name)
             factor = np.where(is_resisted, 1 / raised, self.parameters.rate**is_far)
             if self.parameters.is_guarded:
                 self._raised[name] = raised * factor
             internals.multiply_rho(scenario, factor, internals.positions(scenario, hints_of(scenario).switches))
+
+    def state(self) -> State:
+        """Collective."""
+        local = np.array([self._raised_in(name) for name in self.opt.local_scenarios])
+        return {"rho_raised": np.vstack(self.opt.mpicomm.allgather(local))} | self._resistance.state()
+
+    def restore(self, state: State) -> None:
+        self._resistance.restore(state)
+        if "rho_raised" in state:
+            self._raised = dict(zip(self.opt.all_scenario_names, state["rho_raised"], strict=True))
+
+    def _raised_in(self, name: str) -> Floats:
+        return self._raised.get(name, np.ones(len(hints_of(self.opt.local_scenarios[name]).switches)))

@@ -67,10 +67,10 @@ class SetupCostRescaling(Extension):
         self.set_scale(np.where(self._resistance.update(), 1.0, scale))
 
     def state(self) -> dict[str, Floats]:
-        return {"cost_scale": self.scale, "disputes": self._resistance.disputes}
+        return {"cost_scale": self.scale} | self._resistance.state()
 
     def restore(self, state: dict[str, Floats]) -> None:
-        self._resistance.disputes = state.get("disputes", self._resistance.disputes)
+        self._resistance.restore(state)
         self.set_scale(state.get("cost_scale", self.scale))
 
     def set_scale(self, scale: Floats) -> None:

@@ -133,12 +133,16 @@ class AutoOnTree(CylinderMethod):
         Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
         return planner.best.policy
 
+    def new_bound(self) -> TreeBound:
+        bound = self.tree_bound()
+        bound.may_cut &= self.uses("cuts")
+        return bound
+
     def relaxed_bound(self, seconds: float) -> TreeBound | None:
         """The bound's LP with its cuts, which needs no plan. None if there is to be no bound."""
         if not self.uses("bound") or self.state.should_stop():
             return None
-        left, bound = countdown(seconds), self.tree_bound()
-        bound.may_cut &= self.uses("cuts")
+        left, bound = countdown(seconds), self.new_bound()
         bound.relax(left(), self.state.should_stop)
         return bound
 

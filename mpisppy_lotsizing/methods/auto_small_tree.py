@@ -53,9 +53,9 @@ class AutoOnSmallTree(AutoOnTree):
         state, search = self.state, TreeSearch(self)
         search.try_levels()
         search.work(state.seconds_left(), until=self._is_of_more_use_branching())
-        if self.crew.start and not state.should_stop():
+        if self.crew.root and not state.should_stop():
             gap, offer = self.options.gap, self.plans.offer
-            self.tree_bound().join(self.crew, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
+            self.new_bound().join(self.crew, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
             search.work(state.seconds_left())
 
     def on_bound_spoke(self) -> None:
@@ -78,7 +78,7 @@ class AutoOnSmallTree(AutoOnTree):
             elapsed, cost = time.monotonic() - self.started, self.plans.incumbent[0]
             if cost < best * (1 - STOPPING.stall_share):
                 best, improved_after = cost, elapsed
-            return bool(self.crew.start) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
+            return bool(self.crew.root) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
 
         return is_so
 

@@ -81,9 +81,8 @@ class CompactMethod(Method, ABC):
 
     def take_whole_solution(self, plan: Plan, objective: float, results: Any) -> None:
         """Of changed scenario models, whose setups our own LP cannot price."""
-        bound = results.problem.lower_bound
         self._whole_solution = PricedPlan(plan, None)
-        self.own_figures = objective, float(bound) if isinstance(bound, int | float) else -math.inf
+        self.own_figures = objective, _bound_in(results)
 
     def final_plan(self) -> PricedPlan:
         if self.task.has_changed_models and not self._whole_solution:
@@ -99,10 +98,9 @@ class CompactMethod(Method, ABC):
             # Every instance has a plan, so a fallback would hide a fault or a rule that was added to the model.
             cause = f"{ending}: {complaint}" if complaint else ending
             raise SolveError(f"{self.task.solver.name} found no solution of the {self.name} model ({cause})")
-        if binaries:
+        if binaries and not self._whole_solution:
             self.plans.offer_solution(binaries.schedule())
-        if isinstance(bound := results.problem.lower_bound, int | float):
-            self.post_bound(float(bound))
+        self.post_bound(_bound_in(results))
 
     def _solve_with_highs(self, model: Any, binaries: Binaries) -> None:
         from mpisppy_lotsizing.model.compiled import CompiledModel
@@ -143,3 +141,8 @@ class CompactMethod(Method, ABC):
         """The time that is left, for a solver that is called through Pyomo."""
         name, seconds = self.task.solver.time_option, self.state.seconds_left()
         return {name: max(seconds, 1.0)} if name and math.isfinite(seconds) else {}
+
+
+def _bound_in(results: Any) -> float:
+    bound = results.problem.lower_bound
+    return float(bound) if isinstance(bound, int | float) else -math.inf

@@ -94,7 +94,7 @@ class CylinderMethod(Method, ABC):
     @property
     def is_unit_free(self) -> bool:
         options, task = self.options, self.task
-        is_wanted = options.rho_units != "paper" and options.cost_rho and not options.coeff_rho
+        is_wanted = options.is_unit_free and options.cost_rho and not options.coeff_rho
         return is_wanted and self.extends_hedging and not (task.needs_plain_scenarios or task.is_customised)
 
     @property

@@ -38,7 +38,7 @@ def record_of(
         # Rounding noise, which on a cost of 0 would make any gap.
         bound = objective
     gap = None if bound is None or priced.estimate else relative_gap(objective, bound)
-    status = _status_for(gap, max(options.gap, task.absolute_gap / (abs(objective) * money or 1)), status)
+    status = _status_for(gap, task.wanted_gap(objective), status)
     if own_figures:
         details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
         bound = None if has_own_costs else bound

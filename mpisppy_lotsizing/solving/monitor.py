@@ -95,9 +95,7 @@ class Monitor:
             self.save()
 
     def is_close_enough(self, cost: float, bound: float) -> bool:
-        task = self.task
-        is_within_amount = (cost - bound) * task.problem.plant.units.money <= task.absolute_gap
-        return is_within_amount or relative_gap(cost, bound) <= task.options.gap + STOPPING.gap_tolerance
+        return relative_gap(cost, bound) <= self.task.wanted_gap(cost) + STOPPING.gap_tolerance
 
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
         if self.state.are_models_changed:

@@ -138,8 +138,12 @@ class Options:
         return self.method in ("implicit", "explicit")
 
     @property
+    def is_unit_free(self) -> bool:
+        return self.rho_units != "paper"
+
+    @property
     def is_guarded(self) -> bool:
-        return self.guard and self.rho_units != "paper"
+        return self.guard and self.is_unit_free
 
     @property
     def searches_subproblems(self) -> bool:

@@ -34,6 +34,10 @@ class Solver:
     name: str
     family: str
 
+    @classmethod
+    def named(cls, name: str) -> "Solver":
+        return cls(name, name.removeprefix("appsi_").split("_")[0])
+
     @property
     def is_highs(self) -> bool:
         return self.family == "highs"
@@ -61,7 +65,7 @@ class Solver:
 
 @cache
 def find_solver(name: str) -> Solver:
-    family = name.removeprefix("appsi_").split("_")[0]
+    family = Solver.named(name).family
     if name in ("highs", "appsi_highs"):
         # Pyomo's other HiGHS interface fails on warm starts and log files.
         return Solver("appsi_highs", family)

@@ -141,6 +141,10 @@ class Task:
         is_worth_it = self.problem.size >= SIZES.least_parallel_size
         return self.options.ranks or (min(cores, SIZES.max_default_cores) if is_worth_it else 1)
 
+    def wanted_gap(self, cost: float) -> float:
+        """As a share of a cost in the solvers' units: the wider of the relative and the absolute gap."""
+        return max(self.options.gap, self.absolute_gap / (abs(cost) * self.problem.plant.units.money or 1))
+
     def refuse_if_too_large(self, *, by_path: bool) -> None:
         """For a method that builds a model of all of `method_tree`, with variables by path or by node."""
         if not self.options.size_limit and self.problem.can_be_listed:

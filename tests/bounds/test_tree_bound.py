@@ -4,11 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from mpisppy_lotsizing import instance_from_dict
-from mpisppy_lotsizing.bounds import tree_bound
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Step
+from mpisppy_lotsizing.bounds import branching, open_nodes, tree_bound
+from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Root, Step
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.instance.design import generate
 from mpisppy_lotsizing.model.linear import run_lp
@@ -75,7 +74,7 @@ def test_reduced_trees_keep_to_their_size_and_to_the_stages():
 def test_branching_on_the_setups_proves_the_optimum(seed):
     problem = Problem(random_instance(seed))
     crew, heard = Crew(), []
-    crew.start = (sparse.csr_array((0, 1)), np.zeros(0)), Node(0.0, crew.rank)
+    crew.root = Root(Node(0.0, crew.rank))
     TreeBound.exact(problem, None, heard.append).join(crew, math.inf, never, lambda: math.inf, 0.0, lambda _: None)
     assert max(heard) == pytest.approx(optimum(problem.instance), rel=1e-6, abs=1e-3)
 
@@ -92,7 +91,7 @@ def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
                 for crew in crews:
                     crew.take(news)
 
-        crews[rank].post, crews[rank].start = post, ((sparse.csr_array((0, 1)), np.zeros(0)), Node(0.0, 0))
+        crews[rank].post, crews[rank].root = post, Root(Node(0.0, 0))
         bound = TreeBound.exact(problem, None, heard[rank].append)
         bound.join(crews[rank], math.inf, never, lambda: 1.01 * best, 0.0, lambda _: None)
 
@@ -100,6 +99,37 @@ def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
         list(pool.map(work, (0, 1)))
     assert [max(each) for each in heard] == pytest.approx([best, best], rel=1e-6)
     assert min(steps) > 10
+
+
+def bound_after(problem, splits, cutoff):
+    crew, heard, steps = Crew(), [], []
+    crew.post = lambda news: (steps.append(len(getattr(news, "children", ()))), crew.take(news))
+    bound = TreeBound.exact(problem, None, heard.append)
+    bound.relax(math.inf, never)
+    crew.root = Root(Node(0.0, crew.rank))
+    bound.join(crew, math.inf, lambda: steps.count(2) >= splits, lambda: cutoff, 0.0, lambda _: None)
+    return max(heard)
+
+
+def test_cuts_at_the_nodes_lift_the_bound(monkeypatch):
+    problem = Problem(generate("general-end-u50-short-b2-flat", periods=5))
+    with_cuts = bound_after(problem, 15, math.inf)
+    tune(monkeypatch, branching, "BRANCHING_ON_SETUPS", max_rounds=0)
+    assert with_cuts > 1.002 * bound_after(problem, 15, math.inf)
+
+
+def test_nodes_far_back_in_line_give_up_their_warm_starts(monkeypatch):
+    monkeypatch.setattr(open_nodes, "MOST_WARM_STARTS", 2)
+    nodes = OpenNodes(Node(5.0, 0, start="root"), rank=0)
+    nodes.take(Step((), [Node(bound, 0, ((bound, 0),), start="warm") for bound in (4, 1, 3)]))
+    assert [nodes.next_own(math.inf).start for _ in range(4)] == ["warm", "warm", None, None]
+
+
+def test_the_proof_holds_without_warm_starts(monkeypatch):
+    monkeypatch.setattr(open_nodes, "MOST_WARM_STARTS", 1)
+    problem = Problem(generate("assembly-spares-u90-long-b4-flat", periods=3))
+    best = optimum(problem.instance)
+    assert bound_after(problem, math.inf, 1.001 * best) == pytest.approx(best, rel=1e-6)
 
 
 def test_a_node_stays_open_until_its_own_step_arrives():
@@ -120,7 +150,7 @@ def test_highs_cuts_are_taken_over_and_keep_the_optimum(monkeypatch):
     bound = TreeBound.exact(problem, None, heard.append)
     bound.relax(math.inf, never)
     own = heard[-1]
-    bound.branch(math.inf, lambda: bool(crew.start), math.inf, 0.0, crew=crew)
+    bound.branch(math.inf, lambda: bool(crew.root), math.inf, 0.0, crew=crew)
     run_lp(bound.highs)
     assert 1.001 * own < bound.highs.getObjectiveValue() <= optimum(problem.instance)
 

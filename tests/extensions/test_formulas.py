@@ -14,11 +14,13 @@ from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalR
 from mpisppy_lotsizing.extensions.cycle_breaking import CycleBreaking, CycleParameters
 from mpisppy_lotsizing.extensions.local_rho_inflation import InflationParameters, LocalRhoInflation
 from mpisppy_lotsizing.extensions.majority_vote import MajorityVote
+from mpisppy_lotsizing.extensions.settling import Settling
 from mpisppy_lotsizing.extensions.setup_cost_rescaling import RescalingParameters, SetupCostRescaling
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
 from mpisppy_lotsizing.hedging.ph import HedgingPH
+from mpisppy_lotsizing.hedging.state import gather_state
 from support import mpiexec
 from toy import hedge, table
 
@@ -97,6 +99,32 @@ def test_a_switch_that_one_scenario_must_have_is_settled_by_prices(kind):
     )
     assert (internals.iteration(ph), [model.on.value for model in ph.local_scenarios.values()]) == (20, [1] * 10)
     assert sorted(ph.extobject.extdict["CycleBreaking"].settling.costs.values()) == pytest.approx([10, np.inf])
+
+
+def two_routes(name):
+    """Switch 4, a bridge, serves every scenario. Its own two roads are cheaper for each, but not for all together."""
+    model, own = pyo.ConcreteModel(name), int(name[1:]) % 2
+    model.on = pyo.Var(range(5), within=pyo.Binary)
+    model.served = pyo.Constraint([own, own + 2], rule=lambda m, road: m.on[road] + m.on[4] >= 1)
+    model.cost = pyo.Objective(expr=10 * model.on[4] + 3 * sum(model.on[road] for road in range(4)))
+    sputils.attach_root_node(model, model.cost.expr, [model.on])
+    return model
+
+
+@pytest.mark.parametrize(("passes", "built"), [(0, [0, 1, 2, 3]), (100, [4])])
+def test_settling_exchanges_a_switch_for_what_the_scenarios_take_in_its_place(passes, built):
+    ph = hedge(iterations=0, patterns=[()] * 2, creator=two_routes)
+    settling = Settling(ph)
+    settling.search()
+    settling.settle(np.zeros(5, dtype=bool), passes)
+    assert [[name for name, x in s.on.items() if x.value] for s in ph.local_scenarios.values()] == [built] * 2
+
+
+def test_a_resumed_run_takes_back_the_rho_that_it_had_raised():
+    stopped = hedge(LocalRhoInflation, iterations=2)
+    assert table(stopped, "rho")[0][1] == 2.25
+    resumed = hedge(LocalRhoInflation, iterations=1, resume_state=gather_state(stopped))
+    close(table(resumed, "rho"), table(hedge(LocalRhoInflation, iterations=3), "rho"))
 
 
 def test_a_unit_free_rho_counts_a_quantity_in_a_quarter_of_its_largest_value():
