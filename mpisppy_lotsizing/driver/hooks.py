@@ -139,9 +139,9 @@ def _creates_other_models(cfg: Any) -> bool:
         return False
     session.scenarios = scenarios_to_probe(session.task)
     keywords = module.kw_creator(cfg)
-    is_so = differ(session.scenarios, lambda name: module.scenario_creator(name, **keywords))
+    is_so = differ(session.scenarios, lambda name: module.scenario_creator(name, **keywords), MPI.COMM_WORLD)
     del session.scenarios
-    return MPI.COMM_WORLD.allreduce(is_so, MPI.LOR)
+    return is_so
 
 
 def inparser_adder(cfg: Any) -> None:

@@ -30,9 +30,11 @@ def scenarios_to_probe(task: Task) -> Scenarios:
     return Scenarios(problem.plant, problem.sample(problem.paths if is_small else min(PROBED_PATHS, problem.paths), 0))
 
 
-def differ(scenarios: Scenarios, create: Callable[[str], Any]) -> bool:
-    digests = ([ScenarioRules(make(name)).digest() for make in (create, scenarios.create)] for name in scenarios.names)
-    return any(theirs != ours for theirs, ours in digests)
+def differ(scenarios: Scenarios, create: Callable[[str], Any], comm: Any) -> bool:
+    """Collective. The ranks share out the scenarios."""
+    names = scenarios.names[comm.rank :: comm.size]
+    digests = ([ScenarioRules(make(name)).digest() for make in (create, scenarios.create)] for name in names)
+    return any(comm.allgather(any(theirs != ours for theirs, ours in digests)))
 
 
 def check_changed_models(task: Task) -> None:
