@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import subprocess
 import sys
@@ -226,11 +227,14 @@ def optimum(instance):
     return run_mip(compiled.program.to_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)).cost
 
 
-def small_optima():
+def small_optima(most_periods=math.inf):
     """(path, optimum) of the reference instances, if they are there."""
     table = SHARED / "instances/small/optima.csv"
     rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.is_file() else []
-    return [pytest.param(table.with_name(f"{name}.json"), float(cost), id=name) for name, cost in rows]
+    rows = [(table.with_name(f"{name}.json"), float(cost)) for name, cost in rows]
+    return [
+        pytest.param(*row, id=row[0].stem) for row in rows if json.loads(row[0].read_text())["periods"] <= most_periods
+    ]
 
 
 def tune(monkeypatch, module, name, **changes):
