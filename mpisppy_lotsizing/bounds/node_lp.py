@@ -42,8 +42,8 @@ class NodeLp:
         self.cuts = stacked([self.cuts, cuts])
 
     def drop_slack_cuts(self) -> None:
-        """After a solve."""
-        self._drop(self._basis()[self.model.program.columns + self._own_rows :] == int(_Basis.kBasic))
+        """After a solve. Those that are tight but have no price go too, as the bound holds without them."""
+        self._drop(np.array(self.highs.getSolution().row_dual)[self._own_rows :] == 0)
 
     def fix(self, fixed: Sequence[tuple[int, int]]) -> None:
         """Pairs of a setup's number and its value. All other setups are set free."""
