@@ -56,9 +56,9 @@ def trials(data: Path | None) -> Iterator[Trial]:
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
     yield from on_panel("rivals", PANEL, "implicit 60 s", 60, "--method", "implicit")
     yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")
-    yield from on_panel("parts", HARDEST, "all parts", 30)
+    yield from on_panel("parts", HARDEST, "all parts", 60)
     for part in PARTS:
-        yield from on_panel("parts", HARDEST, f"without {part}", 30, "--without", part)
+        yield from on_panel("parts", HARDEST, f"without {part}", 60, "--without", part)
     for file in sorted((data / "plant").glob("*.json")) if data else ():
         yield Trial("plants", file.stem, file, "auto 60 s", 60)
     for keywords in OTHERS:

@@ -23,6 +23,8 @@ from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Iterate
 
+OWN_PACKAGES = ("mpisppy", "mpisppy_lotsizing")
+
 
 class LotSizingHub(PHHub):
     """`configuration.configure` fills its options."""
@@ -43,6 +45,8 @@ class LotSizingHub(PHHub):
         with run.sharing_failure():
             run.on_hub(self)
         self._watch.look()
+        if self._latest is None and (theirs := self._users_extensions()):
+            run.details["skipped_extensions"] = theirs
         if run.state.are_models_changed:
             with run.sharing_failure():
                 self._take_changed_models()
@@ -109,6 +113,10 @@ class LotSizingHub(PHHub):
         if state.are_models_changed and not run.takes_changed_models:
             state.stop(Status.STALLED)
         return self.allreduce_or(opt.should_stop())
+
+    def _users_extensions(self) -> list[str]:
+        kinds = map(type, self.opt.extensions_with("post_iter0"))
+        return [kind.__name__ for kind in kinds if kind.__module__.partition(".")[0] not in OWN_PACKAGES]
 
     def _take_changed_models(self) -> None:
         run = self.run

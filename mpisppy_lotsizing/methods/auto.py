@@ -26,7 +26,7 @@ class AutoParameters(Parameters):
     # PH gets so many paths, and is left out where its share of the time would not see an iteration.
     seeding_paths: int = 8
     max_seeding_cells: int = 120
-    seeding_cells_a_second: float = 2.5
+    seeding_cells_a_second: float = 1.25
     ranks_a_hub_rank: int = 4
 
     solves_a_cell: float = 20.0
@@ -79,8 +79,10 @@ class AutoOnTree(CylinderMethod):
 
     @property
     def hedges(self) -> bool:
-        affordable = min(AUTO.max_seeding_cells, AUTO.seeding_cells_a_second * self.options.seconds)
-        return self.uses("ph") and self.task.cells <= affordable
+        """A module's own extensions work only in PH, so for them it runs however short the time is."""
+        cells = self.task.cells
+        has_time = self.task.is_customised or cells <= AUTO.seeding_cells_a_second * self.options.seconds
+        return self.uses("ph") and cells <= AUTO.max_seeding_cells and has_time
 
     @cached_property
     def hedging_tree(self) -> ScenarioTree:
@@ -91,7 +93,8 @@ class AutoOnTree(CylinderMethod):
         return self.hedges and self.hedging_tree.paths == self.problem.paths
 
     def hedging_seconds(self) -> float:
-        return min(AUTO_TIME.seeding_share * self.state.seconds_left(), AUTO_TIME.seeding_seconds)
+        part = AUTO_TIME.changed_seeding_share if self.task.is_customised else AUTO_TIME.seeding_share
+        return min(part * self.state.seconds_left(), AUTO_TIME.seeding_seconds)
 
     def on_hub(self, hub: Hub) -> None:
         """After PH, the first rank takes over the work of any spoke that has no rank."""

@@ -119,6 +119,11 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks += _changes(changes)
     if details.get("has_implied_prices"):
         remarks.append("Where the instance gives no costs of shortage, the cost includes those that its targets imply.")
+    if skipped := details.get("skipped_extensions"):
+        remarks.append(
+            f"Warning: PH finished no iteration, so this plan may lack what your extensions do: {', '.join(skipped)}. "
+            "Use --method ph with enough time, or put your rules in the scenario creator."
+        )
     if changed := details.get("changed_models"):
         remarks += _on_changed_models(changed, result)
     if false_bound := details.get("false_bound"):

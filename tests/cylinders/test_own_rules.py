@@ -1,14 +1,19 @@
 """A researcher's module that changes the scenarios."""
 
 import json
+import time
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from mpi4py import MPI
 
 from mpisppy_lotsizing import Problem
+from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
+from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.scenarios import Scenarios, extensive_form
+from mpisppy_lotsizing.solving.task import Task
 from support import bicycles, checked_record, mpiexec, optimum, rescaled, saved
 
 FEW_SETUPS = "model.rule = pyo.Constraint(expr=sum(model.Y.values()) <= 2)"
@@ -68,8 +73,23 @@ def test_the_plan_and_its_bound_hold_for_the_changed_models(module, rule, words,
     assert (done.returncode, done.stdout.count("Setup plan for")) == (0, 1), done.stdout + done.stderr
     record, best = checked_record(tmp_path / "plan", bicycles()), optimum_with(rule)
     assert best > optimum(bicycles()) + 1
+    assert "skipped_extensions" not in record["details"]
     assert (record["expected_cost"], record["lower_bound"]) == pytest.approx((best, best), rel=1e-5)
     assert pd.read_csv(tmp_path / "plan/history.csv")["best_cost"].min() == pytest.approx(best, rel=1e-5)
+
+
+def test_an_extension_that_auto_does_not_run_is_named(tmp_path):
+    done = run(tmp_path, IN_AN_EXTENSION, FEW_SETUPS, "--without", "ph")
+    assert checked_record(tmp_path / "plan", bicycles())["details"]["skipped_extensions"] == ["Cut"]
+    assert "Warning: PH finished no iteration" in done.stdout
+
+
+def test_auto_hedges_for_a_module_however_short_the_time():
+    task = Task(bicycles(), Options(time_limit=1))
+    method = AutoOnSmallTree(task, MPI.COMM_SELF, time.monotonic(), progress=False)
+    assert not method.hedges
+    task.is_customised = True
+    assert method.hedges
 
 
 def test_a_rule_is_in_the_users_units(tmp_path):
