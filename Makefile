@@ -13,7 +13,9 @@ $(VENV)/installed: pyproject.toml
 demo: $(VENV)/installed
 	$(BIN)/lotsizing solve --out out/demo
 
+# Where Python may not write bytecode itself, each of the many ranks would compile the package again.
 test: $(VENV)/installed
+	$(BIN)/python -m compileall -q mpisppy_lotsizing
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
 
 # The oldest dependencies that pyproject.toml allows, in an environment of their own.
