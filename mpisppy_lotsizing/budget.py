@@ -42,6 +42,7 @@ class AutoBudget(Parameters):
 
     seeding_share: float = share(0.1)
     seeding_seconds: float = 10.0
+    # Under a module of the user's, whose extensions work only in PH.
     changed_seeding_share: float = share(0.4)
     # A lone rank's, for searching a small tree and for bounding a large one.
     lone_search_share: float = share(0.7)

@@ -41,8 +41,8 @@ class NodeLp:
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
         self.cuts = stacked([self.cuts, cuts])
 
-    def drop_slack_cuts(self) -> None:
-        """After a solve. Those that are tight but have no price go too, as the bound holds without them."""
+    def drop_unpriced_cuts(self) -> None:
+        """After a solve. The bound holds without them, even those that are tight."""
         self._drop(np.array(self.highs.getSolution().row_dual)[self._own_rows :] == 0)
 
     def fix(self, fixed: Sequence[tuple[int, int]]) -> None:

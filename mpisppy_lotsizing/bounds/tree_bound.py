@@ -104,7 +104,7 @@ class TreeBound:
             before, bound = bound, highs.getObjectiveValue()
             self.on_bound(bound)
             if not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound:
-                self.lp.drop_slack_cuts()
+                self.lp.drop_unpriced_cuts()
                 return
             self.lp.add(self._cuts.violated(column_values(highs)))
 

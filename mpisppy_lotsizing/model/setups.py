@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, carry_over
@@ -25,6 +25,10 @@ class Schedule:
     @property
     def is_common(self) -> bool:
         return len(self.carry_over) == len(self.setups)
+
+    def carry_over_at(self, periods: Ints) -> Bools:
+        """By deciding node, given the period that each decides."""
+        return self.carry_over[periods] if self.is_common else self.carry_over
 
     @property
     def key(self) -> bytes:

@@ -59,7 +59,7 @@ class TightModel:
 
     def integers_at(self, schedule: Schedule) -> tuple[Ints, Floats]:
         """The integer columns, and their values. Those of lots that the schedule does not settle are left out."""
-        carry_over = schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
+        carry_over = schedule.carry_over_at(self.flow.period)
         columns, values = np.append(self.setups, self.carry_over), np.append(schedule.setups, carry_over).astype(float)
         if schedule.lots is None:
             return columns, values

@@ -49,7 +49,7 @@ class TreeLp:
         self.carry_price = np.zeros_like(self.setup_price)
 
     def by_node(self, schedule: Schedule) -> Bools:
-        return schedule.carry_over[self.flow.period] if schedule.is_common else schedule.carry_over
+        return schedule.carry_over_at(self.flow.period)
 
     by_decider = by_node  # its name in release 0.1
 
