@@ -14,6 +14,7 @@ from mpisppy_lotsizing.forecast.tuning import TUNING
 from mpisppy_lotsizing.instance.implied_prices import PRICES, filled_in, prices_at
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.service import CLOSING_TOLERANCE
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never
 from mpisppy_lotsizing.tree.problem import Problem
@@ -70,7 +71,9 @@ class _Steering:
         plant, (rates, errors, closing) = self.plant, self.planner.service(policy)
         allowed = np.maximum(1 - plant.fill_rate - TARGETS.spare_errors * errors, (1 - plant.fill_rate) / 2)
         lacking = (plant.closing_stock / np.maximum(closing, 1e-3 * plant.closing_stock + 1e-300)) ** 4
-        return np.maximum((1 - rates) / allowed * (plant.fill_rate > 0), np.where(lacking > 1 + 1e-4, lacking, 0.0))
+        # With that power a quarter of the tolerance is used, which leaves room for other draws.
+        lacking = np.where(lacking > 1 + CLOSING_TOLERANCE, lacking, 0.0)
+        return np.maximum((1 - rates) / allowed * (plant.fill_rate > 0), lacking)
 
     def move(self, excess: Floats, movable: Bools) -> None:
         """Where something other than the price stands in the way, the price goes back to where that began."""

@@ -7,6 +7,9 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.plan import Plan
 
+# A closing stock may be short by this share and count as met, as tuned levels come only so close to it.
+CLOSING_TOLERANCE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Service:

@@ -8,6 +8,7 @@ from mpisppy_lotsizing.forecast.demand import DemandSource
 from mpisppy_lotsizing.forecast.given_calendar import policy_for
 from mpisppy_lotsizing.model.service import service
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.result.targets import FILL_RATE, Target, target_remarks
 from mpisppy_lotsizing.tree.problem import Problem
 
 
@@ -78,3 +79,20 @@ def test_demand_that_comes_before_any_lot_can_does_not_drive_the_price_up():
         for lead_time in (0, 2)
     )
     assert beyond.backlog_cost < 20 * 32 and beyond.backlog_cost > reachable.backlog_cost
+
+
+@pytest.mark.parametrize(
+    ("capacity", "remarks"),
+    [
+        (79.998, ["Targets met (closing stock): 1 of 1."]),
+        (79.96, ["0 of 1.", "A misses its closing stock of 80.00, at 79.96."]),
+    ],
+)
+def test_a_closing_stock_is_met_as_closely_as_it_is_steered_or_its_miss_shows(capacity, remarks, one_part):
+    summary = solve(one_part([0], {"capacity": capacity}, closing_stock=80), "implicit").summary()
+    assert all(remark in summary for remark in remarks), summary
+
+
+def test_a_narrow_miss_of_a_fill_rate_shows():
+    (_, line) = target_remarks([Target("A", FILL_RATE, 0.97, 0.9697, "resource R")])
+    assert "of 97.00%, at 96.97%" in line
