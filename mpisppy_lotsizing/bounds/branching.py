@@ -16,6 +16,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.node_lp import NodeLp, Separator
 from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Proved, Step
 from mpisppy_lotsizing.bounds.stretches import stacked
+from mpisppy_lotsizing.bounds.symmetry import Symmetry
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.mip import MipOutcome
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -57,6 +58,7 @@ class SetupBranching:
         # By value and setup.
         self._lifts, self._trials = np.zeros((2, 2, len(self.setups)))
         self._turn = 0
+        self._symmetry = Symmetry(model)
         set_options(lp.highs, {"presolve": "off", "simplex_dual_edge_weight_strategy": 1})
 
     def work(
@@ -136,13 +138,15 @@ class SetupBranching:
         scores = np.maximum(promised, 1e-6 * promised.max() + 1e-12).prod(axis=0) * self._weight
         setup, members = int(np.where(is_fractional, scores, -1).argmax()), sorted(self.crew.members)
         self._turn += 1
+        # A plan that has one of the twins has a mirror image with this setup, so the child without it has none.
+        moved = [*self._symmetry.twins(setup, node.fixed), setup], [setup]
         return [
             Node(
                 node.bound,
                 members[(self._turn + value) % len(members)],
-                (*node.fixed, (setup, value)),
+                (*node.fixed, *((each, value) for each in moved[value])),
                 start=node.start,
-                moved=float(moves[value, setup]),
+                moved=float(moves[value, moved[value]].sum()),
             )
             for value in (0, 1)
         ]
