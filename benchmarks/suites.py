@@ -54,6 +54,7 @@ def trials(data: Path | None) -> Iterator[Trial]:
     for ranks in "12":
         yield from on_panel("speed-up", PANEL[4:5], f"ph on {ranks}", None, "--method", "ph", "--ranks", ranks)
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
+    yield from on_panel("gap", PANEL, "implicit 300 s", 300, "--method", "implicit")
     yield from on_panel("rivals", PANEL, "implicit 60 s", 60, "--method", "implicit")
     yield from on_panel("rivals", HARDEST, "stock-ph 60 s", 60, "--method", "stock-ph", "--coeff-rho")
     yield from on_panel("parts", HARDEST, "all parts", 60)
