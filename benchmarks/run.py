@@ -7,6 +7,8 @@ Run it on an otherwise idle machine.
 import argparse
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 from measure import measure, read_records
@@ -30,6 +32,9 @@ def main() -> None:
     records = read_records(arguments.records)
     done = {(record["suite"], record["instance"], record["label"]) for record in records}
     arguments.records.parent.mkdir(parents=True, exist_ok=True)
+    if not arguments.print_only:
+        # A short run goes without a search that is not compiled yet. Elsewhere, to keep this process's memory small.
+        subprocess.run([sys.executable, "-m", "mpisppy_lotsizing", "compile"], check=True)
     for suite in () if arguments.print_only else arguments.suites or known:
         for trial in (trial for trial in planned if trial.suite == suite and trial.key not in done):
             if not re.search(arguments.only, f"{trial.instance} | {trial.label}"):

@@ -23,6 +23,7 @@ COMMANDS = {
     "replan": "from the demand seen so far, say what to make next and write the remaining instance",
     "roll": "from the last plan, the demand that came and a new forecast, write the next instance and solve it",
     "study": "run the paper's computational study",
+    "compile": "compile the simulator and the searches now, so that no run has to",
 }
 
 

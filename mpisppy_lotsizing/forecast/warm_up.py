@@ -8,6 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.forecast import proposals
 from mpisppy_lotsizing.forecast.demand import DemandSource
+from mpisppy_lotsizing.forecast.known_demand import KnownDemandSearch
 from mpisppy_lotsizing.forecast.lanes import lane_array
 from mpisppy_lotsizing.forecast.local_cover import Calendar, Machines
 from mpisppy_lotsizing.forecast.network import Section
@@ -34,6 +35,11 @@ def compiling_jobs() -> list[Callable[[], None]]:
     return [_compile_simulator, _compile_search]
 
 
+def compile_everything() -> None:
+    for job in (*compiling_jobs(), _compile_known_demand_search):
+        job()
+
+
 def _tiny_tuner() -> Tuner:
     item = {"name": "A", "resource": "R", "holding_cost": 1, "backlog_cost": 1, "lost_sale_cost": 1}
     data = {
@@ -48,6 +54,12 @@ def _tiny_tuner() -> Tuner:
 def _compile_simulator() -> None:
     tuner = _tiny_tuner()
     tuner.cost(tuner.demand)
+
+
+def _compile_known_demand_search() -> None:
+    section, stops = _tiny_tuner().section, iter((False, True))
+    search = KnownDemandSearch(section.plant, section.source.mean, np.random.default_rng(0))
+    search.annealed(opening_schedule(section.plant, section.source.mean), 1e6, lambda: next(stops))
 
 
 def _compile_search() -> None:

@@ -16,6 +16,8 @@ from mpisppy_lotsizing.parallel.layout import Layout, hub_size
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
+from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
@@ -75,6 +77,10 @@ class AutoOnTree(CylinderMethod):
     name = "auto"
     prices_as_it_goes = True
 
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+        super().__init__(task, comm, started, progress=progress)
+        self._lacks_a_search = self.state.slot("lacks a search", False, self._advise_compiling)
+
     def lay_out(self, ranks: int) -> Layout:
         hub = hub_size(max(ranks // AUTO.ranks_a_hub_rank, 1), self.hedging_tree.paths)
         bound = int(ranks >= 3)
@@ -133,11 +139,23 @@ class AutoOnTree(CylinderMethod):
         from mpisppy_lotsizing.forecast.planner import Planner
         from mpisppy_lotsizing.forecast.warm_up import is_compiled
 
-        if not is_compiled() and state.seconds_left() < AUTO.least_seconds_to_compile:
+        if not (is_compiled() or self.has_time_to_compile(AUTO.least_seconds_to_compile)):
             return None
         left, planner = countdown(seconds), Planner(DemandSource.of_tree(self.problem), seed, self.rank)
         Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
         return planner.best.policy
+
+    def has_time_to_compile(self, least_seconds: float) -> bool:
+        """If not, the user is told, as short runs alone would never compile that search."""
+        has_time = self.state.seconds_left() >= least_seconds
+        if not has_time:
+            self._lacks_a_search.post(True)
+        return has_time
+
+    def _advise_compiling(self, has_advised: bool, _: bool) -> bool:
+        if self.monitor and not has_advised:
+            self.monitor.progress.say("This run is too short to compile a faster search. Run `lotsizing compile` once.")
+        return True
 
     def new_bound(self) -> TreeBound:
         bound = self.tree_bound()

@@ -183,8 +183,9 @@ class TreeSearch:
         from mpisppy_lotsizing.forecast import known_demand
         from mpisppy_lotsizing.forecast.warm_up import is_compiled
 
-        can_wait = is_compiled([known_demand.anneal_batch]) or run.state.seconds_left() > AUTO.least_seconds_for_flows
-        if not (can_wait and known_demand.suits(run.plant)):
+        if not known_demand.suits(run.plant):
+            return None
+        if not (is_compiled([known_demand.anneal_batch]) or run.has_time_to_compile(AUTO.least_seconds_for_flows)):
             return None
         rng = generator(run.options.seed, Stream.SEARCH, run.rank)
         return known_demand.KnownDemandSearch(run.plant, run.problem.mean_demand, rng)

@@ -1,0 +1,50 @@
+import subprocess
+import sys
+
+import pytest
+
+from mpisppy_lotsizing import generate, instance_from_dict, solve
+from mpisppy_lotsizing.forecast import warm_up
+from mpisppy_lotsizing.methods import auto, auto_large_tree
+from support import tune
+
+
+def known_demand_plant():
+    costs = {"setup_cost": 90, "setup_time": 5, "holding_cost": 1, "backlog_cost": 1e4, "lost_sale_cost": 1e4}
+    forecast = {name: [(7 * place + 11 * period) % 40 for period in range(10)] for place, name in enumerate("ABCDE")}
+    items = [{"name": name, "resource": "R", **costs} for name in forecast]
+    plant = {"periods": 10, "resources": [{"name": "R", "capacity": 170}], "items": items}
+    return instance_from_dict(plant | {"demand": {"forecast": forecast, "cv": 0}})
+
+
+def large_tree():
+    return generate("general-end-u50-short-b2-flat", periods=7, branches=3)
+
+
+@pytest.mark.parametrize("instance", [known_demand_plant, large_tree])
+def test_a_run_too_short_to_compile_a_search_says_so_once(instance, monkeypatch, capsys):
+    monkeypatch.setattr(warm_up, "is_compiled", lambda *_: False)
+    tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
+    monkeypatch.setattr(auto_large_tree.StandInSearch, "find_a_first_plan", lambda _: None)
+    solve(instance(), ranks=1, time_limit=4, without="bound,ph", progress=True)
+    assert capsys.readouterr().out.count("lotsizing compile") == 1
+
+
+def test_a_plant_that_the_search_does_not_suit_gets_no_such_advice(monkeypatch, capsys):
+    monkeypatch.setattr(warm_up, "is_compiled", lambda *_: False)
+    data = known_demand_plant().to_dict()
+    data["items"][0]["backlog_cost"] = 1
+    solve(instance_from_dict(data), ranks=1, time_limit=2, without="bound,ph", progress=True)
+    assert "lotsizing compile" not in capsys.readouterr().out
+
+
+def test_the_compile_command_leaves_every_search_compiled():
+    program = """
+from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.forecast.known_demand import anneal_batch
+from mpisppy_lotsizing.forecast.warm_up import propose, relevel, run_batches
+
+print(main(["compile"]), all(each.signatures for each in (run_batches, propose, relevel, anneal_batch)))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300, check=True)
+    assert done.stdout.endswith("0 True\n")
