@@ -101,53 +101,57 @@ def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0
 
 
 def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -> tuple[Bools, Bools]:
-    slots = plant.slots
+    """Arrays here are (period, slot, resource, pattern): NumPy is slow to reduce over a short last axis."""
+    slots = plant.slots.T
     patterns, periods, _ = wanted.shape
 
     def by_slot(values: ArrayLike, padding: float) -> np.ndarray:
-        """(period, pattern and resource, slot)."""
-        spread = np.full((patterns, periods, plant.items + 1), padding)
-        spread[:, :, :-1] = values
-        return spread[:, :, slots].swapaxes(0, 1).reshape(periods, -1, slots.shape[1])
+        spread = np.full((periods, plant.items + 1, patterns), padding)
+        spread[:, :-1].transpose(2, 0, 1)[...] = values
+        return spread[:, slots]
 
     needed, prices, carrying = by_slot(wanted, False), by_slot(price + LEAST_PRICE, np.inf), by_slot(carry_price, 0.0)
     pays = prices < 0
-    dear = prices.clip(0)
+    dear = np.maximum(prices, 0.0)
     entering = carrying - np.where(needed, dear, 0.0)
     leaving = np.where(needed, 0.0, dear)
     # To carry an item both in and out, it is set up again, or nothing at all is set up.
-    has_others = needed.sum(axis=2, keepdims=True) > needed
+    has_others = needed.sum(axis=1, keepdims=True) > needed
     idling = np.where(has_others | np.isinf(prices), np.inf, 0.0)
-    idling -= prices.clip(max=0).sum(axis=2, keepdims=True)
+    idling -= np.minimum(prices, 0.0).sum(axis=1, keepdims=True)
     staying = np.minimum(dear, idling)
     # The last slot stands for carrying nothing.
-    must, may = (np.tile(flags[plant.resource[slots[:, 0]]], patterns) for flags in (plant.must_carry, plant.may_carry))
-    leaving[:, ~must] *= 1 + EMPTY_SETUP_SHARE
-    leaving[:, ~may] = np.inf
-    leaving[:, ~must, -1] = staying[:, ~must, -1] = 0.0
+    must, may = (flags[plant.resource[slots[0]]] for flags in (plant.must_carry, plant.may_carry))
+    if not must.all():
+        leaving[:, :, ~must] *= 1 + EMPTY_SETUP_SHARE
+        leaving[:, :, ~may] = np.inf
+        leaving[:, -1, ~must] = staying[:, -1, ~must] = 0.0
 
-    is_same = np.eye(slots.shape[1], dtype=bool)
+    each = np.arange(len(slots))
     is_initial = np.append(plant.initial_setup, False)[slots]
-    is_initial[:, -1] = ~is_initial.any(axis=1)
-    cost = np.tile(np.where(is_initial, 0.0, np.inf), (patterns, 1))
-    came_from = []
+    is_initial[-1] = ~is_initial.any(axis=0)
+    # The least cost of each period, with each slot carried into it.
+    entering[0, ~is_initial] = np.inf
+    is_same = (each[:, None] == each)[:, :, None, None]
     for period in range(periods - 1):
-        step = np.where(is_same, staying[period, :, None], leaving[period, :, None])
-        total = (cost + entering[period])[:, :, None] + step
-        came_from.append(total.argmin(axis=1))
-        cost = total.min(axis=1)
-    carried = [(cost + entering[-1]).argmin(axis=1)]
-    rows = np.arange(len(cost))
-    for choices in reversed(came_from):
-        carried.append(choices[rows, carried[-1]])
+        step = np.where(is_same, staying[period], leaving[period])
+        entering[period + 1] += (entering[period, :, None] + step).min(axis=0)
+    carry_over = np.empty_like(needed)
+    each = each[:, None, None]
+    carried = carry_over[-1] = each == entering[-1].argmin(axis=0)
+    for period in reversed(range(periods - 1)):
+        moving = np.where(carried, leaving[period], 0.0).sum(axis=0)
+        total = entering[period] + np.where(carried, staying[period], moving)
+        carried = carry_over[period] = each == total.argmin(axis=0)
 
-    carry_over = np.array(carried[::-1])[:, :, None] == np.arange(slots.shape[1])
     setups = (needed & ~carry_over) | pays
-    is_idle = (carry_over[:-1] & carry_over[1:] & (idling < dear)[:-1]).any(axis=2, keepdims=True)
+    is_idle = (carry_over[:-1] & carry_over[1:] & (idling < dear)[:-1]).any(axis=1, keepdims=True)
     setups[:-1] = (setups[:-1] | carry_over[1:]) & ~is_idle
     position = np.argsort(np.where(slots < 0, plant.items, slots), axis=None)[: plant.items]
-    setups, carry_over = (a.reshape(periods, patterns, -1).swapaxes(0, 1)[:, :, position] for a in (setups, carry_over))
-    return setups, carry_over
+    setups, carry_over = (
+        a.reshape(periods, -1, patterns)[:, position].transpose(2, 0, 1) for a in (setups, carry_over)
+    )
+    return np.ascontiguousarray(setups), np.ascontiguousarray(carry_over)
 
 
 def add_carry_overs(program: LinearProgram, plant: Plant, setups: Ints, period: Ints, above: Ints) -> Ints:
