@@ -31,6 +31,9 @@ class RunBudget(Parameters):
     full_tree_seconds: float = 120.0
     # For PH's converged plan, if the best that it met is still to be priced.
     converged_share: float = share(0.5)
+    # Of what that leaves, for the search that prunes the converged plan, up to so long. Pricing its plan comes on top.
+    pruning_share: float = share(0.6)
+    pruning_seconds: float = 20.0
     # Of the whole limit, at most, for compiling in the first run. Any more is added to the limit.
     compiling_share: float = share(0.5)
     # Of the whole limit, for the prices that fill-rate targets imply: in work, and at the most in time.

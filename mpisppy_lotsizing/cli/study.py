@@ -10,8 +10,9 @@ from pathlib import Path
 from mpisppy_lotsizing.errors import InputError, SolveError
 from mpisppy_lotsizing.solving.solvers import find_solver
 from mpisppy_lotsizing.storage.atomic import prepare_folder
-from mpisppy_lotsizing.study.designs import DESIGNS, MEASURED_DESIGN, ROTATION, Design
+from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, MEASURED_DESIGN, Design
 from mpisppy_lotsizing.study.grid import REFERENCES, Grid
+from mpisppy_lotsizing.study.ladder import Ladder
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import MEASURED, Record, Records, State, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=DESIGNS,
         help=f"the study's size (default small; of the package's records, {MEASURED_DESIGN})",
     )
+    add("--ladder", action="store_true", help="in place of the tables: stock PH, each extension in turn, and ours")
     add("--instances", type=int, metavar="N", help="use the first N instances of the design's rotation")
     add("--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of solve, for every run")
     add("--jobs", type=int, default=1, metavar="N", help="runs at a time, one core each (default 1)")
@@ -51,6 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
     if missing := [path for path in arguments.records if not path.is_file()]:
         raise InputError(f"{missing[0]}: no such file")
     presets = [PRESETS[number] for number in sorted(set(arguments.tables or PRESETS))]
+    if arguments.tables and (absent := [preset.number for preset in presets if not preset.cells(design)]):
+        raise InputError(f"TABLE: the design {design.name} has no table {absent[0]}")
+    presets = [preset for preset in presets if preset.cells(design)]
     grid = _grid(arguments, design)
     trials = grid.trials() if grid else preset_trials(presets, design)
     records = _recorded(arguments) if arguments.print_only else _run(arguments, trials)
@@ -67,29 +72,37 @@ def _design(arguments: argparse.Namespace) -> Design:
             raise InputError(f"--set: takes one value of {name}; --grid takes several")
         extra[name] = values[0]
     prints_measured = arguments.print_only and not _given_files(arguments)
-    design = replace(DESIGNS[arguments.design or (MEASURED_DESIGN if prints_measured else "small")], extra=extra)
+    measured = FULL_SIZE if arguments.ladder else MEASURED_DESIGN
+    design = replace(DESIGNS[arguments.design or (measured if prints_measured else "small")], extra=extra)
     return design if arguments.instances is None else design.first(arguments.instances)
 
 
-def _grid(arguments: argparse.Namespace, design: Design) -> Grid | None:
+def _grid(arguments: argparse.Namespace, design: Design) -> Grid | Ladder | None:
+    if arguments.ladder and (arguments.tables or arguments.grid or arguments.on):
+        raise InputError("--ladder: goes with neither tables nor a grid")
     if not (arguments.grid or arguments.on):
         if arguments.periods is not None or arguments.outcomes is not None:
             raise InputError("--periods and --outcomes: need --grid or --on; the tables take theirs from the design")
         if arguments.against:
             raise InputError("--against: needs --grid or --on; the tables compare with the implicit model")
-        return None
+        return Ladder(design) if arguments.ladder else None
     if arguments.tables:
         raise InputError("give either tables or a grid of your own, not both")
     periods = design.periods if arguments.periods is None else arguments.periods
     outcomes = 2 if arguments.outcomes is None else arguments.outcomes
     if outcomes < 1:
         raise InputError(f"--outcomes: must be at least 1, not {outcomes}")
-    sources = arguments.on or [cell.name for cell in ROTATION[: design.instances]]
+    sources = arguments.on or [cell.name for cell in design.cells(design.instances)]
     cases = [Case.of(source, periods, outcomes) for source in dict.fromkeys(sources)]
     for case in cases:
         # A size that cannot be generated is refused now, not once a run.
         case.instance()
-    return Grid(design, cases, dict(map(parse_setting, arguments.grid)), arguments.against or "implicit")
+    return Grid(
+        design,
+        cases,
+        dict(map(parse_setting, arguments.grid)),
+        arguments.against or ("implicit" if design.proves_optima else "auto"),
+    )
 
 
 def _given_files(arguments: argparse.Namespace) -> list[Path]:

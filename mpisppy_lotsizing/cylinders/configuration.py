@@ -133,6 +133,7 @@ def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionar
         settings |= {"seconds_left": left, "should_stop": lambda: left() <= 0 or state.should_stop()}
     hub["opt_class"] = HedgingPH
     settings["local_search"] = options.searches_subproblems and not run.task.has_changed_models
+    settings["models_may_change"] = run.task.is_customised or model.get("extensions") is not None
     mean = scenarios.mean_demand if run.is_unit_free else run.problem.mean_demand
     scenarios.local_search = PathSearch(scenarios.plant, mean, options.subproblem_effort, options.seed)
     if options.converger and model["ph_converger"] is None:

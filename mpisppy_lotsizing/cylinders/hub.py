@@ -16,6 +16,7 @@ from mpisppy_lotsizing.cylinders.scenario_watch import ScenarioWatch
 from mpisppy_lotsizing.errors import BuildStopped, SolveError
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import disputed, expectation, sleeping_barrier
+from mpisppy_lotsizing.hedging.description import description_lines, description_of
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.hedging.state import gather_state
 from mpisppy_lotsizing.model.algebra import values_of
@@ -60,10 +61,16 @@ class LotSizingHub(PHHub):
 
     def hedge(self, on_iterate: Callable[[Iterate], None] = lambda _: None) -> Iterate | None:
         self._began, self._on_iterate = clock.now(), on_iterate
+        if self.run.monitor:
+            kind = "single paths" if self.run.bundle_paths == 1 else f"sub-trees of up to {self.run.bundle_paths} paths"
+            self.run.monitor.progress.say("\n".join(description_lines(description_of(self.opt), kind)))
         try:
             self.opt.ph_main(finalize=False)
         except (Stopped, BuildStopped):
             return None
+        finally:
+            description = self.run.details["hedging"] = description_of(self.opt)
+            description["subproblems"]["most_paths"] = self.run.bundle_paths
         return self._latest
 
     def bound_once_more(self) -> None:

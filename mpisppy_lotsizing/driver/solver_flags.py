@@ -29,7 +29,7 @@ def settle_solver(task: Task, given: dict[str, Any]) -> None:
         raise InputError(f"--solver-log-dir: {folder} exists already, and mpi-sppy wants a new folder")
     if not task.solver.is_highs:
         return
-    is_resident = options.method in ("auto", "ph") and options.subproblems != "plain"
+    is_resident = options.method in ("auto", "ph", "paper-ph") and options.subproblems != "plain"
     is_searched = is_resident and options.searches_subproblems and not task.has_changed_models
     if "solver_log_dir" in given and (is_searched or not is_resident or task.needs_plain_scenarios):
         raise InputError("--solver-log-dir: with HiGHS it needs --subproblems mip, and none of mpi-sppy's own spokes")

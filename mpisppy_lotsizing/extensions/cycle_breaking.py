@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,14 @@ from mpisppy_lotsizing.extensions.guard import Resistance
 from mpisppy_lotsizing.extensions.settling import Settling, can_be_priced
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import disputed, send_centred_weights, switch_average, switch_values
+from mpisppy_lotsizing.hedging.description import GUARDED
 from mpisppy_lotsizing.hedging.hints import hints_of
 
 
 @dataclass(frozen=True)
 class CycleParameters:
     """The switches' ρ is multiplied by `factor` when one pattern of all the scenarios' switches has been
-    entered `visits` times, or has stood for `patience` iterations.
+    entered `visits` times, or has stood for `patience` iterations. Agreement is no cycle.
 
     Other variables keep their ρ. Raising it too would leave the balance as it was, and a branch of the
     tree that has agreed on a lot would hold on to its setup for ever.
@@ -34,9 +35,9 @@ class CycleParameters:
     visits: int = 3
     patience: int = 5
     is_guarded: bool = True
-    most_searched: int = 4
-    guarded_patience: int = 15
-    most_exchange_passes: int = 100
+    most_searched: int = field(default=4, metadata=GUARDED)
+    guarded_patience: int = field(default=15, metadata=GUARDED)
+    most_exchange_passes: int = field(default=100, metadata=GUARDED)
 
     def __post_init__(self) -> None:
         if not self.factor > 1:
@@ -84,6 +85,9 @@ class CycleBreaking(Extension):
         self._standing += 1
         parameters = self.parameters
         if self._may_go_by_prices and self._goes_by_prices():
+            return
+        if not disputed(self.opt).any():
+            self._standing = 0
             return
         patience = parameters.guarded_patience if parameters.is_guarded else parameters.patience
         if self._entered.count(pattern) >= parameters.visits or self._standing >= patience:

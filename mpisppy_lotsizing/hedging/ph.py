@@ -2,8 +2,8 @@
 
 Besides mpi-sppy's own, these entries of `options` are read:
 `resident` (keep the subproblems in HiGHS; the default with that solver), `local_search` (solve them
-with the hints' local search), `quadratic` (the solver
-takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration),
+with the hints' local search), `models_may_change` (false spares the watch for an extension's edits),
+`quadratic` (the solver takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration),
 `time_option` (the solver's name for its time limit), and `resume_state` (from `state.gather_state`).
 """
 
@@ -29,6 +29,10 @@ class Stopped(Exception):
     """Raised on every rank of a cylinder when an iteration was cut short."""
 
 
+def extensions_of(opt: Any) -> list[Any]:
+    return [] if opt.extensions is None else list(getattr(opt.extobject, "extdict", {"": opt.extobject}).values())
+
+
 class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
     """Stock PH in its arithmetic. It can stop between two subproblems, and copes with any number of nodes."""
 
@@ -41,10 +45,7 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
         return self.options.get("seconds_left", lambda: math.inf)()
 
     def extensions_with(self, hook: str) -> list[Any]:
-        if self.extensions is None:
-            return []
-        extensions = getattr(self.extobject, "extdict", {"": self.extobject}).values()
-        return [extension for extension in extensions if hasattr(extension, hook)]
+        return [extension for extension in extensions_of(self) if hasattr(extension, hook)]
 
     def Iter0(self) -> float:
         bound = super().Iter0()
@@ -93,6 +94,12 @@ class HedgingPH(StoppablePH):
         self.is_resident = self.options.get("resident", self.options["solver_name"].endswith("highs"))
         self._subproblems: dict[str, ResidentSubproblem] = {}
 
+    @property
+    def searches_subproblems(self) -> bool:
+        """A subproblem that an extension has edited goes to branch and bound."""
+        is_wanted = self.is_resident and self.options.get("local_search", False)
+        return is_wanted and all(subproblem.searched for subproblem in self._subproblems.values())
+
     def Compute_Xbar(self, verbose: bool = False) -> None:
         super().Compute_Xbar(verbose)
         for extension in self.extensions_with("amend_xbar"):
@@ -118,7 +125,8 @@ class HedgingPH(StoppablePH):
             return
         if name not in self._subproblems:
             searched = self.options.get("local_search", False) and hints_of(scenario).local_search is not None
-            self._subproblems[name] = ResidentSubproblem(scenario, searched=searched)
+            may_change = self.options.get("models_may_change", True)
+            self._subproblems[name] = ResidentSubproblem(scenario, searched=searched, may_change=may_change)
             if self.options.get("resume_state"):
                 self._subproblems[name].take_current_values()
         subproblem = self._subproblems[name]
@@ -130,7 +138,7 @@ class HedgingPH(StoppablePH):
         outcome = subproblem.solve(highs_options, self.seconds_left(), self.should_stop, need_solution=need_solution)
         internals.record_solve(scenario, outcome.cost, outcome.bound)
         if self.extensions is not None:
-            self.extobject.post_solve(scenario, None)
+            self.extobject.post_solve(scenario, subproblem.results(outcome))
 
     def _logging(self, name: str, *, tee: bool) -> dict[str, Any]:
         """HiGHS's options for mpi-sppy's --tee-rank0-solves and --solver-log-dir."""

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import SolveError
@@ -23,15 +25,16 @@ class ResidentSubproblem:
     With `searched`, `highs` holds only the LP, less the rows on integers alone, for the hints' local search.
     """
 
-    def __init__(self, scenario: Any, *, searched: bool = False) -> None:
-        self.scenario, self.searched = scenario, searched
+    def __init__(self, scenario: Any, *, searched: bool = False, may_change: bool = True) -> None:
+        self.scenario, self.searched, self._may_change = scenario, searched, may_change
         self.nonants = internals.nonants(scenario)
         self.is_binary = np.array([variable.is_binary() for variable in self.nonants])
         self.solves = 0
         self._read_model()
 
     def _read_model(self) -> None:
-        self._revision, self.model = Revision(self.scenario), CompiledModel(self.scenario)
+        self._revision = Revision(self.scenario) if self._may_change else None
+        self.model = CompiledModel(self.scenario)
         self.columns = self.model.columns_of(self.nonants)
         self.x: Floats | None = None
         self.consensus = np.zeros(self.model.program.columns)
@@ -46,7 +49,7 @@ class ResidentSubproblem:
         self, options: dict[str, Any], seconds: float, should_stop: Callable[[], bool], *, need_solution: bool = True
     ) -> MipOutcome:
         """Solve with the scenario's current W, ρ and x̄, starting from the last solution."""
-        if not self._revision.is_current:
+        if self._revision and not self._revision.is_current:
             # A local search knows nothing of what an extension has added.
             self.searched = False
             self._read_model()
@@ -64,7 +67,22 @@ class ResidentSubproblem:
         if outcome.x is not None:
             self.x = outcome.x
             self.model.load(outcome.x)
-        return MipOutcome(outcome.x, outcome.cost + shift, outcome.bound + shift)
+        return replace(outcome, cost=outcome.cost + shift, bound=outcome.bound + shift)
+
+    def results(self, outcome: MipOutcome) -> SolverResults:
+        """The last solve as Pyomo would report it. The solution is in the model's variables."""
+        results, is_proved = SolverResults(), outcome.is_final and not self.searched
+        results.problem.lower_bound, results.problem.upper_bound = outcome.bound, outcome.cost
+        results.solver.name = "local search" if self.searched else "highs"
+        if outcome.x is None:
+            ending = (
+                TerminationCondition.infeasible if outcome.failure == "Infeasible" else TerminationCondition.noSolution
+            )
+        else:
+            ending = TerminationCondition.optimal if is_proved else TerminationCondition.feasible
+        results.solver.termination_condition = ending
+        results.solver.status = SolverStatus.warning if outcome.x is None else SolverStatus.ok
+        return results
 
     def _search(self, should_stop: Callable[[], bool]) -> MipOutcome:
         search, program, bound = hints_of(self.scenario).local_search, self.model.program, -math.inf

@@ -1,6 +1,9 @@
-"""ph: the paper's progressive hedging, on any tree or sample that is small enough for a model of every path."""
+"""ph: our progressive hedging, on any tree or sample that is small enough for a model of every path."""
 
 import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import attrgetter
@@ -17,6 +20,7 @@ from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import majority_setups, roundings
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.search.pruning import pruned
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub, Iterate
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -39,7 +43,10 @@ SUBTREES = SubtreeParameters()
 
 
 class ProgressiveHedging(CylinderMethod):
-    """Every iterate is priced, by a spoke or by the hub. The best plan met is reported, beside the converged one."""
+    """Every iterate is priced, by a spoke or by the hub. The best plan met is reported.
+
+    Beside it stand the plan that PH converged to, and that plan pruned of the setups that the tree does not need.
+    """
 
     name = "ph"
     records_iterations = True
@@ -106,19 +113,43 @@ class ProgressiveHedging(CylinderMethod):
         converged, best_met = self._converged, self.plans.incumbent[1]
         if converged and best_met and (best_met.setups == converged.setups).all():
             best_met = None
+        share = RUN_TIME.converged_share if best_met else 1.0
         if converged:
-            plan = self.plans.price(converged, (RUN_TIME.converged_share if best_met else 1) * self.seconds_to_end())
-            self._note_converged(plan)
+            self._price_and_prune(converged, share * self.seconds_to_end())
         if best_met:
             self.plans.price(best_met, self.seconds_to_end())
         return super().final_plan()
 
+    def _price_and_prune(self, converged: Schedule, seconds: float) -> None:
+        plans, left = self.plans, countdown(seconds)
+        plan = plans.price(converged, RUN_TIME.converged_share * left())
+        self._note("converged_plan", plan)
+        with self._pruning(RUN_TIME.pruning_share * left()) as allowed:
+            fewer = pruned(plans.lp, converged.setups, self.options.seed, allowed, lambda: self.state.is_interrupted)
+            if (fewer.setups != converged.setups).any():
+                # It was chosen on a stand-in for the tree, or without the rules on lots, and may be the dearer.
+                risk = self.options.risk
+                plan = min(
+                    plan, plans.price(fewer, left()), key=risk.objective if risk else attrgetter("expected_cost")
+                )
+        self._note("pruned_plan", plan)
+
+    @contextmanager
+    def _pruning(self, seconds: float) -> Iterator[float]:
+        """Yields the seconds for the search, and records what the whole step took."""
+        began, allowed = time.monotonic(), min(seconds, RUN_TIME.pruning_seconds)
+        left = countdown(allowed)
+        yield allowed
+        self.details["pruning_seconds"] = round(time.monotonic() - began, 3)
+        if allowed < RUN_TIME.pruning_seconds and left() <= 0:
+            self.details["pruning_was_cut_short"] = True
+
     def joined_seconds(self) -> float:
         return min(self.seconds_to_end(), RUN_TIME.changed_models_seconds)
 
-    def _note_converged(self, plan: Plan) -> None:
+    def _note(self, name: str, plan: Plan) -> None:
         cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
-        self.details["converged_plan"] = {"expected_cost": cost, "setups": plan.setups_by_name}
+        self.details[name] = {"expected_cost": cost, "setups": plan.setups_by_name}
 
     def _plan_of_changed_models(self, joined: JoinedModel) -> PricedPlan:
         """Our own LPs know none of their rules, so PH's setups are only starts for the models' extensive form."""
@@ -131,7 +162,10 @@ class ProgressiveHedging(CylinderMethod):
             seconds = RUN_TIME.changed_start_share * left()
             starts.append(start := joined.solve(seconds, stop, gap, first=schedule.setups.T.ravel().astype(float)))
             if schedule is self._converged and start.x is not None:
-                self._note_converged(self.plan_of(joined.decisions(start.x)))
+                self._note("converged_plan", self.plan_of(joined.decisions(start.x)))
+                with self._pruning(RUN_TIME.changed_start_share * left()) as allowed:
+                    starts.append(fewer := joined.pruned(start, allowed, stop, gap))
+                self._note("pruned_plan", self.plan_of(joined.decisions(fewer.x)))
         best = min(starts, key=attrgetter("cost"), default=None)
         solved = joined.solve(left(), stop, gap, start=best, needs_solution=not best or best.x is None)
         best = min([solved, *starts], key=attrgetter("cost"))

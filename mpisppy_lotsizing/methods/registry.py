@@ -7,6 +7,7 @@ from mpisppy_lotsizing.methods.auto_large_tree import AutoOnLargeTree
 from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
 from mpisppy_lotsizing.methods.explicit import Explicit
 from mpisppy_lotsizing.methods.implicit import Implicit
+from mpisppy_lotsizing.methods.paper_ph import PapersHedging
 from mpisppy_lotsizing.methods.ph import ProgressiveHedging
 from mpisppy_lotsizing.methods.stock_ph import StockHedging
 from mpisppy_lotsizing.solving.method import Method
@@ -19,6 +20,7 @@ METHODS: list[type[Method]] = [
     AutoOnSmallTree,
     AutoOnLargeTree,
     ProgressiveHedging,
+    PapersHedging,
     StockHedging,
     Implicit,
     Explicit,

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.linear import LinearProgram, column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
@@ -60,6 +61,30 @@ class JoinedModel:
         joined.add_rows(*(limit / size for limit in limits))
         joined.entries.add(matrix.row, matrix.col, matrix.data / size[matrix.row])
 
+    @property
+    def switches(self) -> Ints:
+        """The columns of the first of the decisions."""
+        return self.columns[0][self.scenarios[0].decisions[0]]
+
+    def pruned(self, start: MipOutcome, seconds: float, should_stop: Callable[[], bool], gap: float) -> MipOutcome:
+        """The best solution found that has no switch on that `start` has off.
+
+        Switches go one at a time while that pays, in half of the time at most. Branch and bound has the rest.
+        """
+        assert start.x is not None
+        ends, best, given = clock.now() + seconds, start, np.round(start.x[self.switches])
+        kept, has_improved = given, True
+        while has_improved:
+            has_improved = False
+            for switch in np.flatnonzero(kept):
+                if (left := ends - seconds / 2 - clock.now()) <= 0 or should_stop():
+                    break
+                fewer = kept * (np.arange(len(kept)) != switch)
+                if (trial := self.solve(left, should_stop, gap, first=fewer)).cost < best.cost:
+                    best, kept, has_improved = trial, fewer, True
+        searched = self.solve(max(ends - clock.now(), 0.0), should_stop, gap, first=given, may_remove=True, start=best)
+        return searched if searched.cost < best.cost else best
+
     def solve(
         self,
         seconds: float,
@@ -67,16 +92,20 @@ class JoinedModel:
         gap: float,
         *,
         first: Floats | None = None,
+        may_remove: bool = False,
         start: MipOutcome | None = None,
         needs_solution: bool = False,
     ) -> MipOutcome:
-        """`first` fixes the first of the decisions. With `needs_solution` it runs on past its time until it has one."""
+        """`first` fixes the first of the decisions, or with `may_remove` limits them from above.
+
+        With `needs_solution` it runs on past its time until it has one.
+        """
         highs, program = self.program.to_highs(mip_rel_gap=gap), self.program
         if first is not None:
-            columns = self.columns[0][self.scenarios[0].decisions[0]]
+            columns = self.switches
             if ((first < program.lower[columns]) | (first > program.upper[columns])).any():
                 return MipOutcome(None, math.inf, math.inf)
-            set_bounds(highs, columns, first, first)
+            set_bounds(highs, columns, program.lower[columns] if may_remove else first, first)
         if start and start.x is not None:
             highs.setSolution(program.columns, np.arange(program.columns), start.x / self._units)
         outcome = run_mip(highs, seconds, should_stop=should_stop)
@@ -93,6 +122,7 @@ class JoinedModel:
             x = x * self._units
         return replace(outcome, x=x, cost=cost * self.money, bound=outcome.bound * self.money)
 
-    def decisions(self, x: Floats) -> dict[str, list[Floats]]:
+    def decisions(self, x: Floats | None) -> dict[str, list[Floats]]:
+        assert x is not None
         pairs = zip(self.scenarios, self.columns, strict=True)
         return {scenario.name: [x[columns[part]] for part in scenario.decisions] for scenario, columns in pairs}

@@ -46,16 +46,27 @@ def common_carry_overs(
 
 
 def free_carry_overs(
-    lp: TreeLp, schedule: Schedule, seconds: float, should_stop: ShouldStop = never
+    lp: TreeLp,
+    schedule: Schedule,
+    seconds: float,
+    should_stop: ShouldStop = never,
+    *,
+    setups_within: Bools | None = None,
 ) -> tuple[float, Schedule, float]:
-    """Let each node choose, its batches too. Returns a cost, its schedule, and a bound for these setups."""
+    """Let each node choose, its batches too. Returns a cost, its schedule, and a bound for these setups.
+
+    With `setups_within`, any of those may be chosen in place of the schedule's.
+    """
     left = countdown(seconds)
     cost, schedule = lp.settled(schedule)
     if seconds <= 0 or should_stop():
         return cost, schedule, -math.inf
     model = TightModel(lp.plant, lp.tree, risk=lp.risk)
     highs = model.program.to_highs(mip_rel_gap=FREEING_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
-    set_bounds(highs, model.setups, schedule.setups, schedule.setups)
+    if setups_within is None:
+        set_bounds(highs, model.setups, schedule.setups, schedule.setups)
+    else:
+        set_bounds(highs, model.setups, model.program.lower[model.setups], setups_within)
     columns, start = model.integers_at(schedule)
     highs.setSolution(len(start), columns, start)
     outcome = run_mip(highs, left(), should_stop=should_stop)

@@ -145,16 +145,37 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append(false_bound["remark"])
     if (floor := details.get("pricing_bound")) is not None:
         remarks.append(f"With {details['pricing_bound_holds_for']}, no plan costs less than {floor:,.2f}.")
-    if converged := details.get("converged_plan"):
-        remarks.append(
-            f"PH converged to a plan of cost {converged['expected_cost']:,.2f}; the plan above is the best it met."
-        )
+    if unread := details.get("unread_options"):
+        remarks.append(unread_text(unread, result.method))
+    remarks += _on_hedging(details)
     if risk := details.get("risk"):
         bound = "none proved" if risk["lower_bound"] is None else f"{risk['lower_bound']:,.2f}"
         remarks.append(
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
     return remarks
+
+
+def unread_text(flags: Sequence[str], method: str) -> str:
+    return f"Warning: {', '.join(flags)}: no effect on the method {method}. Use --method ph or paper-ph for that."
+
+
+def _on_hedging(details: dict[str, Any]) -> list[str]:
+    lines = []
+    if hedging := details.get("hedging"):
+        extensions = ", ".join(hedging["extensions"]) or "no extension"
+        lines.append(f"PH ran with {extensions}, and solved its subproblems by {hedging['subproblems']['method']}.")
+    if not (converged := details.get("converged_plan")):
+        return lines
+    lines.append(f"PH converged to a plan of cost {converged['expected_cost']:,.2f}.")
+    if pruned := details.get("pruned_plan"):
+        before, after = (sum(map(sum, plan["setups"].values())) for plan in (converged, pruned))
+        found = f"removes {before - after} of its {before} setups, for a cost of {pruned['expected_cost']:,.2f}."
+        lines.append(
+            f"Pruning, a step of ours and not the paper's, {found if after < before else 'removes no setup from it.'}"
+            + " The limit cut it short." * details.get("pruning_was_cut_short", False)
+        )
+    return [*lines, "The plan above is the best that the run met."]
 
 
 def _on_changed_models(changed: dict[str, Any], result: ResultRecord) -> list[str]:

@@ -57,7 +57,10 @@ class ScheduleLp(Protocol):
 
 
 class Annealer:
-    """`on_improvement` hears each schedule that beats all that this annealer has met."""
+    """`on_improvement` hears each schedule that beats all that this annealer has met.
+
+    Moves begin at the cells (period, item) that are `free`, and lead to no setup that is not `allowed`.
+    """
 
     def __init__(
         self,
@@ -66,11 +69,13 @@ class Annealer:
         on_improvement: Callable[[float, Schedule], None] | None = None,
         *,
         free: Bools | None = None,
+        allowed: Bools | None = None,
         cuts: int = 2000,
     ) -> None:
         self.lp, self.plant, self.on_improvement = lp, lp.plant, on_improvement
         self.best_cost = self.cost = math.inf
         self._moves = Moves(lp.plant, seed, free)
+        self._is_barred = None if allowed is None else ~allowed
         self._rng = np.random.default_rng(seed)
         self._screen = Screen(lp.setup_price.size, cuts)
         self._at_least: dict[bytes, float] = {}
@@ -149,9 +154,15 @@ class Annealer:
         normal, is_noisy = rng.normal(size=wanted.shape), rng.random((ANNEALING.batch, 1, 1)) < ANNEALING.noisy_share
         noise = np.exp(normal * np.where(is_noisy, ANNEALING.wide_noise, ANNEALING.narrow_noise))
         price = self.lp.setup_price + 2 * rng.random((ANNEALING.batch, 1, 1)) * self._time_price
-        setups, carry_over = cover(plant, wanted, price * noise, self.lp.carry_price)
+        price = price * noise
+        if self._is_barred is not None:
+            price += self._is_barred * (1 + price.sum())
+        setups, carry_over = cover(plant, wanted, price, self.lp.carry_price)
+        is_unfit = capacity.is_overloaded(plant, setups)
+        if self._is_barred is not None:
+            is_unfit |= (setups & self._is_barred) @ plant.made_on > 0
         # A resource whose setups do not fit keeps those that it has, so that it cannot veto the others' changes.
-        is_kept = np.asarray(capacity.is_overloaded(plant, setups).any(axis=1))[:, None, plant.resource]
+        is_kept = np.asarray(is_unfit.any(axis=1))[:, None, plant.resource]
         setups = np.where(is_kept, self.schedule.setups, setups)
         carry_over = np.where(is_kept, self.schedule.carry_over, carry_over)
         # Drawing the acceptance threshold first lets the screen and the LP's cut-off use it.

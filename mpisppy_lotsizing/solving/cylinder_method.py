@@ -16,6 +16,7 @@ from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
+from mpisppy_lotsizing.solving.options import HEDGING_METHODS
 from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -118,6 +119,10 @@ class CylinderMethod(Method, ABC):
     def hedges(self) -> bool:
         """If not, `solve` builds no cylinders, and under the driver they get a placeholder for a scenario."""
         return True
+
+    def unread_flags(self) -> list[str]:
+        """A method of another name may run PH too."""
+        return [] if self.hedges and self.name not in HEDGING_METHODS else super().unread_flags()
 
     def uses(self, part: str) -> bool:
         return part not in self.options.left_out

@@ -75,7 +75,7 @@ def record_of(
         lower_bound,
         monitor.elapsed,
         history,
-        options.to_dict(),
+        options.in_effect(),
         details,
         priced.estimate,
         policy and policy.in_units_of(task.users_problem.plant),

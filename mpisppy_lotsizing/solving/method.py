@@ -22,7 +22,7 @@ from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status
-from mpisppy_lotsizing.result.summary import wrapped
+from mpisppy_lotsizing.result.summary import unread_text, wrapped
 from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
 from mpisppy_lotsizing.solving.plans import plans_for
@@ -110,6 +110,9 @@ class Method:
     def describe_workers(self) -> str:
         return f"{self.ranks} rank{'s' * (self.ranks > 1)}"
 
+    def unread_flags(self) -> list[str]:
+        return [*self.task.given_options.unread_flags(self.name), *self.task.unread_flags]
+
     def begin(self) -> None:
         """On the first rank, before any work."""
 
@@ -160,6 +163,9 @@ class Method:
                 self.resume(checkpoint)
                 if not checkpoint.has_sound_bounds:
                     self.monitor.progress.say("The checkpoint is from an earlier release, so its bound is proved anew.")
+            if unread := self.unread_flags():
+                self.details["unread_options"] = unread
+                self.monitor.progress.say(wrapped(unread_text(unread, self.name)))
             if self.task.start:
                 self.start_from(self.task.start)
             self.begin()

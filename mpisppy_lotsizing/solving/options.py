@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import Field, asdict, dataclass, field, fields
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,20 +10,27 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.model.risk import Risk
 
-METHODS = ("auto", "ph", "stock-ph", "implicit", "explicit")
+HEDGING_METHODS = ("ph", "paper-ph", "stock-ph")
+METHODS = ("auto", *HEDGING_METHODS, "implicit", "explicit")
+# What makes `ph` the paper's: its own additions are at these values.
+PAPERS_PH = {"rho_units": "paper", "bundle_paths": 1, "quantity_rho": 1.0, "guard": False, "fix_after": 0}
 PARTS = ("ph", "search", "carry-overs", "cuts", "bound")
 AUTO_SECONDS = 60.0
 MAX_RANKS = 256
 
 
 def _option(default: Any, text: str, kind: type | None = None, **limits: Any) -> Any:
-    """`limits` may hold choices, least, most, above and below."""
+    """`limits` may hold choices, least, most, above and below, and `read_by`: the only methods that heed it."""
     return field(default=default, metadata={"help": text, "kind": kind or type(default), **limits})
+
+
+_of_any_ph = partial(_option, read_by=HEDGING_METHODS)
+_of_our_ph = partial(_option, read_by=("ph", "paper-ph"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    method: str = _option("auto", "how to solve", choices=METHODS)
+    method: str = _option("auto", "how to solve; an option of PH alone selects ph", choices=METHODS)
     time_limit: float | None = _option(None, "seconds in all (auto: 60; else none)", float, above=0)
     work_limit: float | None = _option(
         None, "work units, of about a second each: one seed then gives one result", float, above=0, most=1e9
@@ -42,59 +50,59 @@ class Options:
     size_limit: bool = _option(True, "build a method's model on a tree of any size that can be listed")
     without: str = _option("", f"parts that auto leaves out, separated by commas: {', '.join(PARTS)}")
 
-    max_iterations: int = _option(200, "PH iterations after iteration 0", least=0)
-    consensus: str = _option(
+    max_iterations: int = _of_any_ph(200, "PH iterations after iteration 0", least=0)
+    consensus: str = _of_our_ph(
         "average",
         "what the scenarios' setups are pulled towards: their average or their majority",
         choices=("average", "majority"),
     )
-    rho_units: str | None = _option(
+    rho_units: str | None = _of_our_ph(
         None,
         "free (default): the pull ρ on a quantity follows its cost over its typical size, so units play no part. "
-        "paper: it follows the cost of one unit, on single paths and with no guard, as in the paper",
+        "paper: it follows the cost of one unit, on single paths and with no guard. For all of the paper, see paper-ph",
         str,
         choices=("free", "paper"),
     )
-    bundle_paths: int | None = _option(
+    bundle_paths: int | None = _of_any_ph(
         None, "the most paths in one subproblem (default: up to 16; 1 with --rho-units paper)", int, least=1
     )
-    rho_multiplier: float = _option(
+    rho_multiplier: float = _of_any_ph(
         1.0, "scales the pull ρ that draws the scenarios together (the paper's λ)", above=0, most=1e9
     )
-    quantity_rho: float = _option(1.0, "scales the pull on lots, stock and backlog alone", above=0, most=1e9)
-    cost_rho: bool = _option(True, "use --default-rho for every variable instead of ρ by cost")
-    default_rho: float = _option(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
-    coeff_rho: bool = _option(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")
-    global_adjustment: bool = _option(True, "do not rescale setup costs")
-    global_rate: float = _option(
+    quantity_rho: float = _of_our_ph(1.0, "scales the pull on lots, stock and backlog alone", above=0, most=1e9)
+    cost_rho: bool = _of_our_ph(True, "use --default-rho for every variable instead of ρ by cost")
+    default_rho: float = _of_any_ph(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
+    coeff_rho: bool = _of_any_ph(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")
+    global_adjustment: bool = _of_our_ph(True, "do not rescale setup costs")
+    global_rate: float = _of_our_ph(
         1.1, "the factor by which an iteration changes a disputed setup's cost", above=1, most=1e3
     )
-    global_low: float = _option(
+    global_low: float = _of_our_ph(
         0.4, "a setup gets dearer if less than this share of the scenarios has it", above=0, below=0.5
     )
-    global_high: float = _option(0.6, "a setup gets cheaper if more than this share has it", above=0.5, below=1)
-    local_adjustment: bool = _option(True, "do not inflate ρ in scenarios that stand apart")
-    local_rate: float = _option(
+    global_high: float = _of_our_ph(0.6, "a setup gets cheaper if more than this share has it", above=0.5, below=1)
+    local_adjustment: bool = _of_our_ph(True, "do not inflate ρ in scenarios that stand apart")
+    local_rate: float = _of_our_ph(
         1.5, "the factor by which an iteration raises the pull on a scenario that stands apart", above=1, most=1e3
     )
-    local_threshold: float = _option(
+    local_threshold: float = _of_our_ph(
         0.8, "a scenario stands apart if at least this share of all disagrees with it", above=0.5, below=1
     )
-    guard: bool = _option(True, "let the adjustments press on against a setup that some scenarios will not give up")
-    cycle_breaking: bool = _option(True, "do not raise ρ when the setups cycle")
-    cycle_factor: float = _option(10.0, "what a cycle multiplies the setups' ρ by", above=1, most=1e6)
-    converger: bool = _option(True, "go on after the scenarios agree on the setups")
-    fix_after: int = _option(3, "fix a setup agreed for so many iterations; 0 for never", least=0)
-    subproblems: str = _option(
+    guard: bool = _of_our_ph(True, "let the adjustments press on against a setup that some scenarios will not give up")
+    cycle_breaking: bool = _of_our_ph(True, "do not raise ρ when the setups cycle")
+    cycle_factor: float = _of_our_ph(10.0, "what a cycle multiplies the setups' ρ by", above=1, most=1e6)
+    converger: bool = _of_our_ph(True, "go on after the scenarios agree on the setups")
+    fix_after: int = _of_our_ph(3, "fix a setup agreed for so many iterations; 0 for never", least=0)
+    subproblems: str = _of_any_ph(
         "search",
         "with HiGHS: local search on the LP, capped branch and bound, or that through Pyomo as for other solvers",
         choices=("search", "mip", "plain"),
     )
-    subproblem_effort: float = _option(1.0, "scales the LP solves of a subproblem's search", above=0, most=1e4)
-    subproblem_nodes: int = _option(200, "nodes of a capped branch and bound with HiGHS", least=1, most=2**31 - 1)
-    subproblem_gap: float = _option(0.005, "relative gap of a capped branch and bound", least=0, below=1)
-    exact_subproblems: bool = _option(False, "solve subproblems to optimality, and fix nothing")
-    lagrangian: bool = _option(False, "compute the Lagrangian bound in every iteration")
+    subproblem_effort: float = _of_our_ph(1.0, "scales the LP solves of a subproblem's search", above=0, most=1e4)
+    subproblem_nodes: int = _of_any_ph(200, "nodes of a capped branch and bound with HiGHS", least=1, most=2**31 - 1)
+    subproblem_gap: float = _of_any_ph(0.005, "relative gap of a capped branch and bound", least=0, below=1)
+    exact_subproblems: bool = _of_any_ph(False, "solve subproblems to optimality, and fix nothing")
+    lagrangian: bool = _of_any_ph(False, "compute the Lagrangian bound in every iteration")
 
     cvar: bool = _option(False, "also weigh the mean cost of the dearest paths (the CVaR)")
     cvar_weight: float = _option(1.0, "weight of the CVaR", least=0, most=1e6)
@@ -112,8 +120,12 @@ class Options:
             raise InputError(f"--without: {unknown[0]!r} is not one of {', '.join(PARTS)}")
         if self.left_out and self.method != "auto":
             raise InputError("--without: only the method auto has parts to leave out")
-        if self.bundle_paths not in (None, 1) and self.method not in ("ph", "stock-ph"):
+        if self.bundle_paths not in (None, 1) and self.method not in HEDGING_METHODS:
             raise InputError("--bundle-paths: only ph and stock-ph have subproblems of that kind")
+        if self.method == "paper-ph":
+            _refuse_additions({option.name: getattr(self, option.name) for option in self._changed})
+            for name, value in PAPERS_PH.items():
+                object.__setattr__(self, name, value)
         if self.resume and self.out is None:
             raise InputError("--resume: needs --out, the folder that holds the checkpoint")
         if self.work_limit and not self._can_count_work:
@@ -126,7 +138,10 @@ class Options:
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
-        """From keywords. None counts as not given, and no_x=True stands for x=False."""
+        """From keywords. None counts as not given, and no_x=True stands for x=False.
+
+        Without a method, an option of PH selects `ph`.
+        """
         known = {option.name: option for option in fields(cls)}
         values = {}
         for name, value in given.items():
@@ -136,7 +151,19 @@ class Options:
                 raise InputError(f"{name}: unknown option{suggestion(name, known)}")
             if value is not None:
                 values[name] = value.__fspath__() if hasattr(value, "__fspath__") else value
+        if any("read_by" in known[name].metadata and _says_anything(known[name], values[name]) for name in values):
+            values.setdefault("method", "ph")
+        if values.get("method") == "paper-ph":
+            _refuse_additions(values)
         return cls(**values)
+
+    @property
+    def _changed(self) -> list[Field[Any]]:
+        return [option for option in fields(self) if getattr(self, option.name) != option.default]
+
+    def unread_flags(self, method: str) -> list[str]:
+        """Those that were set and that `method` does not heed."""
+        return [flag_of(option) for option in self._changed if method not in option.metadata.get("read_by", METHODS)]
 
     @property
     def seconds(self) -> float:
@@ -178,6 +205,21 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def in_effect(self) -> dict[str, Any]:
+        """As `to_dict`, with those options that others turn off."""
+        return self.to_dict() | {"guard": self.is_guarded, "fix_after": self.fix_after * (not self.exact_subproblems)}
+
+
+def _says_anything(option: Field[Any], value: Any) -> bool:
+    """A command line passes every switch, given or not."""
+    return option.metadata["kind"] is not bool or value != option.default
+
+
+def _refuse_additions(values: dict[str, Any]) -> None:
+    if ours := [name for name, value in PAPERS_PH.items() if values.get(name, value) != value]:
+        flag = "--" + ours[0].replace("_", "-")
+        raise InputError(f"{flag}: that is no part of the paper's algorithm; use --method ph --rho-units paper with it")
 
 
 def key_of(option: Field[Any]) -> str:

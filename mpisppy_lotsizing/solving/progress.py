@@ -18,7 +18,7 @@ class Progress:
     def __init__(self, is_shown: Watching) -> None:
         self.on_row = is_shown if callable(is_shown) else None
         self.is_shown = bool(is_shown) and self.on_row is None
-        self._shown_at = -math.inf
+        self._shown_at, self._headings = -math.inf, ""
 
     def say(self, line: str) -> None:
         if self.is_shown:
@@ -26,7 +26,8 @@ class Progress:
 
     def begin(self, header: str, objective: str) -> None:
         self.say(header)
-        self.say(f"{'seconds':>9} {'step':>6} {'not agreed':>11} {objective:>16} {'bound':>16} {'gap':>8}")
+        # They wait for the first row, as a method may have more to say before it.
+        self._headings = f"{'seconds':>9} {'step':>6} {'not agreed':>11} {objective:>16} {'bound':>16} {'gap':>8}\n"
 
     def show(self, row: dict[str, Any], *, is_iteration: bool) -> None:
         if self.on_row:
@@ -47,4 +48,5 @@ class Progress:
         self._shown_at = seconds
         gap = None if cost is None or bound is None else relative_gap(cost, bound)
         figures = f"{text(cost, ',.2f'):>16} {text(bound, ',.2f'):>16} {text(gap, '.2%'):>8}"
-        self.say(f"{seconds:9.1f} {text(step, 'd'):>6} {text(disputed, 'd'):>11} {figures}")
+        self.say(f"{self._headings}{seconds:9.1f} {text(step, 'd'):>6} {text(disputed, 'd'):>11} {figures}")
+        self._headings = ""

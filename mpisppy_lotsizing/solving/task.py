@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +21,7 @@ from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, fits_one_lp, lots_of
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
-from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options
 from mpisppy_lotsizing.solving.solvers import find_solver
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.tree.problem import Problem, count_text
@@ -45,7 +46,7 @@ class SizeLimits(Parameters):
 
 
 SIZES = SizeLimits()
-MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys(("ph", "stock-ph", "explicit"), SIZES.max_path_lots)
+MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys((*HEDGING_METHODS, "explicit"), SIZES.max_path_lots)
 
 
 def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
@@ -72,6 +73,8 @@ class Task:
     is_customised = False
     # Its spokes or writers want a scenario for each path, in the plant's units:
     needs_plain_scenarios = False
+    # Its flags for PH, given with a method that has none:
+    unread_flags: Sequence[str] = ()
     solver_threads = 1
     absolute_gap = -math.inf
 
@@ -89,7 +92,8 @@ class Task:
         With `has_changed_models`, the scenarios have rules of the user's, which are written in the user's units.
         `is_talking` lets it say that it has to compile.
         """
-        self.options, self.has_changed_models = options, has_changed_models
+        self.options = self.given_options = options
+        self.has_changed_models = has_changed_models
         self.cells = instance.periods * len(instance.items)
         refuse_too_many_cells(instance)
         self.users_problem = Problem(instance, options.branches, options.seed)

@@ -1,11 +1,15 @@
 """The sizes at which the study can be run."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import CELLS, ECHELON_HOLDING_COSTS, SETUP_TIME_FACTORS, STRUCTURES, Cell
+from mpisppy_lotsizing.solving.options import AUTO_SECONDS
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
+from mpisppy_lotsizing.tree.problem import Problem
 
+MULTIPLIERS = (0.1, 1, 10, 100)
 GROUPS = ((50, "end"), (50, "spares"), (90, "end"), (90, "spares"))
 
 
@@ -34,7 +38,8 @@ class Design:
     """Tables 2 to 4 use the first `instances` cells of the rotation, and the others the first `large_instances`.
 
     The limits are those of tables 2 to 4, of table 1, of tables 5 to 7, and of pricing a plan on the full tree.
-    `extra` holds options for every run.
+    `extra` holds options for every run. Without `proves_optima`, tables 2 to 4 are measured against the best known
+    plans, among which is that of auto.
     """
 
     name: str
@@ -49,6 +54,19 @@ class Design:
     partial_seconds: float
     pricing_seconds: float
     extra: Settings = field(default_factory=dict, hash=False)
+    multipliers: tuple[float, ...] = MULTIPLIERS
+    proves_optima: bool = True
+    # Where a period's two outcomes are drawn equal, they are one node and the tree has fewer paths.
+    skips_merged_trees: bool = False
+
+    def cells(self, count: int) -> list[Cell]:
+        if not self.skips_merged_trees:
+            return ROTATION[:count]
+        groups = (filter(self._has_all_paths, ROTATION[group :: len(GROUPS)]) for group in range(len(GROUPS)))
+        return list(islice(chain.from_iterable(zip(*groups, strict=False)), count))
+
+    def _has_all_paths(self, cell: Cell) -> bool:
+        return Problem(Case.of(cell.name, self.periods, 2).instance()).paths == 2**self.periods
 
     def first(self, instances: int) -> "Design":
         if not 1 <= instances <= len(ROTATION):
@@ -56,14 +74,20 @@ class Design:
         return replace(self, instances=instances, large_instances=min(self.large_instances, instances))
 
     def trial(self, case: Case, seconds: float, settings: Settings) -> Trial:
-        # The paper fixes no setups.
-        base = {"method": "ph", "fix_after": 0, "max_iterations": self.iterations, "time_limit": seconds}
-        return Trial.of(case, base | self.extra | settings, self.pricing_seconds)
+        """Without a method it is paper-ph, or ph with as much of the paper as the `settings` leave."""
+        given = self.extra | settings
+        base: Settings = {"max_iterations": self.iterations, "time_limit": seconds}
+        if "method" not in given:
+            base |= {"method": "ph", "rho_units": "paper", "fix_after": 0}
+        return Trial.of(case, base | given, self.pricing_seconds)
+
+    def auto_trial(self, case: Case, settings: Settings) -> Trial:
+        return Trial.of(case, settings | {"method": "auto", "time_limit": AUTO_SECONDS}, self.pricing_seconds)
 
 
 HOURS_3 = 10_800
-# The design of the records that come with the package.
-MEASURED_DESIGN = "standard"
+# The designs of the records that come with the package.
+MEASURED_DESIGN, FULL_SIZE = "standard", "full-size"
 DESIGNS = {
     "small": Design(
         "small",
@@ -90,6 +114,22 @@ DESIGNS = {
         implicit_seconds=30,
         partial_seconds=150,
         pricing_seconds=10,
+    ),
+    FULL_SIZE: Design(
+        FULL_SIZE,
+        instances=16,
+        large_instances=0,
+        periods=7,
+        partial_periods=7,
+        paths=128,
+        iterations=200,
+        seconds=240,
+        implicit_seconds=240,
+        partial_seconds=240,
+        pricing_seconds=10,
+        multipliers=(1,),
+        proves_optima=False,
+        skips_merged_trees=True,
     ),
     "paper": Design(
         "paper",

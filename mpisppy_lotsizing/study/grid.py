@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from mpisppy_lotsizing.solving.options import AUTO_SECONDS
 from mpisppy_lotsizing.study.averages import averages
 from mpisppy_lotsizing.study.designs import Design
 from mpisppy_lotsizing.study.presets import IMPLICIT, Comparison, distinct_trials
@@ -15,8 +14,9 @@ from mpisppy_lotsizing.study.trials import Case, Settings, Trial, settings_text
 
 TREE_OPTIONS = ("paths", "branches", "seed")
 REFERENCES = ("implicit", "auto")
-COLUMNS = ["Runs", "Failed (%)", "Converged (%)", "Time (s)", "Δ (%)", "Best Δ (%)", "Best cost", "Optima"]
-UNPROVED_COLUMNS = ["Δ* (%)", "Best Δ* (%)"]
+_DELTAS = ["Δ (%)", "Pruned Δ (%)", "Best Δ (%)"]
+COLUMNS = ["Runs", "Failed (%)", "Converged (%)", "Time (s)", *_DELTAS, "Best cost", "Optima"]
+UNPROVED_COLUMNS = ["Δ* (%)", "Pruned Δ* (%)", "Best Δ* (%)"]
 
 
 class Grid:
@@ -40,7 +40,7 @@ class Grid:
         tree = {name: value for name, value in (design.extra | settings).items() if name in TREE_OPTIONS}
         if self.against == "implicit":
             return design.trial(case, design.seconds, tree | IMPLICIT)
-        return Trial.of(case, tree | {"method": "auto", "time_limit": AUTO_SECONDS}, design.pricing_seconds)
+        return design.auto_trial(case, tree)
 
     def trials(self) -> list[Trial]:
         return distinct_trials(itertools.chain(*zip(*self.rows.values(), strict=True)))

@@ -1,21 +1,25 @@
 """Measures one trial. `python -m` of this module is the process that a study starts for each."""
 
 import faulthandler
+import math
 import pickle
 import sys
 import threading
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from mpisppy_lotsizing.api.evaluate import evaluate
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.pricing.given_setups import fits_one_lp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
-from mpisppy_lotsizing.study.trials import PAPERS_PH, Settings, Trial
+from mpisppy_lotsizing.study.trace import Course, trace_text
+from mpisppy_lotsizing.study.trials import Settings, Trial
 from mpisppy_lotsizing.tree.problem import Problem
 
 # A process whose study was killed ends itself this long after its timeout.
@@ -23,7 +27,7 @@ ORPHAN_SECONDS = 30
 
 
 def measure(trial: Trial) -> Record:
-    instance, settings = trial.case.instance(), PAPERS_PH | trial.settings
+    instance, settings = trial.case.instance(), dict(trial.settings)
     solved = instance
     if paths := settings.pop("paths", None):
         # `solve` could sample too, but its time would then include the pricing on the full tree.
@@ -33,28 +37,38 @@ def measure(trial: Trial) -> Record:
     import_module(
         f"mpisppy_lotsizing.{'model.algebra' if settings.get('method') == 'implicit' else 'cylinders.standalone'}"
     )
-    result = solve(solved, ranks=1, **settings)
-    details, converged = result.details, result.details.get("converged_plan")
-    record = Record(
-        *trial.key,
-        status=str(result.status),
-        seconds=round(details["hedging_seconds"] if converged else result.seconds, 2),
-        iterations=details.get("iterations"),
-        cycles_broken=details.get("cycles_broken"),
-        converged_cost=converged["expected_cost"] if converged else None,
-        best_cost=result.expected_cost,
-        gap=None if result.gap is None else round(result.gap, 6),
-    )
-    priced = [result]
+    rows: list[dict[str, Any]] = []
+    result = solve(solved, ranks=1, progress=rows.append, **settings)
+    details = result.details
+    plans: dict[str, Any] = {"best_cost": {"expected_cost": result.expected_cost, "setups": result.setups}}
+    plans |= {f"{kind}_cost": details[f"{kind}_plan"] for kind in ("converged", "pruned") if f"{kind}_plan" in details}
+    columns = {column: plan["expected_cost"] for column, plan in plans.items()}
+    columns |= {
+        "status": str(result.status),
+        "seconds": round(details["hedging_seconds"] if "converged_plan" in details else result.seconds, 2),
+        "iterations": details.get("iterations"),
+        "cycles_broken": details.get("cycles_broken"),
+        "gap": None if result.gap is None else round(result.gap, 6),
+    }
+    priced, seed = {"": result}, settings.get("seed", 0)
     if paths:
         tree: Settings = {name: trial.settings.get(name) for name in ("branches", "seed")}
-        plans = [result.setups] + ([converged["setups"]] if converged and converged["setups"] != result.setups else [])
-        priced += [evaluate(instance, setups, time_limit=trial.pricing_seconds, **tree) for setups in plans]
-        converged_cost = priced[-1].expected_cost if converged else None
-        record = replace(record, best_cost=priced[1].expected_cost, converged_cost=converged_cost)
-    if any(each.status == Status.INTERRUPTED for each in priced):
+        for column, plan in plans.items():
+            if (key := str(plan["setups"])) not in priced:
+                priced[key] = evaluate(instance, plan["setups"], time_limit=trial.pricing_seconds, **tree)
+            columns[column] = priced[key].expected_cost
+    elif "majority_setups" in details and fits_one_lp(
+        problem := Problem(result.instance, settings.get("branches"), seed)
+    ):
+        course = Course(problem, rows, details["majority_setups"])
+        columns["trace"] = trace_text(course.trace())
+        if not details["hedging"]["converger"]:
+            columns |= course.first_agreement(seed)
+            columns["best_cost"] = min(columns["best_cost"], columns.get("pruned_cost", math.inf))
+    record = Record(*trial.key, **columns)
+    if any(each.status == Status.INTERRUPTED for each in priced.values()):
         return Record(*trial.key, note="interrupted", state=State.FAILED)
-    return replace(record, note="costs are simulated") if any(each.estimate for each in priced) else record
+    return replace(record, note="costs are simulated") if any(each.estimate for each in priced.values()) else record
 
 
 def sample_of(problem: Problem, paths: int) -> Instance:

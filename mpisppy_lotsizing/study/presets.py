@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
 from mpisppy_lotsizing.solving.task import MAX_LOTS
-from mpisppy_lotsizing.study.designs import ROTATION, Design
+from mpisppy_lotsizing.study.designs import MULTIPLIERS, ROTATION, Design
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 
-MULTIPLIERS = (0.1, 1, 10, 100)
 UNADJUSTED = {"global_adjustment": False, "local_adjustment": False, "cycle_breaking": False}
 VOTING = {"consensus": "majority"}
 IMPLICIT = {"method": "implicit"}
@@ -41,7 +40,10 @@ class Preset:
     settings: Settings = field(default_factory=dict, hash=False)
 
     def cells(self, design: Design) -> list[Cell]:
-        return ROTATION[: design.instances if self.kind == "multiplier" else design.large_instances]
+        return design.cells(design.instances if self.kind == "multiplier" else design.large_instances)
+
+    def levels_in(self, design: Design) -> tuple[float, ...]:
+        return design.multipliers if self.kind == "multiplier" else self.levels
 
     def comparison(self, design: Design, cell: Cell, level: float) -> Comparison:
         if self.kind == "implicit":
@@ -53,6 +55,8 @@ class Preset:
         if self.kind == "multiplier":
             case, seconds = Case.of(cell.name, design.periods, 2), design.seconds
             varied: Settings = {"rho_multiplier": level}
+            if not design.proves_optima:
+                return Comparison(design.trial(case, seconds, self.settings | varied), design.auto_trial(case, {}))
         else:
             case, seconds = Case.of(cell.name, design.partial_periods, int(level)), design.partial_seconds
             varied = {"paths": design.paths}
@@ -60,14 +64,14 @@ class Preset:
 
 
 _FULL = ("Time (s)", "Gap (%)", "Limit (%)", "Failed (%)")
-_PH, CONVERGED, _BEST = ("Time (s)", "Δ (%)"), "Converged (%)", "Best Δ (%)"
+_PH, CONVERGED, _OURS = ("Time (s)", "Δ (%)"), "Converged (%)", ("Pruned Δ (%)", "Best Δ (%)")
 _PARTIAL = ("PH time (s)", "PH cost", "Model time (s)", "Model cost", "Δ* (%)")
-_ADDED, _PARTIAL_ADDED = (_BEST, CONVERGED), ("Best Δ* (%)", CONVERGED, "Model limit (%)")
+_ADDED, _PARTIAL_ADDED = (*_OURS, CONVERGED), ("Best Δ* (%)", CONVERGED, "Model limit (%)")
 PRESETS = {
     preset.number: preset
     for preset in (
         Preset(1, "The full implicit model", "implicit", (2, 3, 4, 5), _FULL),
-        Preset(2, "PH without adjustments", "multiplier", MULTIPLIERS, (CONVERGED, *_PH), (_BEST,), UNADJUSTED),
+        Preset(2, "PH without adjustments", "multiplier", MULTIPLIERS, (CONVERGED, *_PH), _OURS, UNADJUSTED),
         Preset(3, "PH with adjustments", "multiplier", MULTIPLIERS, _PH, _ADDED),
         Preset(4, "PH with adjustments and majority voting", "multiplier", MULTIPLIERS, _PH, _ADDED, VOTING),
         Preset(5, "Partial trees of 3 outcomes, averaging", "partial", (3,), _PARTIAL, _PARTIAL_ADDED),
@@ -87,7 +91,7 @@ def preset_trials(presets: Iterable[Preset], design: Design) -> list[Trial]:
         for cell in ROTATION
         for preset, cells in chosen
         if cell in cells
-        for level in preset.levels
+        for level in preset.levels_in(design)
     )
 
 

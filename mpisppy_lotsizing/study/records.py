@@ -1,4 +1,4 @@
-"""The CSV file of a study: one line a run, only ever appended to."""
+"""The CSV file of a study: one line a run. No line is ever dropped from it."""
 
 import csv
 import io
@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.atomic import made, writing
+from mpisppy_lotsizing.storage.atomic import free_name, made, replacing, writing
 from mpisppy_lotsizing.storage.locks import locked
-from mpisppy_lotsizing.study.trials import Key
+from mpisppy_lotsizing.study.trials import Key, options_of_format_1
 
 MEASURED = Path(__file__).with_name("records.csv")
 
@@ -38,6 +38,8 @@ class Record:
     converged_cost: float | None = None
     best_cost: float | None = None
     gap: float | None = None
+    pruned_cost: float | None = None
+    trace: str = ""
     note: str = ""
     state: State = State.DONE
 
@@ -49,7 +51,8 @@ class Record:
 Records = dict[Key, Record]
 COLUMNS = [column.name for column in fields(Record)]
 HEADER = ",".join(COLUMNS)
-NUMBER_COLUMNS = COLUMNS[4:-2]
+NUMBER_COLUMNS = COLUMNS[4:-3]
+FORMAT_1_COLUMNS = [name for name in COLUMNS if name not in ("pruned_cost", "trace")]
 
 
 def read_records(paths: Iterable[str | PathLike[str]] = (MEASURED,)) -> Records:
@@ -59,7 +62,9 @@ def read_records(paths: Iterable[str | PathLike[str]] = (MEASURED,)) -> Records:
     """
     records: Records = {}
     for path in map(Path, paths):
-        for record in _records_in(path):
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder, not a file of records")
+        for record in _records_in(path.read_bytes() if path.exists() else b"", path):
             earlier = records.get(record.key)
             if record.state == State.DONE or earlier is None or earlier.state != State.DONE:
                 records[record.key] = record
@@ -67,39 +72,47 @@ def read_records(paths: Iterable[str | PathLike[str]] = (MEASURED,)) -> Records:
 
 
 def append_record(path: Path, record: Record) -> None:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(_cell, astuple(record)))
+    """A file of format 1 is first written anew in today's. A copy of it stays, for the release that wrote it."""
     with writing(path), made(path.parent), path.open("a+b") as file, locked(file, wait=True):
         file.seek(0)
         text = file.read()
-        if HEADER.encode().startswith(text):
+        columns, lines = _lines(text, path)
+        opening = "" if text.endswith(b"\n") else "\n"
+        if not lines or columns != COLUMNS:
+            opening = "".join([HEADER + "\n", *map(_line, _records_in(text, path))])
+            if lines:
+                with replacing(free_name(path, "backup")) as copy:
+                    copy.write_bytes(text)
             file.truncate(0)
-            opening = HEADER + "\n"
-        else:
-            opening = "" if text.endswith(b"\n") else "\n"
-        file.write((opening + line.getvalue()).encode())
+        file.write((opening + _line(record)).encode())
         file.flush()
         os.fsync(file.fileno())
 
 
-def _lines(path: Path) -> list[str]:
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder, not a file of records")
-    text = path.read_text(encoding="utf-8-sig", errors="replace") if path.exists() else ""
-    if HEADER.startswith(text):
-        return []
+def _line(record: Record) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(_cell, astuple(record)))
+    return line.getvalue()
+
+
+def _lines(content: bytes, path: Path) -> tuple[list[str], list[str]]:
+    """The columns, and the lines below them."""
+    text = content.decode("utf-8-sig", errors="replace")
+    if any(",".join(columns).startswith(text) for columns in (COLUMNS, FORMAT_1_COLUMNS)):
+        return COLUMNS, []
     header, *lines = text.splitlines()
-    if _cells(header) != COLUMNS:
+    if _cells(header) not in (COLUMNS, FORMAT_1_COLUMNS):
         raise InputError(f"{path}: is no file of study records, as its first line is not {HEADER}")
-    return lines
+    return _cells(header), lines
 
 
-def _records_in(path: Path) -> Iterator[Record]:
+def _records_in(content: bytes, path: Path) -> Iterator[Record]:
     """A line cut short is passed over. A whole one that cannot be read is an error, lest a finished run be lost."""
-    for number, line in enumerate(_lines(path), start=2):
+    columns, lines = _lines(content, path)
+    for number, line in enumerate(lines, start=2):
         cells = _cells(line)
-        if len(cells) >= len(COLUMNS) and cells[-1].lower() in list(State):
-            yield _parsed(cells, f"{path}, line {number}")
+        if len(cells) >= len(columns) and cells[-1].lower() in list(State):
+            yield _parsed(columns, cells, f"{path}, line {number}")
 
 
 def _cells(line: str) -> list[str]:
@@ -110,10 +123,12 @@ def _cells(line: str) -> list[str]:
         return []
 
 
-def _parsed(cells: list[str], place: str) -> Record:
-    if len(cells) > len(COLUMNS):
-        raise InputError(f"{place}: has {len(cells)} cells, not {len(COLUMNS)}")
-    values: dict[str, Any] = dict(zip(COLUMNS, cells, strict=True))
+def _parsed(columns: list[str], cells: list[str], place: str) -> Record:
+    if len(cells) > len(columns):
+        raise InputError(f"{place}: has {len(cells)} cells, not {len(columns)}")
+    values: dict[str, Any] = dict.fromkeys(COLUMNS, "") | dict(zip(columns, cells, strict=True))
+    if columns == FORMAT_1_COLUMNS:
+        values["options"] = options_of_format_1(values["options"])
     for name in NUMBER_COLUMNS:
         try:
             values[name] = float(values[name]) if values[name] else None

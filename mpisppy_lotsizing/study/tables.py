@@ -23,9 +23,11 @@ class Table:
 
     def __init__(self, preset: Preset, design: Design, records: Records) -> None:
         self.preset, self.design, self.records = preset, design, records
-        self._cells: dict[tuple[int, str, float], list[Comparison]] = {place: [] for place in FIGURES[preset.number]}
+        self._levels = preset.levels_in(design)
+        self._paper = {place: row for place, row in FIGURES[preset.number].items() if place[-1] in self._levels}
+        self._cells: dict[tuple[int, str, float], list[Comparison]] = {place: [] for place in self._paper}
         for cell in preset.cells(design):
-            for level in preset.levels:
+            for level in self._levels:
                 self._cells[cell.utilisation, cell.demand, level].append(preset.comparison(design, cell, level))
         self._index = pd.MultiIndex.from_tuples(list(self._cells), names=INDEX)
         self._level_name = "λ" if preset.kind == "multiplier" else "Outcomes"
@@ -36,12 +38,12 @@ class Table:
 
     @cached_property
     def paper(self) -> pd.DataFrame:
-        return pd.DataFrame(list(FIGURES[self.preset.number].values()), self._index, self.preset.columns, dtype=float)
+        return pd.DataFrame(list(self._paper.values()), self._index, self.preset.columns, dtype=float)
 
     @cached_property
     def here_overall(self) -> pd.DataFrame:
         """By level, over all instances."""
-        levels = pd.Index(self.preset.levels, name="level")
+        levels = pd.Index(self._levels, name="level")
         pooled = [[each for place, cell in self._cells.items() if place[-1] == at for each in cell] for at in levels]
         return self._figures(pooled, levels)
 
@@ -56,7 +58,8 @@ class Table:
         return (paper * weights).groupby("level").sum() / weights.groupby("level").sum()
 
     def _figures(self, rows: Iterable[list[Comparison]], index: pd.Index) -> pd.DataFrame:
-        figures = pd.DataFrame([averages(comparisons, self.records) for comparisons in rows], index)
+        is_unproved = not self.design.proves_optima
+        figures = pd.DataFrame([averages(each, self.records, to_best_known=is_unproved) for each in rows], index)
         return figures[[*self.preset.columns, *self.preset.added, "Runs"]]
 
     def overall(self) -> pd.DataFrame:
@@ -90,7 +93,9 @@ class Table:
         if failures := sum(state != State.DONE for state in states):
             facts.append(f"{failures} failed or timed out")
         optima = {each.reference.key for each in comparisons} & self.records.keys()
-        if preset.kind == "multiplier" and (unproved := sum(self.records[key].status != "optimal" for key in optima)):
+        if not design.proves_optima:
+            facts.append("Δ against the best known plans")
+        elif preset.kind == "multiplier" and (unproved := sum(self.records[key].status != "optimal" for key in optima)):
             facts.append(f"{unproved} left out of Δ for want of a proved optimum")
         return f"Table {preset.number}. {preset.title} ({', '.join(facts)})"
 

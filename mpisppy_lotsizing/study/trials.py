@@ -3,24 +3,24 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import load
 from mpisppy_lotsizing.instance.design import CELLS, generate
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.options import METHODS, PAPERS_PH, Options
 
 Settings = dict[str, Any]
 Key = tuple[str, str, str]
 # What the implicit model heeds. PH's options stay out of its key, so that studies share their optima.
 COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver", "size_limit")
 RESERVED_OPTIONS = ("ranks", "out", "resume", "start", "report", "cvar")
-# A study's defaults, where they are not those of `solve`.
-PAPERS_PH: Settings = {"rho_units": "paper"}
+PRICING_SECONDS = "pricing_seconds"
 # A run is killed after so many times its own limits, plus so many seconds.
 TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0
+_KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
 
 
 @dataclass(frozen=True)
@@ -60,21 +60,43 @@ class Trial:
 
     @classmethod
     def of(cls, case: Case, settings: Settings, pricing_seconds: float) -> "Trial":
-        options, defaults = Options.of(**PAPERS_PH | settings).to_dict(), Options.of(**PAPERS_PH).to_dict()
-        changed = {name: value for name, value in sorted(options.items()) if value != defaults[name]}
-        if Options(method=options["method"]).is_compact:
-            changed = {name: value for name, value in changed.items() if name in ("method", *COMMON_OPTIONS)}
+        changed = essential(settings)
         return cls(case, changed, pricing_seconds if "paths" in changed else 0.0)
 
     @property
     def key(self) -> Key:
-        pricing = {"pricing_seconds": self.pricing_seconds} if self.pricing_seconds else {}
+        pricing = {PRICING_SECONDS: self.pricing_seconds} if self.pricing_seconds else {}
         return self.case.name, self.case.version, settings_text(self.settings | pricing)
 
     @property
     def timeout(self) -> float:
         seconds = Options.of(**self.settings).seconds + 2 * self.pricing_seconds
         return TIMEOUT_FACTOR * seconds + TIMEOUT_SECONDS if math.isfinite(seconds) else math.inf
+
+
+def essential(settings: Settings) -> Settings:
+    """One spelling for each run: the options that its method heeds, where they are not at their default."""
+    options = Options.of(**settings)
+    alike = replace(options, bundle_paths=options.bundle_paths or 1).in_effect()
+    if options.method == "ph" and alike.items() >= PAPERS_PH.items():
+        options = Options.of(**settings | PAPERS_PH | {"method": "paper-ph"})
+    values, defaults = options.to_dict(), Options(method=options.method).to_dict() | {"method": "auto"}
+    if values["rho_units"] == "free":
+        values["rho_units"] = None
+    heeded = [option.name for option in fields(Options) if options.method in option.metadata.get("read_by", METHODS)]
+    names = ("method", *COMMON_OPTIONS) if options.is_compact else heeded
+    return {name: values[name] for name in sorted(names) if values[name] != defaults[name]}
+
+
+def options_of_format_1(text: str) -> str:
+    """In that format of the records, a key left out `rho_units=paper` and there was no method paper-ph."""
+    given = dict(word.partition("=")[::2] for word in text.split())
+    pricing = {PRICING_SECONDS: given.pop(PRICING_SECONDS)} if PRICING_SECONDS in given else {}
+    try:
+        settings = {name: _parsed(value, _KINDS[name]) for name, value in given.items()}
+        return settings_text(essential({"method": "auto", "rho_units": "paper"} | settings) | pricing)
+    except (InputError, KeyError):
+        return text
 
 
 def settings_text(settings: Settings) -> str:
@@ -89,11 +111,10 @@ def parse_setting(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"{text}: must be OPTION=VALUE, such as subproblems=mip")
     if name in RESERVED_OPTIONS:
         raise InputError(f"{name}: cannot be set in a study")
-    kinds = {option.name: option.metadata["kind"] for option in fields(Options)}
-    if name not in kinds:
+    if name not in _KINDS:
         Options.of(**{name: None})
         raise InputError(f"{name}: write {name.removeprefix('no_')}=false")
-    parsed = [_parsed(value.strip(), kinds[name]) for value in values.split(",")]
+    parsed = [_parsed(value.strip(), _KINDS[name]) for value in values.split(",")]
     for value in parsed:
         Options.of(**{name: value})
     return name, parsed
