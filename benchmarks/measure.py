@@ -123,6 +123,8 @@ def _figures(out: Path) -> Record:
         "interval": estimate and (estimate["high"] - estimate["low"]) / 2,
         "pricing_bound": details.get("pricing_bound"),
         "converged_cost": details.get("converged_plan", {}).get("expected_cost"),
+        "pruned_cost": details.get("pruned_plan", {}).get("expected_cost"),
+        "pruning_seconds": details.get("pruning_seconds"),
         "iterations": details.get("iterations"),
         "hedging_seconds": details.get("hedging_seconds"),
         "setups": setups if len(setups) <= MOST_KEPT_SETUPS else None,

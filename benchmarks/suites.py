@@ -49,10 +49,11 @@ def trials(data: Path | None) -> Iterator[Trial]:
     for seconds in (10, 60):
         yield from on_panel("auto", PANEL, f"auto {seconds} s", seconds)
     yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
-    yield from on_panel("ph", PANEL, "the paper's ph", None, "--method", "ph", "--rho-units", "paper")
+    yield from on_panel("ph", PANEL, "paper-ph", None, "--method", "paper-ph")
     # Back to back, as a shared machine's speed drifts.
     for ranks in "12":
-        yield from on_panel("speed-up", PANEL[4:5], f"ph on {ranks}", None, "--method", "ph", "--ranks", ranks)
+        flags = "--method", "paper-ph", "--ranks", ranks
+        yield from on_panel("speed-up", PANEL[4:5], f"paper-ph on {ranks}", None, *flags)
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
     yield from on_panel("gap", PANEL, "implicit 300 s", 300, "--method", "implicit")
     yield from on_panel("rivals", PANEL, "implicit 60 s", 60, "--method", "implicit")
@@ -60,6 +61,9 @@ def trials(data: Path | None) -> Iterator[Trial]:
     yield from on_panel("parts", HARDEST, "all parts", 60)
     for part in (part for part in PARTS if part != "ph"):
         yield from on_panel("parts", HARDEST, f"without {part}", 60, "--without", part)
+    for file in sorted((data / "small").glob("t*.json")) if data else ():
+        for label in ("ph", "paper-ph", "paper-ph --consensus majority"):
+            yield Trial("small", file.stem, file, label, None, ("--method", *label.split(), "--gap", "0"))
     for file in sorted((data / "plant").glob("*.json")) if data else ():
         yield Trial("plants", file.stem, file, "auto 60 s", 60)
     for keywords in OTHERS:
@@ -89,7 +93,7 @@ def trials(data: Path | None) -> Iterator[Trial]:
 def _rule_trials(data: Path) -> Iterator[Trial]:
     for file in sorted((data / "rules").glob("*.json")):
         yield Trial("rules", file.stem, file, "auto 20 s", 20)
-        yield Trial("rules", file.stem, file, "ph", 20, ("--method", "ph"))
+        yield Trial("rules", file.stem, file, "paper-ph", 20, ("--method", "paper-ph"))
         for method in ("implicit", "explicit"):
             yield Trial("rules", file.stem, file, method, 120, ("--method", method, "--gap", "0"))
     for file in sorted((data / "chains").glob("*.json")):

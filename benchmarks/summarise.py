@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from measure import Record
 
 # Their costs are for a whole tree, so they are set beside the best cost known for it.
-RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants", "rules", "trigeiro")
+RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants", "rules", "small", "trigeiro")
 PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph")
 FORMATS = dict.fromkeys(("cost", "bound", "interval", "real", "real_interval", "iterations", "megabytes"), ",.0f")
 FORMATS |= {"wall": ".1f", "simulate_wall": ".1f"}
@@ -17,18 +17,21 @@ def summarise(records: list[Record], data: Path | None, plot: Path) -> None:
     if not records:
         return
     frame = pd.DataFrame(records)
-    frame = frame.reindex(columns=[*dict.fromkeys([*frame, *FORMATS, "converged_cost", "pricing_bound", "history"])])
+    optional = ("converged_cost", "pruned_cost", "pruning_seconds", "pricing_bound", "history")
+    frame = frame.reindex(columns=[*dict.fromkeys([*frame, *FORMATS, *optional])])
     best = _best_known(frame, data)
     reference = frame["instance"].map(best)
     frame["above best %"] = 100 * (frame["cost"] / reference - 1)
-    frame["converged above best %"] = 100 * (frame["converged_cost"] / reference - 1)
+    for plan in ("converged", "pruned"):
+        frame[f"{plan} above best %"] = 100 * (frame[f"{plan}_cost"] / reference - 1)
     frame["gap %"] = 100 * (1 - frame["bound"] / frame["cost"])
     frame["above pricing bound %"] = 100 * (frame["cost"] / frame["pricing_bound"] - 1)
     for suite, rows in frame.groupby("suite", sort=False):
         if suite.startswith(("forecast", "chains")):
             print(f"\n## {suite}\n\n{_markdown(_forecast_table(rows, data))}")
             continue
-        figures = ["above best %", "converged above best %", "iterations"] * (suite in RELATIVE_SUITES)
+        figures = ["above best %", "converged above best %", "pruned above best %", "iterations", "pruning_seconds"]
+        figures *= suite in RELATIVE_SUITES
         figures = ["cost", "interval", *figures, "gap %", "above pricing bound %", "wall", "megabytes"]
         print(f"\n## {suite}\n\n{_markdown(rows[['instance', 'label', 'status', *figures]])}")
         if suite in RELATIVE_SUITES:
@@ -60,6 +63,7 @@ def _best_known(frame: pd.DataFrame, data: Path | None) -> pd.Series:
         ("panel.csv", "best_known"),
         ("plant/reference.csv", "highs_cost"),
         ("rules/optima.csv", "optimum"),
+        ("small/optima.csv", "optimum"),
     ):
         if data and (data / file).is_file():
             best.update(pd.read_csv(data / file, index_col="instance")[column].astype(float))

@@ -2,14 +2,12 @@
 
 import time
 
-from mpisppy.cylinders.spoke import InnerBoundSpoke
-
 from mpisppy_lotsizing.cylinders.iterates import IteratePricer
-from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, MethodSpoke
+from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, PlanSpoke
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-class PricingSpoke(MethodSpoke, InnerBoundSpoke):
+class PricingSpoke(PlanSpoke):
     """Turns each iterate into a feasible plan, priced on the tree."""
 
     converger_spoke_char = "P"

@@ -5,10 +5,11 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.hedging.revision import Revision
+from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules, joined_model
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.scenario_changes import ScenarioRules
+from mpisppy_lotsizing.solving.scenarios import DECISIONS
 
 
 class ScenarioWatch:
@@ -35,16 +36,17 @@ class ScenarioWatch:
 
     def joined(self) -> JoinedModel | None:
         """The scenarios as they are now, on the first rank."""
-        run, programs, failure = self.run, [], ""
+        run = self.run
         units = for_solvers(run.plant, run.hedging_tree.demand.max(axis=0)).units
+        quantity = units.quantity / run.plant.units.quantity
+
+        def decisions_of(scenario: Any) -> list[tuple[Any, Any]]:
+            kinds = [list(getattr(scenario, kind).values()) for kind in DECISIONS]
+            return [(x, 1.0 if k < 2 else quantity.repeat(len(x) // len(quantity))) for k, x in enumerate(kinds)]
+
         try:
-            quantity = units.quantity / run.plant.units.quantity
-            programs = [rules.program(name, quantity) for name, rules in self._rules.items()]
+            return joined_model(self.opt.mpicomm, self._rules, decisions_of, units.money / run.plant.units.money)
         except ValueError as error:
-            failure = str(error)
-        if failure := max(self.opt.mpicomm.allgather(failure)):
             raise SolveError(
-                f"no plan can be priced on the changed scenarios, as {failure}; use --EF with a solver that can"
-            )
-        parts = self.opt.mpicomm.gather(programs)
-        return parts and JoinedModel([each for part in parts for each in part], units.money / run.plant.units.money)
+                f"no plan can be priced on the changed scenarios, as {error}; use --EF with a solver that can"
+            ) from None

@@ -1,12 +1,10 @@
 """The setup-search spoke."""
 
-from mpisppy.cylinders.spoke import InnerBoundSpoke
-
-from mpisppy_lotsizing.cylinders.spoke import MethodSpoke
+from mpisppy_lotsizing.cylinders.spoke import PlanSpoke
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
-class SearchSpoke(MethodSpoke, InnerBoundSpoke):
+class SearchSpoke(PlanSpoke):
     """Does a method's search for plans. It starts at once, and does not wait for the hub."""
 
     converger_spoke_char = "S"

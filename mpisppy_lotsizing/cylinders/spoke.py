@@ -5,6 +5,7 @@ import math
 import time
 from typing import Any
 
+from mpisppy.cylinders.spoke import InnerBoundSpoke, OuterBoundSpoke, Spoke
 from mpisppy.cylinders.spwindow import Field
 
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
@@ -34,3 +35,10 @@ class MethodSpoke:
         value = state.cost if self.bound_type() == Field.OBJECTIVE_INNER_BOUND else state.bound
         if math.isfinite(value) and value != self.bound:
             self.send_bound(value)
+
+
+class PlanSpoke(MethodSpoke, InnerBoundSpoke):
+    """Its plans travel in our own messages. So mpi-sppy's cylinders get their cost, and no x̂ to wait for."""
+
+    send_fields = (*Spoke.send_fields, Field.OBJECTIVE_INNER_BOUND)
+    register_send_fields = OuterBoundSpoke.register_send_fields

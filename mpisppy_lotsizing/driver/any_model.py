@@ -8,12 +8,15 @@ import mpisppy_lotsizing.hedging.quiet  # noqa: F401
 from mpisppy.cylinders.hub import PHHub
 from mpisppy.cylinders.lagrangian_bounder import LagrangianOuterBound
 from mpisppy.opt.ph import PH
+from mpisppy.utils import cfg_vanilla as vanilla
 
 from mpisppy_lotsizing.cylinders.extension_choice import add_extensions
 from mpisppy_lotsizing.cylinders.weights_spoke import CentredLagrangianSpoke
 from mpisppy_lotsizing.driver.declaring import declare, given_in, redeclare
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
+from mpisppy_lotsizing.extensions.switch_pruning import PruningParameters, SwitchPruning
+from mpisppy_lotsizing.hedging.description import description_lines, description_of
 from mpisppy_lotsizing.hedging.ph import HedgingPH
 from mpisppy_lotsizing.solving.options import Options, key_of
 from mpisppy_lotsizing.solving.solvers import Solver
@@ -40,6 +43,7 @@ def extend_module(module: dict[str, Any]) -> None:
         cfg.add_to_config(
             "switch_converger", "stop once the switches agree, whatever the other variables do", bool, False
         )
+        cfg.add_to_config("prune", "then spend so many seconds on turning agreed switches off", float, None)
         redeclare(cfg, "default_rho", "ρ where it does not follow a cost (default 1)", float, 1.0)
 
     def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None:
@@ -57,6 +61,12 @@ def _extend(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None
     chosen = {key_of(option): given.get(key_of(option)) for option in _OPTIONS}
     chosen["no_cost_rho"] = chosen["no_cost_rho"] or bool(given.keys() & OTHER_RHO)
     add_extensions(hub, Options.of(**chosen, fix_after=cfg.fix_after))
+    if cfg.prune is not None:
+        if not cfg.prune > 0:
+            raise InputError(f"--prune: must be above 0, not {cfg.prune:g}")
+        vanilla.extension_adder(hub, SwitchPruning)
+        hub["opt_kwargs"]["options"]["switch_pruning"] = PruningParameters(cfg.prune)
+    hub["opt_kwargs"]["options"]["on_start"] = _announce
     if cfg.switch_converger:
         hub["opt_kwargs"]["ph_converger"] = SwitchConverger
     _use_hedging_ph(hub)
@@ -64,6 +74,11 @@ def _extend(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None
         if spoke["spoke_class"] is LagrangianOuterBound:
             spoke["spoke_class"] = CentredLagrangianSpoke
             _use_hedging_ph(spoke)
+
+
+def _announce(opt: Any) -> None:
+    if opt.cylinder_rank == 0:
+        print(*description_lines(description_of(opt)), sep="\n", flush=True)
 
 
 def _use_hedging_ph(cylinder: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Our options under mpi-sppy's driver, and which of the driver's own cannot work here."""
 
+import sys
 from dataclasses import fields
 from typing import Any
 
@@ -9,26 +10,33 @@ from mpisppy.utils.config import Config
 
 from mpisppy_lotsizing.driver.declaring import declare, given_in, redeclare
 from mpisppy_lotsizing.driver.solver_flags import settle_solver
-from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.errors import InputError, report
 from mpisppy_lotsizing.files.loading import input_paths, load
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.instance.design import EXAMPLE
 from mpisppy_lotsizing.methods.explicit import Explicit
 from mpisppy_lotsizing.methods.registry import method_for
-from mpisppy_lotsizing.solving.options import Options, key_of
+from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options, key_of
+from mpisppy_lotsizing.solving.solvers import TAKE_MIQPS
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
 
 # mpi-sppy's spokes that run as they are. Its --lagrangian is served by our spoke.
-STOCK_SPOKES = ("xhatshuffle", "xhatxbar", "subgradient")
-# These speak of PH's iterations or scenarios, so with any of them the default method is ph.
+STOCK_SPOKES = ("xhatshuffle", "xhatxbar", "subgradient", "fwph")
 BY_SCENARIO = (*STOCK_SPOKES, "solution_base_name", "write_xhat_file")
-IMPLY_PH = (*BY_SCENARIO, "lagrangian", "max_iterations", "cvar")
+# With these the default method is ph. So it is with each of mpi-sppy's flags for decomposing, but for the general ones.
+IMPLY_PH = (*BY_SCENARIO, "cvar")
+GENERAL = (
+    "rel_gap", "abs_gap", "solver_name", "solver_options", "solver_options_file", "solver_log_dir", "verbose",
+    "max_solver_threads", "tee_rank0_solves", "display_progress", "display_timing", "config_file", "auxilliary",
+    "turn_off_names_check", "trace_prefix", "inspect_buffers_on_shutdown", "hub_only_solver_logs",
+)  # fmt: skip
 # These show or set a scenario's numbers.
 IN_PLANTS_UNITS = ("W_and_xbar_writer", "wtracker", "xhat_from_file", "slamming_directives_file", "tracking_folder")
 # Each names a file that mpi-sppy writes.
 FILE_OPTIONS = ("write_xhat_file", "W_fname", "Xbar_fname")
+FOR_VSS = "it needs a two-stage problem; see `lotsizing value`"
 NEEDS_TWO_STAGES = "it needs a two-stage problem; see `lotsizing simulate`"
 # mpi-sppy's, whose defaults are others here.
 REWORDED = {
@@ -43,24 +51,27 @@ REFUSED = {
     "the hub here is progressive hedging": (
         "APH", "subgradient_hub", "fwph_hub", "ph_primal_hub", "lshaped_hub", "cg_hub", "dualcg_hub", "xhatlshaped",
     ),
-    "it solves quadratic subproblems, which HiGHS cannot": ("fwph", "ph_dual", "relaxed_ph", "ph_xfeas_spoke"),
-    "its bounds need E[W] = 0, which voting and per-scenario ρ break": ("reduced_costs", "rc_fixer"),
+    "the module shares out the ranks, and has none for that spoke": (
+        "ph_dual", "relaxed_ph", "ph_xfeas_spoke", "reduced_costs",
+    ),
+    "it reads a spoke for which the module has no rank": ("rc_fixer", "relaxed_ph_fixer"),
     "bundles and pickles lose the tree that plans are priced on; see --bundle-paths and --paths": (
         "scenarios_per_bundle", "bundles_per_rank", "pickle_bundles_dir", "unpickle_bundles_dir",
         "pickle_scenarios_dir", "unpickle_scenarios_dir", "iter0_from_pickle", "pre_pickle_function",
-        "iter0_before_pickle", "pickle_solver_name", "pickle_solver_options", "write_scenario_lp_mps_files_dir",
+        "iter0_before_pickle", "pickle_solver_name", "pickle_solver_options",
     ),
     "the instance gives the tree; see --branches and --paths": ("branching_factors", "num_stoch_scens"),
     "this model is no ADMM problem": ("admm", "stoch_admm"),
     NEEDS_TWO_STAGES: (
         "mmw_xhat_input_file_name", "mmw_num_batches", "mmw_batch_size", "mmw_start",
     ),
-    "it needs a balanced tree": ("stage2_ef_solver_name",),
+    FOR_VSS: ("vss",),
+    "it needs a balanced tree": ("stage2_ef_solver_name", "write_scenario_lp_mps_files_dir"),
     "it is broken in mpi-sppy 0.14.0; add extensions in a module of your own": ("user_defined_extensions",),
-    "it needs a fixing list that this model does not have; see --fix-after": ("fixer", "relaxed_ph_fixer"),
+    "it needs a fixing list that this model does not have; see --fix-after": ("fixer",),
     "the subproblems' proximal term has no smoothing": ("smoothing",),
     "the setups must stay binary to be priced": ("integer_relax_then_enforce",),
-    "it needs a nonlinear solver's derivatives": ("sensi_rho", "grad_rho"),
+    "it needs a nonlinear solver's derivatives": ("sensi_rho",),
     "this model has no chance constraint": ("cc_indicator_var",),
     "it needs a creator of mean or feasible scenarios that this model does not have": tuple(
         f"{spoke}_try_{kind}_first" for spoke in (*STOCK_SPOKES, "lagrangian") for kind in ("jensens", "feasible_xhat")
@@ -75,6 +86,10 @@ REFUSED = {
 def declare_options(cfg: Any) -> None:
     if "MMW_batch_size" in cfg:
         raise SystemExit(f"error: mmw_conf cannot work with this module: {NEEDS_TWO_STAGES}")
+    if "--vss" in sys.argv:
+        # A later mpi-sppy has this flag, and may act on it before it calls another of our hooks.
+        report(InputError(f"--vss cannot work with this module: {FOR_VSS}"))
+        raise SystemExit(2)
     # mpi-sppy's come first, so that ours can take the place of those with the same name.
     for add in (add_decomp_args, admm_args, Config.EF_base, Config.chance_constraint_args, Config.mmw_args):
         add(cfg)
@@ -97,8 +112,10 @@ def task_of(cfg: Any, given: dict[str, Any] | None = None, *, has_changed_models
     ours = {key_of(option): given.get(key_of(option)) for option in fields(Options)}
     ours["gap"] = given.get("gap", given.get("rel_gap", given.get("EF_mipgap")))
     ours["solver"] = given.get("solver") or given.get("EF_solver_name") or given.get("solver_name")
-    ours["no_cost_rho"] = ours["no_cost_rho"] or "sep_rho" in given
-    ours["method"] = _method(given)
+    for_ph = _flags_for_ph(given)
+    ours["method"] = _method(given, for_ph)
+    if given.keys() & {"sep_rho", "grad_rho"} and ours["method"] in ("auto", "ph", "paper-ph"):
+        ours["no_cost_rho"] = True
     options = Options.of(**ours)
     instance = load(cfg.instance, **{option.name: cfg[option.name] for option in fields(TempelmeierOptions)})
     written = [given[name] for name in FILE_OPTIONS if name in given]
@@ -107,12 +124,19 @@ def task_of(cfg: Any, given: dict[str, Any] | None = None, *, has_changed_models
     task = Task(instance, options, has_changed_models=has_changed_models, is_talking=True)
     if task.is_on_a_drawn_tree:
         task.compile_simulator(is_talking=True)
+    task.unread_flags = [] if options.method in HEDGING_METHODS else list(map(flag, for_ph))
     task.absolute_gap = given.get("abs_gap", task.absolute_gap)
     plain = given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS}
     task.needs_plain_scenarios = bool(plain)
     if task.needs_plain_scenarios and options.bundle_paths not in (None, 1):
         raise InputError(f"{flag(min(plain))} cannot work with --bundle-paths: it needs a scenario for each path")
     settle_solver(task, given)
+    if "grad_rho" in given and len(given.keys() & {"xhatshuffle", "xhatxbar"}) != 1:
+        raise InputError("--grad-rho: mpi-sppy's extension reads one of the spokes --xhatshuffle and --xhatxbar")
+    if "fwph" in given and not task.solver.takes_miqps:
+        raise InputError(
+            f"--fwph: it solves quadratic programs, so --solver-name must be one of {', '.join(TAKE_MIQPS)}"
+        )
     if options.work_limit and (options.method == "explicit" or given.keys() & set(STOCK_SPOKES)):
         raise InputError("--work-limit: no work can be counted in mpi-sppy's --EF and spokes; use --time-limit")
     if task.is_sampled and (needs := given.keys() & BY_SCENARIO):
@@ -136,8 +160,16 @@ def settle_driver_options(cfg: Any, task: Task) -> None:
         cfg.cvar_mean_weight = options.cvar_mean_weight
 
 
-def _method(given: dict[str, Any]) -> str:
-    implied = "explicit" if "EF" in given else "ph" if given.keys() & IMPLY_PH else "auto"
+def _flags_for_ph(given: dict[str, Any]) -> list[str]:
+    """Those that are mpi-sppy's alone."""
+    decomposing = Config()
+    add_decomp_args(decomposing)
+    return sorted((given.keys() & set(decomposing)) - {*GENERAL, *map(key_of, fields(Options))})
+
+
+def _method(given: dict[str, Any], for_ph: list[str]) -> str | None:
+    """None leaves it to `Options`."""
+    implied = "explicit" if "EF" in given else "ph" if for_ph or given.keys() & IMPLY_PH else None
     method = given.get("method", implied)
     if "EF" in given and method != "explicit":
         raise InputError(f"--EF is the method explicit, and cannot go with --method {method}")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.solving.scenario_changes import ScenarioRules
+from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.solving.task import SIZES, Task
 

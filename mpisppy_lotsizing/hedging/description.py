@@ -9,8 +9,8 @@ from mpisppy_lotsizing.hedging.proximal import BREAKPOINTS
 
 # The metadata of a parameter that acts only with `is_guarded`.
 GUARDED = {"needs_guard": True}
-# The solvers' own names for the limits on a solve.
-CAP_WORDS = ("gap", "ratio", "relstop", "nodes", "time")
+# How the solvers' own names for the limits on a solve end.
+LIMITS = ("gap", "ratio", "relstop", "max_nodes", "time_limit", "timelimit")
 
 
 def description_of(opt: Any) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def description_of(opt: Any) -> dict[str, Any]:
             "count": len(opt.all_scenario_names),
             "solver": options["solver_name"].removeprefix("appsi_"),
             "method": "local search on the LP" if is_searched else "branch and bound",
-            "limits": {} if is_searched else {k: v for k, v in caps if any(word in k.lower() for word in CAP_WORDS)},
+            "limits": {} if is_searched else {k: v for k, v in caps if k.lower().endswith(LIMITS)},
             "proximal_term": _proximal_term(opt),
         },
     }

@@ -4,7 +4,8 @@ Besides mpi-sppy's own, these entries of `options` are read:
 `resident` (keep the subproblems in HiGHS; the default with that solver), `local_search` (solve them
 with the hints' local search), `models_may_change` (false spares the watch for an extension's edits),
 `quadratic` (the solver takes MIQPs), `should_stop` and `seconds_left` (functions that end a run in mid-iteration),
-`time_option` (the solver's name for its time limit), and `resume_state` (from `state.gather_state`).
+`time_option` (the solver's name for its time limit), `on_start` (a function of the optimiser, called
+before iteration 0), and `resume_state` (from `state.gather_state`).
 """
 
 import math
@@ -48,6 +49,7 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
         return [extension for extension in extensions_of(self) if hasattr(extension, hook)]
 
     def Iter0(self) -> float:
+        self.options.get("on_start", bool)(self)
         bound = super().Iter0()
         if state := self.options.get("resume_state"):
             restore_parameters(self, state)

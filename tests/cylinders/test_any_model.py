@@ -51,3 +51,12 @@ def test_no_spoke_gives_a_false_bound_under_voting(is_by_hand, least_cost, tmp_p
     text = printed(2, module, words, tmp_path)
     assert ("CentredLagrangianSpoke" in text) != is_by_hand
     assert 0 < bounds_in(text)[0] <= max(bounds_in(text)) <= least_cost + 1e-3
+
+
+def test_a_module_says_what_it_runs_and_prunes_its_plan(least_cost, tmp_path):
+    words = "--solver-name appsi_highs --max-iterations 60 --switch-converger --rho-multiplier 10 --no-guard --prune 60"
+    text = printed(2, NETWORK, words, tmp_path)
+    assert text.count("CostProportionalRho: multiplier=10,") == 1
+    converged, pruned = (float(cost.replace(",", "")) for cost in re.findall(r"a plan of cost ([\d,.]+)\.\n", text))
+    assert least_cost - 1e-3 <= pruned <= converged
+    assert "It leaves on: built[" in text

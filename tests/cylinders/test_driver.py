@@ -54,6 +54,24 @@ def test_mpi_sppys_spokes_and_solution_files(tmp_path):
     assert len(list((tmp_path / "best_soldir").iterdir())) == 8
 
 
+def test_fwph_runs_with_a_solver_of_quadratic_programs(tmp_path):
+    record, printed = run(2, tmp_path, "--fwph", "--solver-name", "cplex", "--max-iterations", 3)
+    assert "FrankWolfeOuterBound" in printed
+    assert record["lower_bound"] > 0
+
+
+def test_grad_rho_runs_beside_our_own_spokes(tmp_path):
+    record, printed = run(4, tmp_path, "--grad-rho", "--xhatxbar", "--max-iterations", 2)
+    assert "PricingSpoke" in printed
+    assert {"GradRho", "CostProportionalRho"} & record["details"]["hedging"]["extensions"].keys() == {"GradRho"}
+
+
+def test_a_flag_of_mpi_sppys_ph_selects_ph_or_is_said_to_do_nothing(tmp_path):
+    record, _ = run(1, tmp_path, "--sep-rho")
+    assert (record["method"], next(iter(record["details"]["hedging"]["extensions"]))) == ("ph", "SepRho")
+    assert run(1, tmp_path, "--sep-rho", "--method", "implicit")[0]["details"]["unread_options"] == ["--sep-rho"]
+
+
 def test_rel_gap_stops_the_run(tmp_path):
     record, _ = run(1, tmp_path, "--method", "ph", "--no-converger", "--rel-gap", 0.9)
     assert record["status"] == "gap_reached"
@@ -77,7 +95,9 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["--fwph"], "--fwph cannot work with this module: it solves quadratic"),
+        (["--fwph"], "--fwph: it solves quadratic programs, so --solver-name must be"),
+        (["--grad-rho"], "reads one of the spokes --xhatshuffle and --xhatxbar"),
+        (["--ph-dual", "--solver-name", "cplex"], "has none for that spoke"),
         (["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
         (["--presolve"], "--presolve cannot work"),
         (["--primal-dual-converger"], "more than two stages"),
@@ -114,7 +134,7 @@ def test_help_shows_our_defaults_and_no_refused_option(tmp_path):
     text = " ".join(driver(None, "--help", cwd=tmp_path).stdout.split())
     assert "PH iterations after iteration 0 (default 200)" in text
     assert "the same as --gap" in text
-    assert [flag for flag in ("--fwph ", "--presolve", "--mmw-start", "--APH ") if flag in text] == []
+    assert [flag for flag in ("--ph-dual ", "--presolve", "--mmw-start", "--APH ") if flag in text] == []
 
 
 def test_a_fractional_time_limit_and_an_absolute_gap(tmp_path):

@@ -125,3 +125,22 @@ def test_a_module_that_changes_nothing_keeps_the_fast_route(tmp_path):
 def test_what_cannot_be_honoured_gives_no_plan(rule, words, code, cause, tmp_path):
     done = run(tmp_path, IN_THE_CREATOR, rule, *words.split())
     assert (done.returncode, cause in done.stderr, "Setup plan" in done.stdout) == (code, True, False), done.stderr
+
+
+def test_pruning_keeps_the_users_rule(tmp_path):
+    done = run(tmp_path, IN_THE_CREATOR, "model.Y[1, 3].setlb(1)", "--method", "paper-ph")
+    details = checked_record(tmp_path / "plan", bicycles())["details"]
+    converged, pruned = (np.array(list(details[f"{k}_plan"]["setups"].values())) for k in ("converged", "pruned"))
+    assert pruned[1, 2] == 1 and (pruned <= converged).all(), done.stdout
+    assert details["pruned_plan"]["expected_cost"] <= details["converged_plan"]["expected_cost"]
+    assert details["hedging"]["subproblems"]["method"] == "branch and bound"
+
+
+def test_the_vss_of_a_later_mpi_sppy_is_refused_in_one_line(tmp_path):
+    module = (
+        "def inparser_adder(cfg):\n    lotsizing.inparser_adder(cfg)\n    cfg.add_to_config('vss', '', bool, False)\n"
+    )
+    done = run(tmp_path, module, "", "--vss")
+    assert done.returncode == 2
+    assert "--vss cannot work with this module: it needs a two-stage problem" in done.stderr
+    assert "Traceback" not in done.stderr

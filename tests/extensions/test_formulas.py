@@ -170,6 +170,13 @@ def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
     assert breaks == [0, 0, 0, 0, 1, 1]
 
 
+@pytest.mark.parametrize("options", [UNGUARDED, {}])
+def test_agreement_is_no_cycle(options):
+    ph = hedge(CycleBreaking, iterations=16, patterns=[(1, 0, 1, 0)] * 2, **options)
+    assert ph.extobject.extdict["CycleBreaking"].breaks == 0
+    close(table(ph, "rho"), 1)
+
+
 def test_after_a_second_cycle_the_first_scenario_settles_a_tie():
     halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
     close(table(hedge(CycleBreaking, iterations=10, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])

@@ -106,3 +106,16 @@ def test_a_solve_leaves_highs_free_to_take_other_threads():
         highs.addVariable(0, 1)
         assert highs.run() == highspy.HighsStatus.kOk
     highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.mark.parametrize("resident", [True, False])
+def test_post_solve_gets_pyomos_results(resident):
+    heard = []
+
+    class Listening(Extension):
+        def post_solve(self, subproblem, results):
+            heard.append((pyo.check_optimal_termination(results), results.Problem[0].Upper_bound))
+            return results
+
+    toy.hedge(Listening, iterations=0, resident=resident)
+    assert heard == [(True, cost) for cost in (60, 42, 44, 46, 38)]

@@ -9,8 +9,9 @@ from mpisppy_lotsizing.api.evaluate import evaluate
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.study.measuring import measure, sample_of
-from mpisppy_lotsizing.study.records import HEADER, Record, State, append_record, read_records
+from mpisppy_lotsizing.study.records import FORMAT_1_COLUMNS, HEADER, Record, State, append_record, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run
+from mpisppy_lotsizing.study.trace import read_trace
 from mpisppy_lotsizing.study.trials import Case, Trial
 from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycle_data, bicycles
@@ -40,7 +41,7 @@ def test_an_interrupted_study_continues_where_it_stopped(plant, tmp_path, capsys
     assert "2 runs, 1 still to do" in capsys.readouterr().out
     assert out.read_text().startswith(before)
     optimum, hedged = read_records([out]).values()
-    assert hedged.converged_cost >= hedged.best_cost - 1e-6 >= optimum.best_cost - 1e-3
+    assert hedged.converged_cost >= hedged.pruned_cost >= hedged.best_cost - 1e-6 >= optimum.best_cost - 1e-3
 
 
 def test_a_failure_is_recorded_and_the_study_goes_on(plant, tmp_path):
@@ -91,7 +92,7 @@ def test_a_file_torn_anywhere_keeps_its_whole_records(tmp_path):
 
 @pytest.mark.parametrize(
     ("cost", "complaint"),
-    [('"17,809.5"', "best_cost .* not '17,809.5'"), ("n/a", "best_cost .* not 'n/a'"), ("17,809.5", "has 13 cells")],
+    [('"17,809.5"', "best_cost .* not '17,809.5'"), ("n/a", "best_cost .* not 'n/a'"), ("17,809.5", "has 15 cells")],
 )
 def test_a_whole_record_that_cannot_be_read_is_an_error(cost, complaint, tmp_path):
     path = tmp_path / "study.csv"
@@ -118,6 +119,33 @@ def test_a_finished_run_outranks_a_failure_in_any_order(tmp_path):
         assert read_records([tmp_path / f"{number}.csv"]) == {done.key: done}
 
 
+def test_a_file_of_format_1_opens_whole_and_takes_new_records(tmp_path):
+    path, new = tmp_path / "study.csv", Record("b", "v", "method=paper-ph", pruned_cost=2, trace="1.0/0/3/2")
+    keys = {
+        "fix_after=0 method=ph paths=9 pricing_seconds=10": "method=paper-ph paths=9 pricing_seconds=10",
+        "fix_after=0 method=ph quantity_rho=0.5": "fix_after=0 method=ph quantity_rho=0.5 rho_units=paper",
+        "method=ph rho_units=free": "method=ph",
+        "method=implicit time_limit=30": "method=implicit time_limit=30",
+        "fix_after=0 time_limit=60": "time_limit=60",
+    }
+    old = ",".join(FORMAT_1_COLUMNS) + "".join(f"\na,v,{key},converged,1,2,0,4.5,4,0.1,é,done" for key in keys)
+    path.write_text(old, encoding="utf-8")
+    expected = [Record("a", "v", key, "converged", 1, 2, 0, 4.5, 4, 0.1, note="é") for key in keys.values()]
+    assert list(read_records([path]).values()) == expected
+    append_record(path, new)
+    assert list(read_records([path]).values()) == [*expected, new]
+    assert (tmp_path / "study.backup-1.csv").read_text(encoding="utf-8") == old
+
+
+def test_stock_ph_is_credited_with_its_first_agreement(plant):
+    settings = {"method": "stock-ph", "default_rho": 100, "max_iterations": 8, "gap": 0}
+    record = measure(Trial.of(Case.of(plant, 0, 0), settings, 0))
+    trace = read_trace(record.trace)
+    assert [point.setups_not_agreed == 0 for point in trace] == [False] * int(record.iterations) + [True]
+    assert record.iterations < 8
+    assert record.best_cost <= record.pruned_cost <= record.converged_cost <= trace[-1].majority_cost + 1e-3
+
+
 def test_the_key_follows_a_files_data(plant, tmp_path):
     changed = bicycle_data()
     changed["items"][0]["setup_cost"] += 1
@@ -137,6 +165,9 @@ def test_the_key_follows_a_files_data(plant, tmp_path):
         "--set subproblem=mip",
         "--set fix_after=x",
         "--set ranks=2",
+        "--ladder 3",
+        "--ladder --set seed=2",
+        "5 --design full-size",
         "--set rho_multiplier=2",
         "--on nowhere.json",
         "--against auto",

@@ -1,3 +1,4 @@
+import math
 import re
 from collections import Counter
 from dataclasses import replace
@@ -10,13 +11,15 @@ from mpisppy_lotsizing.instance.design import CELLS
 from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
-from mpisppy_lotsizing.study.designs import DESIGNS, GROUPS, MEASURED_DESIGN, ROTATION
+from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, GROUPS, MEASURED_DESIGN, ROTATION
 from mpisppy_lotsizing.study.grid import Grid
+from mpisppy_lotsizing.study.ladder import Ladder
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import Record, State, read_records
 from mpisppy_lotsizing.study.running import still_to_run
 from mpisppy_lotsizing.study.tables import Table
 from mpisppy_lotsizing.study.trials import Case
+from mpisppy_lotsizing.tree.problem import Problem
 from support import ROOT
 
 SMALL = DESIGNS["small"]
@@ -56,11 +59,11 @@ def test_delta_is_that_of_converged_runs_against_proved_optima():
     table = table_of(
         2,
         1,
-        ({"seconds": 4, "converged_cost": 102, "best_cost": 101}, optimum),
+        ({"seconds": 4, "converged_cost": 102, "pruned_cost": 101.5, "best_cost": 101}, optimum),
         ({"seconds": 50, "best_cost": 105}, optimum),
         ({"seconds": 6, "converged_cost": 150, "best_cost": 150}, {"status": "time_limit", "best_cost": 100}),
     )
-    expected = {"Converged (%)": 200 / 3, "Time (s)": 5, "Δ (%)": 2, "Best Δ (%)": 3, "Runs": 3}
+    expected = {"Converged (%)": 200 / 3, "Time (s)": 5, "Δ (%)": 2, "Pruned Δ (%)": 1.5, "Best Δ (%)": 3, "Runs": 3}
     assert table.here.loc[(50, "end", 1)].to_dict() == pytest.approx(expected)
     assert table.layout().loc[("50%", "1"), ("End items only", "Δ (%)")] == "2.00 [0.47]"
     assert table.layout().loc[("90%", "0.1"), ("With component demand", "Δ (%)")] == "- [-]"
@@ -105,6 +108,41 @@ def test_a_grid_against_auto_compares_with_plans_that_are_not_proved_optimal():
     }
     row = grid.figures(records).iloc[0]
     assert row[["Optima", "Δ* (%)", "Best Δ* (%)"]].tolist() == pytest.approx([0, 4, 1])
+
+
+def test_the_study_runs_the_method_paper_ph_unless_told_otherwise():
+    def settings(**given):
+        return replace(SMALL, iterations=200).trial(Case.of(ROTATION[0].name, 2, 2), 9, given).settings
+
+    assert settings() == {"method": "paper-ph", "time_limit": 9}
+    assert settings(method="ph") == settings(rho_units="free", fix_after=3) == {"method": "ph", "time_limit": 9}
+    assert settings(fix_after=3) == {"method": "ph", "rho_units": "paper", "time_limit": 9}
+
+
+def test_at_full_size_every_tree_has_128_paths_and_delta_is_against_the_best_known():
+    design = DESIGNS[FULL_SIZE]
+    cells = design.cells(design.instances)
+    assert [(cell.utilisation, cell.demand) for cell in cells] == list(GROUPS) * 4
+    assert {Problem(Case.of(cell.name, 7, 2).instance()).paths for cell in cells} == {128}
+    each = PRESETS[3].comparison(design, cells[0], 1)
+    found = [Record(*each.trial.key, converged_cost=110, best_cost=104), Record(*each.reference.key, best_cost=102)]
+    found += [Record(*each.trial.key[:2], "method=ph", best_cost=100), Record(cells[0].name, "T4x2", "", best_cost=1)]
+    figures = Table(PRESETS[3], design, {record.key: record for record in found}).here_overall.loc[1]
+    assert figures[["Δ (%)", "Best Δ (%)"]].tolist() == pytest.approx([10, 4])
+    assert math.isnan(figures["Pruned Δ (%)"])
+
+
+def test_in_the_ladder_a_run_that_does_not_agree_counts_with_its_last_majority():
+    ladder = Ladder(DESIGNS[FULL_SIZE].first(3))
+    runs = [
+        {"converged_cost": 104, "pruned_cost": 101, "best_cost": 100, "trace": "5/9/150/100 9/0/105/100"},
+        {"best_cost": 100, "trace": "5/9/150/100 20/6/130/100"},
+        {"best_cost": 100},
+    ]
+    records = {trial.key: Record(*trial.key, **run) for trial, run in zip(ladder.steps["ours"], runs, strict=True)}
+    figures = ladder.figures(records).loc["ours", ["Runs", "Converged (%)", "Last Δ (%)", "Pruned Δ (%)"]]
+    assert figures.tolist() == pytest.approx([3, 100 / 3, (4 + 30) / 3, (1 + 30) / 3])
+    assert ladder.traces(records)["majority_cost"].tolist() == pytest.approx([50, 5, 50, 30])
 
 
 def test_the_implicit_table_counts_limits_and_failures():

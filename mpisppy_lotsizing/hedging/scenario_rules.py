@@ -1,18 +1,21 @@
-"""Whether a researcher's module has changed a scenario's model, and the model as it then is."""
+"""A scenario's model without what PH adds to it: to see whether it was changed, and to join it with the others."""
 
 import hashlib
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
-from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import objective_of
 from mpisppy_lotsizing.hedging.revision import PH_BLOCKS
 from mpisppy_lotsizing.model.compiled import CompiledModel
-from mpisppy_lotsizing.model.joined import ScenarioProgram
-from mpisppy_lotsizing.solving.scenarios import DECISIONS
+from mpisppy_lotsizing.model.joined import JoinedModel, ScenarioProgram
+
+# From a scenario, the variables to read a plan from, kind by kind, each with its typical size.
+Decisions = Callable[[Any], Sequence[tuple[Iterable[Any], ArrayLike]]]
 
 
 class ScenarioRules:
@@ -59,11 +62,26 @@ class ScenarioRules:
         ]
         return hashlib.sha256(b"".join((np.asarray(part) + 0.0).tobytes() for part in parts)).digest()
 
-    def program(self, name: str, quantity_units: Floats) -> ScenarioProgram:
+    def program(self, name: str, decisions_of: Decisions) -> ScenarioProgram:
         model = self.compiled()
         shared = dict(zip(model.columns_of(self._nonants.values()).tolist(), self._nonants, strict=True))
-        decisions = [model.columns_of(getattr(self.scenario, kind).values()) for kind in DECISIONS]
-        units = np.ones(model.program.columns)
-        for columns in decisions[2:]:
-            units[columns.reshape(len(quantity_units), -1)] = quantity_units[:, None]
+        decisions, units = [], np.ones(model.program.columns)
+        for variables, size in decisions_of(self.scenario):
+            decisions.append(model.columns_of(variables))
+            units[decisions[-1]] = size
         return ScenarioProgram(name, internals.probability(self.scenario), model.program, {**shared}, decisions, units)
+
+
+def joined_model(
+    comm: Any, rules: dict[str, ScenarioRules], decisions_of: Decisions, money: float = 1.0
+) -> JoinedModel | None:
+    """Collective. All ranks' scenarios as they are now, on the first. One that is not linear fails on all."""
+    programs, failure = [], ""
+    try:
+        programs = [each.program(name, decisions_of) for name, each in rules.items()]
+    except ValueError as error:
+        failure = str(error)
+    if failure := max(comm.allgather(failure)):
+        raise ValueError(failure)
+    parts = comm.gather(programs)
+    return parts and JoinedModel([each for part in parts for each in part], money)
