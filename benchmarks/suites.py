@@ -61,7 +61,7 @@ def trials(data: Path | None) -> Iterator[Trial]:
     yield from on_panel("parts", HARDEST, "all parts", 60)
     for part in (part for part in PARTS if part != "ph"):
         yield from on_panel("parts", HARDEST, f"without {part}", 60, "--without", part)
-    for file in sorted((data / "small").glob("t*.json")) if data else ():
+    for file in sorted((data / "small").glob("*.json")) if data else ():
         for label in ("ph", "paper-ph", "paper-ph --consensus majority"):
             yield Trial("small", file.stem, file, label, None, ("--method", *label.split(), "--gap", "0"))
     for file in sorted((data / "plant").glob("*.json")) if data else ():

@@ -121,7 +121,7 @@ class Options:
         if self.left_out and self.method != "auto":
             raise InputError("--without: only the method auto has parts to leave out")
         if self.bundle_paths not in (None, 1) and self.method not in HEDGING_METHODS:
-            raise InputError("--bundle-paths: only ph and stock-ph have subproblems of that kind")
+            raise InputError("--bundle-paths: only the PH methods have subproblems of that kind")
         if self.method == "paper-ph":
             _refuse_additions({option.name: getattr(self, option.name) for option in self._changed})
             for name, value in PAPERS_PH.items():
