@@ -1,7 +1,7 @@
 """Our options under mpi-sppy's driver, and which of the driver's own cannot work here."""
 
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from mpisppy.generic.admm import admm_args
@@ -114,9 +114,10 @@ def task_of(cfg: Any, given: dict[str, Any] | None = None, *, has_changed_models
     ours["solver"] = given.get("solver") or given.get("EF_solver_name") or given.get("solver_name")
     for_ph = _flags_for_ph(given)
     ours["method"] = _method(given, for_ph)
-    if given.keys() & {"sep_rho", "grad_rho"} and ours["method"] in ("auto", "ph", "paper-ph"):
-        ours["no_cost_rho"] = True
     options = Options.of(**ours)
+    unread = options.unread_flags(options.method) + list(map(flag, for_ph)) * (options.method not in HEDGING_METHODS)
+    if given.keys() & {"sep_rho", "grad_rho"}:
+        options = replace(options, cost_rho=False)
     instance = load(cfg.instance, **{option.name: cfg[option.name] for option in fields(TempelmeierOptions)})
     written = [given[name] for name in FILE_OPTIONS if name in given]
     written += [given["solution_base_name"] + suffix for suffix in (".csv", ".npy") if "solution_base_name" in given]
@@ -124,7 +125,7 @@ def task_of(cfg: Any, given: dict[str, Any] | None = None, *, has_changed_models
     task = Task(instance, options, has_changed_models=has_changed_models, is_talking=True)
     if task.is_on_a_drawn_tree:
         task.compile_simulator(is_talking=True)
-    task.unread_flags = [] if options.method in HEDGING_METHODS else list(map(flag, for_ph))
+    task.unread_flags = unread
     task.absolute_gap = given.get("abs_gap", task.absolute_gap)
     plain = given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS}
     task.needs_plain_scenarios = bool(plain)

@@ -157,7 +157,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
 
 
 def unread_text(flags: Sequence[str], method: str) -> str:
-    return f"Warning: {', '.join(flags)}: no effect on the method {method}. Use --method ph or paper-ph for that."
+    return f"Warning: {', '.join(flags)}: no effect on the method {method}. Use --method ph for that."
 
 
 def _on_hedging(details: dict[str, Any]) -> list[str]:

@@ -111,7 +111,7 @@ class Method:
         return f"{self.ranks} rank{'s' * (self.ranks > 1)}"
 
     def unread_flags(self) -> list[str]:
-        return [*self.task.given_options.unread_flags(self.name), *self.task.unread_flags]
+        return self.task.unread_flags
 
     def begin(self) -> None:
         """On the first rank, before any work."""

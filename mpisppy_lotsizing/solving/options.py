@@ -123,7 +123,7 @@ class Options:
         if self.bundle_paths not in (None, 1) and self.method not in HEDGING_METHODS:
             raise InputError("--bundle-paths: only the PH methods have subproblems of that kind")
         if self.method == "paper-ph":
-            _refuse_additions({option.name: getattr(self, option.name) for option in self._changed})
+            _refuse_additions({o.name: value for o in fields(self) if (value := getattr(self, o.name)) != o.default})
             for name, value in PAPERS_PH.items():
                 object.__setattr__(self, name, value)
         if self.resume and self.out is None:
@@ -157,13 +157,16 @@ class Options:
             _refuse_additions(values)
         return cls(**values)
 
-    @property
-    def _changed(self) -> list[Field[Any]]:
-        return [option for option in fields(self) if getattr(self, option.name) != option.default]
-
     def unread_flags(self, method: str) -> list[str]:
         """Those that were set and that `method` does not heed."""
-        return [flag_of(option) for option in self._changed if method not in option.metadata.get("read_by", METHODS)]
+        changed = self.changed()
+        return [flag_of(option) for option in fields(self) if option.name in changed and not is_read_by(option, method)]
+
+    def changed(self) -> dict[str, Any]:
+        """The options that are not at their method's default."""
+        values = self.to_dict() | {"rho_units": None if self.is_unit_free else self.rho_units}
+        defaults = Options(method=self.method).to_dict() | {"method": "auto"}
+        return {name: value for name, value in values.items() if value != defaults[name]}
 
     @property
     def seconds(self) -> float:
@@ -209,6 +212,10 @@ class Options:
     def in_effect(self) -> dict[str, Any]:
         """As `to_dict`, with those options that others turn off."""
         return self.to_dict() | {"guard": self.is_guarded, "fix_after": self.fix_after * (not self.exact_subproblems)}
+
+
+def is_read_by(option: Field[Any], method: str) -> bool:
+    return "read_by" not in option.metadata or method in option.metadata["read_by"]
 
 
 def _says_anything(option: Field[Any], value: Any) -> bool:

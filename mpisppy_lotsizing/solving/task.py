@@ -3,7 +3,6 @@
 import math
 import os
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -73,8 +72,6 @@ class Task:
     is_customised = False
     # Its spokes or writers want a scenario for each path, in the plant's units:
     needs_plain_scenarios = False
-    # Its flags for PH, given with a method that has none:
-    unread_flags: Sequence[str] = ()
     solver_threads = 1
     absolute_gap = -math.inf
 
@@ -92,8 +89,9 @@ class Task:
         With `has_changed_models`, the scenarios have rules of the user's, which are written in the user's units.
         `is_talking` lets it say that it has to compile.
         """
-        self.options = self.given_options = options
-        self.has_changed_models = has_changed_models
+        self.options, self.has_changed_models = options, has_changed_models
+        # Those that were given and that only another method heeds.
+        self.unread_flags = options.unread_flags(options.method)
         self.cells = instance.periods * len(instance.items)
         refuse_too_many_cells(instance)
         self.users_problem = Problem(instance, options.branches, options.seed)

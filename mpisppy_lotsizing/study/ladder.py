@@ -13,12 +13,11 @@ from mpisppy_lotsizing.study.trace import Point, read_trace
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 
 INSTANCES = 8
-# Stock PH's choices of ρ are tried on so many of them. The first did best, and goes on to all.
+# Stock PH's choices of ρ are tried on so many of them. The first gave the cheapest plans, and goes on to all.
 TUNING_INSTANCES = 2
 STOCK_RHOS: dict[str, Settings] = {
-    "ρ = 10": {"default_rho": 10},
-    "ρ = 100": {"default_rho": 100},
-    "ρ = 1000": {"default_rho": 1000},
+    "ρ = 30": {"default_rho": 30},
+    "ρ = 300": {"default_rho": 300},
     "ρ = 10 × coefficient": {"coeff_rho": True, "rho_multiplier": 10},
 }
 _STOCK, _BEST_RHO = {"method": "stock-ph"}, next(iter(STOCK_RHOS.values()))

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import load
 from mpisppy_lotsizing.instance.design import CELLS, generate
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.solving.options import METHODS, PAPERS_PH, Options
+from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by
 
 Settings = dict[str, Any]
 Key = tuple[str, str, str]
@@ -80,12 +80,9 @@ def essential(settings: Settings) -> Settings:
     alike = replace(options, bundle_paths=options.bundle_paths or 1).in_effect()
     if options.method == "ph" and alike.items() >= PAPERS_PH.items():
         options = Options.of(**settings | PAPERS_PH | {"method": "paper-ph"})
-    values, defaults = options.to_dict(), Options(method=options.method).to_dict() | {"method": "auto"}
-    if values["rho_units"] == "free":
-        values["rho_units"] = None
-    heeded = [option.name for option in fields(Options) if options.method in option.metadata.get("read_by", METHODS)]
+    heeded = [option.name for option in fields(Options) if is_read_by(option, options.method)]
     names = ("method", *COMMON_OPTIONS) if options.is_compact else heeded
-    return {name: values[name] for name in sorted(names) if values[name] != defaults[name]}
+    return {name: value for name, value in sorted(options.changed().items()) if name in names}
 
 
 def options_of_format_1(text: str) -> str:
