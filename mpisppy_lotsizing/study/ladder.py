@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.study.averages import best_known
 from mpisppy_lotsizing.study.designs import Design
@@ -13,6 +14,8 @@ from mpisppy_lotsizing.study.trace import Point, read_trace
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 
 INSTANCES = 8
+# Of the time that the tables' runs get.
+TIME_SHARE = 0.5
 # Stock PH's choices of ρ are tried on so many of them. The first gave the cheapest plans, and goes on to all.
 TUNING_INSTANCES = 2
 STOCK_RHOS: dict[str, Settings] = {
@@ -24,26 +27,32 @@ _STOCK, _BEST_RHO = {"method": "stock-ph"}, next(iter(STOCK_RHOS.values()))
 # Each of the paper's steps keeps those before it.
 STEPS: dict[str, Settings] = {
     "stock PH": _STOCK | _BEST_RHO,
-    "+ local search": UNADJUSTED | {"cost_rho": False} | _BEST_RHO,
     "+ ρ by cost": UNADJUSTED,
     "+ setup-cost rescaling": UNADJUSTED | {"global_adjustment": True},
     "+ local ρ inflation": {},
     "+ majority vote": VOTING,
     "ours": {"method": "ph"},
 }
-COLUMNS = ["Converged (%)", "Iterations", "Time (s)", "Disputed", "Last Δ (%)", "Pruned Δ (%)", "Best Δ (%)"]
+# The tables make these runs anyway, and their first seconds are those of a shorter run.
+_OF_THE_TABLES = (UNADJUSTED, {}, VOTING)
+COLUMNS = ["Converged (%)", "Time (s)", "Disputed", "Last Δ (%)", "Pruned Δ (%)", "Best Δ (%)"]
 
 
 class Ladder:
-    """Every finished run counts in every mean. One that did not agree has its last majority's setups for a plan."""
+    """Every finished run counts in every mean. One that did not agree has its last majority's setups for a plan.
+
+    All are read as they stood after `seconds`: the part of their limit that the ladder's own runs iterate for.
+    """
 
     def __init__(self, design: Design) -> None:
         if design.extra:
             raise InputError("--set: the ladder's steps choose their own options; vary others with --grid")
         cases = [Case.of(cell.name, design.periods, 2) for cell in design.cells(min(INSTANCES, design.instances))]
+        self.seconds = TIME_SHARE * design.seconds * (1 - RUN_TIME.small_tree_share)
 
         def on(chosen: list[Case], settings: Settings) -> list[Trial]:
-            return [design.trial(case, design.seconds, settings) for case in chosen]
+            limit = design.seconds * (1 if settings in _OF_THE_TABLES else TIME_SHARE)
+            return [design.trial(case, limit, settings) for case in chosen]
 
         self.steps = {name: on(cases, settings) for name, settings in STEPS.items()}
         self.tuning = {name: on(cases[:TUNING_INSTANCES], _STOCK | rho) for name, rho in STOCK_RHOS.items()}
@@ -56,7 +65,7 @@ class Ladder:
     def runs(self, records: Records, *, tuning: bool = False) -> pd.DataFrame:
         """By step and instance."""
         rows = {
-            (name, record.instance): _figures(record, best_known(record, records) or math.nan)
+            (name, record.instance): _figures(record, best_known(record, records) or math.nan, self.seconds)
             for name, record in self._finished(records, tuning)
         }
         index = pd.MultiIndex.from_tuples(list(rows), names=["step", "instance"])
@@ -82,10 +91,14 @@ class Ladder:
         return [(name, record) for name, record in found if record and record.best_cost is not None]
 
 
-def _figures(record: Record, best: float) -> list[float | None]:
+def _figures(record: Record, best: float, seconds: float) -> list[float | None]:
     """A run that finished no iteration has only the plan that `solve` opens with."""
-    last = next(reversed(read_trace(record.trace)), None)
-    own = record.converged_cost or (last.majority_cost if last else record.best_cost)
-    excess = [cost and 100 * (cost / best - 1) for cost in (own, record.pruned_cost or own, record.best_cost)]
-    is_agreed = record.converged_cost is not None
-    return [100 * is_agreed, record.iterations or 0, record.seconds, last.setups_not_agreed if last else None, *excess]
+    points = [point for point in read_trace(record.trace) if point.seconds <= seconds]
+    if record.converged_cost is not None and (record.seconds or 0) <= seconds:
+        state, costs = [100, record.seconds, 0], [record.converged_cost, record.pruned_cost, record.best_cost]
+    elif points:
+        last = points[-1]
+        state, costs = [0, seconds, last.setups_not_agreed], [last.majority_cost, last.majority_cost, last.best_cost]
+    else:
+        state, costs = [0, seconds, None], [record.best_cost] * 3
+    return [*state, *(cost and 100 * (cost / best - 1) for cost in costs)]

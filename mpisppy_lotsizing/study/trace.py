@@ -13,7 +13,7 @@ from mpisppy_lotsizing.search.pruning import pruned
 from mpisppy_lotsizing.tree.problem import Problem
 
 # A longer run keeps so many of its iterations, the first and the last among them.
-MOST_POINTS = 20
+MOST_POINTS = 30
 
 
 class Point(NamedTuple):

@@ -136,13 +136,14 @@ def test_in_the_ladder_a_run_that_does_not_agree_counts_with_its_last_majority()
     ladder = Ladder(DESIGNS[FULL_SIZE].first(3))
     runs = [
         {"converged_cost": 104, "pruned_cost": 101, "best_cost": 100, "trace": "5/9/150/100 9/0/105/100"},
-        {"best_cost": 100, "trace": "5/9/150/100 20/6/130/100"},
+        # It agreed, but only after the ladder's time.
+        {"seconds": 300, "converged_cost": 102, "best_cost": 100, "trace": "20/6/130/100 300/0/102/100"},
         {"best_cost": 100},
     ]
     records = {trial.key: Record(*trial.key, **run) for trial, run in zip(ladder.steps["ours"], runs, strict=True)}
     figures = ladder.figures(records).loc["ours", ["Runs", "Converged (%)", "Last Δ (%)", "Pruned Δ (%)"]]
     assert figures.tolist() == pytest.approx([3, 100 / 3, (4 + 30) / 3, (1 + 30) / 3])
-    assert ladder.traces(records)["majority_cost"].tolist() == pytest.approx([50, 5, 50, 30])
+    assert ladder.traces(records)["majority_cost"].tolist() == pytest.approx([50, 5, 30, 2])
 
 
 def test_the_implicit_table_counts_limits_and_failures():
