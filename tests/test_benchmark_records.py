@@ -15,6 +15,8 @@ def test_a_run_that_is_named_for_a_method_runs_that_method():
 @needs_shared
 def test_every_record_can_be_made_again_and_every_run_of_ph_has_one():
     planned = {trial.key for trial in trials(SHARED / "instances")}
-    kept = {(each["suite"], each["instance"], each["label"]) for each in read_records(ROOT / "benchmarks/records.jsonl")}
+    kept = {
+        (each["suite"], each["instance"], each["label"]) for each in read_records(ROOT / "benchmarks/records.jsonl")
+    }
     assert kept <= planned
     assert [key for key in planned - kept if "ph" in key[2]] == []
