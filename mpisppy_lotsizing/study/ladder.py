@@ -34,7 +34,7 @@ STEPS: dict[str, Settings] = {
     "ours": {"method": "ph"},
 }
 # The tables make these runs anyway, and their first seconds are those of a shorter run.
-_OF_THE_TABLES = (UNADJUSTED, {}, VOTING)
+_OF_THE_TABLES: tuple[Settings, ...] = (UNADJUSTED, {}, VOTING)
 COLUMNS = ["Converged (%)", "Time (s)", "Disputed", "Last Δ (%)", "Pruned Δ (%)", "Best Δ (%)"]
 
 
