@@ -115,7 +115,7 @@ def task_of(cfg: Any, given: dict[str, Any] | None = None, *, has_changed_models
     for_ph = _flags_for_ph(given)
     ours["method"] = _method(given, for_ph)
     options = Options.of(**ours)
-    unread = options.unread_flags(options.method) + list(map(flag, for_ph)) * (options.method not in HEDGING_METHODS)
+    unread = options.unread_flags() + list(map(flag, for_ph)) * (options.method not in HEDGING_METHODS)
     if given.keys() & {"sep_rho", "grad_rho"}:
         options = replace(options, cost_rho=False)
     instance = load(cfg.instance, **{option.name: cfg[option.name] for option in fields(TempelmeierOptions)})

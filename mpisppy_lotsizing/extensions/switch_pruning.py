@@ -5,12 +5,12 @@ from typing import Any
 
 from mpisppy.extensions.extension import Extension
 
-from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.hedging.collective import disputed, sleeping_barrier, switch_average
 from mpisppy_lotsizing.hedging.hints import hints_of
 from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules, joined_model
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.mip import MipOutcome
+from mpisppy_lotsizing.pricing.stopping import countdown, never
 
 GAP = 1e-6
 # Of the time, at most, for pricing the converged plan.
@@ -58,12 +58,12 @@ class SwitchPruning(Extension):
         sleeping_barrier(opt.mpicomm)
 
     def _prune(self, joined: JoinedModel, agreed: Any) -> str:
-        ends = clock.now() + (seconds := self.parameters.seconds)
-        start = joined.solve(PRICING_SHARE * seconds, bool, GAP, first=agreed)
+        left = countdown(seconds := self.parameters.seconds)
+        start = joined.solve(PRICING_SHARE * seconds, never, GAP, first=agreed)
         if start.x is None:
             cause = "allow no solution on all scenarios together" if start.is_final else "were not priced in time"
             return f"No plan was pruned, as the agreed switches {cause}."
-        fewer = joined.pruned(start, max(ends - clock.now(), 0.0), bool, GAP)
+        fewer = joined.pruned(start, left(), never, GAP)
         before = self.converged_plan = self._plan(joined, start)
         after = self.pruned_plan = self._plan(joined, fewer)
         on = [name for name, value in after["switches"].items() if value]
@@ -76,5 +76,6 @@ class SwitchPruning(Extension):
 
     def _plan(self, joined: JoinedModel, outcome: MipOutcome) -> dict[str, Any]:
         names = [switch.name for switch in hints_of(next(iter(self.opt.local_scenarios.values()))).switches]
-        values = next(iter(joined.decisions(outcome.x).values()))[0].round().astype(int).tolist()
+        assert outcome.x is not None
+        values = outcome.x[joined.switches].round().astype(int).tolist()
         return {"expected_cost": outcome.cost, "switches": dict(zip(names, values, strict=True))}

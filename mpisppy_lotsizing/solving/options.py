@@ -157,9 +157,9 @@ class Options:
             _refuse_additions(values)
         return cls(**values)
 
-    def unread_flags(self, method: str) -> list[str]:
-        """Those that were set and that `method` does not heed."""
-        changed = self.changed()
+    def unread_flags(self) -> list[str]:
+        """Those that were set and that the method does not heed."""
+        changed, method = self.changed(), self.method
         return [flag_of(option) for option in fields(self) if option.name in changed and not is_read_by(option, method)]
 
     def changed(self) -> dict[str, Any]:

@@ -91,7 +91,7 @@ class Task:
         """
         self.options, self.has_changed_models = options, has_changed_models
         # Those that were given and that only another method heeds.
-        self.unread_flags = options.unread_flags(options.method)
+        self.unread_flags = options.unread_flags()
         self.cells = instance.periods * len(instance.items)
         refuse_too_many_cells(instance)
         self.users_problem = Problem(instance, options.branches, options.seed)
