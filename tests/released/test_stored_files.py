@@ -171,7 +171,7 @@ def resumed(instance, folder, **options):
 
 @pytest.mark.parametrize(
     ("folder", "options"),
-    [("results/auto", {"time_limit": 2}), ("results/decomposed", {"method": "implicit", "paths": 3, "time_limit": 2})],
+    [("results/auto", {"work_limit": 2}), ("results/decomposed", {"method": "implicit", "paths": 3, "work_limit": 2})],
 )
 def test_a_checkpoint_resumes_to_a_plan_no_worse(folder, options):
     before, after, _ = resumed(TREE, folder, **options)
