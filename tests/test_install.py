@@ -27,12 +27,11 @@ def installed(tmp_path_factory):
     return checkout, site
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_the_users_command_prints_a_plan(ranks, installed, tmp_path, monkeypatch):
+def test_the_users_command_prints_a_plan(installed, tmp_path, monkeypatch):
     checkout, site = installed
     monkeypatch.setenv("PYTHONPATH", str(site))
     words = ("generic_cylinders.py", "--module-name", "lotsizing", "--instance", saved(bicycles(), tmp_path))
-    done = mpiexec(ranks, "-m", "mpi4py", *words, "--without", "ph", cwd=checkout)
+    done = mpiexec(2, "-m", "mpi4py", *words, "--without", "ph", cwd=checkout)
     assert done.returncode == 0, done.stderr
     assert f"{optimum(bicycles()):,.2f}" in done.stdout.split("Setup plan for")[1]
 

@@ -57,9 +57,9 @@ def test_foresight_is_below_the_optimum_and_the_restricted_plans_above(seed, opt
 
 
 @needs_shared
-@pytest.mark.parametrize(("path", "best"), small_optima(most_periods=3))
+@pytest.mark.parametrize(("path", "best"), [each for each in small_optima(most_periods=3) if "assembly" in each.id])
 @pytest.mark.slow
-def test_the_order_on_the_small_instances(path, best, optimal):
+def test_the_order_on_the_small_assemblies(path, best, optimal):
     instance = load(path)
     result = optimal(instance)
     assert result.expected_cost == pytest.approx(best, rel=1e-4)

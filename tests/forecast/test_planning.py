@@ -139,7 +139,7 @@ def test_values_are_for_the_law():
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_driver_plans_for_the_law_on_every_rank(ranks, planned, tmp_path):
     file = saved(forecast_bicycles(), tmp_path)
-    done = driver(ranks, "--instance", file, "--out", "plan", "--time-limit", 6, cwd=tmp_path)
+    done = driver(ranks, "--instance", file, "--out", "plan", "--work-limit", 1, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     assert ("SearchSpoke" in done.stdout and "BoundSpoke" in done.stdout) == (ranks == 3)
     record = checked_record(tmp_path / "plan", forecast_bicycles())

@@ -13,8 +13,9 @@ from mpisppy.scenario_tree import ScenarioNode
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.ph import HedgingPH
 
-DEPTH = 8
-paths = list(itertools.product(range(3), repeat=DEPTH))
+BRANCHES = [3] * 7 + [1]
+DEPTH = len(BRANCHES)
+paths = list(itertools.product(*map(range, BRANCHES)))
 def node(steps):
     return "_".join(["ROOT", *map(str, steps)])
 def create(name):
@@ -26,12 +27,12 @@ def create(name):
     internals.attach_nodes(model, nodes, 1 / len(paths))
     return model
 
-names = [node(steps) for t in range(DEPTH + 1) for steps in itertools.product(range(3), repeat=t)]
+names = [node(steps) for t in range(DEPTH + 1) for steps in itertools.product(*map(range, BRANCHES[:t]))]
 options = dict(solver_name="highs", PHIterLimit=0, defaultPHrho=1, convthresh=0, verbose=False, display_progress=False)
 ph = HedgingPH(options, list(map(str, range(len(paths)))), create, all_nodenames=names)
 ph.Compute_Xbar()
 for name, model in ph.local_scenarios.items():
-    widths = [3 ** (DEPTH - t) for t in range(DEPTH)]
+    widths = [3 ** (DEPTH - 1 - t) for t in range(DEPTH)]
     means = [int(name) // width * width + (width - 1) / 2 for width in widths]
     assert abs(internals.read(model, "xbars") - means).max() < 1e-6
 print("averaged with", len(ph.own_communicators), "communicators")

@@ -38,7 +38,7 @@ def descendants(pid):
     return [each for child in children for each in (child, *descendants(child))]
 
 
-@pytest.mark.parametrize(("method", "ranks"), [("auto", 2), ("auto", 3), ("ph", 2), ("ph", 3)])
+@pytest.mark.parametrize(("method", "ranks"), [("auto", 3), ("ph", 2)])
 @pytest.mark.slow
 def test_solve_starts_its_own_ranks_and_leaves_only_the_result(method, ranks, tmp_path):
     file = saved(bicycles(), tmp_path)

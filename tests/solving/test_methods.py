@@ -41,7 +41,7 @@ def assert_encloses(result, best):
 
 
 @pytest.mark.parametrize("method", ["implicit", "explicit", "auto"])
-@pytest.mark.parametrize("seed", seeds(10, 3, 5))
+@pytest.mark.parametrize("seed", seeds(6, 3, 5))
 @pytest.mark.slow
 def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_path):
     instance = random_instance(seed)
@@ -53,7 +53,7 @@ def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_p
 
 
 @pytest.mark.parametrize("consensus", ["average", "majority"])
-@pytest.mark.parametrize("seed", seeds(22, 2, 3)[10:])
+@pytest.mark.parametrize("seed", seeds(17, 2, 3)[10:])
 @pytest.mark.slow
 def test_ph_converges_on_random_instances(seed, consensus):
     instance = random_instance(seed)

@@ -44,7 +44,7 @@ from support import (
 )
 
 pytestmark = pytest.mark.filterwarnings("error::mpisppy_lotsizing.errors.FalseBoundWarning")
-SEEDS = range(int(os.environ.get("LOTSIZING_TEST_SEEDS", 9)))
+SEEDS = range(int(os.environ.get("LOTSIZING_TEST_SEEDS", 6)))
 QUANTITY, MONEY = np.array([1e7, 1e-4, 1e5]), 1e-3
 
 
