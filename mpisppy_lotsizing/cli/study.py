@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a grid of your own, in place of the tables").add_argument
     add("--grid", action="append", default=[], metavar="OPTION=A,B", help="values to try; repeat to combine options")
     add("--on", nargs="+", default=[], metavar="INSTANCE", help="files or cells (default: the design's)")
-    add("--against", choices=REFERENCES, help="the method that every run is compared with (default implicit)")
+    add("--against", choices=REFERENCES, help="the method to compare with (default implicit; in full-size, auto)")
     add("--periods", type=int, metavar="N", help="the cells' horizon (default: the design's)")
     add("--outcomes", type=int, metavar="N", help="the cells' outcomes a period (default 2)")
 

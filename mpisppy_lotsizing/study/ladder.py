@@ -1,6 +1,7 @@
 """Stock PH, then each extension added in turn, then ours: all on the same instances and with the same time."""
 
 import math
+from itertools import chain
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from mpisppy_lotsizing.study.designs import Design
 from mpisppy_lotsizing.study.presets import UNADJUSTED, VOTING
 from mpisppy_lotsizing.study.records import Record, Records
 from mpisppy_lotsizing.study.trace import Point, read_trace
-from mpisppy_lotsizing.study.trials import Case, Settings, Trial
+from mpisppy_lotsizing.study.trials import Case, Settings, Trial, distinct
 
 INSTANCES = 8
 # Of the time that the tables' runs get.
@@ -20,6 +21,7 @@ TIME_SHARE = 0.5
 TUNING_INSTANCES = 2
 STOCK_RHOS: dict[str, Settings] = {
     "ρ = 30": {"default_rho": 30},
+    "ρ = 3": {"default_rho": 3},
     "ρ = 300": {"default_rho": 300},
     "ρ = 10 × coefficient": {"coeff_rho": True, "rho_multiplier": 10},
 }
@@ -27,8 +29,11 @@ _STOCK, _BEST_RHO = {"method": "stock-ph"}, next(iter(STOCK_RHOS.values()))
 # Each of the paper's steps keeps those before it.
 STEPS: dict[str, Settings] = {
     "stock PH": _STOCK | _BEST_RHO,
+    # So that the first extension gets no credit for our faster subproblems.
+    "+ our subproblems": UNADJUSTED | _BEST_RHO | {"cost_rho": False},
     "+ ρ by cost": UNADJUSTED,
     "+ setup-cost rescaling": UNADJUSTED | {"global_adjustment": True},
+    # This is paper-ph, so it also breaks cycles.
     "+ local ρ inflation": {},
     "+ majority vote": VOTING,
     "ours": {"method": "ph"},
@@ -59,8 +64,7 @@ class Ladder:
         self._references = [design.auto_trial(case, {}) for case in cases]
 
     def trials(self) -> list[Trial]:
-        rows = (*self.tuning.values(), self._references, *self.steps.values())
-        return list({trial.key: trial for row in rows for trial in row}.values())
+        return distinct(chain(*self.tuning.values(), self._references, *self.steps.values()))
 
     def runs(self, records: Records, *, tuning: bool = False) -> pd.DataFrame:
         """By step and instance."""

@@ -7,7 +7,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
 from mpisppy_lotsizing.solving.task import MAX_LOTS
 from mpisppy_lotsizing.study.designs import MULTIPLIERS, ROTATION, Design
-from mpisppy_lotsizing.study.trials import Case, Settings, Trial
+from mpisppy_lotsizing.study.trials import Case, Settings, Trial, distinct
 
 UNADJUSTED = {"global_adjustment": False, "local_adjustment": False, "cycle_breaking": False}
 VOTING = {"consensus": "majority"}
@@ -96,4 +96,4 @@ def preset_trials(presets: Iterable[Preset], design: Design) -> list[Trial]:
 
 
 def distinct_trials(comparisons: Iterable[Comparison]) -> list[Trial]:
-    return list({trial.key: trial for each in comparisons for trial in (each.reference, each.trial)}.values())
+    return distinct(trial for each in comparisons for trial in (each.reference, each.trial))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -72,6 +73,11 @@ class Trial:
     def timeout(self) -> float:
         seconds = Options.of(**self.settings).seconds + 2 * self.pricing_seconds
         return TIMEOUT_FACTOR * seconds + TIMEOUT_SECONDS if math.isfinite(seconds) else math.inf
+
+
+def distinct(trials: Iterable[Trial]) -> list[Trial]:
+    """A run that several rows share is made once."""
+    return list({trial.key: trial for trial in trials}.values())
 
 
 def essential(settings: Settings) -> Settings:
