@@ -17,7 +17,7 @@ from mpisppy_lotsizing.study.ladder import Ladder
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import Record, State, read_records
 from mpisppy_lotsizing.study.running import still_to_run
-from mpisppy_lotsizing.study.tables import Table
+from mpisppy_lotsizing.study.tables import Table, as_text
 from mpisppy_lotsizing.study.trials import Case
 from mpisppy_lotsizing.tree.problem import Problem
 from support import ROOT
@@ -159,18 +159,36 @@ def test_a_partial_table_compares_with_the_model_on_the_same_sample():
     assert table.paper.loc[(90, "spares", 4)].tolist() == [1339.2, 71590.1, 5754.2, 70895.0, 0.93]
 
 
-def test_the_packages_records_are_the_whole_design_and_the_docs_quote_them(capsys):
-    design, records = DESIGNS[MEASURED_DESIGN], read_records()
+def quoted(heading):
+    """The rows of the tables in docs/study.md whose first column has this heading."""
+    for block in (ROOT / "docs" / "study.md").read_text(encoding="utf-8").split("\n\n"):
+        if block.startswith(f"| {heading} |"):
+            columns, _, *rows = (line.strip("| ").split(" | ") for line in block.splitlines())
+            yield from ((row[0], dict(zip(columns[1:], row[1:], strict=True))) for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("heading", "design", "count"),
+    [("table", DESIGNS[MEASURED_DESIGN], 3 * 4 + 3), ("table at full size", DESIGNS[FULL_SIZE].first(8), 3)],
+)
+def test_the_packages_records_are_whole_and_the_docs_quote_them(heading, design, count):
+    records, rows = read_records(), [row for row in quoted(heading) if re.fullmatch(r"\d, [a-z ]+", row[0])]
     assert still_to_run(preset_trials(PRESETS.values(), design), records, retry=True) == []
-    quoted = 0
-    for line in (ROOT / "docs" / "study.md").read_text(encoding="utf-8").splitlines():
-        label, *cells = line.strip("| ").split(" | ")
-        if label == "table":
-            columns = cells[1:]
-        elif re.fullmatch(r"\d, [a-z ]+", label):
-            assert Table(PRESETS[int(label[0])], design, records).overall().loc[cells[0], columns].tolist() == cells[1:]
-            quoted += 1
-    assert quoted == 3 * 4 + 3
+    assert len(rows) == count
+    for label, cells in rows:
+        figures = Table(PRESETS[int(label[0])], design, records).overall()
+        assert figures.loc[cells.pop(figures.index.name), list(cells)].to_dict() == cells
+
+
+def test_the_ladder_is_recorded_with_stock_phs_best_rho_and_the_docs_quote_it():
+    ladder, records = Ladder(DESIGNS[FULL_SIZE]), read_records()
+    assert still_to_run(ladder.trials(), records, retry=True) == []
+    best = ladder.figures(records, tuning=True)["Last Δ (%)"].idxmin()
+    assert ladder.tuning[best] == ladder.steps["stock PH"][:2]
+    assert dict(quoted("step")) == as_text(ladder.figures(records)).drop(columns="Runs").to_dict("index")
+
+
+def test_the_packages_records_print(capsys):
     assert main(["study", "3", "--print-only"]) == 0
     assert "80 of 80 runs recorded" in capsys.readouterr().out
 
