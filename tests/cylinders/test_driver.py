@@ -93,22 +93,22 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "words", "cause"),
+    ("words", "cause"),
     [
-        (2, ["--fwph"], "--fwph: it solves quadratic programs, so --solver-name must be"),
-        (1, ["--grad-rho"], "reads one of the spokes --xhatshuffle and --xhatxbar"),
-        (1, ["--ph-dual", "--solver-name", "cplex"], "has none for that spoke"),
-        (1, ["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
-        (1, ["--presolve"], "--presolve cannot work"),
-        (1, ["--primal-dual-converger"], "more than two stages"),
-        (1, ["--solver-log-dir", "logs"], "needs --subproblems mip"),
-        (1, ["--solver-options", "mip_rel_gapp=0.1"], "no option 'mip_rel_gapp'"),
-        (2, ["--instance", "missing.json"], "missing.json: no such file"),
-        (2, ["--xhatshuffle", "--xhatxbar"], "start 3 or more"),
+        (["--fwph"], "--fwph: it solves quadratic programs, so --solver-name must be"),
+        (["--grad-rho"], "reads one of the spokes --xhatshuffle and --xhatxbar"),
+        (["--ph-dual", "--solver-name", "cplex"], "has none for that spoke"),
+        (["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
+        (["--presolve"], "--presolve cannot work"),
+        (["--primal-dual-converger"], "more than two stages"),
+        (["--solver-log-dir", "logs"], "needs --subproblems mip"),
+        (["--solver-options", "mip_rel_gapp=0.1"], "no option 'mip_rel_gapp'"),
+        (["--instance", "missing.json"], "missing.json: no such file"),
+        (["--xhatshuffle", "--xhatxbar"], "start 3 or more"),
     ],
 )
-def test_a_refusal_is_one_line_from_all_ranks(ranks, words, cause, tmp_path):
-    done = driver(ranks, *words, cwd=tmp_path)
+def test_a_refusal_is_one_line_from_all_ranks(words, cause, tmp_path):
+    done = driver(2, *words, cwd=tmp_path)
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
     assert cause in line

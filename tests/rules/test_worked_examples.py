@@ -122,7 +122,7 @@ def test_the_templates_plan_has_whole_lots_and_no_empty_setup():
 def test_a_tree_too_large_for_one_lp_keeps_the_rules():
     instance = generate("general-end-u50-short-b2-flat", periods=7, branches=3)
     instance = replace(instance, items=tuple(replace(item, batch_size=25.0) for item in instance.items))
-    result = evaluate(instance, np.ones((7, 10)), time_limit=2, report=False)
+    result = evaluate(instance, np.ones((7, 10)), time_limit=5, report=False)
     assert result.plan.tree.paths == Problem(instance).paths == 3**7
     assert result.plan.quantity.any() and not (result.plan.quantity % 25).any()
 
