@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing import generate, instance_from_dict, solve
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 

@@ -8,11 +8,11 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing import Problem, load
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.lanes import LANES
-from mpisppy_lotsizing.forecast.planner import Planner
-from mpisppy_lotsizing.forecast.tuning import TUNING
+from mpisppy_lotsizing.calendars.planner import Planner
+from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.simulator.lanes import LANES
+from mpisppy_lotsizing.simulator.tuning import TUNING
 
 REPEATS, CHECKED_PATHS = 5, 500
 

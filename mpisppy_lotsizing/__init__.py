@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 from mpisppy_lotsizing.moved import keep_old_imports_working
 
 if TYPE_CHECKING:
-    from mpisppy_lotsizing.analysis.replan import replan as replan
-    from mpisppy_lotsizing.analysis.roll import roll as roll
     from mpisppy_lotsizing.analysis.simulate import simulate as simulate
     from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
     from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
@@ -22,6 +20,8 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.instance.parsing import instance_from_dict as instance_from_dict
     from mpisppy_lotsizing.instance.schema import Instance as Instance
     from mpisppy_lotsizing.result.record import Status as Status
+    from mpisppy_lotsizing.rolling.replan import replan as replan
+    from mpisppy_lotsizing.rolling.roll import roll as roll
     from mpisppy_lotsizing.solving.options import Options as Options
     from mpisppy_lotsizing.tables.actual_demand import read_demand_paths as read_demand_paths
     from mpisppy_lotsizing.tables.reading import from_frames as from_frames
@@ -48,8 +48,8 @@ _HOMES = {
     "evaluate": "api.evaluate",
     "simulate": "analysis.simulate",
     "value_of_information": "analysis.value_of_information",
-    "replan": "analysis.replan",
-    "roll": "analysis.roll",
+    "replan": "rolling.replan",
+    "roll": "rolling.roll",
     "extend_module": "driver.any_model",
     "Problem": "tree.problem",
     "Result": "api.result",

@@ -14,7 +14,7 @@ PACKAGE = "mpisppy_lotsizing"
 # name in a parameter object there.
 HOMES = {
     "analysis.foresight": "analysis.foresight moved",
-    "analysis.replanning": "analysis.replan",
+    "analysis.replanning": "rolling.replan",
     "analysis.simulating": "analysis.simulate moved",
     "analysis.simulation": "analysis.simulation_result",
     "analysis.values": "analysis.value_result",
@@ -25,6 +25,7 @@ HOMES = {
     "files.csv_text": "storage.csv_text",
     "files.json_file": "storage.json_file",
     "files.result_folder": "api.result",
+    "instance.laws": "instance.distributions",
     "model.covering": "model.rules.carry_over",
     "model.setups": "model.rules.carry_over model.rules.capacity",
     "pricing.cuts": "pricing.cuts",

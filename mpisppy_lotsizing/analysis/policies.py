@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.policy import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.seeds import Stream, generator
@@ -51,7 +51,7 @@ def stored_policy(problem: Problem, policy: LevelPolicy) -> Runnable:
 
 def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runnable:
     """For the instance's own tree if it has one, and else for its law."""
-    from mpisppy_lotsizing.forecast.given_calendar import policy_for
+    from mpisppy_lotsizing.calendars.given_calendar import policy_for
 
     levels = policy_for(DemandSource.of(problem), given, seed)
     if problem.is_drawn or levels.is_open.size > POLICY_CHOICE.most_cells:

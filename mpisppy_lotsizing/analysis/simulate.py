@@ -11,9 +11,9 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import InstanceSource, load
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.fresh_cost import fresh_paths
 from mpisppy_lotsizing.model.linear import own_threads
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.fresh_cost import fresh_paths
 from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown

@@ -11,11 +11,11 @@ from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.calendars.pricers import LawPricer, TreePricer
 from mpisppy_lotsizing.files.loading import InstanceSource, load
-from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
-from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.policy.fresh_cost import draws_within
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.stopping import countdown

@@ -11,19 +11,19 @@ from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.api.solve import delivered
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
+from mpisppy_lotsizing.calendars.pricers import LawPricer, TreePricer
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_reuse import claimed
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.files.result_folder import protect_plan, tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
-from mpisppy_lotsizing.forecast.fresh_cost import LawPricer, draws_within
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
-from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.instance.implied_prices import as_priced_in, lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
+from mpisppy_lotsizing.policy.fresh_cost import draws_within
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST, Status
 from mpisppy_lotsizing.solving.options import Options

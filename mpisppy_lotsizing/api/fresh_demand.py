@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.budget import RUN_TIME
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.fresh_cost import draws_within, priced_on_fresh_demand
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.fresh_cost import draws_within, priced_on_fresh_demand
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import ResultRecord, Status
@@ -20,7 +20,7 @@ def with_fresh_cost(record: ResultRecord, task: Task, started: float) -> ResultR
     # No policy knows the rules of changed models.
     if record.is_for_the_forecast or not task.problem.has_uncertain_law or "changed_models" in record.details:
         return record
-    from mpisppy_lotsizing.forecast.given_calendar import policy_for
+    from mpisppy_lotsizing.calendars.given_calendar import policy_for
 
     source, seed, users = DemandSource.of(task.problem), task.options.seed, task.users_problem.plant
     # Ctrl-C must not cost the user the plan, so it only ends the tuning.

@@ -7,8 +7,8 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.distributions import span_text
 from mpisppy_lotsizing.instance.estimation import estimate_errors
-from mpisppy_lotsizing.instance.laws import span_text
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mpisppy_lotsizing.forecast.warm_up import compile_everything
+from mpisppy_lotsizing.calendars.warm_up import compile_everything
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

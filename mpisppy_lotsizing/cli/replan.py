@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from mpisppy_lotsizing.analysis.replan import DEFAULT_SECONDS, replan
 from mpisppy_lotsizing.cli.analyses import PLAN_HELP, add_analysis_options, analysis_options
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 from mpisppy_lotsizing.files.loading import input_paths
+from mpisppy_lotsizing.rolling.replan import DEFAULT_SECONDS, replan
 from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell
 
 

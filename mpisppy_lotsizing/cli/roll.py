@@ -2,10 +2,10 @@
 
 import argparse
 
-from mpisppy_lotsizing.analysis.roll import NEXT_INSTANCE, roll
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 from mpisppy_lotsizing.cli.solving_options import add_solving_options, solving_options
 from mpisppy_lotsizing.result.summary import where_it_is
+from mpisppy_lotsizing.rolling.roll import NEXT_INSTANCE, roll
 
 OWN_OPTIONS = ("forecast", "made", "stock", "freeze", "next_instance", "forecast_column", "interval")
 

@@ -7,11 +7,11 @@ import numpy as np
 from mpisppy_lotsizing.files.checkpoint import stored_prices
 from mpisppy_lotsizing.files.folder_contents import INSTANCE_FILE, POLICY_FILE, is_ours, stored_record
 from mpisppy_lotsizing.files.policy_file import read_policy
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.instance.implied_prices import PRICES, as_priced_in, filled_in
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.storage.json_file import read_json
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.forecast.policy import CAP, LevelPolicy
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules.carry_over import is_lawful
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.policy.levels import CAP, LevelPolicy
 from mpisppy_lotsizing.storage.json_file import read_json
 
 FORMAT, RULE = 1, "order-up-to levels"

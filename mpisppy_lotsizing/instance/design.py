@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, MAX_PERIODS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Distribution, Instance

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from mpisppy_lotsizing.instance.distributions import DEFAULT_CV
 from mpisppy_lotsizing.instance.estimation import estimate_errors
-from mpisppy_lotsizing.instance.laws import DEFAULT_CV
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
 from mpisppy_lotsizing.instance.slips import slips

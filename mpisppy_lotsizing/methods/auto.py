@@ -8,12 +8,12 @@ from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
-from mpisppy_lotsizing.forecast.team import Team
+from mpisppy_lotsizing.calendars.team import Team
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.layout import Layout, hub_size
 from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
 from mpisppy_lotsizing.solving.progress import Watching
@@ -138,9 +138,9 @@ class AutoOnTree(CylinderMethod):
             or state.should_stop()
         ):
             return None
-        from mpisppy_lotsizing.forecast.campaign import Campaign
-        from mpisppy_lotsizing.forecast.planner import Planner
-        from mpisppy_lotsizing.forecast.warm_up import is_compiled
+        from mpisppy_lotsizing.calendars.multi_start import Campaign
+        from mpisppy_lotsizing.calendars.planner import Planner
+        from mpisppy_lotsizing.calendars.warm_up import is_compiled
 
         if not (is_compiled() or self.has_time_to_compile(AUTO.least_seconds_to_compile)):
             return None

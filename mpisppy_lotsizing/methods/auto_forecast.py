@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from mpisppy_lotsizing.budget import FORECAST_TIME, RUN_TIME
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
-from mpisppy_lotsizing.forecast.cycle_bound import HOLDS_FOR
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.fresh_cost import draws_within, priced_on_fresh_demand
-from mpisppy_lotsizing.forecast.law_bound import LAW_BOUND, bounds_under_law, is_strong
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
-from mpisppy_lotsizing.forecast.starts import rounded_calendar
+from mpisppy_lotsizing.forecast_bounds.cycle_bound import HOLDS_FOR
+from mpisppy_lotsizing.forecast_bounds.rounds import LAW_BOUND, bounds_under_law, is_strong
 from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.fresh_cost import draws_within, priced_on_fresh_demand
+from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.policy.starts import rounded_calendar
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
@@ -26,7 +26,7 @@ from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
-    from mpisppy_lotsizing.forecast.planner import Planner
+    from mpisppy_lotsizing.calendars.planner import Planner
 
 
 class AutoOnForecast(CylinderMethod):
@@ -39,7 +39,7 @@ class AutoOnForecast(CylinderMethod):
         return task.is_for_the_law
 
     def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
-        from mpisppy_lotsizing.forecast.warm_up import compile_once
+        from mpisppy_lotsizing.calendars.warm_up import compile_once
 
         task.compiling_seconds += compile_once(comm, says_so=progress is True)
         super().__init__(task, comm, started, progress=progress)
@@ -89,7 +89,7 @@ class AutoOnForecast(CylinderMethod):
         self.on_search_spoke()
 
     def on_search_spoke(self) -> None:
-        from mpisppy_lotsizing.forecast.campaign import Campaign
+        from mpisppy_lotsizing.calendars.multi_start import Campaign
 
         if (best := self.team.best()) and self.state.should_stop():
             # Compiling or the bound has used up the time, and the first tuning alone is rough.
@@ -110,7 +110,7 @@ class AutoOnForecast(CylinderMethod):
         assert best is not None
         policy = best.policy
         if self.plant.fill_rate.any():
-            from mpisppy_lotsizing.forecast.service_targets import meeting_targets
+            from mpisppy_lotsizing.calendars.service_targets import meeting_targets
 
             stop = within(self.seconds_to_end(), lambda: self.state.is_interrupted)
             policy = meeting_targets(self.source, policy, self.options.seed, stop, earlier=self._earlier)
@@ -139,7 +139,7 @@ class AutoOnForecast(CylinderMethod):
     @cached_property
     def planner(self) -> "Planner":
         # Numba takes a moment to load, and the process that only starts ranks has no use for it.
-        from mpisppy_lotsizing.forecast.planner import Planner
+        from mpisppy_lotsizing.calendars.planner import Planner
 
         planner = Planner(self.source, self.options.seed, self.rank, self.team.post)
         if start := self.task.start:

@@ -7,11 +7,11 @@ from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
-from mpisppy_lotsizing.forecast.tree_pricer import TreePricer, priced_on_tree
+from mpisppy_lotsizing.calendars.pricers import TreePricer, priced_on_tree
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.shared_state import Slot
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan

@@ -23,7 +23,7 @@ from mpisppy_lotsizing.solving.progress import Watching
 from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
-    from mpisppy_lotsizing.forecast.known_demand import KnownDemandSearch
+    from mpisppy_lotsizing.calendars.known_demand import KnownDemandSearch
 
 
 class AutoOnSmallTree(AutoOnTree):
@@ -190,8 +190,8 @@ class TreeSearch:
         run = self.run
         if run.task.paths > 1 or run.task.cells < AUTO.least_flow_cells or run.plant.usage.any():
             return None
-        from mpisppy_lotsizing.forecast import known_demand
-        from mpisppy_lotsizing.forecast.warm_up import compile_known_demand_search, is_compiled
+        from mpisppy_lotsizing.calendars import known_demand
+        from mpisppy_lotsizing.calendars.warm_up import compile_known_demand_search, is_compiled
 
         if not known_demand.suits(run.plant):
             return None

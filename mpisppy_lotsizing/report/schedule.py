@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.forecast.policy import CAP, LEVEL, PASSES, WEIGHT
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.policy.levels import CAP, LEVEL, PASSES, WEIGHT
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
 from mpisppy_lotsizing.report.wording import amount, percent
 from mpisppy_lotsizing.result.limits import quantity_noise

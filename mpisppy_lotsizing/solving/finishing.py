@@ -4,8 +4,8 @@ import math
 from operator import attrgetter
 from typing import Any
 
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.model.lot_limits import assumed_limits
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.given_setups import COMMON_PATTERN
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap

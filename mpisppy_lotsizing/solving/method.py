@@ -13,13 +13,13 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.model.setups import schedule_of
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import unread_text, wrapped

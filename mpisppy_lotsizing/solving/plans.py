@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import ClassVar
 
 from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.calendars.pricers import TreePricer
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
-from mpisppy_lotsizing.forecast.tree_pricer import TreePricer
 from mpisppy_lotsizing.model.idle_setups import plan_without_idle_setups
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of

@@ -14,10 +14,10 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.checkpoint import UNIT_FREE, Checkpoint, read_checkpoint
 from mpisppy_lotsizing.files.earlier_run import as_priced_before, stored_policy
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
-from mpisppy_lotsizing.forecast.policy import LevelPolicy
 from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, fits_one_lp, lots_of
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options
@@ -53,7 +53,7 @@ def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never)
     if not lacks_prices(instance):
         return instance
     # Numba takes a moment to load, and most instances have no use for it here.
-    from mpisppy_lotsizing.forecast.service_targets import with_implied_prices
+    from mpisppy_lotsizing.calendars.service_targets import with_implied_prices
 
     return with_implied_prices(instance, seed, should_stop)
 
@@ -130,7 +130,7 @@ class Task:
 
     def compile_simulator(self, *, is_talking: bool) -> None:
         # Numba takes a moment to load, and most instances have no use for it here.
-        from mpisppy_lotsizing.forecast.warm_up import compile_once
+        from mpisppy_lotsizing.calendars.warm_up import compile_once
 
         self.compiling_seconds += compile_once(says_so=is_talking)
 

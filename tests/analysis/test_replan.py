@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, instance_from_dict, load
-from mpisppy_lotsizing.analysis.replan import replan
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.result_folder import write_result
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.rolling.replan import replan
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycle_data, bicycles, random_instance, seeds

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, instance_from_dict
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.policy import CAP, RESERVE, WEIGHT
-from mpisppy_lotsizing.forecast.starts import first_policy
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.levels import CAP, RESERVE, WEIGHT
+from mpisppy_lotsizing.policy.starts import first_policy
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from support import random_instance
 

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 from mpisppy_lotsizing import Problem, instance_from_dict, solve
-from mpisppy_lotsizing.forecast.cycle_bound import CycleBound
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.law_bound import bounds_under_law
-from mpisppy_lotsizing.forecast.losses import LossTables
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.forecast_bounds.cycle_bound import CycleBound
+from mpisppy_lotsizing.forecast_bounds.losses import LossTables
+from mpisppy_lotsizing.forecast_bounds.rounds import bounds_under_law
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.stopping import never
 from support import newsvendor, optimum, random_instance, seeds
 

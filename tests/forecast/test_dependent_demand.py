@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, Problem, instance_from_dict, load, save, simulate, solve
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.law_bound import bounds_under_law
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.forecast_bounds.rounds import bounds_under_law
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.notes import InputNotes
+from mpisppy_lotsizing.policy.demand import DemandSource
 from support import bicycle_data, optimum
 
 NAMES = ["Bike", "Trike", "Wheel"]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, instance_from_dict
-from mpisppy_lotsizing.forecast import known_demand
-from mpisppy_lotsizing.forecast.known_demand import KnownDemandSearch
+from mpisppy_lotsizing.calendars import known_demand
+from mpisppy_lotsizing.calendars.known_demand import KnownDemandSearch
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from support import bicycles, optimum

@@ -19,8 +19,8 @@ from mpisppy_lotsizing import (
     solve,
     value_of_information,
 )
+from mpisppy_lotsizing.calendars.planner import Planner
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.forecast.planner import Planner
 from support import assert_sound, bicycle_data, checked_record, driver, lotsizing, newsvendor, saved, tune
 
 pytestmark = pytest.mark.slow
@@ -195,7 +195,7 @@ def test_a_result_without_a_policy_leaves_none_behind(planned, tmp_path, capsys)
 
 
 def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
-    from mpisppy_lotsizing.forecast.warm_up import compiling_jobs
+    from mpisppy_lotsizing.calendars.warm_up import compiling_jobs
     from mpisppy_lotsizing.methods import auto, auto_large_tree
 
     for job in compiling_jobs():

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from mpisppy_lotsizing import Problem, instance_from_dict, simulate, solve
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.policy.demand import DemandSource
 
 
 def spare(mean, price, periods=3, **law):

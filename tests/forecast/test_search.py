@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
-from mpisppy_lotsizing.forecast import proposals
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.given_calendar import policy_for
-from mpisppy_lotsizing.forecast.local_cover import Calendar, Machines
-from mpisppy_lotsizing.forecast.planner import Planner
-from mpisppy_lotsizing.forecast.proposals import Neighbourhood, propose
+from mpisppy_lotsizing.calendars import proposals
+from mpisppy_lotsizing.calendars.given_calendar import policy_for
+from mpisppy_lotsizing.calendars.local_cover import Calendar, Machines
+from mpisppy_lotsizing.calendars.planner import Planner
+from mpisppy_lotsizing.calendars.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.model.rules.carry_over import cover, is_lawful
 from mpisppy_lotsizing.model.setups import setup_faults
+from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import never
 from support import seeds

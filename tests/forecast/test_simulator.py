@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import generate
-from mpisppy_lotsizing.forecast import simulator
-from mpisppy_lotsizing.forecast.lanes import LANES, lane_array
-from mpisppy_lotsizing.forecast.network import Section, families_of
-from mpisppy_lotsizing.forecast.policy import NUMBERS, RESERVE
-from mpisppy_lotsizing.forecast.trials import Trials
-from mpisppy_lotsizing.forecast.tuning import Tuner, draw_batches
+from mpisppy_lotsizing.calendars.trials import Trials
+from mpisppy_lotsizing.policy.levels import NUMBERS, RESERVE
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.simulator import sweeps as simulator
+from mpisppy_lotsizing.simulator.lanes import LANES, lane_array
+from mpisppy_lotsizing.simulator.network import Section, families_of
+from mpisppy_lotsizing.simulator.tuning import Tuner, draw_batches
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 from support import assert_sound, seeds
 

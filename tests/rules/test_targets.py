@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import evaluate, read_result, replan, simulate, solve
-from mpisppy_lotsizing.forecast.demand import DemandSource
-from mpisppy_lotsizing.forecast.given_calendar import policy_for
+from mpisppy_lotsizing.calendars.given_calendar import policy_for
 from mpisppy_lotsizing.model.service import service
+from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.targets import FILL_RATE, Target, target_remarks
 from mpisppy_lotsizing.tree.problem import Problem

@@ -4,7 +4,7 @@ import pytest
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from support import bicycle_data
 
 FORECAST = {"Bike": [20, 30, 40], "Trike": [8, 0, 6]}

@@ -3,7 +3,7 @@ import pytest
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import generate
-from mpisppy_lotsizing.instance.laws import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandLaw
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.tree.problem import Problem

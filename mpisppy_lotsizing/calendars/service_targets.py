@@ -1,0 +1,155 @@
+"""Meets fill-rate targets by moving the price of a shortage, item by item."""
+
+import copy
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.calendars.planner import Planner
+from mpisppy_lotsizing.instance.implied_prices import PRICES, filled_in, prices_at
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.service import CLOSING_TOLERANCE
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, never
+from mpisppy_lotsizing.simulator.tuning import TUNING
+from mpisppy_lotsizing.tree.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetParameters(Parameters):
+    """A round moves each price by the ratio of what is late to what may be, and tunes the policy again."""
+
+    # For finding the prices, and for mending what a search has missed. A search of the calendar precedes some.
+    pricing_rounds: int = 9
+    mending_rounds: int = 12
+    rounds_a_search: int = 3
+    # Trials of a search, times the items.
+    search_work: int = 15_000
+    trials_a_cell: float = 25.0
+    largest_move: float = 3.0
+    # A target is aimed at with so many standard errors to spare, and a mending goes this much further.
+    spare_errors: float = 2.0
+    overshoot: float = 1.1
+    # A price that has risen so many times over, without cutting what is late by this share, goes back.
+    futile_rise: float = 20.0
+    least_gain: float = share(0.1)
+    # Lateness is never priced below holding.
+    least_odds: float = 1.0
+
+
+TARGETS = TargetParameters()
+
+
+class _Steering:
+    """A planner on a copy of the plant, whose prices of shortage can be changed."""
+
+    def __init__(self, source: DemandSource, seed: int) -> None:
+        self.plant = plant = copy.copy(source.plant)
+        self.planner = Planner(replace(source, plant=plant), seed)
+        self.factor, self.is_futile = np.ones(plant.items), np.zeros(plant.items, dtype=bool)
+        self._marks = np.ones(plant.items), np.full(plant.items, np.inf)
+
+    def reprice(self, shortage_cost: Floats) -> None:
+        tuner = self.planner.tuner
+        self.plant.shortage_cost, tuner.network.shortage_cost[:] = shortage_cost, shortage_cost[:, tuner.section.items]
+
+    def retuned(self, policy: LevelPolicy, number: int, should_stop: ShouldStop) -> LevelPolicy:
+        planner, plant = self.planner, self.plant
+        policy = planner.tuned(policy, planner.first_steps // 2, TUNING.retuning_rates, should_stop).policy
+        if number % TARGETS.rounds_a_search == TARGETS.rounds_a_search - 1 and not should_stop():
+            trials = min(TARGETS.trials_a_cell * plant.periods * plant.items, TARGETS.search_work / plant.items)
+            policy = planner.annealed(policy, planner.by_trials(trials), should_stop, heat=0.3).policy
+        return policy
+
+    def excess(self, policy: LevelPolicy, *, with_closing_stock: bool = True) -> Floats:
+        """By item: what is late over what may be, or the closing stock over its mean if that is more. 1 is met."""
+        plant, (rates, errors, closing) = self.plant, self.planner.service(policy)
+        allowed = np.maximum(1 - plant.fill_rate - TARGETS.spare_errors * errors, (1 - plant.fill_rate) / 2)
+        lacking = (plant.closing_stock / np.maximum(closing, 1e-3 * plant.closing_stock + 1e-300)) ** 4
+        # With that power a quarter of the tolerance is used, which leaves room for other draws.
+        lacking = np.where(lacking > 1 + CLOSING_TOLERANCE, lacking, 0.0) * with_closing_stock
+        return np.maximum((1 - rates) / allowed * (plant.fill_rate > 0), lacking)
+
+    def move(self, excess: Floats, movable: Bools) -> None:
+        """Where something other than the price stands in the way, the price goes back to where that began."""
+        factor, before = self._marks
+        has_gained = (excess <= 1) | (excess < (1 - TARGETS.least_gain) * before)
+        self._marks = np.where(has_gained, self.factor, factor), np.where(has_gained, excess, before)
+        self.is_futile |= ~has_gained & (self.factor >= TARGETS.futile_rise * factor)
+        moved = self.factor * np.where(movable, excess.clip(1 / TARGETS.largest_move, TARGETS.largest_move), 1.0)
+        self.factor = np.where(self.is_futile, self._marks[0], moved)
+
+
+def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
+    """Prices at which a good plan just meets the fill-rate targets. Unless it is stopped, one seed gives one answer."""
+    problem = Problem(instance, seed=seed)
+    users, source = problem.plant, DemandSource.of(problem)
+    odds = np.maximum(users.fill_rate / (1 - users.fill_rate), TARGETS.least_odds)
+
+    def priced(factor: Floats) -> Instance:
+        return filled_in(instance, prices_at(users, mean, np.maximum(factor * odds, TARGETS.least_odds)))
+
+    mean = source.mean * source.plant.units.quantity
+    is_open = source.is_sold & np.array([any(getattr(item, key) is None for key in PRICES) for item in instance.items])
+    if not is_open.any() or should_stop():
+        return priced(np.ones(users.items))
+    steering = _Steering(DemandSource.of(Problem(priced(np.ones(users.items)), seed=seed)), seed)
+    with threadpool_limits(1):
+        policy = steering.planner.started(next(steering.planner.starting_calendars()), should_stop).policy
+        for number in range(TARGETS.pricing_rounds):
+            if should_stop():
+                break
+            steering.move(steering.excess(policy), is_open)
+            steering.factor = np.maximum(steering.factor, TARGETS.least_odds / odds)
+            steering.reprice(Plant(priced(steering.factor), steering.plant.units).shortage_cost)
+            if number < TARGETS.pricing_rounds - 1:
+                policy = steering.retuned(policy, number + 1, should_stop)
+    return priced(steering.factor)
+
+
+def meeting_targets(
+    source: DemandSource,
+    policy: LevelPolicy,
+    seed: int,
+    should_stop: ShouldStop,
+    *,
+    keeps_calendar: bool = False,
+    earlier: LevelPolicy | None = None,
+) -> LevelPolicy:
+    """The policy, tuned as if the items that miss their fill rates were dearer to lack. Its cost keeps the real prices.
+
+    It gives way only to one that comes clearly closer to the targets, or as close for less. `earlier` competes too.
+    A closing stock is not steered: it has its price, and must not be kept from customers who would pay more.
+    """
+    steering, prices = _Steering(source, seed), source.plant.shortage_cost
+    # A price of 0 would stay 0 under any factor.
+    least = prices_at(source.plant, source.mean, np.full(source.plant.items, TARGETS.least_odds))
+    least = least[(np.arange(len(prices)) == len(prices) - 1).astype(int)]
+    met: list[tuple[float, float, LevelPolicy]] = []
+
+    def noted(policy: LevelPolicy) -> Floats:
+        steering.reprice(prices)
+        excess = steering.excess(policy, with_closing_stock=False)
+        met.append((float(np.log(excess.clip(1)).sum()), steering.planner.judge(policy).cost, policy))
+        return excess
+
+    if earlier:
+        noted(replace(earlier, plant=steering.plant))
+    current = replace(policy, plant=steering.plant)
+    for number in range(TARGETS.mending_rounds):
+        excess = noted(current)
+        is_missed = (excess > 1) & ~steering.is_futile
+        if not is_missed.any() or should_stop():
+            break
+        steering.move(np.where(is_missed, TARGETS.overshoot * excess, excess), is_missed)
+        steering.reprice(np.where(steering.factor > 1, steering.factor * np.maximum(prices, least), prices))
+        current = steering.retuned(current, 0 if keeps_calendar else number, should_stop)
+    closest = min(miss for miss, _, _ in met)
+    as_close = (entry for entry in met if entry[0] <= closest * (1 + TARGETS.least_gain))
+    return replace(min(as_close, key=itemgetter(1))[2], plant=source.plant)

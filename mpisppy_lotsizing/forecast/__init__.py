@@ -1,1 +1,0 @@
-"""Planning for a law of demand: a policy of levels, a compiled simulator, a calendar search, and a bound."""

@@ -1,0 +1,1 @@
+"""Lower bounds that hold under a demand distribution, and not only on a tree."""

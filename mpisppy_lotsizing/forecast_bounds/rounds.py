@@ -1,0 +1,68 @@
+"""The best lower bound under a law that the time allows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import highspy
+
+from mpisppy_lotsizing import clock
+from mpisppy_lotsizing.forecast_bounds.cycle_bound import CycleBound, Round, has_cycle_bound, mean_model
+from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.model.linear import column_values, run_lp
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
+
+
+@dataclass(frozen=True, kw_only=True)
+class LawBoundParameters(Parameters):
+    """A round of the cycle model takes about seconds_a_thousand * (cells / 1000)^growth."""
+
+    seconds_a_thousand: float = 2.5
+    growth: float = 1.3
+    # The model is begun if there is time for so many rounds.
+    least_rounds: float = 1.2
+    # A round that is cut short proves nothing. So the first may take so many times the time that there is, and later
+    # ones so many. That further time is also used while the bound is below this share of what more rounds could prove.
+    first_round_ratio: float = 2.0
+    later_round_ratio: float = 1.4
+    strong_share: float = share(0.85)
+
+
+LAW_BOUND = LawBoundParameters()
+
+
+def is_strong(done: Round) -> bool:
+    return done.bound >= LAW_BOUND.strong_share * done.value
+
+
+def bounds_under_law(source: DemandSource, law: DemandLaw, seconds: float, should_stop: ShouldStop) -> Iterator[Round]:
+    """The LP for mean demand comes first. It is quick, and the better one where the plant cannot meet that demand.
+
+    That LP holds for any law with these means. The cycle model holds only for an independent one, and the means of
+    samples are mere estimates. A round that proves nothing has the bound -inf, and still suggests a calendar.
+    """
+    left, stop = countdown(seconds), within(seconds, should_stop)
+    round_seconds = LAW_BOUND.seconds_a_thousand * (source.mean.size / 1000) ** LAW_BOUND.growth
+    first_is_late = within(LAW_BOUND.first_round_ratio * seconds, should_stop)
+    most_left = countdown(LAW_BOUND.later_round_ratio * seconds)
+    if not stop():
+        model = mean_model(source, law)
+        highs = model.program.to_highs(relax=True)
+        if run_lp(highs, left(), should_stop) == highspy.HighsModelStatus.kOptimal:
+            yield Round(
+                -math.inf if law.samples else highs.getObjectiveValue(),
+                (column_values(highs)[model.flow.quantity] > 1e-3 * source.step).astype(float),
+            )
+    if has_cycle_bound(*source.mean.shape) and left() > LAW_BOUND.least_rounds * round_seconds:
+        is_first, began = True, clock.now()
+
+        def is_late() -> bool:
+            return first_is_late() if is_first else should_stop() or not most_left()
+
+        for done in CycleBound(source, replace(law, samples=None)).rounds(is_late):
+            is_first, took, began = False, clock.now() - began, clock.now()
+            yield done if law.is_independent else Round(-math.inf, done.shares)
+            if not law.is_independent or most_left() < took or (is_strong(done) and left() < took / 2):
+                return

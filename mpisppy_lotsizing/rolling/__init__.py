@@ -1,0 +1,1 @@
+"""From one period's instance and plan to the next."""

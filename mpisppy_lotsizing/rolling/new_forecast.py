@@ -1,0 +1,128 @@
+"""An instance with a new forecast, which may reach further than its horizon."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.distributions import DEFAULT_CV
+from mpisppy_lotsizing.instance.notes import WARNING
+from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES, Demand, Distribution, Instance, LaterEntry
+from mpisppy_lotsizing.tables.dates import calendars, date_from
+from mpisppy_lotsizing.tables.periods import match_periods, numbered, period_days, period_on
+from mpisppy_lotsizing.tables.weekly_tables import NewForecast
+
+
+def with_forecast(instance: Instance, new: NewForecast, done: int) -> tuple[Instance, list[str]]:
+    """Its first `done` periods are over, and keep their forecast."""
+    first = _first_period(instance, new.labels, done)
+    labels = instance.labels + new.labels[instance.periods - first :]
+    if len(labels) == done:
+        raise InputError(f"--forecast: has no period after {labels[-1]}, and the demand seen ends there")
+    demand, notes = _demand(instance, new, first, done, len(labels))
+    longer = replace(instance, periods=len(labels), period_labels=tuple(labels), demand=demand)
+    if len(labels) > instance.periods and instance.resources:
+        notes.append(
+            f"From period {labels[instance.periods]}, each resource has its usual capacity, unless one is dated there."
+        )
+    return _with_later_entries(longer, instance.periods), notes
+
+
+def _first_period(instance: Instance, labels: list[str], done: int) -> int:
+    """Where the new forecast's first period stands among the instance's. It is negative for an earlier one."""
+    old = instance.labels
+    if labels[:1] == old[:1] and labels == numbered(len(labels)):
+        raise InputError(f"--forecast: its period 1 could be the old or the new first; number it from {done + 1}")
+    is_dated = bool(calendars(old) and calendars(labels))
+    found = match_periods(labels, old) if is_dated else {label: old.index(label) for label in labels if label in old}
+    shifts = [period - labels.index(label) for label, period in found.items() if isinstance(period, int)]
+    if not shifts and _follows(old, labels[0]):
+        return len(old)
+    common = range(max(shifts[0], 0), min(shifts[0] + len(labels), len(old))) if shifts else ()
+    if len(set(shifts)) != 1 or len(shifts) != len(common):
+        span = f"{labels[0]} to {labels[-1]}, do not continue the instance's, {old[0]} to {old[-1]}"
+        raise InputError(f"--forecast: its periods, {span}; head them alike, beginning with the next one to plan")
+    return shifts[0]
+
+
+def _follows(old: list[str], label: str) -> bool:
+    if (days := calendars([*old, label])) and (step := (days[0][-1] - days[0][-2]).days) > 0:
+        return abs(step - (period_days(old) or step)) <= 3
+    last, following = (re.findall(r"\d+", text) for text in (old[-1], label))
+    return not days and (not (last and following) or int(following[-1]) in (int(last[-1]) + 1, 1))
+
+
+def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods: int) -> tuple[Demand, list[str]]:
+    old, notes = instance.demand, list[str]()
+    fresh = range(max(first, done), first + len(new.labels))
+    if (new.samples or old.forecast is None or old.samples) and fresh != range(done, periods):
+        raise InputError(
+            f"--forecast: must cover every period from {instance.labels[min(done, instance.periods - 1)]} on"
+        )
+
+    def merged(values: list[Any] | None, before: list[Any]) -> tuple[Any, ...]:
+        before = before + [0.0] * (periods - len(before))
+        return tuple(values[t - first] if values and t in fresh else before[t] for t in range(periods))
+
+    if old.outcomes or old.paths:
+        notes.append("The new forecast takes the place of the instance's tree.")
+    if new.samples:
+        return Demand(samples=tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)), notes
+    before = {name: list(means) for name, means in (old.forecast or {}).items()}
+    if absent := [name for name in instance.item_names if name in instance.sold_items and name not in new.means]:
+        notes.append(
+            f"{WARNING}the new forecast has no row for {listed(absent)}. They keep their old one, and have 0 after it."
+        )
+    forecast = {name: merged(new.means.get(name), before.get(name, [])) for name in {**before, **new.means}}
+    demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None)
+    if not (new.cv or isinstance(old.cv, dict)):
+        return demand, notes
+    if old.distribution not in (None, Distribution.NORMAL):
+        return demand, [*notes, f"The new forecast's spread is not used, as {old.distribution} demand has its own."]
+    cv = {}
+    for name in forecast:
+        usual = _usual_cv(instance, name)
+        if isinstance(old.cv, dict) and name not in old.cv and not (old.past_forecasts or name in new.cv):
+            notes.append(f"{WARNING}{name!r} has no cv, so {DEFAULT_CV:g} is assumed.")
+        # Firm orders and widening intervals go by how far ahead a period is.
+        ahead = [usual[min(max(t - done, 0), len(usual) - 1)] for t in range(periods)]
+        own = merged(new.cv.get(name), [None] * periods)
+        cv[name] = tuple(value if value is not None else other for value, other in zip(own, ahead, strict=True))
+    return replace(demand, cv=cv), notes
+
+
+def _usual_cv(instance: Instance, name: str) -> tuple[float | None, ...]:
+    demand = instance.demand
+    if isinstance(demand.cv, dict) and name in demand.cv:
+        # The cv of a period without demand says nothing.
+        means = (demand.forecast or {}).get(name, (1.0,) * instance.periods)
+        last = next(cv for cv, mean in zip(demand.cv[name][::-1], means[::-1], strict=True) if mean)
+        return tuple(cv if mean else last for cv, mean in zip(demand.cv[name], means, strict=True))
+    return (None if demand.past_forecasts else demand.cv if isinstance(demand.cv, float) else DEFAULT_CV,)
+
+
+def _with_later_entries(instance: Instance, known: int) -> Instance:
+    """Lengthens the resources' numbers and the open orders from so many periods, with what is dated in the new ones."""
+    more, dated, later = instance.periods - known, dict[tuple[str, str], list[tuple[int, float]]](), list[LaterEntry]()
+    for entry in instance.beyond_horizon or ():
+        day = date_from(entry.date, "day first")
+        if day and (period := period_on(day, instance.labels)) is not None and known <= period < instance.periods:
+            dated.setdefault((entry.table, entry.name), []).append((period, entry.value))
+        else:
+            later.append(entry)
+    resources, items = [], []
+    for resource in instance.resources:
+        longer: dict[str, Any] = {}
+        for key in (key for key in RESOURCE_SERIES if getattr(resource, key)):
+            counts, given = Counter(getattr(resource, key)), dict(dated.get((key, resource.name), ()))
+            usual = max(counts, key=lambda value: (counts[value], value))
+            longer[key] = (*getattr(resource, key), *(given.get(known + t, usual) for t in range(more)))
+        resources.append(replace(resource, **longer))
+    for item in instance.items:
+        receipts = [*(item.receipts or [0.0] * known), *[0.0] * more]
+        for period, quantity in dated.get(("receipts", item.name), ()):
+            receipts[period] += quantity
+        items.append(replace(item, receipts=tuple(receipts) if any(receipts) else None))
+    return replace(instance, resources=tuple(resources), items=tuple(items), beyond_horizon=tuple(later) or None)

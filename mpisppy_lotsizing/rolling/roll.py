@@ -1,0 +1,189 @@
+"""One turn of the planner's routine: from last period's plan to the next instance, and its plan."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.analysis.demand_seen import one_path
+from mpisppy_lotsizing.api.result import Result, result_given_as
+from mpisppy_lotsizing.api.solve import solve_since
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.files.folder_reuse import claimed, files_at_risk
+from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.schema import Instance, PastForecasts
+from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.linear import own_threads
+from mpisppy_lotsizing.result.summary import quantity_text, text_table, wrapped
+from mpisppy_lotsizing.rolling.new_forecast import with_forecast
+from mpisppy_lotsizing.rolling.past import Past, on_plant
+from mpisppy_lotsizing.rolling.step import remaining_demand, remaining_instance, without_unfit_lots
+from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.storage.protection import refuse_to_replace
+from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell, unread_sheets
+from mpisppy_lotsizing.tables.weekly_tables import read_count, read_forecast, read_lots_made
+
+NEXT_INSTANCE = "instance.xlsx"
+
+
+@dataclass(frozen=True, eq=False)
+class Rolled:
+    """`changes` has a row an item: what the old plan expected for the new first period, beside what holds now."""
+
+    instance: Instance
+    result: Result
+    changes: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        rows = [["item", *(column.replace("_", " ") for column in self.changes)]]
+        for name, row in self.changes.iterrows():
+            rows.append([name, *("-" if np.isnan(value) else quantity_text(value) for value in row)])
+        title = f"Period {self.instance.labels[0]}, as the old plan expected it and as it is now:"
+        return "\n".join([self.result.summary(), "", title, text_table(rows), *map(wrapped, self.notes)])
+
+
+@own_threads()
+def roll(
+    instance: InstanceSource,
+    plan: Any,
+    demand: Any,
+    *,
+    forecast: Any = None,
+    made: Any = None,
+    stock: Any = None,
+    freeze: int = 0,
+    next_instance: str | PathLike[str] | None = None,
+    forecast_column: str | None = None,
+    interval: float | None = None,
+    progress: Watching = False,
+    **options: Any,
+) -> Rolled:
+    """Writes the next instance, and solves it from the calendar of `plan`, a result or its folder.
+
+    `demand` is what came, `made` the lots that differ from the plan's, and `stock` a count. Each is a table or a
+    frame, like `forecast`. The setups of the first `freeze` periods stay. `options` are those of `solve`.
+    """
+    started, instance, chosen = time.monotonic(), load(instance), Options.of(**options)
+    if (old := result_given_as(plan)) is None:
+        raise InputError(
+            f"{plan if isinstance(plan, str | PathLike) else 'plan'}: must be a whole result, or its folder"
+        )
+    if chosen.start or chosen.resume:
+        raise InputError(
+            "--start and --resume: roll starts from the old plan; use solve on the next instance for these"
+        )
+    path = Path(next_instance) if next_instance else Path(chosen.out, NEXT_INSTANCE) if chosen.out else None
+    inputs = input_paths(instance, plan, demand, forecast, made, stock)
+    refuse_to_replace(inputs, files_at_risk(chosen.out, chosen.report) if chosen.out else ())
+
+    seen = one_path(demand, instance)
+    past, longer, remarks = Past.of(instance, old, seen, None, chosen.seed), instance, list[str]()
+    if made is not None:
+        past = past.with_lots(read_lots_made(made, instance, past.done))
+    if forecast is not None:
+        new = read_forecast(forecast, instance, forecast_column=forecast_column, interval=interval)
+        longer, notes = with_forecast(instance, new, past.done)
+        remarks += [*new.remarks, *notes]
+    elif past.done == instance.periods:
+        raise InputError(f"--demand: covers all {past.done} periods, so there must be a new --forecast")
+    if unsold := [
+        name
+        for name, total in zip(instance.item_names, seen.sum(axis=0), strict=True)
+        if name in instance.sold_items and not total
+    ]:
+        remarks.append(f"No demand came for {listed(unsold)}.")
+    following, notes = _next_instance(longer, past, seen)
+    if stock is not None:
+        following, remarks = _with_count(following, stock, remarks)
+    following = replace(following, frozen_setups=_frozen(following, old, past.done, freeze), source=None)
+    following = validated(replace(following, remarks=(*instance.remarks, *past.notes, *remarks, *notes)))
+
+    written, start = [], old if set(old.instance.labels) & set(following.labels) else None
+    with claimed(chosen.out):
+        if path:
+            check_destination(path, inputs)
+            written = [*save_and_tell(following, path, unread_sheets(instance)), f"The next instance is {path}"]
+            following = following.read_from(str(path.resolve()))
+        result = solve_since(started, following, chosen, progress=progress, start=start)
+    return Rolled(following, result, _changes(old, result, past.done), tuple(written))
+
+
+def _next_instance(longer: Instance, past: Past, seen: Floats) -> tuple[Instance, list[str]]:
+    demand, notes = remaining_demand(longer, seen)
+    if record := demand.past_forecasts:
+        demand = replace(demand, past_forecasts=_with_more(record, past.given.problem.instance, longer, seen))
+    path = on_plant(past.path, Plant(longer), seen)
+    following, unmade = without_unfit_lots(remaining_instance(longer, path, past.done, demand))
+    # What arrives in the first period is an open order like any other, and no part of a count of the stock.
+    items = []
+    for item in following.items:
+        first, *later = item.receipts or (0.0,) * following.periods
+        items.append(replace(item, in_progress=0.0, receipts=(first + item.in_progress, *later)))
+    return replace(following, items=tuple(items)), [*notes, *unmade]
+
+
+def _with_more(record: PastForecasts, planned: Instance, instance: Instance, seen: Floats) -> PastForecasts:
+    """The periods that are over join the record, with the forecast that their plan was made for."""
+    labels = [
+        label if label not in record.periods else f"{label} ({len(record.periods) + 1})"
+        for label in instance.labels[: len(seen)]
+    ]
+    forecast = {name: means[: len(seen)] for name, means in (planned.demand.forecast or {}).items()}
+    actual = {
+        name: tuple(demand)
+        for name, demand in zip(instance.item_names, seen.T.tolist(), strict=True)
+        if name in forecast
+    }
+
+    def longer(series: Mapping[str, tuple[float | None, ...]], more: Mapping[str, tuple[float, ...]]) -> dict[str, Any]:
+        before, after = (None,) * len(record.periods), (None,) * len(seen)
+        return {name: (*series.get(name, before), *more.get(name, after)) for name in {**series, **actual}}
+
+    return PastForecasts((*record.periods, *labels), longer(record.forecast, forecast), longer(record.actual, actual))
+
+
+def _with_count(instance: Instance, source: Any, remarks: list[str]) -> tuple[Instance, list[str]]:
+    counted, reading = read_count(source, instance)
+    differences = [
+        f"{item.name} {quantity_text(stock)} for {quantity_text(item.initial_inventory)}"
+        for item in instance.items
+        if not np.isclose(
+            stock := counted.get(item.name, {}).get("initial_inventory", item.initial_inventory), item.initial_inventory
+        )
+    ]
+    found: Mapping[str, dict[str, Any]] = counted
+    items = tuple(replace(item, **found.get(item.name, {})) for item in instance.items)
+    more = f" and {len(differences) - 10:,} more" * (len(differences) > 10)
+    notes = [f"The count replaces the stock that was worked out: {', '.join(differences[:10])}{more}."] * bool(
+        differences
+    )
+    return replace(instance, items=items), [*remarks, *reading, *notes]
+
+
+def _frozen(instance: Instance, old: Result, done: int, periods: int) -> dict[str, tuple[int, ...]] | None:
+    most = min(old.instance.periods - done, instance.periods)
+    if isinstance(periods, bool) or not isinstance(periods, int) or not 0 <= periods <= most:
+        raise InputError(f"--freeze: must be from 0 to {most}, the periods that the old plan has left, not {periods}")
+    if periods <= instance.frozen_periods:
+        return instance.frozen_setups
+    setups = old.setups
+    return {name: tuple(setups[name][done : done + periods]) for name in instance.item_names if name in setups}
+
+
+def _changes(old: Result, new: Result, done: int) -> pd.DataFrame:
+    tree, plant = old.plan.tree, new.plan.plant
+    lots = tree.expected_choice(old.plan.quantity)[done] if done < tree.periods else np.nan
+    then = pd.DataFrame({"stock": tree.expectation(old.plan.inventory)[done - 1], "lot": lots}, old.instance.item_names)
+    then = then.reindex(pd.Index(new.instance.item_names, name="item"))
+    stocks = {"expected_stock": then["stock"], "stock": plant.initial_stock, "backlog": plant.initial_backlog}
+    return pd.DataFrame(stocks | {"expected_lot": then["lot"], "lot": new.plan.quantity[0]})
