@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing import generate, instance_from_dict, solve
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 
@@ -20,26 +20,26 @@ PERIODS, RECORD, SAMPLES, DRAWS, CORRELATION = 13, 104, 400, 20_000, 0.35
 
 def compare(cell: str, seconds: float, ranks: int) -> None:
     instance, rng = generate(cell, periods=PERIODS, branches=1), np.random.default_rng(13)
-    forecast, names = DemandLaw.of(instance).forecast, instance.item_names
+    forecast, names = DemandDistribution.of(instance).forecast, instance.item_names
     sold = np.flatnonzero(forecast.any(axis=0))
     cv = np.zeros(len(names))
     cv[sold] = np.linspace(0.38, 0.13, len(sold))
 
-    def true_law(means: np.ndarray) -> DemandLaw:
-        return DemandLaw(means, Distribution.NORMAL, np.tile(cv, (len(means), 1)), CORRELATION, CORRELATION)
+    def true_distribution(means: np.ndarray) -> DemandDistribution:
+        return DemandDistribution(means, Distribution.NORMAL, np.tile(cv, (len(means), 1)), CORRELATION, CORRELATION)
 
     def by_name(values: np.ndarray) -> dict[str, list[float]]:
         return {names[item]: values[:, item].tolist() for item in sold}
 
     past = np.resize(forecast, (RECORD, len(names)))
-    record = {"forecast": by_name(past), "actual": by_name(true_law(past).draw(rng, 1)[0])}
+    record = {"forecast": by_name(past), "actual": by_name(true_distribution(past).draw(rng, 1)[0])}
     estimated = {"forecast": by_name(forecast), "past_forecasts": record | {"periods": list(map(str, range(RECORD)))}}
     demands: dict[str, dict[str, Any]] = {
         "as if independent": estimated | {"period_correlation": 0, "item_correlation": 0},
-        "estimated law": estimated,
-        "samples": {"samples": list(map(by_name, true_law(forecast).draw(rng, SAMPLES)))},
+        "estimated distribution": estimated,
+        "samples": {"samples": list(map(by_name, true_distribution(forecast).draw(rng, SAMPLES)))},
     }
-    fresh, first = tree_of_draws(true_law(forecast).draw(rng, DRAWS)), None
+    fresh, first = tree_of_draws(true_distribution(forecast).draw(rng, DRAWS)), None
     for label, demand in demands.items():
         result = solve(instance_from_dict(instance.to_dict() | {"demand": demand}), time_limit=seconds, ranks=ranks)
         assert result.policy is not None

@@ -18,7 +18,7 @@ import numpy as np
 from random_plants import random_forecast, random_tree
 
 from mpisppy_lotsizing import Instance, Problem, solve
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Step
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Step
 from mpisppy_lotsizing.bounds.stretches import Rows
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.model.algebra import build_model
@@ -48,14 +48,19 @@ def check_tree(seed: int) -> Record:
     problem = Problem(random_tree(seed)).in_solver_units
     best = optimum(problem.instance) / problem.plant.units.money
     heard: dict[str, list[float]] = {"exact": [], "coarsened": []}
-    exact, crew, cuts, steps = TreeBound.exact(problem, None, heard["exact"].append), Crew(), list[Rows](), list[Any]()
+    exact, group, cuts, steps = (
+        TreeBound.exact(problem, None, heard["exact"].append),
+        BranchingGroup(),
+        list[Rows](),
+        list[Any](),
+    )
     solution = run_mip(exact.model.program.to_highs(mip_rel_gap=0.0))
     exact.lp.add = _noting(cuts, exact.lp.add)  # type: ignore[method-assign,assignment]
-    crew.post = _noting(steps, crew.take)
+    group.post = _noting(steps, group.take)
     coarse = TreeBound.relaxed(problem, COARSE_NODES, heard["coarsened"].append)
-    for bound, its_crew in ((exact, crew), (coarse, Crew())):
+    for bound, its_group in ((exact, group), (coarse, BranchingGroup())):
         bound.relax(math.inf, never)
-        bound.branch(math.inf, never, POOR_CUTOFF * best + 1, 0.0, crew=its_crew)
+        bound.branch(math.inf, never, POOR_CUTOFF * best + 1, 0.0, group=its_group)
 
     slack = TOLERANCE * (1 + best)
     faults = [f"the {name} bound" for name, bounds in heard.items() if max(bounds) > best + slack]

@@ -11,16 +11,16 @@ class RunBudget(Parameters):
 
     # Checking and writing a result take so many seconds, plus so many a row of decisions.csv, up to a share.
     writing_seconds: float = 1.1
-    writing_seconds_a_row: float = 6e-6
+    writing_seconds_per_row: float = 6e-6
     # A row of drawn paths is first simulated, and its numbers all differ.
-    drawn_seconds_a_row: float = 7e-6
-    # After a run on a drawn tree, for tuning a policy and pricing the plan on the law.
+    drawn_seconds_per_row: float = 7e-6
+    # After a run on a drawn tree, for tuning a policy and pricing the plan on the distribution.
     fresh_cost_seconds: float = 2.0
-    fresh_cost_seconds_a_cell: float = 2e-4
+    fresh_cost_seconds_per_item_period: float = 2e-4
     # However late the run has ended.
     least_fresh_cost_seconds: float = 0.5
     # The workbook takes so long for each item and period, up to its largest size.
-    report_seconds_a_cell: float = 6e-4
+    report_seconds_per_item_period: float = 6e-4
     most_report_seconds: float = 4.5
     most_writing_share: float = share(0.5)
     # Kept for the last pricing by methods that do not price as they go: on a small tree, and on a large one.
@@ -68,7 +68,7 @@ class AutoBudget(Parameters):
     last_cycle_ratio: float = 3.0
     # Of a cycle. Pricing the winner gets the rest.
     searching_share: float = share(0.55)
-    racing_share: float = share(0.17)
+    comparing_share: float = share(0.17)
     # A run that ends by itself with more than this share of its limit left has stalled.
     stalled_share: float = share(0.2)
     # For tuned levels on a large tree: of the bounding rank where SDDP does well, and else of each searcher.
@@ -99,7 +99,7 @@ class ForecastBudget(Parameters):
     waiting_share: float = share(0.1)
     # For mending the targets that the best policy misses: so long, up to a share of the whole limit.
     mending_seconds: float = 2.0
-    mending_seconds_a_cell: float = 4e-3
+    mending_seconds_per_item_period: float = 4e-3
     mending_share: float = share(0.2)
     # Of the whole limit, for simulating, checking and writing the paths that the plan is priced on.
     reporting_share: float = share(0.05)
@@ -116,13 +116,13 @@ class PricingBudget(Parameters):
     before_one_lp_share: float = share(0.2)
     one_lp_share: float = share(0.8)
     most_pass_share: float = share(0.7)
-    # Where paths are drawn: what is used at all, and what of it trains, alone and in a race.
+    # Where paths are drawn: what is used at all, and what of it trains, alone and in a comparison.
     usable_share: float = share(0.95)
     training_share: float = share(0.6)
-    race_training_share: float = share(0.75)
+    comparison_training_share: float = share(0.75)
     # `evaluate` without a limit takes so many seconds, plus so many for each node and item, up to the most.
     least_seconds: float = 15.0
-    seconds_a_row: float = 1e-4
+    seconds_per_row: float = 1e-4
     most_seconds: float = 120.0
     evaluating_share: float = share(0.9)
 

@@ -70,14 +70,19 @@ RENAMED = {
     "BoardSpoke": "MethodSpoke",
     "Bounding": "TreeBound",
     "Courier": "Messenger",
+    "DemandLaw": "DemandDistribution",
     "FREE_CARRY_OVER_SIZE": "MAX_LP_LOTS",
     "Note": "Message",
     "Priced": "PricedPlan",
     "Prices": "DualCut",
+    "RACE_DRAWS": "COMPARISON_DRAWS",
+    "RACING_SHARE": "COMPARING_SHARE",
     "Run": "Method",
+    "STAND_INS_A_CYCLE": "TREES_PER_CYCLE",
     "Scope": "Task",
     "analysis.foresight.DRAWS_PURPOSE": "FORESIGHT_PURPOSE",
     "bound_then_search": "AutoOnSmallTree.on_bound_spoke",
+    "delivered": "check_and_write",
     "finish": "Method.conclude",
     "post_compact_bound": "CompactMethod.post_bound",
     "post_reported_bound": "CompactMethod.take_results",
@@ -86,6 +91,7 @@ RENAMED = {
     "solve_compact": "CompactMethod.work",
     "solving.run.FREEING_SHARE": "SMALL_TREE_SHARE",
     "spend_the_rest": "AutoOnTree.on_hub",
+    "stand_in": "reduced_tree",
     "stop_as_solved": "CompactMethod.conclude",
     "wire": "configure",
 }
@@ -113,13 +119,14 @@ def renamed_keyword(old: str, new: str) -> Callable[[Function], Function]:
 def _find(old_module: str, name: str) -> Any:
     """What `name` in `old_module` has become."""
     first, *rest = RENAMED.get(f"{old_module}.{name}", RENAMED.get(name, name)).split(".")
+    field = first.lower().replace("_a_cell", "_per_item_period").replace("_a_", "_per_")
     for home in HOMES[old_module].split() if name == "__all__" or not name.startswith("__") else ():
         names = vars(import_module(f"{PACKAGE}.{home}"))
         if first in names:
             return getattr(names[first], rest[0]) if rest else names[first]
         for value in names.values() if name.isupper() else ():
-            if first.lower() in getattr(value, "__dataclass_fields__", ()):
-                return getattr(value, first.lower())
+            if field in getattr(value, "__dataclass_fields__", ()):
+                return getattr(value, field)
     raise AttributeError(f"module '{PACKAGE}.{old_module}' has no attribute {name!r}")
 
 

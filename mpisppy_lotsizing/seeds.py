@@ -20,14 +20,14 @@ class Stream(Enum):
     TRAINING = (1,)
     # Draws that no tree and no policy was made from.
     PRICING_DRAWS = (2, 0)
-    RACING_DRAWS = (2, 1)
+    COMPARISON_DRAWS = (2, 1)
     SIMULATION_DRAWS = (2, 2)
     FORESIGHT_DRAWS = (2, 3)
     SEARCH = (3,)
-    STAND_IN = (4,)
+    REDUCED_TREE = (4,)
     # A policy of levels is tuned on the first of these, and compared with others on the second.
     TUNING = (5,)
-    JUDGING = (6,)
+    SCORING = (6,)
     TERRITORIES = (7,)
 
 

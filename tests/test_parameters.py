@@ -9,7 +9,7 @@ from mpisppy_lotsizing.seeds import Stream, generator
 @pytest.mark.parametrize(
     ("kind", "change"),
     [
-        (AutoBudget, {"racing_share": 1.5}),
+        (AutoBudget, {"comparing_share": 1.5}),
         (AutoBudget, {"seeding_seconds": float("nan")}),
         (AutoParameters, {"patience": 2.5}),
         (AutoParameters, {"reheats": (1.0, -1.0)}),

@@ -1,1 +1,1 @@
-"""What a plan is worth: simulation, the value of information, and re-planning."""
+"""What a plan is worth: simulation against baselines, and the value of information."""

@@ -1,6 +1,6 @@
 """The best plan whose quantities, like its setups, are fixed at the start.
 
-With the lots fixed, the expected cost depends only on the law of each item's cumulative demand in each
+With the lots fixed, the expected cost depends only on the distribution of each item's cumulative demand in each
 period, and is convex in that demand. So a few paths of conditional means give a lower bound for any tree.
 """
 

@@ -17,10 +17,10 @@ from mpisppy_lotsizing.tree.scenario_tree import single_path
 
 @dataclass(frozen=True, kw_only=True)
 class ForesightParameters(Parameters):
-    """Every path is solved if each can have `seconds_a_path`; else a sample, whose paths get `seconds_a_draw`."""
+    """Every path is solved if each can have `seconds_per_path`; else a sample, whose paths get `seconds_per_draw`."""
 
-    seconds_a_path: float = 0.25
-    seconds_a_draw: float = 1.5
+    seconds_per_path: float = 0.25
+    seconds_per_draw: float = 1.5
     least_draws: int = 16
     most_draws: int = 400
 
@@ -32,8 +32,8 @@ def perfect_information(priced: PricedPlan, seconds: float, seed: int) -> Figure
     """Found as the saving on each path of a plan, which varies far less than the path's cost."""
     plan, left = priced.plan, countdown(seconds)
     tree, probability = plan.tree, plan.tree.path_probability
-    is_sampled = tree.paths > max(seconds / FORESIGHT.seconds_a_path, FORESIGHT.least_draws)
-    draws = int(np.clip(seconds / FORESIGHT.seconds_a_draw, FORESIGHT.least_draws, FORESIGHT.most_draws))
+    is_sampled = tree.paths > max(seconds / FORESIGHT.seconds_per_path, FORESIGHT.least_draws)
+    draws = int(np.clip(seconds / FORESIGHT.seconds_per_draw, FORESIGHT.least_draws, FORESIGHT.most_draws))
     weight = (
         generator(seed, Stream.FORESIGHT_DRAWS).multinomial(draws, probability) / draws if is_sampled else probability
     )

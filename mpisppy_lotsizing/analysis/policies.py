@@ -21,7 +21,7 @@ class PolicyChoiceParameters(Parameters):
 
     most_cells: int = 120
     most_iterations: int = 150
-    race_draws: int = 200
+    comparison_draws: int = 200
 
 
 POLICY_CHOICE = PolicyChoiceParameters()
@@ -50,7 +50,7 @@ def stored_policy(problem: Problem, policy: LevelPolicy) -> Runnable:
 
 
 def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runnable:
-    """For the instance's own tree if it has one, and else for its law."""
+    """For the instance's own tree if it has one, and else for its distribution."""
     from mpisppy_lotsizing.calendars.given_calendar import policy_for
 
     levels = policy_for(DemandSource.of(problem), given, seed)
@@ -58,8 +58,10 @@ def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runn
         return Runnable(problem, levels)
     cuts = Policy.of(problem.in_solver_units, levels.schedule)
     cuts.train(seed=seed, should_stop=lambda: cuts.sddp.iterations >= POLICY_CHOICE.most_iterations)
-    if problem.paths <= POLICY_CHOICE.race_draws:
+    if problem.paths <= POLICY_CHOICE.comparison_draws:
         paths = problem.tree
     else:
-        paths = tree_of_draws(problem.draw_paths(generator(seed, Stream.RACING_DRAWS), POLICY_CHOICE.race_draws))
+        paths = tree_of_draws(
+            problem.draw_paths(generator(seed, Stream.COMPARISON_DRAWS), POLICY_CHOICE.comparison_draws)
+        )
     return min(Runnable(problem, cuts), Runnable(problem, levels), key=lambda each: each.run(paths).expected_cost)

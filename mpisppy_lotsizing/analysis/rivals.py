@@ -9,7 +9,7 @@ from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.calendars.planner import Planner
 from mpisppy_lotsizing.forecast_bounds.cycle_bound import CycleBound
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.model.rules import capacity, lead_times
@@ -32,7 +32,7 @@ class RivalParameters(Parameters):
 
     # Up to this size a deterministic plan is a MIP's optimum. Past it, the calendar search finds one.
     exact_cells: int = 50
-    trials_a_cell: float = 60.0
+    trials_per_item_period: float = 60.0
     most_trials: int = 8_000
     # The search needs a little spread in demand, and up to this size it also starts from the cycle model.
     search_cv: float = share(0.02)
@@ -40,7 +40,7 @@ class RivalParameters(Parameters):
     # Safety stock aims for no higher a chance of meeting demand than this.
     most_service: float = share(0.999)
     # Two ways of keeping safety stock are compared on so many paths.
-    race_draws: int = 100
+    comparison_draws: int = 100
 
 
 RIVALS = RivalParameters()
@@ -62,13 +62,15 @@ def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) 
         model = TightModel(plant, path)
         if (x := solve_mip(model, seconds).x) is not None:
             return DeterministicPlan(model.schedule(x), x[model.flow.quantity].clip(0), left() > 0)
-    # A normal law does not mind the units.
-    law = DemandLaw(demand * plant.units.quantity, Distribution.NORMAL, RIVALS.search_cv)
-    planner = Planner(DemandSource.of_law(plant, law), seed)
+    # A normal distribution does not mind the units.
+    distribution = DemandDistribution(demand * plant.units.quantity, Distribution.NORMAL, RIVALS.search_cv)
+    planner = Planner(DemandSource.of_distribution(plant, distribution), seed)
     planner.best_of(planner.starting_calendars(), stop)
-    if demand.size <= RIVALS.cycle_model_cells and (first := next(CycleBound(planner.source, law).rounds(stop), None)):
+    if demand.size <= RIVALS.cycle_model_cells and (
+        first := next(CycleBound(planner.source, distribution).rounds(stop), None)
+    ):
         planner.started(rounded_calendar(plant, first.shares), stop)
-    trials = min(RIVALS.trials_a_cell * demand.size, RIVALS.most_trials)
+    trials = min(RIVALS.trials_per_item_period * demand.size, RIVALS.most_trials)
     planner.annealed(planner.best.policy, planner.by_trials(trials), stop)
     policy = planner.best.policy
     plans = [TreeLp(plant, path).plan(policy.schedule, left()), policy.run(path)]
@@ -111,7 +113,7 @@ def safety_stock_policy(
     share = _affordable_share(source.plant, on_means, stock.max(axis=0))
     stocks = [stock, stock * share] if (stock * share < stock).any() else [stock]
     found = [_requirements_planning(source, each, seed, left() / (len(stocks) - n)) for n, each in enumerate(stocks)]
-    paths = tree_of_draws(source.draw(generator(seed, Stream.RACING_DRAWS), RIVALS.race_draws))
+    paths = tree_of_draws(source.draw(generator(seed, Stream.COMPARISON_DRAWS), RIVALS.comparison_draws))
     return min(found, key=lambda pair: pair[0].run(paths).expected_cost) if len(found) > 1 else found[0]
 
 

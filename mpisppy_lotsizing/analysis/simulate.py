@@ -52,9 +52,9 @@ def simulate(
     _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
     given = given_plan(instance, plan, branches, seed)
     problem = given.problem
-    law = problem.law if instance.demand.has_law and not tree else None
+    distribution = problem.distribution if instance.demand.has_distribution and not tree else None
     periods = instance.periods if seen is None else seen.shape[1]
-    is_replay = seen is None and law is None and draws is None and problem.can_be_listed
+    is_replay = seen is None and distribution is None and draws is None and problem.can_be_listed
 
     weights: Floats | float = 1.0
     if seen is not None:
@@ -65,12 +65,14 @@ def simulate(
     else:
         draws = draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS))
         rng = generator(seed, Stream.SIMULATION_DRAWS)
-        if law:
-            paths, draws, weights = fresh_paths(DemandSource.of_law(problem.plant, law), rng, draws)
+        if distribution:
+            paths, draws, weights = fresh_paths(DemandSource.of_distribution(problem.plant, distribution), rng, draws)
         else:
             paths = tree_of_draws(problem.draw_paths(rng, draws))
-        source = f"{draws:,} draws from " + (f"the forecast ({law})" if law else "its tree")
-        source = f"{draws:,} sample paths that were kept for testing" if law and law.samples else source
+        source = f"{draws:,} draws from " + (f"the forecast ({distribution})" if distribution else "its tree")
+        source = (
+            f"{draws:,} sample paths that were kept for testing" if distribution and distribution.samples else source
+        )
 
     plans, notes = {PLAN: given.policy.run(paths, follow=given.decisions)}, list(given.notes)
     if baselines:

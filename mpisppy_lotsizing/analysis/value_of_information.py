@@ -11,7 +11,7 @@ from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
-from mpisppy_lotsizing.calendars.pricers import LawPricer, TreePricer
+from mpisppy_lotsizing.calendars.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
@@ -47,15 +47,15 @@ def value_of_information(
         )
     given = given_plan(instance, plan, branches, seed)
     problem, result = given.problem.in_solver_units, given.result
-    # On a forecast the figures are for its law, unless the plan or `branches` brings a tree.
-    is_on_law = problem.has_uncertain_law and branches is None and given.decisions is None
-    pricer: LawPricer | TreePricer
-    if is_on_law:
+    # On a forecast the figures are for its distribution, unless the plan or `branches` brings a tree.
+    uses_distribution = problem.has_uncertain_forecast and branches is None and given.decisions is None
+    pricer: ForecastPricer | TreePricer
+    if uses_distribution:
         draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, time_limit)
-        pricer = LawPricer(problem, result.options.get("seed", seed) if result else seed, draws)
+        pricer = ForecastPricer(problem, result.options.get("seed", seed) if result else seed, draws)
     else:
         pricer = TreePricer.of(problem, seed)
-    if result and (is_on_law or given.decisions):
+    if result and (uses_distribution or given.decisions):
         # A bound for changed scenario models does not hold for the instance.
         bound = None if "changed_models" in result.details else result.lower_bound
         best = PricedPlan(result.plan, bound, result.estimate).in_units_of(problem.plant)
@@ -63,8 +63,8 @@ def value_of_information(
         priced = pricer.price(given.setups, ANALYSIS_TIME.value_pricing_share * left())
         best = PricedPlan(priced.plan, None, priced.estimate)
 
-    if isinstance(pricer, LawPricer):
-        schedule, notes = _on_means_of_law(pricer, ANALYSIS_TIME.value_baseline_share * left())
+    if isinstance(pricer, ForecastPricer):
+        schedule, notes = _mean_demand_schedule(pricer, ANALYSIS_TIME.value_baseline_share * left())
     else:
         schedule, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.value_baseline_share * left())
         notes = mean_demand_notes(gap)
@@ -81,7 +81,7 @@ def value_of_information(
 
     money = problem.plant.units.money
     notes = [*given.notes, *notes]
-    if not pricer.is_exact and not is_on_law:
+    if not pricer.is_exact and not uses_distribution:
         notes.append("The mean-demand plan keeps the same carry-overs on every path.")
     if optimum.high < own.high * (1 - 1e-6) and not best.estimate:
         cost = own.high * money
@@ -90,11 +90,11 @@ def value_of_information(
     return Values(instance.name, foreseen, optimum, on_means, fixed, tuple(notes))
 
 
-def _on_means_of_law(pricer: LawPricer, seconds: float) -> tuple[Schedule, list[str]]:
+def _mean_demand_schedule(pricer: ForecastPricer, seconds: float) -> tuple[Schedule, list[str]]:
     from mpisppy_lotsizing.analysis.rivals import deterministic_plan
 
     planned = deterministic_plan(pricer.source.plant, pricer.source.mean, pricer.seed, seconds)
-    notes = ["The figures are for the forecast's law, and for plans that fix their carry-overs at the start."]
+    notes = ["The figures are for the forecast's distribution, and for plans that fix their carry-overs at the start."]
     return planned.schedule, notes + ["Time ran out on the mean-demand plan's calendar."] * (not planned.is_finished)
 
 

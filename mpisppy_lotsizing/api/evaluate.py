@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
 from mpisppy_lotsizing.api.result import Result, result_given_as
-from mpisppy_lotsizing.api.solve import delivered
+from mpisppy_lotsizing.api.solve import check_and_write
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
-from mpisppy_lotsizing.calendars.pricers import LawPricer, TreePricer
+from mpisppy_lotsizing.calendars.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_reuse import claimed
 from mpisppy_lotsizing.files.loading import InstanceSource, load
@@ -44,7 +44,7 @@ def evaluate(
     """The expected cost of given setups, with every other decision re-optimised.
 
     `setups` is a `Result`, or anything that `read_setups` takes. On a forecast alone the cost is that under its
-    law, unless `branches` asks for a tree or a result brings the one that it was solved on.
+    distribution, unless `branches` asks for a tree or a result brings the one that it was solved on.
     """
     started = time.monotonic()
     instance = load(instance)
@@ -60,27 +60,38 @@ def evaluate(
             raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
         protect_plan(setups, options.out, options.report)
         used = {name: getattr(options, name) for name in given}
-        result = _priced(task, instance, setups, pattern, started, used, task.is_for_the_law and not drawn)
+        result = _priced(task, instance, setups, pattern, started, used, task.uses_distribution and not drawn)
         # Without a limit, the pricing may have taken longer than a run's default.
         record = with_fresh_cost(result, task, started if options.time_limit else time.monotonic())
-        return delivered(record, started, options.out, options.report)
+        return check_and_write(record, started, options.out, options.report)
 
 
 def _priced(
-    task: Task, instance: Instance, setups: Any, pattern: Bools, started: float, used: dict[str, Any], is_on_law: bool
+    task: Task,
+    instance: Instance,
+    setups: Any,
+    pattern: Bools,
+    started: float,
+    used: dict[str, Any],
+    uses_distribution: bool,
 ) -> Result:
     problem, options = task.users_problem, task.options
-    by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_a_row * min(problem.size, 10**9)
+    by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_per_row * min(problem.size, 10**9)
     seconds = PRICING_TIME.evaluating_share * (options.time_limit or min(by_size, PRICING_TIME.most_seconds))
     interrupts: list[bool] = []
     policy: LevelPolicy | None = None
     details: dict[str, Any]
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
         seconds = max(seconds - (time.monotonic() - started), 0.0)
-        if is_on_law:
-            on_law = LawPricer(problem, options.seed, draws_within(problem.plant, options.seconds))
-            policy = _policy_of(setups, instance) or on_law.policy(pattern, within(seconds, lambda: bool(interrupts)))
-            priced, details = on_law.priced(policy).in_units_of(problem.plant), {"planned_for": FOR_THE_FORECAST}
+        if uses_distribution:
+            pricer_on_forecast = ForecastPricer(problem, options.seed, draws_within(problem.plant, options.seconds))
+            policy = _policy_of(setups, instance) or pricer_on_forecast.policy(
+                pattern, within(seconds, lambda: bool(interrupts))
+            )
+            priced, details = (
+                pricer_on_forecast.priced(policy).in_units_of(problem.plant),
+                {"planned_for": FOR_THE_FORECAST},
+            )
         else:
             pricer = TreePricer.of(problem, options.seed)
             priced = pricer.price(pattern, seconds, lambda: bool(interrupts)).in_units_of(problem.plant)

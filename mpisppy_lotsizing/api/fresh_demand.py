@@ -1,4 +1,4 @@
-"""A tree drawn from the forecast flatters its plan, so its result also says what the plan costs on the law."""
+"""A tree drawn from the forecast flatters its plan, so its result also says what the plan costs on the distribution."""
 
 import time
 from dataclasses import asdict, replace
@@ -18,7 +18,7 @@ from mpisppy_lotsizing.solving.task import Task
 def with_fresh_cost(record: ResultRecord, task: Task, started: float) -> ResultRecord:
     """With a policy for wherever demand leaves the tree, and `details.fresh_demand`."""
     # No policy knows the rules of changed models.
-    if record.is_for_the_forecast or not task.problem.has_uncertain_law or "changed_models" in record.details:
+    if record.is_for_the_forecast or not task.problem.has_uncertain_forecast or "changed_models" in record.details:
         return record
     from mpisppy_lotsizing.calendars.given_calendar import policy_for
 

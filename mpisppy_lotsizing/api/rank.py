@@ -11,12 +11,12 @@ from mpisppy_lotsizing.parallel.launch import serve
 from mpisppy_lotsizing.parallel.messenger import require_mpi, require_threads
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 
 
 def run_here(
-    task: Task, comm: Any, started: float, *, progress: Watching, should_interrupt: Callable[[], bool] = bool
+    task: Task, comm: Any, started: float, *, progress: ProgressCallback, should_interrupt: Callable[[], bool] = bool
 ) -> ResultRecord | None:
     """Collective over `comm`, or alone if that is None. The first rank gets the result."""
     require_threads(comm)

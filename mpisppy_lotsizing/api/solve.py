@@ -21,7 +21,7 @@ from mpisppy_lotsizing.parallel.launch import has_mpiexec, run_ranks
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.storage.console import print_any_text
 
@@ -30,7 +30,7 @@ def solve(
     instance: InstanceSource = "example",
     method: str | None = None,
     *,
-    progress: Watching = False,
+    progress: ProgressCallback = False,
     start: Any = None,
     **options: Any,
 ) -> Result:
@@ -48,7 +48,7 @@ def solve(
 class _Listener:
     """Stands between a run and the user's function. That one's error ends the run in good order, and is kept."""
 
-    def __init__(self, on_row: Watching) -> None:
+    def __init__(self, on_row: ProgressCallback) -> None:
         self.on_row, self.wants_to_stop = on_row, False
         self.error: Exception | None = None
 
@@ -65,7 +65,7 @@ class _Listener:
 
 @own_threads()
 def solve_since(
-    started: float, instance: Instance, options: Options, *, progress: Watching, start: Any = None
+    started: float, instance: Instance, options: Options, *, progress: ProgressCallback, start: Any = None
 ) -> Result:
     """As `solve`, with the time limit counted from `started` on the monotonic clock."""
     if progress is True:
@@ -73,10 +73,10 @@ def solve_since(
     with claimed(options.out):
         task = Task(instance, options, start, is_talking=progress is True)
         record = _run(task, started, progress)
-        return delivered(with_fresh_cost(record, task, started), started, options.out, options.report)
+        return check_and_write(with_fresh_cost(record, task, started), started, options.out, options.report)
 
 
-def _run(task: Task, started: float, progress: Watching) -> ResultRecord:
+def _run(task: Task, started: float, progress: ProgressCallback) -> ResultRecord:
     options, listener, method = task.options, _Listener(progress), method_for(task)
     if task.is_on_a_drawn_tree:
         # Its plan is priced on fresh demand at the end, when there is no time left to compile.
@@ -107,7 +107,7 @@ def _run(task: Task, started: float, progress: Watching) -> ResultRecord:
     return record
 
 
-def delivered(record: ResultRecord, started: float, out: str | None, report: bool) -> Result:
+def check_and_write(record: ResultRecord, started: float, out: str | None, report: bool) -> Result:
     """The result once it has passed the checker and, if there is a folder for it, been written."""
     from mpisppy_lotsizing.files.result_folder import write_result
     from mpisppy_lotsizing.result.checker import check_decisions

@@ -14,7 +14,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.node_lp import NodeLp, Separator
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Proved, Step
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, OpenNodes, Proved, Step
 from mpisppy_lotsizing.bounds.symmetry import Symmetry
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.mip import MipOutcome
@@ -47,10 +47,10 @@ class SetupBranching:
     """`solve_mip(seconds)` solves the `lp` as it stands, with its integers."""
 
     def __init__(
-        self, lp: NodeLp, crew: Crew, separator: Separator | None, solve_mip: Callable[[float], MipOutcome]
+        self, lp: NodeLp, group: BranchingGroup, separator: Separator | None, solve_mip: Callable[[float], MipOutcome]
     ) -> None:
         model = lp.model
-        self.lp, self.crew, self.separator, self.solve_mip = lp, crew, separator, solve_mip
+        self.lp, self.group, self.separator, self.solve_mip = lp, group, separator, solve_mip
         self.setups = model.setups.ravel()
         self._weight = np.repeat(BRANCHING_ON_SETUPS.decay ** np.arange(model.plant.periods), model.plant.items)
         self._costs = model.program.cost[self.setups]
@@ -64,21 +64,21 @@ class SetupBranching:
         self, root: Node, cutoff: Callable[[], float], stop: ShouldStop, on_bound: Callable[[float], None]
     ) -> None:
         """Until no open node can beat the cut-off."""
-        nodes = OpenNodes(root, self.crew.rank)
+        nodes = OpenNodes(root, self.group.rank)
         while True:
-            while self.crew.inbox:
-                nodes.take(step := self.crew.inbox.popleft())
+            while self.group.inbox:
+                nodes.take(step := self.group.inbox.popleft())
                 self._learn(step)
             on_bound(min(nodes.bound, below := cutoff()))
-            if nodes.least_open >= below and self.crew.proved is None:
-                self.crew.send(Proved(min(nodes.bound, below)))
-            if self.crew.proved is not None:
-                on_bound(self.crew.proved)
+            if nodes.least_open >= below and self.group.proved is None:
+                self.group.send(Proved(min(nodes.bound, below)))
+            if self.group.proved is not None:
+                on_bound(self.group.proved)
                 return
             if stop():
                 return
             if node := nodes.next_own(below):
-                self.crew.send(self._solved(node, nodes.least_own, below, stop))
+                self.group.send(self._solved(node, nodes.least_own, below, stop))
             else:
                 clock.wait(NAP_SECONDS)
 
@@ -128,14 +128,14 @@ class SetupBranching:
         return Step(node.key, floor=again.bound) if outcome.is_final else Step(node.key, [again])
 
     def _children(self, node: Node, values: Floats) -> list[Node]:
-        """None where the setups are whole. The crew's members get them in turn."""
+        """None where the setups are whole. The group's members get them in turn."""
         moves = np.array([values, 1 - values])
         is_fractional = moves.min(axis=0) > TOLERANCE
         if not is_fractional.any():
             return []
         promised = moves * self._expected_lifts()
         scores = np.maximum(promised, 1e-6 * promised.max() + 1e-12).prod(axis=0) * self._weight
-        setup, members = int(np.where(is_fractional, scores, -1).argmax()), sorted(self.crew.members)
+        setup, members = int(np.where(is_fractional, scores, -1).argmax()), sorted(self.group.members)
         self._turn += 1
         # A plan that has one of the twins has a mirror image with this setup, so the child without it has none.
         moved = [*self._symmetry.twins(setup, node.fixed), setup], [setup]

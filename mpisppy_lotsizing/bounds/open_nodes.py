@@ -73,7 +73,7 @@ News = Root | Joined | Step | Proved
 
 
 @dataclass(eq=False)
-class Crew:
+class BranchingGroup:
     """The ranks that branch together; by default one. Its `inbox` gets every step that any of them `send`s."""
 
     rank: int = 0

@@ -16,7 +16,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.branching import SetupBranching
 from mpisppy_lotsizing.bounds.cuts import EchelonCuts
 from mpisppy_lotsizing.bounds.node_lp import NodeLp
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Joined, Node, Root
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Joined, Node, Root
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
@@ -40,7 +40,7 @@ class CuttingParameters(Parameters):
     # A round that lifts the bound by less than this share is the last.
     least_lift: float = share(3e-4)
     # From so many deciding nodes a period, the branching is ours. Below, HiGHS gets through far more nodes.
-    least_nodes_a_period: float = 4.0
+    least_nodes_per_period: float = 4.0
 
 
 CUTTING = CuttingParameters()
@@ -116,43 +116,45 @@ class TreeBound:
         on_schedule: Callable[[Schedule], None] | None = None,
         *,
         start: Schedule | None = None,
-        crew: Crew | None = None,
+        group: BranchingGroup | None = None,
     ) -> None:
         """`cutoff` is or tells the cost of a known plan: what cannot beat it by `gap` is pruned.
 
-        `start` is that plan, on this tree. Other members of the `crew` may `join` in.
+        `start` is that plan, on this tree. Other members of the `group` may `join` in.
         """
         goal, stop, left = _Goal(cutoff, gap, on_schedule), within(seconds, should_stop), countdown(seconds)
         tree = self.model.tree
-        if self.model.plant.has_lot_sizes or tree.deciding_nodes < CUTTING.least_nodes_a_period * tree.periods:
+        if self.model.plant.has_lot_sizes or tree.deciding_nodes < CUTTING.least_nodes_per_period * tree.periods:
             self.on_bound(self._solve_mip(self._mip(goal, start), goal, seconds, stop, self.on_bound).bound)
         else:
-            crew = crew or Crew()
+            group = group or BranchingGroup()
             is_solved = run_lp(self.highs, left(), stop) == highspy.HighsModelStatus.kOptimal
             lowest, basis = (self.highs.getObjectiveValue(), self.lp.warm_start()) if is_solved else (0.0, None)
-            crew.send(Root(Node(lowest, crew.rank, start=basis)))
-            self._branch_on_setups(crew, goal, left, stop)
+            group.send(Root(Node(lowest, group.rank, start=basis)))
+            self._branch_on_setups(group, goal, left, stop)
 
     def join(
         self,
-        crew: Crew,
+        group: BranchingGroup,
         seconds: float,
         should_stop: ShouldStop,
         cutoff: Callable[[], float],
         gap: float,
         on_schedule: Callable[[Schedule], None],
     ) -> None:
-        """In place of `relax` and `branch`, once the crew has its root."""
-        self._branch_on_setups(crew, _Goal(cutoff, gap, on_schedule), countdown(seconds), within(seconds, should_stop))
+        """In place of `relax` and `branch`, once the group has its root."""
+        self._branch_on_setups(group, _Goal(cutoff, gap, on_schedule), countdown(seconds), within(seconds, should_stop))
 
-    def _branch_on_setups(self, crew: Crew, goal: _Goal, left: Callable[[], float], stop: ShouldStop) -> None:
+    def _branch_on_setups(
+        self, group: BranchingGroup, goal: _Goal, left: Callable[[], float], stop: ShouldStop
+    ) -> None:
         def solve_leaf(seconds: float) -> MipOutcome:
             return self._solve_mip(self._mip(goal), goal, min(seconds, left()), stop)
 
-        assert crew.root is not None
+        assert group.root is not None
         separator = self._cuts.violated if self.may_cut else None
-        crew.send(Joined(crew.rank))
-        SetupBranching(self.lp, crew, separator, solve_leaf).work(crew.root.node, goal.cutoff, stop, self.on_bound)
+        group.send(Joined(group.rank))
+        SetupBranching(self.lp, group, separator, solve_leaf).work(group.root.node, goal.cutoff, stop, self.on_bound)
 
     def _mip(self, goal: _Goal, start: Schedule | None = None) -> highspy.Highs:
         """The LP as it stands, with its integers."""

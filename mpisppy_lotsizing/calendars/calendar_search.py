@@ -1,4 +1,4 @@
-"""Simulated annealing over calendars, each change judged by simulation with its levels tuned again."""
+"""Simulated annealing over calendars, each change scored by simulation with its levels tuned again."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ class CalendarSearchParameters(Parameters):
     cold: float = 0.05
     # A trial simulates its whole group, so groups are small.
     group_items: int = 22
-    trials_a_cell: float = 2.0
+    trials_per_item_period: float = 2.0
     trials_range: tuple[int, ...] = (300, 1500)
     upkeep_steps: int = 200
     # A cost is small at this share of a cell's: its setups, and a share of everything else.
@@ -43,7 +43,7 @@ class CalendarSearchParameters(Parameters):
     # The typical cost moves by this share at each finished trial.
     drift: float = share(0.04)
     proposals_at_once: int = 1024
-    proposals_a_trial: int = 40
+    proposals_per_trial: int = 40
 
 
 CALENDAR_SEARCH = CalendarSearchParameters()
@@ -147,7 +147,9 @@ class CalendarSearch:
         near.wanted[:] = is_used
         chances, row = np.zeros((0, proposals.CHANCES)), 0
         fewest, most = CALENDAR_SEARCH.trials_range
-        for _ in range(min(max(int(CALENDAR_SEARCH.trials_a_cell * plant.periods * len(items)), fewest), most)):
+        for _ in range(
+            min(max(int(CALENDAR_SEARCH.trials_per_item_period * plant.periods * len(items)), fewest), most)
+        ):
             if is_over():
                 break
             if row == len(chances):
@@ -159,7 +161,7 @@ class CalendarSearch:
             )
             clock.spend(WORK.proposal * (row - before))
             # Proposals that the memory bars count too, so that a round ends where nothing is left to try.
-            self.trials_done += 1 + (row - before) // CALENDAR_SEARCH.proposals_a_trial
+            self.trials_done += 1 + (row - before) // CALENDAR_SEARCH.proposals_per_trial
             if slot < 0 or not plant.keeps_frozen(new.setups):
                 continue
             keeping = chances[row - 1, proposals.KEEPS_LOTS] / proposals.KEEPING_SHARE

@@ -1,4 +1,4 @@
-"""How a planner spends its time, alone or in a team: in rounds, between which it takes up what the others found."""
+"""Simulated annealing from several starts, in rounds. Between rounds, ranks take up each other's best policies."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from mpisppy_lotsizing.arrays import Bools, Ints
 from mpisppy_lotsizing.budget import FORECAST_TIME
 from mpisppy_lotsizing.calendars.calendar_search import CALENDAR_SEARCH
 from mpisppy_lotsizing.calendars.planner import Planner, by_clock
-from mpisppy_lotsizing.calendars.team import Judged, Team, cheaper
+from mpisppy_lotsizing.calendars.team import ScoredPolicy, Team, cheaper
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.policy.levels import LevelPolicy
@@ -24,17 +24,17 @@ from mpisppy_lotsizing.simulator.tuning import TUNING
 
 
 @dataclass(frozen=True, kw_only=True)
-class CampaignParameters(Parameters):
+class MultiStartParameters(Parameters):
     """A cell is one item in one period."""
 
     # Up to this size, the MIP for mean demand gives a start.
     most_mip_cells: int = 200
     # With less time than this for each cell, there is one long cooling, and the team shares out the plant.
-    seconds_a_cell: float = 0.12
+    seconds_per_item_period: float = 0.12
     shared_rounds: int = 8
     least_periods_each: int = 6
-    # With more, everyone cools the whole plant again and again. Round n has trials_a_cell * growth^n trials a cell.
-    trials_a_cell: float = 80.0
+    # With more, each rank anneals the whole plant in rounds, and each round has `growth` times the trials of the last.
+    trials_per_item_period: float = 80.0
     growth: float = 1.25
     # The rounds' heats take turns. After these comes a round from a fresh start.
     reheats: tuple[float, ...] = (1.0, 2.5)
@@ -48,21 +48,21 @@ class CampaignParameters(Parameters):
     least_gain: float = share(2e-4)
 
 
-CAMPAIGN = CampaignParameters()
+MULTI_START = MultiStartParameters()
 
 
-class Campaign:
+class MultiStartAnnealing:
     """`seed` is the team's, so that its members share out the plant alike."""
 
     def __init__(self, planner: Planner, team: Team, seed: int, should_stop: ShouldStop) -> None:
         self.planner, self.team, self.seed, self.should_stop = planner, team, seed, should_stop
         self._tried: Schedule | None = None
 
-    def start(self, seconds: float) -> Judged:
+    def start(self, seconds: float) -> ScoredPolicy:
         """The best of the starting calendars, the one that the team suggests, and the plan for mean demand."""
         planner, stop = self.planner, within(seconds, self.should_stop)
         best = self._with_suggestion(planner.best_of(planner.starting_calendars(), stop))
-        if planner.source.mean.size > CAMPAIGN.most_mip_cells or self.should_stop():
+        if planner.source.mean.size > MULTI_START.most_mip_cells or self.should_stop():
             return best
         solving = max(FORECAST_TIME.mean_plan_share * seconds, min(FORECAST_TIME.mean_plan_seconds, 2 * seconds))
         if policy := mean_demand_policy(planner.source, solving, self.should_stop):
@@ -74,67 +74,69 @@ class Campaign:
         planner, left = self.planner, countdown(seconds)
         current = self.start(FORECAST_TIME.starting_share * seconds)
         searching = left() - min(
-            CAMPAIGN.most_polishing * planner.polishing_seconds, FORECAST_TIME.polishing_share * seconds
+            MULTI_START.most_polishing * planner.polishing_seconds, FORECAST_TIME.polishing_share * seconds
         )
         if searching > 0 and not self.should_stop():
-            is_large = seconds < CAMPAIGN.seconds_a_cell * planner.source.mean.size
+            is_large = seconds < MULTI_START.seconds_per_item_period * planner.source.mean.size
             current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
         polishing = max(left(), FORECAST_TIME.least_polishing_seconds)
-        planner.polished(self._best(current).policy, polishing, self.should_stop, CAMPAIGN.most_polishing)
+        planner.polished(self._best(current).policy, polishing, self.should_stop, MULTI_START.most_polishing)
 
-    def _best(self, own: Judged) -> Judged:
+    def _best(self, own: ScoredPolicy) -> ScoredPolicy:
         return cheaper(own, self.team.best() or self.planner.best)
 
-    def _with_suggestion(self, current: Judged) -> Judged:
+    def _with_suggestion(self, current: ScoredPolicy) -> ScoredPolicy:
         calendar = self.team.suggested_calendar()
         if calendar is None or calendar is self._tried or self.should_stop():
             return current
         self._tried = calendar
         return cheaper(current, self.planner.started(calendar, self.should_stop))
 
-    def _cool_repeatedly(self, current: Judged, seconds: float) -> Judged:
+    def _cool_repeatedly(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
         planner, left, idle_rounds = self.planner, countdown(seconds), 0
         longest = FORECAST_TIME.longest_round_share * seconds
         for number in itertools.count():
-            before, turn = self._best(current).cost, number % (len(CAMPAIGN.reheats) + 1)
+            before, turn = self._best(current).cost, number % (len(MULTI_START.reheats) + 1)
             is_last = left() < 1.5 * longest
-            is_fresh = turn == len(CAMPAIGN.reheats) and not is_last
+            is_fresh = turn == len(MULTI_START.reheats) and not is_last
             if number:
                 current = self._fresh_start() if is_fresh else self._best(self._with_suggestion(current))
-            trials = CAMPAIGN.trials_a_cell * planner.source.mean.size * CAMPAIGN.growth**number
+            trials = MULTI_START.trials_per_item_period * planner.source.mean.size * MULTI_START.growth**number
             progress = planner.by_trials(trials, left() if is_last else longest)
-            heat = CAMPAIGN.reheats[0 if is_fresh or is_last else turn]
+            heat = MULTI_START.reheats[0 if is_fresh or is_last else turn]
             current = self._spliced(planner.annealed(current.policy, progress, self.should_stop, heat), left)
-            idle_rounds = 0 if self._best(current).cost < before * (1 - CAMPAIGN.least_gain) else idle_rounds + 1
-            if idle_rounds >= CAMPAIGN.patience or not left() or self.should_stop():
+            idle_rounds = 0 if self._best(current).cost < before * (1 - MULTI_START.least_gain) else idle_rounds + 1
+            if idle_rounds >= MULTI_START.patience or not left() or self.should_stop():
                 break
         return current
 
-    def _fresh_start(self) -> Judged:
+    def _fresh_start(self) -> ScoredPolicy:
         planner, suggested = self.planner, self.team.suggested_calendar()
         if suggested and planner.rng.random() < 0.5:
             return planner.started(suggested, self.should_stop)
         return planner.started(cycle_calendar(planner.source, 4 ** planner.rng.uniform(-1.5, 0.5)), self.should_stop)
 
-    def _spliced(self, current: Judged, left: Callable[[], float]) -> Judged:
+    def _spliced(self, current: ScoredPolicy, left: Callable[[], float]) -> ScoredPolicy:
         """Two calendars are often each the better one in a part of the horizon."""
         planner, other = self.planner, self._best(current)
         periods, items = current.policy.is_open.shape
         best = other
-        for split in planner.rng.permutation(np.arange(1, periods))[: CAMPAIGN.splices] if other is not current else ():
+        for split in (
+            planner.rng.permutation(np.arange(1, periods))[: MULTI_START.splices] if other is not current else ()
+        ):
             is_early = np.tile(np.arange(periods)[:, None] < split, items)
             for from_current in (is_early, ~is_early) if left() and not self.should_stop() else ():
                 best = cheaper(best, self._joined(other.policy, current.policy, from_current))
         return best
 
-    def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> Judged:
+    def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> ScoredPolicy:
         planner = self.planner
-        steps = min(CAMPAIGN.splice_steps, planner.first_steps // 3)
+        steps = min(MULTI_START.splice_steps, planner.first_steps // 3)
         return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING.upkeep_rates, self.should_stop)
 
-    def _cool_once(self, current: Judged, seconds: float) -> Judged:
+    def _cool_once(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
         planner, team, progress, left = self.planner, self.team, by_clock(seconds), countdown(seconds)
-        length = team.seconds / CAMPAIGN.shared_rounds
+        length = team.seconds / MULTI_START.shared_rounds
         team.join()
         while left() and not self.should_stop():
             # Rounds count down to the end, so that members who began at different times agree on them.
@@ -152,7 +154,7 @@ class Campaign:
         """One member's families, its stretch of the horizon, and the cells of both."""
         family, plant = self.planner.search.family, self.planner.plant
         rng, cells = generator(self.seed, Stream.TERRITORIES, number), np.ones((plant.periods, plant.items), dtype=bool)
-        is_short = plant.periods < CAMPAIGN.least_periods_each * among
+        is_short = plant.periods < MULTI_START.least_periods_each * among
         if family.max() >= 2 * among - 1 and (is_short or plant.items > CALENDAR_SEARCH.group_items):
             families = rng.permutation(family.max() + 1)[place::among]
             return families, (0.0, 1.0), cells & np.isin(family, families)
@@ -163,7 +165,7 @@ class Campaign:
         cells[:first] = cells[last:] = False
         return None, (first / plant.periods, last / plant.periods), cells
 
-    def _merged(self, current: Judged, number: int, others: int, patience: float) -> Judged:
+    def _merged(self, current: ScoredPolicy, number: int, others: int, patience: float) -> ScoredPolicy:
         is_late = within(patience, self.should_stop)
         while len(self.team.handed_in(number)) < others and not is_late():
             clock.wait(0.005)

@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.calendars.calendar_search import CalendarSearch
-from mpisppy_lotsizing.calendars.team import Judged, cheaper
+from mpisppy_lotsizing.calendars.team import ScoredPolicy, cheaper
 from mpisppy_lotsizing.model.idle_setups import without_idle_setups
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
@@ -39,10 +39,10 @@ class PlannerParameters(Parameters):
     final_steps: tuple[int, ...] = (200, 8000)
     # The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
     settling: float = 2.5
-    # The best of many policies owes a little to luck on the judging draws. The polished one is allowed that share.
+    # The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
     polishing_credit: float = share(2e-4)
     # Policies are compared on this share of the number of paths that they are tuned on.
-    judging_share: float = share(0.5)
+    scoring_share: float = share(0.5)
     # At most so many of those batches show the fill rates.
     service_batches: int = 300
     batches_at_once: int = 16
@@ -54,22 +54,22 @@ PLANNER = PlannerParameters()
 
 
 class Planner:
-    """`on_best` hears each policy that beats all that this planner has judged. `worker` tells planners apart."""
+    """`on_best` hears each policy that beats all that this planner has scored. `worker` tells planners apart."""
 
     def __init__(
-        self, source: DemandSource, seed: int, worker: int = 0, on_best: Callable[[Judged], None] = lambda _: None
+        self, source: DemandSource, seed: int, worker: int = 0, on_best: Callable[[ScoredPolicy], None] = lambda _: None
     ) -> None:
         self.source, self.plant, self.on_best = source, source.plant, on_best
         self.rng = generator(seed, Stream.TUNING, worker)
         self.tuner = Tuner(Section(source), draw_batches(source, self.rng))
-        self._judging = draw_batches(source, generator(seed, Stream.JUDGING), PLANNER.judging_share)
+        self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), PLANNER.scoring_share)
         # The first to be tried, if there is one.
         self.given_calendar: Schedule | None = None
-        self._best: Judged | None = None
+        self._best: ScoredPolicy | None = None
         self._step_seconds = 1.0
 
     @property
-    def best(self) -> Judged:
+    def best(self) -> ScoredPolicy:
         assert self._best is not None
         return self._best
 
@@ -77,25 +77,25 @@ class Planner:
     def search(self) -> CalendarSearch:
         return CalendarSearch(self.tuner, self.best.policy, self.rng)
 
-    def judge(self, policy: LevelPolicy, credit: float = 0.0) -> Judged:
+    def score(self, policy: LevelPolicy, credit: float = 0.0) -> ScoredPolicy:
         self.tuner.take(policy)
         setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
-        judged = Judged((setups + self.tuner.cost(self._judging)) * (1 - credit), policy)
-        if cheaper(self._best, judged) is judged:
-            self._best = judged
-            self.on_best(judged)
-        return judged
+        scored = ScoredPolicy((setups + self.tuner.cost(self._scoring_draws)) * (1 - credit), policy)
+        if cheaper(self._best, scored) is scored:
+            self._best = scored
+            self.on_best(scored)
+        return scored
 
     def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
         """`Tuner.service`, on the draws that policies are compared on."""
         self.tuner.take(policy)
-        return self.tuner.service(self._judging[: PLANNER.service_batches])
+        return self.tuner.service(self._scoring_draws[: PLANNER.service_batches])
 
     def without_idle_setups(self, policy: LevelPolicy) -> LevelPolicy:
         """A setup goes if it leads to no lot on any of the draws that policies are compared on."""
         self.tuner.take(policy)
         is_made, periods = np.zeros_like(policy.is_open), np.arange(self.plant.periods)
-        for batches in np.array_split(self._judging, -(-len(self._judging) // PLANNER.batches_at_once)):
+        for batches in np.array_split(self._scoring_draws, -(-len(self._scoring_draws) // PLANNER.batches_at_once)):
             is_made[:, self.tuner.section.items] |= (
                 self.tuner.lots(batches).max(axis=(0, 3))
                 > PLANNER.least_lot * self.source.step[self.tuner.section.items]
@@ -114,18 +114,18 @@ class Planner:
         yield opening_schedule(self.plant, self.source.mean)
         yield from (cycle_calendar(self.source, factor) for factor in others)
 
-    def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> Judged:
+    def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> ScoredPolicy:
         return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING.first_rates, should_stop)
 
     def polished(
         self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never, most: float = 1.0
-    ) -> Judged:
+    ) -> ScoredPolicy:
         """For at most so many times the usual steps."""
         steps = self._steps(PLANNER.final_work, PLANNER.final_steps)
         steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
         first, last = TUNING.final_rates
         rates = first, min(last, PLANNER.settling / max(steps, 1))
-        return self.tuned(policy, steps, rates, should_stop, PLANNER.polishing_credit) if steps else self.judge(policy)
+        return self.tuned(policy, steps, rates, should_stop, PLANNER.polishing_credit) if steps else self.score(policy)
 
     @property
     def polishing_seconds(self) -> float:
@@ -138,13 +138,13 @@ class Planner:
 
     def tuned(
         self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0
-    ) -> Judged:
+    ) -> ScoredPolicy:
         """The better of the policy as it was and as tuning left it."""
-        before = self.judge(policy)
+        before = self.score(policy)
         started, done = clock.now(), self.tuner.steps_done
         self.tuner.tune(steps, rates, should_stop)
         self._step_seconds = min(self._step_seconds, (clock.now() - started) / (self.tuner.steps_done - done) + 1e-9)
-        after = self.judge(self.tuner.policy(policy.schedule), credit)
+        after = self.score(self.tuner.policy(policy.schedule), credit)
         return cheaper(before, after)
 
     def annealed(
@@ -155,17 +155,17 @@ class Planner:
         heat: float = 1.0,
         families: Ints | None = None,
         periods: tuple[float, float] = (0.0, 1.0),
-    ) -> Judged:
-        """Where one cooling from `policy` ends. Policies on the way are judged too."""
+    ) -> ScoredPolicy:
+        """Where one cooling from `policy` ends. Policies on the way are scored too."""
         search = self.search
         search.policy = policy
-        judged_at = 0.0
+        scored_at = 0.0
         for _ in search.anneal(progress, should_stop, heat, families, periods):
-            if progress() >= judged_at + 0.1:
-                judged_at = progress()
-                self.judge(search.policy)
+            if progress() >= scored_at + 0.1:
+                scored_at = progress()
+                self.score(search.policy)
         search.upkeep(should_stop)
-        return self.judge(search.policy)
+        return self.score(search.policy)
 
     def by_trials(self, trials: float, seconds: float = math.inf) -> Callable[[], float]:
         """Progress from 0 to 1 over so many trials or seconds, whichever end first."""
@@ -187,7 +187,7 @@ class Planner:
         numbers = np.where(from_other[..., None], other.numbers, policy.numbers)
         return LevelPolicy(plant, Schedule(setups, carry_over), numbers)
 
-    def best_of(self, calendars: Iterable[Schedule], should_stop: ShouldStop = never) -> Judged:
+    def best_of(self, calendars: Iterable[Schedule], should_stop: ShouldStop = never) -> ScoredPolicy:
         """The first calendar is tuned however little time there is."""
         best = None
         for schedule in calendars:

@@ -38,7 +38,7 @@ class TreePricer(SetupPricer):
         return priced_on_tree(policy, self.problem, self.seed)
 
 
-class LawPricer:
+class ForecastPricer:
     """What `SetupPricer` is for a tree. Its plans and policies are in the solvers' units."""
 
     is_exact = False

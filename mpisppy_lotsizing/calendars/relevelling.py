@@ -1,4 +1,4 @@
-"""First numbers for a changed calendar, from the mean lots under the old one."""
+"""Initial policy parameters after a change of setups, from the mean lots before it."""
 
 from typing import NamedTuple
 

@@ -28,10 +28,10 @@ class TargetParameters(Parameters):
     # For finding the prices, and for mending what a search has missed. A search of the calendar precedes some.
     pricing_rounds: int = 9
     mending_rounds: int = 12
-    rounds_a_search: int = 3
+    rounds_per_search: int = 3
     # Trials of a search, times the items.
     search_work: int = 15_000
-    trials_a_cell: float = 25.0
+    trials_per_item_period: float = 25.0
     largest_move: float = 3.0
     # A target is aimed at with so many standard errors to spare, and a mending goes this much further.
     spare_errors: float = 2.0
@@ -62,8 +62,10 @@ class _Steering:
     def retuned(self, policy: LevelPolicy, number: int, should_stop: ShouldStop) -> LevelPolicy:
         planner, plant = self.planner, self.plant
         policy = planner.tuned(policy, planner.first_steps // 2, TUNING.retuning_rates, should_stop).policy
-        if number % TARGETS.rounds_a_search == TARGETS.rounds_a_search - 1 and not should_stop():
-            trials = min(TARGETS.trials_a_cell * plant.periods * plant.items, TARGETS.search_work / plant.items)
+        if number % TARGETS.rounds_per_search == TARGETS.rounds_per_search - 1 and not should_stop():
+            trials = min(
+                TARGETS.trials_per_item_period * plant.periods * plant.items, TARGETS.search_work / plant.items
+            )
             policy = planner.annealed(policy, planner.by_trials(trials), should_stop, heat=0.3).policy
         return policy
 
@@ -136,7 +138,7 @@ def meeting_targets(
     def noted(policy: LevelPolicy) -> Floats:
         steering.reprice(prices)
         excess = steering.excess(policy, with_closing_stock=False)
-        met.append((float(np.log(excess.clip(1)).sum()), steering.planner.judge(policy).cost, policy))
+        met.append((float(np.log(excess.clip(1)).sum()), steering.planner.score(policy).cost, policy))
         return excess
 
     if earlier:

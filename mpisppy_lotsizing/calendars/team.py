@@ -8,14 +8,14 @@ from mpisppy_lotsizing.policy.levels import LevelPolicy
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class ScoredPolicy:
     """A policy, with its cost on the draws that all policies of a run are compared on."""
 
     cost: float
     policy: LevelPolicy
 
 
-def cheaper(held: Judged | None, new: Judged) -> Judged:
+def cheaper(held: ScoredPolicy | None, new: ScoredPolicy) -> ScoredPolicy:
     return new if held is None or new.cost < held.cost else held
 
 
@@ -27,7 +27,7 @@ class Team:
     def __init__(self, seconds: float, calendar: Schedule | None = None) -> None:
         self.seconds, self._calendar = seconds, calendar
 
-    def best(self) -> Judged | None:
+    def best(self) -> ScoredPolicy | None:
         return None
 
     def suggested_calendar(self) -> Schedule | None:
@@ -39,9 +39,9 @@ class Team:
     def members(self) -> list[int]:
         return [self.member]
 
-    def hand_in(self, number: int, judged: Judged, territory: Bools) -> None:
+    def hand_in(self, number: int, scored: ScoredPolicy, territory: Bools) -> None:
         """This member's result of a round, and the cells that were its own."""
 
-    def handed_in(self, number: int) -> list[tuple[Judged, Bools]]:
+    def handed_in(self, number: int) -> list[tuple[ScoredPolicy, Bools]]:
         """The other members'."""
         return []

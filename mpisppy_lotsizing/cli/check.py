@@ -31,16 +31,20 @@ def run(arguments: argparse.Namespace) -> None:
         raise
     refuse_too_many_cells(instance)
     problem, notes = Problem(instance, arguments.branches, arguments.seed or 0), InputNotes.of(instance)
-    is_for_the_law = problem.has_uncertain_law and arguments.branches is None
-    print(wrapped(problem.describe_forecast() if is_for_the_law else problem.describe()))
+    uses_distribution = problem.has_uncertain_forecast and arguments.branches is None
+    print(wrapped(problem.describe_forecast() if uses_distribution else problem.describe()))
     if instance.resources:
-        print(text_table(_load_rows(problem.plant, problem.law.mean if is_for_the_law else problem.mean_demand)))
+        print(
+            text_table(
+                _load_rows(problem.plant, problem.distribution.mean if uses_distribution else problem.mean_demand)
+            )
+        )
     print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
     if instance.demand.samples is None and (isinstance(instance.demand.cv, dict) or instance.demand.past_forecasts):
         print(text_table(_cv_rows(problem)))
     for warning in notes.warnings:
         print(wrapped(warning))
-    if not (problem.can_be_listed or is_for_the_law):
+    if not (problem.can_be_listed or uses_distribution):
         print("The tree is too large to list: solve will sample it and estimate the cost.")
     print("The instance is valid" + ", but read the warnings above" * bool(notes.warnings) + ".")
 
@@ -61,10 +65,12 @@ def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
 
 
 def _cv_rows(problem: Problem) -> list[list[str]]:
-    law, past = problem.law, problem.instance.demand.past_forecasts
+    distribution, past = problem.distribution, problem.instance.demand.past_forecasts
     estimate = past and estimate_errors(past)
     rows = [["item", "forecast", "cv", "firm periods", *["bias"] * bool(past)]]
-    for name, means, cv in zip(problem.instance.item_names, law.forecast.T, np.transpose(law.cv), strict=True):
+    for name, means, cv in zip(
+        problem.instance.item_names, distribution.forecast.T, np.transpose(distribution.cv), strict=True
+    ):
         if means.any():
             rows.append([name, f"{means.sum():,.1f}", span_text(cv[means > 0]), str(np.sum(cv[means > 0] == 0))])
             rows[-1] += [f"{estimate.of(name).bias:.2f}"] if estimate else []

@@ -21,7 +21,7 @@ from mpisppy.extensions.extension import EFExtension
 from mpisppy.generic.decomp import do_decomp
 
 from mpisppy_lotsizing.api.fresh_demand import with_fresh_cost
-from mpisppy_lotsizing.api.solve import delivered
+from mpisppy_lotsizing.api.solve import check_and_write
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cylinders.configuration import configure, scenarios_of
 from mpisppy_lotsizing.driver.declaring import given_in
@@ -274,7 +274,7 @@ def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
         try:
             record = run.outcome()
             assert record is not None
-            result = delivered(
+            result = check_and_write(
                 with_fresh_cost(record, run.task, run.started), run.started, run.options.out, run.options.report
             )
             print(f"\n{result.summary()}\n{where_it_is(run.options.out)}", flush=True)

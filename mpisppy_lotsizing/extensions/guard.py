@@ -1,8 +1,8 @@
 """What keeps the adjustments from driving out a switch that some scenarios need and most do not.
 
-Left alone, the weights hold an auction: the few pay more for the switch in each iteration, and the many are paid to
-take it. The few keep it only if it is worth its cost to all. Pressing on them cuts that short, so an adjustment is only
-a trial, and is taken back where it meets resistance.
+Left alone, the multipliers decide whether a switch that few scenarios want survives: it gets dearer for those few in
+each iteration, and cheaper for the rest. The few keep it only if it is worth its cost to all. An adjustment cuts that
+short, so it is only a trial, and is taken back where the scenarios resist it.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules.carry_over import is_lawful
+from mpisppy_lotsizing.model.rules.carry_over import is_feasible
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.levels import CAP, LevelPolicy
 from mpisppy_lotsizing.storage.json_file import read_json
@@ -50,6 +50,6 @@ def read_policy(path: Path, plant: Plant, setups: Bools) -> LevelPolicy:
                 raise InputError(f"{path}: items[{name!r}].{key}: needs {plant.periods} {kind}, one a period")
             table[:, item, place] = values
     carry_over = table[..., 0] > 0
-    if not is_lawful(plant, setups, carry_over):
+    if not is_feasible(plant, setups, carry_over):
         raise InputError(f"{path}: carry_over: does not fit the setups of the result beside it")
     return LevelPolicy(plant, Schedule(setups, carry_over), table[..., 1:])

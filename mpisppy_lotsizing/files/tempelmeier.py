@@ -38,8 +38,10 @@ class TempelmeierOptions:
     component_lead_time: int = _option(1, "lead time of components, 0 or 1")
     component_stock: float = _option(1.0, "initial stock of components, in periods of mean requirement")
     component_backlog: str = _option("cumulative", "no_recall or cumulative")
-    demand_distribution: str = _option("lumpy", "law of demand around the files' series: lumpy, poisson or normal")
-    demand_cv: float = _option(0.3, "standard deviation over mean, for the normal law")
+    demand_distribution: str = _option(
+        "lumpy", "demand distribution around the files' series: lumpy, poisson or normal"
+    )
+    demand_cv: float = _option(0.3, "standard deviation over mean, for the normal distribution")
 
     def __post_init__(self) -> None:
         reader = Reader()

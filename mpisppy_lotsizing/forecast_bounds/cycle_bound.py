@@ -1,4 +1,4 @@
-"""A lower bound under the law of demand, for every plan whose carry-overs are fixed at the start.
+"""A lower bound under the demand distribution, for every plan whose carry-overs are fixed at the start.
 
 Take the mean of any such plan. It is a plan for mean demand, so it obeys the tight model on that one path. And
 nothing of an item is made between two of its lots, so the backlog of all that it goes into is at least the shortfall
@@ -18,7 +18,7 @@ from scipy import sparse
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.forecast_bounds.cycles import Cycles
 from mpisppy_lotsizing.forecast_bounds.losses import LossTables, Weights, summed
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.linear import INFINITY, Entries, run_lp
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.tight import TightModel
@@ -43,8 +43,8 @@ class CycleBoundParameters(Parameters):
     first_deviations: tuple[float, ...] = (0.0, 1.0, 2.0, 2.0)
     first_periods_more: tuple[float, ...] = (0.0, 0.0, 0.0, 2.0)
     first_periods_less: tuple[float, ...] = (0.5, 0.0, 0.0, 0.0)
-    new_columns_a_cell: int = 4
-    kept_columns_a_cell: int = 14
+    new_columns_per_item_period: int = 4
+    kept_columns_per_item_period: int = 14
     least_kept_columns: int = 9_000
     # The rounds end when the bound is within this share of the LP's value.
     tolerance: float = share(2e-3)
@@ -72,13 +72,13 @@ def has_cycle_bound(periods: int, items: int) -> bool:
     return items * periods**3 / 6 <= CYCLE_BOUND.most_spans
 
 
-def mean_model(source: DemandSource, law: DemandLaw) -> TightModel:
+def mean_model(source: DemandSource, distribution: DemandDistribution) -> TightModel:
     """Its optimum is a bound too, and the weaker one.
 
     Its lots are limited to what serves the peak of demand. Demand beyond that, if it is never served and its stock
     is held instead, costs no more than what is taken off the objective here.
     """
-    plant, (peak, excess) = source.plant, (values / source.plant.units.quantity for values in law.peak_total())
+    plant, (peak, excess) = source.plant, (values / source.plant.units.quantity for values in distribution.peak_total())
     model = TightModel(plant, single_path(source.mean), lot_limits(plant, peak))
     model.program.offset -= float(excess @ (plant.periods * plant.holding_cost + plant.shortage_cost.sum(axis=0)))
     return model
@@ -87,13 +87,13 @@ def mean_model(source: DemandSource, law: DemandLaw) -> TightModel:
 class CycleBound:
     """Rows of the tables are the items, and then the resources, whose items count by their unit times."""
 
-    def __init__(self, source: DemandSource, law: DemandLaw) -> None:
-        self.source, self.law, self.plant = source, law, source.plant
+    def __init__(self, source: DemandSource, distribution: DemandDistribution) -> None:
+        self.source, self.distribution, self.plant = source, distribution, source.plant
         self._weights = self._echelon_weights()
         self._tables = LossTables(len(self._weights), self.plant.periods)
 
     def rounds(self, should_stop: ShouldStop) -> Iterator[Round]:
-        plant, (chances, values) = self.plant, self.law.atoms()
+        plant, (chances, values) = self.plant, self.distribution.atoms()
         opening = plant.content @ opening_state(plant)[POSITION]
         opening = np.append(opening, (opening * plant.unit_time) @ plant.made_on)
         values = values / plant.units.quantity[:, None]
@@ -146,7 +146,7 @@ class CycleBound:
 
     def _build(self) -> None:
         plant, (periods, items) = self.plant, self.source.mean.shape
-        self._model = model = mean_model(self.source, self.law)
+        self._model = model = mean_model(self.source, self.distribution)
         program, period = model.program, np.arange(periods)
         self._cycles = Cycles(self._tables, model.flow.limits.cumsum(axis=0))
 
@@ -303,12 +303,12 @@ class CycleBound:
         """The dearest columns go, and the cheapest few from each lot come."""
         cycles, plant, cells = self._cycles, self.plant, self.source.mean.size
         scale = plant.setup_cost + self.source.step * plant.holding_cost + 1e-9 * abs(value) + 1e-12
-        kept = max(CYCLE_BOUND.kept_columns_a_cell * cells, CYCLE_BOUND.least_kept_columns)
+        kept = max(CYCLE_BOUND.kept_columns_per_item_period * cells, CYCLE_BOUND.least_kept_columns)
         dearest = np.argsort(old_costs / scale[cycles.item[self._columns]])[kept:]
         dropped = np.sort(dearest[cycles.start[self._columns[dearest]] >= 0])
         self._highs.deleteCols(len(dropped), (self._fixed + dropped).astype(np.int32))
         self._columns = np.delete(self._columns, dropped)
-        place = min(CYCLE_BOUND.new_columns_a_cell - 1, plant.periods)
+        place = min(CYCLE_BOUND.new_columns_per_item_period - 1, plant.periods)
         bar = np.partition(cycles.as_table(reduced_costs), place, axis=2)[cycles.item, cycles.start + 1, place]
         chosen = np.flatnonzero((reduced_costs < -1e-6 * abs(value) / cells) & (reduced_costs <= bar))
         self._add_columns(chosen, supplies[chosen])

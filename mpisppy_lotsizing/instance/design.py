@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, MAX_PERIODS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
@@ -72,7 +72,7 @@ CELLS = {
 
 
 def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, copies: int = 1) -> Instance:
-    """The cell `name` with `branches` equally likely outcomes a period, drawn from the lumpy law.
+    """The cell `name` with `branches` equally likely outcomes a period, drawn from the lumpy distribution.
 
     `copies` of the ten-item structure share the three resources.
     """
@@ -88,8 +88,8 @@ def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, c
             raise InputError(f"--{option}: must be from {least} to {most:,}, not {value}")
     data = _plant(CELLS[name], copies)
     forecast = data["demand"]["forecast"]
-    law = DemandLaw(np.tile(list(forecast.values()), (periods, 1)), Distribution.LUMPY)
-    draws = law.draw(generator(seed, Stream.GENERATED_INSTANCE, zlib.crc32(name.encode())), branches)
+    distribution = DemandDistribution(np.tile(list(forecast.values()), (periods, 1)), Distribution.LUMPY)
+    draws = distribution.draw(generator(seed, Stream.GENERATED_INSTANCE, zlib.crc32(name.encode())), branches)
     data["demand"]["outcomes"] = [
         [{"probability": 1 / branches, "demand": dict(zip(forecast, row, strict=True))} for row in rows]
         for rows in draws.swapaxes(0, 1).tolist()

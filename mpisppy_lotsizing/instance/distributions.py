@@ -1,4 +1,4 @@
-"""The laws of demand around a forecast."""
+"""The demand distribution around a forecast."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from mpisppy_lotsizing.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
 
 DEFAULT_CV = 0.3
-# The paper's lumpy law: Poisson around one of these multiples of the forecast.
+# The paper's lumpy distribution: Poisson around one of these multiples of the forecast.
 LUMPY_MULTIPLES = (2 / 3, 0.0, 4.0)
 LUMPY_PROBABILITIES = (1 / 2, 1 / 3, 1 / 6)
 PEAK_DEVIATIONS = 8.0
@@ -21,22 +21,22 @@ SLICE_EDGES = np.array([-np.inf, *np.linspace(-2.4, 3.4, 29), np.inf])
 
 
 @dataclass(frozen=True, eq=False)
-class DemandLaw:
+class DemandDistribution:
     """Demand by period and item. `forecast` is (period, item), and so is `cv` unless it is one number.
 
-    A normal law's errors have the correlation `period_correlation`^k at a distance of k periods, times
-    `item_correlation` if they are of two items. With `samples`, the law is theirs, and the rest only sums them up.
+    A normal distribution's errors have the correlation `period_correlation`^k at a distance of k periods, times
+    `item_correlation` if they are of two items. With `samples`, the other fields only sum those up.
     """
 
     forecast: Floats
-    distribution: Distribution
+    family: Distribution
     cv: float | Floats = DEFAULT_CV
     period_correlation: float = 0.0
     item_correlation: float = 0.0
     samples: SamplePaths | None = None
 
     @classmethod
-    def of(cls, instance: Instance) -> "DemandLaw":
+    def of(cls, instance: Instance) -> "DemandDistribution":
         demand, names = instance.demand, instance.item_names
 
         def as_array(series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:
@@ -53,8 +53,8 @@ class DemandLaw:
         if demand.past_forecasts is None:
             given = DEFAULT_CV if demand.cv is None else demand.cv
             cv = as_array(given) if isinstance(given, dict) else given
-            distribution = demand.distribution or Distribution.NORMAL
-            return cls(forecast, distribution, cv, demand.period_correlation or 0.0, demand.item_correlation or 0.0)
+            family = demand.distribution or Distribution.NORMAL
+            return cls(forecast, family, cv, demand.period_correlation or 0.0, demand.item_correlation or 0.0)
         estimate = estimate_errors(demand.past_forecasts)
         own = as_array(demand.cv if isinstance(demand.cv, dict) else {}, np.nan)
         bias, spread = np.array([(estimate.of(name).bias, estimate.of(name).cv) for name in names]).T
@@ -80,13 +80,13 @@ class DemandLaw:
     def __str__(self) -> str:
         if self.samples:
             return f"{len(self.samples.training):,} sample paths, and {len(self.samples.testing):,} kept for testing"
-        if self.distribution != Distribution.NORMAL:
-            return str(self.distribution)
+        if self.family != Distribution.NORMAL:
+            return str(self.family)
         in_use = self.cv[self.forecast > 0] if isinstance(self.cv, np.ndarray) else np.array([self.cv])
         correlations = (
             f", correlation {self.period_correlation:g} between periods and {self.item_correlation:g} between items"
         )
-        return f"{self.distribution} with cv {span_text(in_use)}" + correlations * (not self.is_independent)
+        return f"{self.family} with cv {span_text(in_use)}" + correlations * (not self.is_independent)
 
     @property
     def is_independent(self) -> bool:
@@ -95,15 +95,15 @@ class DemandLaw:
 
     @property
     def mean(self) -> Floats:
-        """(period, item). Raising negative draws to 0 lifts a normal law's a little above the forecast."""
-        is_cut = self.distribution == Distribution.NORMAL and not self.samples
+        """(period, item). Raising negative draws to 0 lifts a normal distribution's a little above the forecast."""
+        is_cut = self.family == Distribution.NORMAL and not self.samples
         return self.forecast * self._normal_moments()[0] if is_cut else self.forecast
 
     @property
     def variance(self) -> Floats:
         if self.samples:
             return (self.forecast * self.cv) ** 2
-        if self.distribution == Distribution.NORMAL:
+        if self.family == Distribution.NORMAL:
             first, second = self._normal_moments()
             return self.forecast**2 * (second - first**2).clip(0)
         squares = sum(chance * multiple**2 for multiple, chance in self.poisson_parts)
@@ -116,7 +116,7 @@ class DemandLaw:
         count. The tail bounds of Borell and of Bernstein then put the chance of passing below exp(-deviations² / 2).
         """
         k = PEAK_DEVIATIONS
-        if self.distribution == Distribution.NORMAL:
+        if self.family == Distribution.NORMAL:
             each = self.cv * self.forecast
             deviation = np.sqrt((each**2).sum(axis=0)) if self.is_independent else each.sum(axis=0)
             return self.mean.sum(axis=0) + k * deviation, deviation * np.exp(-(k**2) / 2)
@@ -128,7 +128,7 @@ class DemandLaw:
         from scipy.special import ndtr, pdtrc
 
         forecast = self.forecast[..., None]
-        if self.distribution == Distribution.NORMAL:
+        if self.family == Distribution.NORMAL:
             cv = np.maximum(self.cv, 1e-12)[..., None]
             edges = np.maximum(SLICE_EDGES, -1 / cv)
             above = [np.broadcast_to(ndtr(-SLICE_EDGES), (*self.forecast.shape, len(SLICE_EDGES)))]
@@ -149,7 +149,7 @@ class DemandLaw:
 
     @property
     def poisson_parts(self) -> list[tuple[float, float]]:
-        is_lumpy = self.distribution == Distribution.LUMPY
+        is_lumpy = self.family == Distribution.LUMPY
         return list(zip(LUMPY_MULTIPLES, LUMPY_PROBABILITIES, strict=True)) if is_lumpy else [(1.0, 1.0)]
 
     def _normal_moments(self) -> tuple[Floats, Floats]:
@@ -186,14 +186,14 @@ class DemandLaw:
         return of_all
 
     def draw_period(self, rng: np.random.Generator, count: int, period: int) -> Floats:
-        """Each item's demand has its law, but no correlation is promised."""
+        """Each item's demand has its distribution, but no correlation is promised."""
         if self.samples:
             return self.samples.draw(rng, count, slice(period, period + 1))[:, 0]
         mean = np.tile(self.forecast[period], (count, 1))
-        if self.distribution == Distribution.NORMAL:
+        if self.family == Distribution.NORMAL:
             cv = self.cv[period] if isinstance(self.cv, np.ndarray) else self.cv
             return np.maximum(rng.normal(mean, cv * mean), 0.0)
-        if self.distribution == Distribution.LUMPY:
+        if self.family == Distribution.LUMPY:
             mean *= rng.choice(LUMPY_MULTIPLES, size=mean.shape, p=LUMPY_PROBABILITIES)
         return rng.poisson(mean).astype(float)
 

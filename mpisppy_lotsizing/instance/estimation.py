@@ -1,4 +1,4 @@
-"""The law of a forecast's errors, estimated from past forecasts and the demand that came."""
+"""The distribution of a forecast's errors, estimated from past forecasts and the demand that came."""
 
 from dataclasses import dataclass
 

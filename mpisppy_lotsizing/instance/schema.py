@@ -165,11 +165,11 @@ class Demand:
     period_correlation: float | None = None
     item_correlation: float | None = None
     past_forecasts: PastForecasts | None = None
-    # Equally likely draws of an unknown law.
+    # Equally likely draws of an unknown distribution.
     samples: tuple[dict[str, tuple[float, ...]], ...] | None = None
 
     @property
-    def has_law(self) -> bool:
+    def has_distribution(self) -> bool:
         return self.forecast is not None or self.samples is not None
 
 

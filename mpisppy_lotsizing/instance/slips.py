@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import Instance
 
-# Cutting a normal law off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
+# Cutting a normal distribution off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
 MOST_LIFT = 1.1
 # One period's forecast may be so many times any other's.
 MOST_SPIKE = 8.0
@@ -25,10 +25,10 @@ def slips(instance: Instance) -> list[str]:
 
 
 def mean_demand(instance: Instance) -> Floats:
-    """(period, item): of the instance's own tree if it has one, else of its law."""
+    """(period, item): of the instance's own tree if it has one, else of its distribution."""
     demand, number = instance.demand, {name: item for item, name in enumerate(instance.item_names)}
     if demand.outcomes is None and demand.paths is None:
-        return DemandLaw.of(instance).mean
+        return DemandDistribution.of(instance).mean
     mean = np.zeros((instance.periods, len(number)))
     for period, outcomes in enumerate(demand.outcomes or ()):
         for outcome in outcomes:
@@ -67,10 +67,10 @@ def _of_demand(instance: Instance) -> Iterator[str]:
     if demand.samples and demand.forecast:
         yield "the plan is made for the samples, so the forecast and its cv play no part."
     elif demand.forecast:
-        law = DemandLaw.of(instance)
-        lift = law.mean.sum(axis=0) / np.maximum(law.forecast.sum(axis=0), 1e-300)
+        distribution = DemandDistribution.of(instance)
+        lift = distribution.mean.sum(axis=0) / np.maximum(distribution.forecast.sum(axis=0), 1e-300)
         if (is_lifted := lift > MOST_LIFT).any():
-            cv = float(np.max(law.cv * (law.forecast > 0) * is_lifted))
+            cv = float(np.max(distribution.cv * (distribution.forecast > 0) * is_lifted))
             advice = (
                 f"for {cv:g} per cent, write {cv / 100:g}" if cv > 3 else "demand so erratic is better given as samples"
             )

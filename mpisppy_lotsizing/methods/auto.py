@@ -16,21 +16,21 @@ from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoParameters(Parameters):
-    """A cell is one item in one period. Round n of annealing has solves_a_cell * growth^n solves a cell."""
+    """A cell is one item in one period. Round n of annealing has solves_per_item_period * growth^n solves a cell."""
 
     # For a module of the user's, PH gets so many paths. On a larger plant it would not see an iteration.
     seeding_paths: int = 8
     max_seeding_cells: int = 120
-    ranks_a_hub_rank: int = 4
+    ranks_per_hub_rank: int = 4
 
-    solves_a_cell: float = 20.0
+    solves_per_item_period: float = 20.0
     growth: float = 1.3
     growing_rounds: int = 12
     # The rounds' starting temperatures take turns, as multiples of the annealer's own.
@@ -45,10 +45,10 @@ class AutoParameters(Parameters):
     # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
     freeing_gain: float = share(0.003)
 
-    stand_ins_a_cycle: int = 3
-    stand_in_solves_a_cell: float = 60.0
-    # After so many stand-ins the search starts cooler.
-    hot_stand_ins: int = 2
+    trees_per_cycle: int = 3
+    reduced_solves_per_item_period: float = 60.0
+    # After so many reduced trees the search starts cooler.
+    hot_trees: int = 2
     later_heat: float = 0.4
     # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
     coarse_lots: int = 1_300
@@ -59,7 +59,7 @@ class AutoParameters(Parameters):
     least_seconds_to_compile: float = 40.0
     # Known demand without a bill of materials is annealed on flows: from this size, and at first for so long.
     least_flow_cells: int = 50
-    flow_seconds_a_cell: float = 0.012
+    flow_seconds_per_item_period: float = 0.012
     # Where demand cannot be met, such a cooling is so much shorter, and the LP's annealer follows at this heat.
     overloaded_flow_share: float = share(0.3)
     overloaded_heat: float = 0.05
@@ -69,7 +69,7 @@ class AutoParameters(Parameters):
     most_branching_lots: int = 200
     # Branching on the batches gains more than freeing carry-overs does.
     sizing_gain: float = share(0.05)
-    branched_a_round: int = 3
+    branched_per_round: int = 3
 
 
 AUTO = AutoParameters()
@@ -78,14 +78,14 @@ AUTO = AutoParameters()
 class AutoOnTree(CylinderMethod):
     name = "auto"
     prices_as_it_goes = True
-    least_changes_a_cell = 3.0
+    least_changes_per_item_period = 3.0
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
         super().__init__(task, comm, started, progress=progress)
         self._lacks_a_search = self.state.slot("lacks a search", False, self._advise_compiling)
 
     def lay_out(self, ranks: int) -> Layout:
-        hub = hub_size(max(ranks // AUTO.ranks_a_hub_rank, 1), self.hedging_tree.paths) if self.hedges else 1
+        hub = hub_size(max(ranks // AUTO.ranks_per_hub_rank, 1), self.hedging_tree.paths) if self.hedges else 1
         bound = int(ranks >= 3)
         return Layout(hub, search=ranks - hub - bound, bound=bound)
 
@@ -138,14 +138,14 @@ class AutoOnTree(CylinderMethod):
             or state.should_stop()
         ):
             return None
-        from mpisppy_lotsizing.calendars.multi_start import Campaign
+        from mpisppy_lotsizing.calendars.multi_start import MultiStartAnnealing
         from mpisppy_lotsizing.calendars.planner import Planner
         from mpisppy_lotsizing.calendars.warm_up import is_compiled
 
         if not (is_compiled() or self.has_time_to_compile(AUTO.least_seconds_to_compile)):
             return None
         left, planner = countdown(seconds), Planner(DemandSource.of_tree(self.problem), seed, self.rank)
-        Campaign(planner, Team(seconds), seed, state.should_stop).work(left())
+        MultiStartAnnealing(planner, Team(seconds), seed, state.should_stop).work(left())
         self.changes_tried += planner.search.trials_done
         return planner.best.policy
 

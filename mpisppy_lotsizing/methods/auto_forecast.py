@@ -1,4 +1,4 @@
-"""auto on a forecast without a tree: a calendar and a policy for the law of demand itself.
+"""auto on a forecast without a tree: a calendar and a policy for the demand distribution itself.
 
 Every rank searches calendars by simulation. One first works out the bound, whose LP also suggests a calendar. The
 best policy is then priced on demand that it has not met.
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpisppy_lotsizing.budget import FORECAST_TIME, RUN_TIME
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
 from mpisppy_lotsizing.forecast_bounds.cycle_bound import HOLDS_FOR
-from mpisppy_lotsizing.forecast_bounds.rounds import LAW_BOUND, bounds_under_law, is_strong
+from mpisppy_lotsizing.forecast_bounds.rounds import BOUND_ROUNDS, forecast_bounds, is_strong
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import draws_within, priced_on_fresh_demand
@@ -20,7 +20,7 @@ from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.rank_team import RankTeam
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
@@ -32,13 +32,13 @@ if TYPE_CHECKING:
 class AutoOnForecast(CylinderMethod):
     name = "auto"
     prices_as_it_goes = True
-    least_changes_a_cell = 3.0
+    least_changes_per_item_period = 3.0
 
     @classmethod
     def supports(cls, task: Task) -> bool:
-        return task.is_for_the_law
+        return task.uses_distribution
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
         from mpisppy_lotsizing.calendars.warm_up import compile_once
 
         task.compiling_seconds += compile_once(comm, says_so=progress is True)
@@ -53,12 +53,12 @@ class AutoOnForecast(CylinderMethod):
         return False
 
     def decision_seconds(self) -> float:
-        return RUN_TIME.drawn_seconds_a_row * self._draws * self.task.cells
+        return RUN_TIME.drawn_seconds_per_row * self._draws * self.task.cells
 
     @property
     def kept_share(self) -> float:
         """For mending the fill rates that the best policy misses."""
-        wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_a_cell * self.task.cells
+        wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_per_item_period * self.task.cells
         return min(wanted / self.options.seconds, FORECAST_TIME.mending_share) * self.plant.fill_rate.any().item()
 
     def describe_problem(self) -> str:
@@ -81,26 +81,30 @@ class AutoOnForecast(CylinderMethod):
 
     def on_bound_spoke(self) -> None:
         share = FORECAST_TIME.bound_share if self.ranks > 1 else FORECAST_TIME.lone_bound_share
-        seconds, law = share * self.state.seconds_left(), self.problem.law
-        for done in bounds_under_law(self.source, law, seconds, self.state.should_stop) if self.uses("bound") else ():
+        seconds, distribution = share * self.state.seconds_left(), self.problem.distribution
+        for done in (
+            forecast_bounds(self.source, distribution, seconds, self.state.should_stop) if self.uses("bound") else ()
+        ):
             self.state.post_bound(done.bound)
             self._has_strong_bound.post(is_strong(done))
             self.team.suggest(rounded_calendar(self.plant, done.shares))
         self.on_search_spoke()
 
     def on_search_spoke(self) -> None:
-        from mpisppy_lotsizing.calendars.multi_start import Campaign
+        from mpisppy_lotsizing.calendars.multi_start import MultiStartAnnealing
 
         if (best := self.team.best()) and self.state.should_stop():
             # Compiling or the bound has used up the time, and the first tuning alone is rough.
             self.planner.polished(best.policy, FORECAST_TIME.least_polishing_seconds, self.state.should_stop)
             return
-        campaign = Campaign(self.planner, self.team, self.options.seed, self.state.should_stop)
+        multi_start = MultiStartAnnealing(self.planner, self.team, self.options.seed, self.state.should_stop)
         if self.uses("search"):
-            campaign.work(self.state.seconds_left())
+            multi_start.work(self.state.seconds_left())
             self.changes_tried = self.planner.search.trials_done
         else:
-            self.planner.polished(campaign.start(self.state.seconds_left()).policy, should_stop=self.state.should_stop)
+            self.planner.polished(
+                multi_start.start(self.state.seconds_left()).policy, should_stop=self.state.should_stop
+            )
 
     def awaited_ranks(self) -> set[int]:
         return self.layout.our_ranks
@@ -115,18 +119,20 @@ class AutoOnForecast(CylinderMethod):
             stop = within(self.seconds_to_end(), lambda: self.state.is_interrupted)
             policy = meeting_targets(self.source, policy, self.options.seed, stop, earlier=self._earlier)
         self.policy = self.planner.without_idle_setups(policy)
-        self.team.settle(self.planner.judge(self.policy))
+        self.team.settle(self.planner.score(self.policy))
         cost, bound = self.state.cost, self.state.bound
-        is_due = self.uses("bound") and self.problem.law.is_independent and bound < LAW_BOUND.strong_share * cost
+        is_due = (
+            self.uses("bound") and self.problem.distribution.is_independent and bound < BOUND_ROUNDS.strong_share * cost
+        )
         if is_due and not self._has_strong_bound.value:
             self.details["bound_is_weak"] = True
-        holds_for = HOLDS_FOR if self.problem.law.is_independent else "every plan, whatever the correlations"
+        holds_for = HOLDS_FOR if self.problem.distribution.is_independent else "every plan, whatever the correlations"
         self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": holds_for}
         return priced_on_fresh_demand(self.policy, self.source, self._draws, self.options.seed)
 
     def start_from(self, start: Start) -> None:
         if start.result and start.result.policy:
-            self.planner.judge(start.result.policy.in_units_of(self.plant))
+            self.planner.score(start.result.policy.in_units_of(self.plant))
 
     def checkpoint(self) -> Checkpoint:
         return self.team.checkpoint(self.hedging_state)
@@ -134,7 +140,7 @@ class AutoOnForecast(CylinderMethod):
     def resume(self, checkpoint: Checkpoint) -> None:
         saved = self.task.saved_policy and self.task.saved_policy.in_units_of(self.plant)
         for policy in filter(None, (self.team.resume(checkpoint), saved)):
-            self._earlier = self.planner.judge(policy).policy
+            self._earlier = self.planner.score(policy).policy
 
     @cached_property
     def planner(self) -> "Planner":

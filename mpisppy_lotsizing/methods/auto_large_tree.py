@@ -1,4 +1,4 @@
-"""auto on any other tree, or on a sample: annealing on stand-ins, whose best schedules race on the tree itself.
+"""auto on any other tree, or on a sample: anneal on reduced trees, then compare the candidates on the full tree.
 
 The bound comes from a coarsened tree.
 """
@@ -20,7 +20,7 @@ from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
-from mpisppy_lotsizing.solving.plans import search_stand_in
+from mpisppy_lotsizing.solving.plans import search_tree
 from mpisppy_lotsizing.solving.task import Task
 
 
@@ -52,7 +52,7 @@ class AutoOnLargeTree(AutoOnTree):
             self.levels_calendar.post(policy.schedule)
 
     def alone(self) -> None:
-        search = StandInSearch(self)
+        search = ReducedTreeSearch(self)
         search.find_a_first_plan()
         bounding_left = countdown(AUTO_TIME.lone_bound_share * self.state.seconds_left())
         self.branch(self.relaxed_bound(bounding_left()), bounding_left())
@@ -60,7 +60,7 @@ class AutoOnLargeTree(AutoOnTree):
         search.work(self.state.seconds_left())
 
     def on_search_spoke(self) -> None:
-        search = StandInSearch(self)
+        search = ReducedTreeSearch(self)
         if self.favours_levels:
             self.try_levels()
         search.work(self.state.seconds_left())
@@ -88,19 +88,19 @@ class AutoOnLargeTree(AutoOnTree):
         return priced
 
 
-class StandInSearch:
-    """Cycles of annealing on fresh stand-ins, a race between their best schedules, and pricing the winner."""
+class ReducedTreeSearch:
+    """Each cycle anneals on new reduced trees, compares their best schedules on the full tree, and prices the best."""
 
     def __init__(self, run: AutoOnLargeTree) -> None:
         self.run, self.state = run, run.state
-        self._stand_ins = 0
+        self._trees_searched = 0
         self._best = run.plans.opening
 
     def work(self, seconds: float) -> None:
         left, length = countdown(seconds), AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
         self.find_a_first_plan()
         while left() > AUTO_TIME.least_cycle_share * self.run.options.seconds and not self.state.should_stop():
-            self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.stand_ins_a_cycle)
+            self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.trees_per_cycle)
             length *= AUTO_TIME.cycle_growth
 
     @property
@@ -111,10 +111,10 @@ class StandInSearch:
         if self.state.priced is None and not self.state.should_stop():
             self._cycle(min(AUTO_TIME.first_cycle_seconds, AUTO_TIME.least_cycle_share * self.state.seconds_left()), 1)
 
-    def _cycle(self, seconds: float, stand_ins: int) -> None:
+    def _cycle(self, seconds: float, trees: int) -> None:
         problem, state, left = self.run.problem, self.state, countdown(seconds)
         known = [common_schedule(state.priced.plan)] if state.priced else []
-        found = [self._anneal(AUTO_TIME.searching_share * seconds / stand_ins, known) for _ in range(stand_ins)]
+        found = [self._anneal(AUTO_TIME.searching_share * seconds / trees, known) for _ in range(trees)]
         if state.should_stop() and state.priced:
             return
         seed, stop = self.run.options.seed, state.should_stop
@@ -126,7 +126,7 @@ class StandInSearch:
         policy = compare_schedules(
             problem,
             [*found[::-1], *known, *self._of_levels],
-            seconds=AUTO_TIME.racing_share * seconds,
+            seconds=AUTO_TIME.comparing_share * seconds,
             seed=seed,
             should_stop=stop,
         )
@@ -139,15 +139,15 @@ class StandInSearch:
         run, left = self.run, countdown(seconds)
         if self.state.should_stop():
             return self._best
-        self._stand_ins += 1
-        number = self._stand_ins * run.ranks + run.rank
-        tree = run.task.method_tree if run.task.is_sampled else search_stand_in(run.task, number)
+        self._trees_searched += 1
+        number = self._trees_searched * run.ranks + run.rank
+        tree = run.task.method_tree if run.task.is_sampled else search_tree(run.task, number)
         annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
         consensus = run.consensus.value
         annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
         if run.uses("search"):
-            heat = 1.0 if self._stand_ins <= AUTO.hot_stand_ins else AUTO.later_heat
-            annealer.anneal(AUTO.stand_in_solves_a_cell * run.task.cells, left(), self.state.should_stop, heat)
+            heat = 1.0 if self._trees_searched <= AUTO.hot_trees else AUTO.later_heat
+            annealer.anneal(AUTO.reduced_solves_per_item_period * run.task.cells, left(), self.state.should_stop, heat)
         self._best = annealer.best
         run.changes_tried += annealer.tried
         return self._best

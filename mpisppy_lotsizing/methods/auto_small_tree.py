@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.bounds.open_nodes import Crew
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
@@ -19,7 +19,7 @@ from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
 from mpisppy_lotsizing.solving.monitor import STOPPING
 from mpisppy_lotsizing.solving.plans import FullTreePlans
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
@@ -31,10 +31,10 @@ class AutoOnSmallTree(AutoOnTree):
     def supports(cls, task: Task) -> bool:
         return task.is_small_tree
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
         super().__init__(task, comm, started, progress=progress)
-        self.crew = Crew(self.rank)
-        self.crew.post = self.state.slot("branching", None, self._pass_to_crew).post
+        self.group = BranchingGroup(self.rank)
+        self.group.post = self.state.slot("branching", None, self._pass_to_group).post
 
     def begin(self) -> None:
         # With more ranks the search spoke does this while the hub begins PH.
@@ -52,14 +52,14 @@ class AutoOnSmallTree(AutoOnTree):
         state, search = self.state, TreeSearch(self)
         search.try_levels()
         search.work(state.seconds_left(), until=self._is_of_more_use_branching())
-        if self.crew.root and self._is_to_close_the_gap():
+        if self.group.root and self._is_to_close_the_gap():
             # HiGHS's bound shows only once it has passed ours.
             state.may_stall.post(False)
             close_the_gap(self)
             state.may_stall.post(True)
-        if self.crew.root and not state.should_stop():
+        if self.group.root and not state.should_stop():
             gap, offer = self.options.gap, self.plans.offer
-            self.new_bound().join(self.crew, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
+            self.new_bound().join(self.group, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
             search.work(state.seconds_left())
 
     def on_bound_spoke(self) -> None:
@@ -69,7 +69,7 @@ class AutoOnSmallTree(AutoOnTree):
 
     def _lead_branching(self, bound: TreeBound | None) -> None:
         self.state.may_stall.post(True)
-        self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], crew=self.crew)
+        self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], group=self.group)
 
     def _is_to_close_the_gap(self) -> bool:
         state = self.state
@@ -78,8 +78,8 @@ class AutoOnSmallTree(AutoOnTree):
         # The implicit model has no measure of risk.
         return self.rank == self.layout.hub and is_near and has_time and not self.options.risk
 
-    def _pass_to_crew(self, _: object, news: object) -> object:
-        self.crew.take(news)
+    def _pass_to_group(self, _: object, news: object) -> object:
+        self.group.take(news)
         return news
 
     def _is_of_more_use_branching(self) -> ShouldStop:
@@ -90,7 +90,7 @@ class AutoOnSmallTree(AutoOnTree):
             elapsed, cost = self.state.elapsed(), self.plans.incumbent[0]
             if cost < best * (1 - STOPPING.stall_share):
                 best, improved_after = cost, elapsed
-            return bool(self.crew.root) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
+            return bool(self.group.root) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
 
         return is_so
 
@@ -144,7 +144,7 @@ class TreeSearch:
         cost, schedule, started = annealer.best_cost, annealer.best, clock.now()
         freeing_seconds = AUTO_TIME.freeing_share * seconds
         if run.uses("search") and (flows := self._flow_search):
-            cooling = min(AUTO.flow_seconds_a_cell * run.task.cells * AUTO.growth**self._rounds, seconds)
+            cooling = min(AUTO.flow_seconds_per_item_period * run.task.cells * AUTO.growth**self._rounds, seconds)
             if flows.is_overloaded and (plan := plans.lp.plan(annealer.schedule)):
                 flows.accept_backlog(plan.backlog[1:])
                 cooling = AUTO.overloaded_flow_share * cooling
@@ -155,7 +155,9 @@ class TreeSearch:
                 annealer.anneal(math.inf, cooling * self._rounds, stop, AUTO.overloaded_heat)
             cost, schedule = annealer.cost, annealer.schedule
         elif run.uses("search"):
-            solves = AUTO.solves_a_cell * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
+            solves = (
+                AUTO.solves_per_item_period * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
+            )
             heat = AUTO.reheats[self._rounds % len(AUTO.reheats)]
             annealing = (seconds - freeing_seconds) / (2 if run.plant.has_lot_sizes else 1)
             cost, schedule = annealer.anneal(solves, annealing, stop, heat)
@@ -177,7 +179,7 @@ class TreeSearch:
                 found.append(self.plans.settled(cost, schedule))
                 self.plans.post(*found[-1])
         self._met.clear()
-        return sorted(found, key=itemgetter(0))[: AUTO.branched_a_round]
+        return sorted(found, key=itemgetter(0))[: AUTO.branched_per_round]
 
     def _free(self, cost: float, schedule: Schedule, gain: float, seconds: float, stop: ShouldStop) -> None:
         plans, is_new = self.plans, schedule.setups.tobytes() not in self._freed

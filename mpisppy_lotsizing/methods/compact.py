@@ -12,7 +12,7 @@ from mpisppy_lotsizing.errors import BuildStopped, SolveError
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, run_mip
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.rules.lot_sizes import lawful_nearest
+from mpisppy_lotsizing.model.rules.lot_sizes import round_to_feasible_lot
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import Status
@@ -46,7 +46,9 @@ class Binaries:
             values = np.array([variable.value for variable in self.variables], dtype=float)
         ends = np.cumsum([self.tree.periods, self.tree.deciding_nodes])
         setups, carry_over, lots = np.split(values.reshape(-1, self.items), ends)
-        return Schedule(setups > 0.5, carry_over > 0.5, lawful_nearest(self._sized, lots) if self._sized else None)
+        return Schedule(
+            setups > 0.5, carry_over > 0.5, round_to_feasible_lot(self._sized, lots) if self._sized else None
+        )
 
 
 class CompactMethod(Method, ABC):

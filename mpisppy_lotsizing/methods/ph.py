@@ -127,7 +127,7 @@ class ProgressiveHedging(CylinderMethod):
         with self._pruning(RUN_TIME.pruning_share * left()) as allowed:
             fewer = pruned(plans.lp, converged.setups, self.options.seed, allowed, lambda: self.state.is_interrupted)
             if (fewer.setups != converged.setups).any():
-                # It was chosen on a stand-in for the tree, or without the rules on lots, and may be the dearer.
+                # It was chosen on a reduced tree for the tree, or without the rules on lots, and may be the dearer.
                 risk = self.options.risk
                 plan = min(
                     plan, plans.price(fewer, left()), key=risk.objective if risk else attrgetter("expected_cost")

@@ -154,14 +154,16 @@ class Flow:
         return Affine(matrix, shortage @ self.backlog.constant)
 
     def plan(self, x: Floats, setups: Bools, carry_over: Bools) -> Plan:
-        """The plan at a solution `x` whose lots have lawful sizes; `carry_over` is by deciding node."""
+        """The plan at a solution `x` whose lots have feasible sizes; `carry_over` is by deciding node."""
         shape = self._position.shape
         inventory, backlog = self.inventory.value(x).reshape(shape), self.backlog.value(x).reshape(shape)
         # Where both cost nothing, the LP may hold stock and backlog at once.
         both = np.minimum(inventory[1:], backlog[1:]) * ~self._ships
         inventory[1:] -= both
         backlog[1:] -= both
-        quantity = lot_sizes.lawful_nearest(self.plant, tidy(x[self.quantity] * (setups[self.period] | carry_over)))
+        quantity = lot_sizes.round_to_feasible_lot(
+            self.plant, tidy(x[self.quantity] * (setups[self.period] | carry_over))
+        )
         return Plan(self.plant, self.tree, setups, carry_over, quantity, tidy(inventory), tidy(backlog))
 
 

@@ -180,7 +180,7 @@ class WorkMeter:
 def run_lp(
     highs: highspy.Highs, seconds: float = INFINITY, should_stop: Callable[[], bool] | None = None
 ) -> highspy.HighsModelStatus:
-    """Solve within `seconds`. Watching `should_stop` slows a solve a little, so it is for long ones."""
+    """Solve within `seconds`. ProgressCallback `should_stop` slows a solve a little, so it is for long ones."""
     meter, stop = WorkMeter(highs, seconds), should_stop or bool
 
     def on_simplex(event: Any) -> None:

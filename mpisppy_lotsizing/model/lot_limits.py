@@ -58,11 +58,11 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
         limits[:, item] = np.minimum(limits[:, item], _covering(plant, np.minimum(later_use, total), item))
         # The last lot that is needed at all may overshoot by as much as the smallest one.
         totals[item] = min(total + plant.smallest_lot[item], limits[:, item].sum())
-    return lot_sizes.lawful_below(plant, limits), is_capped
+    return lot_sizes.round_down_to_feasible_lot(plant, limits), is_capped
 
 
 def _covering(plant: Plant, use: Floats | float, item: int) -> Floats:
-    return lot_sizes.lawful_above(plant, np.asarray(use), item)
+    return lot_sizes.round_up_to_feasible_lot(plant, np.asarray(use), item)
 
 
 def _physical_limits(plant: Plant) -> Floats:

@@ -66,5 +66,5 @@ class TightModel:
         return np.append(columns, self.lot_counts), np.append(values, lot_sizes.counts_of(self.plant, schedule.lots))
 
     def schedule(self, x: Floats) -> Schedule:
-        lots = lot_sizes.lawful_nearest(self.plant, x[self.flow.quantity]) if self.plant.has_lot_sizes else None
+        lots = lot_sizes.round_to_feasible_lot(self.plant, x[self.flow.quantity]) if self.plant.has_lot_sizes else None
         return Schedule(x[self.setups] > 0.5, x[self.carry_over] > 0.5, lots)

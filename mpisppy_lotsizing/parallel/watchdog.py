@@ -17,7 +17,7 @@ class WatchdogParameters(Parameters):
 
     # For all ranks to start: so long, plus so long a rank.
     starting_seconds: float = 20.0
-    starting_seconds_a_rank: float = 2.0
+    starting_seconds_per_rank: float = 2.0
     # For a run with a limit: so many times that, plus so long.
     overrun_ratio: float = 2.0
     overrun_seconds: float = 120.0
@@ -44,7 +44,7 @@ class Watchdog:
     ) -> None:
         self.process, self.verdict = process, ""
         self._has_started, self._is_interrupted = has_started, is_interrupted
-        self._starting = WATCHDOG.starting_seconds + WATCHDOG.starting_seconds_a_rank * ranks
+        self._starting = WATCHDOG.starting_seconds + WATCHDOG.starting_seconds_per_rank * ranks
         self._running = self._starting + WATCHDOG.overrun_ratio * seconds + WATCHDOG.overrun_seconds
         threading.Thread(target=self._watch, daemon=True).start()
 

@@ -1,4 +1,4 @@
-"""The demand that a policy is made for: a law around the forecast, or a given tree."""
+"""The demand that a policy is made for: a distribution around the forecast, or a given tree."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.policy.rare_demand import TailSampler
 from mpisppy_lotsizing.tree.problem import Problem
@@ -30,15 +30,15 @@ class DemandSource:
 
     @classmethod
     def of(cls, problem: Problem) -> "DemandSource":
-        """The instance's own tree if it has one, else its law. A tree drawn from the law plays no part."""
+        """The instance's own tree if it has one, else its distribution, and never a tree drawn from that."""
         problem = problem.in_solver_units
         if problem.is_drawn:
-            return cls.of_law(problem.plant, problem.law)
+            return cls.of_distribution(problem.plant, problem.distribution)
         return cls.of_tree(problem)
 
     @classmethod
     def of_tree(cls, problem: Problem) -> "DemandSource":
-        """Also one that was drawn from a law."""
+        """Also one that was drawn from a distribution."""
         problem = problem.in_solver_units
         if problem.stages is None:
             squares = problem.tree.expectation(problem.tree.demand**2)
@@ -48,15 +48,15 @@ class DemandSource:
         return cls(problem.plant, mean, (squares - mean**2).clip(0), problem.draw_paths)
 
     @classmethod
-    def of_law(cls, plant: Plant, law: DemandLaw) -> "DemandSource":
+    def of_distribution(cls, plant: Plant, distribution: DemandDistribution) -> "DemandSource":
         unit = plant.units.quantity
         return cls(
             plant,
-            law.mean / unit,
-            law.variance / unit**2,
-            lambda rng, count: law.draw(rng, count) / unit,
-            lambda rng, count: law.draw_unseen(rng, count) / unit,
-            TailSampler.of(plant, law),
+            distribution.mean / unit,
+            distribution.variance / unit**2,
+            lambda rng, count: distribution.draw(rng, count) / unit,
+            lambda rng, count: distribution.draw_unseen(rng, count) / unit,
+            TailSampler.of(plant, distribution),
         )
 
     def draw_weighted(self, rng: np.random.Generator, count: int) -> Floats:

@@ -31,8 +31,8 @@ FRESH_COST = FreshCostParameters()
 def draws_within(plant: Plant, seconds: float) -> int:
     """So many paths get a result whose time limit is `seconds`."""
     cells = plant.periods * plant.items
-    available = min(FORECAST_TIME.reporting_share * seconds, FRESH_COST.most_rows * RUN_TIME.drawn_seconds_a_row)
-    return affordable_draws(plant, available, cells * RUN_TIME.drawn_seconds_a_row, FRESH_COST.most_draws)
+    available = min(FORECAST_TIME.reporting_share * seconds, FRESH_COST.most_rows * RUN_TIME.drawn_seconds_per_row)
+    return affordable_draws(plant, available, cells * RUN_TIME.drawn_seconds_per_row, FRESH_COST.most_draws)
 
 
 def priced_on_fresh_demand(

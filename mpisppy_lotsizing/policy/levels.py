@@ -106,7 +106,7 @@ class LevelPolicy:
         lots = np.zeros_like(own)
         for number in range(PASSES):
             target = np.minimum(numbers[:, LEVEL + number] - position, numbers[:, CAP + number]) * is_open
-            target = lot_sizes.lawful_nearest(plant, target)
+            target = lot_sizes.round_to_feasible_lot(plant, target)
             overtime = np.append(np.zeros(plant.items), plant.overtime_limit[period] if number == 0 else 0 * room[0])
             for wave in range(inputs.waves.max() + 1):
                 more = inputs.rationed(lots, (target - lots).clip(0) * (inputs.waves == wave), at_hand + overtime)
@@ -115,7 +115,7 @@ class LevelPolicy:
                 at_hand[:, : plant.items] += more * ~lead_times.is_delayed(plant)
         target *= self.just_in_time is None or ~self.just_in_time[period]
         for item in inputs.pulled:
-            used = lot_sizes.lawful_above(plant, lots[:, item] * (1 - 1e-12) - at_hand[:, item], item)
+            used = lot_sizes.round_up_to_feasible_lot(plant, lots[:, item] * (1 - 1e-12) - at_hand[:, item], item)
             cut = (lots[:, item] - np.maximum(target[:, item], used)).clip(0)
             lots[:, item] -= cut
             components = np.flatnonzero(plant.usage[:, item])
@@ -163,12 +163,14 @@ class _Inputs:
             more[:, self._users] *= np.minimum.reduceat(shares[:, self._inputs], self._firsts, axis=1)
         is_cut = (plant.smallest_lot > 0) & (more < wanted).any(axis=0)
         if is_cut.any():
-            fair = np.maximum(lot_sizes.lawful_nearest(plant, lots + more), plant.smallest_lot)
+            fair = np.maximum(lot_sizes.round_to_feasible_lot(plant, lots + more), plant.smallest_lot)
             at_hand -= (more * ~is_cut) @ self.takes
             for item in np.flatnonzero(is_cut).tolist():
                 inputs = np.flatnonzero(self.takes[item])
                 ample = np.minimum(wanted[:, item], (at_hand[:, inputs] / self.takes[item, inputs]).min(axis=1))
-                lot = lot_sizes.lawful_below(plant, np.minimum(fair[:, item], lots[:, item] + ample), item)
+                lot = lot_sizes.round_down_to_feasible_lot(
+                    plant, np.minimum(fair[:, item], lots[:, item] + ample), item
+                )
                 more[:, item] = (lot - lots[:, item]).clip(0)
                 at_hand[:, inputs] -= more[:, [item]] * self.takes[item, inputs]
         return more

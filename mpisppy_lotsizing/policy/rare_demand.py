@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, xlogy
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -33,27 +33,27 @@ LARGEST_LOG_RATIO = 60.0
 class TailSampler:
     """For a distribution whose periods and items are independent. Demand is (path, period, item), in its units."""
 
-    def __init__(self, law: DemandLaw, cells: Bools) -> None:
-        self.law, (self._periods, self._items) = law, np.nonzero(cells)
-        self._forecast = law.forecast[cells]
-        self._is_normal = law.distribution == Distribution.NORMAL
+    def __init__(self, distribution: DemandDistribution, cells: Bools) -> None:
+        self.distribution, (self._periods, self._items) = distribution, np.nonzero(cells)
+        self._forecast = distribution.forecast[cells]
+        self._is_normal = distribution.family == Distribution.NORMAL
         if self._is_normal:
-            self._deviation = (law.cv * law.forecast)[cells]
+            self._deviation = (distribution.cv * distribution.forecast)[cells]
             self._tail_mean = self._forecast + RARE_DEMAND.shift * self._deviation
         else:
-            highest = max(multiple for multiple, _ in law.poisson_parts) * self._forecast
+            highest = max(multiple for multiple, _ in distribution.poisson_parts) * self._forecast
             self._tail_mean = highest + 1 + RARE_DEMAND.shift * np.sqrt(highest)
 
     @classmethod
-    def of(cls, plant: Plant, law: DemandLaw) -> "TailSampler | None":
+    def of(cls, plant: Plant, distribution: DemandDistribution) -> "TailSampler | None":
         """None where plain draws will do."""
         surplus_cost = np.tile(plant.holding_cost, (plant.periods, 1))
         surplus_cost[-1] += plant.unit_cost @ plant.content
-        cells = (plant.shortage_cost > RARE_DEMAND.least_odds * surplus_cost) & (law.variance > 0)
-        return cls(law, cells) if cells.any() and law.is_independent else None
+        cells = (plant.shortage_cost > RARE_DEMAND.least_odds * surplus_cost) & (distribution.variance > 0)
+        return cls(distribution, cells) if cells.any() and distribution.is_independent else None
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        demand = self.law.draw(rng, count)
+        demand = self.distribution.draw(rng, count)
         paths = np.flatnonzero(rng.random(count) < RARE_DEMAND.tail_share)
         cell = rng.integers(len(self._forecast), size=len(paths))
         mean = self._tail_mean[cell]
@@ -72,6 +72,6 @@ class TailSampler:
             score, shift = (demand - self._forecast) / self._deviation, RARE_DEMAND.shift
             return np.where(demand > 0, shift * score - shift**2 / 2, log_ndtr(score - shift) - log_ndtr(score))
         counts = np.round(demand)
-        parts = [(multiple * self._forecast, chance) for multiple, chance in self.law.poisson_parts]
+        parts = [(multiple * self._forecast, chance) for multiple, chance in self.distribution.poisson_parts]
         true = logsumexp([np.log(chance) + xlogy(counts, mean) - mean for mean, chance in parts], axis=0)
         return np.asarray(xlogy(counts, self._tail_mean) - self._tail_mean - true)

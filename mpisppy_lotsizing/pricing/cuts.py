@@ -18,7 +18,7 @@ class SddpParameters(Parameters):
     """How cuts are made, kept and brought into a stage LP."""
 
     # A backward step solves at most so many outcomes. The others gain from the same cuts.
-    max_outcomes_a_step: int = 8
+    max_outcomes_per_step: int = 8
     # The gap and the time of a solve are estimated from so many of the latest iterations and solves.
     window: int = 30
     # Past this many numbers the older half of a pool goes, which bounds its memory and the time of a look-up.

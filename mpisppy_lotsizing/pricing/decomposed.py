@@ -35,9 +35,9 @@ class DecompositionParameters(Parameters):
     # Up to this size, where SDDP has not converged after so many iterations, one LP for the tree is sooner done.
     one_lp_size: int = 40_000
     one_lp_after_iterations: int = 60
-    # Paths to price a plan on if its tree cannot be listed, and to tell schedules apart in a race.
+    # Paths to price a plan on if its tree cannot be listed, and to tell schedules apart in a comparison.
     max_draws: int = 2000
-    race_draws: int = 300
+    comparison_draws: int = 300
 
 
 DECOMPOSITION = DecompositionParameters()
@@ -133,29 +133,33 @@ def compare_schedules(
 ) -> Policy:
     """The policy of the schedule that looks cheapest on the full tree; the first if there is no time to tell.
 
-    Each round trains those still in the race for equal times and drops the worse half.
+    Each round trains those that are left for equal times and drops the worse half.
     """
     left = countdown(PRICING_TIME.usable_share * seconds)
-    race = [Policy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
-    while len(race) > 1:
-        share = left() / math.ceil(math.log2(len(race))) / len(race)
-        training = PRICING_TIME.race_training_share
-        for policy in race:
+    candidates = [Policy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
+    while len(candidates) > 1:
+        share = left() / math.ceil(math.log2(len(candidates))) / len(candidates)
+        training = PRICING_TIME.comparison_training_share
+        for policy in candidates:
             policy.train(training * share, seed, TRAINING.tolerance, should_stop)
-        scores = _scores(problem, race, (1 - training) * share, seed, within(left(), should_stop))
-        race = [race[number] for number in np.argsort(scores, kind="stable")[: math.ceil(len(race) / 2)]]
-    return race[0]
+        scores = _scores(problem, candidates, (1 - training) * share, seed, within(left(), should_stop))
+        candidates = [
+            candidates[number] for number in np.argsort(scores, kind="stable")[: math.ceil(len(candidates) / 2)]
+        ]
+    return candidates[0]
 
 
-def _scores(problem: Problem, race: list[Policy], seconds_each: float, seed: int, stop: ShouldStop) -> list[float]:
+def _scores(
+    problem: Problem, candidates: list[Policy], seconds_each: float, seed: int, stop: ShouldStop
+) -> list[float]:
     """Bounds where they are close to the costs, as they have no sampling error; else costs on common draws."""
-    if problem.stages is not None and all(policy.has_close_bound for policy in race):
-        return [policy.bound for policy in race]
-    if not stop() and all(policy.is_trained for policy in race):
-        path_seconds = DECOMPOSITION.pass_margin * max(float(policy.node_seconds.sum()) for policy in race)
-        draws = affordable_draws(problem.plant, seconds_each, path_seconds, DECOMPOSITION.race_draws)
-        tree = tree_of_draws(problem.draw_paths(generator(seed, Stream.RACING_DRAWS), draws))
-        costs = [policy.run(tree, stop).expected_cost for policy in race]
+    if problem.stages is not None and all(policy.has_close_bound for policy in candidates):
+        return [policy.bound for policy in candidates]
+    if not stop() and all(policy.is_trained for policy in candidates):
+        path_seconds = DECOMPOSITION.pass_margin * max(float(policy.node_seconds.sum()) for policy in candidates)
+        draws = affordable_draws(problem.plant, seconds_each, path_seconds, DECOMPOSITION.comparison_draws)
+        tree = tree_of_draws(problem.draw_paths(generator(seed, Stream.COMPARISON_DRAWS), draws))
+        costs = [policy.run(tree, stop).expected_cost for policy in candidates]
         if not stop():
             return costs
-    return [0.0] * len(race)
+    return [0.0] * len(candidates)

@@ -26,7 +26,7 @@ class SetupPricingParameters(Parameters):
 
     # Up to this size one LP prices a schedule, and each node chooses its own carry-overs.
     max_lp_lots: int = 6_000
-    # Past it, one pattern of carry-overs is chosen on a stand-in of this size.
+    # Past it, one pattern of carry-overs is chosen on a reduced tree of this size.
     choosing_lots: int = 2_000
 
 
@@ -42,9 +42,9 @@ def fits_one_lp(problem: Problem) -> bool:
     return lots_of(problem) <= SETUP_PRICING.max_lp_lots
 
 
-def stand_in(problem: Problem, lots: float, seed: int, number: int = 0) -> ScenarioTree:
+def reduced_tree(problem: Problem, lots: float, seed: int, number: int = 0) -> ScenarioTree:
     """A tree of about so many lots to make choices on. Each `number` gives another."""
-    nodes, seed = math.ceil(lots / problem.plant.items), child_seed(seed, Stream.STAND_IN, number)
+    nodes, seed = math.ceil(lots / problem.plant.items), child_seed(seed, Stream.REDUCED_TREE, number)
     if problem.stages is None:
         return problem.sample(max(nodes // problem.plant.periods, 1) * 2, seed)
     return thinned(problem.stages, nodes, seed)
@@ -60,7 +60,7 @@ class SetupPricer:
     def of(cls, problem: Problem, seed: int) -> Self:
         """Its plans are in the solvers' units."""
         problem, is_exact = problem.in_solver_units, fits_one_lp(problem)
-        tree = problem.tree if is_exact else stand_in(problem, SETUP_PRICING.choosing_lots, seed)
+        tree = problem.tree if is_exact else reduced_tree(problem, SETUP_PRICING.choosing_lots, seed)
         return cls(problem, TreeLp(problem.plant, tree), seed, is_exact=is_exact)
 
     @property

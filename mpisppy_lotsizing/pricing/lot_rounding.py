@@ -17,7 +17,7 @@ class LotRoundingParameters(Parameters):
     """A lot is rounded up once it is past a threshold's share of the way there. Each threshold gives one plan."""
 
     thresholds: tuple[float, ...] = (0.15, 0.45)
-    # A lot this near to a lawful size has it, as a share of the smallest lot.
+    # A lot this near to a feasible size has it, as a share of the smallest lot.
     tolerance: float = 1e-7
     # Of rounding down what the LP cannot reach, in one period.
     most_rounds: int = 100
@@ -71,25 +71,28 @@ class LotRounding:
         for layer in self._layers:
             if lots is None:
                 return None
-            below, above = lot_sizes.lawful_below(plant, lots), lot_sizes.lawful_above(plant, lots)
+            below, above = (
+                lot_sizes.round_down_to_feasible_lot(plant, lots),
+                lot_sizes.round_up_to_feasible_lot(plant, lots),
+            )
             rounded = np.where(lots - below > threshold * ~self._is_awaited * (above - below), above, below)
-            is_unlawful = self._is_unlawful(lots)
-            rounded = np.where(is_unlawful, np.minimum(rounded, limits), lot_sizes.lawful_nearest(plant, lots))
+            is_infeasible = self._is_infeasible(lots)
+            rounded = np.where(is_infeasible, np.minimum(rounded, limits), lot_sizes.round_to_feasible_lot(plant, lots))
             set_bounds(self.highs, columns[:, layer], 0.0, rounded[:, layer])
             self.highs.changeColsCost(columns[:, layer].size, columns[:, layer].ravel(), rewarded[:, layer].ravel())
-            if is_unlawful[:, layer].any():
+            if is_infeasible[:, layer].any():
                 lots = self._solved(columns)
         for _ in range(LOT_ROUNDING.most_rounds):
-            if lots is None or not (is_unlawful := self._is_unlawful(lots)).any():
-                return None if lots is None else lot_sizes.lawful_nearest(plant, lots)
+            if lots is None or not (is_infeasible := self._is_infeasible(lots)).any():
+                return None if lots is None else lot_sizes.round_to_feasible_lot(plant, lots)
             # With no allowance for noise, or a lot that the LP just misses would be asked for again and again.
             below = lot_sizes.rounded_down(lots, plant.smallest_lot, plant.batch_size, 0.0)
-            set_bounds(self.highs, columns[is_unlawful], 0.0, below[is_unlawful])
+            set_bounds(self.highs, columns[is_infeasible], 0.0, below[is_infeasible])
             lots = self._solved(columns)
         return None
 
-    def _is_unlawful(self, lots: Floats) -> Bools:
-        distance = np.abs(lots - lot_sizes.lawful_nearest(self.plant, lots))
+    def _is_infeasible(self, lots: Floats) -> Bools:
+        distance = np.abs(lots - lot_sizes.round_to_feasible_lot(self.plant, lots))
         return self.is_sized & (distance > LOT_ROUNDING.tolerance * self.plant.smallest_lot + 2e-7)
 
     def _solved(self, columns: Ints) -> Floats | None:

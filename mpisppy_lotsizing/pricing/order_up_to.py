@@ -22,7 +22,9 @@ def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
         periods = np.flatnonzero(is_useful[:, item])
         for period, following in zip(periods, np.append(periods, plant.periods - lead_time)[1:], strict=True):
             target = needed[following + lead_time - 1]
-            total = target if is_free else total + float(lot_sizes.lawful_above(plant, target - total, item))
+            total = (
+                target if is_free else total + float(lot_sizes.round_up_to_feasible_lot(plant, target - total, item))
+            )
             made[period:, item] = total
     return np.diff(made, axis=0, prepend=0.0)
 

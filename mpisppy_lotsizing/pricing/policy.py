@@ -39,7 +39,7 @@ class TrainingParameters(Parameters):
     # Cuts whose gap still exceeds this after their trial will not catch up.
     hopeless_gap: float = 1.0
     sweeps: int = 20
-    paths_a_sweep: int = 40
+    paths_per_sweep: int = 40
     # With less training than this, or with hopeless cuts, the order-up-to rule is the better policy.
     least_iterations: int = 10
     least_sweeps: int = 2
@@ -141,7 +141,7 @@ class Policy:
                 return False
             had_trial = sddp.iterations >= TRAINING.trial_iterations
             if (had_trial or trial_is_over()) and self._sweeps < TRAINING.sweeps and not self.has_close_bound:
-                self._curves.sweep(draw(rng, TRAINING.paths_a_sweep) * self._to_own_units, stop)
+                self._curves.sweep(draw(rng, TRAINING.paths_per_sweep) * self._to_own_units, stop)
                 self._sweeps += not stop()
             elif sddp.iterations >= TRAINING.max_iterations or (
                 had_trial and not self.gap_is_within(TRAINING.hopeless_gap)

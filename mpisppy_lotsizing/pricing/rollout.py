@@ -11,7 +11,7 @@ from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
-from mpisppy_lotsizing.model.rules.lot_sizes import lawful_nearest
+from mpisppy_lotsizing.model.rules.lot_sizes import round_to_feasible_lot
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.state import (
     after_demand,
@@ -51,14 +51,16 @@ def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, f
             known = twin[level][~is_new]
             carried[~is_new], lots[~is_new] = follow.carry_over[known], follow.quantity[known]
             owed[~is_new] = follow.backlog[known]
-        wanted = lawful_nearest(plant, tidy(lots)) * (setups[period] | carried)
+        wanted = round_to_feasible_lot(plant, tidy(lots)) * (setups[period] | carried)
         lots[:] = feasible_lots(plant, period, states, owed, wanted, room[period])
         states = before_demand(plant, period, states, owed, lots)
         states = after_demand(states[tree.parent[below] - level.start], tree.demand[below])
         net[below], backlog[below] = net_stock(states), least_backlog(states)
     inventory = net + backlog
     inventory[0], backlog[0] = plant.initial_stock, plant.initial_backlog
-    return Plan(plant, tree, setups, carry_over, lawful_nearest(plant, tidy(quantity)), tidy(inventory), tidy(backlog))
+    return Plan(
+        plant, tree, setups, carry_over, round_to_feasible_lot(plant, tidy(quantity)), tidy(inventory), tidy(backlog)
+    )
 
 
 def matching_nodes(tree: ScenarioTree, other: ScenarioTree) -> Ints:

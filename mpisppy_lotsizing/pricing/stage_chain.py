@@ -93,7 +93,7 @@ class Sddp(StageChain[CutLp]):
         """Returns by how much the cuts fell short of the next stage's expected value."""
         lp, stage = self.early[period], self.stages[period]
         believed, _ = lp.cuts.highest(before[lp.tracked])
-        outcomes = rng.permutation(len(believed))[: SDDP.max_outcomes_a_step]
+        outcomes = rng.permutation(len(believed))[: SDDP.max_outcomes_per_step]
         missed = 0.0
         for outcome in outcomes:
             state = after_demand(before, stage.demand[outcome])

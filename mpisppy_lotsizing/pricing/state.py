@@ -66,7 +66,7 @@ def after_demand(state: Floats, demand: Floats) -> Floats:
 
 
 def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
-    """`wanted` (node, item), cut down to the `room` and the overtime, the components at hand, and a lawful size."""
+    """`wanted` (node, item), cut down to the `room` and the overtime, the components at hand, and a feasible size."""
     most_time = (room + plant.overtime_limit[period]).clip(0)
     lots, is_delayed = capacity.lots_that_fit(plant, wanted, most_time), lead_times.is_delayed(plant)
     lots = np.minimum(lots, plant.largest_lot)
@@ -77,7 +77,7 @@ def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wa
         if len(components):
             lots[:, item] = np.minimum(lots[:, item], (at_hand[:, components] / usage).min(axis=1).clip(0))
         if plant.smallest_lot[item]:
-            lots[:, item] = lot_sizes.lawful_below(plant, lots[:, item], item)
+            lots[:, item] = lot_sizes.round_down_to_feasible_lot(plant, lots[:, item], item)
         if len(components):
             at_hand[:, components] -= lots[:, [item]] * usage
         if not is_delayed[item]:

@@ -37,7 +37,7 @@ class DualCut:
 class TreeLp:
     """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one.
 
-    With minimum lots or batches, `cost` is a lower limit until the schedule is `settled`. A `plan` is always lawful.
+    With minimum lots or batches, `cost` is a lower limit until the schedule is `settled`. A `plan` is always feasible.
     """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, risk: Risk | None = None) -> None:

@@ -51,7 +51,7 @@ class ResultRecord:
 
     @property
     def is_for_the_forecast(self) -> bool:
-        """Whether the plan was made and priced for the forecast's law, and not for a tree."""
+        """Whether the plan was made and priced for the forecast's distribution, and not for a tree."""
         return self.details.get("planned_for") == FOR_THE_FORECAST
 
     @property

@@ -119,7 +119,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
     if result.lower_bound is not None and result.instance.frozen_periods:
         remarks.append("The lower bound is for plans that keep the frozen setups.")
     if result.lower_bound is not None and (holds_for := details.get("bound_holds_for")):
-        remarks.append(f"The lower bound holds under the forecast's law, for {holds_for}.")
+        remarks.append(f"The lower bound holds under the forecast's distribution, for {holds_for}.")
     if details.get("bound_is_weak"):
         remarks.append("The strong bound was not ready in time, so the gap says little about the plan.")
     if limits := details.get("bound_is_for_lots_up_to"):

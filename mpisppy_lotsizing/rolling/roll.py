@@ -27,7 +27,7 @@ from mpisppy_lotsizing.rolling.new_forecast import with_forecast
 from mpisppy_lotsizing.rolling.past import Past, on_plant
 from mpisppy_lotsizing.rolling.step import remaining_demand, remaining_instance, without_unfit_lots
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
 from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell, unread_sheets
 from mpisppy_lotsizing.tables.weekly_tables import read_count, read_forecast, read_lots_made
@@ -65,7 +65,7 @@ def roll(
     next_instance: str | PathLike[str] | None = None,
     forecast_column: str | None = None,
     interval: float | None = None,
-    progress: Watching = False,
+    progress: ProgressCallback = False,
     **options: Any,
 ) -> Rolled:
     """Writes the next instance, and solves it from the calendar of `plan`, a result or its folder.

@@ -35,7 +35,7 @@ class PathSearchParameters(Parameters):
     first_heat: float = 0.5
     later_solves: float = 2.0
     # A descent ends when so many neighbours for each free setup held no improvement.
-    neighbours_a_setup: float = 2.0
+    neighbours_per_setup: float = 2.0
     screen_cuts: int = 300
 
 
@@ -116,7 +116,7 @@ class PathSearch:
         else:
             annealer.jump_to_best(self._starts(lp, last, subproblem.consensus))
         if free.any():
-            patience = math.ceil(self.effort * PATH_SEARCH.neighbours_a_setup * free.sum() / ANNEALING.batch) + 1
+            patience = math.ceil(self.effort * PATH_SEARCH.neighbours_per_setup * free.sum() / ANNEALING.batch) + 1
             annealer.descend(self.effort * PATH_SEARCH.later_solves * free.size, patience, should_stop)
         lp.cost(annealer.best)
         return column_values(lp.highs)

@@ -21,7 +21,7 @@ class PruningParameters(Parameters):
 
     rounds: int = 3
     # In each round, for each setup of the given plan.
-    solves_a_setup: float = 5.0
+    solves_per_setup: float = 5.0
     heat: float = share(0.5)
     # Up to so many deciding nodes times items, a MIP then proves the best plan or finds it.
     max_exact_lots: int = 320
@@ -36,7 +36,7 @@ def pruned(lp: TreeLp, setups: Bools, seed: int, seconds: float, should_stop: Sh
     annealer = Annealer(lp, seed, free=setups | ever_carried(lp.plant, setups), allowed=setups)
     annealer.jump(_removing_singly(lp, setups, stop))
     for _ in range(PRUNING.rounds):
-        annealer.anneal(PRUNING.solves_a_setup * (setups.sum() + 1), math.inf, stop, heat=PRUNING.heat)
+        annealer.anneal(PRUNING.solves_per_setup * (setups.sum() + 1), math.inf, stop, heat=PRUNING.heat)
         annealer.jump(annealer.best)
     annealer.jump(_removing_singly(lp, annealer.best.setups, stop), annealer.best_cost)
     if lp.flow.quantity.size > PRUNING.max_exact_lots:

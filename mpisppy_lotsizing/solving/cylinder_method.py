@@ -17,7 +17,7 @@ from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS
-from mpisppy_lotsizing.solving.progress import Watching
+from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
@@ -54,7 +54,7 @@ class CylinderMethod(Method, ABC):
     # Whether PH has the paper's extensions, or is mpi-sppy's as it comes.
     extends_hedging: ClassVar[bool] = True
     # A search that has tried fewer changes than this, for each item and period, has hardly begun.
-    least_changes_a_cell: ClassVar[float] = 0.0
+    least_changes_per_item_period: ClassVar[float] = 0.0
     # Set when the cylinders are put together.
     layout: Layout
     # One unit of the scenarios' money, in the run's.
@@ -63,7 +63,7 @@ class CylinderMethod(Method, ABC):
     joined: JoinedModel | None = None
     plan_of: Callable[[Any], Plan]
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
         super().__init__(task, comm, started, progress=progress)
         self.consensus: Slot[Consensus | None] = self.state.slot("consensus", None, lambda _, new: new)
         self._tried: Slot[dict[int, int]] = self.state.slot("changes tried", {}, lambda held, new: held | new)
@@ -163,7 +163,7 @@ class CylinderMethod(Method, ABC):
         self.state.post_finished(self.rank)
 
     def has_hardly_begun(self) -> bool:
-        is_short = sum(self._tried.value.values()) < self.least_changes_a_cell * self.task.cells
+        is_short = sum(self._tried.value.values()) < self.least_changes_per_item_period * self.task.cells
         return is_short and self.uses("search")
 
     def finish(self) -> None:

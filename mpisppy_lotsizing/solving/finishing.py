@@ -85,8 +85,8 @@ def record_of(
 def _assumed_limits(task: Task) -> dict[str, float]:
     """By item name, in the user's units."""
     problem = task.users_problem
-    peak = problem.law.peak_total()[0] if task.is_for_the_law else problem.peak_total_demand
-    assumed = assumed_limits(problem.plant, peak, is_certain=problem.paths == 1 and not task.is_for_the_law)
+    peak = problem.distribution.peak_total()[0] if task.uses_distribution else problem.peak_total_demand
+    assumed = assumed_limits(problem.plant, peak, is_certain=problem.paths == 1 and not task.uses_distribution)
     return {problem.instance.items[item].name: limit for item, limit in assumed.items()}
 
 

@@ -26,7 +26,7 @@ from mpisppy_lotsizing.result.summary import unread_text, wrapped
 from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
 from mpisppy_lotsizing.solving.plans import plans_for
-from mpisppy_lotsizing.solving.progress import Progress, Watching
+from mpisppy_lotsizing.solving.progress import Progress, ProgressCallback
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE, count_text
@@ -47,7 +47,7 @@ class Method:
     # Whether its plans are priced on the full tree as it goes, so that no time is kept for that at the end.
     prices_as_it_goes: ClassVar[bool] = False
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: Watching) -> None:
+    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
         self.task, self.options, self.problem, self.plant = task, task.options, task.problem, task.problem.plant
         self.comm, self.started = comm, started
         self.rank: int = 0 if comm is None else comm.rank
@@ -97,7 +97,7 @@ class Method:
 
     def decision_seconds(self) -> float:
         """What it takes to check and write the rows of decisions.csv."""
-        return RUN_TIME.writing_seconds_a_row * min(self.problem.size, MAX_LISTED_SIZE)
+        return RUN_TIME.writing_seconds_per_row * min(self.problem.size, MAX_LISTED_SIZE)
 
     @property
     def kept_share(self) -> float:
@@ -218,10 +218,10 @@ class Method:
         """For checking and writing the result. Of a short limit, only what grows with the plant may take most."""
         by_size, fixed = self.decision_seconds(), RUN_TIME.writing_seconds
         if self.options.out and self.options.report:
-            by_size += min(RUN_TIME.report_seconds_a_cell * self.task.cells, RUN_TIME.most_report_seconds)
+            by_size += min(RUN_TIME.report_seconds_per_item_period * self.task.cells, RUN_TIME.most_report_seconds)
         if self.task.is_on_a_drawn_tree:
             fixed += RUN_TIME.fresh_cost_seconds
-            by_size += RUN_TIME.fresh_cost_seconds_a_cell * self.task.cells
+            by_size += RUN_TIME.fresh_cost_seconds_per_item_period * self.task.cells
         return max(min(by_size + fixed, RUN_TIME.most_writing_share * limit), min(by_size, limit))
 
     def _header(self) -> str:

@@ -1,4 +1,4 @@
-"""The best schedule of a run, and how it becomes a plan: on a small tree, and through a stand-in for a large one."""
+"""The best schedule of a run, and how it becomes a plan: on a small tree, or by way of a reduced tree."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.parallel.shared_state import SharedState, Slot
 from mpisppy_lotsizing.pricing.carry_overs import common_on
-from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, stand_in
+from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, reduced_tree
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
@@ -155,7 +155,7 @@ class FullTreePlans(Plans):
         return self.incumbent[1]
 
 
-class StandInPlans(Plans):
+class ReducedTreePlans(Plans):
     """`lp` is a sample's or a thinned tree's. Only a plan that was priced on the full tree has a cost to show."""
 
     kept_share, solved_status = RUN_TIME.full_tree_share, Status.CONVERGED
@@ -166,7 +166,7 @@ class StandInPlans(Plans):
 
     def working_tree(self) -> ScenarioTree:
         task = self.task
-        return task.method_tree if task.lots <= SETUP_PRICING.max_lp_lots else search_stand_in(task)
+        return task.method_tree if task.lots <= SETUP_PRICING.max_lp_lots else search_tree(task)
 
     def offer_solution(self, schedule: Schedule) -> None:
         self.offer(common_on(self.problem.plant, self.task.method_tree, schedule))
@@ -201,13 +201,15 @@ class StandInPlans(Plans):
         return schedule if schedule and schedule.is_common else None
 
 
-def search_stand_in(task: Task, number: int = 0) -> ScenarioTree:
-    lots = min(max(SIZES.search_lots_a_second * task.options.seconds, SIZES.least_search_lots), SIZES.most_search_lots)
-    return stand_in(task.problem, lots, task.options.seed, number)
+def search_tree(task: Task, number: int = 0) -> ScenarioTree:
+    lots = min(
+        max(SIZES.search_lots_per_second * task.options.seconds, SIZES.least_search_lots), SIZES.most_search_lots
+    )
+    return reduced_tree(task.problem, lots, task.options.seed, number)
 
 
 def plans_for(task: Task, state: SharedState) -> Plans:
-    return FullTreePlans(task, state) if task.is_small_tree else StandInPlans(task, state)
+    return FullTreePlans(task, state) if task.is_small_tree else ReducedTreePlans(task, state)
 
 
 def _cheaper(held: Incumbent, new: Incumbent) -> Incumbent:

@@ -11,11 +11,11 @@ LONGEST_SILENCE = 15.0
 
 
 # Whether to print the table, or a function that gets each row of the history in its place.
-Watching = bool | Callable[[dict[str, Any]], object]
+ProgressCallback = bool | Callable[[dict[str, Any]], object]
 
 
 class Progress:
-    def __init__(self, is_shown: Watching) -> None:
+    def __init__(self, is_shown: ProgressCallback) -> None:
         self.on_row = is_shown if callable(is_shown) else None
         self.is_shown = bool(is_shown) and self.on_row is None
         self._shown_at, self._headings = -math.inf, ""

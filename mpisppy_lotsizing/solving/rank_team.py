@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.calendars.team import Judged, Team
+from mpisppy_lotsizing.calendars.team import ScoredPolicy, Team
 from mpisppy_lotsizing.files.checkpoint import Checkpoint
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
@@ -37,14 +37,14 @@ class RankTeam(Team):
         self._final: _Packed | None = None
         state.is_cost_simulated = True
 
-    def post(self, judged: Judged) -> None:
-        self._best.post(_packed(judged))
+    def post(self, scored: ScoredPolicy) -> None:
+        self._best.post(_packed(scored))
 
-    def settle(self, judged: Judged) -> None:
+    def settle(self, scored: ScoredPolicy) -> None:
         """The plan that is reported, and so the one to save, though another may be cheaper and miss a target."""
-        self._final = _packed(judged)
+        self._final = _packed(scored)
 
-    def best(self) -> Judged | None:
+    def best(self) -> ScoredPolicy | None:
         return self._best.value and self._unpacked(self._best.value)
 
     def suggest(self, calendar: Schedule) -> None:
@@ -59,15 +59,15 @@ class RankTeam(Team):
     def members(self) -> list[int]:
         return sorted(self._members.value)
 
-    def hand_in(self, number: int, judged: Judged, territory: Bools) -> None:
-        self._handed_in.post({self.member: (number, _packed(judged), territory)})
+    def hand_in(self, number: int, scored: ScoredPolicy, territory: Bools) -> None:
+        self._handed_in.post({self.member: (number, _packed(scored), territory)})
 
-    def handed_in(self, number: int) -> list[tuple[Judged, Bools]]:
+    def handed_in(self, number: int) -> list[tuple[ScoredPolicy, Bools]]:
         others = (entry for rank, entry in self._handed_in.value.items() if rank != self.member)
         return [(self._unpacked(packed), territory) for its_round, packed, territory in others if its_round == number]
 
     def checkpoint(self, hedging: tuple[str, dict[str, np.ndarray]]) -> Checkpoint:
-        """A bound for the law does not hold for a tree drawn from it, so it is kept apart from a tree's."""
+        """A bound for the distribution does not hold for a tree drawn from it, so it is kept apart from a tree's."""
         best, bound = self._final or self._best.value, self.state.bound
         if best and (best is not self._saved[0] or bound != self._saved[1]):
             policy = self._unpacked(best).policy.in_units_of(Plant(self.plant.instance))
@@ -87,12 +87,12 @@ class RankTeam(Team):
             self.suggest(Schedule(planned.setups, best_carry_overs(plant, planned.setups, worth.astype(float))))
         return None
 
-    def _unpacked(self, packed: _Packed) -> Judged:
-        return Judged(packed.cost, LevelPolicy(self.plant, packed.schedule, packed.numbers))
+    def _unpacked(self, packed: _Packed) -> ScoredPolicy:
+        return ScoredPolicy(packed.cost, LevelPolicy(self.plant, packed.schedule, packed.numbers))
 
 
-def _packed(judged: Judged) -> _Packed:
-    return _Packed(judged.cost, judged.policy.schedule, judged.policy.numbers)
+def _packed(scored: ScoredPolicy) -> _Packed:
+    return _Packed(scored.cost, scored.policy.schedule, scored.policy.numbers)
 
 
 def _cost(packed: _Packed | None) -> float:

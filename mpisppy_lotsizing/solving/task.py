@@ -35,8 +35,8 @@ class SizeLimits(Parameters):
     # For a model with variables by node, and for one with variables by path.
     max_node_lots: int = 60_000
     max_path_lots: int = 200_000
-    # A search needs some thousand solves, so the stand-in for a large tree grows with the time limit.
-    search_lots_a_second: float = 8.0
+    # A search needs some thousand solves, so the reduced tree for a large tree grows with the time limit.
+    search_lots_per_second: float = 8.0
     least_search_lots: int = 1_300
     most_search_lots: int = 4_000
     max_default_cores: int = 8
@@ -121,7 +121,7 @@ class Task:
         if options.resume:
             saved = read_checkpoint(Path(options.out or ""), self.users_problem, options.risk)
             self.checkpoint = saved.converted(self.users_problem.plant, problem.plant)
-            if self.is_for_the_law:
+            if self.uses_distribution:
                 self.saved_policy = stored_policy(self.users_problem.plant, Path(options.out or ""))
         if options.rho_units is None:
             key = self.checkpoint.hedging_key if self.checkpoint and options.method == "ph" else ""
@@ -151,20 +151,20 @@ class Task:
         return priced
 
     @property
-    def is_for_the_law(self) -> bool:
-        """Whether the run plans for a forecast's law. Each of these options asks for a tree instead."""
+    def uses_distribution(self) -> bool:
+        """Whether the run plans for a forecast's distribution. Each of these options asks for a tree instead."""
         options = self.options
         wants_tree = options.method != "auto" or options.branches or options.paths or options.cvar
-        return self.problem.has_uncertain_law and not (wants_tree or self.has_changed_models)
+        return self.problem.has_uncertain_forecast and not (wants_tree or self.has_changed_models)
 
     @property
     def is_on_a_drawn_tree(self) -> bool:
-        return self.problem.has_uncertain_law and not self.is_for_the_law
+        return self.problem.has_uncertain_forecast and not self.uses_distribution
 
     @property
     def has_void_bounds(self) -> bool:
-        """A drawn tree has independent periods, so its bounds say nothing of a law that has not."""
-        return self.is_on_a_drawn_tree and not self.problem.law.is_independent
+        """A drawn tree has independent periods, so its bounds say nothing of a distribution that has not."""
+        return self.is_on_a_drawn_tree and not self.problem.distribution.is_independent
 
     @property
     def is_small_tree(self) -> bool:

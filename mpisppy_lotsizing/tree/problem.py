@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Instance
@@ -44,13 +44,13 @@ class Problem:
         self.stages = self._stages()
 
     @cached_property
-    def law(self) -> DemandLaw:
+    def distribution(self) -> DemandDistribution:
         """In the user's units. Raises `InputError` if the instance has only a tree."""
-        return DemandLaw.of(self.instance)
+        return DemandDistribution.of(self.instance)
 
     def _stages(self) -> list[Stage] | None:
         if self.is_drawn:
-            return draw_stages(self.law, self.branches, self.seed)
+            return draw_stages(self.distribution, self.branches, self.seed)
         if self.instance.demand.outcomes is None:
             return None
         names = self.instance.item_names
@@ -67,7 +67,7 @@ class Problem:
         """The same problem with its plant and demand in `plant.units`; itself if the user's units will do."""
         demands = [self.tree.demand] if self.stages is None else [stage.demand for stage in self.stages]
         if self.is_drawn:
-            demands.append(self.law.forecast)
+            demands.append(self.distribution.forecast)
         plant = for_solvers(self.plant, np.vstack(demands).max(axis=0))
         if plant is self.plant:
             return self
@@ -82,9 +82,9 @@ class Problem:
         return scaled
 
     @cached_property
-    def has_uncertain_law(self) -> bool:
-        """Whether the instance has only a forecast, and demand may differ from it. Any tree is then a stand-in."""
-        return self.is_drawn and bool((self.law.variance > 0).any())
+    def has_uncertain_forecast(self) -> bool:
+        """Whether the instance has only a forecast, and demand may differ from it. A tree then only approximates it."""
+        return self.is_drawn and bool((self.distribution.variance > 0).any())
 
     @property
     def paths(self) -> int:
@@ -168,11 +168,11 @@ class Problem:
         return ScenarioTree.from_paths(np.exp(log_weight - log_weight.max()), demand)
 
     def describe(self) -> str:
-        drawn = f", drawn from the forecast ({self.law}, seed {self.seed})" if self.is_drawn else ""
+        drawn = f", drawn from the forecast ({self.distribution}, seed {self.seed})" if self.is_drawn else ""
         return f"{self._size_text()}, {count_text(self.paths)} paths{drawn}"
 
     def describe_forecast(self) -> str:
-        return f"{self._size_text()}, a forecast ({self.law})"
+        return f"{self._size_text()}, a forecast ({self.distribution})"
 
     def _size_text(self) -> str:
         plant, resources = self.plant, len(self.instance.resources)

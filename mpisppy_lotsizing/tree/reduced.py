@@ -1,4 +1,4 @@
-"""Small stand-ins for a product tree that is too large to search or bound directly.
+"""Reduced trees, in place of a product tree that is too large to search or bound directly.
 
 Both keep few children a node, but charge each period's stock and backlog over all its outcomes, so
 no lot is ever decided with its period's demand in view.

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from mpisppy_lotsizing import generate, instance_from_dict
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, Root
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, Root
 from mpisppy_lotsizing.bounds.symmetry import Symmetry
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.model.tight import TightModel
@@ -64,11 +64,11 @@ def test_items_with_alike_neighbours_in_rings_of_different_sizes_are_no_twins():
 
 
 def proof_of(instance, cutoff):
-    crew, heard, steps = Crew(), [], []
-    crew.post = lambda news: (steps.append(news), crew.take(news))
-    crew.root = Root(Node(0.0, crew.rank))
+    group, heard, steps = BranchingGroup(), [], []
+    group.post = lambda news: (steps.append(news), group.take(news))
+    group.root = Root(Node(0.0, group.rank))
     bound = TreeBound.exact(Problem(instance), None, heard.append)
-    bound.join(crew, math.inf, never, lambda: cutoff, 0.0, lambda _: None)
+    bound.join(group, math.inf, never, lambda: cutoff, 0.0, lambda _: None)
     return max(heard), len(steps)
 
 

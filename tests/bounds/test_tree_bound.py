@@ -7,7 +7,7 @@ import pytest
 
 from mpisppy_lotsizing import instance_from_dict
 from mpisppy_lotsizing.bounds import branching, open_nodes
-from mpisppy_lotsizing.bounds.open_nodes import Crew, Node, OpenNodes, Root, Step
+from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, OpenNodes, Root, Step
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.instance.design import generate
 from mpisppy_lotsizing.pricing.stopping import never
@@ -72,28 +72,28 @@ def test_reduced_trees_keep_to_their_size_and_to_the_stages():
 @pytest.mark.parametrize("seed", seeds(40, 15, 0))
 def test_branching_on_the_setups_proves_the_optimum(seed):
     problem = Problem(random_instance(seed))
-    crew, heard = Crew(), []
-    crew.root = Root(Node(0.0, crew.rank))
-    TreeBound.exact(problem, None, heard.append).join(crew, math.inf, never, lambda: math.inf, 0.0, lambda _: None)
+    group, heard = BranchingGroup(), []
+    group.root = Root(Node(0.0, group.rank))
+    TreeBound.exact(problem, None, heard.append).join(group, math.inf, never, lambda: math.inf, 0.0, lambda _: None)
     assert max(heard) == pytest.approx(optimum(problem.instance), rel=1e-6, abs=1e-3)
 
 
 @pytest.mark.slow
 def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
     problem = Problem(generate("assembly-spares-u90-long-b4-flat", periods=3))
-    crews, heard, lock = [Crew(rank, frozenset({0, 1})) for rank in (0, 1)], ([], []), threading.Lock()
+    groups, heard, lock = [BranchingGroup(rank, frozenset({0, 1})) for rank in (0, 1)], ([], []), threading.Lock()
     best, steps = optimum(problem.instance), [0, 0]
 
     def work(rank):
         def post(news):
             with lock:
                 steps[rank] += 1
-                for crew in crews:
-                    crew.take(news)
+                for group in groups:
+                    group.take(news)
 
-        crews[rank].post, crews[rank].root = post, Root(Node(0.0, 0))
+        groups[rank].post, groups[rank].root = post, Root(Node(0.0, 0))
         bound = TreeBound.exact(problem, None, heard[rank].append)
-        bound.join(crews[rank], math.inf, never, lambda: 1.01 * best, 0.0, lambda _: None)
+        bound.join(groups[rank], math.inf, never, lambda: 1.01 * best, 0.0, lambda _: None)
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(work, (0, 1)))
@@ -102,12 +102,12 @@ def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
 
 
 def bound_after(problem, splits, cutoff):
-    crew, heard, steps = Crew(), [], []
-    crew.post = lambda news: (steps.append(len(getattr(news, "children", ()))), crew.take(news))
+    group, heard, steps = BranchingGroup(), [], []
+    group.post = lambda news: (steps.append(len(getattr(news, "children", ()))), group.take(news))
     bound = TreeBound.exact(problem, None, heard.append)
     bound.relax(math.inf, never)
-    crew.root = Root(Node(0.0, crew.rank))
-    bound.join(crew, math.inf, lambda: steps.count(2) >= splits, lambda: cutoff, 0.0, lambda _: None)
+    group.root = Root(Node(0.0, group.rank))
+    bound.join(group, math.inf, lambda: steps.count(2) >= splits, lambda: cutoff, 0.0, lambda _: None)
     return max(heard)
 
 

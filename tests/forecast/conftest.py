@@ -13,15 +13,15 @@ from support import random_instance
 
 @pytest.fixture(scope="session")
 def random_forecast():
-    """From a seed to a random plant with a forecast under one of the laws."""
+    """From a seed to a random plant with a forecast under one of the distributions."""
 
     def make(seed):
         data, rng = random_instance(seed).to_dict(), np.random.default_rng(seed)
         names, shape = [item["name"] for item in data["items"]], data["periods"]
         forecast = {name: rng.integers(0, 15, shape).tolist() for name in names if rng.random() < 0.7}
         forecast[names[0]] = rng.integers(5, 15, shape).tolist()
-        law = [{"cv": 0.4}, {"distribution": "poisson"}, {"distribution": "lumpy"}, {"cv": 1.2}][seed % 4]
-        return instance_from_dict(data | {"demand": {"forecast": forecast} | law})
+        distribution = [{"cv": 0.4}, {"distribution": "poisson"}, {"distribution": "lumpy"}, {"cv": 1.2}][seed % 4]
+        return instance_from_dict(data | {"demand": {"forecast": forecast} | distribution})
 
     return make
 

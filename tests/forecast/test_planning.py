@@ -106,7 +106,7 @@ def test_a_table_of_setups_gets_a_policy_that_no_clock_bears_on(planned):
     assert runs[0].cost == pytest.approx(simulate(forecast_bicycles(), result, baselines=False).cost, rel=0.02)
 
 
-def test_the_baselines_are_lawful_and_dearer(planned):
+def test_the_baselines_are_feasible_and_dearer(planned):
     simulation = simulate(forecast_bicycles(), planned[0])
     assert list(simulation.plans) == ["plan", "lot-for-lot", "mean-demand plan", "safety-stock plan"]
     for plan in simulation.plans.values():
@@ -130,14 +130,14 @@ def test_a_run_on_a_drawn_tree_says_what_its_plan_costs_on_fresh_demand(tmp_path
     assert read_result(tmp_path).policy is not None
 
 
-def test_values_are_for_the_law():
+def test_values_are_for_the_distribution():
     values = value_of_information(newsvendor(2), np.zeros((2, 1)), time_limit=10)
     assert values.optimum.low <= 2 * COST_A_PERIOD <= 1.03 * values.optimum.high
     assert values.mean_demand.high == pytest.approx(2 * COST_A_PERIOD, rel=0.1)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-def test_the_driver_plans_for_the_law_on_every_rank(ranks, planned, tmp_path):
+def test_the_driver_plans_for_the_distribution_on_every_rank(ranks, planned, tmp_path):
     file = saved(forecast_bicycles(), tmp_path)
     done = driver(ranks, "--instance", file, "--out", "plan", "--work-limit", 1, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -147,7 +147,7 @@ def test_the_driver_plans_for_the_law_on_every_rank(ranks, planned, tmp_path):
     assert record["expected_cost"] < 1.2 * planned[0].expected_cost
 
 
-def test_ranks_that_share_out_a_large_plant_give_a_lawful_plan(planned, tmp_path):
+def test_ranks_that_share_out_a_large_plant_give_a_feasible_plan(planned, tmp_path):
     data = generate("general-spares-u90-short-b4-steep", periods=12, copies=6).to_dict()
     instance = instance_from_dict(data | {"demand": {"forecast": data["demand"]["forecast"]}})
     words = "--time-limit", 8, "--ranks", 2, "--without", "bound", "--no-report", "--out", tmp_path / "plan"
@@ -156,7 +156,7 @@ def test_ranks_that_share_out_a_large_plant_give_a_lawful_plan(planned, tmp_path
     assert checked_record(tmp_path / "plan", instance)["lower_bound"] is None
 
 
-def test_resume_keeps_the_policy_and_no_bound_passes_between_law_and_tree(planned, tmp_path):
+def test_resume_keeps_the_policy_and_no_bound_passes_between_distribution_and_tree(planned, tmp_path):
     result, folder = planned
     (tmp_path / "checkpoint.npz").write_bytes((folder / "checkpoint.npz").read_bytes())
     again = solve(forecast_bicycles(), ranks=1, time_limit=0.01, out=tmp_path, resume=True, report=False)
@@ -201,8 +201,8 @@ def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
     for job in compiling_jobs():
         job()
     tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
-    monkeypatch.setattr(auto_large_tree.StandInSearch, "find_a_first_plan", lambda _: None)
-    monkeypatch.setattr(auto_large_tree.StandInSearch, "work", lambda *_: None)
+    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
+    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "work", lambda *_: None)
     instance = generate("general-end-u50-short-b2-flat", periods=7, branches=3)
     result = solve(instance, ranks=1, work_limit=4, without="bound,ph")
     assert simulate(instance, result, tree=True, baselines=False).cost == pytest.approx(result.expected_cost)

@@ -5,14 +5,16 @@ import pytest
 from scipy import stats
 
 from mpisppy_lotsizing import Problem, instance_from_dict, simulate, solve
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.policy.demand import DemandSource
 
 
-def spare(mean, price, periods=3, **law):
+def spare(mean, price, periods=3, **distribution):
     item = {"name": "A", "holding_cost": 1, "backlog_cost": price, "lost_sale_cost": price}
-    return instance_from_dict({"periods": periods, "items": [item], "demand": {"forecast": {"A": mean}, **law}})
+    return instance_from_dict(
+        {"periods": periods, "items": [item], "demand": {"forecast": {"A": mean}, **distribution}}
+    )
 
 
 @pytest.mark.parametrize(("mean", "price"), [(0.002, 5e4), (1e-5, 1e6), (0.3, 1e5)])
@@ -30,9 +32,11 @@ def test_a_spare_part_gets_the_newsvendors_stock_cost_and_bound(mean, price):
     assert simulate(instance, result, draws=5000, baselines=False).cost == pytest.approx(best, rel=0.03)
 
 
-@pytest.mark.parametrize("law", [{"cv": 0.3}, {"cv": 2}, {"distribution": "poisson"}, {"distribution": "lumpy"}])
-def test_weighted_draws_keep_the_mean_and_reach_far_into_the_tail(law):
-    source = DemandSource.of(Problem(spare(2, 1e5, **law)))
+@pytest.mark.parametrize(
+    "distribution", [{"cv": 0.3}, {"cv": 2}, {"distribution": "poisson"}, {"distribution": "lumpy"}]
+)
+def test_weighted_draws_keep_the_mean_and_reach_far_into_the_tail(distribution):
+    source = DemandSource.of(Problem(spare(2, 1e5, **distribution)))
     demand = source.draw_weighted(np.random.default_rng(0), 200_000)
     weights = source.weights(demand)
     assert weights.mean() == pytest.approx(1, abs=0.005)
@@ -47,11 +51,13 @@ def test_ordinary_prices_get_plain_draws():
 
 @pytest.mark.parametrize("mean", [1e-4, 0.5, 30])
 def test_the_peak_of_poisson_demand_leaves_no_more_than_it_says(mean):
-    peak, excess = DemandLaw(np.full((4, 1), mean), Distribution.POISSON).peak_total()
+    peak, excess = DemandDistribution(np.full((4, 1), mean), Distribution.POISSON).peak_total()
     counts = np.arange(2000)
     assert (counts - peak).clip(0) @ stats.poisson.pmf(counts, 4 * mean) <= excess[0] < 1e-11
 
 
 def test_the_peak_allows_for_errors_that_go_together():
-    apart, together = (DemandLaw(np.full((9, 1), 10.0), Distribution.NORMAL, 0.1, rho) for rho in (0.0, 0.9))
-    assert [law.peak_total()[0][0] for law in (apart, together)] == pytest.approx([90 + 8 * 3, 90 + 8 * 9])
+    apart, together = (DemandDistribution(np.full((9, 1), 10.0), Distribution.NORMAL, 0.1, rho) for rho in (0.0, 0.9))
+    assert [distribution.peak_total()[0][0] for distribution in (apart, together)] == pytest.approx(
+        [90 + 8 * 3, 90 + 8 * 9]
+    )

@@ -7,7 +7,7 @@ from mpisppy_lotsizing.calendars.given_calendar import policy_for
 from mpisppy_lotsizing.calendars.local_cover import Calendar, Machines
 from mpisppy_lotsizing.calendars.planner import Planner
 from mpisppy_lotsizing.calendars.proposals import Neighbourhood, propose
-from mpisppy_lotsizing.model.rules.carry_over import cover, is_lawful
+from mpisppy_lotsizing.model.rules.carry_over import cover, is_feasible
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
@@ -32,13 +32,13 @@ def neighbours(policy, count, seed=0):
 
 
 @pytest.mark.parametrize("seed", seeds(30, 20, 0))
-def test_every_proposal_is_a_lawful_calendar(seed, random_policy):
+def test_every_proposal_is_a_feasible_calendar(seed, random_policy):
     instance = generate("general-spares-u90-long-b4-steep", periods=12) if seed % 10 == 0 else None
     _, policy = random_policy(seed, instance)
     plant = policy.plant
     for schedule, wanted, added, _ in neighbours(policy, 200, seed):
         assert setup_faults(plant, schedule.setups) == []
-        assert is_lawful(plant, schedule.setups, schedule.carry_over)
+        assert is_feasible(plant, schedule.setups, schedule.carry_over)
         assert not (wanted & ~(schedule.setups | schedule.carry_over)).any()
         assert added == pytest.approx((1 * schedule.setups - policy.schedule.setups).sum(axis=0) @ plant.setup_cost)
 
@@ -71,7 +71,7 @@ def test_the_search_gains_on_other_draws_and_one_seed_gives_one_result(copies):
 
     (start, best), (_, again) = search(), search()
     assert best.cost < 0.95 * start.cost
-    assert is_lawful(source.plant, best.policy.schedule.setups, best.policy.schedule.carry_over)
+    assert is_feasible(source.plant, best.policy.schedule.setups, best.policy.schedule.carry_over)
     assert np.array_equal(best.policy.numbers, again.policy.numbers)
 
 

@@ -34,7 +34,7 @@ def test_ranks_start_here_inside_a_batch_job(tmp_path, monkeypatch):
 
 def test_an_mpiexec_that_hangs_is_ended(tmp_path, monkeypatch):
     monkeypatch.setenv("LOTSIZING_MPIEXEC", str(hanging_program(tmp_path / "mpiexec")))
-    tune(monkeypatch, watchdog, "WATCHDOG", starting_seconds=0, starting_seconds_a_rank=0.1, ending_seconds=0.1)
+    tune(monkeypatch, watchdog, "WATCHDOG", starting_seconds=0, starting_seconds_per_rank=0.1, ending_seconds=0.1)
     with pytest.raises(SolveError, match="started no ranks"):
         solve(bicycles(), ranks=2)
 

@@ -47,7 +47,7 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
 @pytest.mark.parametrize("seed", seeds(20, 4))
 def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
     if curves:
-        tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_a_sweep=5)
+        tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_per_sweep=5)
     problem = Problem(random_instance(seed))
     plant, rng = problem.plant, np.random.default_rng(seed)
     policy = Policy.of(problem, some_schedule(plant, seed))

@@ -43,7 +43,7 @@ def test_the_first_searching_rank_turns_to_a_small_gap(gap, hub, options, closes
     monkeypatch.setattr(auto_small_tree, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
     monkeypatch.setattr(auto_small_tree.TreeSearch, "work", lambda *_, **__: None)
     monkeypatch.setattr(auto_small_tree.TreeBound, "join", lambda *_: None)
-    run.layout, run.crew.root = Layout(hub, search=1), Root(Node(0.0, 0))
+    run.layout, run.group.root = Layout(hub, search=1), Root(Node(0.0, 0))
     run.state.post_bound((1 - gap) * run.state.cost)
     run.state.may_stall.post(True)
     run.on_search_spoke()

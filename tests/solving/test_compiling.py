@@ -19,7 +19,7 @@ def large_tree():
 def test_a_run_too_short_to_compile_a_search_says_so_once(instance, monkeypatch, capsys):
     monkeypatch.setattr(warm_up, "is_compiled", lambda *_: False)
     tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
-    monkeypatch.setattr(auto_large_tree.StandInSearch, "find_a_first_plan", lambda _: None)
+    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
     solve(instance(), ranks=1, time_limit=4, without="bound,ph", progress=True)
     assert capsys.readouterr().out.count("lotsizing compile") == 1
 

@@ -170,7 +170,7 @@ def test_auto_runs_without_each_part(part, monkeypatch):
     for name, place in PARTS.items():
         target = f"mpisppy_lotsizing.{place}"
         monkeypatch.setattr(target, searcher if name == "search" else watched(name, pkgutil.resolve_name(target)))
-    tune(monkeypatch, auto, "AUTO", solves_a_cell=2, seeding_paths=2)
+    tune(monkeypatch, auto, "AUTO", solves_per_item_period=2, seeding_paths=2)
     tune(monkeypatch, monitor, "STOPPING", stall_seconds=2 if part == "bound" else 60)
     result = solve(bicycles(), ranks=1, without=part)
     assert_sound(result.plan)
@@ -217,7 +217,7 @@ def test_a_large_tree_is_priced_at_every_node_and_bounded(monkeypatch):
     tune(monkeypatch, given_setups, "SETUP_PRICING", max_lp_lots=0)
     # One cycle and no more, so that the clock ends nothing.
     tune(monkeypatch, auto_large_tree, "AUTO_TIME", least_cycle_share=1.0)
-    tune(monkeypatch, auto_large_tree, "AUTO", stand_in_solves_a_cell=5)
+    tune(monkeypatch, auto_large_tree, "AUTO", reduced_solves_per_item_period=5)
     result = solve(bicycles(), ranks=1, without="ph", time_limit=600)
     assert_encloses(result, best)
     assert (result.plan.tree.paths, result.estimate) == (8, None)

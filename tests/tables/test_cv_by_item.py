@@ -4,7 +4,7 @@ import pytest
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from support import bicycle_data
 
 FORECAST = {"Bike": [20, 30, 40], "Trike": [8, 0, 6]}
@@ -23,20 +23,20 @@ def from_tables(folder, **tables):
 
 
 def test_draws_have_each_items_spread_and_firm_orders_none():
-    law = DemandLaw.of(plant(cv=CV))
-    assert law.cv.tolist() == [[0, 0.25, 0], [0.1, 0.25, 0], [0.2, 0.25, 0]]
-    assert str(law) == "normal with cv 0 to 0.25"
-    draws = law.draw(np.random.default_rng(0), 20_000)
+    distribution = DemandDistribution.of(plant(cv=CV))
+    assert distribution.cv.tolist() == [[0, 0.25, 0], [0.1, 0.25, 0], [0.2, 0.25, 0]]
+    assert str(distribution) == "normal with cv 0 to 0.25"
+    draws = distribution.draw(np.random.default_rng(0), 20_000)
     assert (draws[:, 0, 0] == 20).all()
     assert draws.std(axis=0) == pytest.approx(np.array([[0, 2, 0], [3, 0, 0], [8, 1.5, 0]]), rel=0.03)
 
 
 def test_one_cv_stays_a_number_and_draws_as_it_did():
-    law, rng = DemandLaw.of(plant(cv=0.4)), np.random.default_rng(5)
-    assert type(law.cv) is float
-    means = [np.tile(row, (4, 1)) for row in law.forecast]
+    distribution, rng = DemandDistribution.of(plant(cv=0.4)), np.random.default_rng(5)
+    assert type(distribution.cv) is float
+    means = [np.tile(row, (4, 1)) for row in distribution.forecast]
     expected = np.stack([np.maximum(rng.normal(mean, 0.4 * mean), 0) for mean in means], axis=1)
-    for same in (law, DemandLaw.of(plant(cv={"Bike": 0.4, "Trike": 0.4}))):
+    for same in (distribution, DemandDistribution.of(plant(cv={"Bike": 0.4, "Trike": 0.4}))):
         assert np.array_equal(same.draw(np.random.default_rng(5), 4), expected)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mpisppy_lotsizing import from_frames, load
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from planner import WEEKS
 from support import SHARED, needs_shared
 
@@ -43,10 +43,10 @@ def test_every_shape_gives_the_same_means_and_its_spread(tables, shape, form):
         instance = from_frames(frames)
     else:
         instance = load(getattr(tables, form)())
-    law = DemandLaw.of(instance)
+    distribution = DemandDistribution.of(instance)
     assert instance.labels == WEEKS
-    assert law.forecast[:, 0] == pytest.approx([10, 20, 30], rel=1e-4)
-    assert np.broadcast_to(law.cv, (3, 2))[:, 0] == pytest.approx([cv] * 3, abs=1e-3)
+    assert distribution.forecast[:, 0] == pytest.approx([10, 20, 30], rel=1e-4)
+    assert np.broadcast_to(distribution.cv, (3, 2))[:, 0] == pytest.approx([cv] * 3, abs=1e-3)
 
 
 @pytest.fixture
@@ -61,9 +61,11 @@ def cycles(tables):
 )
 def test_the_real_tools_output_is_read(cycles, tool, mean, low, high):
     cycles["forecast"] = (FROM_TOOLS / f"{tool}.csv").read_text()
-    law, frame = DemandLaw.of(load(cycles.files())), pd.read_csv(FROM_TOOLS / f"{tool}.csv")
-    assert law.forecast.T.ravel() == pytest.approx(frame[mean].to_numpy())
-    assert (law.forecast * law.cv).T.ravel() == pytest.approx((frame[high] - frame[low]).to_numpy() / 2.5631, rel=2e-3)
+    distribution, frame = DemandDistribution.of(load(cycles.files())), pd.read_csv(FROM_TOOLS / f"{tool}.csv")
+    assert distribution.forecast.T.ravel() == pytest.approx(frame[mean].to_numpy())
+    assert (distribution.forecast * distribution.cv).T.ravel() == pytest.approx(
+        (frame[high] - frame[low]).to_numpy() / 2.5631, rel=2e-3
+    )
 
 
 def test_statsforecasts_cross_validation_is_a_record_of_past_forecasts(cycles):
@@ -71,7 +73,7 @@ def test_statsforecasts_cross_validation_is_a_record_of_past_forecasts(cycles):
     cycles["past_forecasts"] = (FROM_TOOLS / "cross-validation.csv").read_text()
     bikes = pd.read_csv(FROM_TOOLS / "cross-validation.csv").query("unique_id == 'Bike'").groupby("ds").last()
     bias = bikes["y"].sum() / bikes["AutoETS"].sum()
-    assert DemandLaw.of(load(cycles.files())).forecast[0, 0] == pytest.approx(10 * bias, rel=1e-3)
+    assert DemandDistribution.of(load(cycles.files())).forecast[0, 0] == pytest.approx(10 * bias, rel=1e-3)
 
 
 def test_of_two_models_one_must_be_chosen(tables):
@@ -98,10 +100,10 @@ def test_mistakes_in_a_long_table_are_named_at_their_own_row(tables):
 def test_the_reference_layouts_agree(tmp_path, name):
     shutil.copytree(SHARED / "cases/forecasts/plant", tmp_path / "plant")
     shutil.copy(SHARED / f"cases/forecasts/{name}.csv", tmp_path / "plant/forecast.csv")
-    law = DemandLaw.of(load(tmp_path / "plant"))
-    assert law.forecast[:, :2].T.tolist() == [[12, 14, 15, 18, 16, 13], [20, 18, 22, 25, 21, 19]]
+    distribution = DemandDistribution.of(load(tmp_path / "plant"))
+    assert distribution.forecast[:, :2].T.tolist() == [[12, 14, 15, 18, 16, 13], [20, 18, 22, 25, 21, 19]]
     expected = [0.3, 0.3] if name in ("long", "period-rows") else [0.1, 0.3]
-    assert np.broadcast_to(law.cv, (6, 3))[:, :2] == pytest.approx(np.tile(expected, (6, 1)), abs=1e-3)
+    assert np.broadcast_to(distribution.cv, (6, 3))[:, :2] == pytest.approx(np.tile(expected, (6, 1)), abs=1e-3)
 
 
 def test_a_row_a_period_may_have_its_dates_last_and_a_column_of_remarks(tables):

@@ -3,7 +3,7 @@ import pytest
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import generate
-from mpisppy_lotsizing.instance.distributions import DemandLaw
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Distribution
 from mpisppy_lotsizing.tree.problem import Problem
@@ -59,8 +59,8 @@ def test_by_default_seven_periods_with_demand_branch():
 
 
 @pytest.mark.parametrize("distribution", list(Distribution))
-def test_each_law_has_the_forecast_as_its_mean(distribution):
-    draws = DemandLaw(np.array([[30.0]]), distribution).draw(np.random.default_rng(0), 40_000)
+def test_each_distribution_has_the_forecast_as_its_mean(distribution):
+    draws = DemandDistribution(np.array([[30.0]]), distribution).draw(np.random.default_rng(0), 40_000)
     assert draws.mean() == pytest.approx(30, rel=0.03)
     assert draws.min() >= 0
 

@@ -48,7 +48,7 @@ def carriable(plant: Plant, setups: Bools) -> Bools:
     return np.array(allowed) & plant.may_carry[plant.resource]
 
 
-def is_lawful(plant: Plant, setups: Bools, carry_over: Bools) -> bool:
+def is_feasible(plant: Plant, setups: Bools, carry_over: Bools) -> bool:
     """For common carry-overs."""
     following = np.where([keeps_its_setup(plant, made) for made in setups], carry_over, setups)
     allowed = np.vstack([plant.initial_setup, following[:-1]]) & plant.may_carry[plant.resource]

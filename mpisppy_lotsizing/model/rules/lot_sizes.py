@@ -32,24 +32,24 @@ def nearest(lots: Any, smallest: Any, batch: Any) -> Any:
     return np.where(lots >= 0.5 * smallest, np.maximum(whole, smallest), 0.0)
 
 
-def lawful_below(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
+def round_down_to_feasible_lot(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
     """The largest lots of `items` that keep the rules and are no larger than `lots` (..., item)."""
     lots = np.minimum(lots, plant.largest_lot[items])
     return np.asarray(rounded_down(lots, plant.smallest_lot[items], plant.batch_size[items], NOISE))
 
 
-def lawful_above(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
+def round_up_to_feasible_lot(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
     """The smallest that are no smaller, or else the largest lot."""
     lots = rounded_up(lots, plant.smallest_lot[items], plant.batch_size[items], NOISE)
     return np.asarray(np.minimum(lots, plant.largest_lot[items]))
 
 
-def lawful_nearest(plant: Plant, lots: Floats) -> Floats:
+def round_to_feasible_lot(plant: Plant, lots: Floats) -> Floats:
     return np.asarray(nearest(np.minimum(lots, plant.largest_lot), plant.smallest_lot, plant.batch_size))
 
 
 def add_lot_sizes(program: LinearProgram, plant: Plant, lots: Ints, limits: Floats, opening: list[Ints]) -> Ints:
-    """For columns `lots` (node, item), whose `limits` are lawful. Returns the integer columns that it adds.
+    """For columns `lots` (node, item), whose `limits` are feasible. Returns the integer columns that it adds.
 
     The columns in `opening` sum to 1 or more where a lot is allowed.
     """
@@ -67,6 +67,6 @@ def add_lot_sizes(program: LinearProgram, plant: Plant, lots: Ints, limits: Floa
 
 
 def counts_of(plant: Plant, lots: Floats) -> Floats:
-    """The values of the columns of `add_lot_sizes` at lawful `lots`."""
+    """The values of the columns of `add_lot_sizes` at feasible `lots`."""
     batched, has_least = plant.batch_size > 0, plant.smallest_lot > plant.batch_size
     return np.append(np.round(lots[:, batched] / plant.batch_size[batched]), lots[:, has_least] > 0)
