@@ -1,4 +1,4 @@
-"""Short names for the array types. Axes run (period or node, item)."""
+"""Short names for the array types. Axes run (period or node, item or operation)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def least_by_group(values: Floats, group: Ints, groups: int, otherwise: float) -> Floats:
+    """From (..., entry) to (..., group), where the entries are sorted by `group`. One without any gets `otherwise`."""
+    least = np.full((*values.shape[:-1], groups), otherwise)
+    if values.size:
+        filled, firsts = np.unique(group, return_index=True)
+        least[..., filled] = np.minimum.reduceat(values, firsts, axis=-1)
+    return least

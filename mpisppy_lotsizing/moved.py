@@ -86,6 +86,7 @@ RENAMED = {
     "finish": "Method.conclude",
     "post_compact_bound": "CompactMethod.post_bound",
     "post_reported_bound": "CompactMethod.take_results",
+    "pricing.policy.Policy": "SddpPolicy",
     "scope_of": "task_of",
     "search_for": "TreeSearch",
     "solve_compact": "CompactMethod.work",

@@ -55,8 +55,8 @@ def quantile_paths(tree: ScenarioTree, count: int) -> ScenarioTree:
 
 def _plan_with_lots(plant: Plant, tree: ScenarioTree, schedule: Schedule, lots: Floats) -> Plan:
     """Components ship all that later lots can spare."""
-    supply = np.cumsum(lead_times.by_arrival(lots, plant.lead_time) + plant.receipts - lots @ plant.usage.T, axis=0)
-    reserve = (supply - np.minimum.accumulate(supply[::-1])[::-1]) * (not plant.may_recall)
+    supply = np.cumsum(lead_times.arrivals(plant, lots) - plant.consumed(lots), axis=0)
+    reserve = (supply - np.minimum.accumulate(supply[::-1])[::-1]) * ~plant.may_recall
 
     def rule(period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
         backlog = np.maximum(least_backlog(states), reserve[period - 1] - net_stock(states))

@@ -8,7 +8,8 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.policy import Policy
+from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP, SddpPolicy
+from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem
@@ -32,7 +33,7 @@ class Runnable:
     """A policy in the solvers' units, for demand and plans in the user's."""
 
     problem: Problem
-    policy: LevelPolicy | Policy
+    policy: Policy
 
     @property
     def is_quick(self) -> bool:
@@ -54,9 +55,9 @@ def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runn
     from mpisppy_lotsizing.calendars.given_calendar import policy_for
 
     levels = policy_for(DemandSource.of(problem), given, seed)
-    if problem.is_drawn or levels.is_open.size > POLICY_CHOICE.most_cells:
+    if problem.is_drawn or levels.is_open.size > POLICY_CHOICE.most_cells or not SDDP.supports(problem.plant):
         return Runnable(problem, levels)
-    cuts = Policy.of(problem.in_solver_units, levels.schedule)
+    cuts = SddpPolicy.of(problem.in_solver_units, levels.schedule)
     cuts.train(seed=seed, should_stop=lambda: cuts.sddp.iterations >= POLICY_CHOICE.most_iterations)
     if problem.paths <= POLICY_CHOICE.comparison_draws:
         paths = problem.tree

@@ -87,7 +87,7 @@ def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
     lead_time = plant.lead_time.copy()
     for item in plant.parents_first[::-1]:
         lead_time[item] += lead_time[plant.usage[:, item] > 0].max(initial=0)
-    lots = (on_means.lots > 1e-6 * source.step).sum(axis=0)
+    lots = (plant.produced(on_means.lots) > 1e-6 * source.step).sum(axis=0)
     between_lots = np.round((source.echelon_mean > 0).sum(axis=0) / lots.clip(1)).clip(1).astype(int)
     totals = np.vstack([np.zeros(plant.items), source.variance.cumsum(axis=0)])
     since = (np.arange(1, plant.periods + 1)[:, None] - lead_time - between_lots).clip(0)
@@ -100,9 +100,9 @@ def _affordable_share(plant: Plant, on_means: DeterministicPlan, stock: Floats) 
     """By item: how much of its safety stock the resources have time for over the horizon, after real demand."""
     room = capacity.room_for_lots(plant, on_means.schedule.setups) + plant.overtime_limit
     spare = (room - capacity.lot_load(plant, on_means.lots)).sum(axis=0).clip(0)
-    needed = capacity.lot_load(plant, plant.content @ stock)
+    needed = plant.content @ stock @ plant.least_load
     share = np.divide(spare, needed, out=np.ones_like(needed), where=needed > spare)
-    return np.where((plant.content > 0) & (plant.unit_time > 0)[:, None], share[plant.resource, None], 1.0).min(axis=0)
+    return np.where(plant.content.T @ plant.least_load > 0, share, 1.0).min(axis=1)
 
 
 def safety_stock_policy(
@@ -130,6 +130,6 @@ def _requirements_planning(
     lots, unlimited = planned.lots, source.echelon_mean.sum(axis=0) + 100 * source.step
     headroom = np.column_stack([0 * unlimited, unlimited])
     policy = LevelPolicy.around(plant, planned.schedule, lots, source.mean, 0 * headroom, headroom)
-    stock = np.cumsum(lots - lots @ plant.usage.T - lead_times.net_demand(plant, source.mean), axis=0)
+    stock = np.cumsum(plant.produced(lots) - plant.consumed(lots) - lead_times.net_demand(plant, source.mean), axis=0)
     is_only_a_part = plant.is_component & ~source.is_sold & ~lead_times.is_delayed(plant)
     return replace(policy, just_in_time=is_only_a_part & (stock <= 1e-6 * source.step)), planned

@@ -40,10 +40,18 @@ def simulate(
     seed: int = 0,
     baselines: bool = True,
 ) -> Simulation:
-    """Decide each period from the past alone, under `plan` and, with `baselines`, under three others.
+    """Runs a plan against demand, deciding each period from the past alone. By default the forecast gives the demand.
 
-    The demand is drawn from the forecast; or is the actual `demand`; or, with `tree` or without a forecast,
-    is the tree's own. `time_limit` bears only on the search for the baselines' calendars.
+    Args:
+        instance: An `Instance`, or anything that `load` takes.
+        plan: A `Result`, its folder, or setups in any form that `read_setups` takes.
+        demand: Actual demand to use instead: a table, a frame, or an array of periods by items.
+        tree: Use the demand of the instance's tree, even if it has a forecast too.
+        draws: How many paths to draw. By default up to 1,000; a tree that can be listed is run whole.
+        time_limit: Seconds for finding the baselines' calendars.
+        branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
+        seed: The seed of every random draw.
+        baselines: Whether lot-for-lot, the mean-demand plan and the safety-stock plan run on the same demand.
     """
     instance = load(instance)
     check_time_limit(time_limit)

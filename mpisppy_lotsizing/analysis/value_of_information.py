@@ -32,7 +32,15 @@ def value_of_information(
     branches: int | None = None,
     seed: int = 0,
 ) -> Values:
-    """`plan` stands in for the optimum, with its lower bound if it is a result. Without one, the instance is solved."""
+    """The least cost with and without uncertainty, foresight and adapting lots, and the differences between them.
+
+    Args:
+        instance: An `Instance`, or anything that `load` takes.
+        plan: What stands for the optimum, with its lower bound if it is a result. Without one, the instance is solved.
+        time_limit: Seconds in all.
+        branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
+        seed: The seed of every random draw.
+    """
     instance = load(instance)
     check_time_limit(time_limit)
     left = countdown(time_limit)

@@ -25,6 +25,7 @@ from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.policy.fresh_cost import draws_within
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.stopping import within
+from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST, Status
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
@@ -43,8 +44,16 @@ def evaluate(
 ) -> Result:
     """The expected cost of given setups, with every other decision re-optimised.
 
-    `setups` is a `Result`, or anything that `read_setups` takes. On a forecast alone the cost is that under its
-    distribution, unless `branches` asks for a tree or a result brings the one that it was solved on.
+    On a forecast that is the cost under its distribution, unless `branches` or the result itself brings a tree.
+
+    Args:
+        instance: An `Instance`, or anything that `load` takes.
+        setups: A `Result`, its folder, or setups in any form that `read_setups` takes.
+        time_limit: In seconds. By default it grows with the tree, from 15 to 120.
+        branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
+        seed: The seed of every random draw. By default that of the result's tree, else 0.
+        out: A folder for the result.
+        report: Whether that folder gets report.html and plan.xlsx.
     """
     started = time.monotonic()
     instance = load(instance)
@@ -80,7 +89,7 @@ def _priced(
     seconds = PRICING_TIME.evaluating_share * (options.time_limit or min(by_size, PRICING_TIME.most_seconds))
     interrupts: list[bool] = []
     policy: LevelPolicy | None = None
-    details: dict[str, Any]
+    details: Details
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
         seconds = max(seconds - (time.monotonic() - started), 0.0)
         if uses_distribution:

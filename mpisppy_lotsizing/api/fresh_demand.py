@@ -1,7 +1,7 @@
 """A tree drawn from the forecast flatters its plan, so its result also says what the plan costs on the distribution."""
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -11,6 +11,7 @@ from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import draws_within, priced_on_fresh_demand
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.stopping import within
+from mpisppy_lotsizing.result.details import FreshDemand
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.solving.task import Task
 
@@ -32,5 +33,8 @@ def with_fresh_cost(record: ResultRecord, task: Task, started: float) -> ResultR
     draws = draws_within(source.plant, task.options.seconds)
     priced = priced_on_fresh_demand(policy, source, draws, seed, follow=record.plan).in_units_of(users)
     assert priced.estimate is not None
-    fresh = {"expected_cost": priced.plan.expected_cost, **asdict(priced.estimate)}
+    cost, interval = priced.plan.expected_cost, priced.estimate
+    fresh = FreshDemand(
+        expected_cost=cost, low=interval.low, high=interval.high, paths=interval.paths, confidence=interval.confidence
+    )
     return replace(record, policy=policy.in_units_of(users), details=record.details | {"fresh_demand": fresh})

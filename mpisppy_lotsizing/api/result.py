@@ -64,7 +64,11 @@ class Result(ResultRecord):
 
 
 def read_result(path: str | PathLike[str]) -> Result:
-    """A result from its folder, or from the result.json in it."""
+    """A result as it was written.
+
+    Args:
+        path: Its folder, or the result.json in it.
+    """
     from mpisppy_lotsizing.files.result_folder import read_record
 
     return Result.of(read_record(path))

@@ -34,11 +34,15 @@ def solve(
     start: Any = None,
     **options: Any,
 ) -> Result:
-    """A checked plan for the instance. `options` are the fields of `Options`; with `out` the result is written.
+    """A checked plan for the instance. More than one rank runs in processes of their own. Ctrl-C keeps the best plan.
 
-    `start` is a result, its folder, or setups in any form that `read_setups` takes. `progress` is True to print the
-    run's table, or a function that gets each row of the history as a dict, and may return True to end the run.
-    More than one rank runs in processes of their own. Ctrl-C returns the best plan so far.
+    Args:
+        instance: An `Instance`, or anything that `load` takes.
+        method: auto, ph, paper-ph, stock-ph, implicit or explicit. By default auto, or ph if an option of PH is given.
+        progress: True prints the run's table. A function gets each row of the history as a dict, and may return True to
+            end the run.
+        start: A plan to start from: a `Result`, its folder, or setups in any form that `read_setups` takes.
+        options: The fields of `Options`, such as `time_limit`. With `out` the result is written to that folder.
     """
     started, is_path = time.monotonic(), isinstance(start, str | PathLike)
     chosen = Options.of(method=method, start=start if is_path else None, **options)

@@ -15,7 +15,7 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.node_lp import NodeLp, Separator
 from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, OpenNodes, Proved, Step
-from mpisppy_lotsizing.bounds.symmetry import Symmetry
+from mpisppy_lotsizing.bounds.symmetry import ENGINE as SYMMETRY, Symmetry
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.mip import MipOutcome
 from mpisppy_lotsizing.parameters import Parameters, share
@@ -52,12 +52,12 @@ class SetupBranching:
         model = lp.model
         self.lp, self.group, self.separator, self.solve_mip = lp, group, separator, solve_mip
         self.setups = model.setups.ravel()
-        self._weight = np.repeat(BRANCHING_ON_SETUPS.decay ** np.arange(model.plant.periods), model.plant.items)
+        self._weight = np.repeat(BRANCHING_ON_SETUPS.decay ** np.arange(model.plant.periods), model.plant.operations)
         self._costs = model.program.cost[self.setups]
         # By value and setup.
         self._lifts, self._trials = np.zeros((2, 2, len(self.setups)))
         self._turn = 0
-        self._symmetry = Symmetry(model)
+        self._symmetry = Symmetry(model) if SYMMETRY.supports(model.plant) else None
         set_options(lp.highs, {"presolve": "off", "simplex_dual_edge_weight_strategy": 1})
 
     def work(
@@ -138,7 +138,7 @@ class SetupBranching:
         setup, members = int(np.where(is_fractional, scores, -1).argmax()), sorted(self.group.members)
         self._turn += 1
         # A plan that has one of the twins has a mirror image with this setup, so the child without it has none.
-        moved = [*self._symmetry.twins(setup, node.fixed), setup], [setup]
+        moved = [*(self._symmetry.twins(setup, node.fixed) if self._symmetry else ()), setup], [setup]
         return [
             Node(
                 node.bound,

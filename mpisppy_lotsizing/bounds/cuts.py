@@ -1,7 +1,7 @@
 """Lot-sizing cuts on echelon stock, with backlog, lead times and carry-over.
 
 Take a stretch of one path that starts in period t, and split it into groups that end in periods k.
-Nothing of an item is made in t..k unless it is carried into t or set up in t..k. So
+Nothing of an item is made in t..k unless one of its operations is carried into t or set up in t..k. So
 
     stock(t - 1) + sum of backlog(k)  >=  sum of demand(group) * (1 - Z(t) - Y(t) - ... - Y(k))
 
@@ -23,8 +23,11 @@ from mpisppy_lotsizing.bounds.stretches import (
     stacked,
 )
 from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.work import WORK
+
+ENGINE = Engine("the lot-sizing cuts", LIMITS)
 
 
 class EchelonCuts:

@@ -29,7 +29,8 @@ class Holdings:
         self.position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
         under_way = Entries()
         for nodes, is_under_way in lead_times.lots_under_way(plant, tree):
-            under_way.add(self.position[nodes >= 0], flow.quantity[nodes[nodes >= 0]], 1.0 * is_under_way)
+            positions, lots = self.position[nodes >= 0][:, plant.item_of], flow.quantity[nodes[nodes >= 0]]
+            under_way.add(positions, lots, plant.yields * is_under_way[plant.item_of])
         on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
         held = self._widened(flow.inventory.matrix) + under_way.matrix(self.position.size, model.program.columns)
         self.stock = Affine(held, flow.inventory.constant + on_order)
@@ -48,8 +49,8 @@ class Holdings:
 class Stretch:
     """The `nodes` (path, 0..) begin with the one that decides the period `start`.
 
-    `stock` (path, item) is what those have. `opened` (path, k, item) is Z + the sum of Y over the first k periods, and
-    0 for k = 0: where it is 0, nothing is made in them.
+    `stock` (path, item) is what those have. `opened` (path, k, item) is Z + the sum of Y over the first k periods,
+    summed over the item's operations, and 0 for k = 0. Where it is 0, nothing is made in those periods.
     """
 
     def __init__(self, holdings: Holdings, start: int, x: Floats, stock: Floats, backlog: Floats) -> None:
@@ -58,7 +59,7 @@ class Stretch:
         self.first, self.setups = self.nodes[:, 0], model.setups[start : start + LONGEST_STRETCH]
         self.length, self.stock = len(self.setups), stock[self.first]
         opened = x[model.carry_over][self.first, None] + np.cumsum(x[self.setups], axis=0)
-        self.opened = np.pad(opened, ((0, 0), (1, 0), (0, 0)))
+        self.opened = np.pad(model.plant.by_item(opened), ((0, 0), (1, 0), (0, 0)))
 
     def worst_paths(self, violation: Floats) -> tuple[Ints, Ints]:
         """From (path, item): a path and an item for each starting node and item that deserves a cut."""
@@ -87,11 +88,12 @@ class CutRows:
 
     def add_opened(self, rows: Ints, periods: Ints, weights: Floats) -> None:
         """`opened` for each row's own item."""
-        stretch, items = self.stretch, self.items[rows]
-        carried = stretch.holdings.model.carry_over[stretch.first[self.paths[rows]], items]
-        self.direct.add(rows, carried, weights * (periods > 0))
+        stretch, model = self.stretch, self.stretch.holdings.model
+        place, operations = model.plant.operations_for(self.items[rows])
+        rows, periods, weights = rows[place], periods[place], weights[place]
+        self.direct.add(rows, model.carry_over[stretch.first[self.paths[rows]], operations], weights * (periods > 0))
         counts = np.arange(stretch.length) < periods[:, None]
-        self.direct.add(rows[:, None], stretch.setups[:, items].T, weights[:, None] * counts)
+        self.direct.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * counts)
 
     def finished(self) -> Rows:
         holdings, count = self.stretch.holdings, len(self.needed)

@@ -6,7 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Ints
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
+
+ENGINE = Engine("the search for symmetry", LIMITS)
 
 
 class Symmetry:

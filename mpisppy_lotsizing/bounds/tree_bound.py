@@ -14,7 +14,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.branching import SetupBranching
-from mpisppy_lotsizing.bounds.cuts import EchelonCuts
+from mpisppy_lotsizing.bounds.cuts import ENGINE as CUTS, EchelonCuts
 from mpisppy_lotsizing.bounds.node_lp import NodeLp
 from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Joined, Node, Root
 from mpisppy_lotsizing.budget import AUTO_TIME
@@ -64,7 +64,7 @@ class TreeBound:
     """`on_bound` hears every bound that is proved, all of them valid for the problem's full tree."""
 
     def __init__(self, model: TightModel, on_bound: Callable[[float], None], *, may_cut: bool = True) -> None:
-        self.model, self.on_bound, self.may_cut = model, on_bound, may_cut
+        self.model, self.on_bound, self.may_cut = model, on_bound, may_cut and CUTS.supports(model.plant)
         self.lp = NodeLp(model)
         self.highs = self.lp.highs
 

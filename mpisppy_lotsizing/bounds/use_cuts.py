@@ -19,8 +19,8 @@ def violated_use_cuts(stretch: Stretch) -> Rows:
     """Arrays are (path, period of the stretch, item or line of the bill of materials)."""
     model, length, nodes = stretch.holdings.model, stretch.length, stretch.nodes[:, : stretch.length + 1]
     plant, flow = model.plant, model.flow
-    components, parents = np.nonzero(plant.usage)
-    usage, by_item = plant.usage[components, parents], sparse.eye_array(plant.items, format="csr")[components]
+    components, parents = np.nonzero(plant.consumption.T)
+    usage, by_item = plant.consumption[parents, components], sparse.eye_array(plant.items, format="csr")[components]
     columns = flow.quantity[nodes[:, :-1]][..., parents]
     used, most = usage * stretch.x[columns], usage * flow.limits[nodes[:, :-1]][..., parents]
     serving = lead_times.periods_on_hand(plant, np.arange(length + 1)[:, None])

@@ -30,7 +30,7 @@ class CalendarSearchParameters(Parameters):
     hot: float = 0.7
     cold: float = 0.05
     # A trial simulates its whole group, so groups are small.
-    group_items: int = 22
+    group_operations: int = 22
     trials_per_item_period: float = 2.0
     trials_range: tuple[int, ...] = (300, 1500)
     upkeep_steps: int = 200
@@ -88,27 +88,30 @@ class CalendarSearch:
             first = self.rng.integers(len(tuner.demand) - TRIAL.batches + 1)
             demand = tuner.demand[first : first + TRIAL.batches]
             noise, lots = (
-                np.zeros(plant.items),
+                np.zeros(plant.operations),
                 np.zeros((len(demand), *self.policy.is_open.shape, demand.shape[-1]), "f"),
             )
-            noise[tuner.section.items], lots[:, :, tuner.section.items] = tuner.gradient_noise(), tuner.lots(demand)
+            noise[tuner.section.operations], lots[:, :, tuner.section.operations] = (
+                tuner.gradient_noise(),
+                tuner.lots(demand),
+            )
             setups = self.policy.schedule.setups.sum(axis=0) @ plant.setup_cost
             cell_cost = (setups + CALENDAR_SEARCH.other_costs_share * (setups + tuner.cost(demand))) / lots[
                 0, ..., 0
             ].size
             small_cost = max(CALENDAR_SEARCH.small_share * cell_cost, 1e-12)
             self._typical_cost = max(self._typical_cost or cell_cost, small_cost)
-            load = self._load(lots, np.arange(plant.items))
-            for items in self._groups(families):
+            load = self._load(lots, np.arange(plant.operations))
+            for operations in self._groups(families):
                 if is_over():
                     break
                 taken = lane_array(*load.shape[:-1])
-                if len(items) < plant.items:
-                    taken[:] = (load - self._load(lots[:, :, items], items)).clip(0)
-                trials = Trials(tuner.section.part(items), demand, taken, self._bars)
+                if len(operations) < plant.operations:
+                    taken[:] = (load - self._load(lots[:, :, operations], operations)).clip(0)
+                trials = Trials(tuner.section.part(operations), demand, taken, self._bars)
                 trials.begin(self.policy, noise, 0.3 * small_cost)
                 self._search(trials, periods, small_cost, temperature, is_over)
-                load = taken + self._load(trials.lots_by_path(), trials.items)
+                load = taken + self._load(trials.lots_by_path(), trials.operations)
             yield
 
     def upkeep(self, should_stop: ShouldStop) -> None:
@@ -116,19 +119,19 @@ class CalendarSearch:
         self.tuner.tune(CALENDAR_SEARCH.upkeep_steps, TUNING.upkeep_rates, should_stop)
         self.policy = self.tuner.policy(self.policy.schedule)
 
-    def _load(self, lots: np.ndarray, items: Ints) -> np.ndarray:
-        """From (batch, period, item, lane) to (batch, period, resource, lane)."""
-        return (self.plant.made_on[items].T * self.plant.unit_time[items]).astype(np.float32) @ lots
+    def _load(self, lots: np.ndarray, operations: Ints) -> np.ndarray:
+        """From (batch, period, operation, lane) to (batch, period, resource, lane)."""
+        return (self.plant.load[operations].T / self.plant.yields[operations]).astype(np.float32) @ lots
 
     def _groups(self, families: Ints | None) -> Iterator[Ints]:
         """Each family once, in the company of others that share its resources."""
         left = self.rng.permutation(np.unique(self.family) if families is None else families)
         sizes = np.bincount(self.family)
         uses = np.zeros((len(sizes), self.plant.resources), dtype=bool)
-        uses[self.family, self.plant.resource] = True
+        np.logical_or.at(uses, self.family, self.plant.made_on + self.plant.load > 0)
         while len(left):
             by_kinship = left[np.argsort(~uses[left][:, uses[left[0]]].any(axis=1), kind="stable")]
-            count = max(int(np.searchsorted(sizes[by_kinship].cumsum(), CALENDAR_SEARCH.group_items, "right")), 1)
+            count = max(int(np.searchsorted(sizes[by_kinship].cumsum(), CALENDAR_SEARCH.group_operations, "right")), 1)
             left = by_kinship[count:]
             yield np.flatnonzero(np.isin(self.family, by_kinship[:count]))
 
@@ -140,15 +143,15 @@ class CalendarSearch:
         temperature: Callable[[], float],
         is_over: ShouldStop,
     ) -> None:
-        plant, near, rng, items = self.plant, self._near, self.rng, trials.items
+        plant, near, rng, operations = self.plant, self._near, self.rng, trials.operations
         old, new = (Calendar.of(plant, self.policy.schedule) for _ in range(2))
         is_used = old.is_open.copy()
-        is_used[:, items] = trials.used_cells()
+        is_used[:, operations] = trials.used_cells()
         near.wanted[:] = is_used
         chances, row = np.zeros((0, proposals.CHANCES)), 0
         fewest, most = CALENDAR_SEARCH.trials_range
         for _ in range(
-            min(max(int(CALENDAR_SEARCH.trials_per_item_period * plant.periods * len(items)), fewest), most)
+            min(max(int(CALENDAR_SEARCH.trials_per_item_period * plant.periods * len(operations)), fewest), most)
         ):
             if is_over():
                 break
@@ -157,7 +160,7 @@ class CalendarSearch:
                 chances[:, proposals.PERIOD] = rng.uniform(*periods, len(chances))
             before = row
             row, slot, first, last, added, threshold = propose(
-                near, self._machines, old, new, is_used, items, chances, row, temperature(), small_cost
+                near, self._machines, old, new, is_used, operations, chances, row, temperature(), small_cost
             )
             clock.spend(WORK.proposal * (row - before))
             # Proposals that the memory bars count too, so that a round ends where nothing is left to try.
@@ -183,8 +186,8 @@ class CalendarSearch:
                 trials.accept()
                 for kept, changed in zip(old, new, strict=True):
                     kept[:] = changed
-                is_used[:, items] = trials.used_cells()
+                is_used[:, operations] = trials.used_cells()
                 near.wanted[:] = is_used
         numbers = self.policy.numbers.copy()
-        numbers[:, items] = trials.tuner.numbers()
+        numbers[:, operations] = trials.tuner.numbers()
         self.policy = LevelPolicy(plant, old.schedule(plant), numbers)

@@ -56,22 +56,22 @@ def _first_carry_overs(planner: Planner, setups: Bools, should_stop: ShouldStop)
     tuner.take(first_policy(planner.source, Schedule(setups, carriable(plant, setups))))
     tuner.tune(planner.first_steps, TUNING.first_rates, should_stop)
     lots = np.empty(setups.shape)
-    lots[:, tuner.section.items] = tuner.lots(tuner.demand[:1]).mean(axis=(0, 3))
-    return Schedule(setups, best_carry_overs(plant, setups, lots * (plant.holding_cost + plant.shortage_cost)))
+    lots[:, tuner.section.operations] = tuner.lots(tuner.demand[:1]).mean(axis=(0, 3))
+    return Schedule(setups, best_carry_overs(plant, setups, lots * plant.stake))
 
 
 def _with_better_carry_overs(planner: Planner, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
     plant, tuner, schedule = planner.plant, planner.tuner, policy.schedule
     setups, room = schedule.setups, capacity.room_for_lots(plant, schedule.setups)
-    cells = np.tile(np.argwhere(setups[:-1]), (GIVEN_CALENDAR.sweeps, 1))[: GIVEN_CALENDAR.work // plant.items]
-    noise, demand = np.zeros(plant.items), tuner.demand[: TRIAL.batches]
-    noise[tuner.section.items] = tuner.gradient_noise()
+    cells = np.tile(np.argwhere(setups[:-1]), (GIVEN_CALENDAR.sweeps, 1))[: GIVEN_CALENDAR.work // plant.operations]
+    noise, demand = np.zeros(plant.operations), tuner.demand[: TRIAL.batches]
+    noise[tuner.section.operations] = tuner.gradient_noise()
     trials = Trials(tuner.section, demand, lane_array(len(demand), *room.shape), np.zeros(len(HEATS)))
     trials.begin(policy, noise, 0.0)
-    for period, item in cells:
+    for period, operation in cells:
         if should_stop():
             break
-        other = Schedule(setups, carrying_instead(plant, setups, schedule.carry_over, period, item))
+        other = Schedule(setups, carrying_instead(plant, setups, schedule.carry_over, period, operation))
         changed = np.flatnonzero(((other.carry_over ^ schedule.carry_over) & ~setups).any(axis=1))
         if len(changed):
             is_open, first, last = setups | other.carry_over, int(changed[0]), int(changed[-1])

@@ -15,6 +15,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.calendars import proposals
 from mpisppy_lotsizing.calendars.local_cover import Calendar, Machines
 from mpisppy_lotsizing.calendars.proposals import Neighbourhood, propose
+from mpisppy_lotsizing.instance.features import Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.setups import Schedule
@@ -41,6 +42,7 @@ class KnownDemandParameters(Parameters):
 
 
 KNOWN_DEMAND = KnownDemandParameters()
+ENGINE = Engine("the flow search", frozenset())
 TINY = 1e-9
 LATER, EARLIER, ITEM = range(3)
 EXCESS, DISTANCE = range(2)
@@ -123,7 +125,7 @@ def _cost(flows: Flows, machines: Machines, calendar: Calendar, most: float) -> 
         for t in range(horizon):
             periods[EXCESS, t], market[BUYS, t, k] = -calendar.room[t, k], 0.0
         for j in range(machines.first[k], machines.first[k + 1]):
-            i, waiting, following = machines.items[j], 0.0, -1
+            i, waiting, following = machines.operations[j], 0.0, -1
             for t in range(horizon - 1, -1, -1):
                 cost += holding_cost[i] * waiting + machines.setup_cost[i] * calendar.setups[t, i]
                 waiting, lots[t, i] = waiting + needed[t, i], 0.0
@@ -213,13 +215,9 @@ def anneal_batch(
 
 def suits(plant: Plant) -> bool:
     """Whether the flow is the whole problem: nothing limits a lot but capacity, and lateness never beats holding."""
-    has_rules = plant.usage.any() or plant.has_lot_sizes or np.isfinite(plant.largest_lot).any()
-    is_never_late = (plant.shortage_cost >= plant.periods * plant.holding_cost + plant.unit_cost).all()
-    return bool(
-        is_never_late
-        and plant.setup_cost.any()
-        and not (has_rules or plant.overtime_limit.any() or plant.frozen_setups.size)
-    )
+    if not (ENGINE.supports(plant) and plant.setup_cost.any()):
+        return False
+    return bool((plant.shortage_cost >= plant.periods * plant.holding_cost + plant.unit_cost).all())
 
 
 class KnownDemandSearch:
@@ -233,9 +231,10 @@ class KnownDemandSearch:
         arcs, came_by = np.zeros((cells, 3), dtype=np.int64), np.zeros((plant.periods, 2), dtype=np.int64)
         scratch = np.zeros_like(needed), arcs, np.zeros(cells), np.zeros(cells), np.zeros((2, plant.periods)), came_by
         market = np.zeros((4, *plant.capacity.shape))
-        self.flows = Flows(np.ascontiguousarray(needed), plant.holding_cost, plant.unit_time, *scratch, market)
-        is_timed = plant.unit_time > 0
-        holding = float(np.mean(plant.holding_cost[is_timed] / plant.unit_time[is_timed])) if is_timed.any() else 0.0
+        unit_time = plant.load.sum(axis=1)
+        self.flows = Flows(np.ascontiguousarray(needed), plant.holding_cost, unit_time, *scratch, market)
+        is_timed = unit_time > 0
+        holding = float(np.mean(plant.holding_cost[is_timed] / unit_time[is_timed])) if is_timed.any() else 0.0
         self._first_price = KNOWN_DEMAND.first_price * holding + 1e-9
         market[PRICE] = self._first_price
 

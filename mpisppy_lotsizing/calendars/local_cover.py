@@ -13,7 +13,7 @@ COST, PRICE = range(2)
 
 
 class Calendar(NamedTuple):
-    """A schedule. `carried` (period, resource) is the item carried in, or -1; it has a row past the horizon."""
+    """A schedule. `carried` (period, resource) is the operation carried in, or -1; it has a row past the horizon."""
 
     setups: np.ndarray
     is_open: np.ndarray
@@ -23,20 +23,20 @@ class Calendar(NamedTuple):
     @classmethod
     def of(cls, plant: Plant, schedule: Schedule) -> "Calendar":
         carried = np.full((plant.periods + 1, plant.resources), -1)
-        periods, items = np.nonzero(schedule.carry_over)
-        carried[periods, plant.resource[items]] = items
+        periods, operations = np.nonzero(schedule.carry_over)
+        carried[periods, plant.resource[operations]] = operations
         setups, carry_over = np.array([schedule.setups, schedule.carry_over], order="C")
         return cls(setups, setups | carry_over, carried, np.ascontiguousarray(plant.room_after(setups)))
 
     def schedule(self, plant: Plant) -> Schedule:
-        return Schedule(self.setups.copy(), self.carried[:-1, plant.resource] == np.arange(plant.items))
+        return Schedule(self.setups.copy(), self.carried[:-1, plant.resource] == np.arange(plant.operations))
 
 
 class Machines(NamedTuple):
-    """Resource k makes `items[first[k]:first[k + 1]]`."""
+    """Resource k makes `operations[first[k]:first[k + 1]]`."""
 
     first: np.ndarray
-    items: np.ndarray
+    operations: np.ndarray
     setup_cost: np.ndarray
     setup_time: np.ndarray
     capacity: np.ndarray
@@ -50,16 +50,16 @@ class Machines(NamedTuple):
     @classmethod
     def of(cls, plant: Plant) -> "Machines":
         return cls(
-            np.cumsum([0, *map(len, plant.items_on)]),
-            np.concatenate(plant.items_on),
+            np.cumsum([0, *map(len, plant.operations_on)]),
+            np.concatenate(plant.operations_on),
             plant.setup_cost,
             plant.setup_time,
             np.ascontiguousarray(plant.capacity),
             np.ascontiguousarray(plant.overtime_limit),
             plant.must_carry,
             plant.may_carry,
-            np.zeros((2, plant.items)),
-            np.zeros((plant.periods, plant.items + 1), dtype=np.int64),
+            np.zeros((2, plant.operations)),
+            np.zeros((plant.periods, plant.operations + 1), dtype=np.int64),
         )
 
 
@@ -90,18 +90,18 @@ def cover_stretch(
     table, came_from, periods = machines.table, machines.came_from, len(wanted)
     offset, count = machines.first[resource], machines.first[resource + 1] - machines.first[resource]
     for j in range(count):
-        table[COST, j] = 0.0 if machines.items[offset + j] == old.carried[start, resource] else NEVER
-    # Carrying nothing is item -1.
+        table[COST, j] = 0.0 if machines.operations[offset + j] == old.carried[start, resource] else NEVER
+    # Carrying nothing is operation -1.
     must_carry, empty_cost = machines.must_carry[resource], 0.0 if old.carried[start, resource] < 0 else NEVER
     for t in range(start, stop if machines.may_carry[resource] else start):
-        # The two cheapest items to have carried in. One that is wanted saves its setup.
+        # The two cheapest operations to have carried in. One that is wanted saves its setup.
         needed, best, second = 0, -1, -1
         best_cost, second_cost = empty_cost, NEVER
         for j in range(count):
-            item = machines.items[offset + j]
+            operation = machines.operations[offset + j]
             noise = scrambled(noise) if noise > 0 else 0.0
-            table[PRICE, j] = (machines.setup_cost[item] + tiny) * (0.5 + noise if noise > 0 else 1.0)
-            if wanted[t, item]:
+            table[PRICE, j] = (machines.setup_cost[operation] + tiny) * (0.5 + noise if noise > 0 else 1.0)
+            if wanted[t, operation]:
                 needed += 1
                 table[COST, j] -= table[PRICE, j]
             if table[COST, j] < best_cost:
@@ -110,37 +110,37 @@ def cover_stretch(
                 second, second_cost = j, table[COST, j]
         came_from[t, -1], empty_cost = best, NEVER if must_carry else best_cost
         for j in range(count):
-            item, price = machines.items[offset + j], table[PRICE, j] if t < periods - 1 else 0.0
+            operation, price = machines.operations[offset + j], table[PRICE, j] if t < periods - 1 else 0.0
             price += 0.0 if must_carry or t == periods - 1 else 0.2 * tiny
-            # To carry an item both in and out, it is set up again, or nothing at all is set up.
-            staying = table[COST, j] + (price if needed > wanted[t, item] else 0.0)
-            changing = (second_cost if j == best else best_cost) + (0.0 if wanted[t, item] else price)
+            # To carry an operation both in and out, it is set up again, or nothing at all is set up.
+            staying = table[COST, j] + (price if needed > wanted[t, operation] else 0.0)
+            changing = (second_cost if j == best else best_cost) + (0.0 if wanted[t, operation] else price)
             came_from[t, j] = j if staying <= changing else second if j == best else best
-            table[COST, j] = min(staying, changing) - 0.1 * tiny * (old.carried[t + 1, resource] == item)
-            if favoured == (t + 1) * wanted.shape[1] + item:
+            table[COST, j] = min(staying, changing) - 0.1 * tiny * (old.carried[t + 1, resource] == operation)
+            if favoured == (t + 1) * wanted.shape[1] + operation:
                 table[COST, j] -= 10 * table[PRICE, j]
 
     j = 0
     for other in range(count):
-        is_due = machines.items[offset + other] == old.carried[stop, resource]
+        is_due = machines.operations[offset + other] == old.carried[stop, resource]
         if is_due if stop < periods else table[COST, other] < table[COST, j]:
             j = other
     if stop < periods and old.carried[stop, resource] < 0:
         j = -1
     for t in range(stop - 1, start - 1, -1):
-        leaving = machines.items[offset + j] if j >= 0 and t < periods - 1 and machines.may_carry[resource] else -1
+        leaving = machines.operations[offset + j] if j >= 0 and t < periods - 1 and machines.may_carry[resource] else -1
         j = came_from[t, j] if machines.may_carry[resource] else -1
-        entering = new.carried[t, resource] = machines.items[offset + j] if j >= 0 else -1
+        entering = new.carried[t, resource] = machines.operations[offset + j] if j >= 0 else -1
         has_setups, room = False, machines.capacity[t, resource]
         for other in range(count):
-            item = machines.items[offset + other]
-            new.setups[t, item] = item != entering and (wanted[t, item] or item == leaving)
-            has_setups |= new.setups[t, item]
+            operation = machines.operations[offset + other]
+            new.setups[t, operation] = operation != entering and (wanted[t, operation] or operation == leaving)
+            has_setups |= new.setups[t, operation]
         for other in range(count):
-            item = machines.items[offset + other]
-            new.setups[t, item] |= has_setups and item == entering == leaving
-            new.is_open[t, item] = new.setups[t, item] or item == entering
-            room -= machines.setup_time[item] * new.setups[t, item]
+            operation = machines.operations[offset + other]
+            new.setups[t, operation] |= has_setups and operation == entering == leaving
+            new.is_open[t, operation] = new.setups[t, operation] or operation == entering
+            room -= machines.setup_time[operation] * new.setups[t, operation]
         new.room[t, resource] = room
         if room < -machines.overtime_limit[t, resource]:
             return False

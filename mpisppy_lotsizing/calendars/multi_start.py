@@ -119,12 +119,12 @@ class MultiStartAnnealing:
     def _spliced(self, current: ScoredPolicy, left: Callable[[], float]) -> ScoredPolicy:
         """Two calendars are often each the better one in a part of the horizon."""
         planner, other = self.planner, self._best(current)
-        periods, items = current.policy.is_open.shape
+        periods, operations = current.policy.is_open.shape
         best = other
         for split in (
             planner.rng.permutation(np.arange(1, periods))[: MULTI_START.splices] if other is not current else ()
         ):
-            is_early = np.tile(np.arange(periods)[:, None] < split, items)
+            is_early = np.tile(np.arange(periods)[:, None] < split, operations)
             for from_current in (is_early, ~is_early) if left() and not self.should_stop() else ():
                 best = cheaper(best, self._joined(other.policy, current.policy, from_current))
         return best
@@ -153,9 +153,12 @@ class MultiStartAnnealing:
     def _territory(self, number: int, place: int, among: int) -> tuple[Ints | None, tuple[float, float], Bools]:
         """One member's families, its stretch of the horizon, and the cells of both."""
         family, plant = self.planner.search.family, self.planner.plant
-        rng, cells = generator(self.seed, Stream.TERRITORIES, number), np.ones((plant.periods, plant.items), dtype=bool)
+        rng, cells = (
+            generator(self.seed, Stream.TERRITORIES, number),
+            np.ones((plant.periods, plant.operations), dtype=bool),
+        )
         is_short = plant.periods < MULTI_START.least_periods_each * among
-        if family.max() >= 2 * among - 1 and (is_short or plant.items > CALENDAR_SEARCH.group_items):
+        if family.max() >= 2 * among - 1 and (is_short or plant.operations > CALENDAR_SEARCH.group_operations):
             families = rng.permutation(family.max() + 1)[place::among]
             return families, (0.0, 1.0), cells & np.isin(family, families)
         if is_short:

@@ -96,7 +96,7 @@ class Planner:
         self.tuner.take(policy)
         is_made, periods = np.zeros_like(policy.is_open), np.arange(self.plant.periods)
         for batches in np.array_split(self._scoring_draws, -(-len(self._scoring_draws) // PLANNER.batches_at_once)):
-            is_made[:, self.tuner.section.items] |= (
+            is_made[:, self.tuner.section.operations] |= (
                 self.tuner.lots(batches).max(axis=(0, 3))
                 > PLANNER.least_lot * self.source.step[self.tuner.section.items]
             )

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.given_setups import SetupPricer
+from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import most_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
@@ -25,11 +27,16 @@ def priced_on_tree(policy: LevelPolicy, problem: Problem, seed: int) -> PricedPl
     return replace(priced, policy_numbers=policy.numbers)
 
 
+def needs_levels(plant: Plant) -> bool:
+    """Whether SDDP will not do on a large tree. It keeps minimum lots and batches only by rounding its lots down."""
+    return plant.has_lot_sizes or not SDDP.supports(plant)
+
+
 class TreePricer(SetupPricer):
-    """SDDP knows nothing of minimum lots and batches, so with those a large tree gets levels, tuned with them."""
+    """On a large tree that SDDP does not suit, the policy is one of tuned levels."""
 
     def price(self, given: Bools | Schedule, seconds: float, should_stop: ShouldStop = never) -> PricedPlan:
-        if self.is_exact or not self.problem.plant.has_lot_sizes:
+        if self.is_exact or not needs_levels(self.problem.plant):
             return super().price(given, seconds, should_stop)
         from mpisppy_lotsizing.calendars.given_calendar import policy_for
 

@@ -14,6 +14,8 @@ RIVAL_OFFSET = 6
 ITEM, PERIOD, CARRY, WITH_RIVAL, RIVAL, MIRRORED, NEAR, BLURRED, BLUR, KEEPS_LOTS, THRESHOLD, CHANCES = range(12, 24)
 # Shares of the proposals: only a new carry-over; a rival changes too; blurred prices; lots keep their sizes.
 CARRY_SHARE, RIVAL_SHARE, BLURRED_SHARE, KEEPING_SHARE = 0.12, 0.3, 0.15, 0.4
+# Of those for an item with several operations: its rival is another of them.
+OTHER_WAY_SHARE = 0.45
 # A remembered failure fades by this factor each time that it bars a change, so each is tried again in the end.
 FADING = 0.85
 MEMORY_SLOTS, MOST_EDITS, MOST_FOLLOWERS = 1 << 17, 16, 24
@@ -21,18 +23,21 @@ FIRST, LAST = range(2)
 
 
 class Neighbourhood(NamedTuple):
-    """Item i's neighbours in the bill of materials are `links[first_link[i]:first_link[i + 1]]`.
+    """Item i's operations are those from `first_way[i]` to `first_way[i + 1]`.
 
-    A link is the item, the shift that lines up its lots, and whether it is a parent.
+    Its neighbours in the bill of materials are `links[first_link[i]:first_link[i + 1]]`. A link is the other item, the
+    shift that lines up its lots, and whether it is a parent.
     """
 
     resource: np.ndarray
+    item: np.ndarray
+    first_way: np.ndarray
     first_link: np.ndarray
     links: np.ndarray
     # A change's hash, and what it was found to cost.
     keys: np.ndarray
     failures: np.ndarray
-    # Scratch: the cells to be open, each resource's periods that changed, one item's edits, and who follows them.
+    # Scratch: the cells to be open, each resource's periods that changed, one operation's edits, and who follows them.
     wanted: np.ndarray
     spans: np.ndarray
     edits: np.ndarray
@@ -46,11 +51,13 @@ class Neighbourhood(NamedTuple):
         links = np.vstack([np.c_[components, -shift, 0 * is_parent], np.c_[parents, shift, is_parent]])
         return cls(
             plant.resource,
+            plant.item_of,
+            np.append(plant.first_operation, plant.operations),
             np.searchsorted(np.sort(owners), np.arange(plant.items + 1)),
             links[np.argsort(owners, kind="stable")],
             np.zeros(MEMORY_SLOTS, dtype=np.int64),
             np.zeros(MEMORY_SLOTS),
-            np.zeros((plant.periods, plant.items), dtype=bool),
+            np.zeros((plant.periods, plant.operations), dtype=bool),
             np.tile([plant.periods, -1], (plant.resources, 1)),
             np.zeros((MOST_EDITS, 2), dtype=np.int64),
             np.zeros((MOST_FOLLOWERS, 2), dtype=np.int64),
@@ -58,10 +65,10 @@ class Neighbourhood(NamedTuple):
 
 
 @inner
-def _edit(near: Neighbourhood, item: int, period: int, chances: np.ndarray, row: int, offset: int) -> int:
+def _edit(near: Neighbourhood, operation: int, period: int, chances: np.ndarray, row: int, offset: int) -> int:
     """Flip, shift, merge or split a lot, or shift a run of lots. Returns the number of `edits` (period, is open)."""
     wanted, edits, kind = near.wanted, near.edits, chances[row, offset + KIND]
-    side, was_open = 1 if chances[row, offset + SIDE] < 0.5 else -1, wanted[period, item]
+    side, was_open = 1 if chances[row, offset + SIDE] < 0.5 else -1, wanted[period, operation]
     if kind < 0.85:
         edits[0, 0], edits[0, 1] = period, not was_open
         edits[1, 0], edits[1, 1] = period + side * (2 if 0.62 < kind < 0.7 else 1), was_open
@@ -69,36 +76,48 @@ def _edit(near: Neighbourhood, item: int, period: int, chances: np.ndarray, row:
         return 1 if kind < 0.3 else 2 if kind < 0.7 else 3
     count = 0
     for t in range(period, min(period + 3 + int(10 * chances[row, offset + LENGTH] ** 2), len(wanted))):
-        is_open = 0 <= t - side < len(wanted) and wanted[t - side, item]
-        if is_open != wanted[t, item]:
+        is_open = 0 <= t - side < len(wanted) and wanted[t - side, operation]
+        if is_open != wanted[t, operation]:
             edits[count, 0], edits[count, 1] = t, is_open
             count += 1
     return count
 
 
 @inner
-def _apply(near: Neighbourhood, item: int, count: int, chances: np.ndarray, row: int, offset: int) -> None:
-    """To the item, and to none, some or all of its components or parents."""
+def _way_in_use(near: Neighbourhood, item: int, chance: float) -> int:
+    """One of the item's operations at random, or its first if that one has no lot."""
+    first, count = near.first_way[item], near.first_way[item + 1] - near.first_way[item]
+    way = first + int(chance * count)
+    for t in range(len(near.wanted) if way != first else 0):
+        if near.wanted[t, way]:
+            return int(way)
+    return int(first)
+
+
+@inner
+def _apply(near: Neighbourhood, operation: int, count: int, chances: np.ndarray, row: int, offset: int) -> None:
+    """To the operation, and to none, some or all of its item's components or parents."""
     wanted, edits, followers, spans = near.wanted, near.edits, near.followers, near.spans
     reach, direction, chance = chances[row, REACH], chances[row, DIRECTION], chances[row, offset + LINKS]
     share = 0.0 if reach < 0.35 else 0.6 if reach < 0.6 else 1.0
-    followers[0, 0], followers[0, 1] = item, 0
+    followers[0, 0], followers[0, 1] = operation, 0
     done, size = 0, 1
     while done < size:
-        item, shift = followers[done, 0], followers[done, 1]
-        done, k = done + 1, near.resource[item]
+        operation, shift = followers[done, 0], followers[done, 1]
+        done, k = done + 1, near.resource[operation]
         for edit in range(count):
             t = edits[edit, 0] + shift
-            if 0 <= t < len(wanted) and wanted[t, item] != edits[edit, 1]:
-                wanted[t, item] = edits[edit, 1]
+            if 0 <= t < len(wanted) and wanted[t, operation] != edits[edit, 1]:
+                wanted[t, operation] = edits[edit, 1]
                 spans[k, FIRST], spans[k, LAST] = min(spans[k, FIRST], t), max(spans[k, LAST], t)
-        for link in range(near.first_link[item], near.first_link[item + 1]):
+        for link in range(near.first_link[near.item[operation]], near.first_link[near.item[operation] + 1]):
             chance = scrambled(chance)
             follows = chance < share and (direction > 0.6 if near.links[link, 2] else direction < 0.85)
             for known in range(size):
-                follows &= followers[known, 0] != near.links[link, 0]
+                follows &= near.item[followers[known, 0]] != near.links[link, 0]
             if follows and size < len(followers):
-                followers[size, 0], followers[size, 1] = near.links[link, 0], shift + near.links[link, 1]
+                followers[size, 0] = _way_in_use(near, near.links[link, 0], scrambled(chance))
+                followers[size, 1] = shift + near.links[link, 1]
                 size += 1
 
 
@@ -121,41 +140,45 @@ def propose(
     slot in the memory (-1 if the rows ran out), its first and last period, the setup cost that it adds, and the
     most that it may cost in all.
     """
-    (periods, items), wanted, spans = old.setups.shape, near.wanted, near.spans
+    (periods, operations), wanted, spans = old.setups.shape, near.wanted, near.spans
     for row in range(first_row, len(chances)):
         for k in range(len(spans)):
             for t in range(spans[k, FIRST], spans[k, LAST] + 1):
                 new.carried[t, k], new.room[t, k] = old.carried[t, k], old.room[t, k]
                 for j in range(machines.first[k], machines.first[k + 1]):
-                    i = machines.items[j]
+                    i = machines.operations[j]
                     new.setups[t, i], new.is_open[t, i] = old.setups[t, i], old.is_open[t, i]
                     wanted[t, i] = is_used[t, i]
             spans[k, FIRST], spans[k, LAST] = periods, -1
 
-        item, period = members[int(chances[row, ITEM] * len(members))], int(chances[row, PERIOD] * periods)
-        k, count, favoured = near.resource[item], 0, period * items + item
+        operation, period = members[int(chances[row, ITEM] * len(members))], int(chances[row, PERIOD] * periods)
+        k, count, favoured = near.resource[operation], 0, period * operations + operation
         spans[k, FIRST] = spans[k, LAST] = period
         for offset in (0, RIVAL_OFFSET):
             if offset:
-                rival = item
+                rival = operation
                 for tried in range(len(members) if chances[row, WITH_RIVAL] < RIVAL_SHARE else 0):
                     other = members[(int(chances[row, RIVAL] * len(members)) + tried * 7919) % len(members)]
-                    if rival == item and near.resource[other] == k:
+                    if rival == operation and near.resource[other] == k:
                         rival = other
-                if rival == item:
+                first_way = near.first_way[near.item[operation]]
+                ways = near.first_way[near.item[operation] + 1] - first_way
+                if ways > 1 and chances[row, WITH_RIVAL] > 1 - OTHER_WAY_SHARE:
+                    rival = first_way + (operation - first_way + 1 + int(chances[row, RIVAL] * (ways - 1))) % ways
+                if rival == operation:
                     break
-                item, period = rival, min(max(period + int(3 * chances[row, NEAR]) - 1, 0), periods - 1)
+                operation, period = rival, min(max(period + int(3 * chances[row, NEAR]) - 1, 0), periods - 1)
             elif chances[row, CARRY] < CARRY_SHARE:
                 continue
             else:
                 favoured = -1
             if count and chances[row, MIRRORED] < 0.5:
-                # The capacity that one item frees or takes goes to its rival, or comes from it.
+                # The capacity that one operation frees or takes goes to its rival, or comes from it.
                 for edit in range(count):
                     near.edits[edit, 1] = 1 - near.edits[edit, 1]
             else:
-                count = _edit(near, item, period, chances, row, np.int64(offset))
-            _apply(near, item, count, chances, row, np.int64(offset))
+                count = _edit(near, operation, period, chances, row, np.int64(offset))
+            _apply(near, operation, count, chances, row, np.int64(offset))
 
         fits, key = True, int(chances[row, KEEPS_LOTS] < KEEPING_SHARE) << 40
         first, last, added_cost = periods, -1, 0.0
@@ -170,10 +193,12 @@ def propose(
             fits = fits and cover_stretch(machines, wanted, old, new, k, start, stop, 0.01 * small_cost, blur, favoured)
             for t in range(start, stop if fits else start):
                 for j in range(machines.first[k], machines.first[k + 1]):
-                    i = machines.items[j]
+                    i = machines.operations[j]
                     if new.setups[t, i] != old.setups[t, i] or new.is_open[t, i] != old.is_open[t, i]:
-                        # The hash covers the cell's change and its item's lots around it.
-                        code = 8 * (t * items + i) + 4 * new.setups[t, i] + 2 * new.is_open[t, i] + old.setups[t, i]
+                        # The hash covers the cell's change and its operation's lots around it.
+                        code = (
+                            8 * (t * operations + i) + 4 * new.setups[t, i] + 2 * new.is_open[t, i] + old.setups[t, i]
+                        )
                         for around in range(max(t - 2, 0), min(t + 3, periods)):
                             code = 2 * code + old.is_open[around, i]
                         code *= 0x1E3779B97F4A7C15

@@ -57,7 +57,7 @@ class _Steering:
 
     def reprice(self, shortage_cost: Floats) -> None:
         tuner = self.planner.tuner
-        self.plant.shortage_cost, tuner.network.shortage_cost[:] = shortage_cost, shortage_cost[:, tuner.section.items]
+        self.plant.shortage_cost, tuner.network.shortage_cost[:] = shortage_cost, tuner.section.at_home(shortage_cost)
 
     def retuned(self, policy: LevelPolicy, number: int, should_stop: ShouldStop) -> LevelPolicy:
         planner, plant = self.planner, self.plant

@@ -48,10 +48,10 @@ class Trials:
 
     def __init__(self, section: Section, demand: np.ndarray, taken: np.ndarray, bars: np.ndarray) -> None:
         """`bars` carries over from one set of trials to the next what it takes to pass each heat."""
-        self.tuner, self.items = Tuner(section, demand), section.items
-        batches, (periods, items) = len(demand), self.tuner.levels.is_open.shape
-        state, worth = (lane_array(batches, periods + 1, ROWS, items) for _ in range(2))
-        costs, lots = np.zeros((batches, periods + 1)), np.zeros((periods, items))
+        self.tuner, self.operations = Tuner(section, demand), section.operations
+        batches, (periods, rows) = len(demand), self.tuner.levels.is_open.shape
+        state, worth = (lane_array(batches, periods + 1, ROWS, rows) for _ in range(2))
+        costs, lots = np.zeros((batches, periods + 1)), np.zeros((periods, rows))
         self.reference = Reference(demand, taken, state, worth, costs, lots)
         self._descent = self.tuner.descent._replace(bars=bars)
         self._requirements = requirements_of(section)
@@ -63,16 +63,16 @@ class Trials:
         self._count = 0
 
     def begin(self, policy: LevelPolicy, noise: np.ndarray, bar_step: float) -> None:
-        """`noise` is by the plant's items."""
+        """`noise` is by the plant's operations."""
         self.tuner.take(policy)
-        self._descent.noise[:], self._settings[stepping.BAR_STEP] = noise[self.items], bar_step
+        self._descent.noise[:], self._settings[stepping.BAR_STEP] = noise[self.operations], bar_step
         self._record()
 
     def used_cells(self) -> Bools:
         return self.reference.lots > TRIAL.least_lot * self._requirements.step
 
     def lots_by_path(self) -> np.ndarray:
-        """(batch, period, item, lane)."""
+        """(batch, period, row, lane)."""
         return self.reference.state[:, :-1, LOT]
 
     def cost_of(
@@ -81,10 +81,10 @@ class Trials:
         """What a calendar that differs from `first` to `last` adds to the cost, setups apart, and whether that is sure.
 
         It is not sure if the trial looked unlikely to get below `allowed`; a small `luck` lets it go on all the same.
-        `is_open` is by the plant's items, and `pull` is `relevel`'s.
+        `is_open` is by the plant's operations, and `pull` is `relevel`'s.
         """
         tuner, trial, settings, periods = self.tuner, self._trial, self._settings, len(is_open)
-        trial.is_open[:], trial.room[:] = is_open[:, self.items], room
+        trial.is_open[:], trial.room[:] = is_open[:, self.operations], room
         moved = relevel(
             tuner.network, self._requirements, tuner.levels, trial, self.reference.lots, self._descent.is_moved, pull
         )
@@ -99,7 +99,7 @@ class Trials:
         is_hopeful, cost = run_batches(*fixed, stepping.TRY, self._count, TRIAL.steps, start, tuned_until, stop)
         # Most trials are dropped at an early heat.
         steps = TRIAL.steps if is_hopeful else stepping.HEATS[1]
-        clock.spend(3 * WORK.simulator_call + WORK.tuning_cell * steps * (stop - start) * len(self.items))
+        clock.spend(3 * WORK.simulator_call + WORK.tuning_cell * steps * (stop - start) * len(self.operations))
         if not is_hopeful:
             return False, cost
         return True, run_batches(*fixed, stepping.CONFIRM, 0, len(self.reference.demand), start, periods, periods)[1]

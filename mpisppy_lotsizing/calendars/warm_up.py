@@ -100,5 +100,5 @@ def _compile_search() -> None:
         np.zeros((0, proposals.CHANCES)),
     )
     fixed = Neighbourhood.of(plant), Machines.of(plant), calendar, calendar
-    propose(*fixed, calendar.is_open, section.items, chances, 0, 1.0, 1.0)
+    propose(*fixed, calendar.is_open, section.operations, chances, 0, 1.0, 1.0)
     relevel(tuner.network, requirements_of(section), levels, levels, np.zeros((2, 1)), tuner.descent.is_moved, 0.0)

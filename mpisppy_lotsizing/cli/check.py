@@ -12,6 +12,7 @@ from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.slips import least_setup_time
 from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.solving.task import refuse_too_many_cells
 from mpisppy_lotsizing.tree.problem import Problem
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
     """Utilisation has one setup of each item that is needed, and in the last column one in every period."""
     needed = plant.content @ mean.sum(axis=0)
-    load, setups = (needed * plant.unit_time) @ plant.made_on, ((needed > 0) * plant.setup_time) @ plant.made_on
+    load, setups = needed @ plant.least_load, least_setup_time(plant, (needed > 0)[plant.item_of])
     rows = [["resource", "items", "capacity", "mean load", "one setup each", "utilisation", "with setups every period"]]
     for k, resource in enumerate(plant.instance.resources):
         capacity = sum(resource.capacity)
@@ -60,7 +61,7 @@ def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
             f"{(load[k] + count * setups[k]) / capacity:.0%}" if capacity else "-" for count in (1, plant.periods)
         ]
         amounts = [f"{amount:,.1f}" for amount in (capacity, load[k], setups[k])]
-        rows.append([resource.name, str(len(plant.items_on[k])), *amounts, *shares])
+        rows.append([resource.name, str(len(plant.operations_on[k])), *amounts, *shares])
     return rows
 
 

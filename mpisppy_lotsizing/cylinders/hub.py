@@ -127,11 +127,11 @@ class LotSizingHub(PHHub):
         run.joined, run.plan_of = self._watch.joined(), self.options["scenarios"].plan_of
 
     def _consensus(self) -> Consensus:
-        items = self.run.plant.items
+        operations = self.run.plant.operations
 
         def shares(model: Any) -> list[Floats]:
-            making = model.demand_tree.expected_choice(values_of(model.Q, items) > 1e-6)
-            return [np.round(values_of(model.Y, items)), making]
+            making = model.demand_tree.expected_choice(values_of(model.Q, operations) > 1e-6)
+            return [np.round(values_of(model.Y, operations)), making]
 
         return Consensus(*np.round(expectation(self.opt, shares), 12))
 

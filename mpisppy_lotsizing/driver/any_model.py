@@ -32,7 +32,11 @@ OTHER_RHO = ("sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
 
 
 def extend_module(module: dict[str, Any]) -> None:
-    """Call this last in a model's module, with its `globals()`. The module's own hooks still run."""
+    """Gives any model our extensions under mpi-sppy's driver. Call it last. The module's own hooks still run.
+
+    Args:
+        module: The `globals()` of the model's module.
+    """
     own_flags, own_callback = module.get("inparser_adder"), module.get("hub_and_spoke_dict_callback")
 
     def inparser_adder(cfg: Any) -> None:

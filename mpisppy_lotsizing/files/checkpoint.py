@@ -51,7 +51,7 @@ class Checkpoint:
         factor, priced = source.units.money / target.units.money, self.priced and self.priced.in_units_of(target)
         schedule = self.schedule
         if schedule and schedule.lots is not None:
-            schedule = replace(schedule, lots=schedule.lots * source.units.quantity / target.units.quantity)
+            schedule = replace(schedule, lots=schedule.lots * source.lot_unit / target.lot_unit)
         cost, bound = times(self.cost, factor), times(self.bound, factor)
         return replace(self, cost=cost, bound=bound, schedule=schedule, priced=priced)
 

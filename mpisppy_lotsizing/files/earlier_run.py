@@ -31,7 +31,7 @@ def stored_policy(plant: Plant, folder: Path) -> LevelPolicy | None:
         record and is_ours(folder / POLICY_FILE) and stored and stored.fingerprint() == plant.instance.fingerprint()
     ):
         return None
-    setups = np.array([record["setups"][name] for name in stored.item_names], dtype=bool).T
+    setups = np.array([record["setups"][name] for name in stored.operation_names], dtype=bool).T
     return read_policy(folder / POLICY_FILE, plant, setups)
 
 

@@ -21,10 +21,12 @@ InstanceSource = Instance | str | PathLike[str]
 
 
 def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
-    """A validated instance from a JSON file, a workbook, a folder of CSV files, a suite name or "example".
+    """A validated instance.
 
-    FOLDER/G5047442 names Tempelmeier-Derstroff files. Only they take `options`, the fields of
-    `TempelmeierOptions`; one that is None counts as not given. An `Instance` that was built by hand is validated.
+    Args:
+        source: A JSON file, a workbook, a folder of CSV files, the name of a suite instance, "example", Tempelmeier-
+            Derstroff files as FOLDER/G5047442, or an `Instance`.
+        options: For Tempelmeier-Derstroff files alone: the fields of `TempelmeierOptions`. None counts as not given.
     """
     if not isinstance(source, Instance | str | PathLike):
         raise InputError(f"instance: must be a path, a name or an Instance, not {shown(source)}")

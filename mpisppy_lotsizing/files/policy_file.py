@@ -19,11 +19,11 @@ SERIES = ("urgent_level", "level", "urgent_cap", "cap", "reserve", "weight")
 
 
 def write_policy(policy: LevelPolicy, path: Path) -> None:
-    """A line an item."""
+    """A line an operation."""
     lines = []
-    for item, name in enumerate(policy.plant.instance.item_names):
-        series = dict(zip(SERIES, policy.numbers[:, item].T.tolist(), strict=True))
-        series = {"carry_over": policy.schedule.carry_over[:, item].astype(int).tolist(), **series}
+    for operation, name in enumerate(policy.plant.instance.operation_names):
+        series = dict(zip(SERIES, policy.numbers[:, operation].T.tolist(), strict=True))
+        series = {"carry_over": policy.schedule.carry_over[:, operation].astype(int).tolist(), **series}
         lines.append(f"{json.dumps(name, ensure_ascii=False)}: {json.dumps(series, allow_nan=False)}")
     items = ",\n".join(lines)
     path.write_text(
@@ -35,8 +35,8 @@ def read_policy(path: Path, plant: Plant, setups: Bools) -> LevelPolicy:
     record = read_json(path)
     if not isinstance(record, dict) or record.get("format") != FORMAT or not isinstance(record.get("items"), dict):
         raise InputError(f"{path}: not a policy of format {FORMAT}")
-    table = np.empty((plant.periods, plant.items, 1 + len(SERIES)))
-    for item, name in enumerate(plant.instance.item_names):
+    table = np.empty((plant.periods, plant.operations, 1 + len(SERIES)))
+    for operation, name in enumerate(plant.instance.operation_names):
         for place, key in enumerate(("carry_over", *SERIES)):
             series = record["items"].get(name)
             values = series.get(key) if isinstance(series, dict) else None
@@ -48,7 +48,7 @@ def read_policy(path: Path, plant: Plant, setups: Bools) -> LevelPolicy:
             ):
                 kind = "numbers" if least else "numbers of 0 or more"
                 raise InputError(f"{path}: items[{name!r}].{key}: needs {plant.periods} {kind}, one a period")
-            table[:, item, place] = values
+            table[:, operation, place] = values
     carry_over = table[..., 0] > 0
     if not is_feasible(plant, setups, carry_over):
         raise InputError(f"{path}: carry_over: does not fit the setups of the result beside it")

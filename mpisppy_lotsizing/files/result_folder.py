@@ -157,7 +157,7 @@ def read_record(path: str | PathLike[str]) -> ResultRecord:
         raise InputError(f"{file}: not a result of format {FORMAT}")
     instance = instance_from_dict(read_json(folder / INSTANCE_FILE), str(folder / INSTANCE_FILE))
     try:
-        setups = np.array([record["setups"][name] for name in instance.item_names], dtype=bool).T
+        setups = np.array([record["setups"][name] for name in instance.operation_names], dtype=bool).T
         counts = {"setups_not_agreed": "Int64"}
         history = pd.read_csv(folder / HISTORY_FILE, dtype=counts, **EXACT).astype(object)
         plant, policy_file = Plant(instance), folder / POLICY_FILE

@@ -23,7 +23,13 @@ _TRUTH = {"true": 1, "false": 0}
 
 
 def read_setups(source: Any, instance: Instance) -> Bools:
-    """(period, item) from a result.json or its folder, a table, a frame, such an array, or {item: [0 or 1, ...]}."""
+    """Setups as an array (period, operation) of booleans.
+
+    Args:
+        source: A result.json or its folder, a table, a frame, such an array, or {operation: [0 or 1 a period]}. An
+            item's first operation goes by the item's name.
+        instance: The `Instance` whose operations and periods it names.
+    """
     instance = validated(instance)
     if isinstance(source, str | PathLike):
         path = result_file(source)
@@ -36,17 +42,17 @@ def read_setups(source: Any, instance: Instance) -> Bools:
     if isinstance(source, Mapping):
         return _from_mapping(source, instance)
     if hasattr(source, "columns"):
-        if set(source.columns) == set(instance.item_names):
+        if set(source.columns) == set(instance.operation_names):
             return _from_mapping(source.to_dict("list"), instance)
         return _from_table(source, instance)
-    array, shape = np.asarray(source, dtype=object), (instance.periods, len(instance.items))
+    array, shape = np.asarray(source, dtype=object), (instance.periods, len(instance.operations))
     if array.shape != shape:
         raise InputError(f"setups: needs the shape {shape}, periods by items, but has {array.shape}")
-    return _from_mapping(dict(zip(instance.item_names, array.T, strict=True)), instance)
+    return _from_mapping(dict(zip(instance.operation_names, array.T, strict=True)), instance)
 
 
 def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "") -> Bools:
-    reader, names = Reader(), instance.item_names
+    reader, names = Reader(), instance.operation_names
     absent = [name for name in names if name not in setups]
     for name, given in setups.items():
         place, values = ("setups", name), np.asarray(given, dtype=object)
@@ -68,17 +74,19 @@ def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "
 def _from_table(source: Any, instance: Instance) -> Bools:
     mistakes = Mistakes()
     table = series_table(read_grid(source, ("setups",), LONG), LONG, mistakes)
-    setups = np.zeros((instance.periods, len(instance.items)), dtype=bool)
+    setups = np.zeros((instance.periods, len(instance.operations)), dtype=bool)
     blank = 0.0 if table.layout.is_wide else None
-    for entry in entries(table, instance):
+    for entry in entries(table, instance, by_operation=True):
         text = text_of(table.cell(entry.row, entry.column))
         value = _TRUTH[text.lower()] if text.lower() in _TRUTH else table.number(entry.row, entry.column, blank)
         if value not in (0, 1):
             table.fail(entry.row, entry.column, f"must be 0 or 1, not {text}")
         setups[entry.period, entry.item] = value == 1
-    names = set(instance.item_names)
+    names = set(instance.operation_names)
     given = {as_defined(text_of(table.cell(row, "item")), names) for row in table.rows}
-    if "item" in table.columns and (absent := [name for name in instance.item_names if trimmed(name) not in given]):
+    if "item" in table.columns and (
+        absent := [name for name in instance.operation_names if trimmed(name) not in given]
+    ):
         table.fail(None, "item", f"has no row for {listed(absent, 10)}")
     mistakes.raise_any()
     return setups

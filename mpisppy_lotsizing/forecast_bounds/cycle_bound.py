@@ -19,6 +19,8 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.forecast_bounds.cycles import Cycles
 from mpisppy_lotsizing.forecast_bounds.losses import LossTables, Weights, summed
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Entries, run_lp
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.tight import TightModel
@@ -56,11 +58,12 @@ class CycleBoundParameters(Parameters):
 
 
 CYCLE_BOUND = CycleBoundParameters()
+ENGINE = Engine("the cycle model", LIMITS)
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """`shares` (period, item) is how far the LP opens each lot. No later round of cycles can prove much more than
+    """`shares` (period, operation) is how far the LP opens each lot. No later round of cycles can prove much more than
     `value`."""
 
     bound: float
@@ -68,8 +71,8 @@ class Round:
     value: float = np.inf
 
 
-def has_cycle_bound(periods: int, items: int) -> bool:
-    return items * periods**3 / 6 <= CYCLE_BOUND.most_spans
+def has_cycle_bound(plant: Plant) -> bool:
+    return ENGINE.supports(plant) and plant.items * plant.periods**3 / 6 <= CYCLE_BOUND.most_spans
 
 
 def mean_model(source: DemandSource, distribution: DemandDistribution) -> TightModel:
@@ -85,17 +88,18 @@ def mean_model(source: DemandSource, distribution: DemandDistribution) -> TightM
 
 
 class CycleBound:
-    """Rows of the tables are the items, and then the resources, whose items count by their unit times."""
+    """Rows of the tables are the items, and then the resources, whose items count by their least times."""
 
     def __init__(self, source: DemandSource, distribution: DemandDistribution) -> None:
         self.source, self.distribution, self.plant = source, distribution, source.plant
+        ENGINE.require(self.plant)
         self._weights = self._echelon_weights()
         self._tables = LossTables(len(self._weights), self.plant.periods)
 
     def rounds(self, should_stop: ShouldStop) -> Iterator[Round]:
         plant, (chances, values) = self.plant, self.distribution.atoms()
         opening = plant.content @ opening_state(plant)[POSITION]
-        opening = np.append(opening, (opening * plant.unit_time) @ plant.made_on)
+        opening = np.append(opening, opening @ plant.least_load)
         values = values / plant.units.quantity[:, None]
         for row, weights in enumerate(self._weights):
             if should_stop():
@@ -123,7 +127,7 @@ class CycleBound:
             bound, _ = best = max(mixes, key=lambda pair: pair[0])
             shares = np.zeros((plant.periods + 1, plant.items))
             np.add.at(shares, (self._cycles.start[self._columns], self._cycles.item[self._columns]), x[self._fixed :])
-            yield Round(bound, shares[:-1], value)
+            yield Round(bound, self._by_operation(shares[:-1], x), value)
             has_settled = value - bound <= CYCLE_BOUND.tolerance * abs(value)
             if has_settled and abs(value - before) <= CYCLE_BOUND.tolerance / 2 * abs(value):
                 return
@@ -131,6 +135,11 @@ class CycleBound:
             if not self._add_capacity_cuts(x) and has_settled:
                 return
             self._renew_columns(np.array(solution.col_dual)[self._fixed :], supplies, reduced_costs, value)
+
+    def _by_operation(self, shares: Floats, x: Floats) -> Floats:
+        """Each item's share goes to its operations as far as the LP opens them."""
+        plant, opened = self.plant, (x[self._model.setups] + x[self._model.carry_over]).clip(1e-9)
+        return shares[:, plant.item_of] * (opened / plant.by_item(opened)[:, plant.item_of])
 
     def _echelon_weights(self) -> list[Weights]:
         """What is made of an item serves a demand no sooner than after the lead times on its way there."""
@@ -141,21 +150,27 @@ class CycleBound:
             parts, usage = [own, *(weights[parent] for parent in parents)], [1.0, *plant.usage[item, parents]]
             weights[item] = summed(parts, usage, int(plant.lead_time[item]))
         return weights + [
-            summed([weights[i] for i in items], plant.unit_time[items].tolist()) for items in plant.items_on
+            summed([weights[i] for i in np.flatnonzero(times)], times[times > 0].tolist())
+            for times in plant.least_load.T
         ]
 
     def _build(self) -> None:
         plant, (periods, items) = self.plant, self.source.mean.shape
         self._model = model = mean_model(self.source, self.distribution)
         program, period = model.program, np.arange(periods)
-        self._cycles = Cycles(self._tables, model.flow.limits.cumsum(axis=0))
+        self._cycles = Cycles(self._tables, plant.produced(model.flow.limits).cumsum(axis=0))
 
         self._most_stock = float(
-            (plant.initial_stock + plant.recallable + (plant.receipts + model.flow.limits).sum(axis=0)).max()
+            (
+                plant.initial_stock
+                + plant.recallable
+                + (plant.receipts + plant.produced(model.flow.limits)).sum(axis=0)
+            ).max()
         )
 
-        self._lot_rows = program.add_rows(0, 0, (model.flow.quantity, -1))
-        self._open_rows = program.add_rows(0, INFINITY, (model.setups, 1), (model.carry_over, 1))
+        self._lot_rows, self._open_rows = (program.add_rows(np.zeros((periods, items)), most) for most in (0, INFINITY))
+        program.entries.add(self._lot_rows[:, plant.item_of], model.flow.quantity, -plant.yields)
+        program.entries.add(self._open_rows[:, plant.item_of], np.array([model.setups, model.carry_over]), 1)
         # The limit of a cycle with ever more supply and ever less weight. It keeps the price of supply from below 0.
         self._rays = rays = program.add_columns(np.zeros((periods, items)))
         program.entries.add(self._lot_rows, rays, 1)
@@ -193,7 +208,7 @@ class CycleBound:
         before = np.flatnonzero(cycles.start < 0)
         self._add_columns(before, np.zeros(len(before)))
         calendar = cycle_calendar(self.source, 1.0)
-        lots = (calendar.setups | calendar.carry_over).sum(axis=0)
+        lots = self.plant.by_item(calendar.setups | calendar.carry_over, np.logical_or).sum(axis=0)
         usual = (self.plant.periods / lots.clip(1)).clip(parameters.least_length)
         lengths, length = np.round(np.outer(usual, parameters.first_lengths))[cycles.item], cycles.end - cycles.start
         is_last = (cycles.end == self.plant.periods) & (length <= lengths[:, -1])
@@ -275,10 +290,12 @@ class CycleBound:
         first, last = np.triu_indices(periods, 1)
         backlog = self._backlog @ x[: self._backlog.shape[1]] + self._owed
         rows_before = self._highs.getNumRow()
-        for resource, items in enumerate(plant.items_on):
+        for resource, set_up in enumerate(plant.operations_on):
+            # The time that the tables count for a unit of each operation's lot.
+            times = plant.least_load[plant.item_of, resource] * plant.yields
             row, capacity = plant.items + resource, plant.capacity[:, resource]
-            made = np.cumsum(x[model.flow.quantity[:, items]] @ plant.unit_time[items])
-            room = np.cumsum(capacity - x[model.setups[:, items]] @ plant.setup_time[items])
+            made = np.cumsum(x[model.flow.quantity] @ times)
+            room = np.cumsum(capacity - x[model.setups[:, set_up]] @ plant.setup_time[set_up])
             supply = made[first] + room[last] - room[first]
             height, slope = self._tables.line(self._tables.cells(row, first, last), supply)
             violation = np.full((periods, periods), -np.inf)
@@ -287,13 +304,13 @@ class CycleBound:
             worked = np.cumsum(np.where(overtime >= 0, x[overtime], 0.0))
             saved = worked[last] - worked[first] + backlog[row * periods + last]
             violation[first, last] = height - slope * supply - saved
-            least = 1e-3 * self.source.step[items] @ plant.unit_time[items]
+            least = 1e-3 * self.source.step @ plant.least_load[:, resource]
             is_worst = (violation.argmax(axis=0)[last] == first) & (violation[first, last] > least) & (slope > 1e-6)
             for t, u, a, b in zip(first[is_worst], last[is_worst], height[is_worst], slope[is_worst], strict=True):
                 cut = np.zeros(self._fixed)
                 cut[: self._backlog.shape[1]] = self._backlog[[row * periods + u]].toarray()[0]
-                cut[model.flow.quantity[: t + 1, items]] += b * plant.unit_time[items]
-                cut[model.setups[t + 1 : u + 1, items]] -= b * plant.setup_time[items]
+                cut[model.flow.quantity[: t + 1]] += b * times
+                cut[model.setups[t + 1 : u + 1, set_up]] -= b * plant.setup_time[set_up]
                 cut[overtime[t + 1 : u + 1][overtime[t + 1 : u + 1] >= 0]] += 1.0
                 lower, used = a - b * capacity[t + 1 : u + 1].sum() - self._owed[row * periods + u], np.flatnonzero(cut)
                 self._highs.addRow(lower, INFINITY, len(used), used, cut[used])
@@ -302,7 +319,9 @@ class CycleBound:
     def _renew_columns(self, old_costs: Floats, supplies: Floats, reduced_costs: Floats, value: float) -> None:
         """The dearest columns go, and the cheapest few from each lot come."""
         cycles, plant, cells = self._cycles, self.plant, self.source.mean.size
-        scale = plant.setup_cost + self.source.step * plant.holding_cost + 1e-9 * abs(value) + 1e-12
+        scale = (
+            plant.setup_cost[plant.first_operation] + self.source.step * plant.holding_cost + 1e-9 * abs(value) + 1e-12
+        )
         kept = max(CYCLE_BOUND.kept_columns_per_item_period * cells, CYCLE_BOUND.least_kept_columns)
         dearest = np.argsort(old_costs / scale[cycles.item[self._columns]])[kept:]
         dropped = np.sort(dearest[cycles.start[self._columns[dearest]] >= 0])

@@ -55,9 +55,9 @@ def forecast_bounds(
         if run_lp(highs, left(), should_stop) == highspy.HighsModelStatus.kOptimal:
             yield Round(
                 -math.inf if distribution.samples else highs.getObjectiveValue(),
-                (column_values(highs)[model.flow.quantity] > 1e-3 * source.step).astype(float),
+                (column_values(highs)[model.flow.quantity] > 1e-3 * source.step[source.plant.item_of]).astype(float),
             )
-    if has_cycle_bound(*source.mean.shape) and left() > BOUND_ROUNDS.least_rounds * round_seconds:
+    if has_cycle_bound(source.plant) and left() > BOUND_ROUNDS.least_rounds * round_seconds:
         is_first, began = True, clock.now()
 
         def is_late() -> bool:

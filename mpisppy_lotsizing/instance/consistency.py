@@ -1,11 +1,12 @@
 """Checks that span several records of an instance."""
 
 import math
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from mpisppy_lotsizing.instance.reader import Reader, suggestion
-from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Resource
+from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Operation, Resource
 
 
 def check_plant(instance: Instance, reader: Reader) -> None:
@@ -14,7 +15,7 @@ def check_plant(instance: Instance, reader: Reader) -> None:
     _check_frozen_setups(instance, reader)
     resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
     for position, item in enumerate(instance.items):
-        faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources.get(item.resource or ""))
+        faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources)
         for key, cause in faults.items():
             reader.fail(("items", position, key), cause)
 
@@ -26,7 +27,7 @@ def _price_faults(item: Item, is_sold: bool) -> dict[str, str]:
     return {key: cause for key in ("backlog_cost", "lost_sale_cost") if getattr(item, key) is None}
 
 
-def _lot_faults(item: Item, resource: Resource | None) -> dict[str, str]:
+def _lot_faults(item: Item, resources: Mapping[str, Resource]) -> dict[str, str]:
     if item.resource is None and (timed := [key for key in ("setup_time", "unit_time") if getattr(item, key) > 0]):
         return {timed[0]: f"is time on a resource, but {item.name!r} has none and so is purchased"}
     if math.isnan(item.min_lot + (item.max_lot or 0) + (item.batch_size or 0)):
@@ -36,18 +37,27 @@ def _lot_faults(item: Item, resource: Resource | None) -> dict[str, str]:
     if item.max_lot and item.smallest_lot > item.largest_lot:
         limits = f"{item.min_lot:g} and {item.max_lot:g}"
         return {"batch_size": f"no whole number of batches of {item.batch_size:g} lies between {limits}"}
-    if resource and resource.capacity and (cause := why_no_lot_fits(item, resource)):
+    if cause := why_no_lot_fits(item, resources):
         return {"min_lot" if item.min_lot else "batch_size": cause}
     return {}
 
 
-def why_no_lot_fits(item: Item, resource: Resource) -> str:
-    """Empty if the item has no smallest lot, or that fits some period."""
-    # A lot on a setup that was carried over has the period to itself.
-    time = item.smallest_lot * item.unit_time + item.setup_time * (resource.carry_over == CarryOver.NEVER)
-    if item.smallest_lot and time > (most := max(resource.most_time)) * (1 + 1e-11):
-        cause = f"the smallest lot, {item.smallest_lot:g}, takes {time:g} on {resource.name!r}"
-        return f"{cause}, and no period has more than {most:g}"
+def why_no_lot_fits(item: Item, resources: Mapping[str, Resource]) -> str:
+    """Empty if the item has no smallest lot, or one of its operations has room for that in some period."""
+    causes = [_why_it_does_not_fit(operation, resources) for operation in item.operations if item.smallest_lot]
+    return causes[0] if causes and all(causes) else ""
+
+
+def _why_it_does_not_fit(operation: Operation, resources: Mapping[str, Resource]) -> str:
+    lot = operation.item.smallest_lot
+    for resource in (resources[name] for name in operation.loads if name in resources):
+        # A lot on a setup that was carried over has the period to itself.
+        needs_setup = resource.name == operation.resource and resource.carry_over == CarryOver.NEVER
+        time = lot * operation.loads[resource.name] + operation.setup_time * needs_setup
+        if time > (most := max(resource.most_time, default=math.inf)) * (1 + 1e-11):
+            return (
+                f"the smallest lot, {lot:g}, takes {time:g} on {resource.name!r}, and no period has more than {most:g}"
+            )
     return ""
 
 
@@ -71,7 +81,7 @@ def _check_bill_of_materials(instance: Instance, reader: Reader) -> None:
 def _check_first_carry_over(instance: Instance, reader: Reader) -> None:
     names = instance.item_names
     for position, resource in enumerate(instance.resources):
-        setup_times = {item.name: item.setup_time for item in instance.items if item.resource == resource.name}
+        setup_times = {way.item.name: way.setup_time for way in instance.operations if way.resource == resource.name}
         first = resource.initial_setup
         if first is not None:
             place = ("resources", position, "initial_setup")
@@ -97,14 +107,14 @@ def _check_first_carry_over(instance: Instance, reader: Reader) -> None:
 def _check_frozen_setups(instance: Instance, reader: Reader) -> None:
     frozen = instance.frozen_setups or {}
     for resource in instance.resources if frozen else ():
-        items = [item for item in instance.items if item.resource == resource.name]
+        operations = [operation for operation in instance.operations if operation.resource == resource.name]
         for period, (label, most) in enumerate(
             zip(instance.labels, resource.most_time[: instance.frozen_periods], strict=False)
         ):
-            set_up = [item for item in items if item.name in frozen and frozen[item.name][period]]
-            if (time := sum(item.setup_time for item in set_up)) > most * (1 + 1e-11):
+            set_up = [each for each in operations if each.name in frozen and frozen[each.name][period]]
+            if (time := sum(each.setup_time for each in set_up)) > most * (1 + 1e-11):
                 cause = f"those on {resource.name!r} in period {label} take {time:g}, and it has only {most:g}"
                 reader.fail(("frozen_setups",), cause)
             must_carry = resource.carry_over == CarryOver.ALWAYS and instance.periods > 1
-            if must_carry and items and not (period or set_up or resource.initial_setup):
+            if must_carry and operations and not (period or set_up or resource.initial_setup):
                 reader.fail(("frozen_setups",), f"{resource.name!r} needs one in period {label}, to carry it over")

@@ -72,9 +72,14 @@ CELLS = {
 
 
 def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, copies: int = 1) -> Instance:
-    """The cell `name` with `branches` equally likely outcomes a period, drawn from the lumpy distribution.
+    """An instance of the paper's design.
 
-    `copies` of the ten-item structure share the three resources.
+    Args:
+        name: The cell of the design, such as general-end-u50-short-b4-flat.
+        seed: The seed of the draws from the lumpy distribution.
+        periods: The length of the horizon.
+        branches: The number of equally likely outcomes in each period.
+        copies: So many copies of the ten-item structure share the three resources.
     """
     if name not in CELLS:
         raise InputError(f"{name!r} is no cell of the design{suggestion(name, CELLS)}")

@@ -42,11 +42,12 @@ def prices_at(plant: Plant, mean_demand: Floats, odds: Floats) -> Floats:
     of missing its closing stock.
     """
     volume = plant.content @ (mean_demand.mean(axis=0) + plant.initial_backlog + plant.closing_stock)
-    share_of_setup = np.divide(plant.setup_cost, volume, out=np.zeros(plant.items), where=volume > 0)
-    overtime = plant.unit_time * plant.overtime_cost.max(axis=0)[plant.resource]
-    making = (plant.unit_cost + overtime + share_of_setup) @ plant.content
+    setup_cost = plant.by_item(plant.setup_cost, np.minimum)
+    share_of_setup = np.divide(setup_cost, volume, out=np.zeros(plant.items), where=volume > 0)
+    unit_cost = plant.least_per_unit(plant.unit_cost + plant.load @ plant.overtime_cost.max(axis=0))
+    making = (unit_cost + share_of_setup) @ plant.content
     holding = np.maximum(plant.holding_cost, LEAST_HOLDING_SHARE * np.where(making > 0, making, 1.0))
-    own_setups = plant.setup_cost @ (plant.content > 0) / np.where(plant.closing_stock > 0, plant.closing_stock, np.inf)
+    own_setups = setup_cost @ (plant.content > 0) / np.where(plant.closing_stock > 0, plant.closing_stock, np.inf)
     closing = CLOSING_RATIO * (making + own_setups + plant.periods * holding)
     is_sold = mean_demand.any(axis=0) | (plant.initial_backlog > 0)
     return np.array([odds * holding, np.where(is_sold, making + odds * (holding + making), closing)])

@@ -36,7 +36,12 @@ NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in ("name", "resource", 
 
 
 def instance_from_dict(data: Any, source: str = "") -> Instance:
-    """Validate the JSON form. Raises `InstanceError` with every mistake found."""
+    """A validated instance. Raises `InstanceError` with every mistake found.
+
+    Args:
+        data: The JSON form, as dicts and lists.
+        source: What to call the data in an error, such as the name of its file.
+    """
     parser = _Parser()
     instance = parser.instance(data)
     if instance is None or parser.mistakes:

@@ -45,7 +45,7 @@ def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
         and _lie_in(SCALING.time_range, time)
         and _lie_in(SCALING.money_range, money)
         and _lie_in(SCALING.price_range, money / sized)
-        and _lie_in(SCALING.pace_range, (time[plant.resource] / sized)[plant.unit_time > 0])
+        and _lie_in(SCALING.pace_range, (time / sized[plant.item_of, None])[plant.load > 0])
     ):
         return plant
     aims = (sized / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
@@ -63,7 +63,7 @@ def unit_free(plant: Plant, peak_demand: Floats) -> Plant:
     units = Units(quantity / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
     free = Plant(plant.instance, units)
     for name, values in vars(free).items():
-        if isinstance(values, np.ndarray) and values.dtype == float and name != "made_on":
+        if isinstance(values, np.ndarray) and values.dtype == float and name not in ("made_on", "lot_unit"):
             values[...] = rounded(values, is_limit=name in ("capacity", "overtime_limit", "largest_lot"))
     return free
 
@@ -80,8 +80,9 @@ def _typical_sizes(plant: Plant, peak_demand: Floats) -> tuple[Floats, Floats, F
     quantity = typical_quantities(plant, peak_demand)
     money = _typical_cost(plant, quantity)
     # An item that nothing flows through still puts its prices and times into the models.
-    dearest = np.max([plant.unit_cost, plant.holding_cost, *plant.shortage_cost], axis=0)
-    by_price = _ratio(money, dearest, otherwise=_ratio(1.0, plant.unit_time, otherwise=1.0))
+    dearest = np.max([plant.by_item(plant.unit_cost, np.maximum), plant.holding_cost, *plant.shortage_cost], axis=0)
+    slowest = plant.by_item(plant.load.max(axis=1), np.maximum)
+    by_price = _ratio(money, dearest, otherwise=_ratio(1.0, slowest, otherwise=1.0))
     sized = np.where(quantity > 0, quantity, by_price)
     return quantity, sized, _typical_times(plant, sized), money
 
@@ -107,7 +108,8 @@ def typical_quantities(plant: Plant, peak_demand: Floats) -> Floats:
 
 def _typical_cost(plant: Plant, quantity: Floats) -> float:
     """A median, so that a prohibitive price does not set the scale."""
-    prices = np.array([plant.unit_cost, plant.holding_cost, plant.shortage_cost[0], plant.shortage_cost[-1]])
+    unit_cost = plant.least_per_unit(plant.unit_cost)
+    prices = np.array([unit_cost, plant.holding_cost, plant.shortage_cost[0], plant.shortage_cost[-1]])
     costs = np.sort(np.append(plant.setup_cost, prices * quantity))
     costs = costs[costs > 0]
     return float(costs[(len(costs) - 1) // 2]) if len(costs) else SCALING.money_aim
@@ -115,7 +117,7 @@ def _typical_cost(plant: Plant, quantity: Floats) -> float:
 
 def _typical_times(plant: Plant, quantity: Floats) -> Floats:
     """By resource: its longest lot with the setup. Capacity counts only if less, as a vast one stands for no limit."""
-    longest = ((plant.setup_time + plant.unit_time * quantity)[:, None] * plant.made_on).max(axis=0)
+    longest = (plant.setup_time[:, None] * plant.made_on + plant.load * quantity[plant.item_of, None]).max(axis=0)
     most = (plant.capacity + plant.overtime_limit).max(axis=0)
     time = np.where(most > 0, np.minimum(longest, most), longest)
     return np.where(time > 0, time, SCALING.time_aim)

@@ -5,6 +5,7 @@ import json
 import math
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 FORMAT = 1
@@ -15,6 +16,8 @@ DISPLAY_KEYS = ("name", "period_labels", "currency", "time_unit", "beyond_horizo
 RECORD_DISPLAY_KEYS = ("description", "unit", "own_columns")
 # A resource's numbers that may differ by period.
 RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
+# What each way to make an item has of its own.
+OPERATION_KEYS = ("setup_cost", "setup_time", "unit_time", "unit_cost")
 # In batches. Without it, 0.3 would not be three batches of 0.1.
 BATCH_NOISE = 1e-9
 # Keys that only a re-planned instance needs; they are written when they are not 0.
@@ -108,6 +111,28 @@ class Item:
             return math.inf if self.max_lot is None else self.max_lot
         return math.floor(self.max_lot / self.batch_size + BATCH_NOISE) * self.batch_size
 
+    @property
+    def operations(self) -> list["Operation"]:
+        return [Operation(self.name, self, self.resource, *(getattr(self, key) for key in OPERATION_KEYS))]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One way to make or buy an item. Setups, carry-overs and lots belong to operations, and stock to items."""
+
+    name: str
+    item: Item
+    resource: str | None
+    setup_cost: float
+    setup_time: float
+    unit_time: float
+    unit_cost: float
+
+    @property
+    def loads(self) -> dict[str, float]:
+        """By resource: the time that a unit takes."""
+        return {self.resource: self.unit_time} if self.resource else {}
+
 
 @dataclass(frozen=True)
 class BomLine:
@@ -188,7 +213,7 @@ class Instance:
     source: str | None = field(default=None, compare=False, repr=False)
     # How it was read, and what was there to be read but plays no part.
     remarks: tuple[str, ...] = field(default=(), compare=False, repr=False)
-    # By item, 0 or 1 for each of the first periods, whose setups may not change. An item left out has none there.
+    # By operation, 0 or 1 for each of the first periods, whose setups may not change. One left out has none there.
     frozen_setups: dict[str, tuple[int, ...]] | None = None
     currency: str | None = field(default=None, compare=False)
     time_unit: str | None = field(default=None, compare=False)
@@ -201,6 +226,15 @@ class Instance:
     @property
     def item_names(self) -> list[str]:
         return [item.name for item in self.items]
+
+    @cached_property
+    def operations(self) -> list[Operation]:
+        """Item by item."""
+        return [operation for item in self.items for operation in item.operations]
+
+    @property
+    def operation_names(self) -> list[str]:
+        return [operation.name for operation in self.operations]
 
     @property
     def sold_items(self) -> set[str]:

@@ -54,12 +54,13 @@ def net_requirements(plant: Plant, mean: Floats) -> Floats:
 def least_load(plant: Plant, mean: Floats) -> Floats:
     """By resource: the time that the net requirements take, with one setup for each item."""
     needed = net_requirements(plant, mean)
-    return (needed * plant.unit_time + ((needed > 0) & ~plant.initial_setup) * plant.setup_time) @ plant.made_on
+    return needed @ plant.least_load + least_setup_time(plant, (needed > 0)[plant.item_of] & ~plant.initial_setup)
 
 
-def making_cost(plant: Plant) -> Floats:
-    """By item: its unit cost, with those of all that goes into it."""
-    return plant.unit_cost @ plant.content
+def least_setup_time(plant: Plant, is_set_up: Bools) -> Floats:
+    """By resource: one setup for each of these operations, unless its item can be made elsewhere."""
+    is_only_way = (np.bincount(plant.item_of) == 1)[plant.item_of]
+    return np.asarray(((is_set_up & is_only_way) * plant.setup_time) @ plant.made_on)
 
 
 def _of_demand(instance: Instance) -> Iterator[str]:
@@ -104,7 +105,7 @@ def _fans_out(instance: Instance) -> int:
 
 
 def _of_prices(plant: Plant, mean: Floats) -> Iterator[str]:
-    items, is_sold, making = plant.instance.items, mean.any(axis=0), making_cost(plant)
+    items, is_sold, making = plant.instance.items, mean.any(axis=0), plant.making_cost
     lost = np.array([item.lost_sale_cost for item in items], dtype=float)
     if (is_dear := is_sold & (lost < making)).any():
         first = int(is_dear.argmax())
@@ -127,13 +128,12 @@ def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
                 f"mean demand needs at least {load:,.1f} on {resource.name!r}, setups included, and it has {time:,.1f} "
                 "over the horizon. Are its capacity and the items' times in the same unit?"
             )
+    can_set_up = (plant.setup_time <= most_time.max(axis=0)[plant.resource]) | plant.initial_setup
+    most_made = plant.produced(plant.largest_lot) * plant.periods
     faults = {
-        "no period has room for a setup of {}.": (plant.setup_time > most_time.max(axis=0)[plant.resource])
-        & ~plant.initial_setup,
+        "no period has room for a setup of {}.": ~plant.by_item(can_set_up, np.logical_or),
         "no lot of {} can arrive within the horizon. The lead_time counts periods.": plant.lead_time >= plant.periods,
-        "the max_lot of {} is too small for mean demand, even with a lot in every period.": plant.largest_lot
-        * plant.periods
-        < needed,
+        "the max_lot of {} is too small for mean demand, even with a lot in every period.": most_made < needed,
     }
     for text, is_so in faults.items():
         if (is_so & (needed > 0)).any():

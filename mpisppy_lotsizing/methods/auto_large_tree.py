@@ -7,7 +7,7 @@ from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.calendars.pricers import TreePricer, priced_on_tree
+from mpisppy_lotsizing.calendars.pricers import TreePricer, needs_levels, priced_on_tree
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.shared_state import Slot
@@ -41,12 +41,12 @@ class AutoOnLargeTree(AutoOnTree):
     @property
     def favours_levels(self) -> bool:
         """If not, SDDP prices well, and the levels take their time from the bound and not from the search."""
-        return self.task.cells > AUTO.most_sddp_cells or self.plant.has_lot_sizes
+        return self.task.cells > AUTO.most_sddp_cells or needs_levels(self.plant)
 
     def try_levels(self) -> None:
         """The plan of tuned levels competes, and so does their calendar."""
         share = AUTO_TIME.large_plant_levels_share if self.favours_levels else AUTO_TIME.levels_share
-        share = AUTO_TIME.sized_levels_share if self.plant.has_lot_sizes else share
+        share = AUTO_TIME.sized_levels_share if needs_levels(self.plant) else share
         if policy := self.tuned_levels(share * self.state.seconds_left()):
             self.state.post_priced(priced_on_tree(policy, self.problem, self.options.seed))
             self.levels_calendar.post(policy.schedule)
@@ -118,7 +118,7 @@ class ReducedTreeSearch:
         if state.should_stop() and state.priced:
             return
         seed, stop = self.run.options.seed, state.should_stop
-        if problem.plant.has_lot_sizes:
+        if needs_levels(problem.plant):
             state.post_priced(
                 TreePricer(problem, self.run.plans.lp, seed, is_exact=False).price(found[-1], left(), stop)
             )

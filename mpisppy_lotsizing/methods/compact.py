@@ -21,7 +21,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Binaries:
-    """A compact model's Y by period and Z by deciding node, as one flat list with the items innermost.
+    """A compact model's Y by period and Z by deciding node, as one flat list with the operations innermost.
 
     Where lots have minimum sizes or batches, Q by deciding node follows.
     """
@@ -30,22 +30,22 @@ class Binaries:
         """`models` is the implicit model alone, or the explicit model's scenarios."""
         self.tree, first = tree, models[0]
         self._sized = plant if plant and plant.has_lot_sizes else None
-        self.items = len(first.Items)
-        self.variables = [first.Y[i, t] for t in first.Periods for i in first.Items]
+        self.operations = len(first.Operations)
+        self.variables = [first.Y[i, t] for t in first.Periods for i in first.Operations]
         if len(models) == 1:
             places = [(first, node + 1) for node in range(tree.deciding_nodes)]
         else:
             paths = [np.searchsorted(tree.path_nodes[:, tree.period[d]], d) for d in range(tree.deciding_nodes)]
             places = [(models[path], int(tree.period[d]) + 1) for d, path in enumerate(paths)]
-        self.variables += [model.Z[i, index] for model, index in places for i in first.Items]
-        self.variables += [model.Q[i, index] for model, index in places for i in first.Items if self._sized]
+        self.variables += [model.Z[i, index] for model, index in places for i in first.Operations]
+        self.variables += [model.Q[i, index] for model, index in places for i in first.Operations if self._sized]
 
     def schedule(self, values: Floats | None = None) -> Schedule:
         """By default of the solution in the Pyomo variables."""
         if values is None:
             values = np.array([variable.value for variable in self.variables], dtype=float)
         ends = np.cumsum([self.tree.periods, self.tree.deciding_nodes])
-        setups, carry_over, lots = np.split(values.reshape(-1, self.items), ends)
+        setups, carry_over, lots = np.split(values.reshape(-1, self.operations), ends)
         return Schedule(
             setups > 0.5, carry_over > 0.5, round_to_feasible_lot(self._sized, lots) if self._sized else None
         )

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import attrgetter
+from typing import Literal
 
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import SolveError
@@ -96,8 +97,8 @@ class ProgressiveHedging(CylinderMethod):
 
     def _on_iterate(self, hub: Hub, iterate: Iterate) -> None:
         if self.rank == 0:
-            by_item = majority_setups(self.plant, iterate.consensus).T.astype(int).astype(str)
-            self.details.setdefault("majority_setups", []).append(" ".join(map("".join, by_item)))
+            rows = majority_setups(self.plant, iterate.consensus).T.astype(int).astype(str)
+            self.details.setdefault("majority_setups", []).append(" ".join(map("".join, rows)))
         if hub.has_stalled():
             self.state.stop(Status.STALLED)
 
@@ -147,7 +148,7 @@ class ProgressiveHedging(CylinderMethod):
     def joined_seconds(self) -> float:
         return min(self.seconds_to_end(), RUN_TIME.changed_models_seconds)
 
-    def _note(self, name: str, plan: Plan) -> None:
+    def _note(self, name: Literal["converged_plan", "pruned_plan"], plan: Plan) -> None:
         cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
         self.details[name] = {"expected_cost": cost, "setups": plan.setups_by_name}
 

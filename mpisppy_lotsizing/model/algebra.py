@@ -1,7 +1,7 @@
 """The paper's model in Pyomo, on any tree: on one path it is a scenario, on the full tree the implicit model.
 
-Items count from 0 in the instance's order. I and B are indexed by node, and Z and Q by their deciding node's
-number plus one. On a single path both indices are therefore the period.
+Items and operations count from 0 in the instance's order. I and B are indexed by item and node, and Z and Q by
+operation and by their deciding node's number plus one. On a single path the second index is therefore the period.
 """
 
 from collections.abc import Callable
@@ -13,17 +13,22 @@ import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import stop_building_if
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+
+ENGINE = Engine("the Pyomo model", LIMITS)
 
 
 def build_model(
     plant: Plant, tree: ScenarioTree, limits: Floats, should_stop: Callable[[], bool] = bool
 ) -> pyo.ConcreteModel:
     """`limits` is big M. For a scenario it must come from the whole tree, not from the path's own demand."""
+    ENGINE.require(plant)
     model = pyo.ConcreteModel(plant.instance.name)
     model.Items = pyo.Set(initialize=range(plant.items))
-    model.Resources = pyo.Set(initialize=[k for k, items in enumerate(plant.items_on) if len(items)])
+    model.Operations = pyo.Set(initialize=range(plant.operations))
+    model.Resources = pyo.Set(initialize=np.flatnonzero((plant.made_on + plant.load).any(axis=0)).tolist())
     model.Periods = pyo.Set(initialize=range(1, plant.periods + 1))
     model.Nodes = pyo.Set(initialize=range(1, tree.nodes))
     model.Decisions = pyo.Set(initialize=range(1, tree.deciding_nodes + 1))
@@ -32,18 +37,18 @@ def build_model(
     first, later = plant.initial_setup.astype(int).tolist(), plant.may_carry[plant.resource].astype(int).tolist()
     owed = (tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable).tolist()
     amount = {"within": pyo.NonNegativeReals, "initialize": 0.0}
-    model.Y = pyo.Var(model.Items, model.Periods, within=pyo.Binary, initialize=0)
-    for (period, item), is_set_up in np.ndenumerate(plant.frozen_setups):
-        model.Y[item, period + 1].bounds, model.Y[item, period + 1].value = (int(is_set_up),) * 2, int(is_set_up)
+    model.Y = pyo.Var(model.Operations, model.Periods, within=pyo.Binary, initialize=0)
+    for (period, o), is_set_up in np.ndenumerate(plant.frozen_setups):
+        model.Y[o, period + 1].bounds, model.Y[o, period + 1].value = (int(is_set_up),) * 2, int(is_set_up)
     model.Z = pyo.Var(
-        model.Items,
+        model.Operations,
         model.Decisions,
         within=pyo.Binary,
         bounds=lambda _, i, d: (first[i], first[i]) if d == 1 else (0, later[i]),
         initialize=lambda _, i, d: first[i],
     )
     largest = plant.largest_lot.tolist()
-    model.Q = pyo.Var(model.Items, model.Decisions, bounds=lambda _, i, d: (0, largest[i]), **amount)
+    model.Q = pyo.Var(model.Operations, model.Decisions, bounds=lambda _, i, d: (0, largest[i]), **amount)
     model.I = pyo.Var(model.Items, model.Nodes, **amount)
     # The paper bounds only components' backlog. For end items the bound cuts off no optimum.
     model.B = pyo.Var(model.Items, model.Nodes, bounds=lambda _, i, n: (0, owed[n][i]), **amount)
@@ -57,7 +62,8 @@ def build_model(
 
 def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
     parent, demand = tree.parent.tolist(), tree.demand.tolist()
-    uses = [[(p, float(row[p])) for p in np.flatnonzero(row).tolist()] for row in plant.usage]
+    uses = [[(p, float(row[p])) for p in np.flatnonzero(row).tolist()] for row in plant.consumption.T]
+    makes = [[(o, float(plant.yields[o])) for o in operations.tolist()] for operations in plant.operations_of]
     stock, backlog = plant.initial_stock.tolist(), plant.initial_backlog.tolist()
     period, receipts = tree.period.tolist(), plant.receipts.tolist()
 
@@ -68,13 +74,14 @@ def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
         ordered_at = above
         for _ in range(plant.lead_time[i]):
             ordered_at = parent[ordered_at] if ordered_at >= 0 else -1
-        arrives = (m.Q[i, ordered_at + 1] if ordered_at >= 0 else 0) + receipts[period[above]][i]
+        made = sum(share * m.Q[o, ordered_at + 1] for o, share in makes[i]) if ordered_at >= 0 else 0
+        arrives = made + receipts[period[above]][i]
         used = sum(units * m.Q[p, above + 1] for p, units in uses[i])
         return m.I[i, n] - m.B[i, n] == before + arrives - used - demand[n][i]
 
     @model.Constraint(model.Items, model.Nodes)
     def no_recall(m: Any, i: int, n: int) -> Any:
-        if plant.may_recall or not uses[i] or not parent[n]:
+        if plant.may_recall[i] or not uses[i] or not parent[n]:
             return pyo.Constraint.Skip
         return m.B[i, n] <= m.B[i, parent[n]] + demand[n][i]
 
@@ -91,9 +98,9 @@ def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
 def _add_setup_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Floats) -> None:
     period = [0, *(tree.period + 1).tolist()]
     earlier = [0, *(tree.parent + 1).tolist()]
-    on = [items.tolist() if plant.may_carry[k] else [] for k, items in enumerate(plant.items_on)]
+    on = [operations.tolist() if plant.may_carry[k] else [] for k, operations in enumerate(plant.operations_on)]
 
-    @model.Constraint(model.Items, model.Decisions)
+    @model.Constraint(model.Operations, model.Decisions)
     def needs_setup(m: Any, i: int, d: int) -> Any:
         return m.Q[i, d] <= float(limits[period[d] - 1, i]) * (m.Y[i, period[d]] + m.Z[i, d])
 
@@ -104,11 +111,11 @@ def _add_setup_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Float
         carried = sum(m.Z[i, d] for i in on[k])
         return carried == 1 if plant.must_carry[k] else carried <= 1
 
-    @model.Constraint(model.Items, model.LaterDecisions)
+    @model.Constraint(model.Operations, model.LaterDecisions)
     def carry_what_is_set_up(m: Any, i: int, d: int) -> Any:
         return m.Z[i, d] <= m.Y[i, period[d] - 1] + m.Z[i, earlier[d]]
 
-    @model.Constraint([(i, j) for items in on for i in items for j in items if i != j], model.LaterDecisions)
+    @model.Constraint([(i, j) for group in on for i in group for j in group if i != j], model.LaterDecisions)
     def set_up_again_after_another(m: Any, i: int, j: int, d: int) -> Any:
         return m.Z[i, d] + m.Z[i, earlier[d]] - m.Y[i, period[d] - 1] + m.Y[j, period[d] - 1] <= 2
 
@@ -134,21 +141,24 @@ def _add_lot_rules(model: Any, plant: Plant, tree: ScenarioTree, limits: Floats)
 
 
 def _add_capacity(model: Any, plant: Plant, tree: ScenarioTree) -> None:
-    period, on = [0, *(tree.period + 1).tolist()], [items.tolist() for items in plant.items_on]
-    setup_time, unit_time = plant.setup_time.tolist(), plant.unit_time.tolist()
+    period, setup_time = [0, *(tree.period + 1).tolist()], plant.made_on.T * plant.setup_time
+    setups, lots = (
+        [[(o, float(row[o])) for o in np.flatnonzero(row).tolist()] for row in times]
+        for times in (setup_time, plant.load.T)
+    )
     most = {
         (k, d): float(plant.overtime_limit[period[d] - 1, k])
         for k in model.Resources
-        if plant.overtime_limit[:, k].any() and any(setup_time[i] or unit_time[i] for i in on[k])
+        if plant.overtime_limit[:, k].any() and (setups[k] or lots[k])
         for d in model.Decisions
     }
     model.Overtime = pyo.Var(list(most), bounds=lambda _, k, d: (0, most[k, d]), initialize=0.0)
 
     @model.Constraint(model.Resources, model.Decisions)
     def capacity(m: Any, k: int, d: int) -> Any:
-        if not any(setup_time[i] or unit_time[i] for i in on[k]):
+        if not (setups[k] or lots[k]):
             return pyo.Constraint.Skip
-        load = sum(setup_time[i] * m.Y[i, period[d]] + unit_time[i] * m.Q[i, d] for i in on[k])
+        load = sum(time * m.Y[o, period[d]] for o, time in setups[k]) + sum(time * m.Q[o, d] for o, time in lots[k])
         return load - (m.Overtime[k, d] if (k, d) in most else 0) <= float(plant.capacity[period[d] - 1, k])
 
 
@@ -172,5 +182,5 @@ def _add_costs(model: Any, plant: Plant, tree: ScenarioTree) -> None:
 
 
 def values_of(variable: Any, items: int) -> Floats:
-    """One of the model's variables as an array (second index, item)."""
+    """One of the model's variables as an array (second index, first index)."""
     return np.array([entry.value for entry in variable.values()], dtype=float).reshape(items, -1).T

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
@@ -18,15 +19,18 @@ from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
+ENGINE = Engine("the tree's LP", LIMITS)
+
 
 class Flow:
-    """`quantity` (deciding node, item) holds columns and `capacity_rows` (deciding node, resource) rows of `program`.
+    """`quantity` (deciding node, operation) are columns of `program`, and `capacity_rows` (that, resource) rows.
 
     `overtime` holds the columns that widen those rows. `inventory` and `backlog` give the paper's I and B at position
     node * items + item. Of the rules on a lot's size, it knows only the largest lot.
     """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats, risk: Risk | None = None) -> None:
+        ENGINE.require(plant)
         self.plant, self.tree = plant, tree
         # Setups cost the same on every path, so they count in full in both the mean and the tail.
         self.setup_cost = plant.setup_cost * (risk.mean_weight + risk.weight if risk else 1.0)
@@ -37,18 +41,17 @@ class Flow:
         self._owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
         # On a reduced tree a node is charged for other outcomes than the one that its descendants see.
         self._owed_after = self._owed.copy()
-        self._ships = plant.is_component & self._owed.any(axis=0) & (not plant.may_recall)
+        self._ships = plant.is_component & self._owed.any(axis=0) & ~plant.may_recall
         self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
         self._stock, self._delivered = Entries(), Entries()
 
         self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
         above = tree.parent[:deciding]
         opening = np.outer(above < 0, plant.initial_stock + plant.recallable) + plant.receipts[self.period]
-        ordered_at = lead_times.ordering_nodes(plant, tree)
-        arrivals = np.where(ordered_at >= 0, self.quantity[ordered_at, np.arange(plant.items)], -1)
-        balance = program.add_rows(opening, opening, (arrivals, -1))
-        components, parents = np.nonzero(plant.usage)
-        program.entries.add(balance[:, components], self.quantity[:, parents], plant.usage[components, parents])
+        balance = program.add_rows(opening, opening)
+        self._add_output(balance, lead_times.ordering_nodes(plant, tree), -1.0)
+        components, parents = np.nonzero(plant.consumption.T)
+        program.entries.add(balance[:, components], self.quantity[:, parents], plant.consumption[parents, components])
         self._pieces = [self._add_period(period) for period in range(tree.periods)]
         for period, pieces in enumerate(self._pieces):
             level = tree.level(period)
@@ -71,6 +74,12 @@ class Flow:
         self._add_closing_stock(is_kept)
         if risk:
             self._add_tail_cost(risk)
+
+    def _add_output(self, rows: Ints, nodes: Ints, factor: float) -> None:
+        """Adds to `rows` (..., item) what the deciding `nodes` (..., item) make of that item. -1 is no node."""
+        plant, nodes = self.plant, nodes[..., self.plant.item_of]
+        lots = np.where(nodes >= 0, self.quantity[nodes, np.arange(plant.operations)], -1)
+        self.program.entries.add(rows[..., plant.item_of], lots, factor * plant.yields)
 
     def _add_period(self, period: int) -> Ints:
         """Split each supply at the cumulative demands that may follow. Returns columns (deciding node, item, piece)."""

@@ -22,31 +22,35 @@ def plan_without_idle_setups(plan: Plan) -> Plan:
 def without_idle_setups(plant: Plant, schedule: Schedule, is_made: Bools, period: Ints, parent: Ints) -> Schedule:
     """A setup stays if a lot needs it, in its own period or carried over, or if a rule does.
 
-    `is_made` and the carry-overs are (node, item), for nodes that decide `period` and follow `parent`.
+    `is_made` and the carry-overs are (node, operation), for nodes that decide `period` and follow `parent`.
     """
     setups, carry_over = schedule.setups.copy(), schedule.carry_over.copy()
     levels = [np.flatnonzero(period == t) for t in range(plant.periods)]
-    # Whether a later lot needs the node to carry the item on.
+    # Whether a later lot needs the node to carry the operation on.
     is_awaited = np.zeros_like(is_made)
     for t, nodes in reversed(list(enumerate(levels))):
         if t >= len(plant.frozen_setups):
             needed = setups[t] & ((is_made | is_awaited)[nodes] & ~carry_over[nodes]).any(axis=0)
-            # After another item's setup, one that came in must be set up again to go out.
+            # After another operation's setup, one that came in must be set up again to go out.
             setups[t] &= needed | (is_awaited[nodes].any(axis=0) & ~keeps_its_setup(plant, needed))
         if t:
             passed_on = is_awaited[nodes] & keeps_its_setup(plant, setups[t])
             np.logical_or.at(is_awaited, parent[nodes], (is_made[nodes] & ~setups[t]) | passed_on)
     for resource in lacking_first_setup(plant, setups):
-        items = plant.items_on[resource]
-        setups[0, min(items[schedule.setups[0, items]], key=lambda item: plant.setup_cost[item])] = True
+        operations = plant.operations_on[resource]
+        setups[
+            0, min(operations[schedule.setups[0, operations]], key=lambda operation: plant.setup_cost[operation])
+        ] = True
     if (setups == schedule.setups).all():
         return schedule
 
     for before, nodes in zip(setups, levels[1:], strict=False):
         allowed = np.where(keeps_its_setup(plant, before), carry_over[parent[nodes]], before)
         carry_over[nodes] &= allowed
-        for items in (plant.items_on[k] for k in np.flatnonzero(plant.must_carry) if len(plant.items_on[k])):
-            lacks = ~carry_over[nodes][:, items].any(axis=1)
-            carry_over[nodes[lacks], items[allowed[lacks][:, items].argmax(axis=1)]] = True
+        for operations in (
+            plant.operations_on[k] for k in np.flatnonzero(plant.must_carry) if len(plant.operations_on[k])
+        ):
+            lacks = ~carry_over[nodes][:, operations].any(axis=1)
+            carry_over[nodes[lacks], operations[allowed[lacks][:, operations].argmax(axis=1)]] = True
     # A new carry-over may make a later setup needless.
     return without_idle_setups(plant, Schedule(setups, carry_over, schedule.lots), is_made, period, parent)

@@ -17,7 +17,7 @@ UNLIMITED_RATIO = 20
 
 
 def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
-    """(period, item). The limits hold whatever the setups, so they also serve for pricing given ones."""
+    """(period, operation). The limits hold whatever the setups, so they also serve for pricing given ones."""
     return _limits(plant, peak_total_demand)[0]
 
 
@@ -29,7 +29,8 @@ def assumed_limits(plant: Plant, peak_total_demand: Floats, *, is_certain: bool)
     if not plant.has_lot_sizes and (is_certain or not _has_joint_surplus(plant).any()):
         return {}
     limits, is_capped = _limits(plant, peak_total_demand)
-    return {int(item): float(limits[is_capped[:, item], item].min()) for item in np.flatnonzero(is_capped.any(axis=0))}
+    least = plant.by_item(np.where(is_capped, limits, np.inf).min(axis=0), np.minimum)
+    return {int(item): float(least[item]) for item in np.flatnonzero(np.isfinite(least))}
 
 
 def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
@@ -40,39 +41,40 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
     absorbable = _absorbable(plant, demand)
     totals, is_capped = np.zeros(plant.items), np.zeros(limits.shape, dtype=bool)
     for item in plant.parents_first:
-        parents = np.flatnonzero(plant.usage[item])
-        usage = plant.usage[item, parents]
+        parents, ways = np.flatnonzero(plant.usage[item]), plant.operations_of[item]
+        usage, share, own = plant.usage[item, parents], plant.yields[ways[0]], limits[:, ways]
         total = max(demand[item] + usage @ totals[parents] - plant.initial_stock[item], 0.0)
         if may_absorb[item]:
-            useful = total + absorbable[item]
-            is_unlimited = limits[:, item] > UNLIMITED_RATIO * useful
-            is_capped[:, item] = limits[:, item] > np.maximum(UNLIMITED_RATIO * useful, _covering(plant, useful, item))
-            limits[is_unlimited, item] = np.minimum(limits[is_unlimited, item], _covering(plant, useful, item))
-            totals[item] = min(
-                limits[:, item].sum(), useful + plant.smallest_lot[item] if is_unlimited.all() else np.inf
-            )
-            continue
-        # A lot is of use only to customers, and to parents made once it has arrived.
-        later_use = np.cumsum((limits[:, parents] @ usage)[::-1])[::-1] + demand[item] + plant.recallable[item]
-        later_use = lead_times.by_making(later_use[:, None], lead_times.periods_of(plant, item))[:, 0]
-        limits[:, item] = np.minimum(limits[:, item], _covering(plant, np.minimum(later_use, total), item))
+            total += absorbable[item]
+            enough, ample = _covering(plant, total, ways[0]), UNLIMITED_RATIO * total / share
+            is_capped[:, ways] = own > np.maximum(ample, enough)
+            limits[:, ways] = np.where(own > ample, np.minimum(own, enough), own)
+            total = total if (own > ample).all() else np.inf
+        else:
+            # A lot is of use only to customers, and to parents made once it has arrived.
+            used = plant.produced(limits)[:, parents] @ usage
+            later_use = np.cumsum(used[::-1])[::-1, None] + demand[item] + plant.recallable[item]
+            later_use = lead_times.by_making(later_use, lead_times.periods_of(plant, item))
+            limits[:, ways] = np.minimum(own, _covering(plant, np.minimum(later_use, total), ways[0]))
         # The last lot that is needed at all may overshoot by as much as the smallest one.
-        totals[item] = min(total + plant.smallest_lot[item], limits[:, item].sum())
+        totals[item] = min(total + share * plant.smallest_lot[ways[0]], share * limits[:, ways].sum())
     return lot_sizes.round_down_to_feasible_lot(plant, limits), is_capped
 
 
-def _covering(plant: Plant, use: Floats | float, item: int) -> Floats:
-    return lot_sizes.round_up_to_feasible_lot(plant, np.asarray(use), item)
+def _covering(plant: Plant, use: Floats | float, operation: int) -> Floats:
+    return lot_sizes.round_up_to_feasible_lot(plant, np.asarray(use / plant.yields[operation]), operation)
 
 
 def _physical_limits(plant: Plant) -> Floats:
     """What capacity and the supply of components allow."""
     limits = np.minimum(capacity.largest_lots(plant), plant.largest_lot)
     for item in plant.parents_first[::-1]:
-        arrived = lead_times.by_arrival(np.cumsum(limits[:, [item]], axis=0), lead_times.periods_of(plant, item))[:, 0]
+        ways = plant.operations_of[item]
+        made = np.cumsum(limits[:, ways] @ plant.yields[ways])
+        arrived = lead_times.by_arrival(made[:, None], lead_times.periods_of(plant, item))[:, 0]
         supply = plant.initial_stock[item] + plant.recallable[item] + plant.receipts[:, item].cumsum() + arrived
-        for parent in np.flatnonzero(plant.usage[item]):
-            limits[:, parent] = np.minimum(limits[:, parent], supply / plant.usage[item, parent])
+        parents = np.flatnonzero(plant.consumption[:, item])
+        limits[:, parents] = np.minimum(limits[:, parents], supply[:, None] / plant.consumption[parents, item])
     return limits
 
 
@@ -80,7 +82,7 @@ def _surplus_may_pay(plant: Plant) -> Bools:
     """Whether making a unit that nobody wants can be cheaper than holding its components."""
     remaining = np.arange(1, plant.periods + 1)[:, None]
     saved = remaining * (plant.holding_cost @ plant.usage)
-    spent = plant.unit_cost + lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
+    spent = plant.least_per_unit(plant.unit_cost) + lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
     return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
 
 
@@ -91,7 +93,7 @@ def _has_joint_surplus(plant: Plant) -> Bools:
 def _absorbable(plant: Plant, demand: Floats) -> Floats:
     """Units of each item that would use up everything held or made for demand anywhere below it."""
     existing = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0)
-    existing += plant.content @ (demand + plant.smallest_lot)
+    existing += plant.content @ (demand + plant.produced(plant.smallest_lot))
     # What is made to use up another component on one path may be left over on another, for another parent.
     is_shared = np.count_nonzero(plant.usage, axis=1) > 1
     helping = (plant.content - np.eye(plant.items)) @ (_using_up(plant, existing) * _has_joint_surplus(plant))

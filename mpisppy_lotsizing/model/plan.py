@@ -17,8 +17,8 @@ OVERTIME, CLOSING_SHORTFALL = "overtime", "closing_shortfall"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`setups` is (period, item). `carry_over` and `quantity` are (deciding node, item), for the period after
-    the deciding node's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
+    """`setups` is (period, operation). `carry_over` and `quantity` are (deciding node, operation), for the period
+    after the deciding node's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
     """
 
     plant: Plant
@@ -33,17 +33,22 @@ class Plan:
         if plant is self.plant or (plant.units.are_users and self.plant.units.are_users):
             return self
         factor = self.plant.units.quantity / plant.units.quantity
-        amounts = [factor * values for values in (self.quantity, self.inventory, self.backlog)]
-        if plant.units.are_users:
+
+        def converted(values: Floats, by: Floats) -> Floats:
+            if not plant.units.are_users:
+                return by * values
             # What was tidy in the solvers' units would otherwise read 124999999.9997.
-            digits = 8 - np.ceil(np.log10(factor))
+            digits = 8 - np.ceil(np.log10(by))
             up, down = 10 ** digits.clip(min=0), 10 ** -digits.clip(max=0)
-            amounts = [np.round(values * up / down) * down / up for values in amounts]
+            return np.round(by * values * up / down) * down / up
+
+        lots = converted(self.quantity, factor[plant.item_of])
+        amounts = lots, converted(self.inventory, factor), converted(self.backlog, factor)
         return Plan(plant, self.tree.scaled(factor), self.setups, self.carry_over, *amounts)
 
     @property
     def setups_by_name(self) -> dict[str, list[int]]:
-        return dict(zip(self.plant.instance.item_names, self.setups.T.astype(int).tolist(), strict=True))
+        return dict(zip(self.plant.instance.operation_names, self.setups.T.astype(int).tolist(), strict=True))
 
     @cached_property
     def node_costs(self) -> dict[str, Floats]:
@@ -87,5 +92,5 @@ class Plan:
 
     @property
     def carry_over_share(self) -> Floats:
-        """(period, item): the probability that the setup is carried into the period."""
+        """(period, operation): the probability that the setup is carried into the period."""
         return self.tree.expected_choice(self.carry_over)

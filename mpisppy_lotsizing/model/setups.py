@@ -12,10 +12,10 @@ from mpisppy_lotsizing.model.rules import capacity, carry_over
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Setups (period, item) with carry-overs: (period, item) if every node has the same, else by deciding node.
+    """Setups (period, operation) with carry-overs: in that shape if every node has the same, else by deciding node.
 
     A tree has at least as many deciding nodes as periods, and as many only if the two forms coincide.
-    Where lots have minimum sizes or batches, `lots` (deciding node, item) may settle those on one particular tree.
+    Where lots have minimum sizes or batches, `lots` by deciding node may settle those on one particular tree.
     """
 
     setups: Bools
@@ -41,10 +41,10 @@ def schedule_of(plan: Plan) -> Schedule:
 
 def setup_faults(plant: Plant, setups: Bools) -> list[str]:
     """Why no plan can have these setups; empty if one can."""
-    instance = plant.instance
+    instance, names = plant.instance, plant.instance.operation_names
     thawed = [
-        f"the setup of {instance.items[item].name!r} in period {instance.labels[period]} differs from the frozen one"
-        for period, item in np.argwhere(plant.with_frozen(setups) != setups)
+        f"the setup of {names[way]!r} in period {instance.labels[period]} differs from the frozen one"
+        for period, way in np.argwhere(plant.with_frozen(setups) != setups)
     ]
     return (
         capacity.capacity_faults(plant, setups)
@@ -60,7 +60,7 @@ def repaired(plant: Plant, setups: Bools, preference: Floats) -> Bools:
     """`setups` made feasible: the least preferred go where they do not fit, and a needed first one is added."""
     setups = capacity.setups_that_fit(plant, plant.with_frozen(setups), preference)
     for resource in carry_over.lacking_first_setup(plant, setups):
-        items = plant.items_on[resource]
-        fitting = items[capacity.fits_alone(plant)[0, items]]
-        setups[0, max(fitting, key=lambda item: (preference[0, item], -plant.setup_cost[item]))] = True
+        operations = plant.operations_on[resource]
+        fitting = operations[capacity.fits_alone(plant)[0, operations]]
+        setups[0, max(fitting, key=lambda operation: (preference[0, operation], -plant.setup_cost[operation]))] = True
     return setups

@@ -14,7 +14,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class TightModel:
-    """`setups` (period, item) and `carry_over` (deciding node, item) hold columns of `program`.
+    """`setups` (period, operation) and `carry_over` (deciding node, operation) hold columns of `program`.
 
     `lot_counts` are the integer columns behind minimum lots and batches. `limits` are the lot limits; by default
     those of `tree`. With `common`, all the deciding nodes of a period share their carry-overs, which restricts it.

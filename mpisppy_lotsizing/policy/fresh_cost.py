@@ -10,8 +10,8 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
@@ -36,10 +36,10 @@ def draws_within(plant: Plant, seconds: float) -> int:
 
 
 def priced_on_fresh_demand(
-    policy: LevelPolicy, source: DemandSource, draws: int, seed: int, follow: Plan | None = None
+    policy: Policy, source: DemandSource, draws: int, seed: int, follow: Plan | None = None
 ) -> PricedPlan:
     tree, count, weights = fresh_paths(source, generator(seed, Stream.PRICING_DRAWS), draws)
-    plan = policy.run(tree, follow)
+    plan = policy.run(tree, follow=follow)
     return PricedPlan(plan, None, mean_interval(plan.path_costs, tree.path_probability, count, weights))
 
 

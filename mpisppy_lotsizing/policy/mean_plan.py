@@ -29,9 +29,8 @@ def mean_demand_policy(source: DemandSource, seconds: float, should_stop: Should
     policy = LevelPolicy.around(
         plant, Schedule(plan.setups, plan.carry_over), plan.quantity, source.mean, margins, 0 * margins, is_fixed=True
     )
-    if plant.may_recall:
-        taken_back = plan.backlog[1:] - source.mean - plan.backlog[:-1]
-        policy.numbers[..., RESERVE] = (taken_back.clip(0) + source.step) * (plant.is_component & source.is_sold)
-    else:
-        policy.numbers[:-1, :, RESERVE] = plan.inventory[1:-1] * (plant.is_component & source.is_sold)
+    taken_back = (plan.backlog[1:] - source.mean - plan.backlog[:-1]).clip(0) + source.step
+    kept = np.vstack([plan.inventory[1:-1], np.zeros(plant.items)])
+    reserve = np.where(plant.may_recall, taken_back, kept) * (plant.is_component & source.is_sold)
+    policy.numbers[:, plant.first_operation, RESERVE] = reserve
     return policy

@@ -48,7 +48,7 @@ class TailSampler:
     def of(cls, plant: Plant, distribution: DemandDistribution) -> "TailSampler | None":
         """None where plain draws will do."""
         surplus_cost = np.tile(plant.holding_cost, (plant.periods, 1))
-        surplus_cost[-1] += plant.unit_cost @ plant.content
+        surplus_cost[-1] += plant.making_cost
         cells = (plant.shortage_cost > RARE_DEMAND.least_odds * surplus_cost) & (distribution.variance > 0)
         return cls(distribution, cells) if cells.any() and distribution.is_independent else None
 

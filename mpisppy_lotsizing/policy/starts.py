@@ -1,10 +1,11 @@
 """Calendars and numbers to start from, found without simulation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
@@ -49,69 +50,96 @@ def first_policy(source: DemandSource, schedule: Schedule) -> LevelPolicy:
 
 
 def rounded_calendar(plant: Plant, shares: Floats) -> Schedule:
-    """From how far an LP opens each lot (period, item). It errs towards more lots, which are easily dropped."""
+    """From how far an LP opens each lot (period, operation). It errs towards more lots, which are easily dropped."""
     passed = np.floor(START.generosity * shares.cumsum(axis=0) + 0.8)
     wanted = (np.diff(passed, axis=0, prepend=0.0) > 0) | (START.generosity * shares > 0.5)
     return schedule_allowing(plant, wanted & lead_times.arrives_in_time(plant), shares)
 
 
 def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
-    """Wagner and Whitin's lots for one item after another, parents first, each avoiding the others' busy periods."""
+    """Wagner and Whitin's lots for one item after another, parents first, each avoiding the others' busy periods.
+
+    Each lot is made by the operation for which it is cheapest.
+    """
     plant = source.plant
     setup_cost, holding_cost = _with_components(source)
-    lots, load = np.zeros((2, plant.periods, plant.items))
-    is_timed = plant.unit_time > 0
-    holding_time = np.divide(holding_cost, plant.unit_time, out=np.zeros(plant.items), where=is_timed)
-    load_price = START.load_periods * (holding_time @ plant.made_on) / (is_timed @ plant.made_on).clip(1)
+    lots = np.zeros((plant.periods, plant.operations))
+    is_timed = plant.load > 0
+    holding_time = np.divide(holding_cost[plant.item_of, None], plant.load, out=0 * plant.load, where=is_timed)
+    load_price = START.load_periods * holding_time.sum(axis=0) / is_timed.sum(axis=0).clip(1)
     net_demand, period = lead_times.net_demand(plant, source.mean), np.arange(plant.periods)
-    overtime = np.minimum(plant.overtime_limit, plant.capacity + capacity.lot_load(plant, source.echelon_mean))
-    for item in np.tile(plant.parents_first, START.sweeps):
-        parents, resource = np.flatnonzero(plant.usage[item]), plant.resource[item]
-        needed = np.maximum.accumulate((net_demand[:, item] + lots[:, parents] @ plant.usage[item, parents]).cumsum())
-        needed = np.append(0.0, needed.clip(0)[(period + plant.lead_time[item]).clip(max=plant.periods - 1)])
-        # Each is (first period of a cycle, its last).
-        sizes = _spans(needed)
-        stock = _spans(np.append(0.0, np.cumsum(np.diff(needed) * period))) - period[:, None] * sizes
-        spread = np.sqrt(_spans(np.append(0.0, source.echelon_variance[:, item].cumsum())).clip(0))
-        stock += START.safety_factor * spread * (period - period[:, None] + 1)
-        # What the smallest lot has to spare is held while it is used up, and what the largest lacks is late.
-        spare, rate = (plant.smallest_lot[item] - sizes).clip(0), needed[-1] / plant.periods + 1e-12
-        stock += spare * np.minimum(plant.smallest_lot[item] / rate, plant.periods - period[:, None])
-        stock += START.late_periods * (sizes - plant.largest_lot[item]).clip(0)
+    mean_load = capacity.lot_load(plant, source.echelon_mean[:, plant.item_of])
+    most_time = plant.capacity + np.minimum(plant.overtime_limit, plant.capacity + mean_load)
+    load, made = np.zeros_like(most_time), np.zeros_like(net_demand)
 
-        most = (plant.capacity + overtime)[:, [resource]]
-        others = load[:, plant.items_on[resource]].sum(axis=1) - load[:, item]
-        excess = others[:, None] - START.free_load * most
-        added = (excess + plant.setup_time[item] + sizes * plant.unit_time[item]).clip(0) ** 2 - excess.clip(0) ** 2
-        cost = setup_factor * setup_cost[item] + holding_cost[item] * stock
-        cost += load_price[resource] * added / np.maximum(most, 1e-6 * most.max() + 1e-12)
-        is_made = sizes > 1e-9 * source.step[item]
-        lots[:, item] = _cheapest_cycles(cost * is_made, sizes * is_made)
-        load[:, item] = (lots[:, item] > 0) * plant.setup_time[item] + lots[:, item] * plant.unit_time[item]
+    def time_of(ways: Ints) -> Floats:
+        return ((lots[:, ways] > 0) * plant.setup_time[ways]) @ plant.made_on[ways] + lots[:, ways] @ plant.load[ways]
+
+    def load_cost(way: int, sizes: Floats) -> Floats:
+        cost = np.zeros_like(sizes)
+        for resource in np.flatnonzero(plant.made_on[way] + plant.load[way]):
+            most = most_time[:, [resource]]
+            excess = load[:, [resource]] - START.free_load * most
+            time = plant.setup_time[way] * plant.made_on[way, resource] + sizes * plant.load[way, resource]
+            added = (excess + time).clip(0) ** 2 - excess.clip(0) ** 2
+            cost += load_price[resource] * added / np.maximum(most, 1e-6 * most.max() + 1e-12)
+        return cost
+
+    for item in np.tile(plant.parents_first, START.sweeps):
+        parents, ways = np.flatnonzero(plant.usage[item]), plant.operations_of[item]
+        needed = np.maximum.accumulate((net_demand[:, item] + made[:, parents] @ plant.usage[item, parents]).cumsum())
+        needed = np.append(0.0, needed.clip(0)[(period + plant.lead_time[item]).clip(max=plant.periods - 1)])
+        sizes, stock = _spans(needed), _stock_held(source, item, needed)
+        started, is_made = sizes / plant.yields[ways[0]], sizes > 1e-9 * source.step[item]
+        load -= time_of(ways)
+        # Each is (operation, first period of a cycle, its last).
+        cost = setup_factor * setup_cost[ways, None, None] + holding_cost[item] * stock
+        cost += (plant.unit_cost[ways] - plant.unit_cost[ways].min())[:, None, None] * started
+        cost += np.array([load_cost(way, started) for way in ways])
+        lots[:, ways] = 0.0
+        for first, last in _cheapest_cycles(cost.min(axis=0) * is_made):
+            lots[first, ways[cost[:, first, last].argmin()]] = started[first, last] * is_made[first, last]
+        made[:, item] = lots[:, ways] @ plant.yields[ways]
+        load += time_of(ways)
     wanted: Bools = lots > 0
-    return schedule_allowing(plant, wanted, lots / source.step)
+    return schedule_allowing(plant, wanted, lots / source.step[plant.item_of])
+
+
+def _stock_held(source: DemandSource, item: int, needed: Floats) -> Floats:
+    """(first period of a cycle, its last): units times periods, from the item's cumulative requirements."""
+    plant, way = source.plant, source.plant.first_operation[item]
+    sizes, period = _spans(needed), np.arange(plant.periods)
+    stock = _spans(np.append(0.0, np.cumsum(np.diff(needed) * period))) - period[:, None] * sizes
+    spread = np.sqrt(_spans(np.append(0.0, source.echelon_variance[:, item].cumsum())).clip(0))
+    stock += START.safety_factor * spread * (period - period[:, None] + 1)
+    # What the smallest lot has to spare is held while it is used up, and what the largest lacks is late.
+    smallest, largest = plant.yields[way] * plant.smallest_lot[way], plant.yields[way] * plant.largest_lot[way]
+    rate = needed[-1] / plant.periods + 1e-12
+    stock += (smallest - sizes).clip(0) * np.minimum(smallest / rate, plant.periods - period[:, None])
+    return np.asarray(stock + START.late_periods * (sizes - largest).clip(0))
 
 
 def _spans(totals: Floats) -> Floats:
     return totals[None, 1:] - totals[:-1, None]
 
 
-def _cheapest_cycles(cost: Floats, sizes: Floats) -> Floats:
+def _cheapest_cycles(cost: Floats) -> Iterator[tuple[int, int]]:
+    """The first and the last period of each."""
     best, starts = np.zeros(len(cost) + 1), []
     for last in range(len(cost)):
         options = best[: last + 1] + cost[: last + 1, last]
         starts.append(int(options.argmin()))
         best[last + 1] = options[starts[-1]]
-    lots, last = np.zeros(len(cost)), len(cost) - 1
+    last = len(cost) - 1
     while last >= 0:
-        lots[starts[last]], last = sizes[starts[last], last], starts[last] - 1
-    return lots
+        yield starts[last], last
+        last = starts[last] - 1
 
 
 def _with_components(source: DemandSource) -> tuple[Floats, Floats]:
-    """Setup and holding costs that allow for the lots which an item's lot causes among its components."""
+    """Setup costs by operation and holding costs by item, with the lots that a lot causes among its components."""
     plant, volume = source.plant, source.echelon_mean.sum(axis=0) + 1e-12
-    setup = plant.setup_cost.copy()
+    setup = plant.setup_cost[plant.first_operation]
     holding = np.maximum(
         plant.holding_cost @ (np.eye(plant.items) - plant.usage), START.least_echelon_share * plant.holding_cost
     )
@@ -126,4 +154,4 @@ def _with_components(source: DemandSource) -> tuple[Floats, Floats]:
             lots_served = min(lots_served, plant.periods)
             setup[item] += its_setup / lots_served
             holding[item] += lots_served * its_holding
-    return setup, holding
+    return setup[plant.item_of] + (plant.setup_cost - plant.setup_cost[plant.first_operation][plant.item_of]), holding

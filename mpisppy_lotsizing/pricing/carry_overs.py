@@ -30,16 +30,16 @@ def common_carry_overs(
     plant = lp.plant
     if worth is None:
         lp.cost(Schedule(setups, ever_carried(plant, setups)))
-        worth = lp.lots() * (plant.holding_cost + plant.shortage_cost)
+        worth = lp.lots() * plant.stake
     best = Schedule(setups, best_carry_overs(plant, setups, worth))
     cost = lp.cost(best)
     has_improved = True
     while has_improved:
         has_improved = False
-        for period, item in np.argwhere(setups[:-1]):
-            if best.carry_over[period + 1, item] or should_stop():
+        for period, operation in np.argwhere(setups[:-1]):
+            if best.carry_over[period + 1, operation] or should_stop():
                 continue
-            trial = Schedule(setups, carrying_instead(plant, setups, best.carry_over, period, item))
+            trial = Schedule(setups, carrying_instead(plant, setups, best.carry_over, period, operation))
             if trial.key != best.key and (trial_cost := lp.cost(trial, cost)) < cost * (1 - 1e-9):
                 cost, best, has_improved = trial_cost, trial, True
     return cost, best

@@ -74,7 +74,7 @@ class CutLp(StageLp):
 
     def _add_future(self, program: LinearProgram) -> None:
         plant, stage = self.plant, self.stage
-        may_keep = self.is_sold & (not plant.may_recall)
+        may_keep = self.is_sold & ~plant.may_recall
         is_awaited = lead_times.is_delayed(plant) | (self._on_order > 0)
         in_later_rows = np.logical_or.accumulate(later_rows(plant)[::-1])[::-1]
         self.tracked = np.vstack([np.ones_like(may_keep), self.is_sold, may_keep & is_awaited, in_later_rows])

@@ -13,7 +13,7 @@ from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.pricing.policy import TRAINING, Policy
+from mpisppy_lotsizing.pricing.policy import TRAINING, SddpPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, checked_bound, finite
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
@@ -50,17 +50,17 @@ def price_by_decomposition(
     seconds: float,
     seed: int = 0,
     should_stop: ShouldStop = never,
-    policy: Policy | None = None,
+    policy: SddpPolicy | None = None,
 ) -> PricedPlan:
     """A feasible plan with its exact cost, however short the time. `policy` carries on from earlier training."""
     if policy is None or policy.schedule.key != schedule.key:
-        policy = Policy.of(problem, schedule)
+        policy = SddpPolicy.of(problem, schedule)
     price = _price_every_node if problem.can_be_listed else _price_draws
     return price(problem, policy, seconds, seed, should_stop)
 
 
 def _price_every_node(
-    problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop
+    problem: Problem, policy: SddpPolicy, seconds: float, seed: int, should_stop: ShouldStop
 ) -> PricedPlan:
     left, tree = countdown(seconds), problem.tree
     started = clock.now()
@@ -115,7 +115,9 @@ def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldSt
     return plan and plan.in_units_of(problem.plant)
 
 
-def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, should_stop: ShouldStop) -> PricedPlan:
+def _price_draws(
+    problem: Problem, policy: SddpPolicy, seconds: float, seed: int, should_stop: ShouldStop
+) -> PricedPlan:
     left = countdown(PRICING_TIME.usable_share * seconds)
     policy.train(PRICING_TIME.training_share * seconds, seed, TRAINING.tolerance, should_stop)
     path_seconds = DECOMPOSITION.pass_margin * float(policy.node_seconds.sum())
@@ -130,13 +132,13 @@ def _price_draws(problem: Problem, policy: Policy, seconds: float, seed: int, sh
 
 def compare_schedules(
     problem: Problem, schedules: Sequence[Schedule], *, seconds: float, seed: int = 0, should_stop: ShouldStop = never
-) -> Policy:
+) -> SddpPolicy:
     """The policy of the schedule that looks cheapest on the full tree; the first if there is no time to tell.
 
     Each round trains those that are left for equal times and drops the worse half.
     """
     left = countdown(PRICING_TIME.usable_share * seconds)
-    candidates = [Policy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
+    candidates = [SddpPolicy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
     while len(candidates) > 1:
         share = left() / math.ceil(math.log2(len(candidates))) / len(candidates)
         training = PRICING_TIME.comparison_training_share
@@ -150,7 +152,7 @@ def compare_schedules(
 
 
 def _scores(
-    problem: Problem, candidates: list[Policy], seconds_each: float, seed: int, stop: ShouldStop
+    problem: Problem, candidates: list[SddpPolicy], seconds_each: float, seed: int, stop: ShouldStop
 ) -> list[float]:
     """Bounds where they are close to the costs, as they have no sampling error; else costs on common draws."""
     if problem.stages is not None and all(policy.has_close_bound for policy in candidates):

@@ -22,7 +22,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 @dataclass(frozen=True, kw_only=True)
 class SetupPricingParameters(Parameters):
-    """Sizes count lots: a tree's deciding nodes times the items."""
+    """Sizes count lots: a tree's deciding nodes times the operations."""
 
     # Up to this size one LP prices a schedule, and each node chooses its own carry-overs.
     max_lp_lots: int = 6_000
@@ -35,7 +35,7 @@ COMMON_PATTERN = "these setups and carry-overs"
 
 
 def lots_of(problem: Problem) -> int:
-    return problem.size + (1 - problem.paths) * problem.plant.items
+    return (problem.size // problem.plant.items + 1 - problem.paths) * problem.plant.operations
 
 
 def fits_one_lp(problem: Problem) -> bool:
@@ -44,7 +44,7 @@ def fits_one_lp(problem: Problem) -> bool:
 
 def reduced_tree(problem: Problem, lots: float, seed: int, number: int = 0) -> ScenarioTree:
     """A tree of about so many lots to make choices on. Each `number` gives another."""
-    nodes, seed = math.ceil(lots / problem.plant.items), child_seed(seed, Stream.REDUCED_TREE, number)
+    nodes, seed = math.ceil(lots / problem.plant.operations), child_seed(seed, Stream.REDUCED_TREE, number)
     if problem.stages is None:
         return problem.sample(max(nodes // problem.plant.periods, 1) * 2, seed)
     return thinned(problem.stages, nodes, seed)

@@ -39,15 +39,16 @@ class LotRounding:
         depth = np.zeros(plant.items, dtype=np.int64)
         for item in plant.parents_first:
             depth[item] = depth[plant.usage[item] > 0].max(initial=-1) + 1
+        depth = depth[plant.item_of]
         self._layers = [self.is_sized & (depth == level) for level in np.unique(depth[self.is_sized])]
         # Parents count on all of what is made in the same period.
-        self._is_awaited = plant.is_component & ~lead_times.is_delayed(plant)
-        making = plant.unit_cost + plant.periods * plant.holding_cost
-        making += plant.unit_time * plant.overtime_cost.max(axis=0)[plant.resource]
-        self._reward = 2 * making @ plant.content + plant.shortage_cost.max(axis=0) + 1e-3
+        self._is_awaited = (plant.is_component & ~lead_times.is_delayed(plant))[plant.item_of]
+        making = plant.unit_cost + plant.periods * plant.holding_cost[plant.item_of]
+        making = plant.by_item((making + plant.load @ plant.overtime_cost.max(axis=0)) / plant.yields, np.maximum)
+        self._reward = (2 * making @ plant.content + plant.shortage_cost.max(axis=0) + 1e-3)[plant.item_of]
 
     def lots(self, threshold: float) -> Floats | None:
-        """(deciding node, item), from the LP's solution. It leaves the sized lots fixed. None if HiGHS fails."""
+        """(deciding node, operation), from the LP's solution. It leaves the sized lots fixed. None if HiGHS fails."""
         flow, tree = self.flow, self.flow.tree
         lots = np.zeros(flow.quantity.shape)
         for period in range(tree.periods):

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import PRICING_TIME
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.plan import Plan
@@ -46,15 +47,17 @@ class TrainingParameters(Parameters):
 
 
 TRAINING = TrainingParameters()
+ENGINE = Engine("pricing by decomposition", LIMITS)
 
 
-class Policy:
+class SddpPolicy:
     """SDDP for a schedule with common carry-overs, with echelon curves for when the cuts learn too slowly.
 
     Demand, plans and the bound are in the units of `plant`. The LPs work in units that suit them.
     """
 
     def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule) -> None:
+        ENGINE.require(plant)
         if not schedule.is_common:
             raise ValueError("a policy needs carry-overs that are common to all nodes")
         self.plant, self.stages, self.schedule = plant, stages, schedule
@@ -66,7 +69,7 @@ class Policy:
         self._sweeps = 0
 
     @classmethod
-    def of(cls, problem: Problem, schedule: Schedule) -> "Policy":
+    def of(cls, problem: Problem, schedule: Schedule) -> "SddpPolicy":
         """Given paths are trained on as if their periods were independent, and `bound` does not hold for them."""
         if problem.stages is not None:
             return cls(problem.plant, problem.stages, schedule)

@@ -1,6 +1,7 @@
 """From a rule for one period to a feasible plan for a whole tree."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -24,8 +25,21 @@ from mpisppy_lotsizing.pricing.state import (
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.work import WORK
 
-# From a period, its nodes' states and the items each may make, to their lots and backlog.
+# From a period, its nodes' states and the operations that each may run, to their lots and backlog.
 Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
+
+
+class Policy(Protocol):
+    """Decides the lots under a schedule from the past alone, whatever the demand. All is in the units of `plant`."""
+
+    @property
+    def plant(self) -> Plant: ...
+
+    @property
+    def schedule(self) -> Schedule: ...
+
+    def run(self, tree: ScenarioTree, *, follow: Plan | None = None) -> Plan:
+        """Decide every node of a tree. Where a history is on the tree of `follow`, that plan decides."""
 
 
 def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:

@@ -18,7 +18,7 @@ THRESHOLDS = (0.5, 0.25)
 
 @dataclass(frozen=True, eq=False)
 class Consensus:
-    """The probabilities (period, item) that a scenario sets up, and that it makes the item."""
+    """The probabilities (period, operation) that a scenario sets up, and that it makes a lot."""
 
     setups: Floats
     making: Floats
@@ -77,7 +77,7 @@ def schedule_allowing(plant: Plant, wanted: Bools, preference: Floats) -> Schedu
 def opening_schedule(plant: Plant, mean_demand: Floats) -> Schedule:
     """A first schedule, found at once: whatever is needed at all may be made in every period."""
     need = plant.content @ (mean_demand.sum(axis=0) + plant.initial_backlog)
-    wanted = (need > 0) & lead_times.arrives_in_time(plant)
-    # Where not all setups fit, the items take turns.
-    turn = (np.arange(plant.periods)[:, None] * 0.382 + np.arange(plant.items) * 0.618) % 1
+    wanted = (need > 0)[plant.item_of] & lead_times.arrives_in_time(plant)
+    # Where not all setups fit, the operations take turns.
+    turn = (np.arange(plant.periods)[:, None] * 0.382 + np.arange(plant.operations) * 0.618) % 1
     return schedule_allowing(plant, wanted, turn)

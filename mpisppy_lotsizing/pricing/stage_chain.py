@@ -44,7 +44,7 @@ class StageChain(Generic[Lp]):
 
     def decide(self, stop: ShouldStop, period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
         """The lots and the backlog of each node; from the fallback once it is time to `stop`."""
-        lots, backlog = self.fallback.wanted(period, states) * is_open, least_backlog(states)
+        lots, backlog = self.fallback.wanted(period, states, is_open), least_backlog(states)
         for node, state in enumerate(states):
             if stop():
                 break

@@ -31,7 +31,7 @@ class StageLp:
 
     def __init__(self, plant: Plant, period: int, stage: Stage, room: Floats, is_sold: Bools) -> None:
         self.plant, self.period, self.stage, self.is_sold = plant, period, stage, is_sold
-        self.keeps = is_sold & (not plant.may_recall) & (period > 0)
+        self.keeps = is_sold & ~plant.may_recall & (period > 0)
         program = LinearProgram()
         self._add_flow(program, room)
         self._add_shortfall(program)
@@ -43,15 +43,17 @@ class StageLp:
         # Stock is net stock plus backlog, so net stock bears the holding cost and backlog bears it too.
         is_later = np.arange(len(opening_state(plant)))[:, None] >= LATER
         self._state = state = program.add_columns(-plant.holding_cost * is_later)
-        self._quantity = quantity = program.add_columns(plant.unit_cost - plant.holding_cost * under_way)
+        self._quantity = quantity = program.add_columns(plant.unit_cost)
+        self._output = output = self._add_output(program)
+        program.cost[output] -= plant.holding_cost * under_way
         self._position = position = program.add_columns(plant.holding_cost, -INFINITY)
         self._given = np.append(state, quantity).astype(np.int32)
         # Net stock before demand is the position, plus these terms, less the open orders that arrive later.
-        self._not_arrived: list[Term] = [(quantity, -under_way), *((columns, -1.0) for columns in state[LATER:])]
+        self._not_arrived: list[Term] = [(output, -under_way), *((columns, -1.0) for columns in state[LATER:])]
         self._on_order = lead_times.open_orders_after(plant)[self.period + 1]
         program.offset = -float(plant.holding_cost @ (self.stage.mean + self._on_order))
-        balance = program.add_rows(0, 0, (position, 1), (state[POSITION], -1), (quantity, -1))
-        program.entries.add(balance[:, None], quantity, plant.usage)
+        balance = program.add_rows(0, 0, (position, 1), (state[POSITION], -1), (output, -1))
+        program.entries.add(balance[:, None], output, plant.usage)
         rows = capacity.add_capacity_rows(program, plant, quantity, room)
         capacity.add_overtime(program, plant, rows, self.period, 1.0, None)
 
@@ -61,6 +63,15 @@ class StageLp:
         program.add_rows(0, INFINITY, (owed[keeps], 1), (state[POSITION, keeps], 1), (state[UNDER_WAY, keeps], -1))
         # Parents' use is covered whatever the demand turns out to be.
         self._add_stock_rows(program, np.asarray(plant.is_component), np.zeros(plant.items), owed)
+
+    def _add_output(self, program: LinearProgram) -> Ints:
+        """Columns by item for what the lots add to stock. The lots' own serve where that is the same."""
+        plant = self.plant
+        if not plant.has_alternatives and (plant.yields == 1).all():
+            return self._quantity
+        output = program.add_columns(np.zeros(plant.items))
+        program.entries.add(program.add_rows(0, 0, (output, -1))[plant.item_of], self._quantity, plant.yields)
+        return output
 
     def _add_stock_rows(self, program: LinearProgram, items: Bools, least: Floats, beside: Ints) -> None:
         """For the `items`: net stock before demand, plus the columns `beside` (..., item), is at least `least`."""
@@ -90,9 +101,9 @@ class StageLp:
 
     def _next_state(self, program: LinearProgram) -> Ints:
         """Columns for the state before the period's demand."""
-        state, under_way = self._state, self._quantity
+        state, under_way = self._state, self._output
         later = program.add_columns(np.zeros(state[LATER:].shape))
-        rows = program.add_rows(0, 0, (later, -1), (self._quantity, later_rows(self.plant)))
+        rows = program.add_rows(0, 0, (later, -1), (self._output, later_rows(self.plant)))
         program.entries.add(rows[:-1], state[LATER + 1 :], 1)
         if len(later) or self._on_order.any():
             under_way = program.add_columns(np.zeros(self.plant.items))
@@ -106,12 +117,13 @@ class StageLp:
         return self.plant.holding_cost + self.plant.shortage_cost[period]
 
     def solve(self, state: Floats, is_open: Bools) -> Decision | None:
-        """The best decision at `state` among those that make only open items; None if HiGHS fails."""
+        """The best decision at `state` among those that run only open operations; None if HiGHS fails."""
         backlog = least_backlog(state)
         lower = np.concatenate([state.ravel(), np.zeros(len(is_open))])
-        if self.period and not self.plant.may_recall:
+        if self.period:
             # A component that was not expected to have customers ships all it can.
-            lower[self._owed[~self.keeps]] = backlog[~self.keeps]
+            ships_all = ~self.keeps & ~self.plant.may_recall
+            lower[self._owed[ships_all]] = backlog[ships_all]
         upper = lower.copy()
         upper[self._quantity] = np.where(is_open, self.plant.largest_lot, 0.0)
         self.highs.changeColsBounds(len(lower), self._given, lower, upper)

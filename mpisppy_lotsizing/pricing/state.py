@@ -45,16 +45,16 @@ def least_backlog(state: Floats) -> Floats:
 
 def unshipped(plant: Plant, period: int, state: Floats, backlog: Floats) -> Floats:
     """The demand that has no hold on a component yet, so that parents may use what it would take."""
-    return state[..., OWED, :] if plant.may_recall or period == 0 else backlog
+    return np.where(plant.may_recall | (period == 0), state[..., OWED, :], backlog)
 
 
 def before_demand(plant: Plant, period: int, state: Floats, backlog: Floats, quantity: Floats) -> Floats:
     """The state once a node of `period` has shipped down to `backlog` and made the next period's lots."""
-    after = np.empty_like(state)
-    after[..., POSITION, :] = state[..., POSITION, :] + quantity - quantity @ plant.usage.T
+    after, made = np.empty_like(state), plant.produced(quantity)
+    after[..., POSITION, :] = state[..., POSITION, :] + made - plant.consumed(quantity)
     after[..., OWED, :] = unshipped(plant, period, state, backlog)
-    after[..., UNDER_WAY, :] = quantity * lead_times.is_delayed(plant) + still_under_way(plant, period, state)
-    after[..., LATER:, :] = quantity[..., None, :] * later_rows(plant)
+    after[..., UNDER_WAY, :] = made * lead_times.is_delayed(plant) + still_under_way(plant, period, state)
+    after[..., LATER:, :] = made[..., None, :] * later_rows(plant)
     after[..., LATER:-1, :] += state[..., LATER + 1 :, :]
     return after
 
@@ -66,20 +66,21 @@ def after_demand(state: Floats, demand: Floats) -> Floats:
 
 
 def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
-    """`wanted` (node, item), cut down to the `room` and the overtime, the components at hand, and a feasible size."""
+    """`wanted` (node, operation), cut down to the `room` and overtime, the components at hand, and a feasible size."""
     most_time = (room + plant.overtime_limit[period]).clip(0)
     lots, is_delayed = capacity.lots_that_fit(plant, wanted, most_time), lead_times.is_delayed(plant)
     lots = np.minimum(lots, plant.largest_lot)
     at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog) - still_under_way(plant, period, states)
-    for item in plant.parents_first[::-1]:
+    for way in plant.operations_for(plant.parents_first[::-1])[1]:
+        item = plant.item_of[way]
         components = np.flatnonzero(plant.usage[:, item])
-        usage = plant.usage[components, item]
+        usage = plant.usage[components, item] * plant.yields[way]
         if len(components):
-            lots[:, item] = np.minimum(lots[:, item], (at_hand[:, components] / usage).min(axis=1).clip(0))
-        if plant.smallest_lot[item]:
-            lots[:, item] = lot_sizes.round_down_to_feasible_lot(plant, lots[:, item], item)
+            lots[:, way] = np.minimum(lots[:, way], (at_hand[:, components] / usage).min(axis=1).clip(0))
+        if plant.smallest_lot[way]:
+            lots[:, way] = lot_sizes.round_down_to_feasible_lot(plant, lots[:, way], way)
         if len(components):
-            at_hand[:, components] -= lots[:, [item]] * usage
+            at_hand[:, components] -= lots[:, [way]] * usage
         if not is_delayed[item]:
-            at_hand[:, item] += lots[:, item]
+            at_hand[:, item] += lots[:, way] * plant.yields[way]
     return lots

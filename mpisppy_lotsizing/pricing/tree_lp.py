@@ -26,7 +26,7 @@ OVERFILL = 1e-7
 @dataclass(frozen=True, eq=False)
 class DualCut:
     """A Benders cut. At best, `cost` changes by `opening` for allowing a lot, by `setup` for a setup with
-    its time, and by `carry_over` for a carry-over; all are (period, item)."""
+    its time, and by `carry_over` for a carry-over; all are (period, operation)."""
 
     cost: float
     opening: Floats
@@ -97,7 +97,7 @@ class TreeLp:
         return min(found, key=lambda pair: pair[0])
 
     def lots(self) -> Floats:
-        """(period, item): the expected quantities of the last solve."""
+        """(period, operation): the expected quantities of the last solve."""
         lots = column_values(self.highs)[self.flow.quantity]
         return self._by_period @ (lots * self.tree.probability[: len(lots), None])
 

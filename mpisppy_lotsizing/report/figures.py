@@ -26,11 +26,11 @@ class Figures:
     """Each method draws a new figure. Without names it shows those that matter most, and says if some are left out."""
 
     def __init__(self, frames: Frames) -> None:
-        self._frames = frames
+        self._frames, self._operations = frames, frames.result.instance.operation_names
         self._items, self._labels = frames.result.instance.item_names, frames.result.instance.labels
 
     def calendar(self, items: Names = None) -> Figure:
-        names = _chosen(items, self._items, self._frames.costliest_items(MAX_ROWS))
+        names = self._frames.operations_of(_chosen(items, self._items, self._frames.costliest_items(MAX_ROWS)))
         figure, axes = self._rows("Setup calendar", names)
         share = self._frames.carry_overs.loc[names].to_numpy()
         kind = np.where(self._frames.setups.loc[names], 3, (share > 0).astype(int) + (share == 1))
@@ -45,7 +45,7 @@ class Figures:
 
     def make_now(self, items: Names = None) -> Figure:
         quantity = self._frames.make_now["quantity"]
-        names = _chosen(items, self._items, list(quantity.nlargest(MAX_ROWS).index))
+        names = _chosen(items, self._operations, list(quantity.nlargest(MAX_ROWS).index))
         figure, axes = self._rows("Make now", names, right=0.9)
         bars = axes.barh(range(len(names)), quantity.loc[names], color=BLUE)
         axes.bar_label(bars, [amount(value) for value in quantity.loc[names]], padding=3, fontsize=8)
@@ -131,7 +131,7 @@ class Figures:
     def _rows(self, title: str, names: list[str], right: float = 0.5) -> tuple[Figure, Axes]:
         texts, style = literal(names)
         left = 0.5 + 0.11 * max(map(len, texts))
-        figure, (axes,) = panels(_titled(title, names, self._items), 1, 0.3 + 0.22 * len(names), left, right)
+        figure, (axes,) = panels(_titled(title, names, self._operations), 1, 0.3 + 0.22 * len(names), left, right)
         axes.set_yticks(range(len(names)), texts, **style)
         axes.set_ylim(len(names) - 0.5, -0.5)
         return figure, axes

@@ -1,6 +1,6 @@
 """A result as tables. The page, the workbook and the figures all read these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.report import schedule
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
-from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, quantity_noise
+from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, lot_noise, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
 from mpisppy_lotsizing.result.targets import targets
 
@@ -20,12 +20,16 @@ NO_LIMIT, PURCHASED = "nothing", "purchased"
 
 
 class Frames:
-    """Each frame is computed on first use. Periods go by their labels."""
+    """Each frame is computed on first use. Periods go by their labels.
+
+    Setups and lots have a row for each operation. The first of an item's operations goes by the item's name.
+    """
 
     def __init__(self, result: ResultRecord) -> None:
         self.result = result
         self._plan, self._plant, self._tree = result.plan, result.plan.plant, result.plan.tree
         self._items = pd.Index(result.instance.item_names, name="item")
+        self._operations = pd.Index(result.instance.operation_names, name="item")
         self._periods = pd.Index(result.instance.labels, name="period")
         self._resources = pd.Index([resource.name for resource in result.instance.resources], name="resource")
 
@@ -35,12 +39,12 @@ class Frames:
 
     @cached_property
     def setups(self) -> pd.DataFrame:
-        """Item by period: 1 for a setup."""
+        """Operation by period: 1 for a setup."""
         return self._calendar(self._plan.setups.astype(int))
 
     @cached_property
     def carry_overs(self) -> pd.DataFrame:
-        """Item by period: the probability that the setup is carried into the period."""
+        """Operation by period: the probability that the setup is carried into the period."""
         share = self._plan.carry_over_share
         # Exactly 1 means every path, however unlikely the exception and however the sum is rounded.
         missed = self._tree.expected_choice(~self._plan.carry_over)
@@ -48,7 +52,7 @@ class Frames:
 
     @cached_property
     def quantities(self) -> pd.DataFrame:
-        """Item by period: the expected quantity. Only the first period's is the same on every path."""
+        """Operation by period: the expected quantity. Only the first period's is the same on every path."""
         return self._calendar(self._tree.expected_choice(self._plan.quantity))
 
     @cached_property
@@ -57,14 +61,14 @@ class Frames:
         plan, plant = self._plan, self._plant
         new = np.where(plant.is_purchased, "order", "new")
         columns = {
-            "resource": [item.resource or PURCHASED for item in plant.instance.items],
+            "resource": [operation.resource or PURCHASED for operation in plant.instance.operations],
             "setup": np.where(plan.setups[0], new, np.where(plan.carry_over[0], "carried over", "none")),
-            "quantity": self._denoised(plan.quantity[0]),
-            "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * plant.unit_time,
-            "opening_stock": plant.initial_stock,
-            "mean_demand": self._tree.expectation(self._tree.demand)[0],
+            "quantity": np.where(plan.quantity[0] > lot_noise(plan), plan.quantity[0], 0.0),
+            "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * (plant.load * plant.made_on).sum(axis=1),
+            "opening_stock": plant.initial_stock[plant.item_of],
+            "mean_demand": self._tree.expectation(self._tree.demand)[0, plant.item_of],
         }
-        return pd.DataFrame(columns, index=self._items)
+        return pd.DataFrame(columns, index=self._operations)
 
     @cached_property
     def lots(self) -> pd.DataFrame:
@@ -75,18 +79,19 @@ class Frames:
     def orders(self) -> pd.DataFrame:
         """The purchase orders, by the period of their release, with their expected value."""
         orders = self.lots.loc[self.lots["setup"] == "order", ["quantity", "low", "high", "arrives"]]
-        prices = pd.Series(self._plant.unit_cost, index=self._items)
+        prices = pd.Series(self._plant.unit_cost, index=self._operations)
         return orders.assign(value=orders["quantity"] * prices[orders.index.get_level_values("item")].to_numpy())
 
     @cached_property
     def requirements(self) -> pd.DataFrame:
         """Component by period: what its parents' lots and its own demand are expected to take."""
-        return self._calendar(self._denoised(schedule.requirements(self._plan)))[self._plant.is_component]
+        needs = self._denoised(schedule.requirements(self._plan))
+        return pd.DataFrame(needs.T, index=self._items, columns=self._periods)[self._plant.is_component]
 
     @cached_property
     def attention(self) -> pd.DataFrame:
         """Every item, the late and then the overloaded ones first, with the reason."""
-        chance_full = self.load["chance_full"].to_numpy().reshape(-1, self._plant.periods).T
+        chance_full = self.load["chance_full"].to_numpy().reshape(len(self._resources), self._plant.periods).T
         return schedule.attention_frame(self.result, self.fill_rates, chance_full, self._lot_ranges[..., 0] > 0)
 
     @cached_property
@@ -203,9 +208,14 @@ class Frames:
         used = self.load["mean"].to_numpy().reshape(-1, self._plant.periods).sum(axis=1)
         return _largest(self._resources, used / self._plant.capacity.sum(axis=0)[: len(used)].clip(1e-300), count)
 
-    def ranges_of(self, item: str) -> list[list[float]]:
+    def operations_of(self, items: Iterable[str]) -> list[str]:
+        """The names of their operations, in their order."""
+        numbers = self._plant.operations_for(self._items.get_indexer(list(items)))[1]
+        return list(self._operations[numbers])
+
+    def ranges_of(self, operation: str) -> list[list[float]]:
         """For each period: the expected lot, and its 5% and 95% quantiles."""
-        return self._lot_ranges[:, self._items.get_loc(item)].tolist()
+        return self._lot_ranges[:, self._operations.get_loc(operation)].tolist()
 
     @cached_property
     def _lot_ranges(self) -> Floats:
@@ -223,7 +233,7 @@ class Frames:
         return np.where(amounts > quantity_noise(self._plan), amounts, 0.0)
 
     def _calendar(self, values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(values.T, index=self._items, columns=self._periods)
+        return pd.DataFrame(values.T, index=self._operations, columns=self._periods)
 
     def _fans(self, by_node: Floats, names: pd.Index) -> pd.DataFrame:
         tree = self._tree

@@ -26,7 +26,7 @@ def page(frames: Frames) -> str:
     instance = result.instance
     most = min(MAX_LISTED_ITEMS, max(MAX_CALENDAR_CELLS // instance.periods, 1))
     listed, attention = frames.costliest_items(most), frames.attention
-    now = frames.make_now.loc[attention.index]
+    now = frames.make_now.loc[frames.operations_of(attention.index)]
     active = now[(now["quantity"] > 0) | now["setup"].isin(("new", "order"))]
     lots = frames.lots[frames.lots.index.get_level_values("period").isin(instance.labels[:RULE_PERIODS])]
     needs = frames.requirements.reindex([name for name in attention.index if name in frames.requirements.index])
@@ -39,11 +39,12 @@ def page(frames: Frames) -> str:
         _headline(frames),
         now=list(active.head(MAX_LISTED_ITEMS).itertuples()),
         active_items=len(active),
-        about={item.name: item for item in instance.items},
+        shown_items=min(most, len(attention)),
+        about={operation.name: operation for operation in instance.operations},
         states=attention["state"].to_dict(),
         flagged=list(attention[attention["state"] != ""].itertuples()),
         most_flagged=MAX_FLAGGED_ITEMS,
-        schedule={name: _schedule_row(frames, name) for name in attention.index[:most]},
+        schedule={name: _schedule_row(frames, name) for name in frames.operations_of(attention.index[:most])},
         schedule_blocks=_blocks(instance.periods, SCHEDULE_WIDTH),
         orders=list(frames.orders.itertuples()),
         rules=list(lots.itertuples()) if result.policy else [],
@@ -94,12 +95,13 @@ def _headline(frames: Frames) -> dict[str, Any]:
 
 
 def _calendar(frames: Frames, items: list[str]) -> dict[str, list[tuple[str, list[tuple[str, str]]]]]:
-    """By resource, each item with a (CSS class, text) for each period."""
+    """By resource, each operation of the `items`, with a (CSS class, text) for each period."""
+    names = frames.operations_of(items)
     calendar: dict[str, list[tuple[str, list[tuple[str, str]]]]] = {}
-    setups, shares = (frame.loc[items].to_numpy().tolist() for frame in (frames.setups, frames.carry_overs))
+    setups, shares = (frame.loc[names].to_numpy().tolist() for frame in (frames.setups, frames.carry_overs))
     bought = {item.name for item in frames.result.instance.items if item.resource is None}
-    resources = frames.make_now.loc[items, "resource"]
-    for name, resource, set_up, carried in zip(items, resources, setups, shares, strict=True):
+    resources = frames.make_now.loc[names, "resource"]
+    for name, resource, set_up, carried in zip(names, resources, setups, shares, strict=True):
         calendar.setdefault(resource, []).append(
             (name, [_mark(*cell, name in bought) for cell in zip(set_up, carried, strict=True)])
         )

@@ -41,6 +41,7 @@ def write_workbook(frames: Frames, path: Path) -> None:
     notes = [*result.input_notes.warnings, *wording.remarks(result)]
     money, time = (f" ({unit})" * bool(unit) for unit in (instance.currency, instance.time_unit))
     first, attention = frames.attention.index, frames.attention
+    item_of = {operation.name: operation.item.name for operation in instance.operations}
 
     def cut(title: str, frame: pd.DataFrame) -> pd.DataFrame:
         items = instance.item_names
@@ -51,15 +52,15 @@ def write_workbook(frames: Frames, path: Path) -> None:
             f"The sheet {title} has the {len(kept)} of {len(items)} items whose stock and backlog cost the most. "
             "decisions.csv has every item."
         )
-        return frame[frame.index.isin(kept, level=0)]
+        return frame[frame.index.isin(frames.operations_of(kept), level=0)]
 
     def described(frame: pd.DataFrame) -> pd.DataFrame:
-        about = frames.descriptions.reindex(frame.index.get_level_values("item")).set_axis(frame.index)
+        about = frames.descriptions.reindex(frame.index.get_level_values("item").map(item_of)).set_axis(frame.index)
         return pd.concat([about, frame], axis=1)
 
     if (attention["state"] != "").any():
         add_table(book, "late or overloaded", described(attention[attention["state"] != ""]))
-    add_table(book, "make now", described(frames.make_now.loc[first]), units={"time": time})
+    add_table(book, "make now", described(frames.make_now.loc[frames.operations_of(first)]), units={"time": time})
     _add_schedule(book, frames)
     if len(frames.orders):
         orders = described(frames.orders).rename_axis(["release", "item"])
@@ -93,14 +94,14 @@ def write_workbook(frames: Frames, path: Path) -> None:
 
 
 def _add_schedule(book: Any, frames: Frames) -> None:
-    """Two rows an item: its lots, and their ranges under them. Its description and unit stand under its name."""
+    """Two rows an operation: its lots, and their ranges under them. Its description and unit stand under its name."""
     sheet, instance = book.create_sheet("schedule"), frames.result.instance
     put_header(sheet, ["item", "resource", *instance.labels])
-    about, setups, widths = {item.name: item for item in instance.items}, frames.setups, [8, 10, 6]
-    for number, (name, state) in enumerate(frames.attention["state"].items()):
-        item, row = about[name], 2 + 2 * number
+    about, setups, widths = {way.name: way for way in instance.operations}, frames.setups, [8, 10, 6]
+    for number, name in enumerate(frames.operations_of(frames.attention.index)):
+        item, row = about[name].item, 2 + 2 * number
         text = " ".join(filter(None, [item.description, item.unit and f"({item.unit})"]))
-        lines = [[name, item.resource or "purchased"], [text, state]]
+        lines = [[item.name, about[name].resource or "purchased"], [text, frames.attention.at[item.name, "state"]]]
         for set_up, (lot, low, high) in zip(setups.loc[name].tolist(), frames.ranges_of(name), strict=True):
             lines[0].append(lot if lot or set_up else None)
             lines[1].append(wording.lot_range(low, high))

@@ -12,7 +12,6 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.scaling import typical_quantities
-from mpisppy_lotsizing.instance.slips import making_cost
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.service import late_demand
@@ -33,9 +32,9 @@ class Cause(StrEnum):
     QUANTITY = "demand above the quantity planned, capacity was free"
 
 
-# A cause's code is its place here. Component c has the code len(_CODED) + c.
-_CODED = (Cause.LEAD_TIME, Cause.RESOURCE, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE)
-_LEAD_TIME, _RESOURCE, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE = range(len(_CODED))
+# A cause's code is its place here. After these come a code for each resource, and then one for each component.
+_CODED = (Cause.LEAD_TIME, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE)
+_LEAD_TIME, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE, _RESOURCE = range(len(_CODED) + 1)
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,11 @@ def quantity_noise(plan: Plan) -> Floats:
     return TOLERANCE * typical_quantities(plan.plant, plan.tree.demand.max(axis=0))
 
 
+def lot_noise(plan: Plan) -> Floats:
+    """By operation: a lot that counts as none."""
+    return quantity_noise(plan)[plan.plant.item_of]
+
+
 def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     """For each item its limits, the largest first; none if all of its demand is served on time.
 
@@ -66,25 +70,23 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     is_given_up = _given_up(plan)[tree.period[1:] - 1]
+    resources = [*(resource.name for resource in plant.instance.resources), None][: plant.resources]
+    meanings: list[tuple[Cause, str | None]] = [(cause, None) for cause in _CODED]
+    meanings += [(Cause.RESOURCE, name) for name in resources]
+    meanings += [(Cause.COMPONENT, name) for name in plant.instance.item_names]
     found = []
-    for number, item in enumerate(plant.instance.items):
+    for number in range(plant.items):
         ordered_at = ordering[:, number]
         causes = np.where(is_given_up[:, number], _UNPROFITABLE, codes[ordered_at, number])
         charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, causes), late[:, number])
-        of_item = []
-        for code in np.flatnonzero(charged).tolist():
-            if code < len(_CODED):
-                cause, name = _CODED[code], item.resource if code == _RESOURCE else None
-            else:
-                cause, name = Cause.COMPONENT, plant.instance.items[code - len(_CODED)].name
-            of_item.append(Limit(cause, name, float(charged[code])))
+        of_item = [Limit(*meanings[code], float(charged[code])) for code in np.flatnonzero(charged)]
         found.append(sorted(of_item, key=lambda limit: -limit.late))
     return found
 
 
 def _given_up(plan: Plan) -> Bools:
     """(period, item): whether owing a unit from then to the end is cheaper than making it."""
-    return np.cumsum(plan.plant.shortage_cost[::-1], axis=0)[::-1] < making_cost(plan.plant)
+    return np.cumsum(plan.plant.shortage_cost[::-1], axis=0)[::-1] < plan.plant.making_cost
 
 
 def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:
@@ -96,18 +98,24 @@ def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:
 
 
 def _lot_codes(plan: Plan) -> Ints:
-    """(deciding node, item): what keeps the lot from being larger."""
+    """(deciding node, item): what keeps its lots from being larger."""
     plant, tree = plan.plant, plan.tree
     is_open = plan.setups[tree.period[: tree.deciding_nodes]] | plan.carry_over
-    spare = free_capacity(plan, with_overtime=True)[:, plant.resource] - plant.setup_time * ~is_open
-    spare -= np.where(plan.quantity > 0, plant.batch_size, plant.smallest_lot) * plant.unit_time * (1 - TOLERANCE)
-    is_full = np.where(plant.unit_time > 0, spare <= 0, spare < -TOLERANCE * plant.setup_time)
-    codes = np.where(is_full, _RESOURCE, np.where(is_open, _QUANTITY, _NO_SETUP))
+    more = np.where(plan.quantity > 0, plant.batch_size, plant.smallest_lot) * (1 - TOLERANCE)
+    free, codes = free_capacity(plan, with_overtime=True), np.where(is_open, _QUANTITY, _NO_SETUP)
+    for way, resource in np.argwhere(plant.made_on + plant.load):
+        setup_time, unit_time = plant.setup_time[way] * plant.made_on[way, resource], plant.load[way, resource]
+        spare = free[:, resource] - setup_time * ~is_open[:, way] - more[:, way] * unit_time
+        codes[spare <= 0 if unit_time else spare < -TOLERANCE * setup_time, way] = _RESOURCE + resource
     codes[(codes == _QUANTITY) & (plan.quantity >= plant.largest_lot * (1 - TOLERANCE))] = _LARGEST_LOT
+    # Of an item's operations, one that could have made more says most, and then one that ran.
+    rank = np.where(codes == _QUANTITY, 0, np.where(is_open, 1, 2))
+    span = _RESOURCE + plant.resources
+    codes = plant.by_item(rank * span + codes, np.minimum) % span
     is_scarce = _runs_out(plan)
     for item in plant.parents_first[::-1]:
         for component in np.flatnonzero(plant.usage[:, item]):
-            codes[(codes[:, item] == _QUANTITY) & is_scarce[:, component], item] = len(_CODED) + component
+            codes[(codes[:, item] == _QUANTITY) & is_scarce[:, component], item] = span + component
         # A component made just in time has no stock either, but is no limit while more of it can be made.
         if not lead_times.is_delayed(plant)[item]:
             is_scarce[:, item] &= codes[:, item] != _QUANTITY

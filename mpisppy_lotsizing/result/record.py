@@ -10,6 +10,7 @@ from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.result.details import Details
 
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
 FOR_THE_FORECAST = "forecast"
@@ -45,7 +46,7 @@ class ResultRecord:
     seconds: float
     history: list[dict[str, Any]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
     estimate: Estimate | None = None
     policy: LevelPolicy | None = None
 

@@ -3,11 +3,11 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.targets import target_remarks, targets
 
@@ -57,7 +57,7 @@ def _calendar(result: ResultRecord) -> list[str]:
     plan, labels, share = result.plan, result.instance.labels, result.plan.carry_over_share
     carried = np.where(share > 1 - 1e-9, ">", np.where(share > 0, "?", "."))
     marks = np.where(plan.setups, np.where(plan.plant.is_purchased, "O", "S"), carried).T.tolist()
-    names = ["item", *(shortened(name, LONGEST_NAME) for name in result.instance.item_names)]
+    names = ["item", *(shortened(name, LONGEST_NAME) for name in result.instance.operation_names)]
     now = ["make now", *map(quantity_text, plan.quantity[0])]
     table = text_table([[name, *row, lot] for name, row, lot in zip(names, [labels, *marks], now, strict=True)])
     if len(table.partition("\n")[0]) <= WIDTH:
@@ -160,7 +160,7 @@ def unread_text(flags: Sequence[str], method: str) -> str:
     return f"Warning: {', '.join(flags)}: no effect on the method {method}. Use --method ph for that."
 
 
-def _on_hedging(details: dict[str, Any]) -> list[str]:
+def _on_hedging(details: Details) -> list[str]:
     lines = []
     if hedging := details.get("hedging"):
         extensions = ", ".join(hedging["extensions"]) or "no extension"
@@ -178,7 +178,7 @@ def _on_hedging(details: dict[str, Any]) -> list[str]:
     return [*lines, "The plan above is the best that the run met."]
 
 
-def _on_changed_models(changed: dict[str, Any], result: ResultRecord) -> list[str]:
+def _on_changed_models(changed: ChangedModels, result: ResultRecord) -> list[str]:
     lines = ["The plan and its bound are for the scenario models as your module changed them."]
     if result.lower_bound is None:
         bound = "none proved" if changed["lower_bound"] is None else f"{changed['lower_bound']:,.2f}"
@@ -188,14 +188,14 @@ def _on_changed_models(changed: dict[str, Any], result: ResultRecord) -> list[st
     return lines
 
 
-def _changes(changes: dict[str, Any]) -> list[str]:
+def _changes(changes: Changes) -> list[str]:
     lines = [
         f"Of the {changes['before']:,} setups and orders in the plan that it started from, {changes['kept']:,} stay."
     ]
-    for kind in (kind for kind in ("dropped", "added") if changes[kind]):
-        cells = [f"{item} in {period}" for item, period in changes[kind]]
+    for kind, setups in (("Dropped", changes["dropped"]), ("Added", changes["added"])):
+        cells = [f"{item} in {period}" for item, period in setups]
         more = f", and {len(cells) - MOST_CHANGES:,} more in result.json" * (len(cells) > MOST_CHANGES)
-        lines.append(f"{kind.capitalize()}: {', '.join(cells[:MOST_CHANGES])}{more}.")
+        lines += [f"{kind}: {', '.join(cells[:MOST_CHANGES])}{more}."] * bool(cells)
     return lines
 
 

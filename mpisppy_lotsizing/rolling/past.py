@@ -64,7 +64,7 @@ class Past:
         return float(sum(costs[: self.done + 1].sum() for costs in self.path.node_costs.values()))
 
     def with_lots(self, made: Mapping[tuple[int, int], float]) -> "Past":
-        """`made` has what was really made or ordered, by (period, item)."""
+        """`made` has what was really made or ordered, by (period, operation)."""
         path, lots = self.path, self.path.quantity.copy()
         for cell, quantity in made.items():
             lots[cell] = quantity
@@ -76,7 +76,8 @@ class Past:
 
 def units_of(path: Plan) -> Floats:
     """By item: the scale of its rounding noise."""
-    return for_solvers(path.plant, np.maximum(path.tree.demand.max(axis=0), path.quantity.max(axis=0))).units.quantity
+    made = path.plant.produced(path.quantity).max(axis=0)
+    return for_solvers(path.plant, np.maximum(path.tree.demand.max(axis=0), made)).units.quantity
 
 
 def _is_changed_from(instance: Instance, result: Result, done: int) -> bool:
@@ -99,14 +100,17 @@ def _by_name(values: np.ndarray, names: list[str], wanted: list[str]) -> np.ndar
 def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
     """The same lots in a plant with other data, items or periods."""
 
-    def moved(values: np.ndarray, rows: int) -> np.ndarray:
-        values = _by_name(values, then.plant.instance.item_names, plant.instance.item_names)[:rows]
+    old, new = then.plant.instance, plant.instance
+
+    def moved(values: np.ndarray, names: list[str], wanted: list[str], rows: int) -> np.ndarray:
+        values = _by_name(values, names, wanted)[:rows]
         return np.pad(values, ((0, rows - len(values)), (0, 0)))
 
-    resources = {item.name: item.resource for item in then.plant.instance.items}
-    has_stayed = np.array([resources.get(item.name) == item.resource for item in plant.instance.items])
-    setups, carried, lots = (moved(each, plant.periods) for each in (then.setups, then.carry_over, then.quantity))
-    stocks = (moved(each, plant.periods + 1) for each in (then.inventory, then.backlog))
+    resources = {operation.name: operation.resource for operation in old.operations}
+    has_stayed = np.array([resources.get(operation.name) == operation.resource for operation in new.operations])
+    chosen, held = (then.setups, then.carry_over, then.quantity), (then.inventory, then.backlog)
+    setups, carried, lots = (moved(each, old.operation_names, new.operation_names, plant.periods) for each in chosen)
+    stocks = (moved(each, old.item_names, new.item_names, plant.periods + 1) for each in held)
     tree = single_path(padded(seen[None], plant.periods)[0])
     path = Plan(plant, tree, setups, carried & has_stayed, lots, *stocks)
     return _rebooked(path, path, len(seen))[0]
@@ -115,7 +119,7 @@ def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
 def _rebooked(path: Plan, planned: Plan, done: int) -> tuple[Plan, list[str]]:
     """With the stock and backlog that its lots leave. Also the items of which they use more than there is."""
     plant, lots, demand, unit = path.plant, path.quantity, path.tree.demand, units_of(path)
-    supply = lead_times.by_arrival(lots, plant.lead_time) + plant.receipts - lots @ plant.usage.T
+    supply = lead_times.arrivals(plant, lots) - plant.consumed(lots)
     stock, backlog, is_short = path.inventory.copy(), path.backlog.copy(), np.zeros(plant.items, dtype=bool)
     stock[0], backlog[0] = plant.initial_stock, plant.initial_backlog
     for period in range(1, done + 1):

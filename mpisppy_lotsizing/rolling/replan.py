@@ -31,9 +31,9 @@ DEFAULT_SECONDS = 30.0
 
 @dataclass(frozen=True, eq=False)
 class Replan:
-    """`instance` and the plan's `setups` cover the remaining periods. `make_next` has a row an item.
+    """`instance` and the plan's `setups` cover the remaining periods. `make_next` has a row an operation.
 
-    `made` holds the lots that were assumed for the periods seen, as items by periods.
+    `made` holds the lots that were assumed for the periods seen, as operations by periods.
     """
 
     instance: Instance
@@ -77,7 +77,16 @@ def replan(
     branches: int | None = None,
     seed: int = 0,
 ) -> Replan:
-    """Where the plant stands after `demand`, if it followed `plan`, and what the plan makes next."""
+    """Where the plant stands after `demand`, if it followed `plan`, and what the plan makes next.
+
+    Args:
+        instance: An `Instance`, or anything that `load` takes.
+        plan: A `Result`, its folder, or setups in any form that `read_setups` takes.
+        demand: The demand that came in the first periods: a table, a frame, or an array of periods by items.
+        time_limit: In seconds. It has no effect, as nothing is searched for.
+        branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
+        seed: The seed of every random draw.
+    """
     instance = load(instance)
     check_time_limit(time_limit)
     seen = one_path(demand, instance)
@@ -87,11 +96,11 @@ def replan(
     path, (demand_left, notes) = past.path, remaining_demand(instance, seen)
     remaining, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand_left))
     ahead, now = (_on_new_data(past, remaining, seed), 0) if past.has_changed else (path, done)
-    names = pd.Index(instance.item_names, name="item")
+    names, item = pd.Index(instance.operation_names, name="item"), path.plant.item_of
     make_next = {
-        "inventory": path.inventory[done],
-        "backlog": path.backlog[done],
-        "in_progress": [item.in_progress + sum(item.receipts or ()) for item in remaining.items],
+        "inventory": path.inventory[done, item],
+        "backlog": path.backlog[done, item],
+        "in_progress": [way.item.in_progress + sum(way.item.receipts or ()) for way in remaining.operations],
         "setup": ahead.setups[now],
         "carry_over": ahead.carry_over[now],
         "quantity": ahead.quantity[now],
@@ -112,7 +121,7 @@ def _on_new_data(past: Past, remaining: Instance, seed: int) -> Plan:
     problem, path = Problem(fully_priced(remaining, seed), seed=seed), past.path
     setups, plant = path.setups[past.done :], problem.plant
     is_known = np.arange(past.done, path.plant.periods)[:, None] < past.given.problem.plant.periods
-    is_known = is_known & np.isin(remaining.item_names, past.given.problem.instance.item_names)
+    is_known = is_known & np.isin(remaining.operation_names, past.given.problem.instance.operation_names)
     start = Start(setups, (setups | path.carry_over[past.done :]).astype(float), is_known)
     policy = trained_policy(problem, start.schedule(plant, opening_schedule(plant, problem.mean_demand)), seed)
     return policy.run(single_path(problem.mean_demand))

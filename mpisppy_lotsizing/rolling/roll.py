@@ -13,19 +13,18 @@ import pandas as pd
 from mpisppy_lotsizing.analysis.demand_seen import one_path
 from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.api.solve import solve_since
-from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_reuse import claimed, files_at_risk
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import Instance, PastForecasts
+from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.result.summary import quantity_text, text_table, wrapped
 from mpisppy_lotsizing.rolling.new_forecast import with_forecast
 from mpisppy_lotsizing.rolling.past import Past, on_plant
-from mpisppy_lotsizing.rolling.step import remaining_demand, remaining_instance, without_unfit_lots
+from mpisppy_lotsizing.rolling.step import next_instance_of
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
@@ -68,10 +67,22 @@ def roll(
     progress: ProgressCallback = False,
     **options: Any,
 ) -> Rolled:
-    """Writes the next instance, and solves it from the calendar of `plan`, a result or its folder.
+    """Makes the next period's instance, and solves it from the calendar of the old plan.
 
-    `demand` is what came, `made` the lots that differ from the plan's, and `stock` a count. Each is a table or a
-    frame, like `forecast`. The setups of the first `freeze` periods stay. `options` are those of `solve`.
+    Args:
+        instance: The one that the old plan was made for, as anything that `load` takes.
+        plan: The old plan: a `Result` or its folder.
+        demand: The demand that came in the first periods: a table, a frame, or an array of periods by items.
+        forecast: A new forecast, as a table or a frame. It may reach beyond the old horizon.
+        made: The lots that differ from the plan's, as a table or a frame.
+        stock: A count of the stock, as a table or a frame. It replaces the stock that is worked out.
+        freeze: The old plan's setups stay for so many periods.
+        next_instance: Where to write the next instance. By default instance.xlsx in the folder `out`, if there is one.
+        forecast_column: The column of `forecast` to read, if it has those of several models.
+        interval: The percentage that its interval holds, if its headers do not say.
+        progress: True prints the run's table. A function gets each row of the history as a dict, and may return True to
+            end the run.
+        options: Those of `solve`.
     """
     started, instance, chosen = time.monotonic(), load(instance), Options.of(**options)
     if (old := result_given_as(plan)) is None:
@@ -102,7 +113,9 @@ def roll(
         if name in instance.sold_items and not total
     ]:
         remarks.append(f"No demand came for {listed(unsold)}.")
-    following, notes = _next_instance(longer, past, seen)
+    following, notes = next_instance_of(
+        on_plant(past.path, Plant(longer), seen), past.done, past.given.problem.instance
+    )
     if stock is not None:
         following, remarks = _with_count(following, stock, remarks)
     following = replace(following, frozen_setups=_frozen(following, old, past.done, freeze), source=None)
@@ -116,40 +129,6 @@ def roll(
             following = following.read_from(str(path.resolve()))
         result = solve_since(started, following, chosen, progress=progress, start=start)
     return Rolled(following, result, _changes(old, result, past.done), tuple(written))
-
-
-def _next_instance(longer: Instance, past: Past, seen: Floats) -> tuple[Instance, list[str]]:
-    demand, notes = remaining_demand(longer, seen)
-    if record := demand.past_forecasts:
-        demand = replace(demand, past_forecasts=_with_more(record, past.given.problem.instance, longer, seen))
-    path = on_plant(past.path, Plant(longer), seen)
-    following, unmade = without_unfit_lots(remaining_instance(longer, path, past.done, demand))
-    # What arrives in the first period is an open order like any other, and no part of a count of the stock.
-    items = []
-    for item in following.items:
-        first, *later = item.receipts or (0.0,) * following.periods
-        items.append(replace(item, in_progress=0.0, receipts=(first + item.in_progress, *later)))
-    return replace(following, items=tuple(items)), [*notes, *unmade]
-
-
-def _with_more(record: PastForecasts, planned: Instance, instance: Instance, seen: Floats) -> PastForecasts:
-    """The periods that are over join the record, with the forecast that their plan was made for."""
-    labels = [
-        label if label not in record.periods else f"{label} ({len(record.periods) + 1})"
-        for label in instance.labels[: len(seen)]
-    ]
-    forecast = {name: means[: len(seen)] for name, means in (planned.demand.forecast or {}).items()}
-    actual = {
-        name: tuple(demand)
-        for name, demand in zip(instance.item_names, seen.T.tolist(), strict=True)
-        if name in forecast
-    }
-
-    def longer(series: Mapping[str, tuple[float | None, ...]], more: Mapping[str, tuple[float, ...]]) -> dict[str, Any]:
-        before, after = (None,) * len(record.periods), (None,) * len(seen)
-        return {name: (*series.get(name, before), *more.get(name, after)) for name in {**series, **actual}}
-
-    return PastForecasts((*record.periods, *labels), longer(record.forecast, forecast), longer(record.actual, actual))
 
 
 def _with_count(instance: Instance, source: Any, remarks: list[str]) -> tuple[Instance, list[str]]:
@@ -177,13 +156,13 @@ def _frozen(instance: Instance, old: Result, done: int, periods: int) -> dict[st
     if periods <= instance.frozen_periods:
         return instance.frozen_setups
     setups = old.setups
-    return {name: tuple(setups[name][done : done + periods]) for name in instance.item_names if name in setups}
+    return {name: tuple(setups[name][done : done + periods]) for name in instance.operation_names if name in setups}
 
 
 def _changes(old: Result, new: Result, done: int) -> pd.DataFrame:
     tree, plant = old.plan.tree, new.plan.plant
-    lots = tree.expected_choice(old.plan.quantity)[done] if done < tree.periods else np.nan
+    lots = old.plan.plant.by_item(tree.expected_choice(old.plan.quantity)[done]) if done < tree.periods else np.nan
     then = pd.DataFrame({"stock": tree.expectation(old.plan.inventory)[done - 1], "lot": lots}, old.instance.item_names)
     then = then.reindex(pd.Index(new.instance.item_names, name="item"))
     stocks = {"expected_stock": then["stock"], "stock": plant.initial_stock, "backlog": plant.initial_backlog}
-    return pd.DataFrame(stocks | {"expected_lot": then["lot"], "lot": new.plan.quantity[0]})
+    return pd.DataFrame(stocks | {"expected_lot": then["lot"], "lot": plant.by_item(new.plan.quantity[0])})

@@ -1,24 +1,66 @@
-"""The instance for the periods that are left."""
+"""The step from one period's instance to the next. It reads no file and solves nothing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.rolling.past import units_of
 
 
+def next_instance_of(path: Plan, done: int, planned: Instance) -> tuple[Instance, list[str]]:
+    """The instance after the first `done` periods of `path`, with remarks for the user.
+
+    `path` has the lots that were made and the demand that came. `planned` has the forecast that they were made for.
+    """
+    instance, seen = path.plant.instance, path.tree.demand[1 : done + 1]
+    demand, notes = remaining_demand(instance, seen)
+    if record := demand.past_forecasts:
+        demand = replace(demand, past_forecasts=_with_more(record, planned, instance, seen))
+    following, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand))
+    # What arrives in the first period is an open order like any other, and no part of a count of the stock.
+    items = []
+    for item in following.items:
+        first, *later = item.receipts or (0.0,) * following.periods
+        items.append(replace(item, in_progress=0.0, receipts=(first + item.in_progress, *later)))
+    return replace(following, items=tuple(items)), [*notes, *unmade]
+
+
+def _with_more(record: PastForecasts, planned: Instance, instance: Instance, seen: Floats) -> PastForecasts:
+    """The periods that are over join the record, with the forecast that their plan was made for."""
+    labels = [
+        label if label not in record.periods else f"{label} ({len(record.periods) + 1})"
+        for label in instance.labels[: len(seen)]
+    ]
+    forecast = {name: means[: len(seen)] for name, means in (planned.demand.forecast or {}).items()}
+    actual = {
+        name: tuple(demand)
+        for name, demand in zip(instance.item_names, seen.T.tolist(), strict=True)
+        if name in forecast
+    }
+
+    def longer(series: Mapping[str, tuple[float | None, ...]], more: Mapping[str, tuple[float, ...]]) -> dict[str, Any]:
+        before, after = (None,) * len(record.periods), (None,) * len(seen)
+        return {name: (*series.get(name, before), *more.get(name, after)) for name in {**series, **actual}}
+
+    return PastForecasts((*record.periods, *labels), longer(record.forecast, forecast), longer(record.actual, actual))
+
+
 def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand) -> Instance:
     """`path` is the instance's own, on the demand that came."""
     plant, unit = path.plant, units_of(path)
     shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
-    arrivals = lead_times.by_arrival(path.quantity * (np.arange(plant.periods) < done)[:, None], plant.lead_time)
+    made = plant.produced(path.quantity) * (np.arange(plant.periods) < done)[:, None]
+    arrivals = lead_times.by_arrival(made, plant.lead_time)
     receipts = plant.receipts + arrivals * (np.arange(plant.periods) > done)[:, None]
     state = {
         "initial_inventory": path.inventory[done],
@@ -34,7 +76,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         )
         for number, item in enumerate(instance.items)
     ]
-    held = {item.resource: item.name for item, is_held in zip(items, path.carry_over[done], strict=True) if is_held}
+    held = {way.resource: way.item.name for way in compress(instance.operations, path.carry_over[done])}
     resources = [
         replace(
             resource,
@@ -62,7 +104,7 @@ def without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
     """An instance may not have a smallest lot that fits no period, so such an item is kept from being made instead."""
     resources, items, notes = {resource.name: resource for resource in instance.resources}, list(instance.items), []
     for number, item in enumerate(items):
-        if item.resource and (cause := why_no_lot_fits(item, resources[item.resource])):
+        if cause := why_no_lot_fits(item, resources):
             items[number] = replace(item, min_lot=0.0, batch_size=None, lead_time=instance.periods)
             notes.append(
                 f"No more {item.name} can be made: {cause}. The remaining instance says so by a lead time past its "

@@ -24,7 +24,7 @@ from mpisppy_lotsizing.work import WORK
 
 @dataclass(frozen=True, kw_only=True)
 class AnnealingParameters(Parameters):
-    """At progress p, the temperature is (heat * hot)^(1 - p) * cold^p times a cell's mean cost."""
+    """At progress p, the temperature is (heat * hot)^(1 - p) * cold^p times the cost per operation and period."""
 
     hot: float = 0.25
     cold: float = 0.007
@@ -59,7 +59,7 @@ class ScheduleLp(Protocol):
 class Annealer:
     """`on_improvement` hears each schedule that beats all that this annealer has met.
 
-    Moves begin at the cells (period, item) that are `free`, and lead to no setup that is not `allowed`.
+    Moves begin at the cells (period, operation) that are `free`, and lead to no setup that is not `allowed`.
     """
 
     def __init__(

@@ -49,7 +49,7 @@ class PathLp:
         scenario, program = subproblem.scenario, subproblem.model.program
         self.plant, self.highs = plant, subproblem.highs
         self.setups, self.carry_over, self.quantity = (
-            subproblem.model.columns_of(variable.values()).reshape(plant.items, -1).T
+            subproblem.model.columns_of(variable.values()).reshape(plant.operations, -1).T
             for variable in (scenario.Y, scenario.Z, scenario.Q)
         )
         tree = scenario.demand_tree

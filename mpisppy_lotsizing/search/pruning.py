@@ -53,7 +53,7 @@ def _removing_singly(lp: TreeLp, setups: Bools, should_stop: ShouldStop) -> Sche
         has_improved = False
         lp.cost(best)
         lots = lp.lots()
-        worth = lots * (plant.holding_cost + plant.shortage_cost) + best.carry_over * 1e-9
+        worth = lots * plant.stake + best.carry_over * 1e-9
         size = lots / np.maximum(lots.max(axis=0), 1e-9)
         for cell in sorted(map(tuple, np.argwhere(best.setups)), key=size.__getitem__):
             fewer = best.setups.copy()

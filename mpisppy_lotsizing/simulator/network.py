@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from mpisppy_lotsizing.arrays import Ints
+from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.policy.demand import DemandSource
@@ -13,19 +14,22 @@ from mpisppy_lotsizing.policy.levels import inputs_of, pulled_items, waves_of
 
 # Unsigned, so that compiled code need not allow for counting from the end.
 INDEX = np.uint32
-SMALLEST, BATCH, LARGEST, CLOSING, IS_PULLED, MAY_RECALL, OWED_BEFORE = range(7)
+SMALLEST, BATCH, LARGEST, IS_PULLED, CLOSING, MAY_RECALL, OWED_BEFORE = range(7)
 # Open orders that arrive in a period, and all that have not arrived before it.
 DUE, OPEN = range(2)
 PRICE, LIMIT = range(2)
 # Stands for no limit. Sums of it stay finite.
 VAST = 1e30
+ENGINE = Engine("the simulator", LIMITS)
 
 
 class Network(NamedTuple):
-    """Items count from 0 in the order of their waves, and within one those with a smallest lot come last.
+    """A row is an operation, whose lot counts what arrives in stock. An item's stock is in its first operation's row,
+    which is the `home` of all its operations. They are `ways[first_way[i]:first_way[i + 1]]`, with i itself first.
 
-    Item i takes `amount[a]` of `input[a]` for each a from `first_input[i]` to `first_input[i + 1]`. An input is an
-    item or, after all those, a resource.
+    Rows are in the order of their waves, and within one those with a smallest lot come last. Row i takes `amount[a]`
+    of `input[a]` for each a from `first_input[i]` to `first_input[i + 1]`. An input is an item's home or, after all the
+    rows, a resource.
     """
 
     lead_time: np.ndarray
@@ -33,13 +37,17 @@ class Network(NamedTuple):
     first_input: np.ndarray
     input: np.ndarray
     amount: np.ndarray
+    home: np.ndarray
+    first_way: np.ndarray
+    ways: np.ndarray
+    # The homes.
     parents_first: np.ndarray
     # The item's row in a batch of demand, or -1 if it is not sold.
     demand_row: np.ndarray
     unit_cost: np.ndarray
     holding_cost: np.ndarray
     shortage_cost: np.ndarray
-    # (rule, item); (DUE or OPEN, period, item); (PRICE or LIMIT, period, resource); and some items, parents first.
+    # (rule, row); (DUE or OPEN, period, row); (PRICE or LIMIT, period, resource); and some rows, parents first.
     rules: np.ndarray
     orders: np.ndarray
     overtime: np.ndarray
@@ -47,49 +55,64 @@ class Network(NamedTuple):
 
 
 class Section:
-    """`items` are the plant's numbers of the network's items."""
+    """`operations` are the plant's numbers of the network's rows, and `items` those of what they make."""
 
-    def __init__(self, source: DemandSource, items: Ints | None = None) -> None:
+    def __init__(self, source: DemandSource, operations: Ints | None = None) -> None:
         plant = source.plant
+        ENGINE.require(plant)
         self.source, self.plant = source, plant
-        self._waves, self._takes = waves_of(plant), inputs_of(plant)
-        rules = [plant.smallest_lot, plant.batch_size, plant.largest_lot, plant.closing_stock, pulled_items(plant)]
-        rules += [plant.is_component & source.is_sold & plant.may_recall, plant.initial_backlog + plant.recallable]
-        self._rules = np.array(rules).clip(max=VAST)
+        self._waves, self._takes = waves_of(plant), inputs_of(plant) / plant.yields[:, None]
+        sizes = np.array([plant.smallest_lot, plant.batch_size, plant.largest_lot]) * plant.yields
+        self._lot_rules = np.vstack([sizes.clip(max=VAST), pulled_items(plant)[plant.item_of]])
+        may_recall = plant.is_component & source.is_sold & plant.may_recall
+        self._stock_rules = np.array([plant.closing_stock, may_recall, plant.initial_backlog + plant.recallable])
         self._orders = np.array([plant.receipts, lead_times.open_orders_after(plant)[:-1]])
-        self._choose(np.arange(plant.items) if items is None else items)
+        self._choose(np.arange(plant.operations) if operations is None else operations)
 
-    def part(self, items: Ints) -> "Section":
+    def part(self, operations: Ints) -> "Section":
         part = object.__new__(Section)
         vars(part).update(vars(self))
-        part._choose(items)
+        part._choose(operations)
         return part
 
-    def _choose(self, items: Ints) -> None:
+    def at_home(self, values: np.ndarray) -> np.ndarray:
+        """From (..., item) to (..., row), in single precision. The rows of further operations get 0."""
+        return np.ascontiguousarray(values[..., self.items] * self.is_home, dtype=np.float32)
+
+    def _choose(self, chosen: Ints) -> None:
         plant, is_sold = self.plant, self.source.is_sold
-        self.items = items = items[np.lexsort((items, plant.smallest_lot[items] > 0, self._waves[items]))]
-        takes = self._takes[np.ix_(items, np.append(items, plant.items + np.arange(plant.resources)))]
+        self.operations = chosen = chosen[np.lexsort((chosen, plant.smallest_lot[chosen] > 0, self._waves[chosen]))]
+        self.items = items = plant.item_of[chosen]
+        rows, row_of = np.arange(len(chosen)), np.zeros(plant.operations, dtype=INDEX)
+        row_of[chosen] = rows
+        self.is_home = chosen == plant.first_operation[items]
+        takes = self._takes[np.ix_(chosen, np.append(items, plant.items + np.arange(plant.resources)))]
+        takes[:, rows[~self.is_home]] = 0.0
         users, inputs = np.nonzero(takes)
-        waves = self._waves[items]
-        parents_first = np.argsort(np.argsort(plant.parents_first)[items]).astype(INDEX)
+        owner, ways = plant.operations_for(items)
+        waves = self._waves[chosen]
+        parents_first = np.lexsort((chosen, np.argsort(plant.parents_first)[items])).astype(INDEX)
         self.network = Network(
             lead_time=plant.lead_time[items],
             first_of_wave=np.searchsorted(waves, np.arange(waves.max() + 2)).astype(INDEX),
-            first_input=np.searchsorted(users, np.arange(len(items) + 1)).astype(INDEX),
+            first_input=np.searchsorted(users, np.arange(len(rows) + 1)).astype(INDEX),
             input=inputs.astype(INDEX),
             amount=takes[users, inputs].astype(np.float32),
-            parents_first=parents_first,
-            demand_row=np.where(is_sold, np.cumsum(is_sold) - 1, -1)[items],
-            unit_cost=plant.unit_cost[items].astype(np.float32),
-            holding_cost=plant.holding_cost[items].astype(np.float32),
-            shortage_cost=np.ascontiguousarray(plant.shortage_cost[:, items], dtype=np.float32),
-            rules=np.ascontiguousarray(self._rules[:, items], dtype=np.float32),
-            orders=np.ascontiguousarray(self._orders[..., items], dtype=np.float32),
+            home=row_of[plant.first_operation[items]],
+            first_way=np.searchsorted(owner, np.arange(len(rows) + 1)),
+            ways=row_of[ways[np.lexsort((ways != chosen[owner], owner))]],
+            parents_first=parents_first[self.is_home[parents_first]],
+            demand_row=np.where(is_sold[items] & self.is_home, (np.cumsum(is_sold) - 1)[items], -1),
+            unit_cost=(plant.unit_cost / plant.yields)[chosen].astype(np.float32),
+            holding_cost=self.at_home(plant.holding_cost),
+            shortage_cost=self.at_home(plant.shortage_cost),
+            rules=np.vstack([self._lot_rules[:, chosen], self.at_home(self._stock_rules)]).astype(np.float32, "C"),
+            orders=self.at_home(self._orders),
             overtime=np.array([plant.overtime_cost, plant.overtime_limit.clip(max=VAST)], dtype=np.float32, order="C"),
-            pulled=parents_first[self._rules[IS_PULLED, items[parents_first]] > 0],
+            pulled=parents_first[self._lot_rules[IS_PULLED, chosen[parents_first]] > 0],
         )
 
 
 def families_of(plant: Plant) -> Ints:
-    """By item: a number that it shares with every item that the bill of materials links it to."""
-    return connected_components(plant.usage > 0, directed=False)[1].astype(np.int64)
+    """By operation: a number that it shares with those of every item that the bill of materials links its own to."""
+    return connected_components(plant.usage > 0, directed=False)[1].astype(np.int64)[plant.item_of]

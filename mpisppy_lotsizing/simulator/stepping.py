@@ -96,7 +96,7 @@ def run_batches(
                     left += worth[stop, row, i] * (state[stop, row, i] - known_state[batch, stop, row, i])
                 for made in range(max(stop - lead_time[i], start), min(stop, periods - lead_time[i])):
                     more = state[made, LOT, i] - known_state[batch, made, LOT, i]
-                    left += worth[made + lead_time[i], LOT, i] * more
+                    left += worth[made + lead_time[i], LOT, network.home[i]] * more
             cost += total(left) / LANES - reference.cost[batch, stop] + reference.cost[batch, start]
         summed, squared = summed + cost, squared + cost * cost
 
@@ -138,7 +138,8 @@ def run_batches(
         for t in range(start, tuned_until):
             for i in range(items):
                 first = 0 if is_open[t, i] else RESERVE
-                last = RESERVE if job == TRY else NUMBERS if is_open[t, i] else RESERVE + 1
+                has_position = is_open[t, i] or network.first_way[i + 1] > network.first_way[i] + 1
+                last = RESERVE if job == TRY else NUMBERS if has_position else RESERVE + 1
                 for n in range(first, last):
                     slope, length = sweep.gradient[t, i, n], pace * step[i, n]
                     if job == TUNE:

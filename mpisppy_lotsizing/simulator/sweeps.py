@@ -58,7 +58,7 @@ rounded_down, rounded_up = on_lanes(lot_sizes.rounded_down), on_lanes(lot_sizes.
 
 
 class Levels(NamedTuple):
-    """A policy by a network's items. `room` is the time that setups leave, as (period, resource)."""
+    """A policy by a network's rows. `room` is the time that setups leave, as (period, resource)."""
 
     is_open: np.ndarray
     room: np.ndarray
@@ -66,7 +66,7 @@ class Levels(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """One batch's way through the horizon. `state` and `worth` are (period, row, item)."""
+    """One batch's way through the horizon. `state` and `worth` are (period, row, operation)."""
 
     state: np.ndarray
     worth: np.ndarray
@@ -113,10 +113,11 @@ def forward(
 ) -> tuple[float, int, int]:
     """From the state at `start`. Returns the mean cost until `stop`, and how much of `tape` and `scarce` is used.
 
-    `taken` (batch, period, resource) is the time that items outside the network use. `blur` shifts each path's lots by
+    `taken` (batch, period, resource) is the time that other product families use. `blur` shifts each path's lots by
     up to that share of a batch before they are rounded, so that tuning does not end right at an edge.
     """
     lead_time, first_of_wave, first_input, source, amount = network[:5]
+    home, first_way, ways = network.home, network.first_way, network.ways
     rules, orders, overtime = network.rules, network.orders, network.overtime
     is_open, room, numbers = levels
     scarce, is_scarce = sweep.scarce, sweep.is_scarce
@@ -132,12 +133,14 @@ def forward(
     for t in range(start, stop):
         # What is at hand, and each item's position.
         for i in range(items):
-            scratch[BUILT_IN, i] = 0.0
+            scratch[BUILT_IN, i] = state[t, LOT, i] = 0.0
         for i in network.parents_first:
             own = state[t, STOCK, i]
             scratch[AT_HAND, i] = own
             if lead_time[i]:
-                arrives = state[t - lead_time[i], LOT, i] if lead_time[i] <= t else every_lane(0.0)
+                arrives = every_lane(0.0)
+                for w in range(first_way[i], first_way[i + 1] if lead_time[i] <= t else 0):
+                    arrives += state[t - lead_time[i], LOT, ways[w]]
                 scratch[AT_HAND, i] = own + arrives
                 state[t + 1, UNDER_WAY, i] = state[t, UNDER_WAY, i] - arrives
                 own += state[t, UNDER_WAY, i]
@@ -155,8 +158,7 @@ def forward(
             for a in range(first_input[i], first_input[i + 1]):
                 if source[a] < items:
                     scratch[BUILT_IN, source[a]] += amount[a] * (own + built_in)
-            state[t, LOT, i] = 0.0
-            if is_open[t, i]:
+            if is_open[t, i] or first_way[i + 1] > first_way[i] + 1:
                 scratch[POSITION, i] = own + numbers[t, i, WEIGHT] * built_in
                 tape[top] = built_in
                 top += 1
@@ -169,7 +171,9 @@ def forward(
                 first_listed, first_entry = listed, top
                 for i in range(first_of_wave[wave], first_of_wave[wave + 1]):
                     if is_open[t, i]:
-                        gap = numbers[t, i, LEVEL + turn] - scratch[POSITION, i]
+                        gap = numbers[t, i, LEVEL + turn] - scratch[POSITION, home[i]]
+                        for w in range(first_way[i] + 1, first_way[i + 1]):
+                            gap -= state[t, LOT, ways[w]]
                         target = least(gap, min(numbers[t, i, CAP + turn], rules[LARGEST, i]))
                         wanted = most(target - state[t, LOT, i], 0.0)
                         if rules[SMALLEST, i]:
@@ -224,7 +228,7 @@ def forward(
                         entry += 3
                         state[t, LOT, i] += more
                         if not lead_time[i]:
-                            scratch[AT_HAND, i] += more
+                            scratch[AT_HAND, home[i]] += more
                         for a in range(first_input[i], first_input[i + 1]):
                             scratch[AT_HAND, source[a]] -= amount[a] * more
                 listed = first_listed + count
@@ -236,8 +240,10 @@ def forward(
         # Pulled components give back what neither their parents nor their last pass asked for.
         for i in network.pulled:
             if is_open[t, i]:
-                gap, lot = numbers[t, i, LEVEL + LAST] - scratch[POSITION, i], state[t, LOT, i]
-                kept, used = most(least(gap, numbers[t, i, CAP + LAST]), 0.0), lot - scratch[AT_HAND, i]
+                gap, lot = numbers[t, i, LEVEL + LAST] - scratch[POSITION, home[i]], state[t, LOT, i]
+                for w in range(first_way[i] + 1, first_way[i + 1]):
+                    gap -= state[t, LOT, ways[w]]
+                kept, used = most(least(gap, numbers[t, i, CAP + LAST]), 0.0), lot - scratch[AT_HAND, home[i]]
                 tape[top], tape[top + 1] = gap, kept - used
                 if rules[SMALLEST, i]:
                     smallest, size = every_lane(rules[SMALLEST, i]), every_lane(rules[BATCH, i])
@@ -246,7 +252,7 @@ def forward(
                 tape[top + 2] = cut
                 top += 3
                 state[t, LOT, i] = lot - cut
-                scratch[AT_HAND, i] -= cut
+                scratch[AT_HAND, home[i]] -= cut
                 for a in range(first_input[i], first_input[i + 1]):
                     scratch[AT_HAND, source[a]] += amount[a] * cut
 
@@ -258,11 +264,13 @@ def forward(
                 spent -= overtime[PRICE, t, k] * least(tape[top], 0.0)
                 top += 1
         for i in range(items):
-            stock = scratch[AT_HAND, i]
             if is_open[t, i]:
                 spent += network.unit_cost[i] * state[t, LOT, i]
                 if lead_time[i]:
-                    state[t + 1, UNDER_WAY, i] += state[t, LOT, i]
+                    state[t + 1, UNDER_WAY, home[i]] += state[t, LOT, i]
+            if home[i] != i:
+                continue
+            stock = scratch[AT_HAND, i]
             if network.demand_row[i] >= 0:
                 asked, reserve = by_lane(demand)[batch, t, network.demand_row[i]], numbers[t, i, RESERVE]
                 owed = state[t, OWED, i] + asked
@@ -287,6 +295,7 @@ def forward(
 def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: int, top: int, listed: int) -> None:
     """From the `worth` at `stop`, the gradient of the cost summed over the batch, for the periods just swept."""
     lead_time, first_of_wave, first_input, source, amount = network[:5]
+    home, first_way, ways = network.home, network.first_way, network.ways
     is_open, room, numbers = levels
     scarce, is_scarce, gradient = sweep.scarce, sweep.is_scarce, sweep.gradient
     state, worth = by_lane(sweep.state), by_lane(sweep.worth)
@@ -312,9 +321,9 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
             if is_open[t, i]:
                 made = chance * network.unit_cost[i]
                 if lead_time[i]:
-                    made += worth[t + 1, UNDER_WAY, i]
+                    made += worth[t + 1, UNDER_WAY, home[i]]
                     if t + lead_time[i] < len(room):
-                        made += worth[t + lead_time[i], LOT, i]
+                        made += worth[t + lead_time[i], LOT, home[i]]
                 scratch[MADE, i] = made
         for k in range(room.shape[1] - 1, -1, -1):
             scratch[AT_HAND, items + k] = 0.0
@@ -326,18 +335,21 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
             i = network.pulled[j]
             if is_open[t, i]:
                 top -= 3
-                keeping = scratch[MADE, i] + scratch[AT_HAND, i]
+                keeping = scratch[MADE, i] + scratch[AT_HAND, home[i]]
                 for a in range(first_input[i], first_input[i + 1]):
                     keeping -= amount[a] * scratch[AT_HAND, source[a]]
                 keeping = where(tape[top + 2] > 0.0, keeping, 0.0)
                 by_target = where(tape[top + 1] > 0.0, keeping, 0.0)
-                scratch[AT_HAND, i] -= keeping - by_target
+                scratch[AT_HAND, home[i]] -= keeping - by_target
                 scratch[MADE, i] -= by_target
                 by_target = where(tape[top] > 0.0, by_target, 0.0)
                 level_binds, missed = tape[top] < numbers[t, i, CAP + LAST], PULL * least(keeping - by_target, 0.0)
                 gradient[t, i, LEVEL + LAST] = total(where(level_binds, by_target + missed, 0.0))
                 gradient[t, i, CAP + LAST] = total(where(level_binds, 0.0, by_target + missed))
-                scratch[POSITION, i] -= where(level_binds, by_target, 0.0)
+                by_level = where(level_binds, by_target, 0.0)
+                scratch[POSITION, home[i]] -= by_level
+                for w in range(first_way[i] + 1, first_way[i + 1]):
+                    scratch[MADE, ways[w]] -= by_level
 
         for turn in range(PASSES - 1, -1, -1):
             for wave in range(len(first_of_wave) - 2, -1, -1):
@@ -350,7 +362,7 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 entry = first_entry
                 for i in range(first_of_wave[wave], first_of_wave[wave + 1]):
                     if is_open[t, i]:
-                        more = scratch[MADE, i] if lead_time[i] else scratch[MADE, i] + scratch[AT_HAND, i]
+                        more = scratch[MADE, i] if lead_time[i] else scratch[MADE, i] + scratch[AT_HAND, home[i]]
                         for a in range(first_input[i], first_input[i + 1]):
                             more -= amount[a] * scratch[AT_HAND, source[a]]
                         share = tape[entry + 2]
@@ -385,21 +397,23 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                         pull = missed - missed_by_level + most(by_level, 0.0)
                         gradient[t, i, CAP + turn] += total(by_cap + PULL * pull)
                         scratch[MADE, i] -= asked
-                        scratch[POSITION, i] -= by_level
+                        scratch[POSITION, home[i]] -= by_level
+                        for w in range(first_way[i] + 1, first_way[i + 1]):
+                            scratch[MADE, ways[w]] -= by_level
                         entry += 3
                 for j in range(count):
                     is_scarce[scarce[listed + j]] = False
                 top = first_entry
 
         # What was at hand, and each item's position.
-        for j in range(items - 1, -1, -1):
+        for j in range(len(network.parents_first) - 1, -1, -1):
             i = network.parents_first[j]
             echelon, position = every_lane(0.0), scratch[POSITION, i]
             for a in range(first_input[i], first_input[i + 1]):
                 if source[a] < items:
                     echelon += amount[a] * scratch[BUILT_IN, source[a]]
             scratch[BUILT_IN, i] = echelon + numbers[t, i, WEIGHT] * position
-            if is_open[t, i]:
+            if is_open[t, i] or first_way[i + 1] > first_way[i] + 1:
                 top -= 1
                 gradient[t, i, WEIGHT] = total(position * tape[top])
             if network.rules[MAY_RECALL, i]:

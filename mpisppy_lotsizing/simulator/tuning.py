@@ -63,7 +63,7 @@ def draw_batches(source: DemandSource, rng: np.random.Generator, share_of_usual:
 
 
 class Tuner:
-    """Holds one policy for a section's items as `levels`. Its costs leave out the setups."""
+    """Holds one policy for a section's operations as `levels`. Its costs leave out the setups."""
 
     def __init__(self, section: Section, demand: np.ndarray) -> None:
         self.section, self.network, self.demand = section, section.network, demand
@@ -92,24 +92,25 @@ class Tuner:
         self.settings = np.zeros(stepping.SETTINGS)
         self.settings[stepping.BLUR] = TUNING.blur
         self._nothing_taken = lane_array(len(demand), plant.periods, plant.resources)
+        self._opening = section.at_home(np.array([plant.initial_stock, plant.initial_backlog]))[..., None]
         self.steps_done = 0
 
     def take(self, policy: LevelPolicy) -> None:
-        items = self.section.items
-        self.levels.is_open[:], self.levels.numbers[:] = policy.is_open[:, items], policy.numbers[:, items]
-        if not policy.plant.may_recall:
-            # Nothing is kept from customers in the last period.
-            self.levels.numbers[-1, :, RESERVE] = 0.0
+        section = self.section
+        self.levels.is_open[:] = policy.is_open[:, section.operations]
+        self.levels.numbers[:] = policy.numbers[:, section.operations]
+        # Nothing is kept from customers in the last period.
+        self.levels.numbers[-1, :, RESERVE] *= policy.plant.may_recall[section.items]
         self.levels.room[:] = capacity.room_for_lots(policy.plant, policy.schedule.setups)
 
     def policy(self, schedule: Schedule) -> LevelPolicy:
         """For a section that is the whole plant."""
         numbers = np.empty(self.levels.numbers.shape)
-        numbers[:, self.section.items] = self.numbers()
+        numbers[:, self.section.operations] = self.numbers()
         return LevelPolicy(self.section.plant, schedule, numbers)
 
     def numbers(self) -> Floats:
-        """With no cap where an item cannot be made, so that opening such a cell changes nothing by itself."""
+        """With no cap where an operation cannot run, so that opening such a cell changes nothing by itself."""
         numbers = self.levels.numbers.astype(float)
         numbers[..., CAP:RESERVE] *= self.levels.is_open[..., None]
         return numbers
@@ -133,7 +134,7 @@ class Tuner:
         return self.over_horizon(stepping.PRICE, self._unrecorded(demand), 0, len(demand))
 
     def lots(self, demand: np.ndarray) -> np.ndarray:
-        """(batch, period, item, lane)."""
+        """(batch, period, row, lane), as what arrives in stock."""
         lots = lane_array(len(demand), *self.levels.is_open.shape)
         for batch in range(len(demand)):
             self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
@@ -142,13 +143,14 @@ class Tuner:
 
     def service(self, demand: np.ndarray) -> tuple[Floats, Floats, Floats]:
         """By the plant's items: the fill rate, which is 1 without demand; its standard error; the closing stock."""
-        rows, items = self.network.demand_row, self.section.items
+        rows, items, is_home = self.network.demand_row, self.section.items, self.section.is_home
         late, total, closing = np.zeros((3, len(demand), self.section.plant.items, LANES))
         for batch, paths in enumerate(demand):
             self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
             asked = paths[:, rows[rows >= 0]]
             late[batch, items[rows >= 0]] = late_demand(asked, self.sweep.state[1:, OWED, rows >= 0]).sum(axis=0)
-            total[batch, items[rows >= 0]], closing[batch, items] = asked.sum(axis=0), self.sweep.state[-1, STOCK]
+            total[batch, items[rows >= 0]] = asked.sum(axis=0)
+            closing[batch, items[is_home]] = self.sweep.state[-1, STOCK, is_home]
         late, total, closing = (values * demand[:, :1, -1] for values in (late, total, closing))
         mean = np.maximum(total.mean(axis=(0, 2)), 1e-300)
         missed = late.mean(axis=(0, 2)) / mean
@@ -156,15 +158,14 @@ class Tuner:
         return 1 - missed, error, closing.mean(axis=(0, 2))
 
     def gradient_noise(self) -> np.ndarray:
-        """By item: the usual squared gradient of its levels in the last tuning."""
+        """By row: the usual squared gradient of its levels in the last tuning."""
         is_open = self.levels.is_open
         return (self.descent.square[..., :CAP].max(axis=2) * is_open).sum(axis=0) / is_open.sum(axis=0).clip(1)
 
     def over_horizon(self, job: int, reference: Reference, first_batch: int, batches: int) -> float:
-        plant, items = self.section.plant, self.section.items
+        plant = self.section.plant
         self.sweep.state[0] = self.sweep.worth[-1] = 0.0
-        self.sweep.state[0, STOCK] = plant.initial_stock[items, None]
-        self.sweep.state[0, OWED] = plant.initial_backlog[items, None]
+        self.sweep.state[0, [STOCK, OWED]] = self._opening
         fixed = self.network, self.levels, self.sweep, reference, self.descent, self.settings
         rate = WORK.pricing_cell if job == stepping.PRICE else WORK.tuning_cell
         clock.spend(WORK.simulator_call + rate * batches * self.levels.is_open.size)

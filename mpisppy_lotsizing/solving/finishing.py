@@ -2,12 +2,12 @@
 
 import math
 from operator import attrgetter
-from typing import Any
 
 from mpisppy_lotsizing.model.lot_limits import assumed_limits
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.given_setups import COMMON_PATTERN
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
+from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
 from mpisppy_lotsizing.solving.task import Task
@@ -17,7 +17,7 @@ def record_of(
     priced: PricedPlan,
     status: Status,
     monitor: Monitor,
-    details: dict[str, Any],
+    details: Details,
     policy: LevelPolicy | None = None,
     own_figures: tuple[float, float] | None = None,
 ) -> ResultRecord:

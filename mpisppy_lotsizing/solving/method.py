@@ -21,6 +21,7 @@ from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
+from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import unread_text, wrapped
 from mpisppy_lotsizing.solving.finishing import record_of
@@ -71,7 +72,7 @@ class Method:
             )
             if isinstance(self.clock, clock.WorkClock):
                 self.clock.on_spend = self.monitor.apply_stopping_rules
-        self.details: dict[str, Any] = {"ranks": self.ranks}
+        self.details: Details = {"ranks": self.ranks}
         # PH's state outlives a run that does not use it.
         self.hedging_state = (task.checkpoint.hedging_key, task.checkpoint.hedging) if task.checkpoint else ("", {})
         # The rule behind the final plan's lots, if `final_plan` has one to keep.

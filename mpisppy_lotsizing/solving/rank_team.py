@@ -78,7 +78,11 @@ class RankTeam(Team):
     def resume(self, checkpoint: Checkpoint) -> LevelPolicy | None:
         """The checkpoint's policy. Of a run on a drawn tree, only the setups are of use: they are suggested."""
         own, plant = checkpoint.own, self.plant
-        if checkpoint.schedule and "policy" in own and own["policy"].shape == (plant.periods, plant.items, NUMBERS):
+        if (
+            checkpoint.schedule
+            and "policy" in own
+            and own["policy"].shape == (plant.periods, plant.operations, NUMBERS)
+        ):
             if checkpoint.has_sound_bounds:
                 self.state.post_bound(float(own.get("law_bound", -math.inf)) / plant.units.money)
             return LevelPolicy(Plant(plant.instance), checkpoint.schedule, own["policy"]).in_units_of(plant)

@@ -55,7 +55,9 @@ class Scenarios:
         free = scaling.unit_free(plant, tree.demand.max(axis=0))
         factor = plant.units.quantity / free.units.quantity
         scenarios = cls(free, replace(tree, demand=scaling.rounded(tree.demand * factor)), bundle_paths)
-        scenarios.limits = scaling.rounded(lot_limits(plant, tree.peak_total_demand) * factor, is_limit=True)
+        scenarios.limits = scaling.rounded(
+            lot_limits(plant, tree.peak_total_demand) * factor[plant.item_of], is_limit=True
+        )
         return scenarios
 
     @property
@@ -75,7 +77,7 @@ class Scenarios:
         stages = []
         for period, node in enumerate(nodes[: self.depth].tolist()):
             seen = [v[i, period] for v in (model.I, model.B) for i in model.Items] if period else [*model.Y.values()]
-            chosen = [v[i, period + 1] for v in (model.Z, model.Q) for i in model.Items]
+            chosen = [v[o, period + 1] for v in (model.Z, model.Q) for o in model.Operations]
             above = nodes[max(period - 1, 0)]
             chance = float(tree.probability[node] / tree.probability[above])
             parent = tree.names[above] if period else None
@@ -90,12 +92,13 @@ class Scenarios:
     def _hints(self, model: Any) -> HedgingHints:
         plant = self.plant
         hints = HedgingHints(switches=list(model.Y.values()), local_search=self.local_search)
-        for i, t in model.Y:
+        for o, t in model.Y:
+            i = int(plant.item_of[o])
             # A carry-over costs nothing but is worth a setup; a lot with no unit cost is weighed like its stock.
-            hints.rho_costs[model.Z[i, t]] = float(plant.setup_cost[i])
-            hints.rho_costs[model.Q[i, t]] = float(plant.unit_cost[i] or plant.holding_cost[i])
-            for variable in (model.Q, model.I, model.B):
-                hints.spans[variable[i, t]] = float(self._spans[i] or plant.initial_stock[i])
+            hints.rho_costs[model.Z[o, t]] = float(plant.setup_cost[o])
+            hints.rho_costs[model.Q[o, t]] = float(plant.unit_cost[o] or plant.holding_cost[i])
+            for variable in (model.Q[o, t], model.I[i, t], model.B[i, t]):
+                hints.spans[variable] = float(self._spans[i] or plant.initial_stock[i])
         return hints
 
     def creator(self, risk: Risk | None) -> Callable[[str], Any]:
@@ -105,7 +108,7 @@ class Scenarios:
         """mpi-sppy leaves η free, so that its weight could make a subproblem unbounded. It is some path's cost."""
         plant = self.plant
         made, owed = self.limits.sum(axis=0), self.tree.peak_total_demand + plant.initial_backlog + plant.recallable
-        stock = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0) + made
+        stock = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0) + plant.produced(made)
         most_load = capacity.lot_load(plant, self.limits) + plant.setup_time @ plant.made_on
         ceiling = float(
             plant.periods * (plant.setup_cost.sum() + plant.holding_cost @ stock)
@@ -124,11 +127,12 @@ class Scenarios:
     def plan_of(self, decisions: Mapping[str, Sequence[Floats]]) -> Plan:
         """From each scenario's values of the `DECISIONS`, in the variables' own order."""
         plant, tree = self.plant, self.tree
-        carry_over, lots = np.zeros((2, tree.deciding_nodes, plant.items))
+        carry_over, lots = np.zeros((2, tree.deciding_nodes, plant.operations))
         stock, backlog = (np.tile(opening, (tree.nodes, 1)) for opening in (plant.initial_stock, plant.initial_backlog))
         for name, values in decisions.items():
             nodes = self.nodes_of(name)
-            setups, carried, made, stock[nodes[1:]], backlog[nodes[1:]] = (v.reshape(plant.items, -1).T for v in values)
+            setups, carried, made = (each.reshape(plant.operations, -1).T for each in values[:3])
+            stock[nodes[1:]], backlog[nodes[1:]] = (each.reshape(plant.items, -1).T for each in values[3:])
             carry_over[nodes[: len(made)]], lots[nodes[: len(made)]] = carried, made
         return Plan(plant, tree, setups > 0.5, carry_over > 0.5, tidy(lots), tidy(stock), tidy(backlog))
 

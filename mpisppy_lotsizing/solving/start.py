@@ -15,12 +15,13 @@ from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
+from mpisppy_lotsizing.result.details import Changes
 from mpisppy_lotsizing.result.record import ResultRecord
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """All are (period, item). `making` is the chance of a lot, and says which setups are worth carrying over.
+    """All are (period, operation). `making` is the chance of a lot, and says which setups are worth carrying over.
 
     `result` is there if it was made for the very same problem.
     """
@@ -43,7 +44,7 @@ class Start:
             setups = read_setups(source, instance)
             return cls(setups, np.ones(setups.shape), np.ones_like(setups))
         old, plan = source.instance, source.plan
-        periods, items = _shared(instance.labels, old.labels), _shared(instance.item_names, old.item_names)
+        periods, items = _shared(instance.labels, old.labels), _shared(instance.operation_names, old.operation_names)
         if not periods[0] and old.periods == instance.periods and not (old.period_labels and instance.period_labels):
             periods = (list(range(old.periods)),) * 2
         if not (periods[0] and items[0]):
@@ -51,7 +52,7 @@ class Start:
                 f"--start: the plan has no {'item' if periods[0] else 'period'} in common with the instance"
             )
         here, there = np.ix_(periods[0], items[0]), np.ix_(periods[1], items[1])
-        setups, is_known = np.zeros((2, instance.periods, len(instance.items)), dtype=bool)
+        setups, is_known = np.zeros((2, instance.periods, len(instance.operations)), dtype=bool)
         making = np.zeros(setups.shape)
         setups[here], is_known[here] = plan.setups[there], True
         making[here] = plan.tree.expected_choice(plan.quantity > 0)[there]
@@ -60,20 +61,21 @@ class Start:
     def schedule(self, plant: Plant, otherwise: Schedule) -> Schedule:
         """Feasible, and with the lots of `otherwise` wherever the start says nothing."""
         # The start has no lots for the periods after its own, and with lead times those are due within its own.
-        reach = np.arange(plant.periods)[:, None] + lead_times.longest_to_customer(plant)
+        reach = np.arange(plant.periods)[:, None] + lead_times.longest_to_customer(plant)[plant.item_of]
         is_settled = np.take_along_axis(self.is_known, reach.clip(max=plant.periods - 1), axis=0) & self.is_known
         making = np.maximum(self.making * self.is_known, (otherwise.setups | otherwise.carry_over) & ~is_settled)
         rest = schedule_allowing(plant, making > 0, making).setups & ~is_settled
         setups = repaired(plant, (self.setups & self.is_known) | rest, making + self.is_known)
         return Schedule(setups, best_carry_overs(plant, setups, making))
 
-    def changes_in(self, plan: Plan) -> dict[str, Any]:
-        """As JSON data. Only what the start has a say in counts."""
+    def changes_in(self, plan: Plan) -> Changes:
+        """Only what the start has a say in counts."""
         instance, now = plan.plant.instance, plan.setups & self.is_known
-        names, labels = instance.item_names, instance.labels
-        cells = {"dropped": self.setups & ~now, "added": now & ~self.setups}
-        listed = {kind: [[names[i], labels[t]] for t, i in np.argwhere(which)] for kind, which in cells.items()}
-        return {"before": int(self.setups.sum()), "kept": int((self.setups & now).sum()), **listed}
+        names, labels = instance.operation_names, instance.labels
+        dropped, added = (
+            [[names[i], labels[t]] for t, i in np.argwhere(c)] for c in (self.setups & ~now, now & ~self.setups)
+        )
+        return Changes(before=int(self.setups.sum()), kept=int((self.setups & now).sum()), dropped=dropped, added=added)
 
 
 def _shared(names: list[str], others: list[str]) -> tuple[list[int], list[int]]:

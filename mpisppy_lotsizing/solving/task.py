@@ -29,7 +29,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 @dataclass(frozen=True, kw_only=True)
 class SizeLimits(Parameters):
-    """A cell is one item in one period. A lot is one item at one deciding node, or one cell of one path."""
+    """A cell is one operation in one period. A lot is one operation at one deciding node, or one cell of one path."""
 
     max_cells: int = 20_000
     # For a model with variables by node, and for one with variables by path.
@@ -59,9 +59,10 @@ def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never)
 
 
 def refuse_too_many_cells(instance: Instance) -> None:
-    if (cells := instance.periods * len(instance.items)) > SIZES.max_cells:
+    if (cells := instance.periods * len(instance.operations)) > SIZES.max_cells:
+        counted = "items" if len(instance.operations) == len(instance.items) else "operations"
         raise InputError(
-            f"{instance.name}: {cells:,} periods times items are more than the limit of {SIZES.max_cells:,}"
+            f"{instance.name}: {cells:,} periods times {counted} are more than the limit of {SIZES.max_cells:,}"
         )
 
 
@@ -92,7 +93,7 @@ class Task:
         self.options, self.has_changed_models = options, has_changed_models
         # Those that were given and that only another method heeds.
         self.unread_flags = options.unread_flags()
-        self.cells = instance.periods * len(instance.items)
+        self.cells = instance.periods * len(instance.operations)
         refuse_too_many_cells(instance)
         self.users_problem = Problem(instance, options.branches, options.seed)
         self.solver = find_solver(options.solver)
@@ -173,8 +174,12 @@ class Task:
 
     @property
     def lots(self) -> int:
-        """The deciding nodes of `method_tree` times the items."""
-        return self.method_tree.deciding_nodes * self.problem.plant.items if self.is_sampled else lots_of(self.problem)
+        """The deciding nodes of `method_tree` times the operations."""
+        return (
+            self.method_tree.deciding_nodes * self.problem.plant.operations
+            if self.is_sampled
+            else lots_of(self.problem)
+        )
 
     @cached_property
     def method_tree(self) -> ScenarioTree:

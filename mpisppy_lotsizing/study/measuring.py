@@ -41,7 +41,13 @@ def measure(trial: Trial) -> Record:
     result = solve(solved, ranks=1, progress=rows.append, **settings)
     details = result.details
     plans: dict[str, Any] = {"best_cost": {"expected_cost": result.expected_cost, "setups": result.setups}}
-    plans |= {f"{kind}_cost": details[f"{kind}_plan"] for kind in ("converged", "pruned") if f"{kind}_plan" in details}
+    plans |= {
+        name: plan
+        for name, plan in zip(
+            ("converged_cost", "pruned_cost"), (details.get("converged_plan"), details.get("pruned_plan")), strict=True
+        )
+        if plan
+    }
     columns = {column: plan["expected_cost"] for column, plan in plans.items()}
     columns |= {
         "status": str(result.status),

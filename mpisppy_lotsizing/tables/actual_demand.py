@@ -21,9 +21,11 @@ LONG = Layout(("item", "period", "quantity"), ("path",), aliases=LONG_ALIASES | 
 
 
 def read_demand_paths(source: Any, instance: Instance) -> Floats:
-    """(path, period, item) from a CSV file, a workbook or a frame, shaped like `forecast` or in long form.
+    """Demand as (path, period, item), up to the last period that has a filled cell. Items left out have demand 0.
 
-    The period axis ends with the last period that has a filled cell. Items left out have demand 0.
+    Args:
+        source: A CSV file, a workbook or a frame, shaped like `forecast` or in long form.
+        instance: The `Instance` whose items and periods it names.
     """
     instance, mistakes = validated(instance), Mistakes()
     table = series_table(read_grid(source, SHEETS, LONG), LONG, mistakes)

@@ -27,9 +27,11 @@ def series_table(grid: Grid, long: Layout, mistakes: Mistakes) -> Table:
     return Table(grid, long if is_long else Layout(("item",), long.optional, True, ITEM_ALIASES), mistakes)
 
 
-def entries(table: Table, instance: Instance, *, may_stop_early: bool = False) -> Iterator[Entry]:
+def entries(
+    table: Table, instance: Instance, *, may_stop_early: bool = False, by_operation: bool = False
+) -> Iterator[Entry]:
     """Where each number stands. In a long table, that is the layout's last required column."""
-    names = instance.item_names
+    names = instance.operation_names if by_operation else instance.item_names
     number_of = {trimmed(name): number for number, name in enumerate(names)}
     cells: Iterator[tuple[Row, list[tuple[int | None, Column]]]]
     if table.layout.is_wide:

@@ -40,7 +40,13 @@ def read_workbook(path: Path) -> Instance:
 
 
 def from_frames(frames: Mapping[str, Any] | None = None, *, name: str = "instance", **named: Any) -> Instance:
-    """An instance from pandas frames named like the tables, given as a mapping or as keywords."""
+    """An instance from pandas frames that are laid out like the tables.
+
+    Args:
+        frames: The frames, by the names of their tables.
+        name: The instance's name, unless a settings frame has one.
+        named: The frames as keywords, in place of `frames` or beside it.
+    """
     given = {key: frame for key, frame in {**(frames or {}), **named}.items() if frame is not None}
     kinds = {key: POSSIBLE_TABLES.get(kind_of(key), usual_kind_of(key)) for key in given}
     if unknown := [key for key, kind in kinds.items() if kind not in LAYOUTS]:

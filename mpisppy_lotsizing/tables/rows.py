@@ -26,7 +26,11 @@ _USUAL = (*ITEM_COLUMNS[: ITEM_COLUMNS.index("lost_sale_cost") + 1], "capacity",
 
 
 def to_frames(instance: Instance) -> dict[str, Any]:
-    """A pandas frame for each table that the instance needs. `from_frames` is the inverse."""
+    """A pandas frame for each table that the instance needs, by the table's name. `from_frames` is the inverse.
+
+    Args:
+        instance: The `Instance` to convert.
+    """
     import pandas as pd
 
     return {kind: pd.DataFrame(rows[1:], columns=rows[0]) for kind, rows in table_rows(instance).items()}

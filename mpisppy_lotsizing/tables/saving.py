@@ -26,9 +26,13 @@ MOST_LISTED = 5
 
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:
-    """The form follows from the name: .json, .xlsx, else a folder. `load` gives back an equal instance.
+    """Writes an instance so that `load` gives back an equal one.
 
     A file that holds more than the instance replaces, such as a sheet of notes, is first copied to NAME.backup-1.
+
+    Args:
+        instance: The `Instance` to write.
+        path: Its ending decides the form: .json, .xlsx, else a folder of CSV files.
     """
     save_and_tell(instance, Path(path))
 

@@ -64,10 +64,10 @@ def read_forecast(source: Any, instance: Instance, **settings: str | float | Non
 
 
 def read_lots_made(source: Any, instance: Instance, periods: int) -> dict[tuple[int, int], float]:
-    """By (period, item), for the filled cells, which must lie in the first `periods`."""
+    """By (period, operation), for the filled cells, which must lie in the first `periods`."""
     mistakes, made = Mistakes(), {}
     table = series_table(read_grid(source, ("made",), LONG), LONG, mistakes)
-    for entry in entries(table, instance, may_stop_early=True):
+    for entry in entries(table, instance, may_stop_early=True, by_operation=True):
         if table.cell(entry.row, entry.column) is not None:
             made[entry.period, entry.item] = quantity = table.number(entry.row, entry.column, 0.0)
             if not 0 <= quantity <= LARGEST_NUMBER:

@@ -12,7 +12,7 @@ from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing import decomposed, policy as policy_module
 from mpisppy_lotsizing.pricing.cuts import SDDP, CutPool
 from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
-from mpisppy_lotsizing.pricing.policy import Policy
+from mpisppy_lotsizing.pricing.policy import SddpPolicy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import always
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
@@ -34,7 +34,7 @@ def least_cost(problem, schedule):
 def test_bound_and_cost_meet_at_the_tree_lp(seed):
     problem = Problem(random_instance(seed, paths=False))
     schedule = some_schedule(problem.plant, seed)
-    policy = Policy.of(problem, schedule)
+    policy = SddpPolicy.of(problem, schedule)
     for _ in range(2):
         assert policy.train(tolerance=0)
     plan, least = policy.run(problem.tree), least_cost(problem, schedule)
@@ -50,7 +50,7 @@ def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
         tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_per_sweep=5)
     problem = Problem(random_instance(seed))
     plant, rng = problem.plant, np.random.default_rng(seed)
-    policy = Policy.of(problem, some_schedule(plant, seed))
+    policy = SddpPolicy.of(problem, some_schedule(plant, seed))
     policy.train()
     assert policy.uses_curves == curves
     tree = tree_of_draws(rng.choice([0.0, 3.5, 400.0], size=(12, plant.periods, plant.items)))
@@ -63,7 +63,7 @@ def test_lots_are_not_capped_by_the_trees_demand():
     for item in data["items"]:
         item["unit_time"] = 0
     problem = Problem(instance_from_dict(data))
-    policy = Policy.of(problem, some_schedule(problem.plant, share=1))
+    policy = SddpPolicy.of(problem, some_schedule(problem.plant, share=1))
     policy.train()
     plan = policy.run(tree_of_draws(np.array([[[5000.0, 0, 0], [0, 0, 0], [0, 0, 0]]])))
     assert plan.quantity[2, 0] > 4900
@@ -95,7 +95,7 @@ def test_dependent_periods_get_a_plan_and_no_false_bound(monkeypatch):
     paths = [{"probability": 0.5, "demand": {"Bike": demand}} for demand in ([1, 0, 0], [2, 25, 25])]
     problem = Problem(instance_from_dict(bicycles().to_dict() | {"demand": {"paths": paths}}))
     schedule = some_schedule(problem.plant, share=1)
-    policy, least = Policy.of(problem, schedule), least_cost(problem, schedule)
+    policy, least = SddpPolicy.of(problem, schedule), least_cost(problem, schedule)
     assert price_by_decomposition(problem, schedule, seconds=math.inf).bound == pytest.approx(least)
     tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=0)
     with warnings.catch_warnings(action="error", category=FalseBoundWarning):

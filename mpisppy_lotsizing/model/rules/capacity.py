@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints, least_by_group
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
@@ -14,13 +14,13 @@ OVERTIME_NOISE = 1e-9
 
 
 def setup_load(plant: Plant, setups: np.ndarray) -> Floats:
-    """From (..., item) to (..., resource)."""
+    """From (..., operation) to (..., resource)."""
     return (setups * plant.setup_time) @ plant.made_on
 
 
 def lot_load(plant: Plant, lots: Floats) -> Floats:
-    """From (..., item) to (..., resource)."""
-    return (lots * plant.unit_time) @ plant.made_on
+    """From (..., operation) to (..., resource)."""
+    return lots @ plant.load
 
 
 def room_for_lots(plant: Plant, setups: Bools) -> Floats:
@@ -29,7 +29,7 @@ def room_for_lots(plant: Plant, setups: Bools) -> Floats:
 
 
 def overtime(plant: Plant, period: Ints, setups: Bools, lots: Floats) -> Floats:
-    """(node, resource), for nodes that make `lots` (node, item) in `period`."""
+    """(node, resource), for nodes that make `lots` (node, operation) in `period`."""
     excess = lot_load(plant, lots) - plant.room_after(setups)[period]
     return np.where(excess > OVERTIME_NOISE * plant.capacity[period], excess, 0.0) * (plant.overtime_limit[period] > 0)
 
@@ -39,17 +39,17 @@ def _most_time(plant: Plant) -> Floats:
 
 
 def is_overloaded(plant: Plant, setups: Bools) -> Bools:
-    """From (..., period, item) to (..., period, resource)."""
+    """From (..., period, operation) to (..., period, resource)."""
     return setup_load(plant, setups) > _most_time(plant)
 
 
 def setups_fit(plant: Plant, batch: Bools) -> Bools:
-    """For each of a batch (pattern, period, item)."""
+    """For each of a batch (pattern, period, operation)."""
     return np.asarray(~is_overloaded(plant, batch).any(axis=(1, 2)))
 
 
 def fits_alone(plant: Plant) -> Bools:
-    """(period, item): whether the setup fits if it is the resource's only one."""
+    """(period, operation): whether the setup fits if it is the resource's only one."""
     return plant.setup_time <= _most_time(plant)[:, plant.resource]
 
 
@@ -57,30 +57,34 @@ def setups_that_fit(plant: Plant, setups: Bools, preference: Floats) -> Bools:
     """`setups` without the least preferred, where not all fit."""
     setups = setups.copy()
     for period, resource in np.argwhere(is_overloaded(plant, setups)):
-        items, room = plant.items_on[resource], _most_time(plant)[period, resource]
-        for item in items[np.argsort(-preference[period, items], kind="stable")]:
-            setups[period, item] &= plant.setup_time[item] <= room
-            room -= plant.setup_time[item] * setups[period, item]
+        operations, room = plant.operations_on[resource], _most_time(plant)[period, resource]
+        for operation in operations[np.argsort(-preference[period, operations], kind="stable")]:
+            setups[period, operation] &= plant.setup_time[operation] <= room
+            room -= plant.setup_time[operation] * setups[period, operation]
     return setups
 
 
 def largest_lots(plant: Plant, *, after_setup: bool = False) -> Floats:
-    """(period, item): the lot that fills its resource; infinite for an item that takes no time."""
-    room = ((plant.capacity + plant.overtime_limit)[:, plant.resource] - plant.setup_time * after_setup).clip(0)
-    return np.divide(room, plant.unit_time, out=np.full(room.shape, np.inf), where=plant.unit_time > 0)
+    """(period, operation): the lot that fills one of its resources; infinite for one that takes no time."""
+    operations, resources = np.nonzero(plant.load)
+    setup_time = plant.setup_time[operations] * plant.made_on[operations, resources] * after_setup
+    room = ((plant.capacity + plant.overtime_limit)[:, resources] - setup_time).clip(0)
+    return least_by_group(room / plant.load[operations, resources], operations, plant.operations, np.inf)
 
 
 def lots_that_fit(plant: Plant, wanted: Floats, room: Floats) -> Floats:
-    """`wanted` (node, item), cut down evenly to the `room` on each resource."""
+    """`wanted` (node, operation), cut down evenly to the `room` on each resource."""
     load = lot_load(plant, wanted)
     share = np.divide(room, load, out=np.ones_like(load), where=load > room)
-    return wanted * np.where(plant.unit_time > 0, share[:, plant.resource], 1.0)
+    operations, resources = np.nonzero(plant.load)
+    return wanted * least_by_group(share[:, resources], operations, plant.operations, 1.0)
 
 
 def add_capacity_rows(program: LinearProgram, plant: Plant, lots: Ints, room: Floats) -> Ints:
-    """Rows (..., resource) that keep the columns `lots` (..., item) within `room`."""
+    """Rows (..., resource) that keep the columns `lots` (..., operation) within `room`."""
     rows = program.add_rows(-INFINITY, room)
-    program.entries.add(rows[..., plant.resource], lots, plant.unit_time)
+    operations, resources = np.nonzero(plant.load)
+    program.entries.add(rows[..., resources], lots[..., operations], plant.load[operations, resources])
     return rows
 
 
@@ -89,7 +93,7 @@ def add_overtime(
 ) -> Ints:
     """Columns that widen the capacity `rows` of `period`, at `weight` times their price; -1 where there is none.
 
-    With the lots' `limits` (period, item), every column has a finite limit.
+    With the lots' `limits` (period, operation), every column has a finite limit.
     """
     most = plant.overtime_limit
     if limits is not None:

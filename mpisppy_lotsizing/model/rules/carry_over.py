@@ -1,4 +1,4 @@
-"""From the second period, a resource carries exactly one item in (`always`), at most one (`optional`), or none.
+"""From the second period, a resource carries exactly one operation in (`always`), at most one (`optional`), or none.
 
 That is one that it set up in the period before or, if it set up nothing then, the one that it already had.
 """
@@ -20,28 +20,32 @@ EMPTY_SETUP_SHARE = 1e-6
 
 
 def must_set_up_first(plant: Plant, resource: int) -> bool:
-    items = plant.items_on[resource]
+    operations = plant.operations_on[resource]
     must_carry = plant.periods > 1 and bool(plant.must_carry[resource])
-    return must_carry and len(items) > 0 and not plant.initial_setup[items].any()
+    return must_carry and len(operations) > 0 and not plant.initial_setup[operations].any()
 
 
 def lacking_first_setup(plant: Plant, setups: Bools) -> list[int]:
     """The resources that would have nothing to carry into the second period."""
-    return [k for k, items in enumerate(plant.items_on) if must_set_up_first(plant, k) and not setups[0, items].any()]
+    return [
+        k
+        for k, operations in enumerate(plant.operations_on)
+        if must_set_up_first(plant, k) and not setups[0, operations].any()
+    ]
 
 
 def keeps_its_setup(plant: Plant, setups: Bools) -> Bools:
-    """From one period's setups, by item: whether the resource must carry out what it carried in."""
+    """From one period's setups, by operation: whether the resource must carry out what it carried in."""
     return (setups @ plant.made_on == 0)[plant.resource]
 
 
 def ever_carried(plant: Plant, setups: Bools) -> Bools:
-    """(period, item): no pattern of carry-overs allows a lot outside these."""
+    """(period, operation): no pattern of carry-overs allows a lot outside these."""
     return np.logical_or.accumulate(setups | plant.initial_setup) & plant.may_carry[plant.resource]
 
 
 def carriable(plant: Plant, setups: Bools) -> Bools:
-    """(period, item): whether some pattern of carry-overs carries the item into the period."""
+    """(period, operation): whether some pattern of carry-overs carries the operation into the period."""
     allowed = [plant.initial_setup]
     for made in setups[:-1]:
         allowed.append(np.where(keeps_its_setup(plant, made), allowed[-1], made))
@@ -56,34 +60,34 @@ def is_feasible(plant: Plant, setups: Bools, carry_over: Bools) -> bool:
     return not (carry_over & ~allowed).any() and bool(((could * plant.must_carry <= count) & (count <= 1)).all())
 
 
-def carrying_instead(plant: Plant, setups: Bools, carry_over: Bools, period: int, item: int) -> Bools:
-    """The common `carry_over` with the item's setup in `period` carried on, and as much else as before."""
+def carrying_instead(plant: Plant, setups: Bools, carry_over: Bools, period: int, operation: int) -> Bools:
+    """The common `carry_over` with the operation's setup in `period` carried on, and as much else as before."""
     preference = carry_over.astype(float)
-    preference[period + 1, item] = 2 * plant.periods
+    preference[period + 1, operation] = 2 * plant.periods
     return best_carry_overs(plant, setups, preference)
 
 
 def best_carry_overs(plant: Plant, setups: Bools, worth: Floats) -> Bools:
-    """The common carry-overs for feasible `setups` that collect the most `worth` (period, item)."""
+    """The common carry-overs for feasible `setups` that collect the most `worth` (period, operation)."""
     carry_over = np.zeros_like(setups)
     carry_over[0] = plant.initial_setup
     gain = worth * ~setups
-    for items in filter(len, itertools.compress(plant.items_on, plant.may_carry)):
+    for operations in filter(len, itertools.compress(plant.operations_on, plant.may_carry)):
         # A choice made in a period with setups lasts through the next such period.
-        choices = np.flatnonzero(setups[:, items].any(axis=1)).tolist()
+        choices = np.flatnonzero(setups[:, operations].any(axis=1)).tolist()
         starts = [0, *(period + 1 for period in choices)]
         for start, stop in zip(starts, [*starts[1:], plant.periods], strict=True):
-            candidates = items[setups[start - 1, items] if start else plant.initial_setup[items]]
+            candidates = operations[setups[start - 1, operations] if start else plant.initial_setup[operations]]
             if len(candidates):
                 carry_over[start:stop, candidates[np.argmax(gain[start:stop, candidates].sum(axis=0))]] = True
     return carry_over
 
 
 def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0.0) -> tuple[Bools, Bools]:
-    """For a batch of patterns (pattern, period, item): setups and carry-overs with Y + Z >= wanted.
+    """For a batch of patterns (pattern, period, operation): setups and carry-overs with Y + Z >= wanted.
 
     The prices broadcast against `wanted`. They may be negative, as PH's weights make them.
-    All resources go through one dynamic program, over the item that each carries into each period.
+    All resources go through one dynamic program, over the operation that each carries into each period.
     """
     if not (fits := capacity.fits_alone(plant)).all():
         # Where a setup does not fit at all, only a carry-over can allow the lot.
@@ -106,7 +110,7 @@ def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -
     patterns, periods, _ = wanted.shape
 
     def by_slot(values: ArrayLike, padding: float) -> np.ndarray:
-        spread = np.full((periods, plant.items + 1, patterns), padding)
+        spread = np.full((periods, plant.operations + 1, patterns), padding)
         spread[:, :-1].transpose(2, 0, 1)[...] = values
         return spread[:, slots]
 
@@ -115,7 +119,7 @@ def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -
     dear = np.maximum(prices, 0.0)
     entering = carrying - np.where(needed, dear, 0.0)
     leaving = np.where(needed, 0.0, dear)
-    # To carry an item both in and out, it is set up again, or nothing at all is set up.
+    # To carry an operation both in and out, it is set up again, or nothing at all is set up.
     has_others = needed.sum(axis=1, keepdims=True) > needed
     idling = np.where(has_others | np.isinf(prices), np.inf, 0.0)
     idling -= np.minimum(prices, 0.0).sum(axis=1, keepdims=True)
@@ -147,7 +151,7 @@ def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -
     setups = (needed & ~carry_over) | pays
     is_idle = (carry_over[:-1] & carry_over[1:] & (idling < dear)[:-1]).any(axis=1, keepdims=True)
     setups[:-1] = (setups[:-1] | carry_over[1:]) & ~is_idle
-    position = np.argsort(np.where(slots < 0, plant.items, slots), axis=None)[: plant.items]
+    position = np.argsort(np.where(slots < 0, plant.operations, slots), axis=None)[: plant.operations]
     setups, carry_over = (
         a.reshape(periods, -1, patterns)[:, position].transpose(2, 0, 1) for a in (setups, carry_over)
     )
@@ -155,7 +159,7 @@ def _cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike) -
 
 
 def add_carry_overs(program: LinearProgram, plant: Plant, setups: Ints, period: Ints, above: Ints) -> Ints:
-    """Columns (node, item) for nodes that decide `period` and follow `above`, tied to the columns `setups`.
+    """Columns (node, operation) for nodes that decide `period` and follow `above`, tied to the columns `setups`.
 
     The paper's rows let a third of a setup be carried through the whole horizon. Here, after Suerie and Stadtler
     (2003), a setup is *kept* through a period only if the resource sets up nothing in it.
@@ -168,7 +172,7 @@ def add_carry_overs(program: LinearProgram, plant: Plant, setups: Ints, period: 
     program.entries.add(one_each[:, plant.resource], carried[1:], 1)
 
     inner = int(np.sum(period < plant.periods - 1))
-    kept = program.add_columns(np.zeros((inner, plant.items)), 0, 1)
+    kept = program.add_columns(np.zeros((inner, plant.operations)), 0, 1)
     idle = program.add_columns(np.zeros((plant.periods - 1, plant.resources)), 0, 1)
     program.add_rows(-INFINITY, 1, (idle[:, plant.resource], 1), (setups[:-1], 1))
     is_idle = program.add_rows(0, 0, (idle[period[:inner]], -1))

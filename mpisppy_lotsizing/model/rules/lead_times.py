@@ -38,14 +38,19 @@ def _shifted(values: Floats, by: Ints) -> Floats:
     return np.where((source >= 0) & (source < periods), taken, 0.0)
 
 
+def arrivals(plant: Plant, lots: Floats) -> Floats:
+    """(period, item): what `lots` (period, operation) and the open orders add to stock in each period."""
+    return by_arrival(plant.produced(lots), plant.lead_time) + plant.receipts
+
+
 def periods_on_hand(plant: Plant, periods: Ints) -> Ints:
     """(..., item): in how many of so many periods a lot that is made in the first of them is there."""
     return (periods - plant.lead_time).clip(0)
 
 
 def arrives_in_time(plant: Plant) -> Bools:
-    """(period, item): whether a lot arrives within the horizon."""
-    return periods_on_hand(plant, plant.periods - np.arange(plant.periods)[:, None]) > 0
+    """(period, operation): whether a lot arrives within the horizon."""
+    return periods_on_hand(plant, plant.periods - np.arange(plant.periods)[:, None])[:, plant.item_of] > 0
 
 
 def ordering_nodes(plant: Plant, tree: ScenarioTree) -> Ints:

@@ -1,6 +1,6 @@
 """A lot is 0, or lies between the item's smallest and largest lots and is a whole number of batches.
 
-The three roundings work on arrays by item, and the simulator compiles the same functions for its batches of paths.
+The three roundings work on arrays by operation, and the simulator compiles the same functions for its batches of paths.
 A `batch` of 0 is none. They leave the largest lot to their callers, for whom it is one more upper limit.
 """
 
@@ -32,16 +32,16 @@ def nearest(lots: Any, smallest: Any, batch: Any) -> Any:
     return np.where(lots >= 0.5 * smallest, np.maximum(whole, smallest), 0.0)
 
 
-def round_down_to_feasible_lot(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
-    """The largest lots of `items` that keep the rules and are no larger than `lots` (..., item)."""
-    lots = np.minimum(lots, plant.largest_lot[items])
-    return np.asarray(rounded_down(lots, plant.smallest_lot[items], plant.batch_size[items], NOISE))
+def round_down_to_feasible_lot(plant: Plant, lots: Floats, operations: Ints | int | slice = slice(None)) -> Floats:
+    """The largest lots of `operations` that keep the rules and are no larger than `lots` (..., operation)."""
+    lots = np.minimum(lots, plant.largest_lot[operations])
+    return np.asarray(rounded_down(lots, plant.smallest_lot[operations], plant.batch_size[operations], NOISE))
 
 
-def round_up_to_feasible_lot(plant: Plant, lots: Floats, items: Ints | int | slice = slice(None)) -> Floats:
+def round_up_to_feasible_lot(plant: Plant, lots: Floats, operations: Ints | int | slice = slice(None)) -> Floats:
     """The smallest that are no smaller, or else the largest lot."""
-    lots = rounded_up(lots, plant.smallest_lot[items], plant.batch_size[items], NOISE)
-    return np.asarray(np.minimum(lots, plant.largest_lot[items]))
+    lots = rounded_up(lots, plant.smallest_lot[operations], plant.batch_size[operations], NOISE)
+    return np.asarray(np.minimum(lots, plant.largest_lot[operations]))
 
 
 def round_to_feasible_lot(plant: Plant, lots: Floats) -> Floats:
@@ -49,7 +49,7 @@ def round_to_feasible_lot(plant: Plant, lots: Floats) -> Floats:
 
 
 def add_lot_sizes(program: LinearProgram, plant: Plant, lots: Ints, limits: Floats, opening: list[Ints]) -> Ints:
-    """For columns `lots` (node, item), whose `limits` are feasible. Returns the integer columns that it adds.
+    """For columns `lots` (node, operation), whose `limits` are feasible. Returns the integer columns that it adds.
 
     The columns in `opening` sum to 1 or more where a lot is allowed.
     """
