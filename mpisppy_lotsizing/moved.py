@@ -80,6 +80,7 @@ RENAMED = {
     "Run": "Method",
     "STAND_INS_A_CYCLE": "TREES_PER_CYCLE",
     "Scope": "Task",
+    "StandInSearch": "ReducedTreeSearch",
     "analysis.foresight.DRAWS_PURPOSE": "FORESIGHT_PURPOSE",
     "bound_then_search": "AutoOnSmallTree.on_bound_spoke",
     "delivered": "check_and_write",

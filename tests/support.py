@@ -242,7 +242,8 @@ def optimum(instance):
     problem = Problem(instance)
     plant = problem.plant
     time = (plant.capacity + plant.overtime_limit)[:, plant.resource]
-    limits = np.minimum(time / np.maximum(plant.unit_time, 1e-9), 5000) + 5000 * (plant.unit_time == 0)
+    unit_time = np.array([operation.unit_time for operation in instance.operations])
+    limits = np.minimum(time / np.maximum(unit_time, 1e-9), 5000) + 5000 * (unit_time == 0)
     compiled = CompiledModel(build_model(plant, problem.tree, limits))
     return run_mip(compiled.program.to_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)).cost
 
