@@ -169,7 +169,7 @@ def quoted(heading):
 
 @pytest.mark.parametrize(
     ("heading", "design", "count"),
-    [("table", DESIGNS[MEASURED_DESIGN], 3 * 4 + 3), ("table at full size", DESIGNS[FULL_SIZE].first(12), 3)],
+    [("table", DESIGNS[MEASURED_DESIGN], 3 * 4 + 3), ("table at full size", DESIGNS[FULL_SIZE], 3)],
 )
 def test_the_packages_records_are_whole_and_the_docs_quote_them(heading, design, count):
     records, rows = read_records(), [row for row in quoted(heading) if re.fullmatch(r"\d, [a-z ]+", row[0])]
