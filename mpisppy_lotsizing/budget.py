@@ -73,9 +73,8 @@ class AutoBudget(Parameters):
     stalled_share: float = share(0.2)
     # For tuned levels on a large tree: of the bounding rank where SDDP does well, and else of each searcher.
     levels_share: float = share(0.2)
-    large_plant_levels_share: float = share(0.75)
-    # With minimum lots or batches, which the LPs do not see: on a large tree, and on a small one.
-    sized_levels_share: float = share(0.88)
+    favoured_levels_share: float = share(0.88)
+    # On a small tree with minimum lots or batches, which the LP does not see.
     small_tree_levels_share: float = share(0.35)
 
 
@@ -110,8 +109,6 @@ class PricingBudget(Parameters):
     """Carry-overs are chosen, a policy is trained, and then it decides every node or some drawn paths."""
 
     choosing_share: float = share(0.2)
-    # Cuts have this share of the training to themselves, before curves may take over.
-    trial_share: float = share(1 / 3)
     # On a tree that one LP could solve: for trying cuts first, and then for that LP.
     before_one_lp_share: float = share(0.2)
     one_lp_share: float = share(0.8)

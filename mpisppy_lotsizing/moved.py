@@ -18,7 +18,7 @@ HOMES = {
     "analysis.simulating": "analysis.simulate moved",
     "analysis.simulation": "analysis.simulation_result",
     "analysis.values": "analysis.value_result",
-    "analysis.valuing": "analysis.value_of_information pricing.given_setups",
+    "analysis.valuing": "analysis.value_of_information pricing.sizes evaluation.pricers",
     "bounds.tree_bound": "bounds.tree_bound",
     "cylinders.board_spoke": "cylinders.spoke",
     "files.atomic": "storage.atomic",
@@ -29,11 +29,11 @@ HOMES = {
     "model.covering": "model.rules.carry_over",
     "model.setups": "model.rules.carry_over model.rules.capacity",
     "pricing.cuts": "pricing.cuts",
-    "pricing.decomposed": "pricing.decomposed",
-    "pricing.echelon_values": "pricing.echelon_values",
+    "pricing.decomposed": "evaluation.large_tree",
+    "pricing.echelon_values": "pricing.stage_lp moved",
     "pricing.policy": "pricing.policy moved",
     "pricing.sampling": "moved",
-    "pricing.stage_chain": "pricing.stage_chain",
+    "pricing.stage_chain": "pricing.sddp",
     "pricing.tree_lp": "pricing.tree_lp",
     "report.chart": "report.svg",
     "report.limits": "result.limits",
@@ -49,7 +49,7 @@ HOMES = {
     "solving.courier": "parallel.messenger",
     "solving.driver": "driver.hooks",
     "solving.driver_options": "driver.options",
-    "solving.evaluation": "api.evaluate pricing.given_setups",
+    "solving.evaluation": "api.evaluate pricing.sizes evaluation.pricers",
     "solving.finishing": "solving.method solving.finishing",
     "solving.hub_work": "cylinders.hub_lagrangian methods.auto_small_tree moved",
     "solving.interrupts": "parallel.interrupts",
@@ -59,7 +59,7 @@ HOMES = {
     "solving.monitor": "solving.monitor",
     "solving.ranks": "api.rank",
     "solving.run": "solving.method",
-    "solving.scope": "solving.task methods.auto pricing.given_setups moved",
+    "solving.scope": "solving.task methods.auto pricing.sizes evaluation.pricers moved",
     "solving.searching": "methods.auto_small_tree methods.auto_large_tree",
     "solving.wheel": "cylinders.standalone",
     "solving.wiring": "cylinders.configuration methods.auto",
@@ -70,8 +70,12 @@ RENAMED = {
     "BoardSpoke": "MethodSpoke",
     "Bounding": "TreeBound",
     "Courier": "Messenger",
+    "CURVES_GAP": "CLOSE_GAP",
     "DemandLaw": "DemandDistribution",
+    "EchelonCurves": "Sddp",
+    "EchelonLp": "StageLp",
     "FREE_CARRY_OVER_SIZE": "MAX_LP_LOTS",
+    "Lp": "StageLp",
     "Note": "Message",
     "Priced": "PricedPlan",
     "Prices": "DualCut",
@@ -80,6 +84,7 @@ RENAMED = {
     "Run": "Method",
     "STAND_INS_A_CYCLE": "TREES_PER_CYCLE",
     "Scope": "Task",
+    "StageChain": "Sddp",
     "StandInSearch": "ReducedTreeSearch",
     "analysis.foresight.DRAWS_PURPOSE": "FORESIGHT_PURPOSE",
     "bound_then_search": "AutoOnSmallTree.on_bound_spoke",
@@ -99,7 +104,13 @@ RENAMED = {
 }
 # The streams of `seeds` replace these and `fresh_rng`, and give the same draws.
 TRAINING_STREAM, TEST_STREAM, DRAWS_PURPOSE, FORESIGHT_PURPOSE = 1, 2, 2, 3
-TRAINING_TOLERANCE, CUTOFF_SHARE, SEEDING_CELLS_A_SECOND = 2e-3, 0.15, 1.25
+TRAINING_TOLERANCE, CUTOFF_SHARE, SEEDING_CELLS_A_SECOND = (
+    2e-3,
+    0.15,
+    1.25,
+)  # Nothing reads these, as tuned levels do the work of the echelon curves.
+PIECES, BATCHES_KEPT, SWEEPS, PATHS_A_SWEEP, LEAST_SWEEPS = 16, 10, 20, 40, 2
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

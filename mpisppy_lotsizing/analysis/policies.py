@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.evaluation.large_tree import needs_levels
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP, SddpPolicy
+from mpisppy_lotsizing.pricing.policy import SddpPolicy
 from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.seeds import Stream, generator
@@ -20,7 +21,6 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 class PolicyChoiceParameters(Parameters):
     """On an instance's own tree, SDDP competes with the levels where it can be trained quickly."""
 
-    most_cells: int = 120
     most_iterations: int = 150
     comparison_draws: int = 200
 
@@ -55,7 +55,7 @@ def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runn
     from mpisppy_lotsizing.calendars.given_calendar import policy_for
 
     levels = policy_for(DemandSource.of(problem), given, seed)
-    if problem.is_drawn or levels.is_open.size > POLICY_CHOICE.most_cells or not SDDP.supports(problem.plant):
+    if problem.is_drawn or needs_levels(problem.plant):
         return Runnable(problem, levels)
     cuts = SddpPolicy.of(problem.in_solver_units, levels.schedule)
     cuts.train(seed=seed, should_stop=lambda: cuts.sddp.iterations >= POLICY_CHOICE.most_iterations)

@@ -10,11 +10,11 @@ from mpisppy_lotsizing.analysis.simulation_result import PLAN, Simulation
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.evaluation.large_tree import DECOMPOSITION
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import fresh_paths
-from mpisppy_lotsizing.pricing.decomposed import DECOMPOSITION
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.result.targets import target_remarks, targets

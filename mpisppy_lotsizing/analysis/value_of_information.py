@@ -11,7 +11,7 @@ from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
-from mpisppy_lotsizing.calendars.pricers import ForecastPricer, TreePricer
+from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule

@@ -11,8 +11,8 @@ from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.api.solve import check_and_write
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
-from mpisppy_lotsizing.calendars.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.files.folder_reuse import claimed
 from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.files.result_folder import protect_plan, tree_options_of

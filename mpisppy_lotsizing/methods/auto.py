@@ -39,9 +39,6 @@ class AutoParameters(Parameters):
     patience: int = 3
     # A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
     idle_seconds: float = 25.0
-    # One such rank gives HiGHS the implicit model instead, if the gap is this small and there is time to build it.
-    closing_gap: float = share(0.04)
-    least_closing_seconds: float = 20.0
     # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
     freeing_gain: float = share(0.003)
 
@@ -52,8 +49,6 @@ class AutoParameters(Parameters):
     later_heat: float = 0.4
     # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
     coarse_lots: int = 1_300
-    # Past so many cells SDDP learns too slowly, and tuned levels get most of the time.
-    most_sddp_cells: int = 120
     # Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
     least_levels_seconds: float = 2.0
     least_seconds_to_compile: float = 40.0

@@ -7,13 +7,18 @@ from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.calendars.pricers import TreePricer, needs_levels, priced_on_tree
+from mpisppy_lotsizing.evaluation.large_tree import (
+    compare_schedules,
+    needs_levels,
+    price_by_decomposition,
+    priced_on_tree,
+)
+from mpisppy_lotsizing.evaluation.pricers import TreePricer
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
-from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import roundings
 from mpisppy_lotsizing.pricing.stopping import countdown
@@ -35,18 +40,21 @@ class AutoOnLargeTree(AutoOnTree):
             task.refuse_if_too_large(by_path=False)
 
     def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
+        if needs_levels(task.problem.plant):
+            from mpisppy_lotsizing.calendars.warm_up import compile_once
+
+            task.compiling_seconds += compile_once(comm, says_so=progress is True)
         super().__init__(task, comm, started, progress=progress)
         self.levels_calendar: Slot[Schedule | None] = self.state.slot("levels' calendar", None, lambda _, new: new)
 
     @property
     def favours_levels(self) -> bool:
         """If not, SDDP prices well, and the levels take their time from the bound and not from the search."""
-        return self.task.cells > AUTO.most_sddp_cells or needs_levels(self.plant)
+        return needs_levels(self.plant)
 
     def try_levels(self) -> None:
         """The plan of tuned levels competes, and so does their calendar."""
-        share = AUTO_TIME.large_plant_levels_share if self.favours_levels else AUTO_TIME.levels_share
-        share = AUTO_TIME.sized_levels_share if needs_levels(self.plant) else share
+        share = AUTO_TIME.favoured_levels_share if self.favours_levels else AUTO_TIME.levels_share
         if policy := self.tuned_levels(share * self.state.seconds_left()):
             self.state.post_priced(priced_on_tree(policy, self.problem, self.options.seed))
             self.levels_calendar.post(policy.schedule)

@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.instance.features import LIMITS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
@@ -19,7 +17,7 @@ from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.cuts import SDDP
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.rollout import roll_out
-from mpisppy_lotsizing.pricing.stage_chain import EchelonCurves, Sddp, StageChain
+from mpisppy_lotsizing.pricing.sddp import Sddp
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, never, within
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem
@@ -34,16 +32,13 @@ class TrainingParameters(Parameters):
 
     tolerance: float = share(5e-4)
     max_iterations: int = 3000
-    # Cuts get so many iterations, or their share of the time, to bring their gap below `curves_gap`.
-    trial_iterations: int = 200
-    curves_gap: float = 0.1
-    # Cuts whose gap still exceeds this after their trial will not catch up.
+    # Within this gap the bound tells schedules apart.
+    close_gap: float = 0.1
+    # Cuts whose gap still exceeds this after so many iterations will not catch up.
     hopeless_gap: float = 1.0
-    sweeps: int = 20
-    paths_per_sweep: int = 40
+    trial_iterations: int = 200
     # With less training than this, or with hopeless cuts, the order-up-to rule is the better policy.
     least_iterations: int = 10
-    least_sweeps: int = 2
 
 
 TRAINING = TrainingParameters()
@@ -51,7 +46,7 @@ ENGINE = Engine("pricing by decomposition", LIMITS)
 
 
 class SddpPolicy:
-    """SDDP for a schedule with common carry-overs, with echelon curves for when the cuts learn too slowly.
+    """SDDP for a schedule with common carry-overs.
 
     Demand, plans and the bound are in the units of `plant`. The LPs work in units that suit them.
     """
@@ -66,7 +61,6 @@ class SddpPolicy:
         self._stages = [stage.scaled(self._to_own_units) for stage in stages]
         mean_demand = np.array([stage.mean for stage in self._stages])
         self._fallback = OrderUpTo(self._plant, schedule.setups | schedule.carry_over, mean_demand)
-        self._sweeps = 0
 
     @classmethod
     def of(cls, problem: Problem, schedule: Schedule) -> "SddpPolicy":
@@ -81,10 +75,6 @@ class SddpPolicy:
     def sddp(self) -> Sddp:
         return Sddp(self._plant, self._stages, self.schedule, self._fallback)
 
-    @cached_property
-    def _curves(self) -> EchelonCurves:
-        return EchelonCurves(self._plant, self._stages, self.schedule, self._fallback)
-
     @property
     def bound(self) -> float:
         """No plan with this schedule has a lower expected cost, setups included, for demand as in `stages`."""
@@ -96,27 +86,16 @@ class SddpPolicy:
 
     @property
     def has_close_bound(self) -> bool:
-        return self.gap_is_within(TRAINING.curves_gap)
-
-    @property
-    def uses_curves(self) -> bool:
-        return self._sweeps >= TRAINING.least_sweeps and not self.has_close_bound
+        return self.gap_is_within(TRAINING.close_gap)
 
     @property
     def is_trained(self) -> bool:
-        return (
-            self.uses_curves
-            or self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self._bound + 1e-6
-        )
+        return self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self._bound + 1e-6
 
     @property
     def node_seconds(self) -> Floats:
         """The recent time to decide a node, by period."""
-        return self._chain.node_seconds
-
-    @property
-    def _chain(self) -> StageChain[Any]:
-        return self._curves if self.uses_curves else self.sddp
+        return self.sddp.node_seconds
 
     def gap_is_within(self, share: float) -> bool:
         return self.sddp.estimated_gap <= share * self._bound + 1e-6
@@ -135,23 +114,18 @@ class SddpPolicy:
         `explore` draws the paths to train along, where the policy is to meet other demand than `stages`.
         """
         sddp, stop = self.sddp, within(seconds, should_stop)
-        trial_is_over = within(PRICING_TIME.trial_share * seconds)
-        rng = generator(seed, Stream.TRAINING, sddp.iterations, self._sweeps)
+        rng = generator(seed, Stream.TRAINING, sddp.iterations, 0)
         draw = explore or self._draw_paths
         least = sddp.iterations + SDDP.window
         while sddp.iterations < least or not self.gap_is_within(tolerance):
             if stop():
                 return False
             had_trial = sddp.iterations >= TRAINING.trial_iterations
-            if (had_trial or trial_is_over()) and self._sweeps < TRAINING.sweeps and not self.has_close_bound:
-                self._curves.sweep(draw(rng, TRAINING.paths_per_sweep) * self._to_own_units, stop)
-                self._sweeps += not stop()
-            elif sddp.iterations >= TRAINING.max_iterations or (
+            if sddp.iterations >= TRAINING.max_iterations or (
                 had_trial and not self.gap_is_within(TRAINING.hopeless_gap)
             ):
                 break
-            else:
-                sddp.iterate(draw(rng, 1)[0] * self._to_own_units, rng, stop)
+            sddp.iterate(draw(rng, 1)[0] * self._to_own_units, rng, stop)
         return True
 
     def _draw_paths(self, rng: np.random.Generator, count: int) -> Floats:
@@ -162,7 +136,7 @@ class SddpPolicy:
 
         `follow` is a plan with the same setups, whose decisions hold for the histories that it has.
         """
-        rule = partial(self._chain.decide, should_stop if self.is_trained else always)
+        rule = partial(self.sddp.decide, should_stop if self.is_trained else always)
         follow = follow and follow.in_units_of(self._plant)
         plan = roll_out(self._plant, tree.scaled(self._to_own_units), self.schedule, rule, follow)
         return plan.in_units_of(self.plant)

@@ -18,7 +18,7 @@ from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.given_setups import SETUP_PRICING, fits_one_lp, lots_of
+from mpisppy_lotsizing.pricing.sizes import SETUP_PRICING, fits_one_lp, lots_of
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options
 from mpisppy_lotsizing.solving.solvers import find_solver

@@ -14,7 +14,7 @@ from mpisppy_lotsizing.api.evaluate import evaluate
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.pricing.given_setups import fits_one_lp
+from mpisppy_lotsizing.pricing.sizes import fits_one_lp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE

@@ -9,7 +9,7 @@ from mpisppy_lotsizing.analysis.value_of_information import value_of_information
 from mpisppy_lotsizing.analysis.value_result import Kind
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.files.result_folder import write_result
-from mpisppy_lotsizing.pricing import given_setups
+from mpisppy_lotsizing.pricing import sizes
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.tree import problem as problem_module
 from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, seeds, small_optima, tune
@@ -94,7 +94,7 @@ def test_sampled_figures_are_estimates_that_cover_the_exact_ones(optimal, monkey
     result = optimal(bicycles())
     exact = value_of_information(bicycles(), result).figures
     monkeypatch.setattr(problem_module, "MAX_LISTED_SIZE", 1)
-    tune(monkeypatch, given_setups, "SETUP_PRICING", max_lp_lots=0)
+    tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
     monkeypatch.setattr("mpisppy_lotsizing.analysis.baselines.SAMPLE_SIZE", 0)
     tune(monkeypatch, foresight, "FORESIGHT", seconds_per_path=1000, least_draws=2)
     sampled = value_of_information(bicycles(), result.setups).figures

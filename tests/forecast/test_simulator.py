@@ -77,7 +77,9 @@ def test_the_gradient_is_the_costs(seed, random_policy):
     cost, items = running_cost(policy, paths, weights), tuner.section.items
     largest = np.abs(tuner.sweep.gradient).max() / LANES + source.plant.shortage_cost.max()
     for t, place, number in np.ndindex(*policy.is_open.shape, NUMBERS):
-        is_last_reserve = (t, number) == (source.plant.periods - 1, RESERVE) and not source.plant.may_recall[items[place]]
+        is_last_reserve = (t, number) == (source.plant.periods - 1, RESERVE) and not source.plant.may_recall[
+            items[place]
+        ]
         if tuner.descent.step[place, number] and policy.is_open[t, items[place]] and not is_last_reserve:
             numbers = policy.numbers.copy()
             numbers[t, items[place], number] += 1e-4

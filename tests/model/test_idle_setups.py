@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, instance_from_dict, solve
+from mpisppy_lotsizing.evaluation.pricers import TreePricer
 from mpisppy_lotsizing.model.idle_setups import plan_without_idle_setups
 from mpisppy_lotsizing.model.setups import repaired
-from mpisppy_lotsizing.pricing.given_setups import SetupPricer
 from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
 from support import assert_sound, random_instance, seeds
@@ -17,7 +17,7 @@ def test_the_lots_stay_feasible_and_no_further_setup_can_go(seed):
     problem = Problem(random_instance(seed))
     chances = np.random.default_rng(seed).random(problem.mean_demand.shape)
     setups = repaired(problem.plant, chances < 0.8, chances)
-    plan = SetupPricer.of(problem, 0).price(setups, 10).in_units_of(problem.plant).plan
+    plan = TreePricer.of(problem, 0).price(setups, 10).in_units_of(problem.plant).plan
     tidy = plan_without_idle_setups(plan)
     assert_sound(tidy)
     assert (tidy.setups <= plan.setups).all() and np.array_equal(tidy.quantity, plan.quantity)

@@ -7,11 +7,11 @@ import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
 from mpisppy_lotsizing.errors import FalseBoundWarning
+from mpisppy_lotsizing.evaluation import large_tree as decomposed
+from mpisppy_lotsizing.evaluation.large_tree import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
-from mpisppy_lotsizing.pricing import decomposed, policy as policy_module
 from mpisppy_lotsizing.pricing.cuts import SDDP, CutPool
-from mpisppy_lotsizing.pricing.decomposed import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.pricing.policy import SddpPolicy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import always
@@ -43,16 +43,12 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
     assert (policy.bound, plan.expected_cost) == pytest.approx((least, least), rel=1e-3, abs=1e-6)
 
 
-@pytest.mark.parametrize("curves", [False, True])
 @pytest.mark.parametrize("seed", seeds(20, 4))
-def test_any_demand_gets_feasible_decisions(seed, curves, monkeypatch):
-    if curves:
-        tune(monkeypatch, policy_module, "TRAINING", trial_iterations=0, sweeps=2, paths_per_sweep=5)
+def test_any_demand_gets_feasible_decisions(seed):
     problem = Problem(random_instance(seed))
     plant, rng = problem.plant, np.random.default_rng(seed)
     policy = SddpPolicy.of(problem, some_schedule(plant, seed))
     policy.train()
-    assert policy.uses_curves == curves
     tree = tree_of_draws(rng.choice([0.0, 3.5, 400.0], size=(12, plant.periods, plant.items)))
     assert_sound(policy.run(tree))
     assert_sound(policy.run(tree, always))
@@ -123,6 +119,18 @@ def test_the_race_picks_the_cheapest_schedule_or_without_time_the_first():
     assert cheapest is not schedules[0]
     assert compare_schedules(problem, schedules, seconds=math.inf).schedule.key == cheapest.key
     assert compare_schedules(problem, schedules, seconds=0).schedule.key == schedules[0].key
+
+
+def test_a_plant_too_large_for_sddp_gets_levels_that_beat_its_fallback(monkeypatch):
+    problem = Problem(generate("general-end-u50-short-b4-flat", periods=4, copies=4))
+    schedules = [some_schedule(problem.plant, share=share) for share in (0.1, 0.9)]
+    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=0)
+    policy = compare_schedules(problem, schedules, seconds=math.inf)
+    priced = price_by_decomposition(problem, policy.schedule, seconds=math.inf, policy=policy)
+    assert_sound(priced.plan)
+    assert policy.schedule is min(schedules, key=lambda schedule: least_cost(problem, schedule))
+    untrained = SddpPolicy.of(problem, policy.schedule).run(problem.tree, always)
+    assert priced.plan.expected_cost < min(1.1 * least_cost(problem, policy.schedule), untrained.expected_cost)
 
 
 def test_a_full_pool_keeps_its_latest_cuts():

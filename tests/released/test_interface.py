@@ -218,7 +218,7 @@ def test_the_analyses_have_their_attributes():
 def test_pricing_and_the_study_have_their_attributes():
     problem = ls.Problem(ls.generate("assembly-end-u50-none-b2-flat", periods=2))
     schedule = find("mpisppy_lotsizing.analysis.baselines:lot_for_lot")(problem)
-    pricing = import_module("mpisppy_lotsizing.pricing.decomposed")
+    pricing = import_module("mpisppy_lotsizing.evaluation.large_tree")
     policy = pricing.compare_schedules(problem, [schedule], seconds=0.1)
     priced = pricing.price_by_decomposition(problem, policy.schedule, seconds=0.1, policy=policy)
     assert lacking(policy, "run") + lacking(priced, "plan bound") == []

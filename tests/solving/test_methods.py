@@ -9,7 +9,7 @@ import pytest
 from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
 from mpisppy_lotsizing.files.checkpoint import read_checkpoint
 from mpisppy_lotsizing.methods import auto, auto_large_tree, registry
-from mpisppy_lotsizing.pricing import given_setups
+from mpisppy_lotsizing.pricing import sizes
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.solving import monitor
 from mpisppy_lotsizing.solving.scenarios import Scenarios
@@ -214,7 +214,7 @@ def test_infeasible_setups_are_refused():
 @pytest.mark.slow
 def test_a_large_tree_is_priced_at_every_node_and_bounded(monkeypatch):
     best = optimum(bicycles())
-    tune(monkeypatch, given_setups, "SETUP_PRICING", max_lp_lots=0)
+    tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
     # One cycle and no more, so that the clock ends nothing.
     tune(monkeypatch, auto_large_tree, "AUTO_TIME", least_cycle_share=1.0)
     tune(monkeypatch, auto_large_tree, "AUTO", reduced_solves_per_item_period=5)

@@ -19,6 +19,7 @@ from mpisppy_lotsizing import (
     value_of_information,
 )
 from mpisppy_lotsizing.analysis.baselines import lot_for_lot
+from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition
 from mpisppy_lotsizing.files.checkpoint import read_checkpoint
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.setups import Schedule
@@ -26,7 +27,6 @@ from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
 from mpisppy_lotsizing.policy.levels import RESERVE
 from mpisppy_lotsizing.policy.starts import first_policy
-from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
 from mpisppy_lotsizing.result.checker import check_decisions
 from support import (
     SHARED,

@@ -1,21 +1,26 @@
-"""Pricing a schedule on a tree that is too large for one LP."""
+"""Pricing a schedule on a tree that is too large for one LP: by SDDP, or where that will not do, by tuned levels."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import PRICING_TIME
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.pricing.policy import TRAINING, SddpPolicy
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP, TRAINING, SddpPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, checked_bound, finite
-from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, tree_of_draws
+from mpisppy_lotsizing.pricing.rollout import Policy
+from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, most_draws, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.seeds import Stream, generator
@@ -27,6 +32,8 @@ class DecompositionParameters(Parameters):
     """A pass lets the policy decide every node of the tree."""
 
     max_passes: int = 5
+    # Past so many periods times operations SDDP learns too slowly, and tuned levels do better.
+    most_sddp_cells: int = 120
     # A pass is allowed so many times what its solves took in training, and another needs so many times that.
     pass_margin: float = 1.4
     further_pass_margin: float = 1.5
@@ -43,6 +50,31 @@ class DecompositionParameters(Parameters):
 DECOMPOSITION = DecompositionParameters()
 
 
+def needs_levels(plant: Plant) -> bool:
+    """Whether SDDP will not do. It keeps minimum lots and batches only by rounding its lots down."""
+    is_large = plant.periods * plant.operations > DECOMPOSITION.most_sddp_cells
+    return is_large or plant.has_lot_sizes or not SDDP.supports(plant)
+
+
+def tuned_levels(problem: Problem, given: Bools | Schedule, seed: int, should_stop: ShouldStop) -> LevelPolicy:
+    # Numba takes a moment to load, and most trees have no use for it.
+    from mpisppy_lotsizing.calendars.given_calendar import policy_for
+
+    return policy_for(DemandSource.of_tree(problem), given, seed, should_stop).in_units_of(problem.plant)
+
+
+def priced_on_tree(policy: LevelPolicy, problem: Problem, seed: int) -> PricedPlan:
+    """At every node if they can be listed, and else on drawn paths."""
+    scaled = problem.in_solver_units
+    policy = policy.in_units_of(scaled.plant)
+    if problem.can_be_listed:
+        priced = PricedPlan(policy.run(scaled.tree), None)
+    else:
+        draws = min(most_draws(problem.plant), DECOMPOSITION.max_draws)
+        priced = priced_on_fresh_demand(policy, DemandSource.of_tree(problem), draws, seed)
+    return replace(priced, policy_numbers=policy.numbers).in_units_of(problem.plant)
+
+
 def price_by_decomposition(
     problem: Problem,
     schedule: Schedule,
@@ -50,10 +82,18 @@ def price_by_decomposition(
     seconds: float,
     seed: int = 0,
     should_stop: ShouldStop = never,
-    policy: SddpPolicy | None = None,
+    policy: Policy | None = None,
 ) -> PricedPlan:
     """A feasible plan with its exact cost, however short the time. `policy` carries on from earlier training."""
-    if policy is None or policy.schedule.key != schedule.key:
+    left = countdown(seconds)
+    policy = policy if policy and policy.schedule.key == schedule.key else None
+    if needs_levels(problem.plant):
+        if not isinstance(policy, LevelPolicy):
+            policy = tuned_levels(problem, schedule, seed, within(seconds / 2, should_stop))
+        priced = priced_on_tree(policy, problem, seed)
+        exact = _one_lp(problem, schedule, PRICING_TIME.one_lp_share * left(), should_stop)
+        return PricedPlan(exact, exact.expected_cost) if exact else priced
+    if not isinstance(policy, SddpPolicy):
         policy = SddpPolicy.of(problem, schedule)
     price = _price_every_node if problem.can_be_listed else _price_draws
     return price(problem, policy, seconds, seed, should_stop)
@@ -71,7 +111,7 @@ def _price_every_node(
     widths = np.bincount(tree.period)[:-1]
     is_independent = problem.stages is not None
 
-    if problem.size <= DECOMPOSITION.one_lp_size and not problem.plant.has_lot_sizes:
+    if problem.size <= DECOMPOSITION.one_lp_size:
         is_late = within(PRICING_TIME.before_one_lp_share * left(), stop)
         most = DECOMPOSITION.one_lp_after_iterations
         policy.train(seed=seed, should_stop=lambda: policy.sddp.iterations >= most or is_late())
@@ -100,13 +140,13 @@ def _price_every_node(
         )
         plan = policy.run(tree, stop)
         best = min(best, plan, key=lambda plan: plan.expected_cost)
-        if not is_independent or policy.uses_curves or best.expected_cost <= policy.bound * (1 + TRAINING.tolerance):
+        if not is_independent or best.expected_cost <= policy.bound * (1 + TRAINING.tolerance):
             break
     return PricedPlan(best, finite(checked_bound(policy.bound, best.expected_cost)) if is_independent else None)
 
 
 def _one_lp(problem: Problem, schedule: Schedule, seconds: float, stop: ShouldStop) -> Plan | None:
-    if stop():
+    if stop() or problem.size > DECOMPOSITION.one_lp_size or problem.plant.has_lot_sizes:
         return None
     left, scaled = countdown(seconds), problem.in_solver_units
     lp = TreeLp(scaled.plant, scaled.tree)
@@ -132,13 +172,20 @@ def _price_draws(
 
 def compare_schedules(
     problem: Problem, schedules: Sequence[Schedule], *, seconds: float, seed: int = 0, should_stop: ShouldStop = never
-) -> SddpPolicy:
+) -> Policy:
     """The policy of the schedule that looks cheapest on the full tree; the first if there is no time to tell.
 
-    Each round trains those that are left for equal times and drops the worse half.
+    With SDDP, each round trains those that are left for equal times and drops the worse half.
     """
     left = countdown(PRICING_TIME.usable_share * seconds)
-    candidates = [SddpPolicy.of(problem, schedule) for schedule in {each.key: each for each in schedules}.values()]
+    distinct = list({each.key: each for each in schedules}.values())
+    if needs_levels(problem.plant):
+        share = PRICING_TIME.comparison_training_share * left() / len(distinct)
+        tuned = [tuned_levels(problem, schedule, seed, within(share, should_stop)) for schedule in distinct]
+        draws = min(DECOMPOSITION.comparison_draws, most_draws(problem.plant))
+        tree = tree_of_draws(problem.draw_paths(generator(seed, Stream.COMPARISON_DRAWS), draws))
+        return min(tuned, key=lambda policy: policy.run(tree).expected_cost) if seconds > 0 else tuned[0]
+    candidates = [SddpPolicy.of(problem, schedule) for schedule in distinct]
     while len(candidates) > 1:
         share = left() / math.ceil(math.log2(len(candidates))) / len(candidates)
         training = PRICING_TIME.comparison_training_share

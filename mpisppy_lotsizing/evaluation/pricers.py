@@ -1,56 +1,25 @@
-"""The cost of given setups on the full tree, with every other decision re-optimised."""
+"""The cost of given setups, with every other decision re-optimised: on the full tree, or on a forecast."""
 
-import math
-from dataclasses import dataclass
 from typing import Self
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
+from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, priced_on_tree, tuned_levels
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs, made_common
-from mpisppy_lotsizing.pricing.decomposed import price_by_decomposition
+from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
+from mpisppy_lotsizing.pricing.sizes import COMMON_PATTERN, SETUP_PRICING, fits_one_lp, reduced_tree
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.seeds import Stream, child_seed
 from mpisppy_lotsizing.tree.problem import Problem
-from mpisppy_lotsizing.tree.reduced import thinned
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
-@dataclass(frozen=True, kw_only=True)
-class SetupPricingParameters(Parameters):
-    """Sizes count lots: a tree's deciding nodes times the operations."""
-
-    # Up to this size one LP prices a schedule, and each node chooses its own carry-overs.
-    max_lp_lots: int = 6_000
-    # Past it, one pattern of carry-overs is chosen on a reduced tree of this size.
-    choosing_lots: int = 2_000
-
-
-SETUP_PRICING = SetupPricingParameters()
-COMMON_PATTERN = "these setups and carry-overs"
-
-
-def lots_of(problem: Problem) -> int:
-    return (problem.size // problem.plant.items + 1 - problem.paths) * problem.plant.operations
-
-
-def fits_one_lp(problem: Problem) -> bool:
-    return lots_of(problem) <= SETUP_PRICING.max_lp_lots
-
-
-def reduced_tree(problem: Problem, lots: float, seed: int, number: int = 0) -> ScenarioTree:
-    """A tree of about so many lots to make choices on. Each `number` gives another."""
-    nodes, seed = math.ceil(lots / problem.plant.operations), child_seed(seed, Stream.REDUCED_TREE, number)
-    if problem.stages is None:
-        return problem.sample(max(nodes // problem.plant.periods, 1) * 2, seed)
-    return thinned(problem.stages, nodes, seed)
-
-
-class SetupPricer:
+class TreePricer:
     """Carry-overs are chosen on `lp`. With `is_exact` that is the full tree's LP, and prices the plan as well."""
 
     def __init__(self, problem: Problem, lp: TreeLp, seed: int, *, is_exact: bool) -> None:
@@ -70,6 +39,11 @@ class SetupPricer:
     def price(self, given: Bools | Schedule, seconds: float, should_stop: ShouldStop = never) -> PricedPlan:
         """`given` is feasible setups, or a schedule on `lp` whose carry-overs are improved on."""
         lp, left = self.lp, countdown(seconds)
+        if not self.is_exact and (lp.plant.has_lot_sizes or not SDDP.supports(lp.plant)):
+            # The LP of a reduced tree is no guide to the carry-overs, so they are chosen with the levels.
+            setups = given.setups if isinstance(given, Schedule) else given
+            levels = tuned_levels(self.problem, setups, self.seed, within(seconds / 2, should_stop))
+            return priced_on_tree(levels, self.problem, self.seed)
         stop_choosing = within(PRICING_TIME.choosing_share * seconds, should_stop)
         if not isinstance(given, Schedule):
             _, schedule = common_carry_overs(lp, given, should_stop=stop_choosing)
@@ -86,3 +60,23 @@ class SetupPricer:
         if (plan := lp.plan(schedule)) is None:
             raise SolveError(LP_FAILURE)
         return PricedPlan(plan, finite(bound))
+
+
+class ForecastPricer:
+    """What `TreePricer` is for a tree. Its plans and policies are in the solvers' units."""
+
+    is_exact = False
+
+    def __init__(self, problem: Problem, seed: int, draws: int) -> None:
+        self.source, self.seed, self.draws = DemandSource.of(problem), seed, draws
+
+    def policy(self, given: Bools | Schedule, should_stop: ShouldStop = never) -> LevelPolicy:
+        from mpisppy_lotsizing.calendars.given_calendar import policy_for
+
+        return policy_for(self.source, given, self.seed, should_stop)
+
+    def priced(self, policy: LevelPolicy) -> PricedPlan:
+        return priced_on_fresh_demand(policy.in_units_of(self.source.plant), self.source, self.draws, self.seed)
+
+    def price(self, given: Bools | Schedule, seconds: float) -> PricedPlan:
+        return self.priced(self.policy(given, within(seconds)))

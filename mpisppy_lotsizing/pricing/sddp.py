@@ -1,8 +1,7 @@
-"""One stage LP a period, and the two ways of teaching them the later cost."""
+"""Stochastic dual dynamic programming: one stage LP a period, with cuts for the later cost."""
 
 import math
 from collections.abc import Sequence
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -12,29 +11,28 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.cuts import SDDP, CutLp
-from mpisppy_lotsizing.pricing.echelon_values import EchelonLp
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.stage_lp import Decision, StageLp
-from mpisppy_lotsizing.pricing.state import after_demand, before_demand, feasible_lots, least_backlog, opening_state
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, always
+from mpisppy_lotsizing.pricing.state import after_demand, before_demand, least_backlog, opening_state
+from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.tree.scenario_tree import Stage
 
-Lp = TypeVar("Lp", bound=StageLp)
 
+class Sddp:
+    """`early` holds the LPs of all periods but the last. `node_seconds` is the recent time of a solve, by period.
 
-class StageChain(Generic[Lp]):
-    """`early` holds the LPs of all periods but the last. `node_seconds` is the recent time of a solve, by period."""
+    `bound` leaves out the setup costs.
+    """
 
-    def __init__(
-        self, kind: type[Lp], plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo
-    ) -> None:
+    def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
         self.plant, self.stages, self.fallback = plant, stages, fallback
         self.is_open = schedule.setups | schedule.carry_over
-        self.room = room = capacity.room_for_lots(plant, schedule.setups)
+        room = capacity.room_for_lots(plant, schedule.setups)
         is_sold = plant.is_component & (sum(stage.mean for stage in stages) + plant.initial_backlog > 0)
-        self.early = [kind(plant, period, stage, room[period], is_sold) for period, stage in enumerate(stages[:-1])]
+        self.early = [CutLp(plant, period, stage, room[period], is_sold) for period, stage in enumerate(stages[:-1])]
         self.lps: list[StageLp] = [*self.early, StageLp(plant, plant.periods - 1, stages[-1], room[-1], is_sold)]
-        self.node_seconds = np.zeros(plant.periods)
+        self.node_seconds, self.bound = np.zeros(plant.periods), 0.0
+        self._missed: list[float] = []
 
     def solve(self, period: int, state: Floats, is_open: Bools | None = None) -> Decision | None:
         started = clock.now()
@@ -51,15 +49,6 @@ class StageChain(Generic[Lp]):
             if decision := self.solve(period, state, is_open[node]):
                 lots[node], backlog[node] = decision.quantity, decision.backlog
         return lots, backlog
-
-
-class Sddp(StageChain[CutLp]):
-    """Stochastic dual dynamic programming. `bound` leaves out the setup costs."""
-
-    def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
-        super().__init__(CutLp, plant, stages, schedule, fallback)
-        self.bound = 0.0
-        self._missed: list[float] = []
 
     @property
     def iterations(self) -> int:
@@ -102,30 +91,3 @@ class Sddp(StageChain[CutLp]):
                 lp.cuts.add(state[lp.tracked], decision.value, decision.slope[lp.tracked])
                 missed += stage.probability[outcome] * (decision.value - believed[outcome])
         return missed * len(believed) / len(outcomes)
-
-
-class EchelonCurves(StageChain[EchelonLp]):
-    """Approximate policy iteration on the echelon curves."""
-
-    def __init__(self, plant: Plant, stages: Sequence[Stage], schedule: Schedule, fallback: OrderUpTo) -> None:
-        super().__init__(EchelonLp, plant, stages, schedule, fallback)
-        self._is_fitted = False
-
-    def sweep(self, paths: Floats, stop: ShouldStop) -> None:
-        """Forward along `paths` (path, period, item), then back with a new fit in each period."""
-        plant = self.plant
-        states, visited = np.tile(opening_state(plant), (len(paths), 1, 1)), []
-        for period in range(plant.periods - 1):
-            is_open = np.tile(self.is_open[period], (len(paths), 1))
-            lots, backlog = self.decide(stop if self._is_fitted else always, period, states, is_open)
-            lots = feasible_lots(plant, period, states, backlog, lots, self.room[period])
-            states = after_demand(before_demand(plant, period, states, backlog, lots), paths[:, period])
-            visited.append(states)
-        for period, states in reversed(list(enumerate(visited))):
-            slopes = []
-            for state in states:
-                if stop() or not (decision := self.solve(period + 1, state)):
-                    return
-                slopes.append(decision.slope)
-            self.early[period].fit(states, np.array(slopes), self.lps[period + 1])
-        self._is_fitted = True
