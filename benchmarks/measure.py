@@ -104,7 +104,7 @@ def _setups_file(trial: Trial, instance_file: Path, earlier: list[Record], folde
         (record,) = (r for r in earlier if (r["instance"], r["label"]) == (trial.instance, trial.setups))
         rows = [list(map(int, row)) for row in record["setups"].split()]
     (folder / "setups.json").write_text(
-        json.dumps({"setups": dict(zip(problem.instance.item_names, rows, strict=True))})
+        json.dumps({"setups": dict(zip(problem.instance.operation_names, rows, strict=True))})
     )
     return folder / "setups.json"
 

@@ -7,11 +7,12 @@ import numpy as np
 from mpisppy_lotsizing import InputError, Instance, instance_from_dict
 
 Data = dict[str, Any]
+TREE, FORECAST = 1, 2
 
 
 class _Dice:
-    def __init__(self, *seed: int) -> None:
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, seed: int, kind: int, attempt: int) -> None:
+        self.rng, self.is_for_forecast = np.random.default_rng((seed, kind, attempt)), kind == FORECAST
 
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
@@ -43,7 +44,7 @@ def random_tree(seed: int) -> Instance:
                 outcome["demand"]["twin"] = outcome["demand"][name]
         return data | {"demand": {"outcomes": outcomes}}
 
-    return _first_valid(draw, seed, 1)
+    return _first_valid(draw, seed, TREE)
 
 
 def random_forecast(seed: int, cv: float) -> Instance:
@@ -56,7 +57,7 @@ def random_forecast(seed: int, cv: float) -> Instance:
         forecast["I0"] = dice.some(1, 1, 14, periods)
         return data | {"demand": {"forecast": {name: each for name, each in forecast.items() if each}, "cv": cv}}
 
-    return _first_valid(draw, seed, 2)
+    return _first_valid(draw, seed, FORECAST)
 
 
 def _first_valid(draw: Any, seed: int, kind: int) -> Instance:
@@ -81,6 +82,9 @@ def _plant(dice: _Dice, periods: int, count: int, *, has_sizes: bool) -> Data:
         if dice.chance(0.45)
     ]
     data = {"periods": periods, "resources": resources, "items": items, "bom": bom}
+    if dice.chance(0.4):
+        for item in items:
+            item |= _routing(dice, item) | _write_offs(dice, item, periods)
     frozen = {item["name"]: [int(dice.chance(0.6))] for item in items} if dice.chance(0.1) else None
     return data | {"component_backlog": dice.one_of("no_recall", "cumulative"), "frozen_setups": frozen}
 
@@ -102,6 +106,20 @@ def _item(dice: _Dice, name: str, periods: int, *, has_sizes: bool) -> Data:
     item |= {key: dice.some(0.15, 1, 8) for key in ("initial_backlog", "in_progress", "delivered", "closing_stock")}
     item |= {"receipts": dice.some(0.2, 0, 10, periods), "max_lot": dice.some(0.2, 14, 30)}
     return item | {"min_lot": dice.some(0.4 * has_sizes, 2, 12), "batch_size": dice.some(0.4 * has_sizes, 1, 6)}
+
+
+def _routing(dice: _Dice, item: Data) -> Data:
+    other = "R1" if item["resource"] == "R0" else "R0"
+    way = {"resource": other, "setup_cost": dice.some(0.5, 0, 60), "unit_time": dice.some(0.5, 0, 2)}
+    rules = {"alternatives": [way] if item["resource"] and dice.chance(0.5) else None}
+    return rules | {"also_uses": {other: 0.5} if dice.chance(0.25) else None, "yield": dice.one_of(1, 1, 0.8, 0.5)}
+
+
+def _write_offs(dice: _Dice, item: Data, periods: int) -> Data:
+    rules: Data = {"unmet_demand": "lost", "initial_backlog": None} if dice.chance(0.4) else {}
+    # On a forecast nothing is thrown away before it expires, so there that must not pay.
+    waste_cost = periods * item["holding_cost"] if dice.is_for_forecast else dice.one_of(0, 1, 5)
+    return rules | ({"shelf_life": dice.one_of(1, 2, 3), "waste_cost": waste_cost} if dice.chance(0.4) else {})
 
 
 def _add_twin(data: Data, item: Data) -> str:

@@ -91,11 +91,14 @@ def trials(data: Path | None) -> Iterator[Trial]:
 
 
 def _rule_trials(data: Path) -> Iterator[Trial]:
-    for file in sorted((data / "rules").glob("*.json")):
-        yield Trial("rules", file.stem, file, "auto 20 s", 20)
-        yield Trial("rules", file.stem, file, "paper-ph", 20, ("--method", "paper-ph"))
-        for method in ("implicit", "explicit"):
-            yield Trial("rules", file.stem, file, method, 120, ("--method", method, "--gap", "0"))
+    for suite in ("rules", "operations"):
+        for file in sorted((data / suite).glob("*.json")):
+            yield Trial(suite, file.stem, file, "auto 20 s", 20)
+            yield Trial(suite, file.stem, file, "paper-ph", 20, ("--method", "paper-ph"))
+            for method in ("implicit", "explicit"):
+                yield Trial(suite, file.stem, file, method, 120, ("--method", method, "--gap", "0"))
+    for file in sorted((data / "machines").glob("*.json")):
+        yield Trial("machines", file.stem, file, "auto 60 s", 60)
     for file in sorted((data / "chains").glob("*.json")):
         yield Trial("chains", file.stem, file, "auto 60 s", 60, simulated="baselines")
     # That item's maximum lot is little more than half of its mean requirement, which hides what the batches cost.

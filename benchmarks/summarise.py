@@ -7,7 +7,20 @@ from matplotlib.figure import Figure
 from measure import Record
 
 # Their costs are for a whole tree, so they are set beside the best cost known for it.
-RELATIVE_SUITES = ("auto", "gap", "ph", "speed-up", "rivals", "parts", "others", "plants", "rules", "small", "trigeiro")
+RELATIVE_SUITES: tuple[str, ...] = (
+    "auto",
+    "gap",
+    "ph",
+    "speed-up",
+    "rivals",
+    "parts",
+    "others",
+    "plants",
+    "rules",
+    "small",
+    "trigeiro",
+)
+RELATIVE_SUITES += ("operations", "machines")
 PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph")
 FORMATS = dict.fromkeys(("cost", "bound", "interval", "real", "real_interval", "iterations", "megabytes"), ",.0f")
 FORMATS |= {"wall": ".1f", "simulate_wall": ".1f"}
@@ -63,6 +76,8 @@ def _best_known(frame: pd.DataFrame, data: Path | None) -> pd.Series:
         ("panel.csv", "best_known"),
         ("plant/reference.csv", "highs_cost"),
         ("rules/optima.csv", "optimum"),
+        ("operations/optima.csv", "optimum"),
+        ("machines/reference.csv", "best_known"),
         ("small/optima.csv", "optimum"),
     ):
         if data and (data / file).is_file():

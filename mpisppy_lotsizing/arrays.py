@@ -12,6 +12,6 @@ def least_by_group(values: Floats, group: Ints, groups: int, otherwise: float) -
     """From (..., entry) to (..., group), where the entries are sorted by `group`. One without any gets `otherwise`."""
     least = np.full((*values.shape[:-1], groups), otherwise)
     if values.size:
-        filled, firsts = np.unique(group, return_index=True)
-        least[..., filled] = np.minimum.reduceat(values, firsts, axis=-1)
+        firsts = np.flatnonzero(np.append(True, group[1:] != group[:-1]))
+        least[..., group[firsts]] = np.minimum.reduceat(values, firsts, axis=-1)
     return least

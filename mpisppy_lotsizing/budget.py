@@ -58,6 +58,9 @@ class AutoBudget(Parameters):
     lone_bound_share: float = share(0.15)
     # A bounding rank's, for cutting before it branches.
     cutting_share: float = share(0.35)
+    # For annealing before each descent of fix-and-optimize, up to so long.
+    before_fixing_share: float = share(0.1)
+    before_fixing_seconds: float = 2.0
     # Of a round on a small tree, for freeing the carry-overs.
     freeing_share: float = share(0.1)
     # A large tree is searched in cycles that grow, so that there is soon a plan to show and to save.

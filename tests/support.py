@@ -22,7 +22,8 @@ from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
 from mpisppy_lotsizing.tree.problem import Problem
 
-RULES, SIZES = 10_000, 20_000
+RULES, SIZES, OPERATIONS, SIZED_OPERATIONS = 10_000, 20_000, 30_000, 40_000
+ALTERNATIVE_RANGES = {"setup_cost": 80, "setup_time": 6, "unit_time": 3, "unit_cost": 4}
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside the checkout")
@@ -106,10 +107,14 @@ def known_demand_plant():
 
 
 def seeds(plain, with_rules, with_sizes=None):
-    """For `random_instance`: so many of the paper's model, with rules that an LP can say, and with lot sizes too."""
+    """For `random_instance`: so many of the paper's model, with rules that an LP can say, and with lot sizes too.
+
+    Half as many again as the last two also have routings, lost sales and shelf lives.
+    """
     more = int(os.environ.get("LOTSIZING_MORE_SEEDS", 1))
     with_sizes = with_rules if with_sizes is None else with_sizes
-    return [*range(plain), *range(RULES, RULES + more * with_rules), *range(SIZES, SIZES + more * with_sizes)]
+    counts = {RULES: with_rules, SIZES: with_sizes, OPERATIONS: with_rules // 2, SIZED_OPERATIONS: with_sizes // 2}
+    return [*range(plain), *(first + n for first, count in counts.items() for n in range(more * count))]
 
 
 def random_instance(seed, paths=None):
@@ -171,7 +176,9 @@ def random_instance(seed, paths=None):
     rule = str(rng.choice(["no_recall", "cumulative"]))
     data = {"name": f"random {seed}", "periods": periods, "resources": resources, "items": items, "bom": bom}
     instance = instance_from_dict(data | {"component_backlog": rule, "demand": demand})
-    return instance if seed < RULES else with_rules(instance, seed, sizes=seed >= SIZES)
+    if seed >= RULES:
+        instance = with_rules(instance, seed, sizes=seed // RULES % 2 == 0)
+    return instance if seed < OPERATIONS else with_operations(instance, seed)
 
 
 def with_rules(instance, seed, sizes=True):
@@ -199,9 +206,32 @@ def with_rules(instance, seed, sizes=True):
     return instance_from_dict(data)
 
 
+def with_operations(instance, seed, write_offs=True):
+    """With alternatives, further resources and yields, and with lost sales and shelf lives, drawn at random."""
+    rng, data = np.random.default_rng([seed, 21]), instance.to_dict()
+    data["resources"].append({"name": "Spare, [é]", "capacity": int(rng.integers(15, 60)), "carry_over": "optional"})
+    for item in data["items"]:
+        others = [resource["name"] for resource in data["resources"] if resource["name"] != item.get("resource")]
+        if item.get("resource") and rng.random() < 0.6:
+            item["alternatives"] = [
+                {"resource": name}
+                | {key: int(rng.integers(high)) for key, high in ALTERNATIVE_RANGES.items() if rng.random() < 0.5}
+                for name in others[rng.integers(2) :]
+            ]
+        if rng.random() < 0.35:
+            item["also_uses"] = {others[-1]: float(rng.choice([0.25, 1]))}
+        item["yield"] = float(rng.choice([1, 1, 0.8, 0.5]))
+        if write_offs and rng.random() < 0.4:
+            item |= {"unmet_demand": "lost", "initial_backlog": 0, "backlog_cost": None}
+        if write_offs and rng.random() < 0.45:
+            item |= {"shelf_life": int(rng.integers(1, 4)), "waste_cost": int(rng.integers(4))}
+            item["stock_ages"] = [item["initial_inventory"] / 4] * int(rng.integers(item["shelf_life"]))
+    return instance_from_dict(data)
+
+
 def assert_sound(plan):
     instance = plan.plant.instance
-    setups = dict(zip(instance.item_names, plan.setups.T.astype(int).tolist(), strict=True))
+    setups = dict(zip(instance.operation_names, plan.setups.T.astype(int).tolist(), strict=True))
     assert check_decisions(instance, setups, decisions_frame(plan), plan.expected_cost) == []
 
 
@@ -275,10 +305,17 @@ def rescaled(instance, quantity=1.0, money=1.0, time=1.0):
         resource |= {key: np.multiply(resource[key], by).tolist() for key, by in factors.items() if key in resource}
     for item in data["items"]:
         own, pace = q[item["name"]], t.get(item.get("resource"), 1.0)
+        for other in item.get("alternatives", ()):
+            its = t[other["resource"]]
+            by = {"setup_cost": money, "setup_time": its, "unit_time": its / own, "unit_cost": money / own}
+            other |= {key: other.get(key, item[key]) * factor for key, factor in by.items()}
+        item["also_uses"] = {name: time * t[name] / own for name, time in item.get("also_uses", {}).items()}
         factors = {"setup_cost": money, "setup_time": pace, "unit_time": pace / own}
-        factors |= dict.fromkeys(("unit_cost", "holding_cost", "backlog_cost", "lost_sale_cost"), money / own)
+        factors |= dict.fromkeys(
+            ("unit_cost", "holding_cost", "backlog_cost", "lost_sale_cost", "waste_cost"), money / own
+        )
         factors |= dict.fromkeys(("initial_inventory", "initial_backlog", "in_progress", "delivered"), own)
-        factors |= dict.fromkeys(("receipts", "min_lot", "max_lot", "batch_size", "closing_stock"), own)
+        factors |= dict.fromkeys(("receipts", "min_lot", "max_lot", "batch_size", "closing_stock", "stock_ages"), own)
         item |= {key: np.multiply(item[key], factor).tolist() for key, factor in factors.items() if key in item}
     for line in data["bom"]:
         line["quantity"] *= q[line["component"]] / q[line["parent"]]

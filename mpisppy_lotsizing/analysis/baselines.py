@@ -7,12 +7,11 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
-from mpisppy_lotsizing.pricing.rounding import schedule_allowing
+from mpisppy_lotsizing.pricing.rounding import balanced_operations, schedule_allowing
 from mpisppy_lotsizing.pricing.stopping import countdown, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import relative_gap
@@ -33,12 +32,8 @@ def lot_for_lot(problem: Problem) -> Schedule:
 
 
 def lot_for_lot_on(plant: Plant, demand: Floats) -> Schedule:
-    """An item's further operations run only in the periods in which that overloads a resource that it uses."""
-    is_open = np.tile(np.isin(np.arange(plant.operations), plant.first_operation), (plant.periods, 1))
-    lots = netted_lots(plant, is_open, demand)
-    is_overloaded = capacity.lot_load(plant, lots) > plant.room_after(lots > 1e-9)
-    is_open |= (is_overloaded @ plant.load[plant.first_operation].T > 0)[:, plant.item_of]
-    lots = netted_lots(plant, is_open, demand)
+    is_open = balanced_operations(plant, plant.content @ demand.sum(axis=0))
+    lots = netted_lots(plant, np.tile(is_open, (plant.periods, 1)), demand)
     return schedule_allowing(plant, lots > 1e-9, lots)
 
 

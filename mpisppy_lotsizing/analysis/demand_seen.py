@@ -17,8 +17,9 @@ def demand_seen(source: Any, instance: Instance) -> Floats:
     is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
     demand, sold = read_demand_paths(source, instance) if is_table else _as_array(source, instance), instance.sold_items
     for item, has_demand in zip(instance.items, demand.sum(axis=(0, 1)), strict=True):
-        if has_demand and item.name not in sold and None in (item.backlog_cost, item.lost_sale_cost):
-            raise InputError(f"demand: {item.name!r} has demand here, so it needs a backlog_cost and a lost_sale_cost")
+        if has_demand and item.name not in sold and item.lacking_prices:
+            needed = " and a ".join(item.lacking_prices)
+            raise InputError(f"demand: {item.name!r} has demand here, so it needs a {needed}")
     return demand
 
 

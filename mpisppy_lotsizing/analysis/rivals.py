@@ -52,6 +52,7 @@ class DeterministicPlan:
 
     schedule: Schedule
     lots: Floats
+    written_off: Floats
     is_finished: bool
 
 
@@ -61,7 +62,9 @@ def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) 
     if demand.size <= RIVALS.exact_cells:
         model = TightModel(plant, path)
         if (x := solve_mip(model, seconds).x) is not None:
-            return DeterministicPlan(model.schedule(x), x[model.flow.quantity].clip(0), left() > 0)
+            schedule = model.schedule(x)
+            written_off = model.flow.plan(x, schedule.setups, schedule.carry_over).written_off[1:]
+            return DeterministicPlan(schedule, x[model.flow.quantity].clip(0), written_off, left() > 0)
     # A normal distribution does not mind the units.
     distribution = DemandDistribution(demand * plant.units.quantity, Distribution.NORMAL, RIVALS.search_cv)
     planner = Planner(DemandSource.of_distribution(plant, distribution), seed)
@@ -75,7 +78,7 @@ def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) 
     policy = planner.best.policy
     plans = [TreeLp(plant, path).plan(policy.schedule, left()), policy.run(path)]
     plan = min(filter(None, plans), key=lambda each: each.expected_cost)
-    return DeterministicPlan(policy.schedule, plan.quantity, left() > 0)
+    return DeterministicPlan(policy.schedule, plan.quantity, plan.written_off[1:], left() > 0)
 
 
 def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
@@ -92,7 +95,9 @@ def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
     totals = np.vstack([np.zeros(plant.items), source.variance.cumsum(axis=0)])
     since = (np.arange(1, plant.periods + 1)[:, None] - lead_time - between_lots).clip(0)
     variance = totals[1:] - np.take_along_axis(totals, since, axis=0)
-    service = plant.shortage_cost / np.maximum(plant.shortage_cost + plant.holding_cost, 1e-300)
+    # A sale that is lost need not be made.
+    shortage_cost = (plant.shortage_cost - plant.making_cost * plant.is_lost).clip(0)
+    service = shortage_cost / np.maximum(shortage_cost + plant.holding_cost, 1e-300)
     return ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
 
 
@@ -128,8 +133,8 @@ def _requirements_planning(
     plant, needed = source.plant, np.maximum.accumulate(source.mean.cumsum(axis=0) + safety)
     planned = deterministic_plan(plant, np.diff(needed, axis=0, prepend=0.0), seed, seconds)
     lots, unlimited = planned.lots, source.echelon_mean.sum(axis=0) + 100 * source.step
-    headroom = np.column_stack([0 * unlimited, unlimited])
-    policy = LevelPolicy.around(plant, planned.schedule, lots, source.mean, 0 * headroom, headroom)
-    stock = np.cumsum(plant.produced(lots) - plant.consumed(lots) - lead_times.net_demand(plant, source.mean), axis=0)
+    headroom, outflow = np.column_stack([0 * unlimited, unlimited]), source.mean + planned.written_off
+    policy = LevelPolicy.around(plant, planned.schedule, lots, outflow, 0 * headroom, headroom)
+    stock = np.cumsum(plant.produced(lots) - plant.consumed(lots) - lead_times.net_demand(plant, outflow), axis=0)
     is_only_a_part = plant.is_component & ~source.is_sold & ~lead_times.is_delayed(plant)
     return replace(policy, just_in_time=is_only_a_part & (stock <= 1e-6 * source.step)), planned

@@ -23,11 +23,11 @@ from mpisppy_lotsizing.bounds.stretches import (
     stacked,
 )
 from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.work import WORK
 
-ENGINE = Engine("the lot-sizing cuts", LIMITS)
+ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 class EchelonCuts:

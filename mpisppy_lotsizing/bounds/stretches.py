@@ -20,7 +20,10 @@ Rows = tuple[sparse.csr_array, Floats]
 
 
 class Holdings:
-    """`stock` and `backlog` are at `position` (node, item). Lots under way and open orders count as stock."""
+    """`stock` and `backlog` are at `position` (node, item). Lots under way and open orders count as stock.
+
+    A lost sale counts as backlog that is never served.
+    """
 
     def __init__(self, model: TightModel) -> None:
         self.model = model
@@ -34,7 +37,7 @@ class Holdings:
         on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
         held = self._widened(flow.inventory.matrix) + under_way.matrix(self.position.size, model.program.columns)
         self.stock = Affine(held, flow.inventory.constant + on_order)
-        self.backlog = Affine(self._widened(flow.backlog.matrix), flow.backlog.constant)
+        self.backlog = Affine(self._widened(flow.unserved.matrix), flow.unserved.constant)
         self.tolerance = LEAST_VIOLATION * (1 + plant.content @ self.total_demand.max(axis=0) / plant.periods)
 
     def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:

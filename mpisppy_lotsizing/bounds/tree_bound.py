@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import highspy
 import numpy as np
@@ -156,14 +157,18 @@ class TreeBound:
         group.send(Joined(group.rank))
         SetupBranching(self.lp, group, separator, solve_leaf).work(group.root.node, goal.cutoff, stop, self.on_bound)
 
-    def _mip(self, goal: _Goal, start: Schedule | None = None) -> highspy.Highs:
+    def as_mip(self, options: dict[str, Any]) -> highspy.Highs:
         """The LP as it stands, with its integers."""
         mip, integers = highspy.Highs(), np.flatnonzero(self.model.program.is_integer)
-        # The search is no guide to the sizes of lots, so there HiGHS keeps its own heuristics.
-        options = {} if self.model.plant.has_lot_sizes else BRANCHING
-        set_options(mip, {"output_flag": False, "mip_rel_gap": SOLVER_GAP_SHARE * goal.gap, **options})
+        set_options(mip, {"output_flag": False, **options})
         mip.passModel(self.highs.getLp())
         mip.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+        return mip
+
+    def _mip(self, goal: _Goal, start: Schedule | None = None) -> highspy.Highs:
+        # The search is no guide to the sizes of lots, so there HiGHS keeps its own heuristics.
+        options = {} if self.model.plant.has_lot_sizes else BRANCHING
+        mip = self.as_mip({"mip_rel_gap": SOLVER_GAP_SHARE * goal.gap, **options})
         if start:
             columns, values = self.model.integers_at(start)
             mip.setSolution(len(values), columns, values)

@@ -16,6 +16,8 @@ ITEM, PERIOD, CARRY, WITH_RIVAL, RIVAL, MIRRORED, NEAR, BLURRED, BLUR, KEEPS_LOT
 CARRY_SHARE, RIVAL_SHARE, BLURRED_SHARE, KEEPING_SHARE = 0.12, 0.3, 0.15, 0.4
 # Of those for an item with several operations: its rival is another of them.
 OTHER_WAY_SHARE = 0.45
+# An operation without any lot is drawn only this share as often, so that idle machines do not slow the search.
+IDLE_WAY_SHARE = 0.1
 # A remembered failure fades by this factor each time that it bars a change, so each is tried again in the end.
 FADING = 0.85
 MEMORY_SLOTS, MOST_EDITS, MOST_FOLLOWERS = 1 << 17, 16, 24
@@ -84,12 +86,20 @@ def _edit(near: Neighbourhood, operation: int, period: int, chances: np.ndarray,
 
 
 @inner
+def _is_in_use(near: Neighbourhood, operation: int) -> bool:
+    is_so = False
+    for t in range(len(near.wanted)):
+        is_so |= near.wanted[t, operation]
+    return is_so
+
+
+@inner
 def _way_in_use(near: Neighbourhood, item: int, chance: float) -> int:
-    """One of the item's operations at random, or its first if that one has no lot."""
+    """One of the item's operations that has a lot, at random. The first, if none has."""
     first, count = near.first_way[item], near.first_way[item + 1] - near.first_way[item]
-    way = first + int(chance * count)
-    for t in range(len(near.wanted) if way != first else 0):
-        if near.wanted[t, way]:
+    for tried in range(count if count > 1 else 0):
+        way = first + (int(chance * count) + tried) % count
+        if _is_in_use(near, way):
             return int(way)
     return int(first)
 
@@ -152,6 +162,9 @@ def propose(
             spans[k, FIRST], spans[k, LAST] = periods, -1
 
         operation, period = members[int(chances[row, ITEM] * len(members))], int(chances[row, PERIOD] * periods)
+        tries_idle = scrambled(chances[row, ITEM]) < IDLE_WAY_SHARE
+        if not tries_idle:
+            operation = _way_in_use(near, near.item[operation], scrambled(chances[row, PERIOD]))
         k, count, favoured = near.resource[operation], 0, period * operations + operation
         spans[k, FIRST] = spans[k, LAST] = period
         for offset in (0, RIVAL_OFFSET):
@@ -164,7 +177,8 @@ def propose(
                 first_way = near.first_way[near.item[operation]]
                 ways = near.first_way[near.item[operation] + 1] - first_way
                 if ways > 1 and chances[row, WITH_RIVAL] > 1 - OTHER_WAY_SHARE:
-                    rival = first_way + (operation - first_way + 1 + int(chances[row, RIVAL] * (ways - 1))) % ways
+                    other = first_way + (operation - first_way + 1 + int(chances[row, RIVAL] * (ways - 1))) % ways
+                    rival = other if tries_idle or _is_in_use(near, other) else rival
                 if rival == operation:
                     break
                 operation, period = rival, min(max(period + int(3 * chances[row, NEAR]) - 1, 0), periods - 1)

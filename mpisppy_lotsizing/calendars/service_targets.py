@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.calendars.planner import Planner
-from mpisppy_lotsizing.instance.implied_prices import PRICES, filled_in, prices_at
+from mpisppy_lotsizing.instance.implied_prices import filled_in, prices_at
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.service import CLOSING_TOLERANCE
@@ -98,7 +98,7 @@ def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop =
         return filled_in(instance, prices_at(users, mean, np.maximum(factor * odds, TARGETS.least_odds)))
 
     mean = source.mean * source.plant.units.quantity
-    is_open = source.is_sold & np.array([any(getattr(item, key) is None for key in PRICES) for item in instance.items])
+    is_open = source.is_sold & np.array([bool(item.lacking_prices) for item in instance.items])
     if not is_open.any() or should_stop():
         return priced(np.ones(users.items))
     steering = _Steering(DemandSource.of(Problem(priced(np.ones(users.items)), seed=seed)), seed)
@@ -132,7 +132,7 @@ def meeting_targets(
     steering, prices = _Steering(source, seed), source.plant.shortage_cost
     # A price of 0 would stay 0 under any factor.
     least = prices_at(source.plant, source.mean, np.full(source.plant.items, TARGETS.least_odds))
-    least = least[(np.arange(len(prices)) == len(prices) - 1).astype(int)]
+    least = np.where(source.plant.is_final, least[1], least[0])
     met: list[tuple[float, float, LevelPolicy]] = []
 
     def noted(policy: LevelPolicy) -> Floats:

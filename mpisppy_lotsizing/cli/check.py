@@ -90,6 +90,11 @@ def _rules(instance: Instance) -> list[str]:
         "batch sizes": sum(item.batch_size is not None for item in items),
         "closing stocks": sum(item.closing_stock > 0 for item in items),
         "fill-rate targets": sum(item.fill_rate is not None for item in items),
+        "items with alternatives": sum(item.alternatives is not None for item in items),
+        "items on further resources": sum(item.also_uses is not None for item in items),
+        "yields below 1": sum(item.yield_ < 1 for item in items),
+        "items with lost sales": sum(item.is_lost for item in items),
+        "shelf lives": sum(item.shelf_life is not None for item in items),
         "resources with overtime": sum(resource.overtime_cost is not None for resource in resources),
     }
     found = [f"{name}: {count}" for name, count in counts.items() if count]

@@ -26,7 +26,8 @@ FORMAT = 1
 UNIT_FREE = ":free"
 _UNREADABLE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
 TREE_ARRAYS = ("parent", "period", "probability", "demand")
-PLAN_ARRAYS = ("setups", "carry_over", "quantity", "inventory", "backlog")
+# By their names in the file.
+PLAN_ARRAYS = {name: name for name in ("setups", "carry_over", "quantity", "inventory")} | {"backlog": "shortage"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoi
         arrays |= {} if schedule.lots is None else {"lots": schedule.lots}
     if priced := checkpoint.priced:
         arrays |= {f"tree_{name}": getattr(priced.plan.tree, name) for name in TREE_ARRAYS}
-        arrays |= {f"plan_{name}": getattr(priced.plan, name) for name in PLAN_ARRAYS}
+        arrays |= {f"plan_{name}": getattr(priced.plan, key) for name, key in PLAN_ARRAYS.items()}
         header |= {"pricing_bound": priced.bound, "estimate": asdict(priced.estimate) if priced.estimate else None}
     with replacing(folder / CHECKPOINT_FILE) as scratch:
         np.savez(scratch, header=np.array(json.dumps(header)), **arrays)

@@ -125,9 +125,10 @@ def _json_of(result: ResultRecord) -> dict[str, Any]:
 
 
 def read_decisions(path: Path) -> pd.DataFrame:
-    text = dict.fromkeys(("node", "parent", "item"), str)
-    decisions = pd.read_csv(path, dtype=text, keep_default_na=False, **EXACT)
-    decisions["item"] = decisions["item"].map({cell: from_text(cell) for cell in decisions["item"].unique()})
+    names = ["item", *(name for name in pd.read_csv(path, nrows=0) if name.startswith("resource_"))]
+    decisions = pd.read_csv(path, dtype=dict.fromkeys(("node", "parent", *names), str), keep_default_na=False, **EXACT)
+    for name in names:
+        decisions[name] = decisions[name].map({cell: from_text(cell) for cell in decisions[name].unique()})
     return decisions
 
 

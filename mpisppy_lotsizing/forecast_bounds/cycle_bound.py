@@ -19,7 +19,7 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.forecast_bounds.cycles import Cycles
 from mpisppy_lotsizing.forecast_bounds.losses import LossTables, Weights, summed
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Entries, run_lp
 from mpisppy_lotsizing.model.lot_limits import lot_limits
@@ -58,7 +58,7 @@ class CycleBoundParameters(Parameters):
 
 
 CYCLE_BOUND = CycleBoundParameters()
-ENGINE = Engine("the cycle model", LIMITS)
+ENGINE = Engine("the cycle model", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,8 @@ def mean_model(source: DemandSource, distribution: DemandDistribution) -> TightM
     """
     plant, (peak, excess) = source.plant, (values / source.plant.units.quantity for values in distribution.peak_total())
     model = TightModel(plant, single_path(source.mean), lot_limits(plant, peak))
-    model.program.offset -= float(excess @ (plant.periods * plant.holding_cost + plant.shortage_cost.sum(axis=0)))
+    price = plant.periods * plant.holding_cost + plant.waste_cost + plant.shortage_cost.sum(axis=0)
+    model.program.offset -= float(excess @ price)
     return model
 
 
@@ -182,8 +183,8 @@ class CycleBound:
                 picks.add(row * periods + period, ((period + lag).clip(max=periods - 1) + 1) * items + item, weight)
         pick = picks.matrix(len(self._weights) * periods, (periods + 1) * items)
         self._backlog, self._owed = (
-            sparse.csr_array(pick @ model.flow.backlog.matrix),
-            pick @ model.flow.backlog.constant,
+            sparse.csr_array(pick @ model.flow.unserved.matrix),
+            pick @ model.flow.unserved.constant,
         )
         rows, of_items = (
             program.add_rows(-self._owed[: items * periods], INFINITY),

@@ -1,10 +1,12 @@
 """Checks that span several records of an instance."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
+from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.instance.reader import Reader, suggestion
 from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Operation, Resource
 
@@ -14,17 +16,49 @@ def check_plant(instance: Instance, reader: Reader) -> None:
     _check_first_carry_over(instance, reader)
     _check_frozen_setups(instance, reader)
     resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
+    names = Counter(instance.operation_names)
     for position, item in enumerate(instance.items):
         faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources)
-        for key, cause in faults.items():
+        for key, cause in (faults | _stock_faults(item)).items():
             reader.fail(("items", position, key), cause)
+        _check_routing(item, ("items", position), names, reader)
+
+
+def _check_routing(item: Item, place: Place, names: Counter[str], reader: Reader) -> None:
+    """`names` counts those of all operations."""
+    if item.alternatives and item.resource is None:
+        cause = f"{item.name!r} has no resource and so is purchased; give it its usual resource first"
+        reader.fail((*place, "alternatives"), cause)
+        return
+    seen = {item.resource}
+    for number, operation in enumerate(item.operations[1:]):
+        where = (*place, "alternatives", number, "resource")
+        if operation.resource and operation.resource in seen:
+            reader.fail(where, f"the resource {operation.resource!r} is repeated for {item.name!r}")
+        elif operation.resource and names[operation.name] > [way.name for way in item.operations].count(operation.name):
+            reader.fail(where, f"this operation is called {operation.name!r}, and so is another; rename that item")
+        seen.add(operation.resource)
+    if item.resource and item.resource in (item.also_uses or ()):
+        cause = f"the resource {item.resource!r} is repeated: the time on the item's own is its unit_time"
+        reader.fail((*place, "also_uses", item.resource), cause)
+
+
+def _stock_faults(item: Item) -> dict[str, str]:
+    faults, ages = {}, item.stock_ages or ()
+    if item.is_lost and item.initial_backlog > 0:
+        faults["initial_backlog"] = f"must be 0, as the unmet demand for {item.name!r} is lost"
+    if item.shelf_life and sum(ages) > item.initial_inventory * (1 + 1e-9):
+        faults["stock_ages"] = f"add up to {sum(ages):g}, more than the initial_inventory of {item.initial_inventory:g}"
+    elif item.shelf_life and len(ages) >= item.shelf_life:
+        faults["stock_ages"] = f"stock of age {len(ages)} has expired, as the shelf_life is {item.shelf_life}"
+    return faults
 
 
 def _price_faults(item: Item, is_sold: bool) -> dict[str, str]:
     if not is_sold or item.fill_rate is not None:
         return {}
     cause = f"is required, as {item.name!r} has demand; or give it a fill_rate"
-    return {key: cause for key in ("backlog_cost", "lost_sale_cost") if getattr(item, key) is None}
+    return dict.fromkeys(item.lacking_prices, cause)
 
 
 def _lot_faults(item: Item, resources: Mapping[str, Resource]) -> dict[str, str]:

@@ -17,6 +17,8 @@ BASIC = frozenset(
     | {"lead_time", "initial_inventory", *REPLANNING_KEYS, "receipts", "closing_stock"}
 )
 LIMITS = frozenset({"bom", "overtime_cost", "overtime_limit", "frozen_setups", "min_lot", "max_lot", "batch_size"})
+ROUTINGS = frozenset({"alternatives", "also_uses", "yield"})
+WRITE_OFFS = frozenset({"unmet_demand", "shelf_life", "waste_cost", "stock_ages"})
 
 
 @dataclass(frozen=True)

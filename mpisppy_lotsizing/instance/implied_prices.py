@@ -26,7 +26,7 @@ def _lacking(instance: Instance) -> np.ndarray:
     return np.array(
         [
             [
-                getattr(item, key) is None and (item.name in sold or (is_last and item.closing_stock > 0))
+                key in item.lacking_prices and (item.name in sold or (is_last and item.closing_stock > 0))
                 for item in instance.items
             ]
             for is_last, key in enumerate(PRICES)
@@ -38,8 +38,8 @@ def _lacking(instance: Instance) -> np.ndarray:
 def prices_at(plant: Plant, mean_demand: Floats, odds: Floats) -> Floats:
     """(price, item): those at which a newsvendor would run short once in 1 + `odds` times, in any period.
 
-    In the last period, a unit too many also wastes what it cost to make. An item with no demand gets only the price
-    of missing its closing stock.
+    In the last period, a unit too many also wastes what it cost to make. That does not count where sales are lost in
+    every period. An item with no demand gets only the price of missing its closing stock.
     """
     volume = plant.content @ (mean_demand.mean(axis=0) + plant.initial_backlog + plant.closing_stock)
     setup_cost = plant.by_item(plant.setup_cost, np.minimum)
@@ -50,7 +50,7 @@ def prices_at(plant: Plant, mean_demand: Floats, odds: Floats) -> Floats:
     own_setups = setup_cost @ (plant.content > 0) / np.where(plant.closing_stock > 0, plant.closing_stock, np.inf)
     closing = CLOSING_RATIO * (making + own_setups + plant.periods * holding)
     is_sold = mean_demand.any(axis=0) | (plant.initial_backlog > 0)
-    return np.array([odds * holding, np.where(is_sold, making + odds * (holding + making), closing)])
+    return np.array([odds * holding, np.where(is_sold, making + odds * (holding + making * ~plant.is_lost), closing)])
 
 
 def filled_in(instance: Instance, prices: Floats) -> Instance:

@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from mpisppy_lotsizing.errors import InstanceError, Place
 from mpisppy_lotsizing.instance.consistency import check_plant
 from mpisppy_lotsizing.instance.demand_parsing import (
@@ -13,11 +15,12 @@ from mpisppy_lotsizing.instance.demand_parsing import (
     PROBABILITY_TOLERANCE as PROBABILITY_TOLERANCE,
     DemandParser,
 )
-from mpisppy_lotsizing.instance.reader import as_defined, shown
+from mpisppy_lotsizing.instance.reader import as_defined, listed, shown
 from mpisppy_lotsizing.instance.schema import (
     FORMAT,
-    RECORD_DISPLAY_KEYS,
+    OPERATION_KEYS,
     RESOURCE_SERIES,
+    Alternative,
     BacklogRule,
     BomLine,
     CarryOver,
@@ -26,13 +29,20 @@ from mpisppy_lotsizing.instance.schema import (
     LaterEntry,
     OwnColumns,
     Resource,
+    UnmetDemand,
+    json_key,
 )
 
 MAX_PERIODS = 260
 MAX_ITEMS = 2000
 REQUIRED_ITEM_KEYS = ("name", "holding_cost")
-ITEM_KEYS, RESOURCE_KEYS = (tuple(key.name for key in fields(kind)) for kind in (Item, Resource))
-NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in ("name", "resource", "receipts", *RECORD_DISPLAY_KEYS))
+ITEM_KEYS, RESOURCE_KEYS = (tuple(json_key(key.name) for key in fields(kind)) for kind in (Item, Resource))
+# An item's keys that hold more than one value.
+NESTED_KEYS = ("receipts", "alternatives", "also_uses", "stock_ages", "own_columns")
+TEXT_KEYS = ("name", "resource", "unmet_demand", "description", "unit")
+NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in (*NESTED_KEYS, *TEXT_KEYS))
+# A lot is demand over the yield, and must stay within what the solvers' tolerances allow.
+LEAST_YIELD = 1e-3
 
 
 def instance_from_dict(data: Any, source: str = "") -> Instance:
@@ -64,8 +74,9 @@ class _Parser(DemandParser):
         )
         if is_made and "resources" not in top and not self.mistakes:
             self.fail(("resources",), "is required")
-        listed = self.entries(top["resources"], ("resources",), may_be_empty=not is_made) if "resources" in top else ()
-        resources = tuple(self.resource(*entry) for entry in listed)
+        given = self.entries(top["resources"], ("resources",), may_be_empty=not is_made) if "resources" in top else ()
+        resources = tuple(self.resource(*entry) for entry in given)
+        self.has_resources = bool(resources or self.mistakes)
         resource_names = self.unique([resource.name for resource in resources], "resources")
         items = tuple(self.item(*entry, resource_names) for entry in self.entries(top["items"], ("items",)))
         self.item_names = self.unique([item.name for item in items], "items")
@@ -85,7 +96,7 @@ class _Parser(DemandParser):
             demand=self.demand(top["demand"]),
             component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
             period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
-            frozen_setups=self.frozen_setups(top.get("frozen_setups", {})),
+            frozen_setups=self.frozen_setups(top.get("frozen_setups", {}), items),
             currency=self.name(top, (), "currency") or None,
             time_unit=self.name(top, (), "time_unit") or None,
             beyond_horizon=tuple(self.later_entry(*entry) for entry in later) or None,
@@ -94,6 +105,8 @@ class _Parser(DemandParser):
             check_plant(instance, self)
         dropped = [r.name for r in resources if r.initial_setup and r.carry_over == CarryOver.NEVER]
         remarks = [f"The initial_setup of {name!r} is not used, as its carry_over is never." for name in dropped]
+        if lasting := [item.name for item in items if (item.waste_cost or item.stock_ages) and not item.shelf_life]:
+            remarks.append(f"Without a shelf_life, the waste_cost and stock_ages of {listed(lasting)} are not used.")
         return instance.read_from(None, tuple(remarks))
 
     def read_size(self, top: dict[str, Any]) -> bool:
@@ -150,6 +163,13 @@ class _Parser(DemandParser):
             record = {"resource": "", "backlog_cost": 0, "lost_sale_cost": 0} | record
         given: dict[str, Any] = {"holding_cost": 0.0}
         given |= {key: self.number(record[key], (*place, key)) for key in NUMBER_KEYS if key in record}
+        given["yield_"] = share = given.pop("yield", 1.0)
+        if share < LEAST_YIELD or share > 1:
+            self.fail((*place, "yield"), f"must be a share from {LEAST_YIELD:g} to 1, such as 0.95, not {share:g}")
+        if (life := given.pop("shelf_life", 1)) < 1 or life % 1 > 0:
+            self.fail((*place, "shelf_life"), f"must be a whole number of periods from 1, not {life:g}")
+        elif "shelf_life" in record and life >= 1:
+            given["shelf_life"] = int(life)
         lead_time = given.pop("lead_time", 0)
         if lead_time % 1 > 0:
             self.fail((*place, "lead_time"), f"must be a whole number of periods, not {lead_time:g}")
@@ -167,7 +187,33 @@ class _Parser(DemandParser):
         lead_time = int(lead_time) if lead_time >= 0 else 0
         given |= {key: self.name(record, place, key) or None for key in ("description", "unit")}
         given["own_columns"] = self.own_columns(record, place)
+        given |= self.routing(record, place, resource_names) | self.write_offs(record, place)
         return Item(name=self.name(record, place, "name"), lead_time=lead_time, **given)
+
+    def routing(self, item: dict[str, Any], place: Place, resource_names: set[str] | None) -> dict[str, Any]:
+        def resource(name: str, where: Place) -> str:
+            # Without any resources, no name is known.
+            return self.known(name, where, resource_names if self.has_resources else set(), "resource")
+
+        alternatives = []
+        for value, where in self.entries(item.get("alternatives", []), (*place, "alternatives"), may_be_empty=True):
+            record = self.record(value, where, ("resource",), OPERATION_KEYS)
+            numbers = {key: self.number(record[key], (*where, key)) for key in OPERATION_KEYS if key in record}
+            name = resource(self.name(record, where, "resource"), (*where, "resource"))
+            alternatives.append(Alternative(name, **numbers))
+        further: dict[str, float] = {}
+        for given, time in self.mapping(item.get("also_uses", {}), (*place, "also_uses")).items():
+            where = (*place, "also_uses", given)
+            if (name := resource(self.text(given, where), where)) in further:
+                self.fail(where, f"the resource {name!r} is repeated")
+            further[name] = self.number(time, where)
+        return {"alternatives": tuple(alternatives) or None, "also_uses": further or None}
+
+    def write_offs(self, item: dict[str, Any], place: Place) -> dict[str, Any]:
+        given = self.entries(item.get("stock_ages", []), (*place, "stock_ages"), may_be_empty=True)
+        ages = np.trim_zeros([self.number(*entry) for entry in given], "b")
+        unmet = self.choice(item.get("unmet_demand", UnmetDemand.BACKLOG), (*place, "unmet_demand"), UnmetDemand)
+        return {"unmet_demand": unmet, "stock_ages": tuple(ages) or None}
 
     def bom_line(self, value: Any, place: Place) -> BomLine:
         record = self.record(value, place, ("parent", "component", "quantity"), ("own_columns",))
@@ -193,14 +239,14 @@ class _Parser(DemandParser):
                 self.text(value, (*place, "own_columns", title))
         return dict(columns) or None
 
-    def frozen_setups(self, value: Any) -> dict[str, tuple[int, ...]] | None:
-        frozen = {}
+    def frozen_setups(self, value: Any, items: tuple[Item, ...]) -> dict[str, tuple[int, ...]] | None:
+        frozen, names = {}, self.item_names and {way.name for item in items for way in item.operations}
         for name, setups in self.by_item(value, ("frozen_setups",)).items():
             place = ("frozen_setups", name)
             numbers = [self.number(*entry) for entry in self.entries(setups, place)]
             for period in (period for period, number in enumerate(numbers) if number > 0 and number != 1):
                 self.fail((*place, period), f"must be 0 or 1, not {numbers[period]:g}")
-            frozen[self.known(name, place, self.item_names)] = tuple(int(number == 1) for number in numbers)
+            frozen[self.known(name, place, names)] = tuple(int(number == 1) for number in numbers)
         if len(lengths := set(map(len, frozen.values()))) > 1 or max(lengths, default=0) > self.periods:
             self.fail(("frozen_setups",), f"needs the same number of periods for each item, at most {self.periods}")
             return None

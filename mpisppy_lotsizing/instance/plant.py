@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.instance.schema import BacklogRule, CarryOver, Instance, Item, Resource
+from mpisppy_lotsizing.instance.schema import BacklogRule, CarryOver, Instance, Item, Resource, json_key
 from mpisppy_lotsizing.instance.units import Units
 
 
@@ -63,7 +63,7 @@ class Plant:
         self.frozen_setups = np.array([frozen.get(operation.name, none) for operation in operations], dtype=bool).T
 
         self.lot_unit = unit = self.units.quantity[self.item_of]
-        self.yields = np.ones(self.operations)
+        self.yields = self._column("yield_")[self.item_of]
         self.setup_cost = np.array([operation.setup_cost for operation in operations]) / money
         self.setup_time = np.array([operation.setup_time for operation in operations]) / self.units.time[self.resource]
         self.unit_cost = np.array([operation.unit_cost for operation in operations]) * unit / money
@@ -87,23 +87,34 @@ class Plant:
         # A lot with any longer lead time arrives after the horizon too.
         self.lead_time = column("lead_time").clip(max=self.periods).astype(np.int64)
         self.holding_cost = column("holding_cost") * quantity / money
-        self.shortage_cost = np.tile(column("backlog_cost") * quantity / money, (self.periods, 1))
-        self.shortage_cost[-1] = column("lost_sale_cost") * quantity / money
+        self.is_lost = column("is_lost") > 0
+        # (period, item): whether demand that is not served by the period's end is gone.
+        self.is_final = (np.arange(self.periods) == self.periods - 1)[:, None] | self.is_lost
+        self.shortage_cost = (
+            np.where(self.is_final, column("lost_sale_cost"), column("backlog_cost")) * quantity / money
+        )
         self.receipts = np.array([item.receipts or (0.0,) * self.periods for item in instance.items]).T / quantity
         self.closing_stock = column("closing_stock") / quantity
         self.fill_rate = column("fill_rate")
         # Whether what was shipped may be taken back for parents.
-        self.may_recall = np.full(self.items, instance.component_backlog == BacklogRule.CUMULATIVE)
+        self.may_recall = ~self.is_lost & (instance.component_backlog == BacklogRule.CUMULATIVE)
         self.initial_stock = (column("initial_inventory") + column("in_progress")) / quantity
         self.initial_backlog = column("initial_backlog") / quantity
         self.recallable = column("delivered") / quantity * self.is_component * self.may_recall
+        # 0 is for ever. A longer one than this outlasts the horizon too.
+        self.shelf_life = column("shelf_life").clip(max=self.periods + 1).astype(np.int64)
+        self.is_perishable = self.shelf_life > 0
+        self.waste_cost = column("waste_cost") * self.is_perishable * quantity / money
+        self.fresh_given = np.array([_fresh_given(item, self.periods) for item in instance.items]).T / quantity
+        # Whether a policy may keep stock from customers, for parents.
+        self.may_reserve = self.is_component & ~self.may_recall & ~self.is_perishable
 
     @cached_property
     def features(self) -> frozenset[str]:
         """The keys that are part of the problem, and that some record sets."""
         records: list[Instance | Resource | Item] = [self.instance, *self.instance.resources, *self.instance.items]
         return frozenset(
-            key.name
+            json_key(key.name)
             for record in records
             for key in fields(record)
             if key.compare and getattr(record, key.name) not in (key.default, ())
@@ -113,13 +124,18 @@ class Plant:
     def has_alternatives(self) -> bool:
         return self.operations > self.items
 
+    @cached_property
+    def lots_are_output(self) -> bool:
+        """Whether each item has one operation, whose whole lot arrives."""
+        return not self.has_alternatives and bool((self.yields == 1).all())
+
     def by_item(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
         """From (..., operation) to (..., item)."""
         return combine.reduceat(values, self.first_operation, axis=-1) if self.has_alternatives else values
 
     def produced(self, lots: np.ndarray) -> Floats:
         """(..., item): what `lots` (..., operation) add to stock, once they arrive."""
-        return self.by_item(lots * self.yields)
+        return lots if self.lots_are_output else self.by_item(lots * self.yields)
 
     def consumed(self, lots: Floats) -> Floats:
         """(..., item): what `lots` (..., operation) take from stock."""
@@ -174,6 +190,11 @@ class Plant:
         return np.array(list(TopologicalSorter(parents).static_order()))
 
     @cached_property
+    def components_first(self) -> list[int]:
+        """The operations in an order in which each comes after those of its item's components."""
+        return [int(way) for item in self.parents_first[::-1] for way in self.operations_of[item]]
+
+    @cached_property
     def slots(self) -> Ints:
         """The operations of each resource that has any, padded with at least one -1."""
         groups = [operations for operations in self.operations_on if len(operations)]
@@ -197,3 +218,15 @@ class Plant:
     def room_after(self, setups: np.ndarray) -> Floats:
         """Capacity left for production once the setups are done, as (period, resource). Overtime is not in it."""
         return self.capacity - (setups * self.setup_time) @ self.made_on
+
+
+def _fresh_given(item: Item, periods: int) -> Floats:
+    """By period: how much of the opening stock and open orders may be kept beyond it; infinite until any expires."""
+    if not item.shelf_life:
+        return np.full(periods, np.inf)
+    old = item.stock_ages or ()
+    arrivals = np.array([*old[::-1], *(item.receipts or (0.0,) * periods)])
+    arrivals[len(old)] += max(item.initial_inventory - sum(old), 0.0) + item.in_progress
+    age = np.arange(periods)[:, None] - np.arange(-len(old), periods)
+    is_fresh = age < item.shelf_life - 1
+    return np.where(is_fresh.all(axis=1), np.inf, (is_fresh & (age >= 0)) @ arrivals)

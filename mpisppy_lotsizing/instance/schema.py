@@ -23,7 +23,8 @@ BATCH_NOISE = 1e-9
 # Keys that only a re-planned instance needs; they are written when they are not 0.
 REPLANNING_KEYS = ("initial_backlog", "in_progress", "delivered")
 # The JSON form leaves these out at these values, so that an instance without them keeps its fingerprint.
-UNWRITTEN = dict.fromkeys((*REPLANNING_KEYS, "min_lot", "closing_stock"), 0) | {"carry_over": "always"}
+UNWRITTEN: dict[str, Any] = dict.fromkeys((*REPLANNING_KEYS, "min_lot", "closing_stock"), 0) | {"carry_over": "always"}
+UNWRITTEN |= {"yield": 1, "unmet_demand": "backlog", "waste_cost": 0}
 
 # What the user's table holds in columns that play no part, by their headers.
 OwnColumns = dict[str, str | float]
@@ -44,6 +45,11 @@ class CarryOver(StrEnum):
     ALWAYS = "always"
     OPTIONAL = "optional"
     NEVER = "never"
+
+
+class UnmetDemand(StrEnum):
+    BACKLOG = "backlog"
+    LOST = "lost"
 
 
 @dataclass(frozen=True)
@@ -67,11 +73,23 @@ class Resource:
         return tuple(map(sum, zip(self.capacity, limits, strict=False)))
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """Another resource that can make an item. What is None is as on the item's own."""
+
+    resource: str
+    setup_cost: float | None = None
+    setup_time: float | None = None
+    unit_time: float | None = None
+    unit_cost: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Item:
     """An item without a `resource` is purchased. `receipts` are its open orders, by the period of arrival.
 
-    `in_progress` arrives in period 1. `delivered` is what the cumulative rule may still recall.
+    `in_progress` arrives in period 1. `delivered` is what the cumulative rule may still recall. `stock_ages`
+    are the units of `initial_inventory` that arrived 1, 2, ... periods before period 1. `yield_` is the key `yield`.
     """
 
     name: str
@@ -94,6 +112,13 @@ class Item:
     batch_size: float | None = None
     closing_stock: float = 0.0
     fill_rate: float | None = None
+    alternatives: tuple[Alternative, ...] | None = None
+    also_uses: dict[str, float] | None = None
+    yield_: float = 1.0
+    unmet_demand: UnmetDemand = UnmetDemand.BACKLOG
+    shelf_life: int | None = None
+    waste_cost: float = 0.0
+    stock_ages: tuple[float, ...] | None = None
     description: str | None = field(default=None, compare=False)
     unit: str | None = field(default=None, compare=False)
     own_columns: OwnColumns | None = field(default=None, compare=False)
@@ -113,7 +138,23 @@ class Item:
 
     @property
     def operations(self) -> list["Operation"]:
-        return [Operation(self.name, self, self.resource, *(getattr(self, key) for key in OPERATION_KEYS))]
+        """The first goes by the item's name, and each further one by `item @ resource`."""
+        own = {key: getattr(self, key) for key in OPERATION_KEYS}
+        operations = [Operation(self.name, self, self.resource, **own)]
+        for other in self.alternatives or ():
+            given = {key: value for key, value in asdict(other).items() if value is not None}
+            operations.append(Operation(f"{self.name} @ {other.resource}", self, **own | given))
+        return operations
+
+    @property
+    def is_lost(self) -> bool:
+        return self.unmet_demand == UnmetDemand.LOST
+
+    @property
+    def lacking_prices(self) -> list[str]:
+        """The costs of shortage that demand for it would need, and that are not given."""
+        needed = ("lost_sale_cost",) if self.is_lost else ("backlog_cost", "lost_sale_cost")
+        return [key for key in needed if getattr(self, key) is None]
 
 
 @dataclass(frozen=True)
@@ -129,9 +170,15 @@ class Operation:
     unit_cost: float
 
     @property
+    def label(self) -> str:
+        """For a reader, who needs the resource of an item's first operation too if there are others."""
+        return f"{self.item.name} @ {self.resource}" if self.item.alternatives else self.name
+
+    @property
     def loads(self) -> dict[str, float]:
         """By resource: the time that a unit takes."""
-        return {self.resource: self.unit_time} if self.resource else {}
+        further = self.item.also_uses or {}
+        return further | ({self.resource: self.unit_time + further.get(self.resource, 0.0)} if self.resource else {})
 
 
 @dataclass(frozen=True)
@@ -289,7 +336,7 @@ class Instance:
         demand = self.demand
         parts: list[object] = [demand.forecast, demand.cv, *(path.demand for path in demand.paths or ())]
         parts += [outcome.demand for outcomes in demand.outcomes or () for outcome in outcomes]
-        parts += [self.frozen_setups, *(demand.samples or ())]
+        parts += [self.frozen_setups, *(demand.samples or ()), *(item.also_uses for item in self.items)]
         parts += [demand.past_forecasts.forecast, demand.past_forecasts.actual] if demand.past_forecasts else []
         try:
             return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))
@@ -297,9 +344,14 @@ class Instance:
             return None
 
 
+def json_key(field_name: str) -> str:
+    """In the JSON form. A field that Python does not allow under its key's name ends in an underscore."""
+    return field_name.removesuffix("_")
+
+
 def _one_if_equal(series: list[float]) -> float | list[float]:
     return series[0] if len(set(series)) == 1 and series[0] is not None else series
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {key: value for key, value in pairs if value is not None and value != UNWRITTEN.get(key)}
+    return {json_key(name): value for name, value in pairs if value not in (None, UNWRITTEN.get(json_key(name)))}

@@ -8,7 +8,7 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.schema import CarryOver, Instance
 
 # Cutting a normal distribution off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
 MOST_LIFT = 1.1
@@ -109,12 +109,15 @@ def _of_prices(plant: Plant, mean: Floats) -> Iterator[str]:
     lost = np.array([item.lost_sale_cost for item in items], dtype=float)
     if (is_dear := is_sold & (lost < making)).any():
         first = int(is_dear.argmax())
+        given_up = "demand" if plant.is_lost[is_dear].any() else "the last periods' demand"
         yield (
-            f"losing a sale costs less than making the unit, so the plan gives up the last periods' demand for "
+            f"losing a sale costs less than making the unit, so the plan gives up {given_up} for "
             f"{_named(plant, is_dear)}. {items[first].name!r} costs {making[first]:,.2f} to make with its components, "
             f"and its lost_sale_cost is {lost[first]:,.2f}. That should be the whole price, not the margin."
         )
-    is_free = is_sold & np.array([item.backlog_cost == 0 and item.fill_rate is None for item in items])
+    is_free = is_sold & np.array(
+        [item.backlog_cost == 0 and item.fill_rate is None and not item.is_lost for item in items]
+    )
     if is_free.any() and plant.periods > 1:
         yield f"the backlog_cost of {_named(plant, is_free)} is 0, so nothing needs to be delivered before the end."
 
@@ -127,6 +130,13 @@ def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
             yield (
                 f"mean demand needs at least {load:,.1f} on {resource.name!r}, setups included, and it has {time:,.1f} "
                 "over the horizon. Are its capacity and the items' times in the same unit?"
+            )
+    for resource, ways in zip(instance.resources, plant.operations_on, strict=False):
+        is_spare = len(ways) > 0 and not np.isin(ways, plant.first_operation).any() and not resource.initial_setup
+        if is_spare and resource.carry_over == CarryOver.ALWAYS and plant.periods > 1:
+            yield (
+                f"{resource.name!r} is only an alternative, but its carry_over is always, so it must be set up in the "
+                "first period even if it makes nothing. Make it optional."
             )
     can_set_up = (plant.setup_time <= most_time.max(axis=0)[plant.resource]) | plant.initial_setup
     most_made = plant.produced(plant.largest_lot) * plant.periods

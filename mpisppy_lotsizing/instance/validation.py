@@ -9,7 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.reader import shown
-from mpisppy_lotsizing.instance.schema import UNSTORED, Instance
+from mpisppy_lotsizing.instance.schema import UNSTORED, Instance, json_key
 
 
 def validated(instance: Instance) -> Instance:
@@ -28,7 +28,9 @@ def validated(instance: Instance) -> Instance:
 def _plain(value: Any) -> Any:
     """The JSON form. Unlike `Instance.to_dict` it takes any value, and leaves the judging to the parser."""
     if is_dataclass(value):
-        return {key.name: _plain(part) for key in fields(value) if (part := getattr(value, key.name)) is not None}
+        return {
+            json_key(key.name): _plain(part) for key in fields(value) if (part := getattr(value, key.name)) is not None
+        }
     if isinstance(value, Mapping):
         return {key: part if type(part) is float else _plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple):

@@ -58,7 +58,11 @@ class AutoParameters(Parameters):
     # Where demand cannot be met, such a cooling is so much shorter, and the LP's annealer follows at this heat.
     overloaded_flow_share: float = share(0.3)
     overloaded_heat: float = 0.05
-    # That search has to be compiled once too.
+    # With alternatives, the search also starts from lots that weigh the setup costs by these factors.
+    setup_factors: tuple[float, ...] = (1.0, 0.5)
+    # The annealer's heat before each descent of fix-and-optimize.
+    fixing_heat: float = 0.1
+    # The flow search has to be compiled once too.
     least_seconds_for_flows: float = 20.0
     # With minimum lots or batches, levels are tried on a small tree too, unless branching soon settles so few lots.
     most_branching_lots: int = 200

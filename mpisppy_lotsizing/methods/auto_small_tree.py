@@ -11,10 +11,13 @@ from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.starts import cycle_calendar
 from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
 from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.search.fix_and_optimize import MIP_OPTIONS, FixAndOptimize
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
 from mpisppy_lotsizing.solving.monitor import STOPPING
 from mpisppy_lotsizing.solving.plans import FullTreePlans
@@ -100,7 +103,11 @@ class TreeSearch:
         self._met: dict[bytes, tuple[float, Schedule]] = {}
         if run.plant.has_lot_sizes:
             self.annealer.on_move = lambda cost, schedule: self._met.update({schedule.key: (cost, schedule)})
-        self.annealer.jump(run.plans.opening)
+        starts = [run.plans.opening]
+        if run.plant.has_alternatives:
+            source = DemandSource.of_tree(run.problem)
+            starts += [cycle_calendar(source, factor) for factor in AUTO.setup_factors]
+        self.annealer.jump_to_best(starts)
 
     def try_levels(self) -> None:
         """The LP's best calendar can be a poor one for minimum lots, which the simulator does see."""
@@ -141,6 +148,17 @@ class TreeSearch:
                 # Only the LP can weigh lateness against setups. Its share grows as the flows gain less.
                 annealer.anneal(math.inf, cooling * self._rounds, stop, AUTO.overloaded_heat)
             cost, schedule = annealer.cost, annealer.schedule
+        elif run.uses("search") and (fixing := self._fix_and_optimize):
+            annealer.anneal(
+                math.inf,
+                min(AUTO_TIME.before_fixing_share * seconds, AUTO_TIME.before_fixing_seconds),
+                stop,
+                AUTO.fixing_heat,
+            )
+            for _, better in fixing.descend(annealer.best_cost, annealer.best, stop):
+                annealer.jump(better)
+            run.changes_tried, fixing.tried = run.changes_tried + fixing.tried, 0
+            cost, schedule = annealer.best_cost, annealer.best
         elif run.uses("search"):
             solves = (
                 AUTO.solves_per_item_period * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
@@ -173,6 +191,23 @@ class TreeSearch:
         if is_new and cost < (1 + gain) * plans.incumbent[0] and self.run.uses("carry-overs"):
             self._freed.add(schedule.setups.tobytes())
             plans.post(*free_carry_overs(plans.lp, schedule, seconds, stop)[:2])
+
+    @cached_property
+    def _fix_and_optimize(self) -> FixAndOptimize | None:
+        """For known demand on several machines. On a wider tree, each of its MIPs would take seconds."""
+        run = self.run
+        if (
+            run.task.paths > 1
+            or run.task.cells < AUTO.least_flow_cells
+            or not run.plant.has_alternatives
+            or run.plant.has_lot_sizes
+        ):
+            return None
+        bound = TreeBound.exact(run.problem, run.options.risk, lambda _: None)
+        bound.relax(run.state.seconds_left(), run.state.should_stop)
+        return FixAndOptimize(
+            bound.model, bound.as_mip(MIP_OPTIONS), generator(run.options.seed, Stream.SEARCH, run.rank)
+        )
 
     @cached_property
     def _flow_search(self) -> "KnownDemandSearch | None":

@@ -2,6 +2,7 @@
 
 Items and operations count from 0 in the instance's order. I and B are indexed by item and node, and Z and Q by
 operation and by their deciding node's number plus one. On a single path the second index is therefore the period.
+For an item whose unmet demand is lost, B is what is lost in the period.
 """
 
 from collections.abc import Callable
@@ -13,11 +14,11 @@ import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import stop_building_if
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
-ENGINE = Engine("the Pyomo model", LIMITS)
+ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 def build_model(
@@ -35,7 +36,8 @@ def build_model(
     model.LaterDecisions = pyo.Set(initialize=range(2, tree.deciding_nodes + 1))
 
     first, later = plant.initial_setup.astype(int).tolist(), plant.may_carry[plant.resource].astype(int).tolist()
-    owed = (tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable).tolist()
+    owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
+    owed = np.where(plant.is_lost, tree.demand, owed).tolist()
     amount = {"within": pyo.NonNegativeReals, "initialize": 0.0}
     model.Y = pyo.Var(model.Operations, model.Periods, within=pyo.Binary, initialize=0)
     for (period, o), is_set_up in np.ndenumerate(plant.frozen_setups):
@@ -67,21 +69,33 @@ def _add_stock_rules(model: Any, plant: Plant, tree: ScenarioTree) -> None:
     stock, backlog = plant.initial_stock.tolist(), plant.initial_backlog.tolist()
     period, receipts = tree.period.tolist(), plant.receipts.tolist()
 
+    perishable = np.flatnonzero(plant.is_perishable).tolist()
+    model.Waste = pyo.Var(perishable, model.Nodes, within=pyo.NonNegativeReals, initialize=0.0)
+
+    def arriving(m: Any, i: int, n: int, periods_ago: int = 0) -> Any:
+        """The lots that arrived so many periods before that of node n."""
+        ordered_at = parent[n]
+        for _ in range(plant.lead_time[i] + periods_ago):
+            ordered_at = parent[ordered_at] if ordered_at >= 0 else -1
+        return sum(share * m.Q[o, ordered_at + 1] for o, share in makes[i]) if ordered_at >= 0 else 0
+
     @model.Constraint(model.Items, model.Nodes)
     def balance(m: Any, i: int, n: int) -> Any:
         above = parent[n]
-        before = m.I[i, above] - m.B[i, above] if above else stock[i] - backlog[i]
-        ordered_at = above
-        for _ in range(plant.lead_time[i]):
-            ordered_at = parent[ordered_at] if ordered_at >= 0 else -1
-        made = sum(share * m.Q[o, ordered_at + 1] for o, share in makes[i]) if ordered_at >= 0 else 0
-        arrives = made + receipts[period[above]][i]
-        used = sum(units * m.Q[p, above + 1] for p, units in uses[i])
+        before = m.I[i, above] - (0 if plant.is_lost[i] else m.B[i, above]) if above else stock[i] - backlog[i]
+        arrives = arriving(m, i, n) + receipts[period[above]][i]
+        used = sum(units * m.Q[p, above + 1] for p, units in uses[i]) + (m.Waste[i, n] if plant.is_perishable[i] else 0)
         return m.I[i, n] - m.B[i, n] == before + arrives - used - demand[n][i]
+
+    @model.Constraint(perishable, model.Nodes)
+    def keep_only_what_is_fresh(m: Any, i: int, n: int) -> Any:
+        if np.isinf(given := float(plant.fresh_given[period[n] - 1, i])):
+            return pyo.Constraint.Skip
+        return m.I[i, n] <= given + sum(arriving(m, i, n, ago) for ago in range(plant.shelf_life[i] - 1))
 
     @model.Constraint(model.Items, model.Nodes)
     def no_recall(m: Any, i: int, n: int) -> Any:
-        if plant.may_recall[i] or not uses[i] or not parent[n]:
+        if plant.may_recall[i] or plant.is_lost[i] or not uses[i] or not parent[n]:
             return pyo.Constraint.Skip
         return m.B[i, n] <= m.B[i, parent[n]] + demand[n][i]
 
@@ -176,6 +190,7 @@ def _add_costs(model: Any, plant: Plant, tree: ScenarioTree) -> None:
             cost = priced(m.ClosingShortfall, plant.shortage_cost[-1] * (plant.closing_stock > 0), n)
         if n == 0:
             return cost + sum(priced(m.Y, plant.setup_cost, t) for t in m.Periods)
+        cost += priced(m.Waste, plant.waste_cost, n)
         return cost + priced(m.I, plant.holding_cost, n) + priced(m.B, plant.shortage_cost[tree.period[n] - 1], n)
 
     model.cost = pyo.Objective(expr=sum(p * model.node_cost[n] for n, p in enumerate(tree.probability.tolist())))

@@ -3,30 +3,32 @@
 Stock and backlog have no columns. An item's *supply* at a deciding node is all it has received less all
 that parents have used, through the period being decided. Each child's stock or backlog is the
 distance from that supply to its own cumulative demand, so the cost is convex and piecewise linear in
-the supply: one row a deciding node, where the paper has one a node. Only a component that has external
-demand and may not be recalled needs a column for what it has shipped.
+the supply: one row a deciding node, where the paper has one a node. Some items have a choice of what to ship: a
+component with customers that may not be recalled, and an item whose sales can be lost or whose stock expires. Those
+need a column a node for what has been shipped so far, and perishable ones another for what has been thrown away.
 """
 
 import numpy as np
 from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf_life
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
-ENGINE = Engine("the tree's LP", LIMITS)
+ENGINE = Engine("the tree's LP", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 class Flow:
     """`quantity` (deciding node, operation) are columns of `program`, and `capacity_rows` (that, resource) rows.
 
     `overtime` holds the columns that widen those rows. `inventory` and `backlog` give the paper's I and B at position
-    node * items + item. Of the rules on a lot's size, it knows only the largest lot.
+    node * items + item, where a lost sale counts in its own period's B. In `unserved` it counts from then on too.
+    Of the rules on a lot's size, it knows only the largest lot.
     """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, limits: Floats, risk: Risk | None = None) -> None:
@@ -41,9 +43,10 @@ class Flow:
         self._owed = tree.accumulate(tree.demand) + plant.initial_backlog + plant.recallable
         # On a reduced tree a node is charged for other outcomes than the one that its descendants see.
         self._owed_after = self._owed.copy()
-        self._ships = plant.is_component & self._owed.any(axis=0) & ~plant.may_recall
+        may_withhold = (plant.is_component & ~plant.may_recall) | plant.is_lost
+        self._ships = (may_withhold & self._owed.any(axis=0)) | plant.is_perishable
         self._position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
-        self._stock, self._delivered = Entries(), Entries()
+        self._stock, self._delivered, self._waste = Entries(), Entries(), Entries()
 
         self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
         above = tree.parent[:deciding]
@@ -72,6 +75,7 @@ class Flow:
         )
         self._price_stock_and_backlog()
         self._add_closing_stock(is_kept)
+        self._add_shelf_life()
         if risk:
             self._add_tail_cost(risk)
 
@@ -104,15 +108,22 @@ class Flow:
         return pieces
 
     def _add_shipments(self, item: int) -> None:
-        program, parent = self.program, self.tree.parent[1:]
+        plant, program, parent = self.plant, self.program, self.tree.parent[1:]
         supply = np.concatenate([pieces[:, item, -1] for pieces in self._pieces])
         shipped = program.add_columns(0.0, 0.0, self._owed[1:, item])
-        program.add_rows(0, INFINITY, (supply[parent], 1), (shipped, -1))
-        later = parent > 0
-        program.add_rows(0, INFINITY, (shipped[later], 1), (shipped[parent[later] - 1], -1))
-        self._stock.add(self._position[1:, item], supply[parent], 1)
-        self._stock.add(self._position[1:, item], shipped, -1)
-        self._delivered.add(self._position[1:, item], shipped, 1)
+        wasted = program.add_columns(np.zeros(len(parent))) if plant.is_perishable[item] else np.full(len(parent), -1)
+        program.add_rows(0, INFINITY, (supply[parent], 1), (shipped, -1), (wasted, -1))
+        positions, later = self._position[1:, item], parent > 0
+        if not (plant.may_recall[item] and plant.is_component[item]):
+            most = self.tree.demand[1:, item][later] if plant.is_lost[item] else INFINITY
+            program.add_rows(0, most, (shipped[later], 1), (shipped[parent[later] - 1], -1))
+        if plant.is_perishable[item]:
+            program.add_rows(0, INFINITY, (wasted[later], 1), (wasted[parent[later] - 1], -1))
+        for columns, sign in ((supply[parent], 1), (shipped, -1), (wasted, -1)):
+            self._stock.add(positions, columns, sign)
+        self._delivered.add(positions, shipped, 1)
+        self._waste.add(positions, wasted, 1)
+        self._waste.add(positions[later], wasted[parent[later] - 1], -1)
 
     def _price_stock_and_backlog(self) -> None:
         plant, tree, program = self.plant, self.tree, self.program
@@ -120,16 +131,33 @@ class Flow:
         stock, owed = np.zeros_like(self._owed), self._owed_after
         stock[0], owed[0] = plant.initial_stock, plant.initial_backlog
         self.inventory = Affine(self._stock.matrix(*shape), stock.ravel())
-        self.backlog = Affine(-self._delivered.matrix(*shape), owed.ravel())
+        self.backlog = self.unserved = Affine(-self._delivered.matrix(*shape), owed.ravel())
+        if plant.is_lost.any():
+            change = Entries()
+            change.add(self._position, self._position, 1)
+            change.add(self._position[1:], self._position[tree.parent[1:]], -1.0 * plant.is_lost)
+            since_parent = change.matrix(self._position.size, self._position.size)
+            self.backlog = Affine(since_parent @ self.unserved.matrix, since_parent @ self.unserved.constant)
         costs = self.node_costs()
         program.cost = tree.probability @ costs.matrix
         program.offset = float(tree.probability @ costs.constant)
 
     def _add_closing_stock(self, is_kept: Bools) -> None:
-        program, leaves = self.program, self._position[self.tree.deciding_nodes :, is_kept]
-        rows = program.add_rows(self.plant.closing_stock[is_kept], INFINITY, (self._closing_short[:, is_kept], 1))
-        stock = self.inventory.matrix[leaves.ravel()].tocoo()
-        program.entries.add(rows.ravel()[stock.row], stock.col, stock.data)
+        leaves, short = self._position[self.tree.deciding_nodes :, is_kept], self._closing_short[:, is_kept]
+        self._add_stock(self.program.add_rows(self.plant.closing_stock[is_kept], INFINITY, (short, 1)), leaves)
+
+    def _add_shelf_life(self) -> None:
+        plant, tree = self.plant, self.tree
+        given = plant.fresh_given[tree.period[1:] - 1]
+        rows, expires = np.full(given.shape, -1), np.isfinite(given)
+        rows[expires] = self.program.add_rows(-INFINITY, given[expires])
+        self._add_stock(rows[expires], self._position[1:][expires])
+        for ancestors, is_fresh in shelf_life.fresh_lots(plant, tree, slice(1, None)):
+            self._add_output(rows, np.where(is_fresh, ancestors[:, None], -1), -1.0)
+
+    def _add_stock(self, rows: Ints, positions: Ints) -> None:
+        stock = self.inventory.matrix[positions.ravel()].tocoo()
+        self.program.entries.add(rows.ravel()[stock.row], stock.col, stock.data)
 
     def _add_tail_cost(self, risk: Risk) -> None:
         tree, program, costs = self.tree, self.program, self.node_costs()
@@ -160,6 +188,9 @@ class Flow:
         production += by_node(self.overtime[tree.parent[1:]], plant.overtime_cost[tree.period[1:] - 1], columns)
         closing = by_node(self._closing_short, plant.shortage_cost[-1], columns)
         matrix = production + closing + holding @ self.inventory.matrix + shortage @ self.backlog.matrix
+        if plant.waste_cost.any():
+            waste = self._waste.matrix(self._position.size, columns)
+            matrix += by_node(self._position[1:], plant.waste_cost, self._position.size) @ waste
         return Affine(matrix, shortage @ self.backlog.constant)
 
     def plan(self, x: Floats, setups: Bools, carry_over: Bools) -> Plan:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
+from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf_life
 
 # A capacity for more than so many times an item's whole use stands for no limit. As big M it would let a solver make
 # a lot on a setup of 1e-6, which it takes for 0.
@@ -24,9 +24,11 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
 def assumed_limits(plant: Plant, peak_total_demand: Floats, *, is_certain: bool) -> dict[int, float]:
     """The items whose limit is not proved to keep an optimal plan, each with the least such limit.
 
-    A component may then be made only to be used up with another, or to fill a batch, and that can repeat.
+    A component may then be made only to be used up with another, to fill a batch, or to replace what has expired.
+    All that can repeat.
     """
-    if not plant.has_lot_sizes and (is_certain or not _has_joint_surplus(plant).any()):
+    may_repeat = plant.has_lot_sizes or plant.is_perishable.any()
+    if not may_repeat and (is_certain or not _has_joint_surplus(plant).any()):
         return {}
     limits, is_capped = _limits(plant, peak_total_demand)
     least = plant.by_item(np.where(is_capped, limits, np.inf).min(axis=0), np.minimum)
@@ -37,13 +39,15 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
     """Also where a surplus is limited by what it could use up, and not by capacity or components."""
     limits = _physical_limits(plant)
     demand = peak_total_demand + plant.initial_backlog + plant.closing_stock
+    expires = shelf_life.can_expire(plant)
+    lasting_stock = plant.initial_stock * ~expires
     may_absorb = _surplus_may_pay(plant)
     absorbable = _absorbable(plant, demand)
     totals, is_capped = np.zeros(plant.items), np.zeros(limits.shape, dtype=bool)
     for item in plant.parents_first:
         parents, ways = np.flatnonzero(plant.usage[item]), plant.operations_of[item]
         usage, share, own = plant.usage[item, parents], plant.yields[ways[0]], limits[:, ways]
-        total = max(demand[item] + usage @ totals[parents] - plant.initial_stock[item], 0.0)
+        total = max(demand[item] + usage @ totals[parents] - lasting_stock[item], 0.0)
         if may_absorb[item]:
             total += absorbable[item]
             enough, ample = _covering(plant, total, ways[0]), UNLIMITED_RATIO * total / share
@@ -56,6 +60,8 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
             later_use = np.cumsum(used[::-1])[::-1, None] + demand[item] + plant.recallable[item]
             later_use = lead_times.by_making(later_use, lead_times.periods_of(plant, item))
             limits[:, ways] = np.minimum(own, _covering(plant, np.minimum(later_use, total), ways[0]))
+        # What has expired is made again.
+        total = np.inf if expires[item] else total
         # The last lot that is needed at all may overshoot by as much as the smallest one.
         totals[item] = min(total + share * plant.smallest_lot[ways[0]], share * limits[:, ways].sum())
     return lot_sizes.round_down_to_feasible_lot(plant, limits), is_capped
@@ -79,10 +85,12 @@ def _physical_limits(plant: Plant) -> Floats:
 
 
 def _surplus_may_pay(plant: Plant) -> Bools:
-    """Whether making a unit that nobody wants can be cheaper than holding its components."""
+    """Whether making a unit that nobody wants can be cheaper than holding its components, or throwing them away."""
     remaining = np.arange(1, plant.periods + 1)[:, None]
-    saved = remaining * (plant.holding_cost @ plant.usage)
-    spent = plant.least_per_unit(plant.unit_cost) + lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
+    saved = remaining * (plant.holding_cost @ plant.usage) + plant.waste_cost @ plant.usage
+    keeping = lead_times.periods_on_hand(plant, remaining) * plant.holding_cost
+    keeping = np.minimum(keeping, np.where(plant.is_perishable, plant.waste_cost, np.inf))
+    spent = plant.least_per_unit(plant.unit_cost) + keeping
     return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
 
 
@@ -92,8 +100,9 @@ def _has_joint_surplus(plant: Plant) -> Bools:
 
 def _absorbable(plant: Plant, demand: Floats) -> Floats:
     """Units of each item that would use up everything held or made for demand anywhere below it."""
+    times_made = plant.periods if shelf_life.can_expire(plant).any() else 1
     existing = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0)
-    existing += plant.content @ (demand + plant.produced(plant.smallest_lot))
+    existing += plant.content @ (demand + plant.produced(plant.smallest_lot)) * times_made
     # What is made to use up another component on one path may be left over on another, for another parent.
     is_shared = np.count_nonzero(plant.usage, axis=1) > 1
     helping = (plant.content - np.eye(plant.items)) @ (_using_up(plant, existing) * _has_joint_surplus(plant))

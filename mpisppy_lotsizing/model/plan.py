@@ -7,18 +7,22 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
 # Further kinds, of an instance that has such a rule.
-OVERTIME, CLOSING_SHORTFALL = "overtime", "closing_shortfall"
+OVERTIME, CLOSING_SHORTFALL, WASTE = "overtime", "closing_shortfall", "waste"
+# Less waste than this share of what passed through stock is rounding.
+WASTE_NOISE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`setups` is (period, operation). `carry_over` and `quantity` are (deciding node, operation), for the period
-    after the deciding node's. `inventory` and `backlog` are (node, item); their row 0 is the state before period 1.
+    after the deciding node's. `inventory` and `shortage` are (node, item); their row 0 is the state before period 1.
+
+    `shortage` is the `backlog`, or for an item whose unmet demand is lost, what is `lost` in the period.
     """
 
     plant: Plant
@@ -27,7 +31,32 @@ class Plan:
     carry_over: Bools
     quantity: Floats
     inventory: Floats
-    backlog: Floats
+    shortage: Floats
+
+    @cached_property
+    def backlog(self) -> Floats:
+        return self.shortage * ~self.plant.is_lost
+
+    @cached_property
+    def lost(self) -> Floats:
+        return self.shortage * self.plant.is_lost
+
+    @cached_property
+    def waste(self) -> Floats:
+        """(node, item): what is thrown away, which is what the stock balance leaves over."""
+        plant, tree, waste = self.plant, self.tree, np.zeros_like(self.inventory)
+        if plant.is_perishable.any():
+            above, ordered_at = tree.parent[1:], lead_times.ordering_nodes(plant, tree)
+            arrived = np.take_along_axis(plant.produced(self.quantity), ordered_at, axis=0) * (ordered_at >= 0)
+            comes = self.inventory[above] + arrived[above] + plant.receipts[tree.period[1:] - 1] + self.shortage[1:]
+            goes = plant.consumed(self.quantity)[above] + self.backlog[above] + tree.demand[1:] + self.inventory[1:]
+            waste[1:] = (comes - goes) * (plant.is_perishable & (comes - goes > WASTE_NOISE * comes))
+        return waste
+
+    @property
+    def written_off(self) -> Floats:
+        """(node, item): what leaves a position besides demand. Waste does, and a lost sale gives its demand back."""
+        return self.waste - self.lost
 
     def in_units_of(self, plant: Plant) -> "Plan":
         if plant is self.plant or (plant.units.are_users and self.plant.units.are_users):
@@ -43,7 +72,7 @@ class Plan:
             return np.round(by * values * up / down) * down / up
 
         lots = converted(self.quantity, factor[plant.item_of])
-        amounts = lots, converted(self.inventory, factor), converted(self.backlog, factor)
+        amounts = lots, converted(self.inventory, factor), converted(self.shortage, factor)
         return Plan(plant, self.tree.scaled(factor), self.setups, self.carry_over, *amounts)
 
     @property
@@ -55,14 +84,14 @@ class Plan:
         """What each node's period costs, by kind, at the instance's own prices."""
         plant, tree = self.plant, self.tree
         period = tree.period[1:] - 1
-        shortage = np.einsum("ni,ni->n", self.backlog[1:], plant.shortage_cost[period])
+        shortage, is_final = self.shortage[1:] * plant.shortage_cost[period], plant.is_final[period]
         is_last = period == plant.periods - 1
         costs = (
             (self.setups @ plant.setup_cost)[period],
             (self.quantity @ plant.unit_cost)[tree.parent[1:]],
             self.inventory[1:] @ plant.holding_cost,
-            shortage * ~is_last,
-            shortage * is_last,
+            shortage.sum(axis=1, where=~is_final),
+            shortage.sum(axis=1, where=is_final),
         )
         by_kind = dict(zip(COST_KINDS, costs, strict=True))
         if any(resource.overtime_cost for resource in plant.instance.resources):
@@ -70,6 +99,8 @@ class Plan:
         if plant.closing_stock.any():
             short = (plant.closing_stock - self.inventory[1:]).clip(0)
             by_kind[CLOSING_SHORTFALL] = short @ plant.shortage_cost[-1] * is_last
+        if plant.is_perishable.any():
+            by_kind[WASTE] = self.waste[1:] @ plant.waste_cost
         return {kind: np.concatenate([[0.0], cost]) for kind, cost in by_kind.items()}
 
     @cached_property

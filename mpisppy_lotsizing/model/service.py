@@ -13,7 +13,7 @@ CLOSING_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Service:
-    """Totals over the horizon as (path, item), with the paths in the tree's order. `lost` is still owed at the end."""
+    """Totals over the horizon as (path, item), with the paths in the tree's order. `lost` is never served."""
 
     probability: Floats
     path_demand: Floats
@@ -48,12 +48,12 @@ class Service:
 def service(plan: Plan) -> Service:
     tree = plan.tree
     leaves = slice(tree.deciding_nodes, None)
-    on_time = tree.demand - late_demand(tree.demand, plan.backlog)
+    on_time = tree.demand - late_demand(tree.demand, plan.shortage)
     return Service(
         tree.path_probability,
         tree.accumulate(tree.demand)[leaves],
         tree.accumulate(on_time)[leaves],
-        plan.backlog[leaves],
+        (plan.backlog + tree.accumulate(plan.lost))[leaves],
     )
 
 

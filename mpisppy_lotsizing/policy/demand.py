@@ -9,6 +9,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.rules.shelf_life import unavoidable_waste
 from mpisppy_lotsizing.policy.rare_demand import TailSampler
 from mpisppy_lotsizing.tree.problem import Problem
 
@@ -75,6 +76,11 @@ class DemandSource:
     def echelon_mean(self) -> Floats:
         """(period, item): the item's own demand, and what goes into the demand for other items."""
         return self.mean @ self.plant.content.T
+
+    @cached_property
+    def outflow(self) -> Floats:
+        """(period, item): mean demand, and the opening stock that expires under it."""
+        return self.mean + unavoidable_waste(self.plant, self.echelon_mean)
 
     @cached_property
     def echelon_variance(self) -> Floats:

@@ -6,20 +6,28 @@ from functools import partial
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints, least_by_group
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.rollout import roll_out
-from mpisppy_lotsizing.pricing.state import OWED, POSITION, least_backlog, net_stock, opening_state, still_under_way
+from mpisppy_lotsizing.pricing.state import (
+    OWED,
+    POSITION,
+    after_lost_sales,
+    least_backlog,
+    net_stock,
+    opening_state,
+    still_under_way,
+)
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 # A lot is decided in passes: what is urgent first, and then the rest from what capacity and components are left.
 PASSES = 2
 # Where each of a cell's numbers stands. There is a level and a cap for each pass.
 LEVEL, CAP, RESERVE, WEIGHT, NUMBERS = 0, PASSES, 2 * PASSES, 2 * PASSES + 1, 2 * PASSES + 2
-ENGINE = Engine("the order-up-to policy", LIMITS)
+ENGINE = Engine("the order-up-to policy", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,8 @@ class LevelPolicy:
 
     Levels and caps count what arrives in stock. An item's operations take turns, and the position that each sees has
     the others' lots in it. Its first operation holds its WEIGHT and its RESERVE.
+
+    Stock is thrown away only when it expires, and a perishable item has no reserve.
 
     Only the first pass may use overtime. A lot with a rule on its size is rounded to the nearest that it can get. The
     components of such a lot are *pulled*: what their first pass made beyond their last pass's target is kept only as
@@ -103,13 +113,15 @@ class LevelPolicy:
         first, backlog = plant.first_operation, least_backlog(states)
         if period == 0:
             backlog[:] = plant.initial_backlog
-        else:
-            reserve = self.numbers[period - 1, first, RESERVE] * ~plant.may_recall
+        elif plant.may_reserve.any():
+            reserve = self.numbers[period - 1, first, RESERVE] * plant.may_reserve
             backlog = np.maximum(np.minimum(reserve - net_stock(states), states[:, OWED]), backlog)
+        shortage, (states, backlog) = backlog, after_lost_sales(plant, states, backlog)
         own = states[:, POSITION]
         position = (own + numbers[first, WEIGHT] * (own @ plant.content.T - own))[:, plant.item_of]
         stock = own + backlog - still_under_way(plant, period, states)
-        stock += np.minimum(numbers[first, RESERVE] * plant.may_recall, states[:, OWED] - backlog).clip(0)
+        if plant.may_recall.any():
+            stock += np.minimum(numbers[first, RESERVE] * plant.may_recall, states[:, OWED] - backlog).clip(0)
         at_hand = np.hstack([stock, np.tile(room[period], (len(own), 1))])
         lots, is_at_once = np.zeros_like(position), ~lead_times.is_delayed(plant)
 
@@ -137,7 +149,7 @@ class LevelPolicy:
             at_hand[:, item] -= cut * share
             taken = np.flatnonzero(inputs.takes[way])
             at_hand[:, taken] += cut[:, None] * inputs.takes[way, taken]
-        return lots, backlog
+        return lots, shortage
 
 
 def pulled_items(plant: Plant) -> Bools:

@@ -27,10 +27,16 @@ def mean_demand_policy(source: DemandSource, seconds: float, should_stop: Should
         return None
     margins = np.outer(source.step, np.ones(PASSES))
     policy = LevelPolicy.around(
-        plant, Schedule(plan.setups, plan.carry_over), plan.quantity, source.mean, margins, 0 * margins, is_fixed=True
+        plant,
+        Schedule(plan.setups, plan.carry_over),
+        plan.quantity,
+        source.mean + plan.written_off[1:],
+        margins,
+        0 * margins,
+        is_fixed=True,
     )
     taken_back = (plan.backlog[1:] - source.mean - plan.backlog[:-1]).clip(0) + source.step
     kept = np.vstack([plan.inventory[1:-1], np.zeros(plant.items)])
-    reserve = np.where(plant.may_recall, taken_back, kept) * (plant.is_component & source.is_sold)
+    reserve = np.where(plant.may_recall, taken_back, kept * plant.may_reserve) * (plant.is_component & source.is_sold)
     policy.numbers[:, plant.first_operation, RESERVE] = reserve
     return policy

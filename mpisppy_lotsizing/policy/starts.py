@@ -42,11 +42,11 @@ START = StartParameters()
 
 def first_policy(source: DemandSource, schedule: Schedule) -> LevelPolicy:
     """Each lot covers mean demand until the next, with a margin."""
-    lots = netted_lots(source.plant, schedule.setups | schedule.carry_over, source.mean)
+    lots = netted_lots(source.plant, schedule.setups | schedule.carry_over, source.outflow)
     passes_left = np.arange(PASSES)[::-1]
     margins = np.outer(source.step, START.margin - START.pass_distance * passes_left)
     headroom = np.outer(source.step, START.headroom * (passes_left == 0))
-    return LevelPolicy.around(source.plant, schedule, lots, source.mean, margins, headroom)
+    return LevelPolicy.around(source.plant, schedule, lots, source.outflow, margins, headroom)
 
 
 def rounded_calendar(plant: Plant, shares: Floats) -> Schedule:
@@ -67,7 +67,7 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
     is_timed = plant.load > 0
     holding_time = np.divide(holding_cost[plant.item_of, None], plant.load, out=0 * plant.load, where=is_timed)
     load_price = START.load_periods * holding_time.sum(axis=0) / is_timed.sum(axis=0).clip(1)
-    net_demand, period = lead_times.net_demand(plant, source.mean), np.arange(plant.periods)
+    net_demand, period = lead_times.net_demand(plant, source.outflow), np.arange(plant.periods)
     mean_load = capacity.lot_load(plant, source.echelon_mean[:, plant.item_of])
     most_time = plant.capacity + np.minimum(plant.overtime_limit, plant.capacity + mean_load)
     load, made = np.zeros_like(most_time), np.zeros_like(net_demand)
@@ -96,6 +96,9 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
         cost = setup_factor * setup_cost[ways, None, None] + holding_cost[item] * stock
         cost += (plant.unit_cost[ways] - plant.unit_cost[ways].min())[:, None, None] * started
         cost += np.array([load_cost(way, started) for way in ways])
+        if life := plant.shelf_life[item]:
+            too_late = needed[1:] - needed[(period + life).clip(max=plant.periods), None]
+            cost += plant.shortage_cost[-1, item] * too_late.clip(0)
         lots[:, ways] = 0.0
         for first, last in _cheapest_cycles(cost.min(axis=0) * is_made):
             lots[first, ways[cost[:, first, last].argmin()]] = started[first, last] * is_made[first, last]

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.plan import Plan
@@ -42,7 +42,7 @@ class TrainingParameters(Parameters):
 
 
 TRAINING = TrainingParameters()
-ENGINE = Engine("pricing by decomposition", LIMITS)
+ENGINE = Engine("pricing by decomposition", LIMITS | ROUTINGS)
 
 
 class SddpPolicy:

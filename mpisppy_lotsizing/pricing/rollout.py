@@ -13,9 +13,12 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
 from mpisppy_lotsizing.model.rules.lot_sizes import round_to_feasible_lot
+from mpisppy_lotsizing.model.rules.shelf_life import fresh_stock
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.state import (
     after_demand,
+    after_expiry,
+    after_lost_sales,
     before_demand,
     feasible_lots,
     least_backlog,
@@ -25,7 +28,7 @@ from mpisppy_lotsizing.pricing.state import (
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.work import WORK
 
-# From a period, its nodes' states and the operations that each may run, to their lots and backlog.
+# From a period, its nodes' states and the operations that each may run, to their lots and shortage.
 Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
 
 
@@ -64,11 +67,19 @@ def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, f
         if follow is not None:
             known = twin[level][~is_new]
             carried[~is_new], lots[~is_new] = follow.carry_over[known], follow.quantity[known]
-            owed[~is_new] = follow.backlog[known]
+            owed[~is_new] = follow.shortage[known]
         wanted = round_to_feasible_lot(plant, tidy(lots)) * (setups[period] | carried)
+        states, owed = after_lost_sales(plant, states, owed)
         lots[:] = feasible_lots(plant, period, states, owed, wanted, room[period])
         states = before_demand(plant, period, states, owed, lots)
         states = after_demand(states[tree.parent[below] - level.start], tree.demand[below])
+        if plant.is_perishable.any():
+            most_kept, known = fresh_stock(plant, tree, below, quantity), twin[below]
+            if follow is not None:
+                # It may have thrown stock away before that was due.
+                kept = follow.inventory[known] - follow.shortage[known]
+                most_kept = np.where((known >= 0)[:, None] & plant.is_perishable, kept, most_kept)
+            states = after_expiry(states, most_kept)
         net[below], backlog[below] = net_stock(states), least_backlog(states)
     inventory = net + backlog
     inventory[0], backlog[0] = plant.initial_stock, plant.initial_backlog

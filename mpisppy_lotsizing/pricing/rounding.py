@@ -14,6 +14,8 @@ from mpisppy_lotsizing.pricing.stopping import ShouldStop
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 
 THRESHOLDS = (0.5, 0.25)
+# As a share of the capacity.
+EASY_LOAD = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +76,29 @@ def schedule_allowing(plant: Plant, wanted: Bools, preference: Floats) -> Schedu
     return Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + preference)))
 
 
+def balanced_operations(plant: Plant, need: Floats) -> Bools:
+    """By operation: the one that makes each item's `need` over the horizon, or all if none has the time for it alone.
+
+    That is the item's first while its resources have room, and else the one that leaves them least loaded.
+    """
+    time = (need[plant.item_of] / plant.yields)[:, None] * plant.load
+    time += plant.made_on * (plant.periods * plant.setup_time * (need > 0)[plant.item_of])[:, None]
+    share = time / np.maximum(plant.capacity.sum(axis=0), 1e-300)
+    is_chosen = (np.bincount(plant.item_of) == 1)[plant.item_of]
+    used, first = is_chosen @ share, plant.first_operation
+    for item in np.argsort(-share[first].max(axis=1), kind="stable"):
+        if len(ways := plant.operations_of[item]) > 1:
+            peaks = ((used + share[ways]) * (share[ways] > 0)).max(axis=1)
+            if (share[ways].max(axis=1) <= 1).any():
+                ways = ways[[0 if peaks[0] <= EASY_LOAD else peaks.argmin()]]
+            is_chosen[ways], used = True, used + share[ways].mean(axis=0)
+    return np.asarray(is_chosen)
+
+
 def opening_schedule(plant: Plant, mean_demand: Floats) -> Schedule:
-    """A first schedule, found at once: whatever is needed at all may be made in every period."""
+    """A first schedule, found at once: whatever is needed at all may be made in every period, on one machine."""
     need = plant.content @ (mean_demand.sum(axis=0) + plant.initial_backlog)
-    wanted = (need > 0)[plant.item_of] & lead_times.arrives_in_time(plant)
+    wanted = (need > 0)[plant.item_of] & balanced_operations(plant, need) & lead_times.arrives_in_time(plant)
     # Where not all setups fit, the operations take turns.
     turn = (np.arange(plant.periods)[:, None] * 0.382 + np.arange(plant.operations) * 0.618) % 1
     return schedule_allowing(plant, wanted, turn)

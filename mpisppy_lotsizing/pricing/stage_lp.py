@@ -67,7 +67,7 @@ class StageLp:
     def _add_output(self, program: LinearProgram) -> Ints:
         """Columns by item for what the lots add to stock. The lots' own serve where that is the same."""
         plant = self.plant
-        if not plant.has_alternatives and (plant.yields == 1).all():
+        if plant.lots_are_output:
             return self._quantity
         output = program.add_columns(np.zeros(plant.items))
         program.entries.add(program.add_rows(0, 0, (output, -1))[plant.item_of], self._quantity, plant.yields)

@@ -48,10 +48,26 @@ def unshipped(plant: Plant, period: int, state: Floats, backlog: Floats) -> Floa
     return np.where(plant.may_recall | (period == 0), state[..., OWED, :], backlog)
 
 
+def after_lost_sales(plant: Plant, state: Floats, shortage: Floats) -> tuple[Floats, Floats]:
+    """The state once demand that is lost has gone, and the backlog that is left of the `shortage`."""
+    if not plant.is_lost.any():
+        return state, shortage
+    after = state.copy()
+    after[..., POSITION, :] += shortage * plant.is_lost
+    after[..., OWED, :] *= ~plant.is_lost
+    return after, shortage * ~plant.is_lost
+
+
+def after_expiry(state: Floats, most_kept: Floats) -> Floats:
+    after = state.copy()
+    after[..., POSITION, :] -= (net_stock(state) - most_kept).clip(0)
+    return after
+
+
 def before_demand(plant: Plant, period: int, state: Floats, backlog: Floats, quantity: Floats) -> Floats:
     """The state once a node of `period` has shipped down to `backlog` and made the next period's lots."""
     after, made = np.empty_like(state), plant.produced(quantity)
-    after[..., POSITION, :] = state[..., POSITION, :] + made - plant.consumed(quantity)
+    after[..., POSITION, :] = state[..., POSITION, :] + made - made @ plant.usage.T
     after[..., OWED, :] = unshipped(plant, period, state, backlog)
     after[..., UNDER_WAY, :] = made * lead_times.is_delayed(plant) + still_under_way(plant, period, state)
     after[..., LATER:, :] = made[..., None, :] * later_rows(plant)
@@ -71,16 +87,16 @@ def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wa
     lots, is_delayed = capacity.lots_that_fit(plant, wanted, most_time), lead_times.is_delayed(plant)
     lots = np.minimum(lots, plant.largest_lot)
     at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog) - still_under_way(plant, period, states)
-    for way in plant.operations_for(plant.parents_first[::-1])[1]:
+    for way in plant.components_first:
         item = plant.item_of[way]
         components = np.flatnonzero(plant.usage[:, item])
-        usage = plant.usage[components, item] * plant.yields[way]
         if len(components):
+            usage = plant.consumption[way, components]
             lots[:, way] = np.minimum(lots[:, way], (at_hand[:, components] / usage).min(axis=1).clip(0))
         if plant.smallest_lot[way]:
             lots[:, way] = lot_sizes.round_down_to_feasible_lot(plant, lots[:, way], way)
         if len(components):
             at_hand[:, components] -= lots[:, [way]] * usage
-        if not is_delayed[item]:
+        if plant.is_component[item] and not is_delayed[item]:
             at_hand[:, item] += lots[:, way] * plant.yields[way]
     return lots

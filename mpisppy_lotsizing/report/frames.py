@@ -149,6 +149,15 @@ class Frames:
         return self._fans(self._denoised(self._plan.backlog), self._items)
 
     @cached_property
+    def write_offs(self) -> pd.DataFrame:
+        """The expected units that are lost or thrown away in each period, by item and kind, the largest first."""
+        kinds = {"lost": self._plan.lost, "thrown away": self._plan.waste}
+        units = np.vstack([self._tree.expectation(self._denoised(by_node)).T for by_node in kinds.values()])
+        index = pd.MultiIndex.from_product([kinds, self._items], names=["kind", "item"]).swaplevel()
+        order = np.argsort(-units.sum(axis=1), kind="stable")[: units.any(axis=1).sum()]
+        return pd.DataFrame(units, index=index, columns=self._periods).iloc[order]
+
+    @cached_property
     def fill_rates(self) -> pd.DataFrame:
         """By item: expected units, the fill rate, and the limit charged with the most late units."""
         served = self._service
@@ -200,7 +209,7 @@ class Frames:
         """The `count` items whose stock and backlog cost the most, in the instance's order."""
         plan, plant, tree = self._plan, self._plant, self._tree
         cost = tree.expectation(plan.inventory) * plant.holding_cost
-        cost += tree.expectation(plan.backlog) * plant.shortage_cost
+        cost += tree.expectation(plan.shortage) * plant.shortage_cost
         return _largest(self._items, cost.sum(axis=0), count)
 
     def busiest_resources(self, count: int) -> list[str]:

@@ -64,6 +64,7 @@ def page(frames: Frames) -> str:
         fill_rates=list(demanded.head(MAX_LISTED_ITEMS).itertuples()),
         demanded_items=len(demanded),
         limits=limits,
+        write_offs=list(zip(frames.write_offs.index, frames.write_offs.to_numpy().tolist(), strict=True)),
         targets=list(frames.targets.sort_values("prevented_by", ascending=False, kind="stable").itertuples()),
         most_listed=MAX_LISTED_ITEMS,
         progress=svg_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),

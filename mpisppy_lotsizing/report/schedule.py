@@ -53,7 +53,7 @@ def lots_frame(result: ResultRecord, ranges: Floats) -> pd.DataFrame:
 def _own_positions(plan: Plan) -> Floats:
     """(period, item): the expected stock, lots under way and open orders at the period's start, less backlog."""
     plant, lots = plan.plant, plan.tree.expected_choice(plan.quantity)
-    change = plant.produced(lots) - plant.consumed(lots) - plan.tree.expectation(plan.tree.demand)
+    change = plant.produced(lots) - plant.consumed(lots) - plan.tree.expectation(plan.tree.demand + plan.written_off)
     opening = plant.initial_stock + lead_times.open_orders_after(plant)[0] - plant.initial_backlog
     return opening + change.cumsum(axis=0) - change
 

@@ -23,7 +23,8 @@ RULE = (
     "An item's position is its stock, plus what is under way or on order, less its backlog. A component adds its "
     "weight times the units that are built into the positions of other items. The lot brings the position up to the "
     "level, but is at most the limit. Of the two pairs, the one that gives the larger lot counts, and the urgent lots "
-    "are served first where time or components are short. Lots are then rounded to their minimum and batch size."
+    "are served first where time or components are short. Lots are then rounded to their minimum and batch size. "
+    "Levels and limits count what arrives, after any yield. An item's machines take turns to fill the same position."
 )
 RANGE = (
     "The first period's lots are firm. Later ones are expected values, each with the range that holds it 9 times in 10."

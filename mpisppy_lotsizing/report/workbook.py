@@ -74,6 +74,8 @@ def write_workbook(frames: Frames, path: Path) -> None:
     rates = frames.fill_rates
     add_table(book, "fill rates", rates.loc[rates["fill_rate"].sort_values(kind="stable").index])
     _print_rows(book["fill rates"], int((rates["demand"] > 0).sum()))
+    if len(write_offs := frames.write_offs):
+        add_table(book, "lost and thrown away", write_offs.where(write_offs > 0), QUANTITY)
     if len(frames.targets):
         add_table(book, "targets", frames.targets)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.storage.csv_text import as_text
@@ -14,22 +14,47 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 ROWS_AT_ONCE = 100_000
 
 
+def _columns(plan: Plan, nodes: slice) -> dict[str, np.ndarray]:
+    """Those after `item`, each as (node, item). A rule that the instance lacks has none."""
+    plant, parent = plan.plant, plan.tree.parent[nodes]
+    carried, lots = plan.carry_over[parent].astype(int), plan.quantity[parent]
+    columns = {
+        "demand": plan.tree.demand[nodes],
+        "carry_over": plant.by_item(carried, np.maximum),
+        "quantity": plant.by_item(lots),
+        "inventory": plan.inventory[nodes],
+        "backlog": plan.backlog[nodes],
+    }
+    if plant.is_lost.any():
+        columns["lost"] = plan.lost[nodes]
+    if plant.is_perishable.any():
+        columns["waste"] = plan.waste[nodes]
+    resources = np.array([operation.resource or "" for operation in plant.instance.operations], dtype=object)
+    for rank, ways in enumerate(_by_rank(plant) if plant.has_alternatives else (), 1):
+        columns[f"resource_{rank}"] = np.tile(np.where(ways >= 0, resources[ways], ""), (len(parent), 1))
+        columns[f"carry_over_{rank}"] = carried[:, ways] * (ways >= 0)
+        columns[f"quantity_{rank}"] = lots[:, ways] * (ways >= 0)
+    return columns
+
+
+def _by_rank(plant: Plant) -> Ints:
+    """(rank, item): each item's first operation, its second, and so on; -1 where it has no more."""
+    counts = np.bincount(plant.item_of)
+    ranks = np.arange(counts.max())[:, None]
+    return np.where(ranks < counts, plant.first_operation + ranks, -1)
+
+
 def decisions_frame(plan: Plan) -> pd.DataFrame:
     tree, items = plan.tree, plan.plant.items
     names = np.array(tree.names, dtype=object)
-    parent = tree.parent[1:]
     return pd.DataFrame(
         {
             "node": np.repeat(names[1:], items),
-            "parent": np.repeat(names[parent], items),
+            "parent": np.repeat(names[tree.parent[1:]], items),
             "period": np.repeat(tree.period[1:], items),
             "probability": np.repeat(tree.probability[1:], items),
-            "item": np.tile(np.array(plan.plant.instance.item_names, dtype=object), len(parent)),
-            "demand": tree.demand[1:].ravel(),
-            "carry_over": plan.carry_over[parent].astype(int).ravel(),
-            "quantity": plan.quantity[parent].ravel(),
-            "inventory": plan.inventory[1:].ravel(),
-            "backlog": plan.backlog[1:].ravel(),
+            "item": np.tile(np.array(plan.plant.instance.item_names, dtype=object), tree.nodes - 1),
+            **{name: values.ravel() for name, values in _columns(plan, slice(1, None)).items()},
         }
     )
 
@@ -40,19 +65,13 @@ def write_decisions(plan: Plan, path: Path) -> None:
     names = [_quoted(as_text(name)) for name in plan.plant.instance.item_names]
     step = max(ROWS_AT_ONCE // items, 1)
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write("node,parent,period,probability,item,demand,carry_over,quantity,inventory,backlog\n")
+        file.write(",".join(["node,parent,period,probability,item", *_columns(plan, slice(1, 2))]) + "\n")
         for start in range(1, tree.nodes, step):
             nodes = slice(start, start + step)
             parent = tree.parent[nodes]
             above = [tree.names[node] for node in parent.tolist()]
             heads = _joined(tree.names[nodes], above, _spelled(tree.period[nodes]), _spelled(tree.probability[nodes]))
-            amounts = (
-                tree.demand[nodes],
-                plan.carry_over[parent].astype(int),
-                plan.quantity[parent],
-                plan.inventory[nodes],
-                plan.backlog[nodes],
-            )
+            amounts = _columns(plan, nodes).values()
             repeated = np.array(heads, dtype=object).repeat(items).tolist()
             file.write("\n".join(_joined(repeated, names * len(heads), *map(_spelled, amounts))) + "\n")
 
@@ -63,7 +82,8 @@ def _joined(*columns: list[str]) -> list[str]:
 
 def _spelled(values: np.ndarray) -> list[str]:
     codes, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)
-    return np.array(list(map(repr, distinct.tolist())), dtype=object)[codes].tolist()
+    spell = (lambda name: _quoted(as_text(name))) if values.dtype == object else repr
+    return np.array(list(map(spell, distinct.tolist())), dtype=object)[codes].tolist()
 
 
 def _quoted(text: str) -> str:
@@ -85,12 +105,20 @@ def plan_from_frame(plant: Plant, setups: Bools, frame: pd.DataFrame) -> Plan:
         demand=by_node("demand"),
     )
     first_child = np.searchsorted(tree.parent, np.arange(tree.deciding_nodes))
+
+    def by_operation(column: str) -> Floats:
+        if not plant.has_alternatives:
+            return by_node(column)[first_child]
+        ranks = _by_rank(plant)
+        values = np.stack([by_node(f"{column}_{rank + 1}")[first_child] for rank in range(len(ranks))], axis=2)
+        return values[:, ranks.T >= 0]
+
     return Plan(
         plant,
         tree,
         setups,
-        by_node("carry_over")[first_child] > 0.5,
-        by_node("quantity")[first_child],
+        by_operation("carry_over") > 0.5,
+        by_operation("quantity"),
         by_node("inventory", plant.initial_stock),
-        by_node("backlog", plant.initial_backlog),
+        by_node("backlog", plant.initial_backlog) + (by_node("lost") if plant.is_lost.any() else 0.0),
     )

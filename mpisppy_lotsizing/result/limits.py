@@ -66,7 +66,7 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     """
     plant, tree = plan.plant, plan.tree
     codes = _lot_codes(plan)
-    late = (late_demand(tree.demand, plan.backlog) if lacking is None else lacking)[1:]
+    late = (late_demand(tree.demand, plan.shortage) if lacking is None else lacking)[1:]
     late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     is_given_up = _given_up(plan)[tree.period[1:] - 1]
@@ -86,7 +86,8 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
 
 def _given_up(plan: Plan) -> Bools:
     """(period, item): whether owing a unit from then to the end is cheaper than making it."""
-    return np.cumsum(plan.plant.shortage_cost[::-1], axis=0)[::-1] < plan.plant.making_cost
+    plant, prices = plan.plant, plan.plant.shortage_cost
+    return np.where(plant.is_lost, prices, np.cumsum(prices[::-1], axis=0)[::-1]) < plant.making_cost
 
 
 def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:

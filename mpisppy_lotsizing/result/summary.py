@@ -7,13 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details
+from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.targets import target_remarks, targets
 
 # Of a terminal, in characters.
 WIDTH, LONGEST_NAME, GROUP = 100, 40, 10
-MOST_CHANGES = 12
+MOST_CHANGES, MOST_WRITE_OFFS = 12, 5
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:
@@ -57,7 +59,7 @@ def _calendar(result: ResultRecord) -> list[str]:
     plan, labels, share = result.plan, result.instance.labels, result.plan.carry_over_share
     carried = np.where(share > 1 - 1e-9, ">", np.where(share > 0, "?", "."))
     marks = np.where(plan.setups, np.where(plan.plant.is_purchased, "O", "S"), carried).T.tolist()
-    names = ["item", *(shortened(name, LONGEST_NAME) for name in result.instance.operation_names)]
+    names = ["item", *(shortened(operation.label, LONGEST_NAME) for operation in result.instance.operations)]
     now = ["make now", *map(quantity_text, plan.quantity[0])]
     table = text_table([[name, *row, lot] for name, row, lot in zip(names, [labels, *marks], now, strict=True)])
     if len(table.partition("\n")[0]) <= WIDTH:
@@ -127,6 +129,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
             f"The lower bound is for plans with no lot of {listed(list(limits))} beyond all that it could serve or "
             f"use up ({min(limits.values()):,.0f} or more). Such an item is cheaper to hold than its components."
         )
+    remarks += _on_write_offs(result.plan)
     remarks += target_remarks(targets(result.plan, result.estimate.paths if result.estimate else None))
     if changes := details.get("changes_from_start"):
         remarks += _changes(changes)
@@ -154,6 +157,18 @@ def remarks_on(result: ResultRecord) -> list[str]:
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
     return remarks
+
+
+def _on_write_offs(plan: Plan) -> list[str]:
+    lines, names = [], plan.plant.instance.item_names
+    for words, by_node in (("Sales lost", plan.lost), ("Thrown away", plan.waste)):
+        units = plan.tree.probability @ by_node
+        if len(items := np.flatnonzero(units > quantity_noise(plan))):
+            largest = items[np.argsort(-units[items], kind="stable")[:MOST_WRITE_OFFS]]
+            amounts = ", ".join(f"{quantity_text(units[item])} {names[item]!r}" for item in largest)
+            more = f", and some of {len(items) - len(largest):,} more items" * (len(items) > len(largest))
+            lines.append(f"{words} over the horizon, on average: {amounts}{more}.")
+    return lines
 
 
 def unread_text(flags: Sequence[str], method: str) -> str:

@@ -18,7 +18,7 @@ from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.model.rules import lead_times, shelf_life
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tree.scenario_tree import single_path
@@ -69,7 +69,7 @@ class Past:
         for cell, quantity in made.items():
             lots[cell] = quantity
         setups = path.setups | ((lots > 0) & ~path.carry_over)
-        path, short = _rebooked(replace(path, setups=setups, quantity=lots), path, self.done)
+        path, short = _rebooked(replace(path, setups=setups, quantity=lots), path.waste, self.done)
         notes = [f"The lots made took more {listed(short)} than there was, so that stock is taken as 0."] * bool(short)
         return replace(self, path=path, notes=(*self.notes, *notes))
 
@@ -108,27 +108,33 @@ def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
 
     resources = {operation.name: operation.resource for operation in old.operations}
     has_stayed = np.array([resources.get(operation.name) == operation.resource for operation in new.operations])
-    chosen, held = (then.setups, then.carry_over, then.quantity), (then.inventory, then.backlog)
+    chosen, held = (then.setups, then.carry_over, then.quantity), (then.inventory, then.shortage, then.waste)
     setups, carried, lots = (moved(each, old.operation_names, new.operation_names, plant.periods) for each in chosen)
-    stocks = (moved(each, old.item_names, new.item_names, plant.periods + 1) for each in held)
+    *stocks, waste = (moved(each, old.item_names, new.item_names, plant.periods + 1) for each in held)
     tree = single_path(padded(seen[None], plant.periods)[0])
     path = Plan(plant, tree, setups, carried & has_stayed, lots, *stocks)
-    return _rebooked(path, path, len(seen))[0]
+    return _rebooked(path, waste, len(seen))[0]
 
 
-def _rebooked(path: Plan, planned: Plan, done: int) -> tuple[Plan, list[str]]:
-    """With the stock and backlog that its lots leave. Also the items of which they use more than there is."""
+def _rebooked(path: Plan, waste: Floats, done: int) -> tuple[Plan, list[str]]:
+    """With the stock and shortage that its lots leave. Also the items of which they use more than there is.
+
+    `waste` is what the plan threw away. Its own stock and shortage are those that it foresaw.
+    """
     plant, lots, demand, unit = path.plant, path.quantity, path.tree.demand, units_of(path)
     supply = lead_times.arrivals(plant, lots) - plant.consumed(lots)
-    stock, backlog, is_short = path.inventory.copy(), path.backlog.copy(), np.zeros(plant.items, dtype=bool)
-    stock[0], backlog[0] = plant.initial_stock, plant.initial_backlog
+    fresh = shelf_life.fresh_stock(plant, path.tree, slice(1, None), lots)
+    stock, shortage, is_short = path.inventory.copy(), path.shortage.copy(), np.zeros(plant.items, dtype=bool)
+    stock[0], shortage[0] = plant.initial_stock, plant.initial_backlog
     for period in range(1, done + 1):
-        net = stock[period - 1] - backlog[period - 1] + supply[period - 1] - demand[period]
+        net = stock[period - 1] - shortage[period - 1] * ~plant.is_lost + supply[period - 1] - demand[period]
         owed = plant.initial_backlog + plant.recallable + demand[: period + 1].sum(axis=0)
+        owed = np.where(plant.is_lost, demand[period], owed)
         is_short |= -net > owed + 1e-6 * unit
-        # Where nothing has changed, the plan may have kept stock back from its customers.
-        is_same = np.isclose(net / unit, (planned.inventory[period] - planned.backlog[period]) / unit, atol=1e-6)
-        backlog[period] = np.where(is_same, planned.backlog[period], tidy(np.minimum(-net, owed) / unit) * unit)
-        stock[period] = np.where(is_same, planned.inventory[period], tidy(net / unit) * unit)
+        # Where nothing has changed, the plan may have kept stock back from its customers, or thrown some away early.
+        foreseen = stock[period] + waste[period] * plant.is_perishable - shortage[period]
+        is_same = np.isclose(net / unit, foreseen / unit, atol=1e-6)
+        shortage[period] = np.where(is_same, shortage[period], tidy(np.minimum(-net, owed) / unit) * unit)
+        stock[period] = np.minimum(np.where(is_same, stock[period], tidy(net / unit) * unit), fresh[period - 1])
     names = [plant.instance.item_names[item] for item in np.flatnonzero(is_short)]
-    return replace(path, inventory=stock, backlog=backlog), names
+    return replace(path, inventory=stock, shortage=shortage), names

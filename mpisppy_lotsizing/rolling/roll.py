@@ -24,7 +24,7 @@ from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.result.summary import quantity_text, text_table, wrapped
 from mpisppy_lotsizing.rolling.new_forecast import with_forecast
 from mpisppy_lotsizing.rolling.past import Past, on_plant
-from mpisppy_lotsizing.rolling.step import next_instance_of
+from mpisppy_lotsizing.rolling.step import next_instance_of, youngest
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
@@ -142,6 +142,7 @@ def _with_count(instance: Instance, source: Any, remarks: list[str]) -> tuple[In
     ]
     found: Mapping[str, dict[str, Any]] = counted
     items = tuple(replace(item, **found.get(item.name, {})) for item in instance.items)
+    items = tuple(replace(item, stock_ages=youngest(item.stock_ages or (), item.initial_inventory)) for item in items)
     more = f" and {len(differences) - 10:,} more" * (len(differences) > 10)
     notes = [f"The count replaces the stock that was worked out: {', '.join(differences[:10])}{more}."] * bool(
         differences

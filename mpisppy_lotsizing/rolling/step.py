@@ -1,6 +1,6 @@
 """The step from one period's instance to the next. It reads no file and solves nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -10,11 +10,14 @@ import numpy as np
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance, PastForecasts
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance, Item, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.rolling.past import units_of
+
+# As a share of the stock.
+AGE_NOISE = 1e-9
 
 
 def next_instance_of(path: Plan, done: int, planned: Instance) -> tuple[Instance, list[str]]:
@@ -62,6 +65,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
     made = plant.produced(path.quantity) * (np.arange(plant.periods) < done)[:, None]
     arrivals = lead_times.by_arrival(made, plant.lead_time)
     receipts = plant.receipts + arrivals * (np.arange(plant.periods) > done)[:, None]
+    arrived = plant.receipts + arrivals
     state = {
         "initial_inventory": path.inventory[done],
         "initial_backlog": path.backlog[done],
@@ -72,6 +76,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         replace(
             item,
             receipts=tuple(receipts[done:, number].tolist()) if receipts[done:, number].any() else None,
+            stock_ages=_ages(item, arrived[:done, number], path.inventory[done, number]),
             **{key: values[number].item() for key, values in state.items()},
         )
         for number, item in enumerate(instance.items)
@@ -98,6 +103,24 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
         or None,
     )
+
+
+def _ages(item: Item, arrived: Floats, stock: float) -> tuple[float, ...] | None:
+    """Those of the `stock` that is left after the periods in which so much has `arrived`."""
+    if not item.shelf_life:
+        return None
+    old = item.stock_ages or ()
+    first = arrived[0] + item.initial_inventory - sum(old) + item.in_progress
+    return youngest([*arrived[:0:-1].tolist(), first, *old][: item.shelf_life - 1], stock)
+
+
+def youngest(ages: Sequence[float], stock: float) -> tuple[float, ...] | None:
+    """So much `stock` from amounts by age. The oldest goes first, and any more than there was is of the least age."""
+    if not ages:
+        return None
+    kept = np.minimum(np.cumsum(ages), stock)
+    amounts = np.diff(kept + (stock - kept[-1]), prepend=0.0)
+    return tuple(np.trim_zeros(amounts * (amounts > AGE_NOISE * stock), "b").tolist()) or None
 
 
 def without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:

@@ -6,21 +6,22 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from mpisppy_lotsizing.arrays import Ints
-from mpisppy_lotsizing.instance.features import LIMITS, Engine
+from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
+from mpisppy_lotsizing.model.rules.shelf_life import can_expire
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import inputs_of, pulled_items, waves_of
 
 # Unsigned, so that compiled code need not allow for counting from the end.
 INDEX = np.uint32
-SMALLEST, BATCH, LARGEST, IS_PULLED, CLOSING, MAY_RECALL, OWED_BEFORE = range(7)
-# Open orders that arrive in a period, and all that have not arrived before it.
-DUE, OPEN = range(2)
+SMALLEST, BATCH, LARGEST, IS_PULLED, CLOSING, MAY_RECALL, OWED_BEFORE, IS_LOST, WASTE_COST = range(9)
+# Open orders that arrive in a period, all that have not arrived before it, and the plant's `fresh_given`.
+DUE, OPEN, FRESH_GIVEN = range(3)
 PRICE, LIMIT = range(2)
 # Stands for no limit. Sums of it stay finite.
 VAST = 1e30
-ENGINE = Engine("the simulator", LIMITS)
+ENGINE = Engine("the simulator", LIMITS | ROUTINGS | WRITE_OFFS)
 
 
 class Network(NamedTuple):
@@ -44,10 +45,12 @@ class Network(NamedTuple):
     parents_first: np.ndarray
     # The item's row in a batch of demand, or -1 if it is not sold.
     demand_row: np.ndarray
+    # 0 if nothing expires within the horizon.
+    shelf_life: np.ndarray
     unit_cost: np.ndarray
     holding_cost: np.ndarray
     shortage_cost: np.ndarray
-    # (rule, row); (DUE or OPEN, period, row); (PRICE or LIMIT, period, resource); and some rows, parents first.
+    # (rule, row); (DUE and so on, period, row); (PRICE or LIMIT, period, resource); and some rows, parents first.
     rules: np.ndarray
     orders: np.ndarray
     overtime: np.ndarray
@@ -65,8 +68,11 @@ class Section:
         sizes = np.array([plant.smallest_lot, plant.batch_size, plant.largest_lot]) * plant.yields
         self._lot_rules = np.vstack([sizes.clip(max=VAST), pulled_items(plant)[plant.item_of]])
         may_recall = plant.is_component & source.is_sold & plant.may_recall
-        self._stock_rules = np.array([plant.closing_stock, may_recall, plant.initial_backlog + plant.recallable])
-        self._orders = np.array([plant.receipts, lead_times.open_orders_after(plant)[:-1]])
+        owed = plant.initial_backlog + plant.recallable
+        self._stock_rules = np.array([plant.closing_stock, may_recall, owed, plant.is_lost, plant.waste_cost])
+        self._orders = np.array(
+            [plant.receipts, lead_times.open_orders_after(plant)[:-1], plant.fresh_given.clip(max=VAST)]
+        )
         self._choose(np.arange(plant.operations) if operations is None else operations)
 
     def part(self, operations: Ints) -> "Section":
@@ -103,6 +109,7 @@ class Section:
             ways=row_of[ways[np.lexsort((ways != chosen[owner], owner))]],
             parents_first=parents_first[self.is_home[parents_first]],
             demand_row=np.where(is_sold[items] & self.is_home, (np.cumsum(is_sold) - 1)[items], -1),
+            shelf_life=(plant.shelf_life * can_expire(plant))[items],
             unit_cost=(plant.unit_cost / plant.yields)[chosen].astype(np.float32),
             holding_cost=self.at_home(plant.holding_cost),
             shortage_cost=self.at_home(plant.shortage_cost),

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.policy.levels import CAP, NUMBERS, RESERVE
 from mpisppy_lotsizing.simulator.compiling import compiled
 from mpisppy_lotsizing.simulator.lanes import LANES, by_lane, every_lane, total
 from mpisppy_lotsizing.simulator.network import LARGEST, Network
-from mpisppy_lotsizing.simulator.sweeps import LOT, ROWS, Levels, Sweep, backward, forward
+from mpisppy_lotsizing.simulator.sweeps import EXPIRED, LOT, ROWS, Levels, Sweep, backward, forward
 
 # PRICE only sweeps. TUNE follows the gradient. RECORD keeps each sweep as the reference.
 # TRY tunes a few periods against the reference, and CONFIRM prices against it. Both give up when there is no hope.
@@ -77,11 +77,12 @@ def run_batches(
             for row in range(LOT):
                 state[start, row, i] = known_state[batch, start, row, i]
                 worth[stop, row, i] = known_worth[batch, stop, row, i]
-            for lag in range(lead_time[i]):
+            for lag in range(lead_time[i] + network.shelf_life[i]):
                 if start - 1 - lag >= 0:
                     state[start - 1 - lag, LOT, i] = known_state[batch, start - 1 - lag, LOT, i]
                 if stop + lag < periods:
-                    worth[stop + lag, LOT, i] = known_worth[batch, stop + lag, LOT, i]
+                    for row in range(LOT, ROWS):
+                        worth[stop + lag, row, i] = known_worth[batch, stop + lag, row, i]
 
         demand, taken, blur = reference.demand, reference.taken, settings[BLUR] * (job == TUNE)
         cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
@@ -97,6 +98,11 @@ def run_batches(
                 for made in range(max(stop - lead_time[i], start), min(stop, periods - lead_time[i])):
                     more = state[made, LOT, i] - known_state[batch, made, LOT, i]
                     left += worth[made + lead_time[i], LOT, network.home[i]] * more
+                lasts = lead_time[i] + network.shelf_life[i] - 1
+                for made in range(max(stop - lasts, start), stop if network.shelf_life[i] else 0):
+                    more = state[made, LOT, i] - known_state[batch, made, LOT, i]
+                    for kept in range(max(made + lead_time[i], stop), min(made + lasts, periods)):
+                        left += worth[kept, EXPIRED, network.home[i]] * more
             cost += total(left) / LANES - reference.cost[batch, stop] + reference.cost[batch, start]
         summed, squared = summed + cost, squared + cost * cost
 

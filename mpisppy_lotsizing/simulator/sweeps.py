@@ -29,6 +29,8 @@ from mpisppy_lotsizing.simulator.network import (
     BATCH,
     CLOSING,
     DUE,
+    FRESH_GIVEN,
+    IS_LOST,
     IS_PULLED,
     LARGEST,
     LIMIT,
@@ -37,11 +39,13 @@ from mpisppy_lotsizing.simulator.network import (
     OWED_BEFORE,
     PRICE,
     SMALLEST,
+    WASTE_COST,
     Network,
 )
 
-# The rows of a period's state: three at its start, and its lot. In `worth`, LOT is for a lot that arrives then.
-STOCK, OWED, UNDER_WAY, LOT, ROWS = range(5)
+# The rows of a period's state: three at its start, its lot, and what expires in it. OWED also has what was just lost.
+# In `worth`, LOT is for a lot that arrives then, and EXPIRED for a unit more that may be kept beyond the period.
+STOCK, OWED, UNDER_WAY, LOT, EXPIRED, ROWS = range(6)
 # Rows of scratch. The backward sweep keeps in each the worth of what the forward sweep kept there.
 AT_HAND, POSITION, NEEDED, SHARE, BUILT_IN, MADE = range(6)
 # Further rows: all that customers have asked for, what is taken back from them, and in column 0 the paths' weights.
@@ -147,7 +151,7 @@ def forward(
             if orders[OPEN, t, i]:
                 scratch[AT_HAND, i] += orders[DUE, t, i]
                 own += orders[OPEN, t, i]
-            if network.demand_row[i] >= 0:
+            if network.demand_row[i] >= 0 and not rules[IS_LOST, i]:
                 own -= state[t, OWED, i]
             if rules[MAY_RECALL, i]:
                 tape[top] = scratch[ASKED, i] - state[t, OWED, i]
@@ -273,7 +277,7 @@ def forward(
             stock = scratch[AT_HAND, i]
             if network.demand_row[i] >= 0:
                 asked, reserve = by_lane(demand)[batch, t, network.demand_row[i]], numbers[t, i, RESERVE]
-                owed = state[t, OWED, i] + asked
+                owed = asked if rules[IS_LOST, i] else state[t, OWED, i] + asked
                 if rules[MAY_RECALL, i]:
                     owed, reserve = owed + scratch[RECALLED, i], np.float32(0)
                     scratch[ASKED, i] += asked
@@ -281,6 +285,14 @@ def forward(
                 stock -= shipped
                 state[t + 1, OWED, i] = owed - shipped
                 spent += network.shortage_cost[t, i] * (owed - shipped)
+            if network.shelf_life[i]:
+                fresh, newest = every_lane(orders[FRESH_GIVEN, t, i]), t - lead_time[i]
+                for made in range(max(newest - network.shelf_life[i] + 2, 0), newest + 1):
+                    for w in range(first_way[i], first_way[i + 1]):
+                        fresh += state[made, LOT, ways[w]]
+                expired = state[t, EXPIRED, i] = most(stock - fresh, 0.0)
+                stock -= expired
+                spent += rules[WASTE_COST, i] * expired
             state[t + 1, STOCK, i] = stock
             spent += network.holding_cost[i] * stock
             if t == len(room) - 1:
@@ -308,6 +320,10 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
             if t == len(room) - 1 and network.rules[CLOSING, i]:
                 is_short = state[t + 1, STOCK, i] < network.rules[CLOSING, i]
                 stock -= where(is_short, chance * network.shortage_cost[t, i], 0.0)
+            if network.shelf_life[i]:
+                has_expired = state[t, EXPIRED, i] > 0.0
+                thrown_away = where(has_expired, chance * network.rules[WASTE_COST, i], stock)
+                worth[t, EXPIRED, i], stock = stock - thrown_away, thrown_away
             if network.demand_row[i] >= 0:
                 owed = worth[t + 1, OWED, i] + chance * network.shortage_cost[t, i]
                 is_late = state[t + 1, OWED, i] > 0.0
@@ -324,6 +340,8 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                     made += worth[t + 1, UNDER_WAY, home[i]]
                     if t + lead_time[i] < len(room):
                         made += worth[t + lead_time[i], LOT, home[i]]
+                for kept in range(t + lead_time[i], min(t + lead_time[i] + network.shelf_life[i] - 1, len(room))):
+                    made += worth[kept, EXPIRED, home[i]]
                 scratch[MADE, i] = made
         for k in range(room.shape[1] - 1, -1, -1):
             scratch[AT_HAND, items + k] = 0.0
@@ -424,7 +442,9 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 worth[t, OWED, i] -= recalled - by_reserve
             own = echelon + position
             worth[t, STOCK, i] = scratch[AT_HAND, i] + own
-            if network.demand_row[i] >= 0:
+            if network.rules[IS_LOST, i]:
+                worth[t, OWED, i] = 0.0
+            elif network.demand_row[i] >= 0:
                 worth[t, OWED, i] -= own
             if lead_time[i]:
                 worth[t, UNDER_WAY, i] = worth[t + 1, UNDER_WAY, i] + own

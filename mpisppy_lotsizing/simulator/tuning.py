@@ -75,8 +75,9 @@ class Tuner:
             np.zeros((*shape, NUMBERS), dtype=np.float32),
         )
         self.sweep = new_sweep(self.network, self.levels)
+        has_reserve = plant.may_reserve | (plant.is_component & plant.may_recall)
         step = np.tile(source.step[:, None], NUMBERS)
-        step[:, RESERVE] *= TUNING.reserve_step * (plant.is_component & source.is_sold)
+        step[:, RESERVE] *= TUNING.reserve_step * (has_reserve & source.is_sold)
         step[:, WEIGHT] = TUNING.weight_step * plant.is_component
         momentum, square, rate = np.zeros((3, *self.levels.numbers.shape), dtype=np.float32)
         self.descent = Descent(

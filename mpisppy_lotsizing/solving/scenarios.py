@@ -113,6 +113,7 @@ class Scenarios:
         ceiling = float(
             plant.periods * (plant.setup_cost.sum() + plant.holding_cost @ stock)
             + plant.unit_cost @ made
+            + plant.waste_cost @ stock
             + plant.shortage_cost.sum(axis=0) @ owed
             + plant.shortage_cost[-1] @ plant.closing_stock
             + np.sum(plant.overtime_cost * most_load)
@@ -146,7 +147,8 @@ class Scenarios:
             (model.Z, plan.carry_over[deciding]),
             (model.Q, lots),
             (model.I, plan.inventory[nodes[1:]]),
-            (model.B, plan.backlog[nodes[1:]]),
+            (model.B, plan.shortage[nodes[1:]]),
+            (model.Waste, plan.waste[nodes[1:]]),
             (model.Batches, np.round(lots / np.where(batch > 0, batch, 1.0))),
             (model.IsMade, lots > 0),
             (model.Overtime, plan.overtime[deciding]),

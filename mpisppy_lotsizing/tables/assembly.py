@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, InstanceError, Place
-from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, REQUIRED_ITEM_KEYS, instance_from_dict
+from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, NUMBER_KEYS, REQUIRED_ITEM_KEYS, TEXT_KEYS, instance_from_dict
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES, Instance, OwnColumns
 from mpisppy_lotsizing.tables.cells import number_text
@@ -14,18 +14,24 @@ from mpisppy_lotsizing.tables.conversion import convert_units
 from mpisppy_lotsizing.tables.cv_tables import add_cv_by_item
 from mpisppy_lotsizing.tables.demand_tables import Origins, forecast, horizon, named_rows, outcomes, paths, samples
 from mpisppy_lotsizing.tables.grid import Row, is_total, sums_up, text_of
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS
 from mpisppy_lotsizing.tables.numbers import readings
 from mpisppy_lotsizing.tables.past_table import past_forecasts
 from mpisppy_lotsizing.tables.period_columns import period_columns
 from mpisppy_lotsizing.tables.periods import numbered, period_days
-from mpisppy_lotsizing.tables.plant_tables import add_by_period, receipts, stock_by_item
+from mpisppy_lotsizing.tables.plant_tables import (
+    add_alternatives,
+    add_by_period,
+    add_routing,
+    add_stock_ages,
+    receipts,
+    stock_by_item,
+)
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.shapes import SPREAD
 from mpisppy_lotsizing.tables.table import BLANKS, Mistakes, Table
 
 # Elsewhere a dash is 0.
-NONE_IF_BLANK = ("max_lot", "fill_rate", "overtime_cost")
+NONE_IF_BLANK = ("max_lot", "fill_rate", "overtime_cost", "yield", "shelf_life", "unmet_demand")
 ZERO_IF_ABSENT = ("initial_inventory", "lead_time", "setup_cost", "setup_time", "unit_time", "unit_cost")
 PRICE_MEANINGS = {
     "backlog_cost": "what it costs to be a period late with one unit",
@@ -73,10 +79,12 @@ def _name_all_unpriced(error: InstanceError, tables: Mapping[str, Table], data: 
 
 def _defaults(tables: Mapping[str, Table], instance: Instance) -> list[str]:
     table, made = tables["items"], [item.resource is not None for item in instance.items]
-    lines, absent = [], []
+    lines, absent, items = [], [], {item.name: item for item in instance.items}
     for key in ZERO_IF_ABSENT:
         rows = list(compress(table.rows, made)) if key in ("setup_time", "unit_time") else table.rows
         empty = [table.text(row, "name") for row in rows if table.cell(row, key) is None]
+        # A routing may have given it.
+        empty = [name for name in empty if key == "initial_inventory" or not getattr(items.get(name), key, 0)]
         if not rows or (key == "initial_inventory" and "stock" in tables):
             continue
         if len(empty) == len(rows):
@@ -152,8 +160,12 @@ class _Assembly:
         return records
 
     def items(self) -> list[dict[str, Any]]:
-        texts = ("name", "resource", "description", "unit")
-        items = self.records("items", texts, tuple(key for key in ITEM_COLUMNS if key not in texts), REQUIRED_ITEM_KEYS)
+        items = self.records("items", TEXT_KEYS, NUMBER_KEYS, REQUIRED_ITEM_KEYS)
+        for item in (item for item in items if "unmet_demand" in item):
+            item["unmet_demand"] = item["unmet_demand"].lower()
+        for kind, add in (("alternatives", add_alternatives), ("routing", add_routing), ("stock_ages", add_stock_ages)):
+            if kind in self.tables and items:
+                add(self.tables[kind], items, self.origins)
         if (table := self.tables.get("stock")) and items:
             counted = stock_by_item(table, {item["name"] for item in items})
             for item in items:

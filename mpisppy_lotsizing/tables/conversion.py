@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.tables.grid import key_of
 from mpisppy_lotsizing.tables.measures import DAYS, SECONDS, TIMES, Measure
-from mpisppy_lotsizing.tables.table import TEXT_COLUMNS, Table
+from mpisppy_lotsizing.tables.table import SHARES, TEXT_COLUMNS, Table
 
 WORK_TIMES = ("capacity", "overtime_limit", "setup_time", "unit_time")
+CONVERTED_TABLES = ("resources", "items", "bom", "receipts", "stock", "alternatives", "routing", "stock_ages")
 BY_PERIOD = ("capacity", "overtime_limit", "holding_cost", "backlog_cost")
+# These count whole periods.
+DURATIONS = {"lead_time": "rounding up", "shelf_life": "rounding down, to at least 1"}
 RATES = ("runrate", "productionrate", "outputrate", "throughput", "speed")
 WORKING_DAYS_A_WEEK = 5
 
@@ -51,7 +54,7 @@ def convert_units(tables: Mapping[str, Table], period_days: float | None, time_u
         measure, factor, done = column.measure, column.measure.factor, []
         if measure.factor != 1:
             done.append("to single units")
-        if measure.is_percent and column.name != "fill_rate":
+        if measure.is_percent and column.name not in SHARES:
             column.fail("is a percentage, but must be an amount: for a cost, the money for one unit")
         if column in timed and column.time and column.time != base:
             if not {column.time, base} <= SECONDS.keys():
@@ -60,19 +63,21 @@ def convert_units(tables: Mapping[str, Table], period_days: float | None, time_u
             ratio = SECONDS[column.time] / SECONDS[base]
             factor *= 1 / ratio if column.is_rate or column.name == "overtime_cost" else ratio
             done.append(f"from {column.time} to {base}")
-        span = measure.time if column.name == "lead_time" else measure.per_time * (column.name in BY_PERIOD)
+        span = measure.time if column.name in DURATIONS else measure.per_time * (column.name in BY_PERIOD)
         if span and (periods := _periods_in(column, span, period_days)) != 1:
-            factor *= periods if column.name == "lead_time" else 1 / periods
+            factor *= periods if column.name in DURATIONS else 1 / periods
             done.append(f"from {span}s to periods of {period_days or 0:.3g} days")
         _set_conversion(column, factor)
         if done or column.is_rate:
-            done += ["to the time for one unit"] * column.is_rate + ["rounding up"] * (column.name == "lead_time")
+            done += ["to the time for one unit"] * column.is_rate + [DURATIONS.get(column.name, "")] * (
+                column.name in DURATIONS
+            )
             column.table.remark(f"converted {column.title!r} {', '.join(done)}.")
     return base, _currency(columns)
 
 
 def _filled_columns(tables: Mapping[str, Table]) -> Iterator[_Column]:
-    for table in (tables[kind] for kind in ("resources", "items", "bom", "receipts", "stock") if kind in tables):
+    for table in (tables[kind] for kind in CONVERTED_TABLES if kind in tables):
         for name in table.columns:
             if name not in (*TEXT_COLUMNS, "cv") and any(table.cell(row, name) is not None for row in table.rows):
                 yield _Column(table, name)
@@ -118,10 +123,12 @@ def _set_conversion(column: _Column, factor: float) -> None:
     def converted(value: float) -> float:
         if column.is_rate:
             return 1 / (value * factor) if value else 0.0
-        if column.name == "fill_rate" and column.measure.is_percent and value > 1:
+        if column.name in SHARES and column.measure.is_percent and value > 1:
             return value / 100
         if column.name == "lead_time" and factor != 1 and 0 <= value < math.inf:
             return float(math.ceil(value * factor - 1e-9))
+        if column.name == "shelf_life" and factor != 1 and 0 < value < math.inf:
+            return float(max(math.floor(value * factor + 1e-9), 1))
         return value if factor == 1 else float(f"{value * factor:.15g}")
 
     column.table.conversions[column.table.columns[column.name]] = converted

@@ -1,7 +1,7 @@
 """The tables of an instance, and what their columns mean."""
 
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, RESOURCE_KEYS
-from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES
+from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, NESTED_KEYS, RESOURCE_KEYS
+from mpisppy_lotsizing.instance.schema import OPERATION_KEYS, RESOURCE_SERIES
 from mpisppy_lotsizing.tables import vocabulary
 from mpisppy_lotsizing.tables.table import Layout
 
@@ -11,8 +11,8 @@ DEMAND_SETTINGS = ("distribution", "cv", "period_correlation", "item_correlation
 # These say how to read the tables, and are not kept.
 READING_SETTINGS = ("period_length", "first_period", "forecast_column", "interval")
 SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", "currency", "time_unit", *READING_SETTINGS)
-# Open orders have a table of their own, and so has each of a resource's numbers that differs by period.
-ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in ("receipts", "own_columns"))
+# What an item has several of has a table of its own, and so has each of a resource's numbers that differs by period.
+ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in NESTED_KEYS)
 RESOURCE_COLUMNS = tuple(key for key in RESOURCE_KEYS if key != "own_columns")
 
 # The resource may be empty, but a plant whose column for it went unrecognised must not pass for purchased.
@@ -30,6 +30,9 @@ LAYOUTS = {
     "bom": Layout(("parent", "component", "quantity"), aliases=vocabulary.BOM_ALIASES),
     **dict.fromkeys(RESOURCE_SERIES, Layout(("resource",), is_wide=True, aliases=vocabulary.BY_RESOURCE_ALIASES)),
     "receipts": Layout(("item", "period", "quantity"), aliases=vocabulary.RECEIPT_ALIASES),
+    "alternatives": Layout(("item", "resource"), OPERATION_KEYS, aliases=vocabulary.OPERATION_ALIASES),
+    "routing": Layout(("item", "resource", "unit_time"), ("setup_time",), aliases=vocabulary.ROUTING_ALIASES),
+    "stock_ages": Layout(("item", "age", "quantity"), aliases=ITEM_ALIASES),
     "stock": Layout(("item", "initial_inventory"), ("initial_backlog",), aliases=vocabulary.STOCK_ALIASES),
     "forecast": _BY_ITEM_AND_PERIOD,
     "cv": _BY_ITEM_AND_PERIOD,
@@ -64,6 +67,11 @@ HELP = {
         "batch_size": "A lot is a whole number of batches of this size. 1 gives whole units. Empty is any quantity.",
         "closing_stock": "Units to have in stock after the last period's demand. Empty is 0.",
         "fill_rate": "The share of demand to serve on time, such as 0.98. Empty leaves that to the costs.",
+        "yield": "The share of a lot that arrives in stock, such as 0.95. Empty is 1.",
+        "unmet_demand": "lost: demand that is not served in its period is gone, at the lost_sale_cost. "
+        "backlog, or empty: it waits.",
+        "shelf_life": "Periods in which a unit can be used, the one of its arrival included. Empty is for ever.",
+        "waste_cost": "Cost of throwing away a unit of an item with a shelf_life. Empty is 0.",
         "description": "Any text. The schedule shows it beside the name.",
         "unit": "What the item is counted in, such as kg. It is shown, and converts nothing.",
     },
@@ -81,6 +89,18 @@ HELP = {
         "item": "An item with an open order: a lot that is already under way. The sheet may be left out.",
         "period": "The period in which it arrives, named as in the forecast.",
         "quantity": "Units that arrive. Rows for the same item and period add up.",
+    },
+    "alternatives": {
+        "item": "Add this sheet, with the columns item and resource, for other machines that can make an item. "
+        "Columns setup_cost, setup_time, unit_time and unit_cost are for what differs there.",
+    },
+    "routing": {
+        "item": "Add this sheet, with the columns item, resource and unit_time, for further resources that a lot "
+        "takes time on, such as an oven.",
+    },
+    "stock_ages": {
+        "item": "Add this sheet, with the columns item, age and quantity, for opening stock that is not new. "
+        "Age 1 arrived in the period before the first.",
     },
     "bom": {
         "parent": "The item that is made. The sheet may be left out if no item goes into another.",

@@ -1,10 +1,13 @@
-"""The tables that add to the items and resources: stock, open orders, and numbers that differ by period."""
+"""The tables that add to the items and resources: stock, open orders, routings, and numbers that differ by period."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Any
 
+from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, listed, suggestion
+from mpisppy_lotsizing.instance.schema import OPERATION_KEYS
 from mpisppy_lotsizing.tables.dates import ORDERS, calendars, date_from
 from mpisppy_lotsizing.tables.demand_tables import Origins, named_rows
 from mpisppy_lotsizing.tables.grid import Row, is_total
@@ -13,6 +16,7 @@ from mpisppy_lotsizing.tables.periods import period_on
 from mpisppy_lotsizing.tables.table import MAX_LINES, Table
 
 Record = dict[str, Any]
+MOST_AGE = 10_000
 
 
 def stock_by_item(table: Table, names: Collection[str]) -> dict[str, dict[str, float]]:
@@ -62,6 +66,55 @@ def _due_dates(table: Table, labels: Sequence[str]) -> dict[int, date]:
     if len(readings) > 1:
         readings = {days for days in readings if all(period_on(day, labels) in range(len(labels)) for day in days)}
     return dict(zip((row.number for row in table.rows), readings.pop(), strict=True)) if len(readings) == 1 else {}
+
+
+def add_alternatives(table: Table, items: list[Record], origins: Origins) -> None:
+    for row, item, place in _item_rows(table, items):
+        alternatives = item.setdefault("alternatives", [])
+        origins.setdefault((*place, "alternatives"), (table, row, "item"))
+        for key in ("resource", *OPERATION_KEYS):
+            origins[*place, "alternatives", len(alternatives), key] = (table, row, key)
+        numbers = {key: table.number(row, key, 0.0) for key in OPERATION_KEYS if table.cell(row, key) is not None}
+        alternatives.append({"resource": table.text(row, "resource"), **numbers})
+
+
+def add_routing(table: Table, items: list[Record], origins: Origins) -> None:
+    """The row on an item's own resource gives its times there. Any other is a further resource, with no setup."""
+    seen: dict[tuple[str, str], int] = {}
+    for row, item, place in _item_rows(table, items):
+        resource = as_defined(table.text(row, "resource"), [item.get("resource", "")])
+        times = {"unit_time": _amount(table, row, "unit_time"), "setup_time": _amount(table, row, "setup_time", 0.0)}
+        if (first := seen.setdefault((item["name"], resource), row.number)) != row.number:
+            table.fail(row, "resource", f"{resource!r} is repeated from row {first}; add up the two steps' times")
+        elif resource == item.get("resource"):
+            for key in (key for key in times if table.cell(row, key) is not None):
+                if not math.isclose(item.setdefault(key, times[key]), times[key]):
+                    table.fail(row, key, f"is {times[key]:g} here, but {item[key]:g} among the items")
+        elif times["setup_time"]:
+            table.fail(row, "setup_time", f"must be empty: {item['name']!r} is set up only on its own resource")
+        else:
+            origins[*place, "also_uses", resource] = (table, row, "resource")
+            item.setdefault("also_uses", {})[resource] = times["unit_time"]
+
+
+def add_stock_ages(table: Table, items: list[Record], origins: Origins) -> None:
+    for row, item, place in _item_rows(table, items):
+        age, quantity = _amount(table, row, "age"), _amount(table, row, "quantity")
+        if age % 1 or not 1 <= age <= MOST_AGE:
+            table.fail(row, "age", f"must be a whole number of periods from 1 to {MOST_AGE:,}, not {age:g}")
+            continue
+        origins[*place, "stock_ages"] = (table, row, None)
+        ages = item.setdefault("stock_ages", [])
+        ages += [0.0] * (int(age) - len(ages))
+        ages[int(age) - 1] += quantity
+
+
+def _item_rows(table: Table, items: list[Record]) -> Iterator[tuple[Row, Record, Place]]:
+    """Each row with its item, and that item's place in the JSON form."""
+    position = {item["name"]: number for number, item in enumerate(items)}
+    for row in table.rows:
+        if name := _known_item(table, row, position):
+            yield row, items[position[name]], ("items", position[name])
 
 
 def add_by_period(

@@ -1,6 +1,8 @@
 """An instance as the rows of its tables, and as frames."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+from keyword import iskeyword
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
@@ -41,7 +43,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
 
     def is_written(key: str, records: Sequence[Item | Resource]) -> bool:
         is_offered = key in _USUAL or (with_every_rule and key not in REPLANNING_KEYS)
-        return is_offered or any(getattr(record, key) not in (None, UNWRITTEN.get(key)) for record in records)
+        return is_offered or any(_value(record, key) not in (None, UNWRITTEN.get(key)) for record in records)
 
     instance = validated(instance)
     _check_names(instance)
@@ -68,6 +70,9 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
         **{key: list(_by_period(instance, key)) for key in RESOURCE_SERIES},
         "receipts": list(_receipts(instance)),
+        "alternatives": [[i.name, *astuple(other)] for i in instance.items for other in i.alternatives or ()],
+        "routing": [[i.name, *step] for i in instance.items for step in (i.also_uses or {}).items()],
+        "stock_ages": [[i.name, *aged] for i in instance.items for aged in enumerate(i.stock_ages or (), 1) if aged[1]],
         "forecast": [[name, *means] for name, means in forecast.items()],
         "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
         "past_forecasts": list(_past_forecasts(instance)),
@@ -89,6 +94,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
     }
     headers["items"], headers["resources"] = [*keys], [*resource_keys]
+    headers["routing"] = [*LAYOUTS["routing"].required]
     headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
     headers["frozen_setups"] = ["item", *heads[: instance.frozen_periods]]
     for key in RESOURCE_SERIES:
@@ -100,20 +106,24 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     for kind in ("items", "resources", "bom"):
         records: Sequence[Item | Resource | BomLine] = getattr(instance, kind)
         titles = list(dict.fromkeys(title for record in records for title in record.own_columns or ()))
-        taken = set(map(key_of, headers[kind]))
+        taken = set(map(key_of, LAYOUTS[kind].columns))
         headers[kind] += [f"own {title}" if key_of(title) in taken else title for title in titles]
         for line, record in zip(lines[kind], records, strict=True):
             line += [(record.own_columns or {}).get(title) for title in titles]
     return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
 
 
+def _value(record: Item | Resource, key: str) -> Any:
+    return getattr(record, f"{key}_" if iskeyword(key) else key)
+
+
 def _cell(record: Item | Resource, key: str) -> str | float | None:
     """Empty for numbers that differ by period, and for a rule that the record lacks."""
-    value = getattr(record, key)
+    value = _value(record, key)
     if isinstance(value, tuple):
         return value[0] if len(set(value)) == 1 else None
-    if key in ("min_lot", "closing_stock"):
-        return value or None
+    if key not in (*REPLANNING_KEYS, "carry_over") and value == UNWRITTEN.get(key):
+        return None
     return str(value) if isinstance(value, str) else value
 
 

@@ -32,6 +32,7 @@ TEXT_COLUMNS = frozenset(
         "resource",
         "initial_setup",
         "carry_over",
+        "unmet_demand",
         "parent",
         "component",
         "item",
@@ -46,9 +47,12 @@ TEXT_COLUMNS = frozenset(
         "made_on",
     }
 )
-_TIMED = ("lead_time", "setup_time", "unit_time", "capacity", "overtime_limit")
+SHARES = ("fill_rate", "yield")
+_TIMED = ("lead_time", "shelf_life", "setup_time", "unit_time", "capacity", "overtime_limit")
 # A slip in one of these loses nothing that the plan needs.
 _MERELY_SHOWN = ("description", "unit", "made_on")
+# Too many ordinary headers look like these: field, last cost, net demand.
+_NEVER_GUESSED = (*_MERELY_SHOWN, "yield", "waste_cost", "unmet_demand", "shelf_life")
 
 Column = str | int
 
@@ -122,7 +126,7 @@ def _suits(name: str, title: str, key: str) -> bool:
     return not (
         measure.currency
         or (measure.time and name not in _TIMED)
-        or (measure.is_percent and name not in ("fill_rate", "cv"))
+        or (measure.is_percent and name not in (*SHARES, "cv"))
     )
 
 
@@ -170,7 +174,7 @@ class Table:
         for column, name in meant.items():
             if column not in self.columns.values():
                 self.columns.setdefault(name, column)
-        absent = {key: name for key, name in own.items() if name not in (*self.columns, *_MERELY_SHOWN)}
+        absent = {key: name for key, name in own.items() if name not in (*self.columns, *_NEVER_GUESSED)}
         for column, title in enumerate(self.titles):
             if key_of(title) in own or column in meant or self.layout.is_wide:
                 continue

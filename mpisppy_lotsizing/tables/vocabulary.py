@@ -58,6 +58,12 @@ ITEM_ALIASES = _aliases(
     fill_rate="targetfillrate fillratetarget servicelevel targetservicelevel serviceleveltarget",
     cv=_CV,
 )
+OPERATION_ALIASES = _aliases(item=_CODE, resource=f"alternativeresource alternativemachine {_RESOURCE}") | {
+    alias: name
+    for alias, name in ITEM_ALIASES.items()
+    if name in ("setup_cost", "setup_time", "unit_time", "unit_cost")
+}
+ROUTING_ALIASES = {alias: name for alias, name in OPERATION_ALIASES.items() if not name.endswith("_cost")}
 RESOURCE_ALIASES = _aliases(
     name=_RESOURCE,
     capacity="availablecapacity availabletime timeavailable hoursavailable workingtime regulartime capacitytime time",
@@ -98,6 +104,7 @@ TABLE_ALIASES = _aliases(
     receipts="openorders scheduledreceipts purchaseorders openpurchaseorders openpos onorder",
     forecast="forecasts demandforecast salesforecast demandplan",
     capacity="capacities",
+    routing="routings",
     samples="samplepaths",
     past_forecasts="forecasthistory",
 )

@@ -32,11 +32,13 @@ def random_policy(random_forecast):
 
     def make(seed, instance=None):
         source, rng = DemandSource.of(Problem(instance or random_forecast(seed))), np.random.default_rng(seed)
-        plant, shape = source.plant, source.mean.shape
+        plant, shape = source.plant, (source.plant.periods, source.plant.operations)
         policy = first_policy(source, schedule_allowing(plant, rng.random(shape) < 0.7, rng.random(shape)))
-        numbers = policy.numbers + rng.random(policy.numbers.shape) * source.step[:, None]
-        numbers[..., CAP:RESERVE] = np.minimum(numbers[..., CAP:RESERVE], np.outer(plant.largest_lot, [0.9, 0.99]))
-        numbers[..., RESERVE] *= plant.is_component
+        numbers = policy.numbers + rng.random(policy.numbers.shape) * source.step[plant.item_of, None]
+        numbers[..., CAP:RESERVE] = np.minimum(
+            numbers[..., CAP:RESERVE], np.outer(plant.largest_lot * plant.yields, [0.9, 0.99])
+        )
+        numbers[..., RESERVE] *= (plant.may_reserve | plant.is_component & plant.may_recall)[plant.item_of]
         numbers[..., WEIGHT] = rng.uniform(0.5, 1.5, shape)
         return source, replace(policy, numbers=numbers)
 

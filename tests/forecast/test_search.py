@@ -25,7 +25,7 @@ def neighbours(policy, count, seed=0):
     chances[:, proposals.BLURRED] = 1.0
     while row < count:
         row, slot, _, _, added, _ = propose(
-            near, machines, old, new, old.is_open, np.arange(plant.items), chances, row, 1.0, 1e-6
+            near, machines, old, new, old.is_open, np.arange(plant.operations), chances, row, 1.0, 1e-6
         )
         if slot >= 0:
             yield new.schedule(plant), near.wanted, added, chances[row - 1, proposals.CARRY] < proposals.CARRY_SHARE

@@ -54,8 +54,8 @@ def test_the_policy_cannot_see_ahead(seed, random_policy):
         changed[:, period:] += 7 * source.step
         first, second = (policy.run(tree_of_draws(each)) for each in (demand, changed))
         assert np.array_equal(first.quantity[: period + 1], second.quantity[: period + 1])
-        assert np.array_equal(first.backlog[: period + 1], second.backlog[: period + 1])
-        assert second.backlog.sum() - second.inventory.sum() != first.backlog.sum() - first.inventory.sum()
+        assert np.array_equal(first.shortage[: period + 1], second.shortage[: period + 1])
+        assert second.shortage.sum() - second.inventory.sum() != first.shortage.sum() - first.inventory.sum()
 
 
 def test_a_path_is_decided_alike_in_any_company(random_policy):
@@ -74,15 +74,15 @@ def test_the_gradient_is_the_costs(seed, random_policy):
     tuner = Tuner(Section(source), batch)
     tuner.take(policy)
     tuner.tune(1, (1e-30, 1e-30))
-    cost, items = running_cost(policy, paths, weights), tuner.section.items
+    cost, items, ways = running_cost(policy, paths, weights), tuner.section.items, tuner.section.operations
     largest = np.abs(tuner.sweep.gradient).max() / LANES + source.plant.shortage_cost.max()
     for t, place, number in np.ndindex(*policy.is_open.shape, NUMBERS):
         is_last_reserve = (t, number) == (source.plant.periods - 1, RESERVE) and not source.plant.may_recall[
             items[place]
         ]
-        if tuner.descent.step[place, number] and policy.is_open[t, items[place]] and not is_last_reserve:
+        if tuner.descent.step[place, number] and policy.is_open[t, ways[place]] and not is_last_reserve:
             numbers = policy.numbers.copy()
-            numbers[t, items[place], number] += 1e-4
+            numbers[t, ways[place], number] += 1e-4
             slope = (running_cost(replace(policy, numbers=numbers), paths, weights) - cost) / 1e-4
             given = tuner.sweep.gradient[t, place, number] / LANES
             assert given == pytest.approx(slope, abs=10 * simulator.PULL * largest + 1e-3)

@@ -17,7 +17,7 @@ from support import assert_sound, bicycle_data, bicycles, optimum, random_instan
 
 
 def random_schedule(plant, seed):
-    preference = np.random.default_rng(seed).random((plant.periods, plant.items))
+    preference = np.random.default_rng(seed).random((plant.periods, plant.operations))
     setups = repaired(plant, preference > 0.5, preference)
     return Schedule(setups, best_carry_overs(plant, setups, preference))
 

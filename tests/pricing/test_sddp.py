@@ -17,13 +17,20 @@ from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import always
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.tree import problem as problem_module
-from support import assert_sound, bicycles, random_instance, seeds, tune
+from support import OPERATIONS, RULES, assert_sound, bicycles, random_instance, seeds, tune, with_operations
 
 
 def some_schedule(plant, seed=0, share=0.7):
-    worth = np.random.default_rng(seed).random((plant.periods, plant.items))
+    worth = np.random.default_rng(seed).random((plant.periods, plant.operations))
     setups = repaired(plant, worth < share, worth)
     return Schedule(setups, best_carry_overs(plant, setups, worth))
+
+
+def without_write_offs(seed, paths=None):
+    """SDDP declines lost sales and shelf lives."""
+    if seed < OPERATIONS:
+        return random_instance(seed, paths)
+    return with_operations(random_instance(seed - OPERATIONS + RULES, paths), seed, write_offs=False)
 
 
 def least_cost(problem, schedule):
@@ -32,7 +39,7 @@ def least_cost(problem, schedule):
 
 @pytest.mark.parametrize("seed", seeds(60, 25, 0))
 def test_bound_and_cost_meet_at_the_tree_lp(seed):
-    problem = Problem(random_instance(seed, paths=False))
+    problem = Problem(without_write_offs(seed, paths=False))
     schedule = some_schedule(problem.plant, seed)
     policy = SddpPolicy.of(problem, schedule)
     for _ in range(2):
@@ -45,7 +52,7 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
 
 @pytest.mark.parametrize("seed", seeds(20, 4))
 def test_any_demand_gets_feasible_decisions(seed):
-    problem = Problem(random_instance(seed))
+    problem = Problem(without_write_offs(seed))
     plant, rng = problem.plant, np.random.default_rng(seed)
     policy = SddpPolicy.of(problem, some_schedule(plant, seed))
     policy.train()

@@ -20,7 +20,7 @@ def priced():
     def make(instance, setups=None, lower_bound=None, **fields):
         problem = Problem(instance_from_dict(instance) if isinstance(instance, dict) else instance)
         plant = problem.plant
-        worth = np.random.default_rng(0).random((plant.periods, plant.items))
+        worth = np.random.default_rng(0).random((plant.periods, plant.operations))
         chosen = repaired(plant, worth > 0.4, worth) if setups is None else np.array(setups, dtype=bool).T
         plan = TreeLp(plant, problem.tree).plan(Schedule(chosen, best_carry_overs(plant, chosen, worth)))
         assert_sound(plan)

@@ -25,7 +25,7 @@ DATA_FILES = {"result.json", "decisions.csv", "history.csv", "instance.json"}
 def result_of(instance):
     problem = Problem(instance)
     plant = problem.plant
-    worth = np.random.default_rng(1).random((plant.periods, plant.items))
+    worth = np.random.default_rng(1).random((plant.periods, plant.operations))
     setups = repaired(plant, worth > 0.4, worth)
     plan = TreeLp(plant, problem.tree).plan(Schedule(setups, best_carry_overs(plant, setups, worth)))
     return Result(plan, "ph", Status.CONVERGED, None, 1.5)

@@ -17,8 +17,8 @@ from support import bicycles, random_instance, tune, with_rules
 
 
 def some_setups(plant, seed, count=6):
-    chosen = np.random.default_rng(seed).permutation(plant.periods * plant.items) < count
-    return repaired(plant, chosen.reshape(plant.periods, -1), np.zeros((plant.periods, plant.items)))
+    chosen = np.random.default_rng(seed).permutation(plant.periods * plant.operations) < count
+    return repaired(plant, chosen.reshape(plant.periods, -1), np.zeros((plant.periods, plant.operations)))
 
 
 def subsets_of(plant, setups):
