@@ -35,7 +35,8 @@ for name, model in ph.local_scenarios.items():
     widths = [3 ** (DEPTH - 1 - t) for t in range(DEPTH)]
     means = [int(name) // width * width + (width - 1) / 2 for width in widths]
     assert abs(internals.read(model, "xbars") - means).max() < 1e-6
-print("averaged with", len(ph.own_communicators), "communicators")
+# In one piece, as the ranks write to the same pipe.
+print(f"averaged with {len(ph.own_communicators)} communicators")
 """
 
 

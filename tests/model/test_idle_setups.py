@@ -15,7 +15,7 @@ from support import assert_sound, random_instance, seeds
 @pytest.mark.parametrize("seed", seeds(30, 30, 5))
 def test_the_lots_stay_feasible_and_no_further_setup_can_go(seed):
     problem = Problem(random_instance(seed))
-    chances = np.random.default_rng(seed).random(problem.mean_demand.shape)
+    chances = np.random.default_rng(seed).random((problem.plant.periods, problem.plant.operations))
     setups = repaired(problem.plant, chances < 0.8, chances)
     plan = TreePricer.of(problem, 0).price(setups, 10).in_units_of(problem.plant).plan
     tidy = plan_without_idle_setups(plan)
