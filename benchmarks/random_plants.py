@@ -84,7 +84,7 @@ def _plant(dice: _Dice, periods: int, count: int, *, has_sizes: bool) -> Data:
     data = {"periods": periods, "resources": resources, "items": items, "bom": bom}
     if dice.chance(0.4):
         for item in items:
-            item |= _routing(dice, item) | _write_offs(dice, item, periods)
+            item |= _routing(dice, item) | _write_offs(dice)
     frozen = {item["name"]: [int(dice.chance(0.6))] for item in items} if dice.chance(0.1) else None
     return data | {"component_backlog": dice.one_of("no_recall", "cumulative"), "frozen_setups": frozen}
 
@@ -115,11 +115,13 @@ def _routing(dice: _Dice, item: Data) -> Data:
     return rules | {"also_uses": {other: 0.5} if dice.chance(0.25) else None, "yield": dice.one_of(1, 1, 0.8, 0.5)}
 
 
-def _write_offs(dice: _Dice, item: Data, periods: int) -> Data:
+def _write_offs(dice: _Dice) -> Data:
     rules: Data = {"unmet_demand": "lost", "initial_backlog": None} if dice.chance(0.4) else {}
-    # On a forecast nothing is thrown away before it expires, so there that must not pay.
-    waste_cost = periods * item["holding_cost"] if dice.is_for_forecast else dice.one_of(0, 1, 5)
-    return rules | ({"shelf_life": dice.one_of(1, 2, 3), "waste_cost": waste_cost} if dice.chance(0.4) else {})
+    if dice.chance(0.4):
+        rules |= {"shelf_life": dice.one_of(1, 2, 3), "waste_cost": dice.one_of(0, 1, 5)}
+        # On a forecast nothing is thrown away before it expires, so there that must save nothing.
+        rules |= {"holding_cost": 0} if dice.is_for_forecast else {}
+    return rules
 
 
 def _add_twin(data: Data, item: Data) -> str:

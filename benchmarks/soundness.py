@@ -39,7 +39,9 @@ SPREAD_COST = 0.5
 def optimum(instance: Instance) -> float:
     """Of the implicit model in Pyomo, which shares no rule with the bounds or the policy."""
     problem = Problem(instance)
-    model = build_model(problem.plant, problem.tree, np.full((problem.plant.periods, problem.plant.operations), float(LOT_LIMIT)))
+    model = build_model(
+        problem.plant, problem.tree, np.full((problem.plant.periods, problem.plant.operations), float(LOT_LIMIT))
+    )
     return run_mip(CompiledModel(model).program.to_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)).cost
 
 
