@@ -12,7 +12,9 @@ from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.instance.slips import least_setup_time
+from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.pricing.order_up_to import shared_evenly
+from mpisppy_lotsizing.pricing.rounding import balanced_operations
 from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.solving.task import refuse_too_many_cells
 from mpisppy_lotsizing.tree.problem import Problem
@@ -51,16 +53,18 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
-    """Utilisation has one setup of each item that is needed, and in the last column one in every period."""
+    """Utilisation has one setup of each item that is needed, and in the last column one in every period.
+
+    Items with alternatives are shared out so as to even the load.
+    """
     needed = plant.content @ mean.sum(axis=0)
-    load, setups = needed @ plant.least_load, least_setup_time(plant, (needed > 0)[plant.item_of])
+    lots = shared_evenly(plant, needed, balanced_operations(plant, needed))
+    load, setups = capacity.lot_load(plant, lots), capacity.setup_load(plant, lots > 0)
     rows = [["resource", "items", "capacity", "mean load", "one setup each", "utilisation", "with setups every period"]]
     for k, resource in enumerate(plant.instance.resources):
-        capacity = sum(resource.capacity)
-        shares = [
-            f"{(load[k] + count * setups[k]) / capacity:.0%}" if capacity else "-" for count in (1, plant.periods)
-        ]
-        amounts = [f"{amount:,.1f}" for amount in (capacity, load[k], setups[k])]
+        time = sum(resource.capacity)
+        shares = [f"{(load[k] + count * setups[k]) / time:.0%}" if time else "-" for count in (1, plant.periods)]
+        amounts = [f"{amount:,.1f}" for amount in (time, load[k], setups[k])]
         rows.append([resource.name, str(len(plant.operations_on[k])), *amounts, *shares])
     return rows
 

@@ -5,7 +5,7 @@ from typing import Self
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
-from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, priced_on_tree, tuned_levels
+from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, tuned_levels
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
@@ -43,7 +43,9 @@ class TreePricer:
             # The LP of a reduced tree is no guide to the carry-overs, so they are chosen with the levels.
             setups = given.setups if isinstance(given, Schedule) else given
             levels = tuned_levels(self.problem, setups, self.seed, within(seconds / 2, should_stop))
-            return priced_on_tree(levels, self.problem, self.seed)
+            return price_by_decomposition(
+                self.problem, levels.schedule, seconds=left(), seed=self.seed, should_stop=should_stop, policy=levels
+            )
         stop_choosing = within(PRICING_TIME.choosing_share * seconds, should_stop)
         if not isinstance(given, Schedule):
             _, schedule = common_carry_overs(lp, given, should_stop=stop_choosing)

@@ -54,13 +54,9 @@ def net_requirements(plant: Plant, mean: Floats) -> Floats:
 def least_load(plant: Plant, mean: Floats) -> Floats:
     """By resource: the time that the net requirements take, with one setup for each item."""
     needed = net_requirements(plant, mean)
-    return needed @ plant.least_load + least_setup_time(plant, (needed > 0)[plant.item_of] & ~plant.initial_setup)
-
-
-def least_setup_time(plant: Plant, is_set_up: Bools) -> Floats:
-    """By resource: one setup for each of these operations, unless its item can be made elsewhere."""
-    is_only_way = (np.bincount(plant.item_of) == 1)[plant.item_of]
-    return np.asarray(((is_set_up & is_only_way) * plant.setup_time) @ plant.made_on)
+    # An item that can be made elsewhere need take no time on a resource.
+    is_set_up = ((needed > 0) & (np.bincount(plant.item_of) == 1))[plant.item_of] & ~plant.initial_setup
+    return np.asarray(needed @ plant.least_load + (is_set_up * plant.setup_time) @ plant.made_on)
 
 
 def _of_demand(instance: Instance) -> Iterator[str]:

@@ -30,10 +30,10 @@ def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
             if not is_free:
                 target = total + share * float(lot_sizes.round_up_to_feasible_lot(plant, (target - total) / share, way))
             made[period:, item] = total = target
-    return _shared_evenly(plant, np.diff(made, axis=0, prepend=0.0), is_useful)
+    return shared_evenly(plant, np.diff(made, axis=0, prepend=0.0), is_useful)
 
 
-def _shared_evenly(plant: Plant, amounts: Floats, is_open: Bools) -> Floats:
+def shared_evenly(plant: Plant, amounts: Floats, is_open: Bools) -> Floats:
     """The lots (..., operation) with which the open operations add `amounts` (..., item) to stock."""
     output = plant.produced(is_open)
     return (amounts / np.where(output > 0, output, 1.0))[..., plant.item_of] * is_open
@@ -55,4 +55,4 @@ class OrderUpTo:
     def wanted(self, period: int, states: Floats, is_open: Bools) -> Floats:
         """(node, operation), before capacity and components have their say."""
         amounts = (self.levels[period] - states[:, POSITION] @ self.plant.content.T).clip(0)
-        return _shared_evenly(self.plant, amounts, is_open & self._is_useful[period])
+        return shared_evenly(self.plant, amounts, is_open & self._is_useful[period])

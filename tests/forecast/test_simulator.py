@@ -14,7 +14,7 @@ from mpisppy_lotsizing.simulator.lanes import LANES, lane_array
 from mpisppy_lotsizing.simulator.network import Section, families_of
 from mpisppy_lotsizing.simulator.tuning import Tuner, draw_batches
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
-from support import assert_sound, seeds
+from support import assert_sound, seeds, with_operations
 
 
 def batch_and_paths(source, seed):
@@ -100,11 +100,13 @@ def test_a_family_alone_costs_its_part_of_the_plant(random_policy):
     assert costs[0] == pytest.approx(costs[1] + costs[2], rel=1e-5)
 
 
-def test_a_trial_reports_what_the_change_costs_over_the_horizon(random_policy):
-    source, policy = random_policy(2, generate("general-spares-u90-short-b4-steep", periods=16))
+@pytest.mark.parametrize("has_operations", [False, True])
+def test_a_trial_reports_what_the_change_costs_over_the_horizon(has_operations, random_policy):
+    instance = generate("general-spares-u90-short-b4-steep", periods=16)
+    source, policy = random_policy(2, with_operations(instance, 1) if has_operations else instance)
     demand = draw_batches(source, np.random.default_rng(0))[:8]
-    trials = Trials(Section(source), demand, lane_array(8, 16, 3), np.zeros(3))
-    trials.begin(policy, np.ones(10), 0.0)
+    trials = Trials(Section(source), demand, lane_array(8, 16, source.plant.resources), np.zeros(3))
+    trials.begin(policy, np.ones(source.plant.operations), 0.0)
     before, is_open = trials.tuner.cost(demand), policy.is_open.copy()
     is_open[5, 0] ^= True
     is_sure, cost = trials.cost_of(is_open, trials.tuner.levels.room, 5, 5, allowed=np.inf, pull=-1.0, luck=1.0)

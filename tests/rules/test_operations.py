@@ -9,13 +9,24 @@ import pytest
 from scipy.stats import poisson
 
 import mpisppy_lotsizing as ls
+from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition
 from mpisppy_lotsizing.instance.features import Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.pricing.policy import SddpPolicy
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.result.checker import check_decisions
-from support import SHARED, assert_sound, bicycle_data, checked_record, needs_shared, optimum, random_instance
+from support import (
+    SHARED,
+    assert_sound,
+    bicycle_data,
+    checked_record,
+    driver,
+    needs_shared,
+    optimum,
+    random_instance,
+    saved,
+)
 
 OPTIMA = SHARED / "instances/operations/optima.csv"
 
@@ -173,6 +184,20 @@ def test_a_spare_machine_that_forces_a_setup_is_warned_of():
     assert "'B' is only an alternative" in ls.solve(ls.instance_from_dict(data), "implicit").input_notes.warnings[0]
 
 
+def test_check_shares_out_the_load_of_items_with_alternatives(tmp_path, capsys):
+    main(["check", str(saved(plant([14], alternatives=[{"resource": "B"}]), tmp_path))])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert [row[3] for row in rows if row[0] in "AB"] == ["7.0", "7.0"]
+
+
+@pytest.mark.slow
+def test_the_driver_keeps_all_the_rules(tmp_path):
+    instance = random_instance(30_003, paths=False)
+    flags = "--instance", saved(instance, tmp_path), "--method", "ph", "--max-iterations", 2, "--out", "out"
+    assert (run := driver(2, *flags, cwd=tmp_path)).returncode == 0, run.stderr
+    assert checked_record(tmp_path / "out", instance)["lower_bound"] <= optimum(instance) + 1e-4
+
+
 def test_an_engine_declines_a_key_that_it_does_not_list():
     engine = Engine("this engine", frozenset({"yield"}))
     assert engine.supports(Plant(plant([1], yield_=0.5, lead_time=1)))
@@ -183,7 +208,7 @@ def test_an_engine_declines_a_key_that_it_does_not_list():
 def test_where_sddp_declines_levels_price_the_tree_and_no_bound_is_given():
     data = bicycle_data()
     data["items"][0] |= {"unmet_demand": "lost", "shelf_life": 2}
-    problem = ls.Problem(ls.instance_from_dict(data | {"periods": 3}))
+    problem = ls.Problem(ls.instance_from_dict(data))
     schedule = opening_schedule(problem.plant, problem.mean_demand)
     with pytest.raises(ls.InputError, match="does not support shelf_life, unmet_demand"):
         SddpPolicy.of(problem, schedule)
