@@ -39,6 +39,9 @@ class AutoParameters(Parameters):
     patience: int = 3
     # A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
     idle_seconds: float = 25.0
+    # One such rank gives HiGHS the implicit model instead, if the gap is this small and there is time to build it.
+    closing_gap: float = share(0.04)
+    least_closing_seconds: float = 20.0
     # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
     freeing_gain: float = share(0.003)
 

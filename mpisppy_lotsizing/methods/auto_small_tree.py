@@ -10,6 +10,7 @@ from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
+from mpisppy_lotsizing.methods.closing import close_the_gap
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.starts import cycle_calendar
@@ -54,6 +55,11 @@ class AutoOnSmallTree(AutoOnTree):
         state, search = self.state, TreeSearch(self)
         search.try_levels()
         search.work(state.seconds_left(), until=self._is_of_more_use_branching())
+        if self.group.root and self._is_to_close_the_gap():
+            # HiGHS's bound shows only once it has passed ours.
+            state.may_stall.post(False)
+            close_the_gap(self)
+            state.may_stall.post(True)
         if self.group.root and not state.should_stop():
             gap, offer = self.options.gap, self.plans.offer
             self.new_bound().join(self.group, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
@@ -67,6 +73,13 @@ class AutoOnSmallTree(AutoOnTree):
     def _lead_branching(self, bound: TreeBound | None) -> None:
         self.state.may_stall.post(True)
         self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], group=self.group)
+
+    def _is_to_close_the_gap(self) -> bool:
+        state = self.state
+        is_near = state.bound >= (1 - AUTO.closing_gap) * state.cost
+        has_time = state.seconds_left() >= AUTO.least_closing_seconds and not state.should_stop()
+        # The implicit model has no measure of risk.
+        return self.rank == self.layout.hub and is_near and has_time and not self.options.risk
 
     def _pass_to_group(self, _: object, news: object) -> object:
         self.group.take(news)

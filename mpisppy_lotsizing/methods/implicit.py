@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.methods.compact import Binaries, CompactMethod
 from mpisppy_lotsizing.model.lot_limits import lot_limits
+from mpisppy_lotsizing.pricing.stopping import ShouldStop, never
 from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 class Implicit(CompactMethod):
@@ -15,9 +18,12 @@ class Implicit(CompactMethod):
         task.refuse_if_too_large(by_path=False)
 
     def build(self) -> tuple[Any, Binaries]:
-        # Imported here, as a process that only starts ranks should not wait for Pyomo.
-        from mpisppy_lotsizing.model.algebra import build_model
+        return implicit_model(self.plant, self.task.method_tree, self.state.should_stop)
 
-        plant, tree = self.plant, self.task.method_tree
-        model = build_model(plant, tree, lot_limits(plant, tree.peak_total_demand), self.state.should_stop)
-        return model, Binaries(tree, [model], plant)
+
+def implicit_model(plant: Plant, tree: ScenarioTree, should_stop: ShouldStop = never) -> tuple[Any, Binaries]:
+    # Imported here, as a process that only starts ranks should not wait for Pyomo.
+    from mpisppy_lotsizing.model.algebra import build_model
+
+    model = build_model(plant, tree, lot_limits(plant, tree.peak_total_demand), should_stop)
+    return model, Binaries(tree, [model], plant)

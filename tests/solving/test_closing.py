@@ -1,0 +1,50 @@
+import time
+
+import pytest
+from mpi4py import MPI
+
+from mpisppy_lotsizing.bounds.open_nodes import Node, Root
+from mpisppy_lotsizing.methods import auto_small_tree
+from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
+from mpisppy_lotsizing.methods.closing import close_the_gap
+from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.task import Task
+from support import bicycles, optimum, random_instance, seeds
+
+
+def begun(instance, **options):
+    run = AutoOnSmallTree(Task(instance, Options(**options)), MPI.COMM_SELF, time.monotonic(), progress=False)
+    run.begin()
+    return run
+
+
+@pytest.mark.parametrize("seed", seeds(10, 6, 0))
+def test_closing_finds_and_proves_the_optimum(seed):
+    instance = random_instance(seed)
+    run = begun(instance)
+    close_the_gap(run)
+    best = optimum(instance) / run.plant.units.money
+    assert [run.state.bound, run.state.cost] == pytest.approx([best, best], rel=1e-5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("gap", "hub", "options", "closes"),
+    [
+        (0.01, 0, {}, True),
+        (0.1, 0, {}, False),
+        (0.01, 1, {}, False),
+        (0.01, 0, {"time_limit": 15}, False),
+        (0.01, 0, {"cvar": True}, False),
+    ],
+)
+def test_the_first_searching_rank_turns_to_a_small_gap(gap, hub, options, closes, monkeypatch):
+    run, calls = begun(bicycles(), **options), []
+    monkeypatch.setattr(auto_small_tree, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
+    monkeypatch.setattr(auto_small_tree.TreeSearch, "work", lambda *_, **__: None)
+    monkeypatch.setattr(auto_small_tree.TreeBound, "join", lambda *_: None)
+    run.layout, run.group.root = Layout(hub, search=1), Root(Node(0.0, 0))
+    run.state.post_bound((1 - gap) * run.state.cost)
+    run.state.may_stall.post(True)
+    run.on_search_spoke()
+    assert (calls, run.state.may_stall.value) == ([(run, False)] * closes, True)
