@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -109,11 +110,12 @@ def known_demand_plant():
 def seeds(plain, with_rules, with_sizes=None):
     """For `random_instance`: so many of the paper's model, with rules that an LP can say, and with lot sizes too.
 
-    Half as many again as the last two also have routings, lost sales and shelf lives.
+    Half of the last two also have routings, lost sales and shelf lives.
     """
     more = int(os.environ.get("LOTSIZING_MORE_SEEDS", 1))
     with_sizes = with_rules if with_sizes is None else with_sizes
-    counts = {RULES: with_rules, SIZES: with_sizes, OPERATIONS: with_rules // 2, SIZED_OPERATIONS: with_sizes // 2}
+    counts = {OPERATIONS: with_rules // 2, SIZED_OPERATIONS: with_sizes // 2}
+    counts = {RULES: with_rules - counts[OPERATIONS], SIZES: with_sizes - counts[SIZED_OPERATIONS]} | counts
     return [*range(plain), *(first + n for first, count in counts.items() for n in range(more * count))]
 
 
@@ -269,6 +271,12 @@ def saved(instance, folder):
 
 def optimum(instance):
     """By the paper's own formulation, with a big M that owes nothing to `lot_limits`."""
+    return _optimum(json.dumps(instance.to_dict()))
+
+
+@cache
+def _optimum(text):
+    instance = instance_from_dict(json.loads(text))
     problem = Problem(instance)
     plant = problem.plant
     time = (plant.capacity + plant.overtime_limit)[:, plant.resource]
