@@ -9,13 +9,15 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.actual_demand import read_demand_paths
+from mpisppy_lotsizing.tables.actual_demand import demand_paths
+from mpisppy_lotsizing.tables.table import Mistakes
 
 
-def demand_seen(source: Any, instance: Instance) -> Floats:
+def demand_seen(source: Any, instance: Instance, mistakes: Mistakes | None = None) -> Floats:
     """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
     is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
-    demand, sold = read_demand_paths(source, instance) if is_table else _as_array(source, instance), instance.sold_items
+    demand = demand_paths(source, instance, mistakes or Mistakes()) if is_table else _as_array(source, instance)
+    sold = instance.sold_items
     for item, has_demand in zip(instance.items, demand.sum(axis=(0, 1)), strict=True):
         if has_demand and item.name not in sold and item.lacking_prices:
             needed = " and a ".join(item.lacking_prices)
@@ -23,12 +25,12 @@ def demand_seen(source: Any, instance: Instance) -> Floats:
     return demand
 
 
-def one_path(source: Any, instance: Instance) -> Floats:
-    """(period, item)."""
-    seen = demand_seen(source, instance)
+def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
+    """(period, item), and how it was read."""
+    seen = demand_seen(source, instance, reading := Mistakes())
     if len(seen) > 1:
         raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
-    return seen[0]
+    return seen[0], reading.remarks
 
 
 def _as_array(source: Any, instance: Instance) -> Floats:

@@ -78,7 +78,8 @@ class Symmetry:
 def _item_data(model: TightModel) -> list[Hashable]:
     plant, tree = model.plant, model.tree
     outcomes = [tree.outcomes_after(period)[0].reshape(-1, plant.items) for period in range(tree.periods)]
-    own = [plant.units.quantity, plant.initial_setup, plant.frozen_setups, plant.shortage_cost, model.flow.limits]
+    own = [plant.units.quantity, plant.initial_setup, plant.shortage_cost, model.flow.limits]
+    own += [plant.is_frozen, plant.frozen_setups]
     columns = np.vstack([*own, tree.demand, *outcomes]).T
     return [
         (replace(item, name="", resource=None), column.tobytes())

@@ -25,5 +25,5 @@ def run(arguments: argparse.Namespace) -> None:
     remaining = replan(instance, arguments.plan, arguments.demand, **analysis_options(arguments))
     print(remaining.summary())
     if out:
-        replaced = save_and_tell(remaining.instance, out)
+        replaced = save_and_tell(remaining.instance, out, remaining.instance.source)
         print(*replaced, f"Wrote the instance for the remaining periods to {out}", sep="\n")

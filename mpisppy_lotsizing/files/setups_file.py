@@ -15,10 +15,12 @@ from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.json_file import read_json
 from mpisppy_lotsizing.tables.grid import text_of, trimmed
 from mpisppy_lotsizing.tables.item_series import entries, series_table
+from mpisppy_lotsizing.tables.layout import Field
+from mpisppy_lotsizing.tables.layouts import by_period
 from mpisppy_lotsizing.tables.sources import read_grid
-from mpisppy_lotsizing.tables.table import Layout, Mistakes
+from mpisppy_lotsizing.tables.table import Mistakes
 
-LONG = Layout(("item", "period", "setup"), aliases={"setups": "setup"})
+LONG = by_period("setups", Field("setup", aliases="setups"))
 _TRUTH = {"true": 1, "false": 0}
 
 

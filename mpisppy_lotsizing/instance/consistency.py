@@ -150,5 +150,6 @@ def _check_frozen_setups(instance: Instance, reader: Reader) -> None:
                 cause = f"those on {resource.name!r} in period {label} take {time:g}, and it has only {most:g}"
                 reader.fail(("frozen_setups",), cause)
             must_carry = resource.carry_over == CarryOver.ALWAYS and instance.periods > 1
-            if must_carry and operations and not (period or set_up or resource.initial_setup):
+            is_free = any(frozen.get(each.name, (0,))[0] is None for each in operations)
+            if must_carry and operations and not (period or set_up or is_free or resource.initial_setup):
                 reader.fail(("frozen_setups",), f"{resource.name!r} needs one in period {label}, to carry it over")

@@ -49,9 +49,16 @@ class DemandParser(Reader):
             parts["paths"] = self.paths(record["paths"], (*place, "paths"))
         if "forecast" in record:
             parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
+        if "sales_orders" in record:
+            orders = self.item_series(record["sales_orders"], (*place, "sales_orders"), may_be_one=False)
+            parts["sales_orders"] = orders or None
         if "distribution" in record:
             parts["distribution"] = self.choice(record["distribution"], (*place, "distribution"), Distribution)
-        needs_cv = parts.get("distribution") == Distribution.NORMAL and not parts.keys() & {"past_forecasts", "samples"}
+        needs_cv = (
+            "distribution" in parts
+            and parts["distribution"].has_cv
+            and not parts.keys() & {"past_forecasts", "samples"}
+        )
         if isinstance(record.get("cv"), Mapping):
             parts["cv"] = self.cv_by_item(record["cv"], (*place, "cv"), parts)
         elif isinstance(record.get("cv"), list | tuple):
@@ -59,12 +66,12 @@ class DemandParser(Reader):
         elif "cv" in record:
             parts["cv"] = self.number(record["cv"], (*place, "cv"))
         elif needs_cv and len(self.mistakes) == found:
-            self.fail((*place, "cv"), "is required with the normal distribution")
+            self.fail((*place, "cv"), f"is required with the {parts['distribution']} distribution")
         for key in (key for key in (*CORRELATIONS, "past_forecasts") if parts.get(key)):
             if "forecast" not in parts or "samples" in parts:
                 self.fail((*place, key), "is about the errors of a forecast, so it needs one, and no samples")
-            elif (distribution := parts.get("distribution", Distribution.NORMAL)) != Distribution.NORMAL:
-                self.fail((*place, key), f"needs the normal distribution, not {distribution}")
+            elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
+                self.fail((*place, key), f"needs the normal distribution or another with a cv, not {distribution}")
         return Demand(**parts)
 
     def correlation(self, value: Any, key: str) -> float:
@@ -120,7 +127,7 @@ class DemandParser(Reader):
         }
         if "forecast" not in parts:
             self.fail(place, "a cv by item needs a forecast")
-        elif (distribution := parts.get("distribution", Distribution.NORMAL)) != Distribution.NORMAL:
+        elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
             self.fail(place, f"a cv by item needs the normal distribution, as {distribution} demand has its own spread")
         elif not is_estimated:
             for name in parts["forecast"]:

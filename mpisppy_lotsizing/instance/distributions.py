@@ -1,7 +1,9 @@
 """The demand distribution around a forecast."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
+
+if TYPE_CHECKING:
+    from mpisppy_lotsizing.instance.skewed import Skewed
 
 DEFAULT_CV = 0.3
 # The paper's lumpy distribution: Poisson around one of these multiples of the forecast.
@@ -26,6 +31,8 @@ class DemandDistribution:
 
     A normal distribution's errors have the correlation `period_correlation`^k at a distance of k periods, times
     `item_correlation` if they are of two items. With `samples`, the other fields only sum those up.
+
+    Demand is the `orders` and a draw around `forecast`, which is what they leave of the user's.
     """
 
     forecast: Floats
@@ -34,26 +41,31 @@ class DemandDistribution:
     period_correlation: float = 0.0
     item_correlation: float = 0.0
     samples: SamplePaths | None = None
+    orders: float | Floats = 0.0
 
     @classmethod
     def of(cls, instance: Instance) -> "DemandDistribution":
-        demand, names = instance.demand, instance.item_names
+        distribution = cls._before_orders(instance)
+        if distribution.samples or not instance.demand.sales_orders:
+            return distribution
+        orders = by_period_and_item(instance, instance.demand.sales_orders)
+        return replace(distribution, forecast=(distribution.forecast - orders).clip(0), orders=orders)
 
-        def as_array(series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:
-            none = (absent,) * instance.periods
-            return np.array([series.get(name, none) for name in names], dtype=float).T
-
+    @classmethod
+    def _before_orders(cls, instance: Instance) -> "DemandDistribution":
+        demand, names, as_array = instance.demand, instance.item_names, partial(by_period_and_item, instance)
         if demand.samples is not None:
-            samples = SamplePaths(np.array([as_array(sample) for sample in demand.samples]))
+            paths = np.array([as_array(sample) for sample in demand.samples])
+            samples = SamplePaths(np.maximum(paths, as_array(demand.sales_orders or {})))
             mean, deviation = samples.training.mean(axis=0), samples.training.std(axis=0)
             return cls(mean, Distribution.NORMAL, deviation / np.where(mean > 0, mean, 1.0), samples=samples)
         if demand.forecast is None:
             raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
         forecast = as_array(demand.forecast)
+        family = demand.distribution or Distribution.NORMAL
         if demand.past_forecasts is None:
             given = DEFAULT_CV if demand.cv is None else demand.cv
             cv = as_array(given) if isinstance(given, dict) else given
-            family = demand.distribution or Distribution.NORMAL
             return cls(forecast, family, cv, demand.period_correlation or 0.0, demand.item_correlation or 0.0)
         estimate = estimate_errors(demand.past_forecasts)
         own = as_array(demand.cv if isinstance(demand.cv, dict) else {}, np.nan)
@@ -68,10 +80,10 @@ class DemandDistribution:
                 cells = (forecast[:, item] == 0) & (own[:, item] != 0), item
                 cv[cells] = np.where(np.isnan(own[cells]), its_cv, own[cells])
                 # Such sales are often rare, and raising negative draws to 0 must not lift their mean.
-                mean[cells] = level / cls(np.ones(1), Distribution.NORMAL, cv[cells]).mean
+                mean[cells] = level / cls(np.ones(1), family, cv[cells]).mean
         return cls(
             mean,
-            Distribution.NORMAL,
+            family,
             cv,
             estimate.period_correlation if demand.period_correlation is None else demand.period_correlation,
             estimate.item_correlation if demand.item_correlation is None else demand.item_correlation,
@@ -80,7 +92,7 @@ class DemandDistribution:
     def __str__(self) -> str:
         if self.samples:
             return f"{len(self.samples.training):,} sample paths, and {len(self.samples.testing):,} kept for testing"
-        if self.family != Distribution.NORMAL:
+        if not self.family.has_cv:
             return str(self.family)
         in_use = self.cv[self.forecast > 0] if isinstance(self.cv, np.ndarray) else np.array([self.cv])
         correlations = (
@@ -93,16 +105,26 @@ class DemandDistribution:
         """Whether every period's and item's demand is known to be independent of the others'."""
         return not (self.samples or self.period_correlation or self.item_correlation)
 
+    @cached_property
+    def skewed(self) -> "Skewed | None":
+        if self.family not in (Distribution.GAMMA, Distribution.NEGATIVE_BINOMIAL):
+            return None
+        from mpisppy_lotsizing.instance.skewed import Skewed
+
+        return Skewed(self.forecast, self.cv * self.forecast, self.family == Distribution.NEGATIVE_BINOMIAL)
+
     @property
     def mean(self) -> Floats:
         """(period, item). Raising negative draws to 0 lifts a normal distribution's a little above the forecast."""
         is_cut = self.family == Distribution.NORMAL and not self.samples
-        return self.forecast * self._normal_moments()[0] if is_cut else self.forecast
+        return self.orders + (self.forecast * self._normal_moments()[0] if is_cut else self.forecast)
 
     @property
     def variance(self) -> Floats:
         if self.samples:
             return (self.forecast * self.cv) ** 2
+        if self.skewed:
+            return self.skewed.variance
         if self.family == Distribution.NORMAL:
             first, second = self._normal_moments()
             return self.forecast**2 * (second - first**2).clip(0)
@@ -116,19 +138,29 @@ class DemandDistribution:
         count. The tail bounds of Borell and of Bernstein then put the chance of passing below exp(-deviations² / 2).
         """
         k = PEAK_DEVIATIONS
+        if self.skewed:
+            # Each is sub-gamma, with a scale of at most its variance over its mean.
+            deviation, scale = (
+                np.sqrt(self.variance).sum(axis=0),
+                (self.variance / self.forecast.clip(1e-300)).sum(axis=0),
+            )
+            return self.mean.sum(axis=0) + k * deviation + k**2 / 2 * scale, (deviation + scale) * np.exp(-(k**2) / 2)
         if self.family == Distribution.NORMAL:
             each = self.cv * self.forecast
             deviation = np.sqrt((each**2).sum(axis=0)) if self.is_independent else each.sum(axis=0)
             return self.mean.sum(axis=0) + k * deviation, deviation * np.exp(-(k**2) / 2)
         mean = max(multiple for multiple, _ in self.poisson_parts) * self.forecast.sum(axis=0)
-        return mean + k * np.sqrt(mean) + (k**2 / 3 + 1) * (mean > 0), mean * np.exp(-(k**2) / 2)
+        ordered = (self.mean - self.forecast).sum(axis=0)
+        return ordered + mean + k * np.sqrt(mean) + (k**2 / 3 + 1) * (mean > 0), mean * np.exp(-(k**2) / 2)
 
     def atoms(self) -> tuple[Floats, Floats]:
         """Each demand's range in slices: their probabilities and their means, as (period, item, slice)."""
         from scipy.special import ndtr, pdtrc
 
         forecast = self.forecast[..., None]
-        if self.family == Distribution.NORMAL:
+        if self.skewed:
+            above, mass_above = ([part] for part in self.skewed.above(SLICE_EDGES))
+        elif self.family == Distribution.NORMAL:
             cv = np.maximum(self.cv, 1e-12)[..., None]
             edges = np.maximum(SLICE_EDGES, -1 / cv)
             above = [np.broadcast_to(ndtr(-SLICE_EDGES), (*self.forecast.shape, len(SLICE_EDGES)))]
@@ -145,7 +177,8 @@ class DemandDistribution:
                 above.append(chance * exceeds[0])
                 mass_above.append(chance * mean * exceeds[1])
         chances, masses = (np.concatenate([-np.diff(part) for part in parts], -1) for parts in (above, mass_above))
-        return chances, np.divide(masses, chances, out=np.zeros_like(masses), where=chances > 1e-14)
+        means = np.divide(masses, chances, out=np.zeros_like(masses), where=chances > 1e-14)
+        return chances, means + np.asarray(self.orders)[..., None]
 
     @property
     def poisson_parts(self) -> list[tuple[float, float]]:
@@ -164,7 +197,10 @@ class DemandDistribution:
         if self.samples:
             return self.samples.draw(rng, count)
         if not self.is_independent:
-            return np.maximum(self.forecast * (1 + self.cv * self._correlated_errors(rng, count)), 0.0)
+            errors = self._correlated_errors(rng, count)
+            if self.skewed:
+                return self.orders + self.skewed.at_scores(rng, errors)
+            return self.orders + np.maximum(self.forecast * (1 + self.cv * errors), 0.0)
         return np.stack([self.draw_period(rng, count, period) for period in range(len(self.forecast))], axis=1)
 
     def draw_unseen(self, rng: np.random.Generator, count: int) -> Floats:
@@ -189,6 +225,11 @@ class DemandDistribution:
         """Each item's demand has its distribution, but no correlation is promised."""
         if self.samples:
             return self.samples.draw(rng, count, slice(period, period + 1))[:, 0]
+        return np.broadcast_to(self.orders, self.forecast.shape)[period] + self._draw_rest(rng, count, period)
+
+    def _draw_rest(self, rng: np.random.Generator, count: int, period: int) -> Floats:
+        if self.skewed:
+            return self.skewed.at(period).draw(rng, count)
         mean = np.tile(self.forecast[period], (count, 1))
         if self.family == Distribution.NORMAL:
             cv = self.cv[period] if isinstance(self.cv, np.ndarray) else self.cv
@@ -196,6 +237,11 @@ class DemandDistribution:
         if self.family == Distribution.LUMPY:
             mean *= rng.choice(LUMPY_MULTIPLES, size=mean.shape, p=LUMPY_PROBABILITIES)
         return rng.poisson(mean).astype(float)
+
+
+def by_period_and_item(instance: Instance, series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:
+    none = (absent,) * instance.periods
+    return np.array([series.get(name, none) for name in instance.item_names], dtype=float).T
 
 
 def _density(deviations: Floats) -> Floats:

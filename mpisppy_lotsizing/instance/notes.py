@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.distributions import DEFAULT_CV
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.reader import listed
@@ -21,15 +22,30 @@ class InputNotes:
     @classmethod
     def of(cls, instance: Instance) -> "InputNotes":
         first, *_, last = instance.labels * 2
-        lines = [f"The periods run from {first} to {last}.", *instance.remarks, *_on_demand(instance)]
+        lines = [f"The periods run from {first} to {last}.", *_on_dates(instance)]
+        lines += [*instance.remarks, *_on_demand(instance)]
         if instance.frozen_periods:
-            lines.append(f"The setups are frozen through period {instance.labels[instance.frozen_periods - 1]}.")
+            some = any(None in setups for setups in (instance.frozen_setups or {}).values())
+            lines.append(
+                f"{'Some' if some else 'The'} setups are frozen through period "
+                f"{instance.labels[instance.frozen_periods - 1]}."
+            )
         lines += [WARNING + slip for slip in slips(instance)]
         return cls(*([line for line in lines if line.startswith(WARNING) == wanted] for wanted in (False, True)))
 
     @property
     def lines(self) -> list[str]:
         return [*self.reading, *self.warnings]
+
+
+def _on_dates(instance: Instance) -> list[str]:
+    calendar = Calendar.of(instance)
+    if not calendar.spans:
+        return []
+    line = f"The first period is {calendar.spans[0]}, and the last {calendar.spans[-1]}."
+    if other := calendar.if_last_days:
+        line += f" If the labels are the weeks' last days, give the setting first_day as {other.first_day}."
+    return [line]
 
 
 def _on_demand(instance: Instance) -> list[str]:

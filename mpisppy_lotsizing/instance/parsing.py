@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InstanceError, Place
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import check_plant
+from mpisppy_lotsizing.instance.dates import DAYS, ORDERS, span_from
 from mpisppy_lotsizing.instance.demand_parsing import (
     MAX_SUGGESTIONS as MAX_SUGGESTIONS,
     PROBABILITY_TOLERANCE as PROBABILITY_TOLERANCE,
@@ -20,10 +22,12 @@ from mpisppy_lotsizing.instance.schema import (
     FORMAT,
     OPERATION_KEYS,
     RESOURCE_SERIES,
+    TEXT_SETTINGS,
     Alternative,
     BacklogRule,
     BomLine,
     CarryOver,
+    ColumnMeaning,
     Instance,
     Item,
     LaterEntry,
@@ -66,7 +70,7 @@ class _Parser(DemandParser):
             return None
         required = ("periods", "items", "demand")
         optional = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
-        top = self.record(data, (), required, (*optional, "frozen_setups", "currency", "time_unit", "beyond_horizon"))
+        top = self.record(data, (), required, (*optional, "frozen_setups", "beyond_horizon", "columns", *TEXT_SETTINGS))
         if any(key not in top for key in required) or not self.read_size(top):
             return None
         is_made = isinstance(top["items"], list | tuple) and any(
@@ -87,6 +91,8 @@ class _Parser(DemandParser):
         lines = self.entries(top.get("bom", []), ("bom",), may_be_empty=True)
         rule = top.get("component_backlog", BacklogRule.NO_RECALL)
         later = self.entries(top.get("beyond_horizon", []), ("beyond_horizon",), may_be_empty=True)
+        columns = self.entries(top.get("columns", []), ("columns",), may_be_empty=True)
+        settings: dict[str, Any] = {key: self.name(top, (), key) or None for key in TEXT_SETTINGS}
         instance = Instance(
             name=self.text(top.get("name") or "instance", ("name",)),
             periods=self.periods,
@@ -97,10 +103,11 @@ class _Parser(DemandParser):
             component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
             period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
             frozen_setups=self.frozen_setups(top.get("frozen_setups", {}), items),
-            currency=self.name(top, (), "currency") or None,
-            time_unit=self.name(top, (), "time_unit") or None,
             beyond_horizon=tuple(self.later_entry(*entry) for entry in later) or None,
+            columns=tuple(self.column_meaning(*entry) for entry in columns) or None,
+            **settings,
         )
+        self.check_calendar(instance)
         if self.item_names and (resource_names or not resources):
             check_plant(instance, self)
         dropped = [r.name for r in resources if r.initial_setup and r.carry_over == CarryOver.NEVER]
@@ -108,6 +115,19 @@ class _Parser(DemandParser):
         if lasting := [item.name for item in items if (item.waste_cost or item.stock_ages) and not item.shelf_life]:
             remarks.append(f"Without a shelf_life, the waste_cost and stock_ages of {listed(lasting)} are not used.")
         return instance.read_from(None, tuple(remarks))
+
+    def check_calendar(self, instance: Instance) -> None:
+        if instance.period_length and instance.period_length not in DAYS:
+            self.fail(("period_length",), f"must be one of {', '.join(DAYS)}, not {instance.period_length!r}")
+        elif instance.first_day and str(span_from(instance.first_day, ORDERS[0])) != instance.first_day:
+            self.fail(("first_day",), f"must be a date as year-month-day, not {shown(instance.first_day)}")
+        elif instance.first_day and (cause := Calendar.of(instance).fault):
+            self.fail(("first_day",), cause)
+
+    def column_meaning(self, value: Any, place: Place) -> ColumnMeaning:
+        keys = ("table", "header", "means")
+        record = self.record(value, place, keys)
+        return ColumnMeaning(*(self.name(record, place, key) for key in keys))
 
     def read_size(self, top: dict[str, Any]) -> bool:
         periods = self.number(top["periods"], ("periods",))
@@ -140,6 +160,7 @@ class _Parser(DemandParser):
         }
         if any(series.get("overtime_limit", ())) and "overtime_cost" not in series:
             self.fail((*place, "overtime_limit"), "needs an overtime_cost, the price of a unit of that time")
+        usual = self.record(record.get("usual", {}), (*place, "usual"), (), RESOURCE_SERIES)
         return Resource(
             self.name(record, place, "name"),
             series.pop("capacity", ()),
@@ -147,6 +168,7 @@ class _Parser(DemandParser):
             self.choice(record.get("carry_over", CarryOver.ALWAYS), (*place, "carry_over"), CarryOver),
             **series,
             own_columns=self.own_columns(record, place),
+            usual={key: self.number(number, (*place, "usual", key)) for key, number in usual.items()} or None,
         )
 
     def item(self, value: Any, place: Place, resource_names: set[str] | None) -> Item:
@@ -239,14 +261,16 @@ class _Parser(DemandParser):
                 self.text(value, (*place, "own_columns", title))
         return dict(columns) or None
 
-    def frozen_setups(self, value: Any, items: tuple[Item, ...]) -> dict[str, tuple[int, ...]] | None:
+    def frozen_setups(self, value: Any, items: tuple[Item, ...]) -> dict[str, tuple[int | None, ...]] | None:
         frozen, names = {}, self.item_names and {way.name for item in items for way in item.operations}
         for name, setups in self.by_item(value, ("frozen_setups",)).items():
             place = ("frozen_setups", name)
-            numbers = [self.number(*entry) for entry in self.entries(setups, place)]
-            for period in (period for period, number in enumerate(numbers) if number > 0 and number != 1):
+            numbers = [None if entry is None else self.number(entry, at) for entry, at in self.entries(setups, place)]
+            for period in (period for period, number in enumerate(numbers) if number and number > 0 and number != 1):
                 self.fail((*place, period), f"must be 0 or 1, not {numbers[period]:g}")
-            frozen[self.known(name, place, names)] = tuple(int(number == 1) for number in numbers)
+            frozen[self.known(name, place, names)] = tuple(
+                None if number is None else int(number == 1) for number in numbers
+            )
         if len(lengths := set(map(len, frozen.values()))) > 1 or max(lengths, default=0) > self.periods:
             self.fail(("frozen_setups",), f"needs the same number of periods for each item, at most {self.periods}")
             return None
@@ -255,6 +279,6 @@ class _Parser(DemandParser):
     def later_entry(self, value: Any, place: Place) -> LaterEntry:
         record = self.record(value, place, ("table", "name", "date", "value"))
         table, name, date = (self.name(record, place, key) for key in ("table", "name", "date"))
-        if table and table not in (tables := ("receipts", *RESOURCE_SERIES)):
+        if table and table not in (tables := ("receipts", "sales_orders", *RESOURCE_SERIES)):
             self.fail((*place, "table"), f"must be one of {', '.join(tables)}, not {shown(table)}")
         return LaterEntry(table, name, date, self.number(record.get("value", 0), (*place, "value")))

@@ -58,9 +58,11 @@ class Plant:
         self.made_on = (self.resource[:, None] == np.arange(self.resources)).astype(float)
         held = {(r.name, r.initial_setup) for r in resources if r.carry_over != CarryOver.NEVER}
         self.initial_setup = np.array([(operation.resource, operation.item.name) in held for operation in operations])
-        # The setups of the first periods, which no plan may change.
+        # (period, operation): the setups that no plan may change, and their values.
         frozen, none = instance.frozen_setups or {}, (0,) * instance.frozen_periods
-        self.frozen_setups = np.array([frozen.get(operation.name, none) for operation in operations], dtype=bool).T
+        given = np.full((self.periods, self.operations), np.nan)
+        given[: len(none)] = np.array([frozen.get(operation.name, none) for operation in operations], dtype=float).T
+        self.is_frozen, self.frozen_setups = ~np.isnan(given), given == 1
 
         self.lot_unit = unit = self.units.quantity[self.item_of]
         self.yields = self._column("yield_")[self.item_of]
@@ -167,12 +169,10 @@ class Plant:
 
     def with_frozen(self, setups: np.ndarray) -> np.ndarray:
         """A copy of `setups` (..., period, operation), or of limits on them, that has the frozen ones."""
-        setups = setups.copy()
-        setups[..., : len(self.frozen_setups), :] = self.frozen_setups
-        return setups
+        return np.where(self.is_frozen, self.frozen_setups, setups)
 
     def keeps_frozen(self, setups: np.ndarray) -> bool:
-        return bool((setups[: len(self.frozen_setups)] == self.frozen_setups).all())
+        return bool((setups == self.frozen_setups)[self.is_frozen].all())
 
     @cached_property
     def has_targets(self) -> bool:

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -12,8 +14,9 @@ FORMAT = 1
 # These tell of the reading, and are no part of the data.
 UNSTORED = ("source", "remarks")
 # These are shown or handed on, and are no part of the problem: of an instance, and of its records.
-DISPLAY_KEYS = ("name", "period_labels", "currency", "time_unit", "beyond_horizon")
-RECORD_DISPLAY_KEYS = ("description", "unit", "own_columns")
+TEXT_SETTINGS = ("currency", "time_unit", "first_day", "period_length")
+DISPLAY_KEYS = ("name", "period_labels", *TEXT_SETTINGS, "beyond_horizon", "columns")
+RECORD_DISPLAY_KEYS = ("description", "unit", "own_columns", "usual")
 # A resource's numbers that may differ by period.
 RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
 # What each way to make an item has of its own.
@@ -39,6 +42,12 @@ class Distribution(StrEnum):
     LUMPY = "lumpy"
     POISSON = "poisson"
     NORMAL = "normal"
+    GAMMA = "gamma"
+    NEGATIVE_BINOMIAL = "negative_binomial"
+
+    @property
+    def has_cv(self) -> bool:
+        return self not in (Distribution.LUMPY, Distribution.POISSON)
 
 
 class CarryOver(StrEnum):
@@ -54,7 +63,10 @@ class UnmetDemand(StrEnum):
 
 @dataclass(frozen=True)
 class Resource:
-    """There is overtime only with an `overtime_cost`, and then without end unless there is an `overtime_limit`."""
+    """There is overtime only with an `overtime_cost`, and then without end unless there is an `overtime_limit`.
+
+    `usual` has its numbers for periods after the horizon, where those are not the commonest within it.
+    """
 
     name: str
     capacity: tuple[float, ...]
@@ -63,6 +75,20 @@ class Resource:
     overtime_cost: tuple[float, ...] | None = None
     overtime_limit: tuple[float, ...] | None = None
     own_columns: OwnColumns | None = field(default=None, compare=False)
+    usual: dict[str, float] | None = field(default=None, compare=False)
+
+    def usual_of(self, key: str) -> float:
+        return (self.usual or {}).get(key, commonest(getattr(self, key)))
+
+    def with_series(self, **series: tuple[float, ...]) -> "Resource":
+        """Over other periods, with the same usual numbers."""
+        usual = {key: self.usual_of(key) for key in series if self.usual_of(key) != commonest(series[key])}
+        changes: dict[str, Any] = {**series, "usual": usual or None}
+        return replace(self, **changes)
+
+    @property
+    def series(self) -> dict[str, tuple[float, ...]]:
+        return {key: getattr(self, key) for key in RESOURCE_SERIES if getattr(self, key)}
 
     @property
     def most_time(self) -> tuple[float, ...]:
@@ -191,12 +217,21 @@ class BomLine:
 
 @dataclass(frozen=True)
 class LaterEntry:
-    """An item's open order, or one of a resource's numbers, that is dated after the last period."""
+    """An item's open order or sales order, or one of a resource's numbers, that is dated after the last period."""
 
     table: str
     name: str
     date: str
     value: float
+
+
+@dataclass(frozen=True)
+class ColumnMeaning:
+    """The user's word on what a column of a table is."""
+
+    table: str
+    header: str
+    means: str
 
 
 @dataclass(frozen=True)
@@ -239,6 +274,8 @@ class Demand:
     past_forecasts: PastForecasts | None = None
     # Equally likely draws of an unknown distribution.
     samples: tuple[dict[str, tuple[float, ...]], ...] | None = None
+    # Certain demand. It consumes its period's forecast, and no outcome, path or sample is below it.
+    sales_orders: dict[str, tuple[float, ...]] | None = None
 
     @property
     def has_distribution(self) -> bool:
@@ -260,11 +297,15 @@ class Instance:
     source: str | None = field(default=None, compare=False, repr=False)
     # How it was read, and what was there to be read but plays no part.
     remarks: tuple[str, ...] = field(default=(), compare=False, repr=False)
-    # By operation, 0 or 1 for each of the first periods, whose setups may not change. One left out has none there.
-    frozen_setups: dict[str, tuple[int, ...]] | None = None
+    # By operation, for each of the first periods: a 0 or 1 that no plan may change, or None. One left out has 0s.
+    frozen_setups: dict[str, tuple[int | None, ...]] | None = None
     currency: str | None = field(default=None, compare=False)
     time_unit: str | None = field(default=None, compare=False)
     beyond_horizon: tuple[LaterEntry, ...] | None = field(default=None, compare=False, repr=False)
+    # As year-month-day, and as one of `dates.DAYS`, where the labels do not show them.
+    first_day: str | None = field(default=None, compare=False)
+    period_length: str | None = field(default=None, compare=False)
+    columns: tuple[ColumnMeaning, ...] | None = field(default=None, compare=False, repr=False)
 
     @property
     def frozen_periods(self) -> int:
@@ -288,6 +329,7 @@ class Instance:
         """Those that have any demand or backlog."""
         demand = self.demand
         parts = [demand.forecast or {}, *(demand.samples or ()), *(path.demand for path in demand.paths or ())]
+        parts.append(demand.sales_orders or {})
         names = {name for outcomes in demand.outcomes or () for outcome in outcomes for name in outcome.demand}
         return names.union(*parts, (item.name for item in self.items if item.initial_backlog))
 
@@ -336,12 +378,23 @@ class Instance:
         demand = self.demand
         parts: list[object] = [demand.forecast, demand.cv, *(path.demand for path in demand.paths or ())]
         parts += [outcome.demand for outcomes in demand.outcomes or () for outcome in outcomes]
-        parts += [self.frozen_setups, *(demand.samples or ()), *(item.also_uses for item in self.items)]
+        parts += [
+            self.frozen_setups,
+            demand.sales_orders,
+            *(demand.samples or ()),
+            *(item.also_uses for item in self.items),
+        ]
         parts += [demand.past_forecasts.forecast, demand.past_forecasts.actual] if demand.past_forecasts else []
         try:
             return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))
         except TypeError:
             return None
+
+
+def commonest(series: Sequence[float]) -> float:
+    """A 0 is a shutdown, however long it lasts."""
+    counts = Counter(series)
+    return max(counts, key=lambda value: (value > 0, counts[value], value))
 
 
 def json_key(field_name: str) -> str:

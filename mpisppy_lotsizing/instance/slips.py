@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.instance.distributions import DemandDistribution, by_period_and_item
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import CarryOver, Instance
+from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Resource
 
 # Cutting a normal distribution off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
 MOST_LIFT = 1.1
@@ -38,7 +38,7 @@ def mean_demand(instance: Instance) -> Floats:
     for path in demand.paths or ():
         for name, quantities in path.demand.items():
             mean[:, number[name]] += path.probability * np.array(quantities)
-    return mean
+    return np.maximum(mean, by_period_and_item(instance, demand.sales_orders or {}))
 
 
 def net_requirements(plant: Plant, mean: Floats) -> Floats:
@@ -65,11 +65,15 @@ def _of_demand(instance: Instance) -> Iterator[str]:
         yield "the plan is made for the samples, so the forecast and its cv play no part."
     elif demand.forecast:
         distribution = DemandDistribution.of(instance)
-        lift = distribution.mean.sum(axis=0) / np.maximum(distribution.forecast.sum(axis=0), 1e-300)
+        lift = (distribution.mean - distribution.orders).sum(axis=0) / np.maximum(
+            distribution.forecast.sum(axis=0), 1e-300
+        )
         if (is_lifted := lift > MOST_LIFT).any():
             cv = float(np.max(distribution.cv * (distribution.forecast > 0) * is_lifted))
             advice = (
-                f"for {cv:g} per cent, write {cv / 100:g}" if cv > 3 else "demand so erratic is better given as samples"
+                f"for {cv:g} per cent, write {cv / 100:g}"
+                if cv > 3
+                else "demand so erratic needs the gamma distribution"
             )
             yield (
                 f"a cv of {cv:g} makes the mean demand for {listed(names[is_lifted])} up to {lift.max():.1f} times the "
@@ -134,6 +138,11 @@ def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
                 f"{resource.name!r} is only an alternative, but its carry_over is always, so it must be set up in the "
                 "first period even if it makes nothing. Make it optional."
             )
+    if idle := [resource.name for resource in instance.resources if works_without_capacity(resource, instance)]:
+        yield (
+            f"{listed(idle)} can make lots in a period with a capacity of 0, on overtime or because they take no time. "
+            "To close it, give it an overtime_limit of 0 there, and each of its items a unit_time."
+        )
     can_set_up = (plant.setup_time <= most_time.max(axis=0)[plant.resource]) | plant.initial_setup
     most_made = plant.produced(plant.largest_lot) * plant.periods
     faults = {
@@ -147,6 +156,16 @@ def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
     is_idle = plant.content @ (mean.sum(axis=0) + plant.initial_backlog + plant.closing_stock) == 0
     if is_idle.any():
         yield f"nothing needs {_named(plant, is_idle)}: is a forecast or a line of the bill of materials missing?"
+
+
+def works_without_capacity(resource: Resource, instance: Instance) -> bool:
+    """Whether a capacity of 0 fails to close it, other than for overtime that those periods have of their own."""
+    is_down = [capacity == 0 for capacity in resource.capacity]
+    if not any(is_down) or all(is_down):
+        return False
+    is_steady = len(set(resource.overtime_limit or ())) <= 1
+    has_overtime = is_steady and any(down and most > 0 for down, most in zip(is_down, resource.most_time, strict=True))
+    return has_overtime or any(way.resource == resource.name and not way.unit_time for way in instance.operations)
 
 
 def _named(plant: Plant, which: Bools) -> str:

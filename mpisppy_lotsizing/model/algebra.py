@@ -40,7 +40,8 @@ def build_model(
     owed = np.where(plant.is_lost, tree.demand, owed).tolist()
     amount = {"within": pyo.NonNegativeReals, "initialize": 0.0}
     model.Y = pyo.Var(model.Operations, model.Periods, within=pyo.Binary, initialize=0)
-    for (period, o), is_set_up in np.ndenumerate(plant.frozen_setups):
+    for period, o in np.argwhere(plant.is_frozen).tolist():
+        is_set_up = plant.frozen_setups[period, o]
         model.Y[o, period + 1].bounds, model.Y[o, period + 1].value = (int(is_set_up),) * 2, int(is_set_up)
     model.Z = pyo.Var(
         model.Operations,

@@ -29,10 +29,9 @@ def without_idle_setups(plant: Plant, schedule: Schedule, is_made: Bools, period
     # Whether a later lot needs the node to carry the operation on.
     is_awaited = np.zeros_like(is_made)
     for t, nodes in reversed(list(enumerate(levels))):
-        if t >= len(plant.frozen_setups):
-            needed = setups[t] & ((is_made | is_awaited)[nodes] & ~carry_over[nodes]).any(axis=0)
-            # After another operation's setup, one that came in must be set up again to go out.
-            setups[t] &= needed | (is_awaited[nodes].any(axis=0) & ~keeps_its_setup(plant, needed))
+        needed = setups[t] & (((is_made | is_awaited)[nodes] & ~carry_over[nodes]).any(axis=0) | plant.is_frozen[t])
+        # After another operation's setup, one that came in must be set up again to go out.
+        setups[t] &= needed | (is_awaited[nodes].any(axis=0) & ~keeps_its_setup(plant, needed))
         if t:
             passed_on = is_awaited[nodes] & keeps_its_setup(plant, setups[t])
             np.logical_or.at(is_awaited, parent[nodes], (is_made[nodes] & ~setups[t]) | passed_on)

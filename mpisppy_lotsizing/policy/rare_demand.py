@@ -37,7 +37,11 @@ class TailSampler:
         self.distribution, (self._periods, self._items) = distribution, np.nonzero(cells)
         self._forecast = distribution.forecast[cells]
         self._is_normal = distribution.family == Distribution.NORMAL
-        if self._is_normal:
+        self._orders = np.broadcast_to(distribution.orders, cells.shape)[cells]
+        self._skewed = distribution.skewed and distribution.skewed.at(cells)
+        if self._skewed:
+            self._tail_mean = self._forecast + RARE_DEMAND.shift * np.sqrt(self._skewed.variance)
+        elif self._is_normal:
             self._deviation = (distribution.cv * distribution.forecast)[cells]
             self._tail_mean = self._forecast + RARE_DEMAND.shift * self._deviation
         else:
@@ -57,17 +61,23 @@ class TailSampler:
         paths = np.flatnonzero(rng.random(count) < RARE_DEMAND.tail_share)
         cell = rng.integers(len(self._forecast), size=len(paths))
         mean = self._tail_mean[cell]
-        high = rng.normal(mean, self._deviation[cell]).clip(0) if self._is_normal else rng.poisson(mean)
-        demand[paths, self._periods[cell], self._items[cell]] = high
+        if self._skewed:
+            high = self._skewed.at(cell).with_mean(mean).draw(rng, 1)[0]
+        else:
+            high = rng.normal(mean, self._deviation[cell]).clip(0) if self._is_normal else rng.poisson(mean)
+        demand[paths, self._periods[cell], self._items[cell]] = self._orders[cell] + high
         return demand
 
     def weights(self, demand: Floats) -> Floats:
         """Of paths from `draw`. Their mean is 1."""
-        ratio = np.exp(self._log_ratio(demand[:, self._periods, self._items]).clip(max=LARGEST_LOG_RATIO))
+        rest = demand[:, self._periods, self._items] - self._orders
+        ratio = np.exp(self._log_ratio(rest * (rest > 1e-12 * self._orders)).clip(max=LARGEST_LOG_RATIO))
         return np.asarray(1 / (1 + RARE_DEMAND.tail_share * (ratio.mean(axis=1) - 1)))
 
     def _log_ratio(self, demand: Floats) -> Floats:
         """Of the tail's density to the true one."""
+        if self._skewed:
+            return self._skewed.with_mean(self._tail_mean).log_density(demand) - self._skewed.log_density(demand)
         if self._is_normal:
             score, shift = (demand - self._forecast) / self._deviation, RARE_DEMAND.shift
             return np.where(demand > 0, shift * score - shift**2 / 2, log_ndtr(score - shift) - log_ndtr(score))

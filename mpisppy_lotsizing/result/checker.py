@@ -198,9 +198,10 @@ class _Replay:
         self.require((self.made <= self.lot_noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
         if frozen := self.instance.frozen_setups:
             count = self.instance.frozen_periods
-            kept = np.array([frozen.get(way.name, (0,) * count) for way in self.operations]).T
+            kept = np.array([frozen.get(way.name, (0,) * count) for way in self.operations], dtype=float).T
             kept = kept[self.period.clip(max=count) - 1]
-            self.require((self.set_up == kept) | (self.period > count)[:, None], "setup: the frozen ones stay")
+            is_free = np.isnan(kept) | (self.period > count)[:, None]
+            self.require((self.set_up == kept) | is_free, "setup: the frozen ones stay")
         last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
         is_purchased = np.array([operation.resource is None for operation in self.operations])
         self.require(self.carried * is_purchased == 0, "carry-over: a purchased item has none")

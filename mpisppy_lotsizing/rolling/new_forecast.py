@@ -1,24 +1,25 @@
 """An instance with a new forecast, which may reach further than its horizon."""
 
 import re
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.calendar import Calendar
+from mpisppy_lotsizing.instance.dates import calendars
 from mpisppy_lotsizing.instance.distributions import DEFAULT_CV
 from mpisppy_lotsizing.instance.notes import WARNING
+from mpisppy_lotsizing.instance.period_numbers import numbered
 from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES, Demand, Distribution, Instance, LaterEntry
-from mpisppy_lotsizing.tables.dates import calendars, date_from
-from mpisppy_lotsizing.tables.periods import match_periods, numbered, period_days, period_on
+from mpisppy_lotsizing.instance.schema import Demand, Instance, LaterEntry, Resource
 from mpisppy_lotsizing.tables.weekly_tables import NewForecast
 
 
 def with_forecast(instance: Instance, new: NewForecast, done: int) -> tuple[Instance, list[str]]:
     """Its first `done` periods are over, and keep their forecast."""
     first = _first_period(instance, new.labels, done)
-    labels = instance.labels + new.labels[instance.periods - first :]
+    labels = instance.labels + Calendar.of(instance).spelt_alike(new.labels)[instance.periods - first :]
     if len(labels) == done:
         raise InputError(f"--forecast: has no period after {labels[-1]}, and the demand seen ends there")
     demand, notes = _demand(instance, new, first, done, len(labels))
@@ -35,10 +36,14 @@ def _first_period(instance: Instance, labels: list[str], done: int) -> int:
     old = instance.labels
     if labels[:1] == old[:1] and labels == numbered(len(labels)):
         raise InputError(f"--forecast: its period 1 could be the old or the new first; number it from {done + 1}")
-    is_dated = bool(calendars(old) and calendars(labels))
-    found = match_periods(labels, old) if is_dated else {label: old.index(label) for label in labels if label in old}
+    calendar = Calendar.of(instance)
+    found: Mapping[str, int | str] = (
+        calendar.within(labels)
+        if calendar.spans and calendars(labels)
+        else {label: old.index(label) for label in labels if label in old}
+    )
     shifts = [period - labels.index(label) for label, period in found.items() if isinstance(period, int)]
-    if not shifts and _follows(old, labels[0]):
+    if not shifts and _follows(calendar, labels[0]):
         return len(old)
     common = range(max(shifts[0], 0), min(shifts[0] + len(labels), len(old))) if shifts else ()
     if len(set(shifts)) != 1 or len(shifts) != len(common):
@@ -47,9 +52,10 @@ def _first_period(instance: Instance, labels: list[str], done: int) -> int:
     return shifts[0]
 
 
-def _follows(old: list[str], label: str) -> bool:
+def _follows(calendar: Calendar, label: str) -> bool:
+    old = calendar.labels
     if (days := calendars([*old, label])) and (step := (days[0][-1] - days[0][-2]).days) > 0:
-        return abs(step - (period_days(old) or step)) <= 3
+        return abs(step - (calendar.days or step)) <= 3
     last, following = (re.findall(r"\d+", text) for text in (old[-1], label))
     return not days and (not (last and following) or int(following[-1]) in (int(last[-1]) + 1, 1))
 
@@ -69,9 +75,11 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
     if old.outcomes or old.paths:
         notes.append("The new forecast takes the place of the instance's tree.")
     if new.samples:
-        return Demand(samples=tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)), notes
+        samples = tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)
+        return Demand(samples=samples, sales_orders=old.sales_orders), notes
     before = {name: list(means) for name, means in (old.forecast or {}).items()}
-    if absent := [name for name in instance.item_names if name in instance.sold_items and name not in new.means]:
+    foreseen = replace(instance, demand=replace(old, sales_orders=None)).sold_items
+    if absent := [name for name in instance.item_names if name in foreseen and name not in new.means]:
         notes.append(
             f"{WARNING}the new forecast has no row for {listed(absent)}. They keep their old one, and have 0 after it."
         )
@@ -79,7 +87,7 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
     demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None)
     if not (new.cv or isinstance(old.cv, dict)):
         return demand, notes
-    if old.distribution not in (None, Distribution.NORMAL):
+    if old.distribution and not old.distribution.has_cv:
         return demand, [*notes, f"The new forecast's spread is not used, as {old.distribution} demand has its own."]
     cv = {}
     for name in forecast:
@@ -106,23 +114,29 @@ def _usual_cv(instance: Instance, name: str) -> tuple[float | None, ...]:
 def _with_later_entries(instance: Instance, known: int) -> Instance:
     """Lengthens the resources' numbers and the open orders from so many periods, with what is dated in the new ones."""
     more, dated, later = instance.periods - known, dict[tuple[str, str], list[tuple[int, float]]](), list[LaterEntry]()
+    calendar = Calendar.of(instance)
+    placed = calendar.place({entry.date for entry in instance.beyond_horizon or ()})
     for entry in instance.beyond_horizon or ():
-        day = date_from(entry.date, "day first")
-        if day and (period := period_on(day, instance.labels)) is not None and known <= period < instance.periods:
-            dated.setdefault((entry.table, entry.name), []).append((period, entry.value))
+        if isinstance(at := placed[entry.date], str):
+            raise InputError(f"{instance.name}: {entry.table} of {entry.name!r}: {at}")
+        if at.period < instance.periods:
+            dated.setdefault((entry.table, entry.name), []).append((max(at.period, known), entry.value))
         else:
             later.append(entry)
-    resources, items = [], []
-    for resource in instance.resources:
-        longer: dict[str, Any] = {}
-        for key in (key for key in RESOURCE_SERIES if getattr(resource, key)):
-            counts, given = Counter(getattr(resource, key)), dict(dated.get((key, resource.name), ()))
-            usual = max(counts, key=lambda value: (counts[value], value))
-            longer[key] = (*getattr(resource, key), *(given.get(known + t, usual) for t in range(more)))
-        resources.append(replace(resource, **longer))
-    for item in instance.items:
-        receipts = [*(item.receipts or [0.0] * known), *[0.0] * more]
-        for period, quantity in dated.get(("receipts", item.name), ()):
-            receipts[period] += quantity
-        items.append(replace(item, receipts=tuple(receipts) if any(receipts) else None))
-    return replace(instance, resources=tuple(resources), items=tuple(items), beyond_horizon=tuple(later) or None)
+
+    def longer(kind: str, name: str, quantities: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        orders = [*(quantities or [0.0] * known), *[0.0] * more]
+        for period, quantity in dated.get((kind, name), ()):
+            orders[period] += quantity
+        return tuple(orders) if any(orders) else None
+
+    def lengthened(resource: Resource, key: str) -> tuple[float, ...]:
+        given = dict(dated.get((key, resource.name), ()))
+        return (*getattr(resource, key), *(given.get(known + t, resource.usual_of(key)) for t in range(more)))
+
+    resources = tuple(r.with_series(**{key: lengthened(r, key) for key in r.series}) for r in instance.resources)
+    items = tuple(replace(item, receipts=longer("receipts", item.name, item.receipts)) for item in instance.items)
+    old = instance.demand.sales_orders or {}
+    orders = {name: each for name in instance.item_names if (each := longer("sales_orders", name, old.get(name)))}
+    demand = replace(instance.demand, sales_orders=orders or None)
+    return replace(instance, resources=resources, items=items, demand=demand, beyond_horizon=tuple(later) or None)

@@ -12,6 +12,7 @@ from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.implied_prices import as_priced_in
+from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.scaling import for_solvers
@@ -36,6 +37,8 @@ class Past:
     done: int
     has_changed: bool
     notes: tuple[str, ...]
+    # The components of which the lots of the past take more than there was.
+    lacking: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, instance: Instance, plan: Any, seen: Floats, branches: int | None, seed: int) -> "Past":
@@ -57,7 +60,15 @@ class Past:
             i.name for i in instance.items if stocks.get(i.name, i.initial_inventory) != i.initial_inventory
         ]:
             notes.append(f"The changed stock of {listed(changed)} is taken as that before period {instance.labels[0]}.")
-        return cls(given, on_plant(then, Plant(fully_priced(instance, seed)), seen), done, True, tuple(notes))
+        path, lacking = _on_plant(then, Plant(fully_priced(instance, seed)), seen)
+        return cls(given, path, done, True, tuple(notes), tuple(lacking))
+
+    def refuse_if_impossible(self, advice: str) -> None:
+        if self.lacking:
+            raise InputError(
+                f"the plan's lots until period {self.path.plant.instance.labels[self.done - 1]} take more "
+                f"{listed(self.lacking)} than the changed instance has, so they cannot all have been made; {advice}"
+            )
 
     @property
     def cost(self) -> float:
@@ -70,8 +81,8 @@ class Past:
             lots[cell] = quantity
         setups = path.setups | ((lots > 0) & ~path.carry_over)
         path, short = _rebooked(replace(path, setups=setups, quantity=lots), path.waste, self.done)
-        notes = [f"The lots made took more {listed(short)} than there was, so that stock is taken as 0."] * bool(short)
-        return replace(self, path=path, notes=(*self.notes, *notes))
+        notes = [f"{WARNING}the lots made took more {listed(short)} than there was, so that stock is taken as 0."]
+        return replace(self, path=path, notes=(*self.notes, *notes * bool(short)), lacking=())
 
 
 def units_of(path: Plan) -> Floats:
@@ -99,7 +110,10 @@ def _by_name(values: np.ndarray, names: list[str], wanted: list[str]) -> np.ndar
 
 def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
     """The same lots in a plant with other data, items or periods."""
+    return _on_plant(then, plant, seen)[0]
 
+
+def _on_plant(then: Plan, plant: Plant, seen: Floats) -> tuple[Plan, list[str]]:
     old, new = then.plant.instance, plant.instance
 
     def moved(values: np.ndarray, names: list[str], wanted: list[str], rows: int) -> np.ndarray:
@@ -113,7 +127,7 @@ def on_plant(then: Plan, plant: Plant, seen: Floats) -> Plan:
     *stocks, waste = (moved(each, old.item_names, new.item_names, plant.periods + 1) for each in held)
     tree = single_path(padded(seen[None], plant.periods)[0])
     path = Plan(plant, tree, setups, carried & has_stayed, lots, *stocks)
-    return _rebooked(path, waste, len(seen))[0]
+    return _rebooked(path, waste, len(seen))
 
 
 def _rebooked(path: Plan, waste: Floats, done: int) -> tuple[Plan, list[str]]:

@@ -89,10 +89,11 @@ def replan(
     """
     instance = load(instance)
     check_time_limit(time_limit)
-    seen = one_path(demand, instance)
+    seen, remarks = one_path(demand, instance)
     if (done := len(seen)) == instance.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
     past = Past.of(instance, plan, seen, branches, seed)
+    past.refuse_if_impossible("use roll, and give the lots that were really made with --made")
     path, (demand_left, notes) = past.path, remaining_demand(instance, seen)
     remaining, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand_left))
     ahead, now = (_on_new_data(past, remaining, seed), 0) if past.has_changed else (path, done)
@@ -111,7 +112,7 @@ def replan(
         pd.DataFrame(make_next, index=names),
         pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
         past.cost,
-        (*past.notes, *notes, *unmade),
+        (*remarks, *past.notes, *notes, *unmade),
         input_paths(instance, plan, demand),
     )
 

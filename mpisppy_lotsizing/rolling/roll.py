@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from mpisppy_lotsizing.rolling.step import next_instance_of, youngest
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.storage.protection import refuse_to_replace
-from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell, unread_sheets
+from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell
 from mpisppy_lotsizing.tables.weekly_tables import read_count, read_forecast, read_lots_made
 
 NEXT_INSTANCE = "instance.xlsx"
@@ -97,14 +98,15 @@ def roll(
     inputs = input_paths(instance, plan, demand, forecast, made, stock)
     refuse_to_replace(inputs, files_at_risk(chosen.out, chosen.report) if chosen.out else ())
 
-    seen = one_path(demand, instance)
-    past, longer, remarks = Past.of(instance, old, seen, None, chosen.seed), instance, list[str]()
+    seen, remarks = one_path(demand, instance)
+    past, longer, owed = Past.of(instance, old, seen, None, chosen.seed), instance, dict[str, float]()
     if made is not None:
         past = past.with_lots(read_lots_made(made, instance, past.done))
+    past.refuse_if_impossible("give the lots that were really made with --made")
     if forecast is not None:
         new = read_forecast(forecast, instance, forecast_column=forecast_column, interval=interval)
         longer, notes = with_forecast(instance, new, past.done)
-        remarks += [*new.remarks, *notes]
+        remarks, owed = [*remarks, *new.remarks, *notes], new.past_due
     elif past.done == instance.periods:
         raise InputError(f"--demand: covers all {past.done} periods, so there must be a new --forecast")
     if unsold := [
@@ -116,6 +118,9 @@ def roll(
     following, notes = next_instance_of(
         on_plant(past.path, Plant(longer), seen), past.done, past.given.problem.instance
     )
+    items = (replace(item, initial_backlog=owed.get(item.name, item.initial_backlog)) for item in following.items)
+    following = replace(following, items=tuple(items))
+    remarks += ["The new forecast's past-due demand replaces the backlog that was worked out."] * bool(owed)
     if stock is not None:
         following, remarks = _with_count(following, stock, remarks)
     following = replace(following, frozen_setups=_frozen(following, old, past.done, freeze), source=None)
@@ -125,8 +130,13 @@ def roll(
     with claimed(chosen.out):
         if path:
             check_destination(path, inputs)
-            written = [*save_and_tell(following, path, unread_sheets(instance)), f"The next instance is {path}"]
-            following = following.read_from(str(path.resolve()))
+            written = [*save_and_tell(following, path, instance.source), f"The next instance is {path}"]
+            # Other lines of a bill or a routing may be in force now.
+            saved = load(path)
+            is_same = (saved.bom, saved.operations) == (following.bom, following.operations)
+            following = (
+                following.read_from(saved.source) if is_same else saved.read_from(saved.source, following.remarks)
+            )
         result = solve_since(started, following, chosen, progress=progress, start=start)
     return Rolled(following, result, _changes(old, result, past.done), tuple(written))
 
@@ -150,14 +160,19 @@ def _with_count(instance: Instance, source: Any, remarks: list[str]) -> tuple[In
     return replace(instance, items=items), [*remarks, *reading, *notes]
 
 
-def _frozen(instance: Instance, old: Result, done: int, periods: int) -> dict[str, tuple[int, ...]] | None:
+def _frozen(instance: Instance, old: Result, done: int, periods: int) -> dict[str, tuple[int | None, ...]] | None:
     most = min(old.instance.periods - done, instance.periods)
     if isinstance(periods, bool) or not isinstance(periods, int) or not 0 <= periods <= most:
         raise InputError(f"--freeze: must be from 0 to {most}, the periods that the old plan has left, not {periods}")
-    if periods <= instance.frozen_periods:
+    if not periods:
         return instance.frozen_setups
-    setups = old.setups
-    return {name: tuple(setups[name][done : done + periods]) for name in instance.operation_names if name in setups}
+    count, setups, frozen = max(periods, instance.frozen_periods), old.setups, {}
+    for name in instance.operation_names:
+        own = instance.frozen_setups.get(name, (0,) * instance.frozen_periods) if instance.frozen_setups else ()
+        kept = setups.get(name, [0] * (done + periods))[done : done + periods]
+        cells = zip_longest(own, kept, range(count))
+        frozen[name] = tuple(planned if given is None else given for given, planned, _ in cells)
+    return frozen
 
 
 def _changes(old: Result, new: Result, done: int) -> pd.DataFrame:

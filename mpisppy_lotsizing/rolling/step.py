@@ -9,7 +9,9 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
+from mpisppy_lotsizing.instance.distributions import by_period_and_item
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance, Item, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
@@ -84,11 +86,8 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
     held = {way.resource: way.item.name for way in compress(instance.operations, path.carry_over[done])}
     resources = [
         replace(
-            resource,
-            capacity=resource.capacity[done:],
+            resource.with_series(**{key: series[done:] for key, series in resource.series.items()}),
             initial_setup=held.get(resource.name),
-            overtime_cost=resource.overtime_cost and resource.overtime_cost[done:],
-            overtime_limit=resource.overtime_limit and resource.overtime_limit[done:],
         )
         for resource in instance.resources
     ]
@@ -100,6 +99,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         items=tuple(items),
         demand=demand,
         period_labels=tuple(instance.labels[done:]),
+        first_day=instance.first_day and str(Calendar.of(instance).spans[done].first),
         frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
         or None,
     )
@@ -138,18 +138,20 @@ def without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
 
 def remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[str]]:
     demand, done = instance.demand, len(seen)
+    ordered = by_period_and_item(instance, demand.sales_orders or {})[:done]
 
     def rest(series: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
         return {name: values[done:] for name, values in series.items() if any(values[done:])}
 
     def begins_as_seen(path: DemandPath) -> bool:
         start = [path.demand.get(name, (0.0,) * done)[:done] for name in instance.item_names]
-        return path.probability > 0 and np.allclose(np.array(start).T, seen, rtol=1e-9, atol=0)
+        return path.probability > 0 and np.allclose(np.maximum(np.array(start).T, ordered), seen, rtol=1e-9, atol=0)
 
     forecast = None if demand.forecast is None else rest(demand.forecast)
     cv = {name: values[done:] for name, values in demand.cv.items()} if isinstance(demand.cv, dict) else demand.cv
     demand = replace(demand, forecast=forecast, cv=cv, outcomes=demand.outcomes and demand.outcomes[done:])
     demand = replace(demand, samples=demand.samples and tuple(map(rest, demand.samples)))
+    demand = replace(demand, sales_orders=rest(demand.sales_orders or {}) or None)
     if demand.paths is None:
         return demand, []
     matching = list(filter(begins_as_seen, demand.paths))

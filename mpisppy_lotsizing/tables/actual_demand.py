@@ -9,15 +9,18 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
-from mpisppy_lotsizing.tables.item_series import entries, series_table
-from mpisppy_lotsizing.tables.layouts import LONG_ALIASES
+from mpisppy_lotsizing.tables.demand_tables import scale_of
+from mpisppy_lotsizing.tables.item_series import Entry, as_stated, entries, series_table
+from mpisppy_lotsizing.tables.layout import Field
+from mpisppy_lotsizing.tables.layouts import STATUS, UNIT, YEAR, by_period
+from mpisppy_lotsizing.tables.quantity_units import ItemUnits
 from mpisppy_lotsizing.tables.sources import read_grid
-from mpisppy_lotsizing.tables.table import Layout, Mistakes
-from mpisppy_lotsizing.tables.vocabulary import ACTUAL_ALIASES
+from mpisppy_lotsizing.tables.table import Mistakes
+from mpisppy_lotsizing.tables.vocabulary import ACTUAL
 
 MAX_QUANTITIES = 20_000_000
 SHEETS = ("demand", "actual", "actuals", "actualdemand")
-LONG = Layout(("item", "period", "quantity"), ("path",), aliases=LONG_ALIASES | ACTUAL_ALIASES)
+LONG = by_period("demand", Field("quantity", aliases=ACTUAL), Field("path", is_text=True), STATUS, UNIT, YEAR)
 
 
 def read_demand_paths(source: Any, instance: Instance) -> Floats:
@@ -27,19 +30,32 @@ def read_demand_paths(source: Any, instance: Instance) -> Floats:
         source: A CSV file, a workbook or a frame, shaped like `forecast` or in long form.
         instance: The `Instance` whose items and periods it names.
     """
-    instance, mistakes = validated(instance), Mistakes()
-    table = series_table(read_grid(source, SHEETS, LONG), LONG, mistakes)
-    reader = Reader()
-    quantities = {}
+    return demand_paths(source, validated(instance), Mistakes())
+
+
+def demand_paths(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
+    """As `read_demand_paths`. `mistakes` gets the remarks on how the table was read."""
+    layout = as_stated(LONG, instance)
+    table = series_table(read_grid(source, SHEETS, layout), layout, mistakes)
+    reader, units = Reader(), ItemUnits((item.name, item.unit) for item in instance.items)
+    scale = scale_of(table) * (table.measures["quantity"].factor if "quantity" in table.measures else 1.0)
+    quantities: dict[tuple[int, int, int], float] = {}
+    last: dict[tuple[int, int, int], Entry] = {}
     paths: dict[str, int] = {}
-    for entry in entries(table, instance, may_stop_early=True):
+    for entry in entries(table, instance, may_stop_early=True, adds_up=True):
         path = paths.setdefault(entry.path, len(paths))
         if not table.layout.is_wide or table.cell(entry.row, entry.column) is not None:
             quantity = table.number(entry.row, entry.column, 0.0 if table.layout.is_wide else None)
-            quantities[path, entry.period, entry.item] = reader.number(quantity, ())
-            if reader.mistakes:
-                table.fail(entry.row, entry.column, reader.mistakes.pop().cause)
+            cell = path, entry.period, entry.item
+            quantity *= scale * units.factor(table, entry.row, instance.items[entry.item].name)
+            quantities[cell], last[cell] = quantities.get(cell, 0.0) + quantity, entry
+    # A return may be negative, but not a period's total.
+    for cell, total in quantities.items():
+        reader.number(total, ())
+        if reader.mistakes:
+            table.fail(last[cell].row, last[cell].column, reader.mistakes.pop().cause)
     mistakes.raise_any()
+    table.tell_columns()
     if not quantities:
         raise InputError(f"{table.source}: holds no demand; write 0 for a period that had none")
     shape = (len(paths), 1 + max(period for _, period, _ in quantities), len(instance.items))

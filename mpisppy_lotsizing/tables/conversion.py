@@ -3,14 +3,27 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from mpisppy_lotsizing.instance.dates import DAYS
 from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.tables.grid import key_of
-from mpisppy_lotsizing.tables.measures import DAYS, SECONDS, TIMES, Measure
-from mpisppy_lotsizing.tables.table import SHARES, TEXT_COLUMNS, Table
+from mpisppy_lotsizing.tables.layout import SHARES
+from mpisppy_lotsizing.tables.measures import SECONDS, TIMES, Measure
+from mpisppy_lotsizing.tables.table import Table
 
 WORK_TIMES = ("capacity", "overtime_limit", "setup_time", "unit_time")
-CONVERTED_TABLES = ("resources", "items", "bom", "receipts", "stock", "alternatives", "routing", "stock_ages")
+CONVERTED_TABLES = (
+    "resources",
+    "items",
+    "bom",
+    "receipts",
+    "sales_orders",
+    "stock",
+    "alternatives",
+    "routing",
+    "stock_ages",
+)
 BY_PERIOD = ("capacity", "overtime_limit", "holding_cost", "backlog_cost")
 # These count whole periods.
 DURATIONS = {"lead_time": "rounding up", "shelf_life": "rounding down, to at least 1"}
@@ -31,7 +44,7 @@ class _Column:
     def title(self) -> str:
         return self.table.titles[self.table.columns[self.name]]
 
-    @property
+    @cached_property
     def is_rate(self) -> bool:
         """Units in a time, in place of the time for a unit."""
         is_named_so = key_of(self.title) in RATES or bool(self.measure.per_time)
@@ -77,9 +90,11 @@ def convert_units(tables: Mapping[str, Table], period_days: float | None, time_u
 
 
 def _filled_columns(tables: Mapping[str, Table]) -> Iterator[_Column]:
-    for table in (tables[kind] for kind in CONVERTED_TABLES if kind in tables):
+    for table in (each for kind in CONVERTED_TABLES if kind in tables for each in (tables[kind], *tables[kind].more)):
         for name in table.columns:
-            if name not in (*TEXT_COLUMNS, "cv") and any(table.cell(row, name) is not None for row in table.rows):
+            if name not in (*table.layout.texts, "cv", "scrap") and any(
+                table.cell(row, name) is not None for row in table.rows
+            ):
                 yield _Column(table, name)
 
 

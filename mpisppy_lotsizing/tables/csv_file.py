@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -45,12 +46,20 @@ def read_csv(path: Path, columns: Collection[str]) -> Grid:
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _score(text[:200_000], candidate, columns))
     check_cells(str(path), max(text.count("\n"), text.count("\r")) + text.count(delimiter))
-    rows = []
+    # Exports repeat most of their cells, and one copy of each saves time and memory.
+    rows, value = [], lru_cache(maxsize=100_000)(_value)
+    is_printed_list = delimiter == "|" and bool(re.search(r"(?m)^\|?-{8,}", text))
     for number, cells in _records(path, text, delimiter):
-        values = [_value(cell) for cell in cells]
-        if any(values):
+        values = list(map(value, cells))
+        if any(values) and not (is_printed_list and _is_ornament(values)):
             rows.append(Row(number, values))
     return Grid(str(path), rows, delimiter)
+
+
+def _is_ornament(cells: list[str | None]) -> bool:
+    """In a list as SAP prints it: a rule, a page's title, or a sum, which is marked by a star."""
+    filled = [cell for cell in cells if cell]
+    return len(cells) == 1 or filled[0].startswith("*") or all(len(c) > 2 and not c.strip("-+ ") for c in filled)
 
 
 def write_csv(path: Path, rows: Sequence[Sequence[str | float | None]]) -> None:

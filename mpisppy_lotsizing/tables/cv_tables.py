@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, suggestion
 from mpisppy_lotsizing.tables.demand_tables import Origins, series
 from mpisppy_lotsizing.tables.grid import Row, text_of
@@ -13,6 +14,8 @@ from mpisppy_lotsizing.tables.shapes import SPREAD
 from mpisppy_lotsizing.tables.table import MAX_LINES, Table
 
 NAME_COLUMNS = {"items": "name", "forecast": "item", "cv": "item"}
+# Beyond this cv, cutting a normal distribution off at 0 lifts its mean by a tenth.
+WIDEST_NORMAL = 1.1
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,10 @@ class _Cell:
         self.table.fail(self.row, self.column, cause)
 
 
-def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], labels: Sequence[str], origins: Origins) -> None:
+def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], calendar: Calendar, origins: Origins) -> None:
     """Leaves the JSON form `data` as it is unless some item has a cv of its own."""
     demand, names = data["demand"], [item["name"] for item in data["items"]]
-    own = _own_cells(tables, labels, names)
+    own = _own_cells(tables, calendar, names)
     if not own:
         return
     # The setting is checked here, as the JSON form will hold it only where it is used.
@@ -44,9 +47,9 @@ def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], labels: Se
     demand["cv"] = {}
     for name in filter(lambda name: name in own or name in forecast, names):
         default = None if past and name in past["forecast"] else setting
-        values = [cell.value if cell else default for cell in own.get(name, [None] * len(labels))]
-        means = forecast.get(name, [0.0] * len(labels))
-        lacking = [label for label, cv, mean in zip(labels, values, means, strict=True) if cv is None and mean]
+        values = [cell.value if cell else default for cell in own.get(name, [None] * len(calendar))]
+        means = forecast.get(name, [0.0] * len(calendar))
+        lacking = [label for label, cv, mean in zip(calendar.labels, values, means, strict=True) if cv is None and mean]
         if lacking and not past:
             table, row, column = origins["demand", "forecast", name]
             when = f" for period {lacking[0]}" if name in own else ""
@@ -56,20 +59,22 @@ def add_cv_by_item(data: dict[str, Any], tables: Mapping[str, Table], labels: Se
         values = [cv if cv is None and past else 0.0 if cv is None or math.isnan(cv) else cv for cv in values]
         if any(cv is not None for cv in values):
             demand["cv"][name] = values
+    fitted = [cell.value for cells in own.values() for cell in cells if cell and cell.table is tables.get(SPREAD)]
+    if "distribution" not in demand and max(fitted, default=0) > WIDEST_NORMAL and tables[SPREAD].is_fitted:
+        demand["distribution"] = "gamma"
+        first.table.remark("the spread is so wide that a normal distribution would lift the mean, so gamma is used.")
 
 
-def own_cv(tables: Mapping[str, Table], labels: Sequence[str], names: Sequence[str]) -> dict[str, list[float | None]]:
+def own_cv(tables: Mapping[str, Table], calendar: Calendar, names: Sequence[str]) -> dict[str, list[float | None]]:
     return {
         name: [cell.value if cell else None for cell in cells]
-        for name, cells in _own_cells(tables, labels, names).items()
+        for name, cells in _own_cells(tables, calendar, names).items()
     }
 
 
-def _own_cells(
-    tables: Mapping[str, Table], labels: Sequence[str], names: Sequence[str]
-) -> dict[str, list[_Cell | None]]:
-    steady, none = _steady(tables, names), [None] * len(labels)
-    varying, spread = (_varying(tables.get(kind), labels, names) for kind in ("cv", SPREAD))
+def _own_cells(tables: Mapping[str, Table], calendar: Calendar, names: Sequence[str]) -> dict[str, list[_Cell | None]]:
+    steady, none = _steady(tables, names), [None] * len(calendar)
+    varying, spread = (_varying(tables.get(kind), calendar, names) for kind in ("cv", SPREAD))
     return {
         name: [
             given or steady.get(name) or implied
@@ -94,12 +99,12 @@ def _steady(tables: Mapping[str, Table], names: Sequence[str]) -> dict[str, _Cel
     return found
 
 
-def _varying(table: Table | None, labels: Sequence[str], names: Sequence[str]) -> dict[str, list[_Cell | None]]:
-    if table is None or ("cv" in table.columns and not has_periods(table, labels)):
+def _varying(table: Table | None, calendar: Calendar, names: Sequence[str]) -> dict[str, list[_Cell | None]]:
+    if table is None or ("cv" in table.columns and not has_periods(table, calendar)):
         return {}
     rows = {
         name: [_cell(table, row, column) for column in columns]
-        for name, row, columns in series(table, "item", labels, names)
+        for name, row, columns in series(table, "item", calendar, names)
         if _is_known(table, row, name, names)
     }
     return {name: cells for name, cells in rows.items() if any(cells)}

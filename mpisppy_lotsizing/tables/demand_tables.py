@@ -1,80 +1,33 @@
 """The tables that run over periods, as parts of the JSON form."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from mpisppy_lotsizing.errors import InputError, Place
-from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.errors import Place
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined
-from mpisppy_lotsizing.tables.grid import Row
+from mpisppy_lotsizing.tables.grid import Row, text_of
+from mpisppy_lotsizing.tables.known_items import KnownItems, amount, exact
 from mpisppy_lotsizing.tables.period_columns import (
-    labels_in_header,
     long_rows,
-    ordered_labels,
     period_columns,
     wide_rows,
 )
-from mpisppy_lotsizing.tables.periods import match_periods, numbered, period_number, wraps_round
 from mpisppy_lotsizing.tables.table import Column, Table
 
 Origins = dict[Place, tuple[Table, Row | None, Column | None]]
+_THOUSANDS = re.compile(r"\bthousands\b|'000|\b(in|x) ?1[.,]?000s?\b|\b000s\b", re.IGNORECASE)
 
 
-def horizon(tables: Mapping[str, Table], origins: Origins, first_period: str = "") -> list[str]:
-    """The periods' labels, from the first table that can tell. Any before `first_period` are left out."""
-    kinds = ("periods", "forecast", "samples", "capacity", "outcomes", "paths")
-    kind = next((kind for kind in kinds if kind in tables), None)
-    if kind is None:
-        return []
-    table = tables[kind]
-    origins["period_labels",] = (table, None, None)
-    if kind == "periods":
-        labels = _listed_labels(table)
-    elif table.layout.is_wide:
-        labels = labels_in_header(table)
-    else:
-        labels = list(dict.fromkeys(text for row in table.rows if (text := table.text(row, "period"))))
-        numbers = {period_number(label) or 0 for label in labels}
-        # Numbers that start at 1 count the periods, so that a gap in them is noticed.
-        is_count = min(numbers, default=0) == 1 and max(numbers) <= MAX_PERIODS and not wraps_round(labels)
-        labels = numbered(max(numbers)) if is_count else labels
-        rows = {table.text(row, "period"): row for row in reversed(table.rows)}
-        if len(labels) <= MAX_PERIODS:
-            labels = ordered_labels(table, labels, lambda label: (rows[label], "period"))
-    if first_period and labels:
-        start = match_periods([first_period], labels)[first_period]
-        if isinstance(start, str):
-            raise InputError(f"{table.source}: the setting first_period: {start}")
-        for each in tables.values():
-            each.passed_periods = set(labels[:start])
-        labels = labels[start:]
-    if len(labels) > MAX_PERIODS:
-        raise InputError(f"{table.source}: has {len(labels):,} periods, and the limit is {MAX_PERIODS}")
-    return labels
-
-
-def _listed_labels(table: Table) -> list[str]:
-    labels: dict[int, str] = {}
-    for row in table.rows:
-        number, label = period_number(table.text(row, "period")), table.text(row, "label")
-        if not number or number > len(table.rows) or number in labels:
-            table.fail(row, "period", f"the periods must be the numbers 1 to {len(table.rows)}, each once")
-        else:
-            labels[number] = label
-    found = [labels[number] for number in sorted(labels)]
-    if len(set(found)) < len(found):
-        table.fail(None, "label", "each period needs a different label")
-    return found if len(set(found) - {""}) == len(table.rows) else []
-
-
-def series(table: Table, key: str, labels: Sequence[str], names: Sequence[str]) -> Iterator[tuple[str, Row, list[int]]]:
+def series(table: Table, key: str, calendar: Calendar, names: Collection[str]) -> Iterator[tuple[str, Row, list[int]]]:
     """The name, the row and the period columns of each line of a wide table."""
-    columns = period_columns(table, labels)
+    columns = period_columns(table, calendar)
     return ((name, row, columns) for name, row in named_rows(table, key, names, columns))
 
 
-def named_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[int]) -> Iterator[tuple[str, Row]]:
+def named_rows(table: Table, key: str, names: Collection[str], columns: Sequence[int]) -> Iterator[tuple[str, Row]]:
     first_row: dict[str, int] = {}
     for row in wide_rows(table, key, names, columns):
         name = as_defined(table.text(row, key), names)
@@ -84,18 +37,42 @@ def named_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[i
             yield name, row
 
 
-def forecast(table: Table, labels: Sequence[str], names: Sequence[str], origins: Origins) -> dict[str, Any]:
+def forecast(table: Table, calendar: Calendar, known: KnownItems, origins: Origins) -> dict[str, Any]:
     means: dict[str, Any] = {}
-    for name, row, columns in series(table, "item", labels, names):
+    scale = scale_of(table)
+    for name, row, columns in series(table, "item", calendar, known.names):
+        factor = scale * known.units.factor(table, row, name)
         place = ("demand", "forecast", name)
         origins[place] = (table, row, "item")
         origins |= {(*place, period): (table, row, column) for period, column in enumerate(columns)}
-        means[name] = [table.number(row, column, 0.0) for column in columns] or 0
+        numbers = [table.number(row, column, 0.0) for column in columns]
+        means[name] = (numbers if factor == 1 else [exact(number * factor) for number in numbers]) or 0
     return means
 
 
-def samples(table: Table, labels: Sequence[str], names: Sequence[str], origins: Origins) -> list[dict[str, Any]]:
-    columns, known = period_columns(table, labels), set(names)
+def scale_of(table: Table) -> float:
+    """1000 if the title above a wide table, or the header of its names, says that it is in thousands."""
+    texts = [text_of(cell) for row in table.above for cell in row.cells] + [text_of(table.cell(table.header, "item"))]
+    if said := next((text for text in texts if _THOUSANDS.search(text)), None):
+        table.remark(f"converted from thousands, as {said[:60]!r} says.")
+    return 1000.0 if said else 1.0
+
+
+def past_due(table: Table, known: KnownItems) -> dict[str, tuple[Row, float]]:
+    """By item, what a forecast's column of past-due demand holds."""
+    rows = {known.defined(text_of(table.cell(row, "item"))): row for row in table.rows}
+    return {
+        name: (
+            row,
+            exact(amount(table, row, "initial_backlog", 0.0) * scale_of(table) * known.units.factor(table, row, name)),
+        )
+        for name, row in rows.items()
+        if name in known.names and table.cell(row, "initial_backlog") is not None
+    }
+
+
+def samples(table: Table, calendar: Calendar, names: Collection[str], origins: Origins) -> list[dict[str, Any]]:
+    columns, known = period_columns(table, calendar), set(names)
     number_of: dict[str, int] = {}
     found: list[dict[str, Any]] = []
     origins["demand", "samples"] = (table, None, None)
@@ -117,10 +94,11 @@ def samples(table: Table, labels: Sequence[str], names: Sequence[str], origins: 
     return found
 
 
-def outcomes(table: Table, labels: Sequence[str], origins: Origins) -> list[list[dict[str, Any]]]:
+def outcomes(table: Table, calendar: Calendar, origins: Origins) -> list[list[dict[str, Any]]]:
+    labels = calendar.labels
     groups: list[dict[str, list[Row]]] = [{} for _ in labels]
     is_whole = True
-    for row, period in long_rows(table, labels):
+    for row, period in long_rows(table, calendar):
         if period is None:
             table.fail(row, "period", "is empty")
             is_whole = False
@@ -149,9 +127,9 @@ def outcomes(table: Table, labels: Sequence[str], origins: Origins) -> list[list
     return periods
 
 
-def paths(table: Table, labels: Sequence[str], origins: Origins) -> list[dict[str, Any]]:
+def paths(table: Table, calendar: Calendar, origins: Origins) -> list[dict[str, Any]]:
     groups: dict[str, list[tuple[Row, int | None]]] = {}
-    for row, period in long_rows(table, labels):
+    for row, period in long_rows(table, calendar):
         groups.setdefault(table.text(row, "path"), []).append((row, period))
     origins["demand", "paths"] = (table, None, "probability")
     entries = []
@@ -163,7 +141,7 @@ def paths(table: Table, labels: Sequence[str], origins: Origins) -> list[dict[st
             if (period := period_in_row[row.number]) is not None:
                 origins.setdefault((*place, "demand", item), (table, row, "item"))
                 origins[*place, "demand", item, period] = (table, row, "quantity")
-                demand.setdefault(item, [0.0] * len(labels))[period] = quantity
+                demand.setdefault(item, [0.0] * len(calendar))[period] = quantity
         probability = _probability(table, [row for row, _ in group], place, origins)
         entries.append({"probability": probability, "demand": demand})
     return entries

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.cells import number_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-MAX_CELLS = 2_000_000
+MAX_CELLS = 5_000_000
 MAX_TABLE_BYTES = 50_000_000
 ROWS_ABOVE_HEADER = 30
 
@@ -29,13 +29,18 @@ class Unreadable:
 Cell = str | float | bool | date | Unreadable | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     number: int
     cells: Sequence[Cell]
 
     def __getitem__(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else None
+
+    def with_cell(self, column: int, cell: Cell) -> "Row":
+        cells = [*self.cells, *[None] * (column + 1 - len(self.cells))]
+        cells[column] = cell
+        return Row(self.number, cells)
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,13 @@ class Grid:
 
 
 def trimmed(text: str) -> str:
-    return _PADDING.sub("", text)
+    return text.strip() if text.isascii() else _PADDING.sub("", text)
 
 
 def text_of(cell: Cell) -> str:
     """A cell as a name: the number 1001 is the code 1001."""
+    if type(cell) is str:
+        return cell
     if cell is None or isinstance(cell, Unreadable):
         return ""
     if isinstance(cell, datetime) and cell.time() == time():

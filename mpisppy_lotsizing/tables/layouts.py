@@ -1,133 +1,482 @@
-"""The tables of an instance, and what their columns mean."""
+"""The one description of each table. The reading, the template's help and docs/tables.md follow from it."""
 
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, NESTED_KEYS, RESOURCE_KEYS
-from mpisppy_lotsizing.instance.schema import OPERATION_KEYS, RESOURCE_SERIES
-from mpisppy_lotsizing.tables import vocabulary
-from mpisppy_lotsizing.tables.table import Layout
+from dataclasses import replace
+
+from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, NESTED_KEYS
+from mpisppy_lotsizing.instance.schema import RESOURCE_SERIES, TEXT_SETTINGS
+from mpisppy_lotsizing.tables import vocabulary as words
+from mpisppy_lotsizing.tables.layout import Field, Layout, Role
 
 REQUIRED_TABLES = ("items", "resources")
 DEMAND_TABLES = ("forecast", "outcomes", "paths", "samples")
+ORDER_TABLES = ("receipts", "sales_orders")
 DEMAND_SETTINGS = ("distribution", "cv", "period_correlation", "item_correlation")
 # These say how to read the tables, and are not kept.
-READING_SETTINGS = ("period_length", "first_period", "forecast_column", "interval")
-SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", "currency", "time_unit", *READING_SETTINGS)
+READING_SETTINGS = ("first_period", "forecast_column", "interval", "zero_capacity")
+SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", *TEXT_SETTINGS, *READING_SETTINGS)
 # What an item has several of has a table of its own, and so has each of a resource's numbers that differs by period.
 ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in NESTED_KEYS)
-RESOURCE_COLUMNS = tuple(key for key in RESOURCE_KEYS if key != "own_columns")
+RESOURCE_COLUMNS = ("name", "capacity", "initial_setup", "carry_over", "overtime_cost", "overtime_limit")
 
-# The resource may be empty, but a plant whose column for it went unrecognised must not pass for purchased.
-_NEEDED_OF_ITEMS = ("name", "resource", "holding_cost")
-_BY_ITEM_AND_PERIOD = Layout(("item",), ("cv",), is_wide=True, aliases=vocabulary.BY_ITEM_ALIASES)
-ITEM_ALIASES = {alias: name for alias, name in vocabulary.BY_ITEM_ALIASES.items() if name == "item"}
-LONG_ALIASES = ITEM_ALIASES | vocabulary.PERIOD_ALIASES
-LAYOUTS = {
-    "items": Layout(
-        _NEEDED_OF_ITEMS,
-        (*(key for key in ITEM_COLUMNS if key not in _NEEDED_OF_ITEMS), "cv"),
-        aliases=vocabulary.ITEM_ALIASES,
+
+def _key(name: str, help: str = "", aliases: str = "") -> Field:
+    return Field(name, help, aliases, Role.REQUIRED, is_text=True)
+
+
+def _amount(name: str, help: str = "", aliases: str = "") -> Field:
+    return Field(name, help, aliases, Role.REQUIRED)
+
+
+def _text(name: str, help: str = "", aliases: str = "") -> Field:
+    return Field(name, help, aliases, is_text=True)
+
+
+def _applied(name: str, help: str, aliases: str = "", *, is_text: bool = False) -> Field:
+    return Field(name, help, aliases, Role.APPLIED, is_text)
+
+
+ITEM = _key("item", "A name in the items table.", words.CODE)
+PERIOD = _key("period", "Its label, a date in it, or its number.", words.PERIOD)
+YEAR = _applied("year", "The year of a week's or a month's number.", "isoyear calendaryear", is_text=True)
+UNIT = _applied("unit", "The row's unit, which is converted to the item's.", words.UNIT, is_text=True)
+STATUS = _applied("status", "Rows that are cancelled or the like are left out.", words.STATUS, is_text=True)
+_CV = Field(
+    "cv", "The item's own uncertainty: the standard deviation as a share of the forecast.", "coefficientofvariation"
+)
+_BACKLOG = Field("initial_backlog", "Units that are owed to customers before the first period.", words.BACKLOG)
+_OPERATION = (
+    Field("setup_cost", "Cost of one setup, or of one purchase order. Empty is 0.", words.SETUP_COST),
+    Field("setup_time", "Capacity that one setup takes. Empty is 0.", words.SETUP_TIME),
+    Field("unit_time", "Capacity that one unit takes. Empty is 0.", words.UNIT_TIME),
+    Field("unit_cost", "Cost of making or buying one unit. Empty is 0.", words.UNIT_COST),
+)
+_BASE = _applied("base_quantity", "How many of the item the row's figure is for.", "baseqty batchsize per perqty")
+_IN_FORCE = (
+    STATUS,
+    _applied("active", "Rows with 0 or no are left out.", "isactive enabled", is_text=True),
+    _applied("default", "Of an item's several versions, the one with 1 or yes is read.", "isdefault", is_text=True),
+    _applied(
+        "valid_from",
+        "Only rows in force on the first day are read.",
+        "startdate effectivefrom effectivedate fromdate startingdate",
+        is_text=True,
     ),
-    "resources": Layout(("name",), RESOURCE_COLUMNS[1:], aliases=vocabulary.RESOURCE_ALIASES),
-    "bom": Layout(("parent", "component", "quantity"), aliases=vocabulary.BOM_ALIASES),
-    **dict.fromkeys(RESOURCE_SERIES, Layout(("resource",), is_wide=True, aliases=vocabulary.BY_RESOURCE_ALIASES)),
-    "receipts": Layout(("item", "period", "quantity"), aliases=vocabulary.RECEIPT_ALIASES),
-    "alternatives": Layout(("item", "resource"), OPERATION_KEYS, aliases=vocabulary.OPERATION_ALIASES),
-    "routing": Layout(("item", "resource", "unit_time"), ("setup_time",), aliases=vocabulary.ROUTING_ALIASES),
-    "stock_ages": Layout(("item", "age", "quantity"), aliases=ITEM_ALIASES),
-    "stock": Layout(("item", "initial_inventory"), ("initial_backlog",), aliases=vocabulary.STOCK_ALIASES),
-    "forecast": _BY_ITEM_AND_PERIOD,
-    "cv": _BY_ITEM_AND_PERIOD,
-    "past_forecasts": Layout(
-        ("item", "period", "actual"), ("forecast", "made_on"), aliases=LONG_ALIASES | vocabulary.PAST_ALIASES
+    _applied(
+        "valid_to",
+        "Likewise. Empty is for ever.",
+        "enddate effectiveto validuntil todate endingdate obsoletedate",
+        is_text=True,
     ),
-    "samples": Layout(("sample", "item"), is_wide=True, aliases=vocabulary.SAMPLE_ALIASES | ITEM_ALIASES),
-    "outcomes": Layout(("period", "outcome", "probability", "item", "quantity")),
-    "paths": Layout(("path", "probability", "period", "item", "quantity")),
-    "frozen_setups": Layout(("item",), is_wide=True, aliases=ITEM_ALIASES),
-    "periods": Layout(("period", "label")),
-    "settings": Layout(("setting", "value"), aliases=vocabulary.SETTING_ALIASES),
+)
+_ORDER_LINE = (
+    ITEM,
+    _key("period", "When it is due: a date, or a period's label or number.", f"{words.DUE} {words.PERIOD}"),
+    _amount(
+        "quantity", "Units. Rows add up.", f"orderqty orderquantity orderedqty ordered qtyordered {words.QUANTITY}"
+    ),
+    _applied(
+        "open_quantity",
+        "What is still to come. It replaces the quantity.",
+        "openqty remainingqty remainingquantity outstandingqty outstandingquantity pendingqty qtytoreceive "
+        "qtytodeliver stilltobedelivered",
+    ),
+    _applied(
+        "received",
+        "What has been delivered. It is taken off the quantity.",
+        "receivedqty receivedquantity qtyreceived quantityreceived delivered deliveredqty deliveredquantity "
+        "qtydelivered shipped shippedqty quantityshipped producedqty",
+    ),
+    STATUS,
+    UNIT,
+    YEAR,
+)
+_CUSTOMER = _text("customer", "Who has ordered.", "customername customerid customerno client soldto soldtoparty")
+_VOIDING = r"cancel|delet|closed|complete|storn|status|void|reject"
+_ORDER_SUSPECTS = {
+    r"open|remain|outstand|balance|pending|tobe|toreceive|todeliver|offen": "open_quantity",
+    r"receiv|delivered|shipped|geliefert": "received",
+    _VOIDING: "status",
+    r"conversion|factor|packsize|return": "",
 }
 
-HELP = {
-    "items": {
-        "name": "Any text, different for each item.",
-        "resource": "The machine or line that makes it: a name in the resources sheet. Empty if purchased.",
-        "lead_time": "Whole periods from making or ordering a lot until it can be used. Empty is 0: the same period.",
-        "initial_inventory": "Units in stock before the first period. Empty is 0.",
-        "setup_cost": "Cost of one setup, or of one purchase order. Empty is 0.",
-        "setup_time": "Capacity that one setup takes. Empty is 0.",
-        "unit_time": "Capacity that one unit takes. Empty is 0.",
-        "unit_cost": "Cost of making or buying one unit. Empty is 0.",
-        "holding_cost": "Cost of a unit in stock at the end of a period.",
-        "backlog_cost": "Cost of a unit of demand that is late at the end of a period. May be empty "
-        "for an item that is not sold, or that has a fill_rate.",
-        "lost_sale_cost": "Cost of a unit of demand that is still unmet after the last period. "
-        "May be empty like backlog_cost.",
-        "min_lot": "A lot is 0 or at least this. Empty is no minimum.",
-        "max_lot": "The most that can be made or ordered in one period. Empty is no maximum.",
-        "batch_size": "A lot is a whole number of batches of this size. 1 gives whole units. Empty is any quantity.",
-        "closing_stock": "Units to have in stock after the last period's demand. Empty is 0.",
-        "fill_rate": "The share of demand to serve on time, such as 0.98. Empty leaves that to the costs.",
-        "yield": "The share of a lot that arrives in stock, such as 0.95. Empty is 1.",
-        "unmet_demand": "lost: demand that is not served in its period is gone, at the lost_sale_cost. "
-        "backlog, or empty: it waits.",
-        "shelf_life": "Periods in which a unit can be used, the one of its arrival included. Empty is for ever.",
-        "waste_cost": "Cost of throwing away a unit of an item with a shelf_life. Empty is 0.",
-        "description": "Any text. The schedule shows it beside the name.",
-        "unit": "What the item is counted in, such as kg. It is shown, and converts nothing.",
+_ITEMS = Layout(
+    "items",
+    "All that is made or bought. A second row for an item, on another resource, is a further step of its routing.",
+    (
+        _key("name", "Any text, different for each item.", words.CODE),
+        # It may be empty, but a plant whose column for it went unrecognised must not pass for purchased.
+        _key(
+            "resource",
+            "The machine or line that makes it: a name in the resources table. Empty if purchased.",
+            words.RESOURCE,
+        ),
+        _amount(
+            "holding_cost",
+            "Cost of a unit in stock at the end of a period.",
+            "carryingcost inventorycost inventoryholdingcost inventorycarryingcost storagecost stockholdingcost",
+        ),
+        Field(
+            "lead_time",
+            "Whole periods from making or ordering a lot until it can be used. Empty is 0.",
+            "lead lt replenishmentleadtime procurementleadtime supplierleadtime deliverytime "
+            + " ".join(words.IN_DAYS),
+        ),
+        Field("initial_inventory", "Units in stock before the first period. Empty is 0.", words.STOCK),
+        *_OPERATION,
+        Field(
+            "backlog_cost",
+            "Cost of a unit of demand that is late at the end of a period. May be empty for an item that is not "
+            "sold, or that has a fill_rate.",
+            "backordercost backorderpenalty backlogpenalty latecost latenesscost latepenalty shortagecost",
+        ),
+        Field(
+            "lost_sale_cost",
+            "Cost of a unit of demand that is never met. May be empty like backlog_cost.",
+            "lostsalescost lostsalepenalty lostsalespenalty costoflostsale costperlostsale stockoutcost",
+        ),
+        _BACKLOG,
+        Field("in_progress", "Units that arrive in the first period, as replan writes them."),
+        Field("delivered", "Units that the cumulative rule may take back, as replan writes them."),
+        Field(
+            "min_lot",
+            "A lot is 0 or at least this. Empty is no minimum.",
+            "minimumlot minlotsize minimumlotsize lotsizemin lotmin moq minorderqty minorderquantity "
+            "minimumorderquantity minimumorderqty minimumorder minorder minbatch minimumbatch minbatchsize "
+            "minimumbatchsize minqty minrun",
+        ),
+        Field(
+            "max_lot",
+            "The most that can be made or ordered in one period. Empty or 0 is no maximum.",
+            "maximumlot maxlotsize maximumlotsize lotsizemax lotmax maxorderqty maxorderquantity "
+            "maximumorderquantity maximumorderqty maxbatch maximumbatch maxbatchsize maximumbatchsize",
+        ),
+        Field(
+            "batch_size",
+            "A lot is a whole number of batches of this size. 1 gives whole units. Empty is any quantity.",
+            "ordermultiple lotmultiple lotsizemultiple multiple roundingvalue batchqty batchquantity",
+        ),
+        Field(
+            "closing_stock",
+            "Units to have in stock after the last period's demand. Empty is 0.",
+            "endingstock endinginventory closinginventory finalstock finalinventory",
+        ),
+        Field(
+            "fill_rate",
+            "The share of demand to serve on time, such as 0.98. Empty leaves that to the costs.",
+            "targetfillrate fillratetarget servicelevel targetservicelevel serviceleveltarget",
+        ),
+        Field("yield", "The share of a lot that arrives in stock, such as 0.95. Empty is 1."),
+        _text(
+            "unmet_demand",
+            "lost: demand that is not served in its period is gone, at the lost_sale_cost. backlog, or empty: it "
+            "waits.",
+        ),
+        Field("shelf_life", "Periods in which a unit can be used, the one of its arrival included. Empty is for ever."),
+        Field("waste_cost", "Cost of throwing away a unit of an item with a shelf_life. Empty is 0."),
+        _text(
+            "description",
+            "Any text. The schedule shows it beside the name.",
+            "desc itemdescription productdescription materialdescription partdescription designation",
+        ),
+        _text(
+            "unit",
+            "What the item is counted in, such as kg. Other tables' units are converted to it.",
+            "baseunit baseunitofmeasure baseuom stockunit stockuom uom unitofmeasure bun defaultunitofmeasure",
+        ),
+        _CV,
+    ),
+    other_names="products parts skus materials articles itemmaster materialmaster productmaster itemlist",
+    suspects={
+        r"leadtime|deliv\w*time|daysto": "lead_time",
+        r"moq|min\w*(order|lot|batch|purchase)": "min_lot",
+        r"max\w*(order|lot|batch)": "max_lot",
+        r"multiple|rounding|fixedlot": "batch_size",
+        r"scrap|yield": "yield",
+        r"shelflife|expir": "shelf_life",
+        r"priceunit|base(qty|quantity)|phantom|grprocessing": "",
     },
-    "resources": {
-        "name": "Any text, different for each machine or line.",
-        "capacity": "Time available in a period, in the unit of setup_time and unit_time.",
-        "initial_setup": "The item it is set up for before the first period. May be empty.",
-        "carry_over": "optional: the last setup of a period may serve the next. never: it may not. always, or empty: "
-        "one must be carried into every period from the second, which can force a setup that makes nothing.",
-        "overtime_cost": "Cost of a unit of time beyond the capacity. Empty is no overtime.",
-        "overtime_limit": "The most overtime in a period. Empty is no limit. For a limit or a cost that varies, add "
-        "a sheet overtime_limit or overtime_cost, laid out like the capacity sheet.",
+)
+_RESOURCES = Layout(
+    "resources",
+    "The machines and lines. A plant that only buys needs none.",
+    (
+        _key("name", "Any text, different for each machine or line.", words.RESOURCE),
+        Field(
+            "capacity",
+            "Time available in a period, in the unit of setup_time and unit_time.",
+            "availablecapacity availabletime timeavailable hoursavailable workingtime regulartime capacitytime time",
+        ),
+        _text(
+            "initial_setup",
+            "The item it is set up for before the first period. May be empty.",
+            "currentsetup currentitem currentproduct setupfor setupstate",
+        ),
+        _text(
+            "carry_over",
+            "optional: the last setup of a period may serve the next. never: it may not. always, or empty: one "
+            "must be carried into every period from the second, which can force a setup that makes nothing.",
+        ),
+        Field(
+            "overtime_cost",
+            "Cost of a unit of time beyond the capacity. Empty is no overtime.",
+            "overtimerate overtimeprice",
+        ),
+        Field(
+            "overtime_limit",
+            "The most overtime in a period. Empty is no limit.",
+            "maxovertime maximumovertime overtimemax overtime",
+        ),
+    ),
+    other_names="machines workcenters workcentres lines productionlines workstations equipment",
+    suspects={r"efficien|utili[sz]ation|oee|(number|no)of(machines|units|individ)|machinecount": ""},
+)
+_BOM = Layout(
+    "bom",
+    "What goes into what. Two lines for one part add up, and an empty parent is the one above.",
+    (
+        _key(
+            "parent",
+            "The item that is made.",
+            "parentitem parentpart parentsku parentcode parentpartnumber assembly productassemblyid finishedgood "
+            "product item material",
+        ),
+        _key(
+            "component",
+            "An item that goes into it.",
+            "componentitem componentpart componentcode componentsku componentid componentnumber bomlinescomponent "
+            "child childitem childpart ingredient part partnumber partno itemcode itemnumber itemno",
+        ),
+        _amount(
+            "quantity",
+            "Units of the component in one parent.",
+            f"qtyper quantityper qtyperparent quantityperparent perassemblyqty usage {words.QUANTITY}",
+        ),
+        _applied(
+            "line_quantity",
+            "The component's quantity, where a plain Quantity is the parent's.",
+            "componentquantity componentqty compqty bomlinesquantity",
+        ),
+        _BASE,
+        _applied(
+            "scrap", "The share that is needed on top: 10% makes 3 into 3.3.", "componentscrap scraprate scrapfactor"
+        ),
+        UNIT,
+        _applied(
+            "level",
+            "In an indented bill, a row's parent is the last row of a lower level.",
+            "lvl bomlevel explosionlevel",
+            is_text=True,
+        ),
+        _applied(
+            "version",
+            "Of a parent's several bills, the first is read.",
+            "alternative alternativebom altbom bomversion",
+            is_text=True,
+        ),
+        _applied(
+            "bill_type", "The parts of a kit or phantom go straight into whatever uses it.", "bomtype", is_text=True
+        ),
+        _applied("phantom", "Likewise, for a component that has 1 or yes.", "isphantom phantomitem", is_text=True),
+        *_IN_FORCE,
+    ),
+    other_names="billofmaterials billofmaterial billsofmaterials billsofmaterial boms recipes productstructure",
+    suspects={
+        r"scrap|waste|loss|yield|ausschuss": "scrap",
+        r"base|basis|output(qty|quantity)": "base_quantity",
+        r"altern|substitut|variant|version": "version",
+        r"valid|effectiv|expir": "valid_to",
+        r"fixed|probab|byproduct|coproduct|optional|conversion|delet": "",
     },
-    "receipts": {
-        "item": "An item with an open order: a lot that is already under way. The sheet may be left out.",
-        "period": "The period in which it arrives, named as in the forecast.",
-        "quantity": "Units that arrive. Rows for the same item and period add up.",
-    },
-    "alternatives": {
-        "item": "Add this sheet, with the columns item and resource, for other machines that can make an item. "
-        "Columns setup_cost, setup_time, unit_time and unit_cost are for what differs there.",
-    },
-    "routing": {
-        "item": "Add this sheet, with the columns item, resource and unit_time, for further resources that a lot "
-        "takes time on, such as an oven.",
-    },
-    "stock_ages": {
-        "item": "Add this sheet, with the columns item, age and quantity, for opening stock that is not new. "
-        "Age 1 arrived in the period before the first.",
-    },
-    "bom": {
-        "parent": "The item that is made. The sheet may be left out if no item goes into another.",
-        "component": "An item that goes into it.",
-        "quantity": "Units of the component in one parent.",
-    },
-    "capacity": {
-        "resource": "A resource whose capacity varies, then its capacity under the periods of the forecast. "
-        "Periods that are empty or left out keep the figure in the resources sheet. The sheet may be left out.",
-    },
-    "forecast": {
-        "item": "An item that is sold, then its mean demand in each period. Head the periods with numbers, "
-        "dates or any labels; add or delete columns to change the horizon. Empty is 0.",
-        "cv": "Add this column, here or in the items sheet, to give each item its own uncertainty: the standard "
-        "deviation as a share of the forecast. 0 is a firm order. Empty is the cv in the settings sheet.",
-    },
-    "cv": {
-        "item": "Add this sheet, laid out like the forecast, for a cv that differs by period, such as 0 for the weeks "
-        "whose orders are firm. Empty is the item's own cv, else the one in the settings sheet.",
-    },
-    "past_forecasts": {
-        "item": "Add this sheet, with the columns item, period, forecast and actual, to have each item's bias and "
-        "spread, and the correlations, estimated from your own record.",
-    },
-    "settings": {
-        "setting": "name, distribution, cv, currency, time_unit or component_backlog. Each may be left out.",
-        "value": "distribution: normal, poisson or lumpy. cv: for normal, the standard deviation as a share of "
-        "the forecast, wherever an item has none of its own. component_backlog: no_recall or cumulative.",
-    },
+)
+_BY_RESOURCE = (_key("resource", "A name in the resources table.", f"name {words.RESOURCE}"),)
+
+_ALL = (
+    _ITEMS,
+    _RESOURCES,
+    _BOM,
+    *(
+        Layout(
+            key,
+            f"A resource's {key} in the periods that are filled. Others keep its usual one.",
+            _BY_RESOURCE,
+            True,
+            "capacities" * (key == "capacity"),
+        )
+        for key in RESOURCE_SERIES
+    ),
+    Layout(
+        "receipts",
+        "Open orders: lots that are already under way. Overdue ones arrive in the first period.",
+        _ORDER_LINE,
+        other_names="openorders scheduledreceipts purchaseorders openpurchaseorders openpos onorder purchaseorderlines",
+        suspects=_ORDER_SUSPECTS | {r"customer|soldto|salesorder": ""},
+    ),
+    Layout(
+        "sales_orders",
+        "Customers' orders. They are certain, and consume their period's forecast. Overdue ones are backlog.",
+        (
+            *_ORDER_LINE,
+            _text("order", "Its number.", "salesorder orderno ordernumber orderid salesdocument"),
+            _CUSTOMER,
+        ),
+        other_names="customerorders opensalesorders salesorderlines orderbook",
+        suspects=_ORDER_SUSPECTS,
+    ),
+    Layout(
+        "alternatives",
+        "Other machines that can make an item. An empty cell is as in the items table.",
+        (
+            ITEM,
+            _key("resource", "The other machine.", f"alternativeresource alternativemachine {words.RESOURCE}"),
+            *(replace(each, help="") for each in _OPERATION),
+        ),
+    ),
+    Layout(
+        "routing",
+        "The resources that a lot takes time on. Only one of them may have a setup time.",
+        (
+            ITEM,
+            _key("resource", "Steps on one resource add up.", words.RESOURCE),
+            _amount("unit_time", "Capacity that one unit takes there.", words.UNIT_TIME),
+            _OPERATION[1],
+            _applied(
+                "step",
+                "Rows with one step are alternatives.",
+                "operation operationno operationnumber op opno sequence seq",
+                is_text=True,
+            ),
+            _applied(
+                "version",
+                "Each further version is an alternative, and has one step.",
+                "alternative alternativerouting groupcounter",
+                is_text=True,
+            ),
+            _BASE,
+            *_IN_FORCE,
+        ),
+        other_names="routings",
+        suspects={r"scrap|yield|efficien|base|altern|valid": ""},
+    ),
+    Layout(
+        "stock_ages",
+        "Opening stock that is not new.",
+        (ITEM, _amount("age", "1 arrived in the period before the first."), _amount("quantity", "Units.")),
+    ),
+    Layout(
+        "stock",
+        "Opening stock, in place of that column among the items. An item's rows add up.",
+        (
+            ITEM,
+            _amount("initial_inventory", "Units in stock.", f"{words.STOCK} {words.QUANTITY}"),
+            _BACKLOG,
+            _applied(
+                "counted",
+                "Where filled, it replaces the stock on the books.",
+                "count countedqty countedquantity physicalcount",
+            ),
+            _applied(
+                "as_of",
+                "Of several snapshots, the last before the first period is read.",
+                "date snapshotdate asofdate stockdate",
+                is_text=True,
+            ),
+            STATUS,
+            UNIT,
+        ),
+        suspects={r"blocked|quarantin|damaged|expired|inspection|onhold|conversion": ""},
+    ),
+    Layout(
+        "forecast",
+        "Mean demand of each item that is sold. Empty is 0. Its periods are the plan's.",
+        (ITEM, _CV, replace(_BACKLOG, role=Role.APPLIED), UNIT),
+        True,
+        "forecasts demandforecast salesforecast demandplan",
+    ),
+    Layout("cv", "A cv that differs by period, such as 0 where orders are firm.", (ITEM, _CV), True),
+    Layout(
+        "past_forecasts",
+        "Your own record, from which each item's bias and spread, and the correlations, are estimated.",
+        (
+            ITEM,
+            PERIOD,
+            _amount(
+                "actual", "The demand that came.", "actuals actualdemand actualsales actualqty sales sold demand y"
+            ),
+            Field("forecast", "What had been forecast.", "yhat forecasted forecastqty prediction predicted mean"),
+            _text(
+                "made_on",
+                "Of several forecasts for a period, the last made counts.",
+                "cutoff origin forecastdate forecastorigin",
+            ),
+        ),
+        other_names="forecasthistory",
+    ),
+    Layout(
+        "samples",
+        "Equally likely paths of demand, in place of a forecast.",
+        (_key("sample", "The path's name.", "sampleid path draw scenario simulation trajectory"), ITEM),
+        True,
+        "samplepaths",
+    ),
+    Layout(
+        "outcomes",
+        "A tree of independent periods. The probability is needed in one row of each outcome.",
+        (_key("period"), _key("outcome"), _amount("probability"), _key("item"), _amount("quantity")),
+    ),
+    Layout(
+        "paths",
+        "A tree, path by path. The probability is needed in one row of each path.",
+        (_key("path"), _amount("probability"), _key("period"), _key("item"), _amount("quantity")),
+    ),
+    Layout("frozen_setups", "1 forces a setup and 0 forbids it. Empty cells and other items are free.", (ITEM,), True),
+    Layout(
+        "periods", "The periods 1 to T, where the forecast's headers cannot list them.", (_key("period"), _key("label"))
+    ),
+    Layout(
+        "settings",
+        "Each may be left out.",
+        (
+            _key("setting", f"One of {', '.join(SETTINGS)}.", "parameter key option"),
+            _amount(
+                "value",
+                "distribution: normal, gamma, negative_binomial, poisson or lumpy. cv: the standard deviation as a "
+                "share of the forecast, wherever an item has none of its own.",
+            ),
+        ),
+    ),
+    Layout(
+        "columns",
+        "Your own word on what a column or a table is. It overrules every guess.",
+        (
+            _key("table", "Our name for the table, or that of your sheet or file."),
+            _key("header", "The column's header. Empty for the table as a whole."),
+            _key("means", "Our name for the column or the table, or ignore. A unit may follow: lead_time (days)."),
+        ),
+    ),
+)
+LAYOUTS = {layout.name: layout for layout in _ALL}
+TABLE_ALIASES = {alias: layout.name for layout in _ALL for alias in layout.other_names.split()}
+# These could be anything, so such a table is read only if it has the right columns.
+POSSIBLE_TABLES = {
+    "demand": "forecast",
+    "parameters": "settings",
+    **dict.fromkeys(("stock", "inventory", "onhand", "stockonhand", "openingstock", "stockbalance"), "stock"),
+    **dict.fromkeys(("history", "saleshistory", "demandhistory"), "past_forecasts"),
 }
+
+
+def by_period(name: str, value: Field, *more: Field) -> Layout:
+    """For a table that is read against an instance, and has a row for each item and period."""
+    return Layout(name, "", (ITEM, PERIOD, replace(value, role=Role.REQUIRED), *more))
+
+
+def reference() -> str:
+    """The part of docs/tables.md that describes each table."""
+    lines = []
+    for layout in _ALL:
+        needed = ", ".join(f"`{name}`" for name in layout.required) + ", then a column a period" * layout.is_wide
+        lines += [f"### {layout.name}", "", f"{layout.about} It needs {needed}.", ""]
+        described = [each for each in layout.fields if each.help and each not in (ITEM, *_BY_RESOURCE)]
+        if described:
+            lines += ["| column | meaning |", "| --- | --- |", *(f"| `{f.name}` | {f.help} |" for f in described), ""]
+    return "\n".join(lines)

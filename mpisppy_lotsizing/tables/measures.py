@@ -21,7 +21,6 @@ TIMES = _words(
     year="y a yr years annum",
 )
 SECONDS = {"s": 1, "min": 60, "h": 3600}
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _EVERY = _words(day="daily", week="weekly", month="monthly", year="annual yearly pa")
 _CURRENCIES = _words(EUR="€ eur euro euros", USD="usd", GBP="£ gbp") | {"$": "$", "¥": "¥"}
 _CURRENCIES |= {

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from functools import lru_cache
 
 _CURRENCY = re.compile(r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥]|EUR|USD|GBP|CHF)$")
 _PLAIN = re.compile(r"[0-9]+")
@@ -17,6 +18,7 @@ def _spelling(mark: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
+@lru_cache(maxsize=65536)
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark with which it is a number."""
     if _PLAIN.fullmatch(text):
@@ -25,6 +27,8 @@ def readings(text: str) -> dict[str, float]:
     if any(char.isdigit() and not char.isdecimal() for char in text):
         return {}
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'"))
+    # SAP writes the sign last.
+    text = f"-{text[:-1]}" if text.endswith("-") else text
     scale = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
     return {

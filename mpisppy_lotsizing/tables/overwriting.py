@@ -6,12 +6,13 @@ from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.storage.json_file import read_json
+from mpisppy_lotsizing.tables.columns_table import kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import Grid
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
 from mpisppy_lotsizing.tables.table import Mistakes, Table
-from mpisppy_lotsizing.tables.table_names import kind_of, tables_in
+from mpisppy_lotsizing.tables.table_names import tables_in
 
 
 def replaced_files(path: Path) -> list[Path]:
@@ -40,7 +41,7 @@ def losses(file: Path, kinds: Collection[str]) -> list[str]:
                 lost += [f"{extra} of {sheet!r}" for extra in _extras(book.grid(sheet), kind_of(sheet))]
             else:
                 lost.append(f"the sheet {sheet!r}")
-        return lost
+        return lost + book.beyond_values
     except InputError:
         return ["contents that could not be read"]
 

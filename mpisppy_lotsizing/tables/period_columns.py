@@ -2,24 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
+from mpisppy_lotsizing.instance.dates import calendars, month_in
 from mpisppy_lotsizing.instance.notes import WARNING
-from mpisppy_lotsizing.tables.dates import calendars, month_in
+from mpisppy_lotsizing.instance.period_numbers import CYCLES, count_of, numbered, period_number, unit_in
 from mpisppy_lotsizing.tables.grid import Row, Unreadable, key_of, sums_up, text_of
 from mpisppy_lotsizing.tables.numbers import readings
-from mpisppy_lotsizing.tables.periods import (
-    after_a_gap,
-    in_time_order,
-    match_periods,
-    numbered,
-    period_number,
-    period_on,
-    with_last_year,
-)
+from mpisppy_lotsizing.tables.periods import after_a_gap, in_time_order, with_last_year
 from mpisppy_lotsizing.tables.table import Column, Table
 
 _EXTRA = re.compile("average|mean|notes?|comments?|remarks?|description|name|units?|resource|id|index|cv|uom")
@@ -55,17 +49,19 @@ def ordered_labels(table: Table, labels: list[str], place_of: Callable[[str], tu
         table.remark("the periods are not in order, and were sorted.")
     if late := after_a_gap(ordered):
         before = ordered[ordered.index(late) - 1]
-        table.mistakes.remark(f"{WARNING}the periods are unevenly spaced, from {before} to {late}. Is one missing?")
+        hint = f"{before[:4]} has a week 53." if re.fullmatch(r"\d{4}\D+52", before) else "Is one missing?"
+        table.mistakes.remark(f"{WARNING}the periods are unevenly spaced, from {before} to {late}. {hint}")
     return ordered
 
 
-def has_periods(table: Table, labels: Sequence[str]) -> bool:
-    return bool(_candidates(table, labels))
+def has_periods(table: Table, calendar: Calendar) -> bool:
+    return bool(_candidates(table, calendar.labels))
 
 
-def period_columns(table: Table, labels: Sequence[str], *, may_stop_early: bool = False) -> list[int]:
+def period_columns(table: Table, calendar: Calendar, *, may_stop_early: bool = False) -> list[int]:
     """The column of each period, or none at all after a mistake."""
-    column_of, unknown = _matched_columns(table, labels, _candidates(table, labels))
+    labels = calendar.labels
+    column_of, unknown = _matched_columns(table, calendar, _candidates(table, labels))
     count = max(column_of, default=0) + 1 if may_stop_early else len(labels)
     missing = [labels[period] for period in range(count) if period not in column_of]
     for column, cause in unknown.items():
@@ -77,15 +73,17 @@ def period_columns(table: Table, labels: Sequence[str], *, may_stop_early: bool 
     return [] if missing else [column_of[period] for period in range(count)]
 
 
-def some_period_columns(table: Table, labels: Sequence[str]) -> tuple[dict[int, int], list[int]]:
+def some_period_columns(table: Table, calendar: Calendar) -> tuple[dict[int, int], list[int]]:
     """For a table that need not have every period: the column of each that it has, and those dated after the last."""
-    sides = {
-        column: {period_on(days[0], labels) for days in calendars([table.titles[column]])}
-        for column in _candidates(table, labels)
-    }
-    later = [column for column, periods in sides.items() if periods == {len(labels)}]
-    within = [column for column, periods in sides.items() if periods not in ({-1}, {len(labels)})]
-    column_of, unknown = _matched_columns(table, labels, within)
+    labels, columns = calendar.labels, _candidates(table, calendar.labels)
+    placed = _calendar_for([table.titles[c] for c in columns], calendar).place([table.titles[c] for c in columns])
+    periods = {column: at.period for column in columns if isinstance(at := placed[table.titles[column]], Placed)}
+    later = [column for column, period in periods.items() if period == len(labels)]
+    earlier = [column for column, period in periods.items() if period == BEFORE]
+    if earlier:
+        table.also_read.update(earlier)
+        table.remark("periods before the first are left out.")
+    column_of, unknown = _matched_columns(table, calendar, [c for c in columns if c not in (*earlier, *later)])
     for column, cause in unknown.items():
         if len(column_of) < len(labels) or any(map(str.isdigit, table.titles[column])):
             table.fail(table.header, column, cause)
@@ -95,9 +93,10 @@ def some_period_columns(table: Table, labels: Sequence[str]) -> tuple[dict[int, 
     return column_of, later
 
 
-def _matched_columns(table: Table, labels: Sequence[str], columns: list[int]) -> tuple[dict[int, int], dict[int, str]]:
+def _matched_columns(table: Table, calendar: Calendar, columns: list[int]) -> tuple[dict[int, int], dict[int, str]]:
     """The column of each period that has one, and why each other column is none."""
-    found = _match([table.titles[column] for column in columns], labels)
+    titles, labels = [table.titles[column] for column in columns], calendar.labels
+    found = _calendar_for(titles, calendar).within(titles)
     column_of: dict[int, int] = {}
     unknown: dict[int, str] = {}
     for column in columns:
@@ -110,7 +109,7 @@ def _matched_columns(table: Table, labels: Sequence[str], columns: list[int]) ->
     return column_of, unknown
 
 
-def wide_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[int]) -> Iterator[Row]:
+def wide_rows(table: Table, key: str, names: Collection[str], columns: Sequence[int]) -> Iterator[Row]:
     """The rows but for a row of totals."""
     for row in table.rows:
         name = text_of(table.cell(row, key))
@@ -123,22 +122,45 @@ def wide_rows(table: Table, key: str, names: Sequence[str], columns: Sequence[in
         yield row
 
 
-def long_rows(table: Table, labels: Sequence[str]) -> Iterator[tuple[Row, int | None]]:
-    """Each row with its period, which is None where that is empty or unknown."""
-    texts = [table.text(row, "period", required=False) for row in table.rows]
-    found = _match([text for text in texts if text], labels)
+def placed_rows(table: Table, calendar: Calendar) -> Iterator[tuple[Row, Placed | None]]:
+    """Each row with its place in time, which is None where that is empty or unknown."""
+    texts = period_texts(table)
+    given = [text for text in dict.fromkeys(texts) if text]
+    title = table.titles[table.columns["period"]] if "period" in table.columns else ""
+    found = _calendar_for(given, calendar).place(given, unit_in(table.layout.stated_for(title) + " " + title))
     for row, text in zip(table.rows, texts, strict=True):
-        period = found.get(text)
-        if isinstance(period, str):
-            table.fail(row, "period", period)
-        yield row, period if isinstance(period, int) else None
+        if isinstance(at := found.get(text), str):
+            table.fail(row, "period", at)
+        yield row, at if isinstance(at, Placed) else None
 
 
-def _match(texts: list[str], labels: Sequence[str]) -> dict[str, int | str]:
+def long_rows(table: Table, calendar: Calendar) -> Iterator[tuple[Row, int | None]]:
+    """Each row with its period, for a table that has no use for other times."""
+    for row, at in placed_rows(table, calendar):
+        if is_outside := at is not None and not 0 <= at.period < len(calendar):
+            table.fail(row, "period", calendar.unknown(table.text(row, "period")))
+        yield row, None if at is None or is_outside else at.period
+
+
+def period_texts(table: Table) -> list[str]:
+    """By row. A week's or a month's number is joined to the year beside it."""
+    texts = [table.text(row, "period", required=False) for row in table.rows]
+    if "year" not in table.columns or "period" not in table.columns:
+        return texts
+    unit = unit_in(table.titles[table.columns["period"]])
+    for number, row in enumerate(table.rows):
+        word, count = count_of(texts[number]) or ("none", 0)
+        if (word or unit) in CYCLES and (year := table.text(row, "year")):
+            texts[number] = f"{year}-{'W' * ((word or unit) == 'week')}{count:02}"
+    return texts
+
+
+def _calendar_for(texts: list[str], calendar: Calendar) -> Calendar:
+    """Periods without labels take any full set of labels, in order."""
+    if list(calendar.labels) != numbered(len(calendar)) or calendar.spans or len(set(texts)) != len(calendar):
+        return calendar
     own = in_time_order(list(dict.fromkeys(texts)))
-    is_calendar = len(own) == len(labels) and all(period_number(text) is None or calendars([text]) for text in own)
-    # Periods without labels take any full set of labels, in order.
-    return match_periods(texts, own if is_calendar and list(labels) == numbered(len(labels)) else labels)
+    return Calendar(tuple(own)) if all(period_number(text) is None or calendars([text]) for text in own) else calendar
 
 
 def _candidates(table: Table, labels: Sequence[str] = ()) -> list[int]:

@@ -9,17 +9,22 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.schema import (
     REPLANNING_KEYS,
     RESOURCE_SERIES,
+    TEXT_SETTINGS,
     UNWRITTEN,
     BomLine,
+    ColumnMeaning,
     Instance,
     Item,
     Resource,
 )
 from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.tables.doubts import would_be_doubted
 from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, RESOURCE_COLUMNS
+from mpisppy_lotsizing.tables.layout import IGNORE
+from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, ORDER_TABLES, RESOURCE_COLUMNS
 from mpisppy_lotsizing.tables.period_columns import labels_in_header
 from mpisppy_lotsizing.tables.shapes import words_of
+from mpisppy_lotsizing.tables.shutdowns import with_shutdowns
 from mpisppy_lotsizing.tables.table import Mistakes, Table
 
 Line = list[str | float | None]
@@ -59,17 +64,18 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "period_correlation": demand.period_correlation,
         "item_correlation": demand.item_correlation,
         "component_backlog": instance.component_backlog.value,
-        "currency": instance.currency,
-        "time_unit": instance.time_unit,
+        **{key: getattr(instance, key) for key in TEXT_SETTINGS},
+        "zero_capacity": "closed" if _stays_if_closed(instance) else "open",
     }
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
     forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
+    frozen, none = instance.frozen_setups or {}, (0,) * instance.frozen_periods
     lines: dict[str, list[Line]] = {
         "items": [[_cell(item, key) for key in keys] for item in instance.items],
         "resources": [[_cell(resource, key) for key in resource_keys] for resource in instance.resources],
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
         **{key: list(_by_period(instance, key)) for key in RESOURCE_SERIES},
-        "receipts": list(_receipts(instance)),
+        **{kind: list(order_lines(instance, kind)) for kind in ORDER_TABLES},
         "alternatives": [[i.name, *astuple(other)] for i in instance.items for other in i.alternatives or ()],
         "routing": [[i.name, *step] for i in instance.items for step in (i.also_uses or {}).items()],
         "stock_ages": [[i.name, *aged] for i in instance.items for aged in enumerate(i.stock_ages or (), 1) if aged[1]],
@@ -77,7 +83,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
         "past_forecasts": list(_past_forecasts(instance)),
         "samples": list(_samples(instance)),
-        "frozen_setups": [[name, *setups] for name, setups in (instance.frozen_setups or {}).items()],
+        "frozen_setups": [[name, *frozen.get(name, none)] for name in instance.operation_names] if frozen else [],
         "outcomes": list(_outcomes(instance)),
         "paths": list(_paths(instance)),
         "periods": []
@@ -86,15 +92,16 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "settings": [[setting, value] for setting, value in settings.items() if value is not None],
     }
     # A label such as `item` would be taken for that column, so those periods are headed by their numbers.
-    clash = set(map(key_of, (*words_of("forecast"), *words_of("capacity"), *words_of("samples")))) & set(
-        map(key_of, labels)
-    )
+    words = {word for kind in ("forecast", "capacity", "samples") for word in words_of(LAYOUTS[kind])}
+    clash = words & set(map(key_of, labels))
     heads = [f"period {period + 1}" for period in range(instance.periods)] if clash else labels
     headers: dict[str, Line] = {
         kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
     }
     headers["items"], headers["resources"] = [*keys], [*resource_keys]
-    headers["routing"] = [*LAYOUTS["routing"].required]
+    headers |= {kind: [*LAYOUTS[kind].required] for kind in ("routing", *ORDER_TABLES)}
+    # What the user said of other layouts stays, for the next export in one of them.
+    stated = [c for c in instance.columns or () if key_of(c.header) not in map(key_of, headers.get(c.table, ()))]
     headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
     headers["frozen_setups"] = ["item", *heads[: instance.frozen_periods]]
     for key in RESOURCE_SERIES:
@@ -107,9 +114,13 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         records: Sequence[Item | Resource | BomLine] = getattr(instance, kind)
         titles = list(dict.fromkeys(title for record in records for title in record.own_columns or ()))
         taken = set(map(key_of, LAYOUTS[kind].columns))
-        headers[kind] += [f"own {title}" if key_of(title) in taken else title for title in titles]
+        own = [f"own {title}" if key_of(title) in taken else title for title in titles]
+        headers[kind] += own
+        stated = [line for line in stated if line.table != kind or line.header not in own]
+        stated += [ColumnMeaning(kind, title, IGNORE) for title in own if would_be_doubted(LAYOUTS[kind], title)]
         for line, record in zip(lines[kind], records, strict=True):
             line += [(record.own_columns or {}).get(title) for title in titles]
+    lines["columns"] = [list(astuple(line)) for line in stated]
     return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
 
 
@@ -120,20 +131,32 @@ def _value(record: Item | Resource, key: str) -> Any:
 def _cell(record: Item | Resource, key: str) -> str | float | None:
     """Empty for numbers that differ by period, and for a rule that the record lacks."""
     value = _value(record, key)
-    if isinstance(value, tuple):
-        return value[0] if len(set(value)) == 1 else None
+    if isinstance(record, Resource) and isinstance(value, tuple):
+        return (record.usual or {}).get(key, value[0] if len(set(value)) == 1 else None)
     if key not in (*REPLANNING_KEYS, "carry_over") and value == UNWRITTEN.get(key):
         return None
     return str(value) if isinstance(value, str) else value
 
 
-def _receipts(instance: Instance) -> Iterator[Line]:
-    for item in instance.items:
-        for label, quantity in zip(instance.labels, item.receipts or (), strict=False):
+def _stays_if_closed(instance: Instance) -> bool:
+    """Whether closing the periods without capacity, as reading does, would leave the instance as it is."""
+    given: set[tuple[str, int | str]] = set()
+    for name, *limits in _by_period(instance, "overtime_limit"):
+        times = [*range(instance.periods), *_later_dates(instance, "overtime_limit")]
+        given |= {(str(name), at) for at, limit in zip(times, limits, strict=True) if limit is not None}
+    closed = with_shutdowns(instance, given)
+    return closed == instance and closed.beyond_horizon == instance.beyond_horizon
+
+
+def order_lines(instance: Instance, kind: str) -> Iterator[Line]:
+    """The item, the period and the quantity."""
+    receipts = {item.name: item.receipts or () for item in instance.items}
+    for name, quantities in (receipts if kind == "receipts" else instance.demand.sales_orders or {}).items():
+        for label, quantity in zip(instance.labels, quantities, strict=False):
             if quantity:
-                yield [item.name, label if instance.period_labels else int(label), quantity]
+                yield [name, label if instance.period_labels else int(label), quantity]
     for entry in instance.beyond_horizon or ():
-        if entry.table == "receipts":
+        if entry.table == kind:
             yield [entry.name, entry.date, entry.value]
 
 
@@ -148,7 +171,7 @@ def _by_period(instance: Instance, key: str) -> Iterator[Line]:
             getattr(resource, key),
             [later.get((resource.name, day)) for day in _later_dates(instance, key)],
         )
-        if series and (len(set(series)) > 1 or any(value is not None for value in beyond)):
+        if series and (len({*series, resource.usual_of(key)}) > 1 or any(value is not None for value in beyond)):
             yield [resource.name, *series, *beyond]
 
 

@@ -1,24 +1,33 @@
 """Writes an instance as JSON, a workbook or a folder of CSV files."""
 
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.atomic import prepare_folder, replacing, staged
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.storage.protection import keep_copy, refuse_if_in_use, refuse_to_replace
 from mpisppy_lotsizing.storage.workbook_file import workbook_bytes
+from mpisppy_lotsizing.tables.assembly import Reading
+from mpisppy_lotsizing.tables.carried_orders import CarriedOrders
 from mpisppy_lotsizing.tables.cells import write_number, write_text
+from mpisppy_lotsizing.tables.columns_table import kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
-from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, check_cells, text_of
+from mpisppy_lotsizing.tables.doubts import would_be_doubted
+from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, check_cells
+from mpisppy_lotsizing.tables.layout import IGNORE, find_header
+from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.overwriting import losses, replaced_files
+from mpisppy_lotsizing.tables.reading import reading_of
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.shapes import words_of
-from mpisppy_lotsizing.tables.table import Mistakes, find_header
-from mpisppy_lotsizing.tables.table_names import find_tables, kind_of, tables_in
+from mpisppy_lotsizing.tables.table_names import tables_in
 
 OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods")
 WIDEST_COLUMN = 100
@@ -28,22 +37,40 @@ MOST_LISTED = 5
 def save(instance: Instance, path: str | PathLike[str]) -> None:
     """Writes an instance so that `load` gives back an equal one.
 
-    A file that holds more than the instance replaces, such as a sheet of notes, is first copied to NAME.backup-1.
+    An instance from a workbook goes into an edited copy of that, with its formulas, formats and other sheets. A
+    warning names what the copy cannot keep. A file that holds more than the instance replaces is first copied to
+    NAME.backup-1.
 
     Args:
         instance: The `Instance` to write.
         path: Its ending decides the form: .json, .xlsx, else a folder of CSV files.
     """
-    save_and_tell(instance, Path(path))
+    instance = validated(instance)
+    for note in _saved(instance, Path(path), instance.source)[1]:
+        warnings.warn(note, stacklevel=2)
 
 
-def save_and_tell(instance: Instance, path: Path, more_sheets: Mapping[str, list[Line]] = {}) -> list[str]:
-    """As `save`. Returns a line for each file that it replaced or removed. Only a workbook takes `more_sheets`."""
-    instance, suffix = validated(instance), check_destination(path)
+def save_and_tell(instance: Instance, path: Path, source: str | None = None) -> list[str]:
+    """As `save`, for the tables at `source`. Returns a line for each file that it replaced, and for what it lost."""
+    return [line for lines in _saved(validated(instance), path, source) for line in lines]
+
+
+def _saved(instance: Instance, path: Path, source: str | None) -> tuple[list[str], list[str]]:
+    suffix, old = check_destination(path), _reading_at(source)
     tables = {} if suffix == ".json" else table_rows(instance)
     for kind, rows in tables.items():
         check_cells(f"{path}, {kind}", len(rows) * len(rows[0]))
-    lines = []
+    copy, notes, lines = None, [], []
+    if old and source and not Path(source).is_dir() and suffix == ".xlsx":
+        from mpisppy_lotsizing.tables.own_workbook import edited_copy
+
+        copy, notes = edited_copy(instance, old, Path(source), path) or (None, [])
+        if copy is None:
+            notes = [
+                f"{WARNING}{source} could not be edited to hold the instance, so {path} has only the plain tables."
+            ]
+    if old and tables and copy is None:
+        _keep_order_lines(tables, old, instance)
     for file in replaced_files(path):
         verb = "Replaced" if file == path or kind_of(file.stem) in tables else "Removed"
         lines.append(f"{verb} {file}")
@@ -52,27 +79,33 @@ def save_and_tell(instance: Instance, path: Path, more_sheets: Mapping[str, list
             lines[-1] += f". It had {listed}, so it is kept as {keep_copy(file)}"
     if suffix == ".json":
         write_json(path, instance.to_dict())
+    elif copy is not None:
+        with replacing(path) as scratch:
+            scratch.write_bytes(copy)
     elif suffix == ".xlsx":
-        write_workbook(path, {**tables, **{name: rows for name, rows in more_sheets.items() if name not in tables}})
+        write_workbook(path, tables)
     else:
         _write_folder(path, tables)
-    return lines
+    return lines, notes
 
 
-def unread_sheets(instance: Instance) -> dict[str, list[Line]]:
-    """The values in those sheets of the instance's workbook that are none of its tables."""
-    if not instance.source or Path(instance.source).suffix.lower() not in WORKBOOK_SUFFIXES:
-        return {}
-    from mpisppy_lotsizing.tables.workbook import Workbook
+def _reading_at(source: str | None) -> Reading | None:
+    """None unless it is a folder or a workbook that can still be read."""
+    if source and (Path(source).is_dir() or Path(source).suffix.lower() in WORKBOOK_SUFFIXES):
+        with suppress(InputError):
+            return reading_of(Path(source))
+    return None
 
-    book = Workbook(Path(instance.source))
-    found = find_tables({sheet: sheet for sheet in book.sheets}, lambda sheet, _: book.grid(sheet), "", Mistakes())[0]
-    grids = {sheet: book.grid(sheet).rows for sheet in book.sheets if sheet not in found.values()}
-    return {
-        sheet: [[cell if isinstance(cell, float) else text_of(cell) or None for cell in row.cells] for row in rows]
-        for sheet, rows in grids.items()
-        if rows
-    }
+
+def _keep_order_lines(tables: dict[str, list[Line]], old: Reading, instance: Instance) -> None:
+    for kind in tables.keys() & old.orders.keys():
+        rows = CarriedOrders.of(old, instance, kind).rows(kind)
+        own = [str(title) for title in rows[0] if title not in LAYOUTS[kind].columns]
+        if len(rows[0]) > len(tables[kind][0]):
+            tables[kind], said = rows, tables.get("columns", [[*LAYOUTS["columns"].required]])
+            said = [line for line in said if line[0] != kind or line[1] not in own]
+            said += [[kind, title, IGNORE] for title in own if would_be_doubted(LAYOUTS[kind], title)]
+            tables |= {"columns": said} if len(said) > 1 else {}
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:
@@ -87,7 +120,7 @@ def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:
         return suffix
     prepare_folder(path)
     for file, kind in tables_in(path).items() if path.is_dir() else ():
-        words = words_of(kind)
+        words = words_of(LAYOUTS[kind])
         grid = read_csv(file, words)
         if grid.rows and find_header(grid, words) is None:
             raise InputError(f"{file}: has a table's name but not its columns; move it, or write to another folder")

@@ -1,14 +1,16 @@
 """The table of settings."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from mpisppy_lotsizing.errors import Place
+from mpisppy_lotsizing.instance.dates import DAYS, calendars
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.tables.demand_tables import Origins
 from mpisppy_lotsizing.tables.grid import Row, key_of
 from mpisppy_lotsizing.tables.layouts import DEMAND_SETTINGS, READING_SETTINGS, SETTINGS
-from mpisppy_lotsizing.tables.measures import DAYS, TIMES
+from mpisppy_lotsizing.tables.measures import TIMES
 from mpisppy_lotsizing.tables.table import Table
 
 _CHOICES = ("distribution", "component_backlog")
@@ -49,11 +51,29 @@ class Settings:
         self.table.fail(self.rows[setting], "value", cause)
 
     @property
-    def period_days(self) -> float | None:
+    def period_length(self) -> str:
         text = self.text("period_length").casefold()
         if text and TIMES.get(text) not in DAYS:
             self.fail("period_length", f"must be one of {', '.join(DAYS)}, not {text!r}")
-        return DAYS.get(TIMES.get(text, ""))
+        return TIMES[text] if TIMES.get(text) in DAYS else ""
+
+    @property
+    def first_day(self) -> date | None:
+        days = calendars([text]) if (text := self.text("first_day")) else []
+        if text and len(days) != 1:
+            self.fail("first_day", f"must be a date as year-month-day, not {text!r}")
+        return days[0][0] if len(days) == 1 else None
+
+    @property
+    def are_of_old_release(self) -> bool:
+        """Such tables took any column along unread, and left out items without frozen setups. They must still open."""
+        return self.rows.keys() >= {"name", "component_backlog"} and "zero_capacity" not in self.rows
+
+    @property
+    def closes_at_zero(self) -> bool:
+        if (text := self.text("zero_capacity").casefold()) not in ("", "closed", "open"):
+            self.fail("zero_capacity", f"must be closed or open, not {text!r}")
+        return text != "open"
 
     @property
     def interval(self) -> float | None:

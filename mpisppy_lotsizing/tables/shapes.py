@@ -5,20 +5,24 @@ The others have a row for each name and period (long), or a row a period and a c
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.dates import calendars
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.instance.period_numbers import period_number
 from mpisppy_lotsizing.instance.reader import as_defined, listed
 from mpisppy_lotsizing.tables import vocabulary
-from mpisppy_lotsizing.tables.dates import calendars
-from mpisppy_lotsizing.tables.grid import Cell, Grid, Row, check_cells, sums_up, text_of
-from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.doubts import settle_doubts
+from mpisppy_lotsizing.tables.grid import Cell, Grid, Row, check_cells, text_of
+from mpisppy_lotsizing.tables.known_items import exact
+from mpisppy_lotsizing.tables.layout import IGNORE, Field, Layout, Role
+from mpisppy_lotsizing.tables.layouts import PERIOD, STATUS, YEAR
+from mpisppy_lotsizing.tables.long_form import grouped_rows
+from mpisppy_lotsizing.tables.measures import measure_of
 from mpisppy_lotsizing.tables.numbers import readings
-from mpisppy_lotsizing.tables.periods import period_number, wraps_round
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.spreads import Spread, value_column
-from mpisppy_lotsizing.tables.table import MAX_COLUMNS, Column, Layout, Mistakes, Table, find_header, meanings
+from mpisppy_lotsizing.tables.table import MAX_COLUMNS, Column, Mistakes, Table
 
 Place = tuple[Row | None, Column | None]
 # The table in which a long forecast's spread is handed on.
@@ -29,9 +33,13 @@ class Reshaped(Table):
     """Its mistakes are noted at the cells of the `original`."""
 
     def __init__(self, original: Table, layout: Layout, lines: list[list[tuple[Cell, Place]]]) -> None:
-        self.original, self._places = original, [[place for _, place in line] for line in lines]
+        self._original, self._places = original, [[place for _, place in line] for line in lines]
         rows = [Row(number, [cell for cell, _ in line]) for number, line in enumerate(lines)]
         super().__init__(Grid(original.source, rows, original.delimiter), layout, original.mistakes)
+
+    @property
+    def original(self) -> Table:
+        return self._original
 
     def where(self, row: Row | None = None, column: Column | None = None) -> str:
         number = self.columns.get(column, 0) if isinstance(column, str) else column
@@ -45,28 +53,30 @@ class Reshaped(Table):
             self.mistakes.remark(f"Unused rows of {self.name}: {listed(titles, 20)}.")
 
 
-def long_layout(kind: str) -> Layout:
-    wide = LAYOUTS[kind]
-    values = {kind.replace("_", ""): "quantity", "hours": "quantity"} if "resource" in wide.required else {}
-    values |= {"cv": "quantity"} if kind == "cv" else {} if values else vocabulary.FORECAST_ALIASES
-    optional = (*wide.required, "quantity", *wide.optional * (kind == "forecast"))
-    return Layout(("period",), optional, aliases={**wide.aliases, **vocabulary.PERIOD_ALIASES, **values})
+def long_layout(wide: Layout) -> Layout:
+    own = wide.name.replace("_", "")
+    names = f"{own} hours" if "resource" in wide.required else own if own == "cv" else vocabulary.FORECAST
+    kept = [
+        each
+        for each in wide.fields
+        if each.role == Role.REQUIRED or (own == "forecast" and each.name in ("cv", "unit"))
+    ]
+    fields = (PERIOD, *(replace(each, role=Role.OPTIONAL) for each in kept), Field("quantity", aliases=names), YEAR)
+    return replace(wide, fields=(*fields, *[STATUS] * (own == "forecast")), is_wide=False)
 
 
-def words_of(kind: str, names: Sequence[str] = ()) -> tuple[str, ...]:
+def words_of(layout: Layout, names: Sequence[str] = ()) -> tuple[str, ...]:
     """What its header may hold."""
-    return (*long_layout(kind).words, *names) if LAYOUTS[kind].is_wide else LAYOUTS[kind].words
+    return (*long_layout(layout).words, *names) if layout.is_wide else layout.words
 
 
 def wide_tables(
-    grid: Grid, kind: str, names: Sequence[str], settings: Settings, mistakes: Mistakes
+    grid: Grid, wide: Layout, names: Sequence[str], settings: Settings, mistakes: Mistakes
 ) -> dict[str, Table]:
-    """The table under its `kind`, and any spread of a forecast under SPREAD. `names` are its items or resources."""
-    wide, long, known = LAYOUTS[kind], long_layout(kind), set(names)
+    """The table under its name, and any spread of a forecast under SPREAD. `names` are its items or resources."""
+    kind, long, known = wide.name, long_layout(wide), set(names)
     key = wide.required[-1]
-    top = find_header(grid, long.words)
-    titles = [] if top is None else [text_of(cell) for cell in grid.rows[top].cells]
-    named = {name: column for column, name in reversed(meanings(titles, long).items())}
+    (top, titles), named = long.header_in(grid), long.columns_in(grid)
     rows = [] if top is None else grid.rows[top + 1 :]
     lists_names = key in named and any(as_defined(text_of(row[named[key]]), known) in known for row in rows)
     if not lists_names and len(wide.required) == 1 and (tall := _tall_header(grid, known, long)) is not None:
@@ -78,7 +88,7 @@ def wide_tables(
         raise InputError(f"{grid.source}: has a row a period, but no column {key} and none headed by a known {key}")
     if absent := [name for name in wide.required[:-1] if name not in table.columns]:
         raise InputError(f"{grid.source}: has no column {absent[0]}")
-    return _from_long(table, kind, names, settings)
+    return _from_long(table, wide, names, settings)
 
 
 def _tall_header(grid: Grid, known: Collection[str], long: Layout) -> int | None:
@@ -86,13 +96,13 @@ def _tall_header(grid: Grid, known: Collection[str], long: Layout) -> int | None
     named = [row for row in grid.rows if as_defined(text_of(row[0]), known) in known]
     for number, row in enumerate(grid.rows[:31]):
         titles = [text_of(cell) for cell in row.cells]
-        is_headed = "period" in meanings(titles, long).values()
+        is_headed = "period" in long.meanings(titles).values()
         first_is_name = any(
             period_number(text_of(each[0])) is None for each in named if each is not row or not is_headed
         )
         if any(as_defined(title, known) in known for title in titles[not is_headed :]):
             return None if first_is_name else number
-        if len(set(meanings(titles, long).values())) > 1:
+        if len(set(long.meanings(titles).values())) > 1:
             break
     return None
 
@@ -109,9 +119,15 @@ def _heads_periods(titles: list[str], rows: list[Row], named: dict[str, int]) ->
 
 def _from_tall(grid: Grid, wide: Layout, long: Layout, known: Collection[str], mistakes: Mistakes) -> Table:
     titles = [text_of(cell) for cell in grid.rows[0].cells]
-    at = next((column for column, name in meanings(titles, long).items() if name == "period"), 0)
+    at = next((column for column, name in long.meanings(titles).items() if name == "period"), 0)
     header = Row(grid.rows[0].number, ["period" if column == at else cell for column, cell in enumerate(titles)])
-    table = Table(replace(grid, rows=[header, *grid.rows[1:]]), Layout(("period",), is_wide=True), mistakes)
+    table = Table(
+        replace(grid, rows=[header, *grid.rows[1:]]),
+        replace(
+            wide, fields=(replace(PERIOD, aliases=""),), stated={k: v for k, v in wide.stated.items() if v == IGNORE}
+        ),
+        mistakes,
+    )
     _check_periods(table, len(table.rows))
     lines: list[list[tuple[Cell, Place]]] = [[(wide.required[0], (header, at))]]
     lines[0] += [(table.text(row, at), (row, at)) for row in table.rows]
@@ -132,62 +148,55 @@ def _is_remark(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and not readings(cell))
 
 
-def _from_long(table: Table, kind: str, names: Sequence[str], settings: Settings) -> dict[str, Table]:
-    wide, keys = LAYOUTS[kind], LAYOUTS[kind].required
-    labels: dict[str, Row] = {}
-    groups: dict[tuple[str, ...], dict[str, Row]] = {}
-    for row in table.rows:
-        key = tuple(table.text(row, name) if name in table.columns else names[0] for name in keys)
-        if sums_up(key[-1]) and key[-1] not in names:
-            table.remark(f"the rows of {key[-1]!r} are taken for totals, and left out.")
-        elif (label := table.text(row, "period")) and all(key):
-            labels.setdefault(label, row)
-            if (first := groups.setdefault(key, {}).setdefault(label, row)) is not row:
-                table.fail(row, "period", f"{key[-1]!r} in period {label} is repeated from row {first.number}")
+def _from_long(table: Table, wide: Layout, names: Sequence[str], settings: Settings) -> dict[str, Table]:
+    kind, keys = wide.name, wide.required
+    labels, groups = grouped_rows(table, wide, names, settings)
     _check_periods(table, len(labels))
     check_cells(table.source, len(labels) * len(groups))
-    order = _in_order(table, labels, groups, is_horizon="resource" not in keys and kind != "cv")
-    if kind == "forecast" and (partial := [key[-1] for key, rows in groups.items() if len(rows) < len(order)]):
+    if kind == "forecast" and (partial := [key[-1] for key, rows in groups.items() if len(rows) < len(labels)]):
         table.remark(f"{listed(partial)} lack a row for some periods, whose forecast is taken as 0.")
 
-    def reshaped(value: Callable[[Row], Cell], column: Column | None) -> Table:
-        lines: list[list[tuple[Cell, Place]]] = [[(name, (table.header, name)) for name in keys]]
-        lines[0] += [(label, (labels[label], "period")) for label in order]
+    def reshaped(value: Callable[[list[Row]], Cell], column: Column | None, shown: Sequence[str] = keys) -> Table:
+        lines: list[list[tuple[Cell, Place]]] = [[(name, (table.header, name)) for name in shown]]
+        lines[0] += [(label, (row, "period")) for label, row in labels.items()]
         for key, rows in groups.items():
-            first = next(iter(rows.values()))
-            lines.append([(part, (first, name)) for part, name in zip(key, keys, strict=True)])
+            first = next(iter(rows.values()))[0]
+            cells = [*key, *(table.cell(first, name) for name in shown[len(key) :])]
+            lines.append([(cell, (first, name)) for cell, name in zip(cells, shown, strict=True)])
             lines[-1] += [
-                (value(rows[at]), (rows[at], column)) if at in rows else (None, (first, None)) for at in order
+                (value(rows[at]), (rows[at][0], column)) if at in rows else (None, (first, None)) for at in labels
             ]
-        return Reshaped(table, wide, lines)
+        return Reshaped(table, replace(wide, stated={}), lines)
 
     if not groups:
         return {kind: table}
     if kind != "forecast":
         column = value_column(table, "quantity", settings, set())
-        return {kind: reshaped(lambda row: None if column is None else row[column], column)}
+        settle_doubts(table)
+        return {kind: reshaped(lambda rows: None if column is None else rows[0][column], column)}
     spread = Spread.of(table, settings)
-    figures = {row.number: spread.of_row(row) for rows in groups.values() for row in rows.values()}
-    means = reshaped(lambda row: figures[row.number][0], spread.mean)
+    settle_doubts(table)
+    factor = 1.0 if spread.mean is None else measure_of(table.titles[spread.mean]).factor
+    if factor != 1:
+        table.remark(f"converted {table.titles[spread.mean or 0]!r} to single units.")
+    figures = {row.number: spread.of_row(row) for each in groups.values() for rows in each.values() for row in rows}
+
+    def total(rows: list[Row]) -> float:
+        if len(rows) > 1 and any(figures[row.number][1] or table.cell(row, "cv") for row in rows):
+            table.fail(rows[1], None, f"adds to row {rows[0].number}, but spreads do not add up; give one row a period")
+        means = [figures[row.number][0] for row in rows]
+        return means[0] if len(means) == 1 == factor else exact(sum(means) * factor)
+
+    for each in groups.values() if "unit" in table.columns else ():
+        first, *others = (row for rows in each.values() for row in rows)
+        for row in (row for row in others if table.cell(row, "unit") != table.cell(first, "unit")):
+            table.fail(row, "unit", f"differs from row {first.number}; give an item's forecast in one unit")
+    means = reshaped(total, spread.mean, (*keys, *["unit"] * ("unit" in table.columns)))
     if "cv" in table.columns:
-        return {kind: means, SPREAD: reshaped(lambda row: table.cell(row, "cv"), "cv")}
-    return {kind: means, SPREAD: reshaped(lambda row: figures[row.number][1], spread.deviation)}
-
-
-def _in_order(
-    table: Table, labels: dict[str, Row], groups: dict[tuple[str, ...], dict[str, Row]], *, is_horizon: bool
-) -> list[str]:
-    """As the name with the most periods has them, where it has all. Numbers are sorted, and may have no gap."""
-    fullest = max(groups.values(), key=len, default={})
-    order = list(fullest if len(fullest) == len(labels) else labels)
-    numbers = [period_number(label) for label in order]
-    if None in numbers or wraps_round(order) or calendars(order):
-        return order
-    ranked = sorted(zip(filter(None, numbers), order, strict=False)) if all(numbers) else []
-    for (number, _), (following, label) in pairwise(ranked) if is_horizon else ():
-        if following > number + 1:
-            table.fail(labels[label], "period", f"there is no row for period {number + 1}; give one, if only with 0")
-    return [label for _, label in ranked] or order
+        return {kind: means, SPREAD: reshaped(lambda rows: table.cell(rows[0], "cv"), "cv")}
+    spreads = reshaped(lambda rows: figures[rows[0].number][1], spread.deviation)
+    spreads.is_fitted = True
+    return {kind: means, SPREAD: spreads}
 
 
 def _check_periods(table: Table, count: int) -> None:

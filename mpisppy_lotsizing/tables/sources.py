@@ -13,7 +13,7 @@ import numpy as np
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, Cell, Grid, Row, check_cells, key_of, trimmed
-from mpisppy_lotsizing.tables.table import Layout
+from mpisppy_lotsizing.tables.layout import Layout
 
 
 def read_grid(source: Any, sheets: Collection[str], layout: Layout, words: Collection[str] = ()) -> Grid:
@@ -42,12 +42,10 @@ def frame_grid(frame: Any, source: str, layout: Layout) -> Grid:
         raise InputError(f"{source}: must be a pandas DataFrame, not {type(frame).__name__}")
     check_cells(source, frame.size)
     keys = {key_of(str(title)) for title in frame.columns}
+    named = layout.meanings([str(title) for title in frame.columns]).values()
     if any(name is not None and key_of(str(name)) not in keys for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    elif not keys & {
-        layout.required[0],
-        *(alias for alias, name in layout.aliases.items() if name == layout.required[0]),
-    } and not isinstance(frame.index, pd.RangeIndex | pd.MultiIndex):
+    elif layout.required[0] not in named and not isinstance(frame.index, pd.RangeIndex | pd.MultiIndex):
         frame = frame.rename_axis(layout.required[0]).reset_index()
     cells = frame.astype(object).where(frame.notna(), None)
     lines = [frame.columns, *cells.itertuples(index=False, name=None)]

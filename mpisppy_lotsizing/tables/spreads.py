@@ -75,6 +75,12 @@ class Spread:
         if mean < 0 and self.is_from_a_tool:
             table.mistakes.remark(f"{WARNING}some forecasts in {table.name} are negative, and are taken as 0.")
             mean = 0.0
+        if not mean and deviation:
+            text = (
+                "a forecast of 0 with a spread around it. That is read as no demand at all; give its mean, however "
+                "small"
+            )
+            table.mistakes.remark(f"{WARNING}{table.name} has {text}.")
         return mean, None if deviation is None else float(f"{abs(deviation) / mean:.4g}") if mean > 0 else 0.0
 
 

@@ -2,77 +2,40 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.schema import OwnColumns
+from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.grid import (
-    ROWS_ABOVE_HEADER,
     Cell,
     Grid,
     Row,
     Unreadable,
-    header_score,
     is_total,
     key_of,
     text_of,
 )
-from mpisppy_lotsizing.tables.measures import keys_of, measure_of
+from mpisppy_lotsizing.tables.layout import IGNORE, Layout
+from mpisppy_lotsizing.tables.measures import Measure, measure_of
 from mpisppy_lotsizing.tables.numbers import number_from, readings
-from mpisppy_lotsizing.tables.vocabulary import WHY_UNREAD
+from mpisppy_lotsizing.tables.vocabulary import IN_DAYS, WHY_UNREAD
 
 MAX_COLUMNS = 1000
 MAX_LINES = 200
 BLANKS = (None, "-", "–", "—")
-TEXT_COLUMNS = frozenset(
-    {
-        "name",
-        "resource",
-        "initial_setup",
-        "carry_over",
-        "unmet_demand",
-        "parent",
-        "component",
-        "item",
-        "period",
-        "label",
-        "outcome",
-        "path",
-        "setting",
-        "description",
-        "unit",
-        "sample",
-        "made_on",
-    }
-)
-SHARES = ("fill_rate", "yield")
-_TIMED = ("lead_time", "shelf_life", "setup_time", "unit_time", "capacity", "overtime_limit")
 # A slip in one of these loses nothing that the plan needs.
-_MERELY_SHOWN = ("description", "unit", "made_on")
+_MERELY_SHOWN = ("description", "unit", "made_on", "order", "customer")
 # Too many ordinary headers look like these: field, last cost, net demand.
 _NEVER_GUESSED = (*_MERELY_SHOWN, "yield", "waste_cost", "unmet_demand", "shelf_life")
 
+# A table that has the second needs no column for the first.
+STAND_INS = {"initial_inventory": "counted", "quantity": "open_quantity"}
+
 Column = str | int
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A wide table has a column a period besides the named ones. `aliases` stand in for absent columns."""
-
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    is_wide: bool = False
-    aliases: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return (*self.required, *self.optional)
-
-    @property
-    def words(self) -> tuple[str, ...]:
-        return (*self.columns, *self.aliases)
 
 
 class Mistakes:
@@ -99,53 +62,38 @@ class Mistakes:
             raise error
 
 
-def find_header(grid: Grid, columns: Collection[str]) -> int | None:
-    scores = [header_score(row.cells, columns) for row in grid.rows[: ROWS_ABOVE_HEADER + 1]]
-    return scores.index(max(scores)) if any(scores) else None
-
-
-def meanings(titles: Sequence[str], layout: Layout) -> dict[int, str]:
-    """The columns whose titles name one of the layout's in any way, the plainest name first."""
-    names = {key_of(name): name for name in layout.columns} | {**layout.aliases}
-    place = {key: number for number, key in enumerate(names)}
-    found = []
-    for column, title in enumerate(titles):
-        keys = (key_of(title),) if layout.is_wide else keys_of(title)
-        if key := next((key for key in keys if key in names and _suits(names[key], title, key)), None):
-            found.append((place[key], column, names[key]))
-    return {column: name for _, column, name in sorted(found)}
-
-
-def _suits(name: str, title: str, key: str) -> bool:
-    """`Stock (days)` and `Stock EUR` are no quantities in stock."""
-    measure = measure_of(title)
-    if key == "".join(filter(str.isalnum, title.casefold())):
-        return True
-    if name.endswith("_cost"):
-        return not measure.time
-    return not (
-        measure.currency
-        or (measure.time and name not in _TIMED)
-        or (measure.is_percent and name not in (*SHARES, "cv"))
-    )
+def columns_advice(layout: Layout, header: str, *meanings: str) -> str:
+    """The lines of the table `columns` that would settle what a header is."""
+    header = " ".join(header.split())
+    quoted = '"' + header.replace('"', '""') + '"' if "," in header or '"' in header else header
+    lines = " or ".join(f"`{layout.name},{quoted},{means}`" for means in meanings if means)
+    return f", or add the line {lines} to the table columns"
 
 
 class Table:
     """A bad cell reads as "" or NaN, so that reading can go on. Raises `InputError` if there is no header."""
 
+    # Whether its numbers were worked out from the user's, as a cv is from an interval.
+    is_fitted = False
+
     def __init__(self, grid: Grid, layout: Layout, mistakes: Mistakes) -> None:
-        top = find_header(grid, layout.words)
+        top, self.titles = layout.header_in(grid)
         if top is None:
-            wanted = ", ".join(layout.required) + (", then a column a period" if layout.is_wide else "")
-            raise InputError(f"{grid.source}: {'has no header row' if grid.rows else 'is empty'}; it needs {wanted}")
+            wanted = ", ".join(layout.required or layout.columns) + (
+                ", then a column a period" if layout.is_wide else ""
+            )
+            cause = f"has no header row; it needs {wanted}{columns_advice(layout, 'HEADER', layout.columns[0])}"
+            raise InputError(f"{grid.source}: {cause if grid.rows else f'is empty; it needs {wanted}'}")
         self.source, self.delimiter = grid.source, grid.delimiter
         self.layout, self.mistakes = layout, mistakes
         self.header = grid.rows[top]
-        self.titles = [text_of(cell) for cell in self.header.cells]
+        self.above = grid.rows[:top]
         if sum(map(bool, self.titles)) > MAX_COLUMNS:
             raise InputError(f"{grid.source}: the table has more than the limit of {MAX_COLUMNS:,} columns")
         self.columns: dict[str, int] = {}
         self.neighbours: list[Table] = []
+        # Further tables of the same kind.
+        self.more: list[Table] = []
         # By column: what takes a cell to the instance's units.
         self.conversions: dict[int, Callable[[float], float]] = {}
         # Columns that were read though the layout does not name them, and titles of periods that are left out.
@@ -154,9 +102,10 @@ class Table:
         self._name_columns()
         # A row that is filled only in extra columns is a remark.
         used = [*self.columns.values(), *(self.other_columns if layout.is_wide else ())]
-        self.rows = [row for row in grid.rows[top + 1 :] if any(row[column] is not None for column in used)]
+        rows = (row for row in grid.rows[top + 1 :] if row.cells != self.header.cells or layout.is_wide)
+        self.rows = [row for row in rows if any(row[column] is not None for column in used)]
         units = self.rows.pop(0) if self.rows and self._holds_units(self.rows[0]) else Row(0, [])
-        self.measures = {name: measure_of(f"{self.titles[c]} {text_of(units[c])}") for name, c in self.columns.items()}
+        self.measures = {name: self._measure(column, text_of(units[column])) for name, column in self.columns.items()}
         if self.rows and self._holds_totals(self.rows[-1]):
             self.remark(f"row {self.rows.pop().number} is taken for a total, and left out.")
         for row in self.rows if self.delimiter else ():
@@ -164,39 +113,61 @@ class Table:
                 cause = f"is past the header's {len(self.titles)} columns; quote cells that hold {self.delimiter!r}"
                 self.fail(row, len(self.titles), cause)
 
+    def _measure(self, column: int, below: str) -> Measure:
+        title = self.titles[column]
+        stated = self.layout.stated_for(title).partition("(")[2]
+        measure = measure_of(f"x {stated}" if stated else f"{title} {below}")
+        return replace(measure, time="day") if self.layout.key_for(title) in IN_DAYS and not measure.time else measure
+
     def _name_columns(self) -> None:
-        own = {key_of(name): name for name in self.layout.columns}
+        layout = self.layout
+        own, meant = {key_of(name): name for name in layout.columns}, layout.meanings(self.titles)
+        stated = {column for column, title in enumerate(self.titles) if layout.stated_for(title)}
+        for column in sorted(stated & meant.keys()):
+            self._claim(meant[column], column)
+        settled = set(self.columns)
         for column, title in enumerate(self.titles):
-            name = own.get(key_of(title))
-            if name and self.columns.setdefault(name, column) != column:
-                self.mistakes.add(f"{self.where(self.header)}, column {column + 1}", f"{name} is repeated")
-        meant = meanings(self.titles, self.layout)
+            if (name := own.get(key_of(title))) and column not in stated and name not in settled:
+                self._claim(name, column)
         for column, name in meant.items():
             if column not in self.columns.values():
                 self.columns.setdefault(name, column)
         absent = {key: name for key, name in own.items() if name not in (*self.columns, *_NEVER_GUESSED)}
         for column, title in enumerate(self.titles):
-            if key_of(title) in own or column in meant or self.layout.is_wide:
+            if key_of(title) in (*own, *WHY_UNREAD) or column in meant or column in stated or layout.is_wide:
                 continue
             for close in difflib.get_close_matches(key_of(title), absent, n=1, cutoff=0.75):
-                cause = f"did you mean it for {title!r}? If that is an extra column, name it differently"
-                self.fail(None, absent[close], f"is missing; {cause}")
-        for name in self.layout.required:
-            if name not in self.columns:
-                self.fail(None, name, "is missing")
+                advice = columns_advice(layout, title, absent[close], IGNORE)
+                self.fail(None, absent[close], f"is missing; did you mean it for {title!r}? Rename that{advice}")
+        for name in layout.required:
+            if name not in self.columns and STAND_INS.get(name) not in self.columns:
+                self.require(name)
+
+    def _claim(self, name: str, column: int) -> None:
+        if self.columns.setdefault(name, column) != column:
+            self.mistakes.add(f"{self.where(self.header)}, column {column + 1}", f"{name} is repeated")
+
+    def require(self, name: str) -> None:
+        self.fail(None, name, f"is missing; add it{columns_advice(self.layout, 'ITS HEADER', name)}")
 
     def _holds_units(self, row: Row) -> bool:
         """A second header line, which has neither a name nor a number."""
         words = all(cell is None or (isinstance(cell, str) and not readings(cell)) for cell in row.cells)
-        return words and all(self.cell(row, name) in (None, "-") for name in TEXT_COLUMNS)
+        return words and all(self.cell(row, name) in (None, "-") for name in self.layout.texts)
 
     def _holds_totals(self, row: Row) -> bool:
         first = next(cell for cell in row.cells if cell is not None)
-        return is_total(first) and any(self.cell(row, name) is None for name in self.layout.required)
+        return is_total(first) and any(
+            self.cell(row, name) is None for name in self.layout.required or self.layout.columns
+        )
 
     @cached_property
     def other_columns(self) -> list[int]:
-        return [column for column in range(len(self.titles)) if column not in self.columns.values()]
+        return [
+            column
+            for column, title in enumerate(self.titles)
+            if column not in self.columns.values() and self.layout.stated_for(title) != IGNORE
+        ]
 
     @property
     def unused_columns(self) -> dict[int, str]:
@@ -220,6 +191,11 @@ class Table:
     def name(self) -> str:
         """The sheet's or the file's."""
         return self.source.rpartition(", sheet ")[2] if ", sheet " in self.source else PurePath(self.source).name
+
+    @property
+    def original(self) -> "Table":
+        """The table as the user has it."""
+        return self
 
     def remark(self, text: str) -> None:
         self.mistakes.remark(f"In {self.name}, {text}")
@@ -283,9 +259,10 @@ class Table:
     @cached_property
     def own_marks(self) -> set[str]:
         """The decimal marks of the numbers that can be read one way only, such as 0,5."""
-        columns = [column for name, column in self.columns.items() if name not in TEXT_COLUMNS]
+        columns = [column for name, column in self.columns.items() if name not in self.layout.texts]
         columns += self.other_columns if self.layout.is_wide else []
-        rows = [row for row in self.rows if key_of(self.cell(row, "setting")) != "name"]
+        is_settings = "setting" in self.columns
+        rows = [row for row in self.rows if not is_settings or key_of(self.cell(row, "setting")) != "name"]
         cells = {row[column] for row in rows for column in columns}
         found = (readings(cell) for cell in cells if isinstance(cell, str))
         return {mark for values in found if len(values) == 1 for mark in values}
@@ -296,3 +273,13 @@ class Table:
         alike = (table for table in self.neighbours if table.delimiter == self.delimiter)
         marks = self.own_marks or {mark for table in alike for mark in table.own_marks}
         return marks or ({"."} if self.delimiter == "," else set())
+
+
+def own_cells(row: Row, titles: Mapping[int, str]) -> OwnColumns:
+    cells: OwnColumns = {}
+    for column, title in titles.items():
+        text = " ".join("".join(char if char.isprintable() else " " for char in text_of(row[column])).split())
+        number = readings(text).get(".")
+        if text:
+            cells[title] = number if number is not None and number_text(number) == text else text
+    return cells

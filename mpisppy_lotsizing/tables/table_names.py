@@ -3,19 +3,23 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.notes import WARNING
+from mpisppy_lotsizing.tables.columns_table import Statements, kind_of, stem_of, usual_kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
-from mpisppy_lotsizing.tables.grid import Grid, text_of
-from mpisppy_lotsizing.tables.layouts import DEMAND_TABLES, LAYOUTS, REQUIRED_TABLES
+from mpisppy_lotsizing.tables.grid import Grid
+from mpisppy_lotsizing.tables.layout import IGNORE
+from mpisppy_lotsizing.tables.layouts import DEMAND_TABLES, LAYOUTS, ORDER_TABLES, POSSIBLE_TABLES, REQUIRED_TABLES
 from mpisppy_lotsizing.tables.shapes import words_of
-from mpisppy_lotsizing.tables.table import Mistakes, find_header, meanings
-from mpisppy_lotsizing.tables.vocabulary import POSSIBLE_TABLES, TABLE_ALIASES
+from mpisppy_lotsizing.tables.table import Mistakes, Table
 
 # From a sheet's or a file's name and the words that its header may hold, to its cells.
 GridOf = Callable[[str, tuple[str, ...]], Grid]
+_ORDERS = re.compile(r"order|receipt|inbound|transit|purchas|\b[pswm]os?\b", re.IGNORECASE)
+_PUT_ASIDE = re.compile(r"old|copy|backup|archiv|histor|past|closed|\d", re.IGNORECASE)
 
 
 def table_files(folder: Path) -> list[Path]:
@@ -25,17 +29,6 @@ def table_files(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
     return [file for file in files if file.suffix.lower() in (".csv", ".tsv") and file.name[0] not in ".~"]
-
-
-def kind_of(name: str) -> str:
-    """`Items.CSV` is the table items, but a copy named `items (2).csv` is not."""
-    letters = "".join(filter(str.isalnum, name.casefold()))
-    return next((kind for kind in LAYOUTS if kind.replace("_", "") == letters), letters)
-
-
-def usual_kind_of(name: str) -> str:
-    """Also by the other names that leave no doubt."""
-    return TABLE_ALIASES.get(kind_of(name), kind_of(name))
 
 
 def stems_in(folder: Path) -> dict[str, str]:
@@ -59,55 +52,106 @@ def stems_in(folder: Path) -> dict[str, str]:
 def tables_in(folder: Path) -> dict[Path, str]:
     """The files that an instance in the folder is read from, or could be, each with its kind."""
     stems = stems_in(folder)
-    found = find_tables(stems, lambda name, words: read_csv(folder / name, words), "", Mistakes())[0]
+    found = find_tables(stems, lambda name, words: read_csv(folder / name, words), "", Mistakes()).kinds
     kinds = {name: kind for name, stem in stems.items() if (kind := usual_kind_of(stem)) in LAYOUTS and kind != "stock"}
-    return {folder / name: kind for name, kind in sorted((kinds | {v: k for k, v in found.items()}).items())}
+    return {folder / name: kind for name, kind in sorted((kinds | found).items())}
 
 
-def find_tables(
-    stems: Mapping[str, str], grid_of: GridOf, source: str, mistakes: Mistakes
-) -> tuple[dict[str, str], list[str]]:
-    """Each table's entry, and the required tables that have none."""
-    found: dict[str, str] = {}
-    for naming in (kind_of, usual_kind_of):
-        named = {entry: naming(stem) for entry, stem in stems.items() if naming(stem) not in (*found, "stock")}
+@dataclass(frozen=True)
+class Found:
+    """`kinds` is by entry, in the order of LAYOUTS. `missing` are the required tables that have none."""
+
+    kinds: dict[str, str]
+    missing: list[str]
+    statements: Statements
+
+
+def find_tables(stems: Mapping[str, str], grid_of: GridOf, source: str, mistakes: Mistakes) -> Found:
+    statements = _statements(stems, grid_of, mistakes)
+    finder = _Finder(grid_of, statements, mistakes)
+    stated = {
+        e: statements.tables[key]
+        for e, s in stems.items()
+        for key in (kind_of(s), kind_of(stem_of(e)))
+        if key in statements.tables
+    }
+    free = {entry: stem for entry, stem in stems.items() if entry not in stated}
+    kinds: dict[str, str] = {}
+    for named in (stated, *({e: naming(stem) for e, stem in free.items()} for naming in (kind_of, usual_kind_of))):
+        taken = set(kinds.values())
         for entry, kind in named.items():
-            if kind in LAYOUTS and found.setdefault(kind, entry) != entry:
-                mistakes.add(f"{source}, {entry}", f"is a second {kind} table, beside {found[kind]}")
-    for entry, stem in stems.items():
-        if (possible := POSSIBLE_TABLES.get(kind_of(stem))) and _is_wanted(possible, entry, found, grid_of, mistakes):
-            found[possible] = entry
-    absent = [kind for kind in LAYOUTS if kind not in found]
-    for entry, stem in stems.items():
-        is_unknown = entry not in found.values() and usual_kind_of(stem) not in LAYOUTS
-        if is_unknown and (meant := _misspelt(kind_of(stem), absent)):
+            kind = finder.as_sold_or_bought(entry, kind) if named is not stated and entry not in kinds else kind
+            is_free = entry not in kinds and kind in LAYOUTS and (named is stated or kind not in ("stock", "columns"))
+            if is_free and (kind in ORDER_TABLES or kind not in kinds.values()):
+                kinds[entry] = kind
+            elif is_free and kind not in taken:
+                first = next(other for other, its in kinds.items() if its == kind)
+                mistakes.add(f"{source}, {entry}", f"is a second {kind} table, beside {first}")
+    for entry, stem in free.items():
+        possible = POSSIBLE_TABLES.get(kind_of(stem), "columns" if kind_of(stem) == "columns" else "")
+        if possible and finder.is_wanted(possible, entry, set(kinds.values())):
+            kinds[entry] = possible
+    absent = [kind for kind in LAYOUTS if kind not in kinds.values()]
+    for entry, stem in ((e, stem) for e, stem in free.items() if e not in kinds and usual_kind_of(stem) not in LAYOUTS):
+        if meant := _misspelt(kind_of(stem), absent):
             absent.remove(meant)
             mistakes.add(f"{source}, {entry}", f"is no table's name (did you mean {meant!r}?); rename it")
-    return {kind: found[kind] for kind in LAYOUTS if kind in found}, [k for k in REQUIRED_TABLES if k in absent]
+        elif finder.holds_orders(entry, stem):
+            lines = " or ".join(f"`{stem},,{means}`" for means in (*ORDER_TABLES, IGNORE))
+            mistakes.add(f"{source}, {entry}", f"seems to hold orders; add the line {lines} to the table columns")
+    ordered = {entry: kind for kind in LAYOUTS for entry, its in kinds.items() if its == kind}
+    return Found(ordered, [kind for kind in REQUIRED_TABLES if kind in absent], statements)
 
 
-def _is_wanted(kind: str, entry: str, found: Mapping[str, str], grid_of: GridOf, mistakes: Mistakes) -> bool:
-    def columns(of: str, name: str) -> set[str]:
+def _statements(stems: Mapping[str, str], grid_of: GridOf, mistakes: Mistakes) -> Statements:
+    """A sheet of that name without those headers is the user's own."""
+    finder, layout = _Finder(grid_of, Statements(), mistakes), LAYOUTS["columns"]
+    for entry in (entry for entry, stem in stems.items() if kind_of(stem) == "columns"):
+        if finder.is_wanted("columns", entry, set()):
+            return Statements.of(Table(grid_of(entry, layout.words), layout, mistakes))
+    return Statements()
+
+
+@dataclass(frozen=True)
+class _Finder:
+    grid_of: GridOf
+    statements: Statements
+    mistakes: Mistakes
+
+    def columns(self, kind: str, entry: str, *, tell: bool = False) -> set[str]:
+        layout = self.statements.layout(LAYOUTS[kind], entry)
         try:
-            grid = grid_of(name, words_of(of))
+            return set(layout.columns_in(self.grid_of(entry, words_of(layout))))
         except InputError as error:
-            if name == entry:
-                mistakes.remark(f"{WARNING}{entry} may be the table {kind}, but cannot be read: {error}")
+            if tell:
+                self.mistakes.remark(f"{WARNING}{entry} may be the table {kind}, but cannot be read: {error}")
             return set()
-        top = find_header(grid, words_of(of))
-        return set() if top is None else set(meanings(list(map(text_of, grid.rows[top].cells)), LAYOUTS[of]).values())
 
-    if kind == "forecast":
-        return not found.keys() & set(DEMAND_TABLES)
-    if kind in found or (
-        kind == "stock" and "items" in found and "initial_inventory" in columns("items", found["items"])
-    ):
-        return False
-    return columns(kind, entry) >= {*LAYOUTS[kind].required, *["forecast"] * (kind == "past_forecasts")}
+    def is_wanted(self, kind: str, entry: str, found: set[str]) -> bool:
+        if kind == "forecast":
+            return not found & set(DEMAND_TABLES)
+        needed = {
+            "stock": {"item"},
+            "columns": {"table", "means"},
+            "past_forecasts": {"item", "period", "actual", "forecast"},
+        }
+        return kind not in found and self.columns(kind, entry, tell=True) >= needed.get(kind, {*LAYOUTS[kind].required})
+
+    def as_sold_or_bought(self, entry: str, kind: str) -> str:
+        """Open orders that name a customer are demand."""
+        is_open = kind == "receipts" and kind_of(stem_of(entry)).endswith("openorders")
+        return "sales_orders" if is_open and "customer" in self.columns("sales_orders", entry) else kind
+
+    def holds_orders(self, entry: str, stem: str) -> bool:
+        if not _ORDERS.search(stem) or _PUT_ASIDE.search(stem):
+            return False
+        return {"item", "period"} <= (columns := self.columns("receipts", entry)) and bool(
+            columns & {"quantity", "open_quantity"}
+        )
 
 
 def _misspelt(word: str, kinds: Iterable[str]) -> str | None:
     """`outcome` is a slip, while `outcomes_old` was put aside on purpose."""
     near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and word.isalpha() and word != "csv"]
-    near = [kind for kind in near if kind not in ("stock", "samples")]
+    near = [kind for kind in near if kind not in ("stock", "samples", "columns")]
     return next(iter(difflib.get_close_matches(word, near, n=1, cutoff=0.75)), None)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.layouts import HELP
+from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.saving import write_workbook
 
@@ -65,5 +65,9 @@ def write_template(path: Path) -> None:
     # Left out, the name follows the file's, and the usual capacity keeps the capacity sheet optional.
     tables["settings"] = [line for line in tables["settings"] if line[0] != "name"]
     tables["resources"][2][1] = tables["capacity"][1][1]
-    lines: list[Line] = [[kind, column, text] for kind, texts in HELP.items() for column, text in texts.items()]
-    write_workbook(path, {**tables, "help": [["sheet", "column", "meaning"], *lines]}, HELP)
+    notes = {kind: {each.name: each.help for each in layout.fields if each.help} for kind, layout in LAYOUTS.items()}
+    lines: list[Line] = [["sheet", "column", "meaning"]]
+    for kind, layout in LAYOUTS.items():
+        lines.append([kind, ", ".join(layout.required) + ", then a column a period" * layout.is_wide, layout.about])
+        lines += [[kind, column, text] for column, text in notes[kind].items()]
+    write_workbook(path, {**tables, "help": lines}, notes)

@@ -16,7 +16,7 @@ DRAWS_A_PERIOD = 1024
 def draw_stages(distribution: DemandDistribution, branches: int | None, seed: int) -> list[Stage]:
     rng = generator(seed, Stream.TREE)
     stages: list[Stage] = []
-    for period, forecast in enumerate(distribution.forecast):
+    for period, forecast in enumerate(distribution.forecast + distribution.orders):
         branching = sum(len(stage.probability) > 1 for stage in stages)
         count = branches or (DEFAULT_BRANCHES if branching < DEFAULT_BRANCHING_PERIODS else 1)
         demand = forecast[None] if count == 1 else _typical_draws(distribution, rng, count, period)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.instance.distributions import DemandDistribution, by_period_and_item
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Instance
@@ -57,17 +57,21 @@ class Problem:
         return [
             Stage.merged(
                 np.array([outcome.probability for outcome in outcomes]),
-                np.array([[outcome.demand.get(name, 0.0) for name in names] for outcome in outcomes]),
+                np.maximum([[outcome.demand.get(name, 0.0) for name in names] for outcome in outcomes], orders),
             )
-            for outcomes in self.instance.demand.outcomes
+            for outcomes, orders in zip(self.instance.demand.outcomes, self._orders, strict=True)
         ]
+
+    @property
+    def _orders(self) -> Floats:
+        return by_period_and_item(self.instance, self.instance.demand.sales_orders or {})
 
     @cached_property
     def in_solver_units(self) -> "Problem":
         """The same problem with its plant and demand in `plant.units`; itself if the user's units will do."""
         demands = [self.tree.demand] if self.stages is None else [stage.demand for stage in self.stages]
         if self.is_drawn:
-            demands.append(self.distribution.forecast)
+            demands.append(self.distribution.forecast + self.distribution.orders)
         plant = for_solvers(self.plant, np.vstack(demands).max(axis=0))
         if plant is self.plant:
             return self
@@ -122,8 +126,8 @@ class Problem:
                 f"(the limit is {4 * MAX_LISTED_SIZE:,} paths times periods times items)"
             )
         none = (0.0,) * self.plant.periods
-        demand = np.array([[path.demand.get(name, none) for name in names] for path in paths])
-        return ScenarioTree.from_paths(np.array([path.probability for path in paths]), demand.swapaxes(1, 2))
+        demand = np.array([[path.demand.get(name, none) for name in names] for path in paths]).swapaxes(1, 2)
+        return ScenarioTree.from_paths(np.array([path.probability for path in paths]), np.maximum(demand, self._orders))
 
     @cached_property
     def mean_demand(self) -> Floats:

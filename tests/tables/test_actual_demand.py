@@ -43,7 +43,10 @@ def test_periods_without_labels_take_a_full_set_in_order(tmp_path):
         ("item,1\nBiek,4\n", "row 2, column item: unknown item 'Biek'"),
         ("item,1,3\nBike,4,4\n", "has none for 2025-01-13"),
         ("item,1,2,3,4\nBike,4,4,4,4\n", "row 1, column 4: unknown period"),
-        ("period,item,quantity\n1,Bike,1\n1,Bike,2\n", "row 3, column item: 'Bike' is repeated from row 2"),
+        (
+            "period,item,quantity\n1,Bike,1\n1,Bike,2\n",
+            "row 3, column period: 'Bike' in period .* is repeated from row 2",
+        ),
         ("item,1\n", "holds no demand"),
     ],
 )

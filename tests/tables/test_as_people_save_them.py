@@ -8,8 +8,8 @@ import pytest
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import load
+from mpisppy_lotsizing.instance.dates import date_from
 from mpisppy_lotsizing.tables import csv_file, grid
-from mpisppy_lotsizing.tables.dates import date_from
 from mpisppy_lotsizing.tables.numbers import number_from
 from mpisppy_lotsizing.tables.saving import save
 

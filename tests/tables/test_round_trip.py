@@ -99,7 +99,10 @@ def test_frames_may_be_indexed_and_headed_by_dates():
     assert instance == bicycles()
     assert instance.labels == ["2025-01-06", "2025-01-13", "2025-01-20"]
     frames["bom"].loc[1, "quantity"] = -1
-    with pytest.raises(InputError, match=r"^bom, row 2, column quantity: must not be negative, but is -1$"):
+    with pytest.raises(
+        InputError,
+        match=r"^bom, row 2, column quantity: must not be negative, but is -1: a by-product cannot be planned$",
+    ):
         from_frames(frames)
 
 

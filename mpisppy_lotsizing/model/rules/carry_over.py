@@ -92,13 +92,12 @@ def cover(plant: Plant, wanted: Bools, price: Floats, carry_price: ArrayLike = 0
     if not (fits := capacity.fits_alone(plant)).all():
         # Where a setup does not fit at all, only a carry-over can allow the lot.
         price = price + ~fits * (1 + 2 * plant.periods * (np.abs(price).max() + np.abs(carry_price).max()))
-    if frozen := len(plant.frozen_setups):
+    if plant.is_frozen.any():
         # There, a wanted lot can only be a reason to carry a setup over. The prices keep other setups out.
-        price, carry_price = (np.array(np.broadcast_to(each, wanted.shape), float) for each in (price, carry_price))
-        carry_price[:, :frozen] -= np.abs(price[:, :frozen]) * (wanted[:, :frozen] & ~plant.frozen_setups)
-        price[:, :frozen] = ~plant.frozen_setups * (
-            1 + 2 * (np.abs(price) + np.abs(carry_price)).sum(axis=(1, 2)).max()
-        )
+        is_barred = plant.is_frozen & ~plant.frozen_setups
+        carry_price = carry_price - np.abs(price) * (wanted & is_barred)
+        dear = 1 + 2 * (np.abs(price) + np.abs(carry_price)).sum(axis=(1, 2)).max()
+        price = np.where(plant.is_frozen, is_barred * dear, price)
         setups, carry_over = _cover(plant, plant.with_frozen(wanted), price, carry_price)
         return plant.with_frozen(setups), carry_over
     return _cover(plant, wanted, price, carry_price)
