@@ -199,5 +199,6 @@ def _of_planned_items(table: Table, lines: list[Line], known: KnownItems, kits: 
         table.fail(line.row, "component", cause)
     others = {name for name in parents - known.names - needed if name in kits or not known.slip_for(name)}
     if planned and others - kits:
-        table.remark(f"the bills of {listed(sorted(others - kits))} are left out, as there is no such item.")
+        text = f"the bills of {listed(sorted(others - kits))} are left out, as there is no such item"
+        table.mistakes.remark(f"{WARNING}in {table.name}, {text}.")
     return [line for line in lines if not (planned and line.parent in others) and not math.isnan(line.quantity)]

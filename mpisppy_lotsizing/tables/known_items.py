@@ -14,6 +14,7 @@ from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Table
 
 # Odoo writes a product as `[CODE] Name`.
 _CODED = re.compile(r"\[(.+?)\] (.+)")
+_MARKUP = re.compile(r"<[^<>]*>|&\w+;|\x1b\[[\d;]*m")
 SLIP_LIKENESS = 0.85
 
 
@@ -34,9 +35,10 @@ class KnownItems:
 
     def slip_for(self, text: str) -> str:
         """The item of which it seems a misspelling. Codes that differ in a digit are different items."""
-        plain = _plain(text)
+        plain = _plain(_MARKUP.sub("", text))
         close = difflib.get_close_matches(plain, self._by_digits.get(_digits(plain), ()), 1, SLIP_LIKENESS)
-        return self._alike.get(plain) or (self._alike[close[0]] if close else "")
+        broken = [] if text.isprintable() else difflib.get_close_matches(plain, self._alike, 1, 0)
+        return next((self._alike[each] for each in (plain, *close, *broken) if each in self._alike), "")
 
     def rows_of(self, table: Table, column: str = "item", *, warn: bool = False) -> Iterator[tuple[Row, str]]:
         """The rows of the plant's items. Others are named and left out, unless they look like slips."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import PurePath
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import OwnColumns
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.grid import (
@@ -19,7 +20,7 @@ from mpisppy_lotsizing.tables.grid import (
     key_of,
     text_of,
 )
-from mpisppy_lotsizing.tables.layout import IGNORE, Layout
+from mpisppy_lotsizing.tables.layout import IGNORE, Layout, header_key
 from mpisppy_lotsizing.tables.measures import Measure, measure_of
 from mpisppy_lotsizing.tables.numbers import number_from, readings
 from mpisppy_lotsizing.tables.vocabulary import IN_DAYS, WHY_UNREAD
@@ -205,6 +206,8 @@ class Table:
         renamed = [(self.titles[c], name) for name, c in sorted(self.columns.items(), key=lambda pair: pair[1])]
         if renamed := [(title, name) for title, name in renamed if key_of(title) != key_of(name)]:
             self.remark(f"read {', '.join(f'{title!r} as {name}' for title, name in renamed)}.")
+        if absent := self.layout.stated.keys() - map(header_key, self.titles):
+            self.remark(f"there is no column {listed(sorted(absent))}, of which the table columns speaks.")
         if titles := self.unused_titles:
             reasons = [WHY_UNREAD.get(key_of(title)) for title in titles]
             named = [repr(title) + f" ({why})" * bool(why) for title, why in zip(titles, reasons, strict=True)]

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -130,12 +131,20 @@ class _Finder:
     def is_wanted(self, kind: str, entry: str, found: set[str]) -> bool:
         if kind == "forecast":
             return not found & set(DEMAND_TABLES)
-        needed = {
-            "stock": {"item"},
-            "columns": {"table", "means"},
-            "past_forecasts": {"item", "period", "actual", "forecast"},
-        }
-        return kind not in found and self.columns(kind, entry, tell=True) >= needed.get(kind, {*LAYOUTS[kind].required})
+        if kind in found:
+            return False
+        columns = self.columns(kind, entry, tell=True)
+        if kind in ("stock", "columns") and (
+            self._is_empty_file(entry) or (kind == "stock" and columns - {"as_of", "status"})
+        ):
+            return True
+        return columns >= {*LAYOUTS[kind].required, *["forecast"] * (kind == "past_forecasts")}
+
+    def _is_empty_file(self, entry: str) -> bool:
+        """As a failed export leaves it."""
+        with suppress(InputError):
+            return not (grid := self.grid_of(entry, ())).rows and bool(grid.delimiter)
+        return False
 
     def as_sold_or_bought(self, entry: str, kind: str) -> str:
         """Open orders that name a customer are demand."""
