@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.instance.parsing import instance_from_dict as instance_from_dict
     from mpisppy_lotsizing.instance.schema import Instance as Instance
     from mpisppy_lotsizing.result.record import Status as Status
+    from mpisppy_lotsizing.rolling.backtest import backtest as backtest
     from mpisppy_lotsizing.rolling.replan import replan as replan
     from mpisppy_lotsizing.rolling.roll import roll as roll
     from mpisppy_lotsizing.solving.options import Options as Options
@@ -50,6 +51,7 @@ _HOMES = {
     "value_of_information": "analysis.value_of_information",
     "replan": "rolling.replan",
     "roll": "rolling.roll",
+    "backtest": "rolling.backtest",
     "extend_module": "driver.any_model",
     "Problem": "tree.problem",
     "Result": "api.result",

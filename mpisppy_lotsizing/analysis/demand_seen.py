@@ -13,12 +13,16 @@ from mpisppy_lotsizing.tables.actual_demand import demand_paths
 from mpisppy_lotsizing.tables.table import Mistakes
 
 
-def demand_seen(source: Any, instance: Instance, mistakes: Mistakes | None = None) -> Floats:
+def demand_seen(source: Any, instance: Instance) -> Floats:
     """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
+    return np.nan_to_num(_with_gaps(source, instance, Mistakes()))
+
+
+def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
     is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
-    demand = demand_paths(source, instance, mistakes or Mistakes()) if is_table else _as_array(source, instance)
+    demand = demand_paths(source, instance, mistakes) if is_table else _as_array(source, instance)
     sold = instance.sold_items
-    for item, has_demand in zip(instance.items, demand.sum(axis=(0, 1)), strict=True):
+    for item, has_demand in zip(instance.items, np.nansum(demand, axis=(0, 1)), strict=True):
         if has_demand and item.name not in sold and item.lacking_prices:
             needed = " and a ".join(item.lacking_prices)
             raise InputError(f"demand: {item.name!r} has demand here, so it needs a {needed}")
@@ -26,8 +30,8 @@ def demand_seen(source: Any, instance: Instance, mistakes: Mistakes | None = Non
 
 
 def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
-    """(period, item), and how it was read."""
-    seen = demand_seen(source, instance, reading := Mistakes())
+    """(period, item), with NaN for an empty cell, and how it was read."""
+    seen = _with_gaps(source, instance, reading := Mistakes())
     if len(seen) > 1:
         raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
     return seen[0], reading.remarks

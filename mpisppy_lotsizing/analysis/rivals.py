@@ -117,12 +117,12 @@ def safety_stock_policy(
     left, stock = countdown(seconds), safety_stock(source, on_means)
     share = _affordable_share(source.plant, on_means, stock.max(axis=0))
     stocks = [stock, stock * share] if (stock * share < stock).any() else [stock]
-    found = [_requirements_planning(source, each, seed, left() / (len(stocks) - n)) for n, each in enumerate(stocks)]
+    found = [requirements_planning(source, each, seed, left() / (len(stocks) - n)) for n, each in enumerate(stocks)]
     paths = tree_of_draws(source.draw(generator(seed, Stream.COMPARISON_DRAWS), RIVALS.comparison_draws))
     return min(found, key=lambda pair: pair[0].run(paths).expected_cost) if len(found) > 1 else found[0]
 
 
-def _requirements_planning(
+def requirements_planning(
     source: DemandSource, safety: Floats, seed: int, seconds: float
 ) -> tuple[LevelPolicy, DeterministicPlan]:
     """The deterministic plan that keeps the `safety` stock, netted again in each period.

@@ -7,7 +7,7 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import span_text
+from mpisppy_lotsizing.instance.distributions import fit_of, span_text
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
@@ -45,6 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
     if instance.demand.samples is None and (isinstance(instance.demand.cv, dict) or instance.demand.past_forecasts):
         print(text_table(_cv_rows(problem)))
+    if instance.demand.history:
+        print(text_table(_fit_rows(instance)))
     for warning in notes.warnings:
         print(wrapped(warning))
     if not (problem.can_be_listed or uses_distribution):
@@ -79,6 +81,17 @@ def _cv_rows(problem: Problem) -> list[list[str]]:
         if means.any():
             rows.append([name, f"{means.sum():,.1f}", span_text(cv[means > 0]), str(np.sum(cv[means > 0] == 0))])
             rows[-1] += [f"{estimate.of(name).bias:.2f}"] if estimate else []
+    return rows
+
+
+def _fit_rows(instance: Instance) -> list[list[str]]:
+    fit, (first, *_, last) = fit_of(instance), instance.labels * 2
+    rows = [["item", "known periods", f"mean in {first}", "cv", f"cv in {last}", "season", "90% interval held"]]
+    for item, (name, held, judged) in enumerate(zip(instance.item_names, *fit.intervals_held, strict=True)):
+        if fit.mean[:, item].any():
+            known, season = np.sum(~np.isnan(fit.sales[:, item])), span_text(fit.season[:, item].round(1))
+            spreads = (f"{cv:.2f}" for cv in fit.cv[[0, -1], item])
+            rows.append([name, str(known), f"{fit.mean[0, item]:,.2f}", *spreads, season, f"{held} of {judged}"])
     return rows
 
 

@@ -24,6 +24,7 @@ COMMANDS = {
     "value": "what modelling, foresight and adapting are worth",
     "replan": "from the demand seen so far, say what to make next and write the remaining instance",
     "roll": "from the last plan, the demand that came and a new forecast, write the next instance and solve it",
+    "backtest": "play a season of planning again each period, beside MRP and a plan that is never revised",
     "study": "run the paper's computational study",
     "compile": "compile the simulator and the searches now, so that no run has to",
 }

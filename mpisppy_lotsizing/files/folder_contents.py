@@ -19,6 +19,8 @@ SIMULATION_FILE = "simulation.csv"
 SIMULATION_ITEMS_FILE = "simulation_items.csv"
 SIMULATION_PATHS_FILE = "simulation_paths.csv"
 VALUES_FILE = "values.csv"
+BACKTEST_FILE, BACKTEST_PERIODS_FILE = "backtest.csv", "backtest_periods.csv"
+BACKTEST_PLOT_FILE, BACKTEST_STATE_FILE = "backtest.png", "backtest_state.json"
 
 Recogniser = Callable[[Path], bool]
 OPENING_BYTES = 2000
@@ -74,7 +76,13 @@ SIMULATION_FILES: dict[str, Recogniser] = {
     SIMULATION_PATHS_FILE: _opens_with("path,probability,plan"),
 }
 VALUE_FILES: dict[str, Recogniser] = {VALUES_FILE: _opens_with("figure,low,high,kind")}
-ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES
+BACKTEST_FILES: dict[str, Recogniser] = {
+    BACKTEST_FILE: _opens_with("planner,cost,fill_rate,"),
+    BACKTEST_PERIODS_FILE: _opens_with("planner,period,"),
+    BACKTEST_PLOT_FILE: _opens_with("", "lotsizing backtest"),
+    BACKTEST_STATE_FILE: _opens_with('{"backtest": '),
+}
+ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES
 # People edit these in place, so result.json holds their digests.
 EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE)
 

@@ -11,7 +11,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from mpisppy_lotsizing.instance.dates import DAY, DAYS, ORDERS, Span, add_months, has_weeks, span_from, span_readings
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, count_of, numbered
+from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, count_of, numbered, numbers_after
 from mpisppy_lotsizing.instance.schema import Instance
 
 BEFORE = -1
@@ -180,12 +180,26 @@ class Calendar:
             return f"{text!r} is {span}, which is not within one period"
         return Placed(period, str(span.first) if span.is_day else text)
 
+    def following(self, count: int) -> list[str]:
+        """Labels for so many periods after the last."""
+        if not (self.named and self.days):
+            return numbers_after(self.labels, count)
+        starts = [self._after(self.spans[-1].first, number + 1) for number in range(count + 1)]
+        if self.named[-1].is_day:
+            is_last = self.named[-1].first != self.spans[-1].first
+            return self.spelt_alike(
+                [str(following - DAY if is_last else start) for start, following in pairwise(starts)]
+            )
+        form = {DAYS["week"]: "%G-W%V", DAYS["month"]: "%Y-%m"}.get(self.days)
+        is_usual = form and (self.days > DAYS["week"] or not starts[0].weekday())
+        return self.spelt_alike([f"{a:{form}}" if is_usual else f"{a}/{b - DAY}" for a, b in pairwise(starts)])
+
     def spelt_alike(self, labels: Sequence[str]) -> list[str]:
         """Those of further periods, in the spelling that these have, if that is one of the usual ones."""
         others = Calendar(tuple(labels), length=self.length).named
         for form in _SPELLINGS if self.named and others else ():
             if all(span.first.strftime(form) == label for span, label in zip(self.named, self.labels, strict=True)):
-                return [self._label_day(span).strftime(form) for span in others]
+                return [(span.first if span.is_day else self._label_day(span)).strftime(form) for span in others]
         return list(labels)
 
     def _label_day(self, span: Span) -> date:

@@ -10,11 +10,12 @@ from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.instance.estimation import LEAST_OBSERVATIONS, observations
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.sample_paths import LEAST_SAMPLES
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Distribution, Outcome, PastForecasts
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Distribution, History, Outcome, PastForecasts
 
 # Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
 MAX_SUGGESTIONS = 100
 PROBABILITY_TOLERANCE = 1e-6
+LEAST_HISTORY, MOST_HISTORY = 4, 1500
 CORRELATIONS = ("period_correlation", "item_correlation")
 
 
@@ -34,10 +35,13 @@ class DemandParser(Reader):
         place = ("demand",)
         found = len(self.mistakes)
         record = self.record(value, place, (), [key.name for key in fields(Demand)])
-        if len(rivals := [key for key in ("outcomes", "paths", "samples") if key in record]) > 1:
+        if len(rivals := [key for key in ("outcomes", "paths", "samples", "history") if key in record]) > 1:
             self.fail(place, f"give {rivals[0]} or {rivals[1]}, not both")
         if not (rivals or "forecast" in record) and len(self.mistakes) == found:
-            self.fail(place, "needs outcomes, paths or a forecast, or samples")
+            self.fail(place, "needs outcomes, paths or a forecast, or samples, or a history")
+        for key in ("forecast", "cv") if "history" in record else ():
+            if key in record:
+                self.fail((*place, key), "is fitted to the history, so it cannot be given too")
         parts: dict[str, Any] = {key: self.correlation(record[key], key) for key in CORRELATIONS if key in record}
         if "samples" in record:
             parts["samples"] = self.samples(record["samples"], (*place, "samples"))
@@ -49,6 +53,8 @@ class DemandParser(Reader):
             parts["paths"] = self.paths(record["paths"], (*place, "paths"))
         if "forecast" in record:
             parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
+        if "history" in record:
+            parts["history"] = self.history(record["history"], (*place, "history"))
         if "sales_orders" in record:
             orders = self.item_series(record["sales_orders"], (*place, "sales_orders"), may_be_one=False)
             parts["sales_orders"] = orders or None
@@ -57,7 +63,7 @@ class DemandParser(Reader):
         needs_cv = (
             "distribution" in parts
             and parts["distribution"].has_cv
-            and not parts.keys() & {"past_forecasts", "samples"}
+            and not parts.keys() & {"past_forecasts", "samples", "history"}
         )
         if isinstance(record.get("cv"), Mapping):
             parts["cv"] = self.cv_by_item(record["cv"], (*place, "cv"), parts)
@@ -88,6 +94,24 @@ class DemandParser(Reader):
                 place, f"needs at least {LEAST_SAMPLES} samples, as some are kept for testing, not {len(samples)}"
             )
         return samples
+
+    def history(self, value: Any, place: Place) -> History:
+        found, record = len(self.mistakes), self.record(value, place, ("periods", "sales"))
+        labels = tuple(self.text(*entry) for entry in self.entries(record.get("periods", ["1"]), (*place, "periods")))
+        if len(set(labels)) < len(labels) or len(labels) > MOST_HISTORY:
+            self.fail((*place, "periods"), f"needs a different label for each period, and at most {MOST_HISTORY:,}")
+        sales = {
+            self.known(name, (*place, "sales", name), self.item_names): self.with_gaps(
+                each, (*place, "sales", name), labels
+            )
+            for name, each in self.by_item(record.get("sales", {}), (*place, "sales")).items()
+        }
+        known = max((sum(sold is not None for sold in each) for each in sales.values()), default=0)
+        if len(self.mistakes) == found and known < LEAST_HISTORY:
+            self.fail(
+                place, f"needs the sales of at least {LEAST_HISTORY} whole periods, but has {known}; give a forecast"
+            )
+        return History(labels, sales)
 
     def past_forecasts(self, value: Any, place: Place) -> PastForecasts:
         found, record = len(self.mistakes), self.record(value, place, ("periods", "forecast", "actual"))

@@ -9,14 +9,21 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.calendar import Calendar
+from mpisppy_lotsizing.instance.dates import DAYS
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
 
 if TYPE_CHECKING:
+    from mpisppy_lotsizing.instance.history_fit import HistoryFit
     from mpisppy_lotsizing.instance.skewed import Skewed
 
 DEFAULT_CV = 0.3
+# A record with a wider spread gets a skewed distribution, as a normal one would often be negative.
+MOST_NORMAL_CV = 0.6
+# The periods in a season's cycle, by their length.
+SEASONS = {DAYS["day"]: 7, DAYS["week"]: 52, DAYS["month"]: 12, DAYS["quarter"]: 4}
 # The paper's lumpy distribution: Poisson around one of these multiples of the forecast.
 LUMPY_MULTIPLES = (2 / 3, 0.0, 4.0)
 LUMPY_PROBABILITIES = (1 / 2, 1 / 3, 1 / 6)
@@ -42,6 +49,8 @@ class DemandDistribution:
     item_correlation: float = 0.0
     samples: SamplePaths | None = None
     orders: float | Floats = 0.0
+    # By item: the share of an error that stays in every later period, in place of a `period_correlation`.
+    persistence: Floats | None = None
 
     @classmethod
     def of(cls, instance: Instance) -> "DemandDistribution":
@@ -59,6 +68,12 @@ class DemandDistribution:
             samples = SamplePaths(np.maximum(paths, as_array(demand.sales_orders or {})))
             mean, deviation = samples.training.mean(axis=0), samples.training.std(axis=0)
             return cls(mean, Distribution.NORMAL, deviation / np.where(mean > 0, mean, 1.0), samples=samples)
+        if demand.history is not None:
+            fit = fit_of(instance)
+            family = demand.distribution or (Distribution.NEGATIVE_BINOMIAL if fit.is_count else Distribution.GAMMA)
+            if not family.has_cv:
+                return cls(fit.mean, family)
+            return cls(fit.mean, family, fit.cv, item_correlation=fit.item_correlation, persistence=fit.persistence)
         if demand.forecast is None:
             raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
         forecast = as_array(demand.forecast)
@@ -73,6 +88,9 @@ class DemandDistribution:
         if isinstance(demand.cv, float):
             spread[[name not in estimate.by_item for name in names]] = demand.cv
         cv = np.where(np.isnan(own), spread, own)
+        if demand.distribution is None and (spread[forecast.any(axis=0)] > MOST_NORMAL_CV).any():
+            sales = [sold or 0.0 for series in demand.past_forecasts.actual.values() for sold in series]
+            family = Distribution.GAMMA if any(sold % 1 for sold in sales) else Distribution.NEGATIVE_BINOMIAL
         mean = np.where(own == 0, forecast, bias * forecast)
         for name, (level, its_cv) in estimate.without_forecast.items():
             if name in demand.forecast:
@@ -95,6 +113,8 @@ class DemandDistribution:
         if not self.family.has_cv:
             return str(self.family)
         in_use = self.cv[self.forecast > 0] if isinstance(self.cv, np.ndarray) else np.array([self.cv])
+        if self.persistence is not None:
+            return f"{self.family} with cv {span_text(in_use.round(2))}, fitted to the history"
         correlations = (
             f", correlation {self.period_correlation:g} between periods and {self.item_correlation:g} between items"
         )
@@ -103,7 +123,8 @@ class DemandDistribution:
     @property
     def is_independent(self) -> bool:
         """Whether every period's and item's demand is known to be independent of the others'."""
-        return not (self.samples or self.period_correlation or self.item_correlation)
+        is_lasting = self.persistence is not None and self.persistence.any()
+        return not (self.samples or self.period_correlation or self.item_correlation or is_lasting)
 
     @cached_property
     def skewed(self) -> "Skewed | None":
@@ -217,6 +238,9 @@ class DemandDistribution:
             errors = np.sqrt(1 - items) * (errors - common) + np.sqrt(abs(1 + (is_sold.sum() - 1) * items)) * common
         for period in range(1, len(self.forecast)):
             errors[:, period] = periods * errors[:, period - 1] + np.sqrt(1 - periods**2) * errors[:, period]
+        if self.persistence is not None:
+            share, before = self.persistence[is_sold], np.arange(len(self.forecast))[:, None]
+            errors = (errors + share * (errors.cumsum(axis=1) - errors)) / np.sqrt(1 + before * share**2)
         of_all = np.zeros((count, *self.forecast.shape))
         of_all[..., is_sold] = errors
         return of_all
@@ -237,6 +261,18 @@ class DemandDistribution:
         if self.family == Distribution.LUMPY:
             mean *= rng.choice(LUMPY_MULTIPLES, size=mean.shape, p=LUMPY_PROBABILITIES)
         return rng.poisson(mean).astype(float)
+
+
+def fit_of(instance: Instance) -> "HistoryFit":
+    """For an instance with a history."""
+    from mpisppy_lotsizing.instance.history_fit import fit_history
+
+    history = instance.demand.history
+    assert history is not None
+    none = (None,) * len(history.periods)
+    sales = np.array([history.sales.get(name, none) for name in instance.item_names], dtype=float).T
+    days = Calendar(history.periods, length=instance.period_length or "").days
+    return fit_history(sales, SEASONS.get(days or 0.0, 1), instance.periods)
 
 
 def by_period_and_item(instance: Instance, series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:

@@ -23,6 +23,14 @@ def numbered(periods: int) -> list[str]:
     return [str(period + 1) for period in range(periods)]
 
 
+def numbers_after(labels: Sequence[str], count: int) -> list[str]:
+    """They count on from the last label, and never start again. Other labels are followed by 1, 2 and so on."""
+    found = re.fullmatch(r"(.*?)(\d{1,9})", labels[-1])
+    word, last, width = (found[1], int(found[2]), len(found[2])) if found else ("", 0, 1)
+    candidates = (f"{word}{number:0{width}}" for number in range(last + 1, last + 1 + count + len(labels)))
+    return [label for label in candidates if label not in labels][:count]
+
+
 def count_of(text: str) -> tuple[str, int] | None:
     """What it counts, which is "" for a bare number, and the number."""
     if (text := text.casefold()) in MONTHS:

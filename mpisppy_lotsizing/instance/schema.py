@@ -260,6 +260,14 @@ class PastForecasts:
 
 
 @dataclass(frozen=True)
+class History:
+    """Sales in the periods just before the first, oldest first. None is not known, as when out of stock."""
+
+    periods: tuple[str, ...]
+    sales: dict[str, tuple[float | None, ...]]
+
+
+@dataclass(frozen=True)
 class Demand:
     outcomes: tuple[tuple[Outcome, ...], ...] | None = None
     paths: tuple[DemandPath, ...] | None = None
@@ -276,10 +284,12 @@ class Demand:
     samples: tuple[dict[str, tuple[float, ...]], ...] | None = None
     # Certain demand. It consumes its period's forecast, and no outcome, path or sample is below it.
     sales_orders: dict[str, tuple[float, ...]] | None = None
+    # In place of a forecast: the distribution is fitted to it.
+    history: History | None = None
 
     @property
     def has_distribution(self) -> bool:
-        return self.forecast is not None or self.samples is not None
+        return self.forecast is not None or self.samples is not None or self.history is not None
 
 
 @dataclass(frozen=True)
@@ -330,6 +340,7 @@ class Instance:
         demand = self.demand
         parts = [demand.forecast or {}, *(demand.samples or ()), *(path.demand for path in demand.paths or ())]
         parts.append(demand.sales_orders or {})
+        parts += [{name: () for name, sales in demand.history.sales.items() if any(sales)}] if demand.history else []
         names = {name for outcomes in demand.outcomes or () for outcome in outcomes for name in outcome.demand}
         return names.union(*parts, (item.name for item in self.items if item.initial_backlog))
 
@@ -384,6 +395,7 @@ class Instance:
             *(demand.samples or ()),
             *(item.also_uses for item in self.items),
         ]
+        parts += [demand.history.sales] if demand.history else []
         parts += [demand.past_forecasts.forecast, demand.past_forecasts.actual] if demand.past_forecasts else []
         try:
             return hash(tuple(hash(tuple(part.items())) for part in parts if isinstance(part, dict)))

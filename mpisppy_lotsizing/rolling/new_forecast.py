@@ -31,6 +31,12 @@ def with_forecast(instance: Instance, new: NewForecast, done: int) -> tuple[Inst
     return _with_later_entries(longer, instance.periods), notes
 
 
+def with_more_periods(instance: Instance, count: int) -> Instance:
+    """For one with a history, which needs no forecast for them."""
+    labels = (*instance.labels, *Calendar.of(instance).following(count))
+    return _with_later_entries(replace(instance, periods=len(labels), period_labels=labels), instance.periods)
+
+
 def _first_period(instance: Instance, labels: list[str], done: int) -> int:
     """Where the new forecast's first period stands among the instance's. It is negative for an earlier one."""
     old = instance.labels
@@ -74,6 +80,8 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
 
     if old.outcomes or old.paths:
         notes.append("The new forecast takes the place of the instance's tree.")
+    if old.history:
+        notes.append(f"{WARNING}the new forecast takes the place of the history, which the next instance lacks.")
     if new.samples:
         samples = tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)
         return Demand(samples=samples, sales_orders=old.sales_orders), notes
@@ -84,7 +92,7 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
             f"{WARNING}the new forecast has no row for {listed(absent)}. They keep their old one, and have 0 after it."
         )
     forecast = {name: merged(new.means.get(name), before.get(name, [])) for name in {**before, **new.means}}
-    demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None)
+    demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None, history=None)
     if not (new.cv or isinstance(old.cv, dict)):
         return demand, notes
     if old.distribution and not old.distribution.has_cv:

@@ -89,12 +89,13 @@ def replan(
     """
     instance = load(instance)
     check_time_limit(time_limit)
-    seen, remarks = one_path(demand, instance)
+    sold, remarks = one_path(demand, instance)
+    seen = np.nan_to_num(sold)
     if (done := len(seen)) == instance.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
     past = Past.of(instance, plan, seen, branches, seed)
     past.refuse_if_impossible("use roll, and give the lots that were really made with --made")
-    path, (demand_left, notes) = past.path, remaining_demand(instance, seen)
+    path, (demand_left, notes) = past.path, remaining_demand(instance, sold)
     remaining, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand_left))
     ahead, now = (_on_new_data(past, remaining, seed), 0) if past.has_changed else (path, done)
     names, item = pd.Index(instance.operation_names, name="item"), path.plant.item_of

@@ -23,7 +23,7 @@ from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.result.summary import quantity_text, text_table, wrapped
-from mpisppy_lotsizing.rolling.new_forecast import with_forecast
+from mpisppy_lotsizing.rolling.new_forecast import with_forecast, with_more_periods
 from mpisppy_lotsizing.rolling.past import Past, on_plant
 from mpisppy_lotsizing.rolling.step import next_instance_of, youngest
 from mpisppy_lotsizing.solving.options import Options
@@ -98,7 +98,8 @@ def roll(
     inputs = input_paths(instance, plan, demand, forecast, made, stock)
     refuse_to_replace(inputs, files_at_risk(chosen.out, chosen.report) if chosen.out else ())
 
-    seen, remarks = one_path(demand, instance)
+    sold, remarks = one_path(demand, instance)
+    seen = np.nan_to_num(sold)
     past, longer, owed = Past.of(instance, old, seen, None, chosen.seed), instance, dict[str, float]()
     if made is not None:
         past = past.with_lots(read_lots_made(made, instance, past.done))
@@ -107,17 +108,19 @@ def roll(
         new = read_forecast(forecast, instance, forecast_column=forecast_column, interval=interval)
         longer, notes = with_forecast(instance, new, past.done)
         remarks, owed = [*remarks, *new.remarks, *notes], new.past_due
+    elif instance.demand.history:
+        longer = with_more_periods(instance, past.done)
     elif past.done == instance.periods:
         raise InputError(f"--demand: covers all {past.done} periods, so there must be a new --forecast")
-    if unsold := [
-        name
-        for name, total in zip(instance.item_names, seen.sum(axis=0), strict=True)
-        if name in instance.sold_items and not total
-    ]:
+    if not instance.demand.history and (
+        unsold := [
+            name
+            for name, total in zip(instance.item_names, seen.sum(axis=0), strict=True)
+            if name in instance.sold_items and not total
+        ]
+    ):
         remarks.append(f"No demand came for {listed(unsold)}.")
-    following, notes = next_instance_of(
-        on_plant(past.path, Plant(longer), seen), past.done, past.given.problem.instance
-    )
+    following, notes = next_instance_of(on_plant(past.path, Plant(longer), seen), sold, past.given.problem.instance)
     items = (replace(item, initial_backlog=owed.get(item.name, item.initial_backlog)) for item in following.items)
     following = replace(following, items=tuple(items))
     remarks += ["The new forecast's past-due demand replaces the backlog that was worked out."] * bool(owed)

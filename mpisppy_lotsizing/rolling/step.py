@@ -12,7 +12,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
 from mpisppy_lotsizing.instance.distributions import by_period_and_item
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Instance, Item, PastForecasts
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, History, Instance, Item, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
@@ -22,22 +22,26 @@ from mpisppy_lotsizing.rolling.past import units_of
 AGE_NOISE = 1e-9
 
 
-def next_instance_of(path: Plan, done: int, planned: Instance) -> tuple[Instance, list[str]]:
-    """The instance after the first `done` periods of `path`, with remarks for the user.
+def next_instance_of(path: Plan, sold: Floats, planned: Instance) -> tuple[Instance, list[str]]:
+    """The instance after the first periods of `path`, in which so much was `sold`, and remarks on it.
 
     `path` has the lots that were made and the demand that came. `planned` has the forecast that they were made for.
     """
-    instance, seen = path.plant.instance, path.tree.demand[1 : done + 1]
-    demand, notes = remaining_demand(instance, seen)
+    instance, seen, done = path.plant.instance, np.nan_to_num(sold), len(sold)
+    demand, notes = remaining_demand(instance, sold)
     if record := demand.past_forecasts:
         demand = replace(demand, past_forecasts=_with_more(record, planned, instance, seen))
     following, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand))
-    # What arrives in the first period is an open order like any other, and no part of a count of the stock.
+    return with_lots_under_way(following), [*notes, *unmade]
+
+
+def with_lots_under_way(following: Instance) -> Instance:
+    """What arrives in the first period is an open order like any other, and no part of a count of the stock."""
     items = []
     for item in following.items:
         first, *later = item.receipts or (0.0,) * following.periods
         items.append(replace(item, in_progress=0.0, receipts=(first + item.in_progress, *later)))
-    return replace(following, items=tuple(items)), [*notes, *unmade]
+    return replace(following, items=tuple(items))
 
 
 def _with_more(record: PastForecasts, planned: Instance, instance: Instance, seen: Floats) -> PastForecasts:
@@ -136,8 +140,21 @@ def without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
     return replace(instance, items=tuple(items)), notes
 
 
-def remaining_demand(instance: Instance, seen: Floats) -> tuple[Demand, list[str]]:
-    demand, done = instance.demand, len(seen)
+def _longer_history(history: History, instance: Instance, sold: Floats) -> History:
+    before, sales = (None,) * len(history.periods), {}
+    for name, more in zip(instance.item_names, sold.T, strict=True):
+        if name in history.sales or (more > 0).any():
+            sales[name] = (*history.sales.get(name, before), *(None if np.isnan(q) else float(q) for q in more))
+    labels = instance.labels[: len(sold)]
+    if set(labels) & set(history.periods):
+        labels = Calendar(history.periods).following(len(sold))
+    return History((*history.periods, *labels), sales)
+
+
+def remaining_demand(instance: Instance, sold: Floats) -> tuple[Demand, list[str]]:
+    """`sold` is (period, item). NaN is 0, which a history notes as not known."""
+    demand, seen, done = instance.demand, np.nan_to_num(sold), len(sold)
+    demand = replace(demand, history=demand.history and _longer_history(demand.history, instance, sold))
     ordered = by_period_and_item(instance, demand.sales_orders or {})[:done]
 
     def rest(series: dict[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:

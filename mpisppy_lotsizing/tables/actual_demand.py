@@ -30,21 +30,23 @@ def read_demand_paths(source: Any, instance: Instance) -> Floats:
         source: A CSV file, a workbook or a frame, shaped like `forecast` or in long form.
         instance: The `Instance` whose items and periods it names.
     """
-    return demand_paths(source, validated(instance), Mistakes())
+    return np.nan_to_num(demand_paths(source, validated(instance), Mistakes()))
 
 
 def demand_paths(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
-    """As `read_demand_paths`. `mistakes` gets the remarks on how the table was read."""
+    """As `read_demand_paths`. An empty cell is NaN, and `mistakes` gets the remarks on how the table was read."""
     layout = as_stated(LONG, instance)
     table = series_table(read_grid(source, SHEETS, layout), layout, mistakes)
     reader, units = Reader(), ItemUnits((item.name, item.unit) for item in instance.items)
     scale = scale_of(table) * (table.measures["quantity"].factor if "quantity" in table.measures else 1.0)
     quantities: dict[tuple[int, int, int], float] = {}
     last: dict[tuple[int, int, int], Entry] = {}
-    paths: dict[str, int] = {}
+    paths, empty = dict[str, int](), list[tuple[int, int, int]]()
     for entry in entries(table, instance, may_stop_early=True, adds_up=True):
         path = paths.setdefault(entry.path, len(paths))
-        if not table.layout.is_wide or table.cell(entry.row, entry.column) is not None:
+        if table.layout.is_wide and table.cell(entry.row, entry.column) is None:
+            empty.append((path, entry.period, entry.item))
+        else:
             quantity = table.number(entry.row, entry.column, 0.0 if table.layout.is_wide else None)
             cell = path, entry.period, entry.item
             quantity *= scale * units.factor(table, entry.row, instance.items[entry.item].name)
@@ -62,6 +64,8 @@ def demand_paths(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
     if np.prod(shape) > MAX_QUANTITIES:
         raise InputError(f"{table.source}: is past the limit of {MAX_QUANTITIES:,} paths times periods times items")
     demand = np.zeros(shape)
+    for index in (index for index in empty if index[1] < shape[1]):
+        demand[index] = np.nan
     for index, quantity in quantities.items():
         demand[index] = quantity
     return demand

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -19,6 +19,7 @@ from mpisppy_lotsizing.tables.cv_tables import add_cv_by_item
 from mpisppy_lotsizing.tables.demand_tables import Origins, forecast, named_rows, outcomes, past_due, paths, samples
 from mpisppy_lotsizing.tables.doubts import settle_doubts
 from mpisppy_lotsizing.tables.grid import Row, is_total, sums_up, text_of
+from mpisppy_lotsizing.tables.history_table import PastPeriods
 from mpisppy_lotsizing.tables.horizon import calendar_of, horizon
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.layout import IGNORE
@@ -124,8 +125,14 @@ class _Assembly:
         self.tables = tables
         self.origins: Origins = {}
         self.settings = Settings.of(tables.get("settings"))
-        self.labels = horizon(tables, self.origins, self.settings.text("first_period"))
+        self.past = PastPeriods.of(tables["history"], self.settings) if "history" in tables else None
+        if self.past and "periods" not in tables:
+            self.labels = self.past.coming(self.settings)
+        else:
+            self.labels = horizon(tables, self.origins, self.settings.text("first_period"))
         self.calendar = calendar_of(self.labels, tables, self.settings)
+        if self.past and not self.calendar.days:
+            self.calendar = replace(self.calendar, length=self.past.calendar.length)
         self.later: list[dict[str, Any]] = []
         self.orders: dict[str, Orders] = {}
         table = tables.get("items")
@@ -194,7 +201,7 @@ class _Assembly:
             add_cv_by_item(data, self.tables, self.calendar, self.origins)
             self.add_forecast_columns(items)
             data["frozen_setups"] = self.frozen_setups(items)
-        has_spread = data["demand"].keys() & {"cv", "past_forecasts", "samples"}
+        has_spread = data["demand"].keys() & {"cv", "past_forecasts", "samples", "history"}
         if data["demand"].get("distribution") == "normal" and not has_spread:
             self.tables["settings"].fail(None, None, "the normal distribution needs the setting cv, or a column cv")
         return data
@@ -318,6 +325,9 @@ class _Assembly:
             for name in (name for name in orders.overdue if name not in lost):
                 self.agree(names[name], "initial_backlog", orders.overdue[name], table, None)
                 table.remark("orders that were due before the first period are backlog.")
+        if self.past:
+            demand["history"] = self.past.history(self.known)
+            self.origins["demand", "history"] = (self.past.table, None, None)
         if table := self.tables.get("samples"):
             demand["samples"] = samples(table, self.calendar, names, self.origins)
         if table := self.tables.get("past_forecasts"):

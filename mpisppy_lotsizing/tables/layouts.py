@@ -8,11 +8,11 @@ from mpisppy_lotsizing.tables import vocabulary as words
 from mpisppy_lotsizing.tables.layout import Field, Layout, Role
 
 REQUIRED_TABLES = ("items", "resources")
-DEMAND_TABLES = ("forecast", "outcomes", "paths", "samples")
+DEMAND_TABLES = ("forecast", "outcomes", "paths", "samples", "history")
 ORDER_TABLES = ("receipts", "sales_orders")
 DEMAND_SETTINGS = ("distribution", "cv", "period_correlation", "item_correlation")
 # These say how to read the tables, and are not kept.
-READING_SETTINGS = ("first_period", "forecast_column", "interval", "zero_capacity")
+READING_SETTINGS = ("horizon", "first_period", "forecast_column", "interval", "zero_capacity")
 SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", *TEXT_SETTINGS, *READING_SETTINGS)
 # What an item has several of has a table of its own, and so has each of a resource's numbers that differs by period.
 ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in NESTED_KEYS)
@@ -412,6 +412,13 @@ _ALL = (
         other_names="forecasthistory",
     ),
     Layout(
+        "history",
+        "Past sales, in place of a forecast. They may also have a row for each item and period, day or order line. An "
+        "empty cell is not known, as when the item was out of stock. An absent row is 0.",
+        (ITEM, UNIT),
+        True,
+    ),
+    Layout(
         "samples",
         "Equally likely paths of demand, in place of a forecast.",
         (_key("sample", "The path's name.", "sampleid path draw scenario simulation trajectory"), ITEM),
@@ -461,7 +468,7 @@ POSSIBLE_TABLES = {
     "demand": "forecast",
     "parameters": "settings",
     **dict.fromkeys(("stock", "inventory", "onhand", "stockonhand", "openingstock", "stockbalance"), "stock"),
-    **dict.fromkeys(("history", "saleshistory", "demandhistory"), "past_forecasts"),
+    **dict.fromkeys(("history", "saleshistory", "demandhistory", "sales", "pastsales"), "history"),
 }
 
 

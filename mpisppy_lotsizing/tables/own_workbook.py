@@ -134,6 +134,11 @@ class _Editor:
             for name, cells in new.items() if "stock" in self.old.tables else ():
                 cells |= {key: old[name].get(key) for key in _STOCK if key not in table.columns and kind == "items"}
             self._sheet(table).records(old, new, "name")
+        elif kind == "history" and (had := self.old.instance.demand.history) and (has := self.instance.demand.history):
+            if table.layout.is_wide:
+                self._sheet(table).periods(rows, Calendar(had.periods), Calendar(has.periods), {})
+            else:
+                self._sheet(table).sales(had, has)
         elif table.layout.is_wide and kind != "samples" and table.also_read:
             resources = self.instance.resources if kind in RESOURCE_SERIES else ()
             given = self.old.tables.get("resources")

@@ -54,6 +54,12 @@ def ordered_labels(table: Table, labels: list[str], place_of: Callable[[str], tu
     return ordered
 
 
+def columns_of_periods(table: Table) -> list[int]:
+    """For a wide table whose periods are its own."""
+    table.also_read.update(columns := _candidates(table))
+    return columns
+
+
 def has_periods(table: Table, calendar: Calendar) -> bool:
     return bool(_candidates(table, calendar.labels))
 

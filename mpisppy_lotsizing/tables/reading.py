@@ -83,8 +83,8 @@ def _read(stems: Mapping[str, str], grid_of: GridOf, name: str, source: str) -> 
         )
         mistakes.add(source, f"has no {' and no '.join(missing)} table{hint * bool(unused)}")
     if not mistakes.lines and not tables.keys() & set(DEMAND_TABLES):
-        mistakes.add(source, "needs a forecast, outcomes or paths table with at least one row")
-    if any(kind == "forecast" and entry in mistakes.lines for entry, kind in found.kinds.items()):
+        mistakes.add(source, "needs a forecast, outcomes or paths table with at least one row, or a history")
+    if any(kind in ("forecast", "history") and entry in mistakes.lines for entry, kind in found.kinds.items()):
         # Without the forecast's labels, the other tables' periods cannot be judged.
         tables = {kind: table for kind, table in tables.items() if kind in ("items", "resources", "bom", "settings")}
     if unused:

@@ -6,6 +6,7 @@ from keyword import iskeyword
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.schema import (
     REPLANNING_KEYS,
     RESOURCE_SERIES,
@@ -65,6 +66,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "item_correlation": demand.item_correlation,
         "component_backlog": instance.component_backlog.value,
         **{key: getattr(instance, key) for key in TEXT_SETTINGS},
+        "horizon": demand.history and instance.periods,
         "zero_capacity": "closed" if _stays_if_closed(instance) else "open",
     }
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
@@ -82,12 +84,13 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         "forecast": [[name, *means] for name, means in forecast.items()],
         "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
         "past_forecasts": list(_past_forecasts(instance)),
+        "history": [[name, *sales] for name, sales in demand.history.sales.items()] if demand.history else [],
         "samples": list(_samples(instance)),
         "frozen_setups": [[name, *frozen.get(name, none)] for name in instance.operation_names] if frozen else [],
         "outcomes": list(_outcomes(instance)),
         "paths": list(_paths(instance)),
         "periods": []
-        if (forecast or demand.samples) and _can_head(labels)
+        if ((forecast or demand.samples) and _can_head(labels)) or _follow_the_history(instance)
         else [[n, label] for n, label in enumerate(labels, 1)],
         "settings": [[setting, value] for setting, value in settings.items() if value is not None],
     }
@@ -103,6 +106,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     # What the user said of other layouts stays, for the next export in one of them.
     stated = [c for c in instance.columns or () if key_of(c.header) not in map(key_of, headers.get(c.table, ()))]
     headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
+    headers["history"] = ["item", *(demand.history.periods if demand.history else ())]
     headers["frozen_setups"] = ["item", *heads[: instance.frozen_periods]]
     for key in RESOURCE_SERIES:
         headers[key] = [*headers[key], *_later_dates(instance, key)]
@@ -136,6 +140,13 @@ def _cell(record: Item | Resource, key: str) -> str | float | None:
     if key not in (*REPLANNING_KEYS, "carry_over") and value == UNWRITTEN.get(key):
         return None
     return str(value) if isinstance(value, str) else value
+
+
+def _follow_the_history(instance: Instance) -> bool:
+    """Whether reading the history gives the periods their labels."""
+    if not (history := instance.demand.history):
+        return False
+    return Calendar(history.periods, length=instance.period_length or "").following(instance.periods) == instance.labels
 
 
 def _stays_if_closed(instance: Instance) -> bool:

@@ -27,6 +27,7 @@ from mpisppy_lotsizing.tables.table import MAX_COLUMNS, Column, Mistakes, Table
 Place = tuple[Row | None, Column | None]
 # The table in which a long forecast's spread is handed on.
 SPREAD = "spread"
+_VALUES = {"cv": "cv", "history": vocabulary.ACTUAL}
 
 
 class Reshaped(Table):
@@ -55,14 +56,14 @@ class Reshaped(Table):
 
 def long_layout(wide: Layout) -> Layout:
     own = wide.name.replace("_", "")
-    names = f"{own} hours" if "resource" in wide.required else own if own == "cv" else vocabulary.FORECAST
+    names = f"{own} hours" if "resource" in wide.required else _VALUES.get(own, vocabulary.FORECAST)
     kept = [
         each
         for each in wide.fields
-        if each.role == Role.REQUIRED or (own == "forecast" and each.name in ("cv", "unit"))
+        if each.role == Role.REQUIRED or (own in ("forecast", "history") and each.name in ("cv", "unit"))
     ]
     fields = (PERIOD, *(replace(each, role=Role.OPTIONAL) for each in kept), Field("quantity", aliases=names), YEAR)
-    return replace(wide, fields=(*fields, *[STATUS] * (own == "forecast")), is_wide=False)
+    return replace(wide, fields=(*fields, *[STATUS] * (own in ("forecast", "history"))), is_wide=False)
 
 
 def words_of(layout: Layout, names: Sequence[str] = ()) -> tuple[str, ...]:
@@ -88,7 +89,8 @@ def wide_tables(
         raise InputError(f"{grid.source}: has a row a period, but no column {key} and none headed by a known {key}")
     if absent := [name for name in wide.required[:-1] if name not in table.columns]:
         raise InputError(f"{grid.source}: has no column {absent[0]}")
-    return _from_long(table, wide, names, settings)
+    # A history's days are added up once its calendar is known.
+    return {kind: table} if kind == "history" and key in table.columns else _from_long(table, wide, names, settings)
 
 
 def _tall_header(grid: Grid, known: Collection[str], long: Layout) -> int | None:

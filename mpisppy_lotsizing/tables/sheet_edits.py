@@ -9,6 +9,7 @@ from openpyxl.utils import column_index_from_string, get_column_letter
 
 from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.instance.dates import calendars
+from mpisppy_lotsizing.instance.schema import History
 from mpisppy_lotsizing.tables.carried_orders import CarriedOrders
 from mpisppy_lotsizing.tables.demand_tables import scale_of
 from mpisppy_lotsizing.tables.grid import key_of, text_of
@@ -107,6 +108,18 @@ class SheetEdit:
             for key, value in (("quantity", quantity), ("open_quantity", quantity), ("status", "open")):
                 if key in table.columns:
                     self.set(row, key, value)
+
+    def sales(self, old: History, new: History) -> None:
+        """Adds a row for each item and new period. In a record by day, it is dated on the period's last."""
+        table, calendar = self.table, Calendar(new.periods)
+        example = table.cell(table.rows[-1], "period")
+        is_by_day = any(text_of(table.cell(row, "period")) not in old.periods for row in table.rows)
+        for period in range(len(old.periods), len(new.periods)):
+            when = str(calendar.spans[period].last) if is_by_day and calendar.spans else new.periods[period]
+            for name, sales in new.sales.items():
+                self.set(row := self.free_row(), "item", name)
+                self.put(row, table.columns["period"], _header(when, example))
+                self.set(row, "quantity", sales[period])
 
     def periods(self, rows: Sequence[Line], old: Calendar, new: Calendar, usual: Mapping[str, float]) -> None:
         """`rows` are in our layout. A table that had every period moves on, and another keeps the columns it has.

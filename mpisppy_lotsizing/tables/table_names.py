@@ -54,7 +54,11 @@ def tables_in(folder: Path) -> dict[Path, str]:
     """The files that an instance in the folder is read from, or could be, each with its kind."""
     stems = stems_in(folder)
     found = find_tables(stems, lambda name, words: read_csv(folder / name, words), "", Mistakes()).kinds
-    kinds = {name: kind for name, stem in stems.items() if (kind := usual_kind_of(stem)) in LAYOUTS and kind != "stock"}
+    kinds = {
+        name: kind
+        for name, stem in stems.items()
+        if (kind := usual_kind_of(stem)) in LAYOUTS and kind not in ("stock", "history")
+    }
     return {folder / name: kind for name, kind in sorted((kinds | found).items())}
 
 
@@ -82,15 +86,22 @@ def find_tables(stems: Mapping[str, str], grid_of: GridOf, source: str, mistakes
         taken = set(kinds.values())
         for entry, kind in named.items():
             kind = finder.as_sold_or_bought(entry, kind) if named is not stated and entry not in kinds else kind
-            is_free = entry not in kinds and kind in LAYOUTS and (named is stated or kind not in ("stock", "columns"))
+            is_free = (
+                entry not in kinds
+                and kind in LAYOUTS
+                and (named is stated or kind not in ("stock", "columns", "history"))
+            )
             if is_free and (kind in ORDER_TABLES or kind not in kinds.values()):
                 kinds[entry] = kind
             elif is_free and kind not in taken:
                 first = next(other for other, its in kinds.items() if its == kind)
                 mistakes.add(f"{source}, {entry}", f"is a second {kind} table, beside {first}")
-    for entry, stem in free.items():
+    # A history is read only if nothing else gives the demand.
+    for entry, stem in sorted(free.items(), key=lambda pair: POSSIBLE_TABLES.get(kind_of(pair[1])) == "history"):
         possible = POSSIBLE_TABLES.get(kind_of(stem), "columns" if kind_of(stem) == "columns" else "")
-        if possible and finder.is_wanted(possible, entry, set(kinds.values())):
+        if possible == "history" and finder.is_wanted("past_forecasts", entry, set(kinds.values())):
+            kinds[entry] = "past_forecasts"
+        elif possible and finder.is_wanted(possible, entry, set(kinds.values())):
             kinds[entry] = possible
     absent = [kind for kind in LAYOUTS if kind not in kinds.values()]
     for entry, stem in ((e, stem) for e, stem in free.items() if e not in kinds and usual_kind_of(stem) not in LAYOUTS):
@@ -129,7 +140,7 @@ class _Finder:
             return set()
 
     def is_wanted(self, kind: str, entry: str, found: set[str]) -> bool:
-        if kind == "forecast":
+        if kind in ("forecast", "history"):
             return not found & set(DEMAND_TABLES)
         if kind in found:
             return False
@@ -162,5 +173,5 @@ class _Finder:
 def _misspelt(word: str, kinds: Iterable[str]) -> str | None:
     """`outcome` is a slip, while `outcomes_old` was put aside on purpose."""
     near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and word.isalpha() and word != "csv"]
-    near = [kind for kind in near if kind not in ("stock", "samples", "columns")]
+    near = [kind for kind in near if kind not in ("stock", "samples", "columns", "history")]
     return next(iter(difflib.get_close_matches(word, near, n=1, cutoff=0.75)), None)

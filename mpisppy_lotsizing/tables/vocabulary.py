@@ -45,7 +45,8 @@ IN_DAYS = ("planneddeliverytime", "pldelivtime", "inhouseproductiontime", "manuf
 PARTS = r"warehouse|location|site|plant|store|shop|region|country|channel|customer|client|order|invoice|line|document"
 
 _OWN_SAFETY = "the plan works out its own; fill_rate and closing_stock set targets"
-WHY_UNREAD = dict.fromkeys(("safetystock", "minstock", "minimumstock", "reorderpoint", "bufferstock"), _OWN_SAFETY) | {
+SAFETY_STOCK = ("safetystock", "bufferstock", "minstock", "minimumstock")
+WHY_UNREAD = dict.fromkeys((*SAFETY_STOCK, "reorderpoint"), _OWN_SAFETY) | {
     "lotsize": "name it min_lot, max_lot or batch_size",
     "onorder": "open orders need a period, in the table receipts",
     "jobcapacity": "it counts jobs at a time, and capacity is the hours of a period",
