@@ -88,6 +88,8 @@ class ForecastBudget(Parameters):
     # At most. The bound's rank goes on to search as soon as the bound has converged.
     bound_share: float = share(0.45)
     lone_bound_share: float = share(0.3)
+    # Of that, where an earlier plan gives a start, so that the bound's calendar is not needed.
+    started_bound_share: float = share(0.4)
     # Of a rank's whole search.
     starting_share: float = share(0.2)
     longest_round_share: float = share(0.2)
@@ -99,6 +101,9 @@ class ForecastBudget(Parameters):
     least_polishing_seconds: float = 0.2
     # Of a round, for the other ranks' results.
     waiting_share: float = share(0.1)
+    # Of the whole limit, up to so long, for settling the first period's lots.
+    settling_share: float = share(0.08)
+    settling_seconds: float = 4.0
     # For mending the targets that the best policy misses: so long, up to a share of the whole limit.
     mending_seconds: float = 2.0
     mending_seconds_per_item_period: float = 4e-3

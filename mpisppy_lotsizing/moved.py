@@ -63,6 +63,12 @@ HOMES = {
     "solving.searching": "methods.auto_small_tree methods.auto_large_tree",
     "solving.wheel": "cylinders.standalone",
     "solving.wiring": "cylinders.configuration methods.auto",
+    "tables.assembly": "moved",
+    "tables.dates": "instance.dates",
+    "tables.demand_tables": "tables.horizon",
+    "tables.layouts": "moved",
+    "tables.periods": "instance.period_numbers moved",
+    "tables.table": "tables.layout moved",
 }
 RENAMED = {
     "BANDS": "FAN_BANDS",
@@ -118,6 +124,22 @@ def fresh_rng(seed: int, purpose: int = 0) -> Any:
     return import_module("numpy.random").default_rng([seed, TEST_STREAM, purpose])
 
 
+def instance_from_tables(tables: Any, name: str, source: str, mistakes: Any) -> Any:
+    return import_module(f"{PACKAGE}.tables.assembly").assembled(tables, {}, [], name, source, mistakes).instance
+
+
+def match_periods(texts: Sequence[str], labels: Sequence[str]) -> Any:
+    return import_module(f"{PACKAGE}.instance.calendar").Calendar(tuple(labels)).within(texts)
+
+
+def _of_layouts(name: str) -> Any:
+    """The tables' declarations hold these now."""
+    layouts = import_module(f"{PACKAGE}.tables.layouts").LAYOUTS
+    if name == "HELP":
+        return {kind: {each.name: each.help for each in layout.fields} for kind, layout in layouts.items()}
+    return frozenset(column for layout in layouts.values() for column in layout.texts)
+
+
 def renamed_keyword(old: str, new: str) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         @wraps(function)
@@ -131,6 +153,8 @@ def renamed_keyword(old: str, new: str) -> Callable[[Function], Function]:
 
 def _find(old_module: str, name: str) -> Any:
     """What `name` in `old_module` has become."""
+    if f"{old_module}.{name}" in ("tables.layouts.HELP", "tables.table.TEXT_COLUMNS"):
+        return _of_layouts(name)
     first, *rest = RENAMED.get(f"{old_module}.{name}", RENAMED.get(name, name)).split(".")
     field = first.lower().replace("_a_cell", "_per_item_period").replace("_a_", "_per_")
     for home in HOMES[old_module].split() if name == "__all__" or not name.startswith("__") else ():

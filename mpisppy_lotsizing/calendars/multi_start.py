@@ -79,8 +79,18 @@ class MultiStartAnnealing:
         if searching > 0 and not self.should_stop():
             is_large = seconds < MULTI_START.seconds_per_item_period * planner.source.mean.size
             current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
+        current = self._as_announced(self._best(current))
         polishing = max(left(), FORECAST_TIME.least_polishing_seconds)
         planner.polished(self._best(current).policy, polishing, self.should_stop, MULTI_START.most_polishing)
+
+    def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
+        """With the earlier plan's next periods, if that costs no more than the noise."""
+        given, announced = self.planner.given_policy, self.planner.announced
+        if not (given and announced) or self.should_stop():
+            return current
+        is_changed = (current.policy.schedule.setups != announced[1]) & announced[0]
+        cells = announced[0] & is_changed.any(axis=0)
+        return cheaper(current, self._joined(current.policy, given, cells)) if is_changed.any() else current
 
     def _best(self, own: ScoredPolicy) -> ScoredPolicy:
         return cheaper(own, self.team.best() or self.planner.best)

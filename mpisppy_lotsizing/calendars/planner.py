@@ -41,6 +41,8 @@ class PlannerParameters(Parameters):
     settling: float = 2.5
     # The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
     polishing_credit: float = share(2e-4)
+    # Two tunings of one calendar differ by about this share.
+    noise: float = share(1e-3)
     # Policies are compared on this share of the number of paths that they are tuned on.
     scoring_share: float = share(0.5)
     # At most so many of those batches show the fill rates.
@@ -65,6 +67,9 @@ class Planner:
         self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), PLANNER.scoring_share)
         # The first to be tried, if there is one.
         self.given_calendar: Schedule | None = None
+        self.given_policy: LevelPolicy | None = None
+        # Some cells, and the setups that an earlier plan had there. They change only for a gain beyond the noise.
+        self.announced: tuple[Bools, Bools] | None = None
         self._best: ScoredPolicy | None = None
         self._step_seconds = 1.0
 
@@ -80,6 +85,8 @@ class Planner:
     def score(self, policy: LevelPolicy, credit: float = 0.0) -> ScoredPolicy:
         self.tuner.take(policy)
         setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
+        if self.announced and (policy.schedule.setups != self.announced[1])[self.announced[0]].any():
+            credit -= PLANNER.noise
         scored = ScoredPolicy((setups + self.tuner.cost(self._scoring_draws)) * (1 - credit), policy)
         if cheaper(self._best, scored) is scored:
             self._best = scored
@@ -115,6 +122,8 @@ class Planner:
         yield from (cycle_calendar(self.source, factor) for factor in others)
 
     def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> ScoredPolicy:
+        if self.given_policy and schedule is self.given_calendar:
+            return self.tuned(self.given_policy, self.first_steps, TUNING.retuning_rates, should_stop)
         return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING.first_rates, should_stop)
 
     def polished(

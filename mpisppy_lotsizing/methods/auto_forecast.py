@@ -15,7 +15,7 @@ from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import draws_within, priced_on_fresh_demand
 from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.policy.starts import rounded_calendar
+from mpisppy_lotsizing.policy.starts import first_policy, rounded_calendar
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
@@ -57,9 +57,14 @@ class AutoOnForecast(CylinderMethod):
 
     @property
     def kept_share(self) -> float:
-        """For mending the fill rates that the best policy misses."""
+        """For settling the first period, and for mending the fill rates that the best policy misses."""
         wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_per_item_period * self.task.cells
-        return min(wanted / self.options.seconds, FORECAST_TIME.mending_share) * self.plant.fill_rate.any().item()
+        mending = min(wanted / self.options.seconds, FORECAST_TIME.mending_share) * self.plant.fill_rate.any().item()
+        return mending + self._settling_seconds / self.options.seconds
+
+    @property
+    def _settling_seconds(self) -> float:
+        return min(FORECAST_TIME.settling_share * self.options.seconds, FORECAST_TIME.settling_seconds)
 
     def describe_problem(self) -> str:
         return self.problem.describe_forecast()
@@ -81,6 +86,7 @@ class AutoOnForecast(CylinderMethod):
 
     def on_bound_spoke(self) -> None:
         share = FORECAST_TIME.bound_share if self.ranks > 1 else FORECAST_TIME.lone_bound_share
+        share *= FORECAST_TIME.started_bound_share if self.planner.given_policy else 1.0
         seconds, distribution = share * self.state.seconds_left(), self.problem.distribution
         for done in (
             forecast_bounds(self.source, distribution, seconds, self.state.should_stop) if self.uses("bound") else ()
@@ -110,9 +116,14 @@ class AutoOnForecast(CylinderMethod):
         return self.layout.our_ranks
 
     def final_plan(self) -> PricedPlan:
+        from mpisppy_lotsizing.calendars.first_period import with_settled_first_period
+
         best = self.team.best()
         assert best is not None
-        policy = best.policy
+        settling = min(self._settling_seconds, self.seconds_to_end())
+        start, stop = self.task.start, within(settling, lambda: self.state.is_interrupted)
+        goes_on = bool(self.plant.instance.demand.history or (start and not start.is_known[-1].any()))
+        policy = with_settled_first_period(self.planner, best.policy, stop, goes_on=goes_on)
         if self.plant.fill_rate.any():
             from mpisppy_lotsizing.calendars.service_targets import meeting_targets
 
@@ -132,14 +143,15 @@ class AutoOnForecast(CylinderMethod):
 
     def start_from(self, start: Start) -> None:
         if start.result and start.result.policy:
-            self.planner.score(start.result.policy.in_units_of(self.plant))
+            for policy in start.result.policy.in_units_of(self.plant).pulling_all():
+                self.planner.score(policy)
 
     def checkpoint(self) -> Checkpoint:
         return self.team.checkpoint(self.hedging_state)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         saved = self.task.saved_policy and self.task.saved_policy.in_units_of(self.plant)
-        for policy in filter(None, (self.team.resume(checkpoint), saved)):
+        for policy in filter(None, (self.team.resume(checkpoint), *(saved.pulling_all()[::-1] if saved else ()))):
             self._earlier = self.planner.score(policy).policy
 
     @cached_property
@@ -150,6 +162,8 @@ class AutoOnForecast(CylinderMethod):
         planner = Planner(self.source, self.options.seed, self.rank, self.team.post)
         if start := self.task.start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
+            planner.given_policy = start.policy(first_policy(self.source, planner.given_calendar))
+            planner.announced = None if start.result else start.announced
         return planner
 
     @property

@@ -45,9 +45,10 @@ class LevelPolicy:
 
     Stock is thrown away only when it expires, and a perishable item has no reserve.
 
-    Only the first pass may use overtime. A lot with a rule on its size is rounded to the nearest that it can get. The
-    components of such a lot are *pulled*: what their first pass made beyond their last pass's target is kept only as
-    far as parents use it.
+    Only the first pass may use overtime. A lot with a rule on its size is rounded to the nearest that it can get.
+
+    A component without a lead time is *pulled*: what its first pass made beyond its last pass's target is kept only as
+    far as parents use it. So it follows its parents' lots, however those are cut or rounded.
     """
 
     plant: Plant
@@ -55,6 +56,8 @@ class LevelPolicy:
     numbers: Floats
     # For requirements planning: further cells that keep only what parents use. The simulator does not know of them.
     just_in_time: Bools | None = None
+    # A policy of format 1 pulls only for parents with a rule on their size. The simulator does not know that either.
+    pulls_all: bool = True
 
     def __post_init__(self) -> None:
         ENGINE.require(self.plant)
@@ -99,9 +102,30 @@ class LevelPolicy:
         numbers[..., :WEIGHT] *= (self.plant.lot_unit / plant.lot_unit)[:, None]
         return replace(self, plant=plant, numbers=numbers)
 
+    def pulling_all(self) -> list["LevelPolicy"]:
+        """Itself, or for one of format 1 the two that come nearest: one keeps what either pass asked for."""
+        if self.pulls_all:
+            return [self]
+        numbers, is_new = (
+            self.numbers.copy(),
+            (pulled_items(self.plant) & ~pulled_for_sizes(self.plant))[self.plant.item_of],
+        )
+        for first in (LEVEL, CAP):
+            numbers[:, is_new, first + PASSES - 1] = numbers[:, is_new, first : first + PASSES].max(axis=2)
+        return [replace(self, numbers=each, pulls_all=True) for each in (self.numbers, numbers)]
+
+    def with_first_lots(self, lots: Floats, margin: Floats) -> "LevelPolicy":
+        """The first period's state is known, so its lots can be given. Its levels lie a `margin` (item) above them."""
+        plant, numbers, own = self.plant, self.numbers.copy(), opening_state(self.plant)[POSITION]
+        position = own + numbers[0, plant.first_operation, WEIGHT] * (plant.content @ own - own)
+        numbers[0, :, LEVEL:CAP] = (position + plant.produced(lots) + margin)[plant.item_of, None]
+        numbers[0, :, CAP:RESERVE] = (lots * plant.yields)[:, None]
+        return replace(self, numbers=numbers)
+
     def run(self, tree: ScenarioTree, follow: Plan | None = None) -> Plan:
         """Decide every node of a tree from its past alone. Where a history is on the tree of `follow`, that decides."""
-        is_pulled = pulled_items(self.plant) | (self.just_in_time is not None and self.just_in_time.any(axis=0))
+        is_pulled = pulled_items(self.plant) if self.pulls_all else pulled_for_sizes(self.plant)
+        is_pulled |= self.just_in_time is not None and self.just_in_time.any(axis=0)
         inputs = _Inputs(self.plant, is_pulled)
         rule = partial(self._decide, inputs, capacity.room_for_lots(self.plant, self.schedule.setups))
         return roll_out(self.plant, tree, self.schedule, rule, follow and follow.in_units_of(self.plant))
@@ -153,6 +177,10 @@ class LevelPolicy:
 
 
 def pulled_items(plant: Plant) -> Bools:
+    return plant.is_component & (plant.lead_time == 0)
+
+
+def pulled_for_sizes(plant: Plant) -> Bools:
     """By item: whether it can be made in the very period of a parent that has a rule on its size, or is pulled too."""
     is_pulled = np.zeros(plant.items, dtype=bool)
     for item in plant.parents_first if plant.has_lot_sizes else ():

@@ -9,13 +9,14 @@ import numpy as np
 
 from mpisppy_lotsizing.policy.levels import CAP, NUMBERS, RESERVE
 from mpisppy_lotsizing.simulator.compiling import compiled
-from mpisppy_lotsizing.simulator.lanes import LANES, by_lane, every_lane, total
-from mpisppy_lotsizing.simulator.network import LARGEST, Network
-from mpisppy_lotsizing.simulator.sweeps import EXPIRED, LOT, ROWS, Levels, Sweep, backward, forward
+from mpisppy_lotsizing.simulator.lanes import LANES, by_lane, every_lane, most, total
+from mpisppy_lotsizing.simulator.network import CLOSING, LARGEST, WASTE_COST, Network
+from mpisppy_lotsizing.simulator.sweeps import CHANCE, EXPIRED, LOT, OWED, ROWS, STOCK, Levels, Sweep, backward, forward
 
 # PRICE only sweeps. TUNE follows the gradient. RECORD keeps each sweep as the reference.
 # TRY tunes a few periods against the reference, and CONFIRM prices against it. Both give up when there is no hope.
-PRICE, TUNE, RECORD, TRY, CONFIRM = range(5)
+# ITEMISE prices, and adds each row's cost without overtime to the reference's `cost`, and its closing stock to `state`.
+PRICE, TUNE, RECORD, TRY, CONFIRM, ITEMISE = range(6)
 # Where each of a call's settings stands.
 FIRST_RATE, LAST_RATE, MOMENTUM, ALLOWED, LUCK, BAR_STEP, KEPT, GROWTH, SHRINKING, BLUR, SETTINGS = range(11)
 # After these steps a try goes on only if it is among the most hopeful of the recent ones.
@@ -86,7 +87,15 @@ def run_batches(
 
         demand, taken, blur = reference.demand, reference.taken, settings[BLUR] * (job == TUNE)
         cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
-        if job != PRICE and job != CONFIRM:
+        for i in range(items if job == ITEMISE else 0):
+            spent = network.shortage_cost[-1, i] * most(network.rules[CLOSING, i] - state[periods, STOCK, i], 0.0)
+            for t in range(periods):
+                spent += network.unit_cost[i] * state[t, LOT, i] + network.holding_cost[i] * state[t + 1, STOCK, i]
+                spent += network.shortage_cost[t, i] * state[t + 1, OWED, i]
+                spent += network.rules[WASTE_COST, i] * state[t, EXPIRED, i]
+            reference.cost[0, i] += total(spent * by_lane(sweep.scratch)[CHANCE, 0]) / LANES / batches
+            known_state[batch, 0, 0, i] = state[periods, STOCK, i]
+        if job != PRICE and job != CONFIRM and job != ITEMISE:
             backward(network, levels, sweep, start, stop, top, listed)
 
         if is_relative:

@@ -134,6 +134,18 @@ class Tuner:
         """On no more batches than the tuner's own."""
         return self.over_horizon(stepping.PRICE, self._unrecorded(demand), 0, len(demand))
 
+    def itemised_cost(self, demand: np.ndarray) -> tuple[Floats, float, np.ndarray]:
+        """By the plant's operations; that of overtime; and the closing stock, as (batch, lane, item)."""
+        section, rows = self.section, len(self.section.items)
+        reference = self._unrecorded(demand)._replace(
+            cost=np.zeros((1, rows)), state=lane_array(len(demand), 1, 1, rows)
+        )
+        whole = self.over_horizon(stepping.ITEMISE, reference, 0, len(demand))
+        costs, homes = np.zeros(rows), np.flatnonzero(section.is_home)
+        costs[section.operations] = reference.cost[0]
+        closing = reference.state[:, 0, 0, homes[np.argsort(section.items[homes])]]
+        return costs, whole - float(costs.sum()), closing.transpose(0, 2, 1)
+
     def lots(self, demand: np.ndarray) -> np.ndarray:
         """(batch, period, row, lane), as what arrives in stock."""
         lots = lane_array(len(demand), *self.levels.is_open.shape)
@@ -168,7 +180,7 @@ class Tuner:
         self.sweep.state[0] = self.sweep.worth[-1] = 0.0
         self.sweep.state[0, [STOCK, OWED]] = self._opening
         fixed = self.network, self.levels, self.sweep, reference, self.descent, self.settings
-        rate = WORK.pricing_cell if job == stepping.PRICE else WORK.tuning_cell
+        rate = WORK.pricing_cell if job in (stepping.PRICE, stepping.ITEMISE) else WORK.tuning_cell
         clock.spend(WORK.simulator_call + rate * batches * self.levels.is_open.size)
         return run_batches(*fixed, job, first_batch, batches, 0, plant.periods, plant.periods)[1]
 

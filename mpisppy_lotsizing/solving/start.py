@@ -1,6 +1,6 @@
 """A plan to start from: an earlier result, or given setups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -14,9 +14,12 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
+from mpisppy_lotsizing.policy.levels import NUMBERS, WEIGHT, LevelPolicy
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from mpisppy_lotsizing.result.details import Changes
 from mpisppy_lotsizing.result.record import ResultRecord
+
+ANNOUNCED_PERIODS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class Start:
     making: Floats
     is_known: Bools
     result: ResultRecord | None = None
+    # An earlier policy's, in the user's units. They are NaN where it has no lot.
+    numbers: Floats | None = None
 
     @classmethod
     def of(cls, source: Any, instance: Instance) -> "Start":
@@ -56,7 +61,25 @@ class Start:
         making = np.zeros(setups.shape)
         setups[here], is_known[here] = plan.setups[there], True
         making[here] = plan.tree.expected_choice(plan.quantity > 0)[there]
-        return cls(setups, making, is_known, source if old.fingerprint() == instance.fingerprint() else None)
+        numbers = None
+        if source.policy:
+            numbers = np.full((*setups.shape, NUMBERS), np.nan)
+            policy = source.policy.in_units_of(Plant(old)).pulling_all()[-1]
+            numbers[here] = np.where(policy.is_open[..., None], policy.numbers, np.nan)[there]
+        return cls(setups, making, is_known, source if old.fingerprint() == instance.fingerprint() else None, numbers)
+
+    def policy(self, otherwise: LevelPolicy) -> LevelPolicy | None:
+        """The earlier policy's numbers where it has any. Levels are of positions, so they hold a period later too."""
+        if self.numbers is None:
+            return None
+        numbers = self.numbers.copy()
+        numbers[..., :WEIGHT] /= otherwise.plant.lot_unit[:, None]
+        return replace(otherwise, numbers=np.where(np.isnan(numbers), otherwise.numbers, numbers))
+
+    @property
+    def announced(self) -> tuple[Bools, Bools]:
+        """The cells that others are already preparing for, and their setups."""
+        return self.is_known & (np.arange(len(self.setups)) < ANNOUNCED_PERIODS)[:, None], self.setups
 
     def schedule(self, plant: Plant, otherwise: Schedule) -> Schedule:
         """Feasible, and with the lots of `otherwise` wherever the start says nothing."""

@@ -215,7 +215,7 @@ def _moved(formula: str, moves: Mapping[int, int], columns: Sequence[int]) -> st
 
 def _inverse(convert: Callable[[float], float], value: float) -> float:
     """What to write under a header in other units. A duration in days rounds, so a large one shows its ratio."""
-    ratios = [ratio for ratio in (convert(1.0), convert(1e9) / 1e9) if ratio]
-    precise = [value, *(value / ratio for ratio in ratios), *(ratio / value for ratio in ratios if value)]
+    ratios = [ratio for ratio in (convert(1e9) / 1e9, convert(1.0)) if ratio]
+    precise = [*(value / ratio for ratio in ratios), value, *(ratio / value for ratio in ratios if value)]
     guesses = [float(f"{guess:.{digits}g}") for digits in (8, 12, 15) for guess in precise]
     return next((guess for guess in guesses if is_same(convert(guess), value)), value)

@@ -10,7 +10,7 @@ import pytest
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.folder_contents import ALL_FILES, is_ours
+from mpisppy_lotsizing.files.folder_contents import ALL_FILES, BACKTEST_FILES, is_ours
 from mpisppy_lotsizing.files.folder_reuse import claimed
 from mpisppy_lotsizing.files.result_folder import protect_plan
 from support import ROOT, bicycles, driver
@@ -110,7 +110,8 @@ def test_without_a_report_a_users_files_of_its_names_stay():
 def test_a_users_file_is_refused_before_the_work(name, capsys):
     Path(name).write_text("mine")
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
-    assert_refused(f"{command} plant old --out .", capsys)
+    words = "backtest plant --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
+    assert_refused(f"{words} --out .", capsys)
 
 
 @pytest.mark.parametrize(
