@@ -16,6 +16,7 @@ from mpisppy_lotsizing.files.result_folder import tree_options_of
 from mpisppy_lotsizing.files.setups_file import read_setups
 from mpisppy_lotsizing.instance.implied_prices import as_priced_in
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
@@ -78,6 +79,7 @@ def given_plan(
     if faults := setup_faults(problem.plant, setups):
         place = source if isinstance(source, str | PathLike) else "setups"
         raise InputError("\n".join(f"{place}: {fault}" for fault in faults))
+    refuse_impossible_firm_lots(problem.in_solver_units.plant, setups)
     notes = ("The plan was made for other data or another tree, so only its setups are used.",) if result else ()
     return GivenPlan(problem, setups, None, notes, seed)
 

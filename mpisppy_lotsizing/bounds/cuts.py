@@ -23,11 +23,11 @@ from mpisppy_lotsizing.bounds.stretches import (
     stacked,
 )
 from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.work import WORK
 
-ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 class EchelonCuts:

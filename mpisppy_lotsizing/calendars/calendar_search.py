@@ -12,6 +12,7 @@ from mpisppy_lotsizing.calendars import proposals
 from mpisppy_lotsizing.calendars.local_cover import Calendar, Machines
 from mpisppy_lotsizing.calendars.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.calendars.trials import TRIAL, Trials
+from mpisppy_lotsizing.model.firm_lots import has_room_for_firm_lots
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
@@ -166,6 +167,8 @@ class CalendarSearch:
             # Proposals that the memory bars count too, so that a round ends where nothing is left to try.
             self.trials_done += 1 + (row - before) // CALENDAR_SEARCH.proposals_per_trial
             if slot < 0 or not plant.keeps_frozen(new.setups):
+                continue
+            if plant.instance.firm_lots and not has_room_for_firm_lots(plant, new.is_open, new.room):
                 continue
             keeping = chances[row - 1, proposals.KEEPS_LOTS] / proposals.KEEPING_SHARE
             is_sure, cost = trials.cost_of(

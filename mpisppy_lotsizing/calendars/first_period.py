@@ -99,7 +99,7 @@ class _Moves:
 
     def __init__(self, policy: LevelPolicy, step: Floats) -> None:
         self.plant = plant = policy.plant
-        self.step, self.is_open = step, policy.is_open[0]
+        self.step, self.is_open = step, policy.is_open[0] & ~plant.is_firm[0]
         # (operation, input): what a unit of a lot takes, less what it adds at once.
         self.takes = inputs_of(plant)
         self.takes[np.arange(plant.operations), plant.item_of] -= plant.yields * pulled_items(plant)[plant.item_of]
@@ -149,7 +149,9 @@ class _Moves:
                 yield fitted
             if self._room(lots, change, self.at_hand)[0] >= 1:
                 yield change
-            rivals = [other for other in np.flatnonzero(lots > 0) if other != way and self.takes[other, scarce] > 0]
+            rivals = [
+                other for other in np.flatnonzero(lots * self.is_open) if other != way and self.takes[other, scarce] > 0
+            ]
             for other in rng.permutation(rivals)[: FIRST_PERIOD.rivals] if amount > 0 else ():
                 lacking = (1 - share_that_fits) * (change @ self.takes[:, scarce]) / self.takes[other, scarce]
                 swap = change + self._pulled(lots + change, other, -lacking)

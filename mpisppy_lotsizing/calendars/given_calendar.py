@@ -9,6 +9,7 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.calendars.planner import Planner
 from mpisppy_lotsizing.calendars.service_targets import meeting_targets
 from mpisppy_lotsizing.calendars.trials import TRIAL, Trials
+from mpisppy_lotsizing.model.firm_lots import has_room_for_firm_lots
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, carriable, carrying_instead
 from mpisppy_lotsizing.model.setups import Schedule
@@ -57,7 +58,8 @@ def _first_carry_overs(planner: Planner, setups: Bools, should_stop: ShouldStop)
     tuner.tune(planner.first_steps, TUNING.first_rates, should_stop)
     lots = np.empty(setups.shape)
     lots[:, tuner.section.operations] = tuner.lots(tuner.demand[:1]).mean(axis=(0, 3))
-    return Schedule(setups, best_carry_overs(plant, setups, lots * plant.stake))
+    worth = lots * plant.stake
+    return Schedule(setups, best_carry_overs(plant, setups, worth + (1 + worth.sum()) * (plant.firm_lots > 0)))
 
 
 def _with_better_carry_overs(planner: Planner, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
@@ -73,7 +75,7 @@ def _with_better_carry_overs(planner: Planner, policy: LevelPolicy, should_stop:
             break
         other = Schedule(setups, carrying_instead(plant, setups, schedule.carry_over, period, operation))
         changed = np.flatnonzero(((other.carry_over ^ schedule.carry_over) & ~setups).any(axis=1))
-        if len(changed):
+        if len(changed) and has_room_for_firm_lots(plant, setups | other.carry_over, room):
             is_open, first, last = setups | other.carry_over, int(changed[0]), int(changed[-1])
             if trials.cost_of(is_open, room, first, last, allowed=0.0, pull=-1.0, luck=0.0)[1] < 0:
                 trials.accept()

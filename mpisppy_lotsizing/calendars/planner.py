@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.calendars.calendar_search import CalendarSearch
 from mpisppy_lotsizing.calendars.team import ScoredPolicy, cheaper
+from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots, firm_supply
 from mpisppy_lotsizing.model.idle_setups import without_idle_setups
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
@@ -83,6 +84,8 @@ class Planner:
         return CalendarSearch(self.tuner, self.best.policy, self.rng)
 
     def score(self, policy: LevelPolicy, credit: float = 0.0) -> ScoredPolicy:
+        if (allowing := allowing_firm_lots(self.plant, policy.schedule)) is not policy.schedule:
+            policy = replace(policy, schedule=allowing)
         self.tuner.take(policy)
         setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
         if self.announced and (policy.schedule.setups != self.announced[1])[self.announced[0]].any():
@@ -107,6 +110,8 @@ class Planner:
                 self.tuner.lots(batches).max(axis=(0, 3))
                 > PLANNER.least_lot * self.source.step[self.tuner.section.items]
             )
+        if self.plant.firm_lots.any():
+            is_made |= firm_supply(self.plant, policy.schedule).lots > 0
         numbers = policy.numbers.copy()
         numbers[..., CAP:RESERVE] *= policy.is_open[..., None]
         return LevelPolicy(
@@ -124,6 +129,7 @@ class Planner:
     def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> ScoredPolicy:
         if self.given_policy and schedule is self.given_calendar:
             return self.tuned(self.given_policy, self.first_steps, TUNING.retuning_rates, should_stop)
+        schedule = allowing_firm_lots(self.plant, schedule)
         return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING.first_rates, should_stop)
 
     def polished(
@@ -153,7 +159,7 @@ class Planner:
         started, done = clock.now(), self.tuner.steps_done
         self.tuner.tune(steps, rates, should_stop)
         self._step_seconds = min(self._step_seconds, (clock.now() - started) / (self.tuner.steps_done - done) + 1e-9)
-        after = self.score(self.tuner.policy(policy.schedule), credit)
+        after = self.score(self.tuner.policy(before.policy.schedule), credit)
         return cheaper(before, after)
 
     def annealed(
@@ -167,7 +173,7 @@ class Planner:
     ) -> ScoredPolicy:
         """Where one cooling from `policy` ends. Policies on the way are scored too."""
         search = self.search
-        search.policy = policy
+        search.policy = self.score(policy).policy if self.plant.firm_lots.any() else policy
         scored_at = 0.0
         for _ in search.anneal(progress, should_stop, heat, families, periods):
             if progress() >= scored_at + 0.1:

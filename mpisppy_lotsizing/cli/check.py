@@ -12,6 +12,7 @@ from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.pricing.order_up_to import shared_evenly
 from mpisppy_lotsizing.pricing.rounding import balanced_operations
@@ -34,6 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise
     refuse_too_many_cells(instance)
     problem, notes = Problem(instance, arguments.branches, arguments.seed or 0), InputNotes.of(instance)
+    if instance.firm_lots:
+        refuse_impossible_firm_lots(problem.in_solver_units.plant)
     uses_distribution = problem.has_uncertain_forecast and arguments.branches is None
     print(wrapped(problem.describe_forecast() if uses_distribution else problem.describe()))
     if instance.resources:

@@ -19,7 +19,7 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.forecast_bounds.cycles import Cycles
 from mpisppy_lotsizing.forecast_bounds.losses import LossTables, Weights, summed
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Entries, run_lp
 from mpisppy_lotsizing.model.lot_limits import lot_limits
@@ -58,7 +58,7 @@ class CycleBoundParameters(Parameters):
 
 
 CYCLE_BOUND = CycleBoundParameters()
-ENGINE = Engine("the cycle model", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the cycle model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from itertools import pairwise
 
 from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.instance.reader import Reader, suggestion
-from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Item, Operation, Resource
+from mpisppy_lotsizing.instance.schema import BATCH_NOISE, CarryOver, Instance, Item, Operation, Resource
 
 
 def check_plant(instance: Instance, reader: Reader) -> None:
     _check_bill_of_materials(instance, reader)
     _check_first_carry_over(instance, reader)
     _check_frozen_setups(instance, reader)
+    _check_firm_lots(instance, reader)
     resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
     names = Counter(instance.operation_names)
     for position, item in enumerate(instance.items):
@@ -136,6 +137,25 @@ def _check_first_carry_over(instance: Instance, reader: Reader) -> None:
                 f"(capacity {resource.capacity[0]:g}, shortest setup time {min(setup_times.values()):g}); "
                 "raise the capacity, give an initial_setup, or make its carry_over optional",
             )
+
+
+def _check_firm_lots(instance: Instance, reader: Reader) -> None:
+    """Only their sizes. Whether they can be made is for `model/firm_lots.py` to say."""
+    for operation in instance.operations if instance.firm_lots else ():
+        for period, lot in enumerate((instance.firm_lots or {}).get(operation.name, ())):
+            if lot and lot > 0 and (cause := why_no_lot(operation.item, lot)):
+                reader.fail(("firm_lots", operation.name, period), cause)
+
+
+def why_no_lot(item: Item, lot: float) -> str:
+    """Empty if a lot may have this size."""
+    if lot < item.min_lot * (1 - BATCH_NOISE):
+        return f"{lot:g} is below the min_lot of {item.name!r}, {item.min_lot:g}"
+    if item.max_lot and lot > item.max_lot * (1 + BATCH_NOISE):
+        return f"{lot:g} is above the max_lot of {item.name!r}, {item.max_lot:g}"
+    if item.batch_size and abs(math.remainder(lot, item.batch_size)) > BATCH_NOISE * lot:
+        return f"{lot:g} is no whole number of batches of {item.name!r}, which hold {item.batch_size:g}"
+    return ""
 
 
 def _check_frozen_setups(instance: Instance, reader: Reader) -> None:

@@ -35,6 +35,8 @@ class InputNotes:
                 f"{'Some' if some else 'The'} setups are frozen through period "
                 f"{instance.labels[instance.frozen_periods - 1]}."
             )
+        if instance.firm_lots:
+            lines.append(f"Some lots of {listed(instance.firm_lots)} are firm.")
         lines += [WARNING + slip for slip in slips(instance)]
         return cls(*([line for line in lines if line.startswith(WARNING) == wanted] for wanted in (False, True)))
 

@@ -69,8 +69,9 @@ class _Parser(DemandParser):
             self.fail(("format",), f"is {shown(data['format'])}, but this release reads format {FORMAT}")
             return None
         required = ("periods", "items", "demand")
-        optional = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
-        top = self.record(data, (), required, (*optional, "frozen_setups", "beyond_horizon", "columns", *TEXT_SETTINGS))
+        optional: tuple[str, ...] = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
+        optional += ("frozen_setups", "firm_lots", "beyond_horizon", "columns", *TEXT_SETTINGS)
+        top = self.record(data, (), required, optional)
         if any(key not in top for key in required) or not self.read_size(top):
             return None
         is_made = isinstance(top["items"], list | tuple) and any(
@@ -103,6 +104,7 @@ class _Parser(DemandParser):
             component_backlog=self.choice(rule, ("component_backlog",), BacklogRule),
             period_labels=self.labels(top["period_labels"]) if "period_labels" in top else None,
             frozen_setups=self.frozen_setups(top.get("frozen_setups", {}), items),
+            firm_lots=self.firm_lots(top.get("firm_lots", {}), items),
             beyond_horizon=tuple(self.later_entry(*entry) for entry in later) or None,
             columns=tuple(self.column_meaning(*entry) for entry in columns) or None,
             **settings,
@@ -276,9 +278,25 @@ class _Parser(DemandParser):
             return None
         return frozen or None
 
+    def firm_lots(self, value: Any, items: tuple[Item, ...]) -> dict[str, tuple[float | None, ...]] | None:
+        firm, names = {}, self.item_names and {way.name for item in items for way in item.operations}
+        for given, lots in self.by_item(value, ("firm_lots",)).items():
+            place = ("firm_lots", given)
+            name = self.known(given, place, names)
+            numbers = tuple(
+                None if entry is None else self.number(entry, at) for entry, at in self.entries(lots, place)
+            )
+            if numbers and len(numbers) != self.periods:
+                self.fail(
+                    place, f"needs a number or null for each of the {self.periods} periods, but has {len(numbers)}"
+                )
+            elif any(number is not None for number in numbers):
+                firm[name] = numbers
+        return firm or None
+
     def later_entry(self, value: Any, place: Place) -> LaterEntry:
         record = self.record(value, place, ("table", "name", "date", "value"))
         table, name, date = (self.name(record, place, key) for key in ("table", "name", "date"))
-        if table and table not in (tables := ("receipts", "sales_orders", *RESOURCE_SERIES)):
+        if table and table not in (tables := ("receipts", "sales_orders", "firm_lots", *RESOURCE_SERIES)):
             self.fail((*place, "table"), f"must be one of {', '.join(tables)}, not {shown(table)}")
         return LaterEntry(table, name, date, self.number(record.get("value", 0), (*place, "value")))

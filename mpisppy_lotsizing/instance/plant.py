@@ -65,6 +65,10 @@ class Plant:
         self.is_frozen, self.frozen_setups = ~np.isnan(given), given == 1
 
         self.lot_unit = unit = self.units.quantity[self.item_of]
+        firm, free = instance.firm_lots or {}, (None,) * self.periods
+        given = np.array([firm.get(operation.name, free) for operation in operations], dtype=float).T
+        # (period, operation): the lots that no plan may change, and their sizes.
+        self.is_firm, self.firm_lots = ~np.isnan(given), np.nan_to_num(given) / unit
         self.yields = self._column("yield_")[self.item_of]
         self.setup_cost = np.array([operation.setup_cost for operation in operations]) / money
         self.setup_time = np.array([operation.setup_time for operation in operations]) / self.units.time[self.resource]

@@ -89,7 +89,8 @@ def _typical_sizes(plant: Plant, peak_demand: Floats) -> tuple[Floats, Floats, F
 
 def typical_quantities(plant: Plant, peak_demand: Floats) -> Floats:
     """By item: its largest requirement in a period, else its stock, else what matches an item linked to it, else 0."""
-    needed = plant.content @ (peak_demand + plant.initial_backlog + plant.closing_stock)
+    firm = plant.produced(plant.firm_lots).max(axis=0)
+    needed = plant.content @ (peak_demand + plant.initial_backlog + plant.closing_stock + firm)
     typical = np.where(needed > 0, needed, plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0))
     components, parents = np.nonzero(plant.usage)
     is_settled = plant.content @ (peak_demand + plant.closing_stock) > 0

@@ -217,7 +217,7 @@ class BomLine:
 
 @dataclass(frozen=True)
 class LaterEntry:
-    """An item's open order or sales order, or one of a resource's numbers, that is dated after the last period."""
+    """An item's open order, sales order or firm lot, or one of a resource's numbers, that is dated after the last period."""
 
     table: str
     name: str
@@ -316,6 +316,8 @@ class Instance:
     first_day: str | None = field(default=None, compare=False)
     period_length: str | None = field(default=None, compare=False)
     columns: tuple[ColumnMeaning, ...] | None = field(default=None, compare=False, repr=False)
+    # By operation and period: a lot that no plan may change, or None.
+    firm_lots: dict[str, tuple[float | None, ...]] | None = None
 
     @property
     def frozen_periods(self) -> int:
@@ -391,6 +393,7 @@ class Instance:
         parts += [outcome.demand for outcomes in demand.outcomes or () for outcome in outcomes]
         parts += [
             self.frozen_setups,
+            self.firm_lots,
             demand.sales_orders,
             *(demand.samples or ()),
             *(item.also_uses for item in self.items),

@@ -14,11 +14,11 @@ import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import stop_building_if
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
-ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 def build_model(
@@ -52,6 +52,9 @@ def build_model(
     )
     largest = plant.largest_lot.tolist()
     model.Q = pyo.Var(model.Operations, model.Decisions, bounds=lambda _, i, d: (0, largest[i]), **amount)
+    for node, o in np.argwhere(plant.is_firm[tree.period[: tree.deciding_nodes]]).tolist():
+        lot = float(plant.firm_lots[tree.period[node], o])
+        model.Q[o, node + 1].bounds, model.Q[o, node + 1].value = (lot, lot), lot
     model.I = pyo.Var(model.Items, model.Nodes, **amount)
     # The paper bounds only components' backlog. For end items the bound cuts off no optimum.
     model.B = pyo.Var(model.Items, model.Nodes, bounds=lambda _, i, n: (0, owed[n][i]), **amount)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
@@ -20,7 +20,7 @@ from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf_life
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
-ENGINE = Engine("the tree's LP", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the tree's LP", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 class Flow:
@@ -49,6 +49,9 @@ class Flow:
         self._stock, self._delivered, self._waste = Entries(), Entries(), Entries()
 
         self.quantity = program.add_columns(np.outer(tree.probability[:deciding], plant.unit_cost), 0, self.limits)
+        # Rows, so that whoever closes a lot by its bounds need not know of these.
+        is_firm, firm = plant.is_firm[self.period], plant.firm_lots[self.period]
+        program.add_rows(firm[is_firm], INFINITY, (self.quantity[is_firm], 1))
         above = tree.parent[:deciding]
         opening = np.outer(above < 0, plant.initial_stock + plant.recallable) + plant.receipts[self.period]
         balance = program.add_rows(opening, opening)

@@ -39,6 +39,7 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
     """Also where a surplus is limited by what it could use up, and not by capacity or components."""
     limits = _physical_limits(plant)
     demand = peak_total_demand + plant.initial_backlog + plant.closing_stock
+    demand = demand + plant.consumed(plant.firm_lots).sum(axis=0)
     expires = shelf_life.can_expire(plant)
     lasting_stock = plant.initial_stock * ~expires
     may_absorb = _surplus_may_pay(plant)
@@ -64,7 +65,8 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
         total = np.inf if expires[item] else total
         # The last lot that is needed at all may overshoot by as much as the smallest one.
         totals[item] = min(total + share * plant.smallest_lot[ways[0]], share * limits[:, ways].sum())
-    return lot_sizes.round_down_to_feasible_lot(plant, limits), is_capped
+    limits = lot_sizes.round_down_to_feasible_lot(plant, limits)
+    return np.where(plant.is_firm, plant.firm_lots, limits), is_capped & ~plant.is_firm
 
 
 def _covering(plant: Plant, use: Floats | float, operation: int) -> Floats:
@@ -103,6 +105,7 @@ def _absorbable(plant: Plant, demand: Floats) -> Floats:
     times_made = plant.periods if shelf_life.can_expire(plant).any() else 1
     existing = plant.initial_stock + plant.recallable + plant.receipts.sum(axis=0)
     existing += plant.content @ (demand + plant.produced(plant.smallest_lot)) * times_made
+    existing += plant.produced(plant.firm_lots).sum(axis=0)
     # What is made to use up another component on one path may be left over on another, for another parent.
     is_shared = np.count_nonzero(plant.usage, axis=1) > 1
     helping = (plant.content - np.eye(plant.items)) @ (_using_up(plant, existing) * _has_joint_surplus(plant))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints, least_by_group
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
@@ -27,7 +27,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 PASSES = 2
 # Where each of a cell's numbers stands. There is a level and a cap for each pass.
 LEVEL, CAP, RESERVE, WEIGHT, NUMBERS = 0, PASSES, 2 * PASSES, 2 * PASSES + 1, 2 * PASSES + 2
-ENGINE = Engine("the order-up-to policy", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the order-up-to policy", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class LevelPolicy:
     Levels and caps count what arrives in stock. An item's operations take turns, and the position that each sees has
     the others' lots in it. Its first operation holds its WEIGHT and its RESERVE.
 
-    Stock is thrown away only when it expires, and a perishable item has no reserve.
+    Firm lots come before both passes. Stock is thrown away only when it expires, and a perishable item has no reserve.
 
     Only the first pass may use overtime. A lot with a rule on its size is rounded to the nearest that it can get.
 
@@ -148,6 +148,11 @@ class LevelPolicy:
             stock += np.minimum(numbers[first, RESERVE] * plant.may_recall, states[:, OWED] - backlog).clip(0)
         at_hand = np.hstack([stock, np.tile(room[period], (len(own), 1))])
         lots, is_at_once = np.zeros_like(position), ~lead_times.is_delayed(plant)
+        if (is_firm := plant.is_firm[period]).any():
+            lots += plant.firm_lots[period]
+            at_hand -= lots @ inputs.takes
+            at_hand[:, : plant.items] += plant.produced(lots) * is_at_once
+            is_open = is_open & ~is_firm
 
         def target_of(number: int) -> Floats:
             others = plant.produced(lots)[:, plant.item_of] - lots * plant.yields if plant.has_alternatives else 0.0
@@ -163,7 +168,7 @@ class LevelPolicy:
                 lots += more
                 at_hand -= more @ inputs.takes
                 at_hand[:, : plant.items] += plant.produced(more) * is_at_once
-        for way in inputs.pulled:
+        for way in inputs.pulled[~is_firm[inputs.pulled]]:
             item, share = plant.item_of[way], plant.yields[way]
             kept = (target_of(PASSES - 1) if len(plant.operations_of[item]) > 1 else target)[:, way]
             kept = kept * (self.just_in_time is None or not self.just_in_time[period, item])

@@ -1,6 +1,7 @@
 """From a rule for one period to a feasible plan for a whole tree."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.firm_lots import firm_supply
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
@@ -15,6 +17,7 @@ from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
 from mpisppy_lotsizing.model.rules.lot_sizes import round_to_feasible_lot
 from mpisppy_lotsizing.model.rules.shelf_life import fresh_stock
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.pricing.firm_guard import FirmGuard
 from mpisppy_lotsizing.pricing.state import (
     after_demand,
     after_expiry,
@@ -47,10 +50,19 @@ class Policy(Protocol):
 
 def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:
     """Decide period by period. A node whose history is on the tree of `follow` takes that plan's decisions."""
-    setups = schedule.setups
     clock.spend(WORK.decision * tree.nodes * plant.items)
-    room = capacity.room_for_lots(plant, setups)
     twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
+    guard = None
+    if (plant.is_firm.any(axis=1)[tree.period[: tree.deciding_nodes]] & (twin[: tree.deciding_nodes] < 0)).any():
+        # The plan has provided for its firm lots in its own way, so it is followed only while all paths agree.
+        shared = int(np.cumprod((twin >= 0) & (np.bincount(tree.period) == 1)[tree.period]).sum())
+        twin[shared:] = -1
+        guard = FirmGuard(
+            plant, firm_supply(plant, schedule, None if follow is None else follow.quantity[twin[:shared]])
+        )
+        schedule = guard.supply.schedule
+    setups = schedule.setups
+    room = capacity.room_for_lots(plant, setups)
     carry_over = schedule.carry_over[tree.period[: tree.deciding_nodes]]
     quantity = np.zeros(carry_over.shape)
     net, backlog = np.zeros((2, tree.nodes, plant.items))
@@ -66,11 +78,14 @@ def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, f
         lots[is_new], owed[is_new] = rule(period, states[is_new], setups[period] | carried[is_new])
         if follow is not None:
             known = twin[level][~is_new]
-            carried[~is_new], lots[~is_new] = follow.carry_over[known], follow.quantity[known]
-            owed[~is_new] = follow.shortage[known]
+            lots[~is_new], owed[~is_new] = follow.quantity[known], follow.shortage[known]
+            if not guard:
+                carried[~is_new] = follow.carry_over[known]
+        if guard and period:
+            owed[:] = guard.shortage(states, tree.parent[level] - tree.level(period - 1).start, owed)
         wanted = round_to_feasible_lot(plant, tidy(lots)) * (setups[period] | carried)
         states, owed = after_lost_sales(plant, states, owed)
-        lots[:] = feasible_lots(plant, period, states, owed, wanted, room[period])
+        lots[:] = (guard.lots if guard else partial(feasible_lots, plant))(period, states, owed, wanted, room[period])
         states = before_demand(plant, period, states, owed, lots)
         states = after_demand(states[tree.parent[below] - level.start], tree.demand[below])
         if plant.is_perishable.any():

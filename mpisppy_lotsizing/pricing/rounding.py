@@ -7,6 +7,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
@@ -72,8 +73,9 @@ def rounded_by_cost(
 
 def schedule_allowing(plant: Plant, wanted: Bools, preference: Floats) -> Schedule:
     """A feasible schedule that allows the `wanted` lots, as far as their setups fit."""
+    wanted = np.where(plant.is_firm, plant.firm_lots > 0, wanted)
     setups = repaired(plant, cover(plant, wanted[None], plant.setup_cost)[0][0], preference)
-    return Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + preference)))
+    return allowing_firm_lots(plant, Schedule(setups, best_carry_overs(plant, setups, wanted * (1 + preference))))
 
 
 def balanced_operations(plant: Plant, need: Floats) -> Bools:

@@ -81,22 +81,44 @@ def after_demand(state: Floats, demand: Floats) -> Floats:
     return state + effect * demand[..., None, :]
 
 
-def feasible_lots(plant: Plant, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
-    """`wanted` (node, operation), cut down to the `room` and overtime, the components at hand, and a feasible size."""
-    most_time = (room + plant.overtime_limit[period]).clip(0)
-    lots, is_delayed = capacity.lots_that_fit(plant, wanted, most_time), lead_times.is_delayed(plant)
-    lots = np.minimum(lots, plant.largest_lot)
-    at_hand = states[:, POSITION] + unshipped(plant, period, states, backlog) - still_under_way(plant, period, states)
+def at_hand_in(plant: Plant, period: int, states: Floats, backlog: Floats) -> Floats:
+    """(node, item): what the period's lots may use, besides what is made in it."""
+    return states[:, POSITION] + unshipped(plant, period, states, backlog) - still_under_way(plant, period, states)
+
+
+def feasible_lots(
+    plant: Plant,
+    period: int,
+    states: Floats,
+    backlog: Floats,
+    wanted: Floats,
+    room: Floats,
+    least: Floats | None = None,
+    kept: Floats | float = 0.0,
+) -> Floats:
+    """`wanted` (node, operation), cut down to the `room` and overtime, the components at hand, and a feasible size.
+
+    The lots `least` are known to fit and are not cut. The stock `kept` (node, item) is not for the rest.
+    """
+    at_hand, is_delayed = at_hand_in(plant, period, states, backlog), lead_times.is_delayed(plant)
+    if least is None:
+        least = np.broadcast_to(0.0, wanted.shape)
+    else:
+        at_hand += plant.produced(least) * ~is_delayed - plant.consumed(least) - kept
+        room = room - capacity.lot_load(plant, least)
+    more = capacity.lots_that_fit(plant, wanted - least, (room + plant.overtime_limit[period]).clip(0))
+    more = np.minimum(more, plant.largest_lot - least)
     for way in plant.components_first:
         item = plant.item_of[way]
         components = np.flatnonzero(plant.usage[:, item])
         if len(components):
             usage = plant.consumption[way, components]
-            lots[:, way] = np.minimum(lots[:, way], (at_hand[:, components] / usage).min(axis=1).clip(0))
+            more[:, way] = np.minimum(more[:, way], (at_hand[:, components] / usage).min(axis=1).clip(0))
         if plant.smallest_lot[way]:
-            lots[:, way] = lot_sizes.round_down_to_feasible_lot(plant, lots[:, way], way)
+            whole = lot_sizes.round_down_to_feasible_lot(plant, least[:, way] + more[:, way], way)
+            more[:, way] = (whole - least[:, way]).clip(0)
         if len(components):
-            at_hand[:, components] -= lots[:, [way]] * usage
+            at_hand[:, components] -= more[:, [way]] * usage
         if plant.is_component[item] and not is_delayed[item]:
-            at_hand[:, item] += lots[:, way] * plant.yields[way]
-    return lots
+            at_hand[:, item] += more[:, way] * plant.yields[way]
+    return least + more

@@ -8,12 +8,14 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.firm_lots import firm_supply
 from mpisppy_lotsizing.model.flow import Flow
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, run_lp, set_bounds, set_row_bounds
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.lot_rounding import LOT_ROUNDING, LotRounding
 from mpisppy_lotsizing.pricing.stopping import ShouldStop
@@ -21,6 +23,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 # As a share of the capacity.
 OVERFILL = 1e-7
+_INFEASIBLE = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class TreeLp:
     """A schedule enters as bounds on the lots and on the capacity rows, so every solve is a warm one.
 
     With minimum lots or batches, `cost` is a lower limit until the schedule is `settled`. A `plan` is always feasible.
+    A schedule that does not allow the firm lots stands for the nearest that does, except under a cut-off.
     """
 
     def __init__(self, plant: Plant, tree: ScenarioTree, risk: Risk | None = None) -> None:
@@ -48,7 +52,7 @@ class TreeLp:
         self._room = plant.capacity
         self._is_sized, self._is_pinned = plant.smallest_lot > 0, False
         self._by_period = (self.flow.period == np.arange(plant.periods)[:, None]).astype(float)
-        self._setup_cost = 0.0
+        self._setup_cost, self._has_duals = 0.0, True
         self.setup_price = np.tile(self.flow.setup_cost, (plant.periods, 1))
         self.carry_price = np.zeros_like(self.setup_price)
 
@@ -65,6 +69,21 @@ class TreeLp:
         should_stop: ShouldStop | None = None,
     ) -> float:
         """The schedule's least expected cost; infinite if it is above `cutoff` or time runs out."""
+        cost = self._solved(schedule, cutoff, seconds, should_stop)
+        self._has_duals = not (self.plant.firm_lots.any() and self.highs.getModelStatus() in _INFEASIBLE)
+        if self._has_duals or math.isfinite(cutoff):
+            return cost
+        return self._solved(self._allowing_firm_lots(schedule), cutoff, seconds, should_stop)
+
+    def _allowing_firm_lots(self, schedule: Schedule, *, with_lots: bool = False) -> Schedule:
+        if not schedule.is_common:
+            share = self.tree.expected_choice(schedule.carry_over)
+            schedule = Schedule(schedule.setups, best_carry_overs(self.plant, schedule.setups, share))
+        supply = firm_supply(self.plant, schedule)
+        return replace(supply.schedule, lots=supply.lots[self.flow.period]) if with_lots else supply.schedule
+
+    def _solved(self, schedule: Schedule, cutoff: float, seconds: float, should_stop: ShouldStop | None) -> float:
+        self._last = schedule
         flow, setups = self.flow, schedule.setups
         room = capacity.room_for_lots(self.plant, setups)
         if schedule.lots is not None:
@@ -83,8 +102,11 @@ class TreeLp:
         """A true cost, and the schedule with the sizes of its lots if they have rules."""
         if not self.plant.has_lot_sizes or schedule.lots is not None:
             cost = self.cost(schedule)
-            if schedule.lots is None or math.isfinite(cost):
-                return cost, schedule
+            if not self.plant.has_lot_sizes or (math.isfinite(cost) and self._has_duals):
+                return cost, self._last
+        if self.plant.firm_lots.any():
+            self.cost(replace(schedule, lots=None))
+            schedule = self._last
         free, rounding, found = replace(schedule, lots=None), LotRounding(self.flow, self.highs), []
         for threshold in LOT_ROUNDING.thresholds:
             is_solved = math.isfinite(self.cost(free))
@@ -93,6 +115,7 @@ class TreeLp:
                 found.append((self.highs.getObjectiveValue() + self._setup_cost, replace(schedule, lots=lots)))
         if not found:
             idle = replace(schedule, lots=np.zeros(self._is_open.shape))
+            idle = self._allowing_firm_lots(schedule, with_lots=True) if self.plant.firm_lots.any() else idle
             return self.cost(idle), idle
         return min(found, key=lambda pair: pair[0])
 
@@ -107,7 +130,7 @@ class TreeLp:
         reduced_costs = np.array(solution.col_dual[: flow.quantity.size]).reshape(flow.quantity.shape)
         capacity_price = -self._by_period @ np.array(solution.row_dual)[flow.capacity_rows]
         return DualCut(
-            cost=self.highs.getObjectiveValue() + self._setup_cost,
+            cost=self.highs.getObjectiveValue() + self._setup_cost if self._has_duals else -math.inf,
             opening=self._by_period @ (reduced_costs.clip(max=0) * flow.limits),
             setup=self.setup_price + capacity_price[:, self.plant.resource] * self.plant.setup_time,
             carry_over=self.carry_price,
@@ -118,7 +141,7 @@ class TreeLp:
             schedule = self.settled(schedule)[1]
         if math.isinf(self.cost(schedule, seconds=seconds, should_stop=should_stop)):
             return None
-        return self.flow.plan(column_values(self.highs), schedule.setups, self.by_node(schedule))
+        return self.flow.plan(column_values(self.highs), self._last.setups, self.by_node(self._last))
 
     def _room_for(self, lots: Floats, room: Floats) -> Floats:
         """Lots that overfill a resource by a solver's tolerance must not fit in one solve and fail in the next."""

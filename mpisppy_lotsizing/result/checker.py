@@ -96,6 +96,8 @@ class _Replay:
         number = {name: place for place, name in enumerate(self.names)}
         lines = [(number[line.component], number[line.parent], line.quantity) for line in self.instance.bom]
         sizes = np.nan_to_num(self.demand).clip(0).max(axis=0) + self.of_items("closing_stock")
+        for way, item in zip(self.operations, self.item_of, strict=True):
+            sizes[item] += max(filter(None, (self.instance.firm_lots or {}).get(way.name, ())), default=0.0)
         _cover_parents(sizes, lines)
         is_open = sizes == 0
         held = self.of_items("initial_inventory") + self.of_items("in_progress") + self.of_items("delivered")
@@ -188,6 +190,10 @@ class _Replay:
         is_large_enough = (self.made <= self.lot_noise) | (self.made >= least - slack)
         self.require(is_large_enough, "lot size: a lot is 0 or at least the minimum")
         self.require((most == 0) | (self.made <= most + slack), "lot size: no lot is above the maximum")
+        if given := self.instance.firm_lots:
+            free = (None,) * self.instance.periods
+            firm = np.array([given.get(way.name, free) for way in self.operations], dtype=float).T[self.period - 1]
+            self.require(np.isnan(firm) | (np.abs(self.made - firm) <= slack), "lot size: the firm ones stay")
         if batch.any():
             lots, batch = self.made[:, batch > 0], batch[batch > 0]
             is_whole = np.abs(lots / batch - np.round(lots / batch)) <= TOLERANCE + 1e-8 * lots / batch

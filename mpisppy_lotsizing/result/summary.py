@@ -120,6 +120,8 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append("That tree has independent periods, and the demand has not, so no bound is given.")
     if result.lower_bound is not None and result.instance.frozen_periods:
         remarks.append("The lower bound is for plans that keep the frozen setups.")
+    if result.lower_bound is not None and result.instance.firm_lots:
+        remarks.append("The lower bound is for plans that keep the firm lots.")
     if result.lower_bound is not None and (holds_for := details.get("bound_holds_for")):
         remarks.append(f"The lower bound holds under the forecast's distribution, for {holds_for}.")
     if details.get("bound_is_weak"):

@@ -147,4 +147,10 @@ def _with_later_entries(instance: Instance, known: int) -> Instance:
     old = instance.demand.sales_orders or {}
     orders = {name: each for name in instance.item_names if (each := longer("sales_orders", name, old.get(name)))}
     demand = replace(instance.demand, sales_orders=orders or None)
+    firm = {name: [*lots, *[None] * more] for name, lots in (instance.firm_lots or {}).items()}
+    for (kind, name), entries in dated.items():
+        for period, quantity in entries if kind == "firm_lots" else ():
+            lots = firm.setdefault(name, [None] * instance.periods)
+            lots[period] = (lots[period] or 0.0) + quantity
+    instance = replace(instance, firm_lots={name: tuple(lots) for name, lots in firm.items()} or None)
     return replace(instance, resources=resources, items=items, demand=demand, beyond_horizon=tuple(later) or None)

@@ -100,7 +100,7 @@ def _over(instance: Instance, labels: Sequence[str], demand: Demand, *, is_dated
         for resource in instance.resources
     )
     items = tuple(replace(item, receipts=_filled(item.receipts or (), count)) for item in instance.items)
-    cleared: dict[str, Any] = dict.fromkeys(("frozen_setups", "beyond_horizon", "first_day", "source"))
+    cleared: dict[str, Any] = dict.fromkeys(("frozen_setups", "firm_lots", "beyond_horizon", "first_day", "source"))
     longer = replace(instance, periods=count, period_labels=tuple(labels), resources=resources, items=items, **cleared)
     return validated(replace(longer, demand=demand, remarks=()))
 

@@ -106,6 +106,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         first_day=instance.first_day and str(Calendar.of(instance).spans[done].first),
         frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
         or None,
+        firm_lots={name: lots[done:] for name, lots in (instance.firm_lots or {}).items()} or None,
     )
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from mpisppy_lotsizing.arrays import Ints
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.shelf_life import can_expire
@@ -18,10 +18,14 @@ INDEX = np.uint32
 SMALLEST, BATCH, LARGEST, IS_PULLED, CLOSING, MAY_RECALL, OWED_BEFORE, IS_LOST, WASTE_COST = range(9)
 # Open orders that arrive in a period, all that have not arrived before it, and the plant's `fresh_given`.
 DUE, OPEN, FRESH_GIVEN = range(3)
+# Further rows by period: the firm lot, the largest lot, and the price of a unit that firm lots use and do not find.
+FIRM, MOST, LACK_COST = range(3, 6)
+# That price is so many times what a unit can cost at worst otherwise.
+LACK_FACTOR = 2.0
 PRICE, LIMIT = range(2)
 # Stands for no limit. Sums of it stay finite.
 VAST = 1e30
-ENGINE = Engine("the simulator", LIMITS | ROUTINGS | WRITE_OFFS)
+ENGINE = Engine("the simulator", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
 class Network(NamedTuple):
@@ -73,6 +77,9 @@ class Section:
         self._orders = np.array(
             [plant.receipts, lead_times.open_orders_after(plant)[:-1], plant.fresh_given.clip(max=VAST)]
         )
+        firm = plant.firm_lots * plant.yields
+        most = np.where(plant.is_firm, firm, self._lot_rules[LARGEST])
+        self._firm = np.array([firm, most, _lack_costs(plant)[:, plant.item_of]])
         self._choose(np.arange(plant.operations) if operations is None else operations)
 
     def part(self, operations: Ints) -> "Section":
@@ -114,10 +121,21 @@ class Section:
             holding_cost=self.at_home(plant.holding_cost),
             shortage_cost=self.at_home(plant.shortage_cost),
             rules=np.vstack([self._lot_rules[:, chosen], self.at_home(self._stock_rules)]).astype(np.float32, "C"),
-            orders=self.at_home(self._orders),
+            orders=np.vstack([self.at_home(self._orders), self._firm[..., chosen]]).astype(np.float32, "C"),
             overtime=np.array([plant.overtime_cost, plant.overtime_limit.clip(max=VAST)], dtype=np.float32, order="C"),
             pulled=parents_first[self._lot_rules[IS_PULLED, chosen[parents_first]] > 0],
         )
+
+
+def _lack_costs(plant: Plant) -> Floats:
+    """(period, item). The simulator lets firm lots overdraw a stock, so tuning must find that dearer than any way out."""
+    used = plant.consumed(plant.firm_lots)
+    if not used.any():
+        return used
+    per_parent = np.divide(1.0, plant.content, out=np.zeros_like(plant.content), where=plant.content > 0)
+    elsewhere = (per_parent * plant.shortage_cost.sum(axis=0)).max(axis=1)
+    setups = plant.by_item(plant.setup_cost, np.maximum) @ (plant.content > 0) / np.where(used > 0, used, np.inf)
+    return LACK_FACTOR * (used > 0) * (elsewhere + plant.making_cost + plant.periods * plant.holding_cost + setups)
 
 
 def families_of(plant: Plant) -> Ints:

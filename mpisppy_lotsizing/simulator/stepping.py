@@ -10,7 +10,7 @@ import numpy as np
 from mpisppy_lotsizing.policy.levels import CAP, NUMBERS, RESERVE
 from mpisppy_lotsizing.simulator.compiling import compiled
 from mpisppy_lotsizing.simulator.lanes import LANES, by_lane, every_lane, most, total
-from mpisppy_lotsizing.simulator.network import CLOSING, LARGEST, WASTE_COST, Network
+from mpisppy_lotsizing.simulator.network import CLOSING, LACK_COST, LARGEST, WASTE_COST, Network
 from mpisppy_lotsizing.simulator.sweeps import CHANCE, EXPIRED, LOT, OWED, ROWS, STOCK, Levels, Sweep, backward, forward
 
 # PRICE only sweeps. TUNE follows the gradient. RECORD keeps each sweep as the reference.
@@ -93,6 +93,7 @@ def run_batches(
                 spent += network.unit_cost[i] * state[t, LOT, i] + network.holding_cost[i] * state[t + 1, STOCK, i]
                 spent += network.shortage_cost[t, i] * state[t + 1, OWED, i]
                 spent += network.rules[WASTE_COST, i] * state[t, EXPIRED, i]
+                spent += network.orders[LACK_COST, t, i] * most(0.0 - state[t + 1, STOCK, i], 0.0)
             reference.cost[0, i] += total(spent * by_lane(sweep.scratch)[CHANCE, 0]) / LANES / batches
             known_state[batch, 0, 0, i] = state[periods, STOCK, i]
         if job != PRICE and job != CONFIRM and job != ITEMISE:

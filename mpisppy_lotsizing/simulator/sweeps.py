@@ -29,12 +29,15 @@ from mpisppy_lotsizing.simulator.network import (
     BATCH,
     CLOSING,
     DUE,
+    FIRM,
     FRESH_GIVEN,
     IS_LOST,
     IS_PULLED,
+    LACK_COST,
     LARGEST,
     LIMIT,
     MAY_RECALL,
+    MOST,
     OPEN,
     OWED_BEFORE,
     PRICE,
@@ -55,6 +58,8 @@ PULL = 1e-3
 LAST = PASSES - 1
 # What single precision may lose of a lot.
 NOISE = 4e-6
+# In the solvers' units: what it may leave of a stock that is used up.
+LACK_NOISE = 1e-2
 DITHERS = 16
 
 nearest = on_lanes(lot_sizes.nearest)
@@ -168,6 +173,13 @@ def forward(
                 top += 1
         for k in range(room.shape[1]):
             scratch[AT_HAND, items + k] = room[t, k] - by_lane(taken)[batch, t, k]
+        for i in range(items):
+            if orders[FIRM, t, i]:
+                state[t, LOT, i] = orders[FIRM, t, i]
+                if not lead_time[i]:
+                    scratch[AT_HAND, home[i]] += state[t, LOT, i]
+                for a in range(first_input[i], first_input[i + 1]):
+                    scratch[AT_HAND, source[a]] -= amount[a] * state[t, LOT, i]
 
         for turn in range(PASSES):
             for wave in range(len(first_of_wave) - 1):
@@ -178,14 +190,14 @@ def forward(
                         gap = numbers[t, i, LEVEL + turn] - scratch[POSITION, home[i]]
                         for w in range(first_way[i] + 1, first_way[i + 1]):
                             gap -= state[t, LOT, ways[w]]
-                        target = least(gap, min(numbers[t, i, CAP + turn], rules[LARGEST, i]))
+                        target = least(gap, min(numbers[t, i, CAP + turn], orders[MOST, t, i]))
                         wanted = most(target - state[t, LOT, i], 0.0)
                         if rules[SMALLEST, i]:
                             smallest, size = every_lane(rules[SMALLEST, i]), every_lane(rules[BATCH, i])
                             shift = blur * by_lane(sweep.dither)[(batch + 5 * t + 3 * np.int64(i)) % DITHERS]
                             target = nearest(target + shift * where(target < smallest, smallest, size), smallest, size)
                             # A trace keeps the gradient alive where the lot is rounded away.
-                            rounded = most(least(target, rules[LARGEST, i]) - state[t, LOT, i], 1e-12)
+                            rounded = most(least(target, orders[MOST, t, i]) - state[t, LOT, i], 1e-12)
                             wanted = where(wanted > 0.0, rounded, 0.0)
                         tape[top], tape[top + 1] = wanted, gap
                         top += 3
@@ -247,7 +259,8 @@ def forward(
                 gap, lot = numbers[t, i, LEVEL + LAST] - scratch[POSITION, home[i]], state[t, LOT, i]
                 for w in range(first_way[i] + 1, first_way[i + 1]):
                     gap -= state[t, LOT, ways[w]]
-                kept, used = most(least(gap, numbers[t, i, CAP + LAST]), 0.0), lot - scratch[AT_HAND, home[i]]
+                kept = most(least(gap, numbers[t, i, CAP + LAST]), orders[FIRM, t, i])
+                used = lot - scratch[AT_HAND, home[i]]
                 tape[top], tape[top + 1] = gap, kept - used
                 if rules[SMALLEST, i]:
                     smallest, size = every_lane(rules[SMALLEST, i]), every_lane(rules[BATCH, i])
@@ -295,6 +308,8 @@ def forward(
                 spent += rules[WASTE_COST, i] * expired
             state[t + 1, STOCK, i] = stock
             spent += network.holding_cost[i] * stock
+            if orders[LACK_COST, t, i]:
+                spent -= orders[LACK_COST, t, i] * least(stock, 0.0)
             if t == len(room) - 1:
                 spent += network.shortage_cost[t, i] * most(rules[CLOSING, i] - most(stock, 0.0), 0.0)
         spent *= chance
@@ -317,6 +332,8 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
         # Demand, and the period's cost.
         for i in range(items):
             stock = worth[t + 1, STOCK, i] + chance * network.holding_cost[i]
+            if network.orders[LACK_COST, t, i]:
+                stock -= where(state[t + 1, STOCK, i] < -LACK_NOISE, chance * network.orders[LACK_COST, t, i], 0.0)
             if t == len(room) - 1 and network.rules[CLOSING, i]:
                 is_short = state[t + 1, STOCK, i] < network.rules[CLOSING, i]
                 stock -= where(is_short, chance * network.shortage_cost[t, i], 0.0)

@@ -16,6 +16,7 @@ from mpisppy_lotsizing.files.earlier_run import as_priced_before, stored_policy
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
 from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.sizes import SETUP_PRICING, fits_one_lp, lots_of
@@ -96,6 +97,8 @@ class Task:
         self.cells = instance.periods * len(instance.operations)
         refuse_too_many_cells(instance)
         self.users_problem = Problem(instance, options.branches, options.seed)
+        if instance.firm_lots:
+            refuse_impossible_firm_lots(self.users_problem.in_solver_units.plant)
         self.solver = find_solver(options.solver)
         if options.out is not None:
             check_result_folder(Path(options.out), instance, options.report)

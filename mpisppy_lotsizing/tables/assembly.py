@@ -120,6 +120,10 @@ def _defaults(tables: Mapping[str, Table], instance: Instance) -> list[str]:
     return [f"Not given, so 0 for every item: {', '.join(absent)}."] * bool(absent) + lines
 
 
+def _operation_names(item: Mapping[str, Any]) -> list[str]:
+    return [item["name"], *(f"{item['name']} @ {other['resource']}" for other in item.get("alternatives", ()))]
+
+
 class _Assembly:
     def __init__(self, tables: Mapping[str, Table]) -> None:
         self.tables = tables
@@ -201,6 +205,8 @@ class _Assembly:
             add_cv_by_item(data, self.tables, self.calendar, self.origins)
             self.add_forecast_columns(items)
             data["frozen_setups"] = self.frozen_setups(items)
+        if "firm_lots" in self.orders:
+            data["firm_lots"] = self.orders["firm_lots"].as_firm_lots(self.origins)
         has_spread = data["demand"].keys() & {"cv", "past_forecasts", "samples", "history"}
         if data["demand"].get("distribution") == "normal" and not has_spread:
             self.tables["settings"].fail(None, None, "the normal distribution needs the setting cv, or a column cv")
@@ -249,7 +255,10 @@ class _Assembly:
         if "stock" in self.tables:
             self.add_stock(self.tables["stock"], items)
         for kind in (kind for kind in ORDER_TABLES if kind in self.tables and self.labels):
-            self.orders[kind] = Orders.of(self.tables[kind], self.calendar, self.known)
+            known = self.known
+            if kind == "firm_lots":
+                known = KnownItems({**item, "name": name} for item in items for name in _operation_names(item))
+            self.orders[kind] = Orders.of(self.tables[kind], self.calendar, known)
             self.later += self.orders[kind].later
         if orders := self.orders.get("receipts"):
             if orders.overdue:
@@ -348,8 +357,7 @@ class _Assembly:
         column_of, later = some_period_columns(table, self.calendar)
         for column in later:
             table.fail(table.header, column, self.calendar.unknown(table.titles[column]))
-        names = [item["name"] for item in items]
-        names += [f"{item['name']} @ {other['resource']}" for item in items for other in item.get("alternatives", ())]
+        names = [name for item in items for name in _operation_names(item)]
         frozen: dict[str, list[float | None]] = {name: [None] * (max(column_of, default=-1) + 1) for name in names}
         self.origins["frozen_setups",] = (table, None, None)
         for name, row in named_rows(table, "item", names, list(column_of.values())) if column_of else ():

@@ -46,12 +46,12 @@ class CarriedOrders:
                 wanted.get(key, 0.0) if key[1] else backlogs.get(key[0], 0.0),
             )
             assert isinstance(whole, float)
-            if total > whole * (1 + NOISE) or (not key[1] and total < whole * (1 - NOISE)):
+            if total > whole * (1 + NOISE) or (key not in wanted if key[1] else total < whole * (1 - NOISE)):
                 dropped += group
                 continue
             kept += [(line, line.due.when if calendars([line.due.when]) or not key[1] else key[1]) for line in group]
-            wanted[key] = whole - total if total < whole * (1 - NOISE) else 0.0
-        return cls(kept, dropped, [[*key, quantity] for key, quantity in wanted.items() if quantity])
+            wanted[key] = whole - total if total < whole * (1 - NOISE) else None
+        return cls(kept, dropped, [[*key, quantity] for key, quantity in wanted.items() if quantity is not None])
 
     def rows(self, kind: str) -> list[Line]:
         """In our layout, with the user's own columns beside it."""

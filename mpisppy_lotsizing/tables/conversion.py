@@ -19,6 +19,7 @@ CONVERTED_TABLES = (
     "bom",
     "receipts",
     "sales_orders",
+    "firm_lots",
     "stock",
     "alternatives",
     "routing",

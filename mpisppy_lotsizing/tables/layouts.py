@@ -9,7 +9,7 @@ from mpisppy_lotsizing.tables.layout import Field, Layout, Role
 
 REQUIRED_TABLES = ("items", "resources")
 DEMAND_TABLES = ("forecast", "outcomes", "paths", "samples", "history")
-ORDER_TABLES = ("receipts", "sales_orders")
+ORDER_TABLES = ("receipts", "sales_orders", "firm_lots")
 DEMAND_SETTINGS = ("distribution", "cv", "period_correlation", "item_correlation")
 # These say how to read the tables, and are not kept.
 READING_SETTINGS = ("horizon", "first_period", "forecast_column", "interval", "zero_capacity")
@@ -321,6 +321,26 @@ _ALL = (
         ),
         other_names="customerorders opensalesorders salesorderlines orderbook",
         suspects=_ORDER_SUSPECTS,
+    ),
+    Layout(
+        "firm_lots",
+        "Lots that no plan may change. Name another machine's as `item @ resource`.",
+        (
+            ITEM,
+            _key(
+                "period",
+                "When it is started or ordered: a date, or a period's label or number.",
+                f"start startdate {words.PERIOD}",
+            ),
+            _amount(
+                "quantity", "Units that are started. Rows add up, and 0 forbids a lot.", f"lot lotsize {words.QUANTITY}"
+            ),
+            STATUS,
+            UNIT,
+            YEAR,
+        ),
+        other_names="firmplannedorders fixedlots",
+        suspects={_VOIDING: "status", r"machine|resource|workcent|conversion|factor|packsize": ""},
     ),
     Layout(
         "alternatives",

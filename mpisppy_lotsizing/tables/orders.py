@@ -1,4 +1,4 @@
-"""Open orders and customers' orders, line by line."""
+"""Open orders, customers' orders and firm lots, line by line."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from typing import Any
 
 from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.tables.demand_tables import Origins
 from mpisppy_lotsizing.tables.grid import Row
 from mpisppy_lotsizing.tables.known_items import KnownItems, amount, exact
 from mpisppy_lotsizing.tables.period_columns import placed_rows
@@ -42,6 +43,8 @@ class Orders:
             period, when = line.due
             if period == len(calendar):
                 later[line.item, when] = later.get((line.item, when), 0.0) + line.quantity
+            elif period == BEFORE and kind == "firm_lots":
+                line.table.fail(line.row, "period", "is before the first period; a lot that has begun is in receipts")
             elif period == BEFORE:
                 orders.overdue[line.item] = orders.overdue.get(line.item, 0.0) + line.quantity
             else:
@@ -51,6 +54,15 @@ class Orders:
             items = listed(dict.fromkeys(name for name, _ in later))
             first.remark(f"orders for {items} are due after the last period, and play no part yet.")
         return orders
+
+    def as_firm_lots(self, origins: Origins) -> dict[str, list[float | None]]:
+        """`within`, with None where no line is."""
+        firm: dict[str, list[float | None]] = {name: [None] * len(lots) for name, lots in self.within.items()}
+        for line in self.lines:
+            if 0 <= (period := line.due.period) < len(firm.get(line.item, ())):
+                firm[line.item][period] = self.within[line.item][period]
+                origins["firm_lots", line.item, period] = (line.table, line.row, "quantity")
+        return firm
 
     def with_overdue_first(self, periods: int, names: list[str]) -> dict[str, list[float]]:
         """`within`, with what is overdue of these items in the first period."""
@@ -65,10 +77,11 @@ def _lines(table: Table, calendar: Calendar, known: KnownItems) -> Iterator[Orde
     fill_down(table, "status", "period")
     is_net = bool(table.columns.keys() & {"open_quantity", "received"})
     keep_by_status(table, LIVE | PARTLY if is_net else LIVE)
-    names = {row.number: name for row, name in known.rows_of(table, warn=table.layout.name == "sales_orders")}
+    names = {row.number: name for row, name in known.rows_of(table, warn=table.layout.name != "receipts")}
     quantities = {row.number: _open_quantity(table, row) for row in table.rows if row.number in names}
-    # A line with nothing open needs no date.
-    table.rows = [row for row in table.rows if quantities.get(row.number)]
+    # A line with nothing open needs no date. A firm lot of 0 says something.
+    is_firm = table.layout.name == "firm_lots"
+    table.rows = [row for row in table.rows if row.number in quantities and (is_firm or quantities[row.number])]
     starts = {str(span.first) for span in calendar.spans}
     is_early = False
     for row, due in placed_rows(table, calendar):

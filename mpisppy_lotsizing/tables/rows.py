@@ -162,9 +162,14 @@ def _stays_if_closed(instance: Instance) -> bool:
 def order_lines(instance: Instance, kind: str) -> Iterator[Line]:
     """The item, the period and the quantity."""
     receipts = {item.name: item.receipts or () for item in instance.items}
-    for name, quantities in (receipts if kind == "receipts" else instance.demand.sales_orders or {}).items():
+    tables: dict[str, Any] = {
+        "receipts": receipts,
+        "sales_orders": instance.demand.sales_orders,
+        "firm_lots": instance.firm_lots,
+    }
+    for name, quantities in (tables[kind] or {}).items():
         for label, quantity in zip(instance.labels, quantities, strict=False):
-            if quantity:
+            if quantity or (kind == "firm_lots" and quantity is not None):
                 yield [name, label if instance.period_labels else int(label), quantity]
     for entry in instance.beyond_horizon or ():
         if entry.table == kind:

@@ -51,7 +51,7 @@ def round_to_feasible_lot(plant: Plant, lots: Floats) -> Floats:
 def add_lot_sizes(program: LinearProgram, plant: Plant, lots: Ints, limits: Floats, opening: list[Ints]) -> Ints:
     """For columns `lots` (node, operation), whose `limits` are feasible. Returns the integer columns that it adds.
 
-    The columns in `opening` sum to 1 or more where a lot is allowed.
+    The columns in `opening` sum to 1 or more where a lot is allowed. They only tighten the model.
     """
     first = program.columns
     if (batched := plant.batch_size > 0).any():
@@ -62,7 +62,8 @@ def add_lot_sizes(program: LinearProgram, plant: Plant, lots: Ints, limits: Floa
         is_made = program.add_columns(0.0, 0.0, limits[:, has_least] > 0, integer=True)
         program.add_rows(0, INFINITY, (lots[:, has_least], 1), (is_made, -plant.smallest_lot[has_least]))
         program.add_rows(-INFINITY, 0, (lots[:, has_least], 1), (is_made, -limits[:, has_least]))
-        program.add_rows(-INFINITY, 0, (is_made, 1), *((columns[:, has_least], -1) for columns in opening))
+        if opening:
+            program.add_rows(-INFINITY, 0, (is_made, 1), *((columns[:, has_least], -1) for columns in opening))
     return np.arange(first, program.columns)
 
 
