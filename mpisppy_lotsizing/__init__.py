@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.instance.design import generate as generate
     from mpisppy_lotsizing.instance.parsing import instance_from_dict as instance_from_dict
     from mpisppy_lotsizing.instance.schema import Instance as Instance
+    from mpisppy_lotsizing.questions.compare import compare as compare
+    from mpisppy_lotsizing.questions.promise import promise as promise
     from mpisppy_lotsizing.result.record import Status as Status
     from mpisppy_lotsizing.rolling.backtest import backtest as backtest
     from mpisppy_lotsizing.rolling.replan import replan as replan
@@ -49,6 +51,8 @@ _HOMES = {
     "evaluate": "api.evaluate",
     "simulate": "analysis.simulate",
     "value_of_information": "analysis.value_of_information",
+    "compare": "questions.compare",
+    "promise": "questions.promise",
     "replan": "rolling.replan",
     "roll": "rolling.roll",
     "backtest": "rolling.backtest",

@@ -122,6 +122,13 @@ def safety_stock_policy(
     return min(found, key=lambda pair: pair[0].run(paths).expected_cost) if len(found) > 1 else found[0]
 
 
+def own_safety_policy(
+    source: DemandSource, stocks: Floats, seed: int, seconds: float
+) -> tuple[LevelPolicy, DeterministicPlan]:
+    """`stocks` are by item, in the user's units."""
+    return requirements_planning(source, 0 * source.mean + stocks / source.plant.units.quantity, seed, seconds)
+
+
 def requirements_planning(
     source: DemandSource, safety: Floats, seed: int, seconds: float
 ) -> tuple[LevelPolicy, DeterministicPlan]:

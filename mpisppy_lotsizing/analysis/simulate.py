@@ -6,7 +6,7 @@ from mpisppy_lotsizing.analysis.baselines import lot_for_lot_on
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
 from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, GivenPlan, check_time_limit, given_plan
 from mpisppy_lotsizing.analysis.policies import Runnable, trained_policy
-from mpisppy_lotsizing.analysis.simulation_result import PLAN, Simulation
+from mpisppy_lotsizing.analysis.simulation_result import OWN_SAFETY, PLAN, Simulation
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
@@ -19,6 +19,7 @@ from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.result.targets import target_remarks, targets
 from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.tables.own_columns import own_safety_stocks
 from mpisppy_lotsizing.tree.problem import Problem, count_text
 
 DEFAULT_SECONDS = 60.0
@@ -86,6 +87,7 @@ def simulate(
     if baselines:
         rivals, is_finished = _baselines(problem, seed, left())
         plans |= {name: policy.run(paths) for name, policy in rivals.items()}
+        notes.append("No baseline plans its setups again, and nor does the plan. backtest compares planners that do.")
         if not is_finished:
             notes.append("Time ran out on the baselines' calendars, so they may be poor. Raise --time-limit.")
     if problem.stages is None:
@@ -101,7 +103,7 @@ def simulate(
 
 def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, Runnable], bool]:
     """Also whether their calendars were found in time."""
-    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, safety_stock_policy
+    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, own_safety_policy, safety_stock_policy
 
     source, left = DemandSource.of(problem), countdown(seconds)
     on_means = deterministic_plan(source.plant, source.mean, seed, ANALYSIS_TIME.simulate_baseline_share * left())
@@ -111,6 +113,9 @@ def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, R
         "mean-demand plan": trained_policy(problem, on_means.schedule, seed),
         "safety-stock plan": Runnable(problem, with_safety),
     }
+    if (stocks := own_safety_stocks(problem.instance)) is not None:
+        own, planned = own_safety_policy(source, stocks, seed, left())
+        policies[OWN_SAFETY] = Runnable(problem, own)
     return policies, on_means.is_finished and planned.is_finished
 
 

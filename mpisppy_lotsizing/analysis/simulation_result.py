@@ -21,7 +21,7 @@ from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.result.summary import text_table
 from mpisppy_lotsizing.storage.csv_text import as_text
 
-PLAN = "plan"
+PLAN, OWN_SAFETY = "plan", "your safety stocks"
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,19 @@ class Simulation:
             rows.append([name, cell(row, "cost", ",.2f"), cell(row, "fill_rate", ".1%"), extra])
         intervals = ", with 95% intervals" if self.draws else ""
         heading = f"{self.plans[PLAN].plant.instance.name} on {self.demand}{intervals}:"
-        return "\n".join([heading, text_table(rows), *self._against_the_tree(), *self.notes])
+        return "\n".join(
+            [heading, text_table(rows), *self._against_the_tree(), *self._against_own_stocks(), *self.notes]
+        )
+
+    def _against_own_stocks(self) -> list[str]:
+        if OWN_SAFETY not in self.plans or self.periods < self.plans[PLAN].plant.periods:
+            return []
+        ours, theirs = (self._costs[name] - self.plans[name].stock_left for name in (PLAN, OWN_SAFETY))
+        saving, low, high = self._with_interval(theirs - ours)
+        interval = f" ({low:,.2f} to {high:,.2f})" if self.draws else ""
+        return [
+            f"With the stock that each leaves credited, the plan saves {saving:,.2f}{interval} against {OWN_SAFETY}."
+        ]
 
     def _against_the_tree(self) -> list[str]:
         if not self.tree_cost:

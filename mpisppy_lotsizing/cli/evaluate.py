@@ -9,7 +9,9 @@ from mpisppy_lotsizing.result.summary import where_it_is
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_instance(parser)
-    parser.add_argument("plan", metavar="PLAN", help="a result.json, a result folder or a setups table")
+    parser.add_argument(
+        "plan", metavar="PLAN", help="a result folder, its plan.xlsx with your edits, or a setups table"
+    )
     parser.add_argument("--out", metavar="DIR", help="the result folder")
     parser.add_argument(
         "--time-limit", type=float, metavar="X", help="seconds (default: 15 to 120, by the tree's size)"

@@ -15,7 +15,9 @@ from mpisppy_lotsizing.storage.console import print_any_text
 # Each is a module of this package with add_arguments(parser) and run(arguments).
 COMMANDS = {
     "solve": "find a plan",
-    "evaluate": "price given setups on the full tree",
+    "evaluate": "price an edited plan.xlsx, or given setups",
+    "compare": "put plans, or a plan and some what-ifs, side by side",
+    "promise": "the chance that a new order is on time, the earliest safe date, and what it costs",
     "check": "validate and summarise an instance",
     "generate": "build instances on the paper's design",
     "convert": "write an instance as JSON, a workbook or a folder of CSV files",

@@ -10,8 +10,9 @@ from mpisppy_lotsizing.solving.options import Options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_instance(parser, optional=True)
+    parser.usage = "%(prog)s [INSTANCE] [--time-limit SECONDS] [--out DIR] [other options]"
     add_solving_options(parser)
+    add_instance(parser, optional=True)
 
 
 def run(arguments: argparse.Namespace) -> None:

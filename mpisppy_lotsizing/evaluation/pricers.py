@@ -6,16 +6,19 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, tuned_levels
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.policy.fresh_cost import fresh_paths, priced_on_fresh_demand
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
+from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, finite
+from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.sizes import COMMON_PATTERN, SETUP_PRICING, fits_one_lp, reduced_tree
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.problem import Problem
 
 
@@ -79,6 +82,17 @@ class ForecastPricer:
 
     def priced(self, policy: LevelPolicy) -> PricedPlan:
         return priced_on_fresh_demand(policy.in_units_of(self.source.plant), self.source, self.draws, self.seed)
+
+    def against(self, policy: LevelPolicy, other: LevelPolicy) -> tuple[PricedPlan, tuple[float, Estimate]]:
+        """Also, in the user's units, the cost of the `other` on the same draws, and by how much this one is dearer."""
+        plant = self.source.plant
+        tree, count, weights = fresh_paths(self.source, generator(self.seed, Stream.PRICING_DRAWS), self.draws)
+        plan, before = policy.run(tree), other.in_units_of(Plant(other.plant.instance, plant.units)).run(tree)
+        rise = plant.units.money * (plan.path_costs - before.path_costs)
+        estimate, rise_estimate = (
+            mean_interval(each, tree.path_probability, count, weights) for each in (plan.path_costs, rise)
+        )
+        return PricedPlan(plan, None, estimate), (plant.units.money * before.expected_cost, rise_estimate)
 
     def price(self, given: Bools | Schedule, seconds: float) -> PricedPlan:
         return self.priced(self.policy(given, within(seconds)))

@@ -14,6 +14,9 @@ INSTANCE_FILE = "instance.json"
 POLICY_FILE = "policy.json"
 PAGE_FILE = "report.html"
 WORKBOOK_FILE = "plan.xlsx"
+# None is the name of a table, so they can stand beside an instance's.
+MAKE_FILE, BUY_FILE, RESCHEDULE_FILE = "to_make.csv", "to_buy.csv", "to_reschedule.csv"
+COMPARISON_FILE, COMPARISON_LOTS_FILE, COMPARISON_PAGE_FILE = "compare.csv", "compare_lots.csv", "compare.html"
 CHECKPOINT_FILE = "checkpoint.npz"
 SIMULATION_FILE = "simulation.csv"
 SIMULATION_ITEMS_FILE = "simulation_items.csv"
@@ -69,6 +72,9 @@ RESULT_FILES: dict[str, Recogniser] = {
 REPORT_FILES: dict[str, Recogniser] = {
     PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Production plan: "),
     WORKBOOK_FILE: _archive_with("xl/workbook.xml", '"make now"', '"setups"', '"fill rates"'),
+    MAKE_FILE: _opens_with("resource,sequence,item,quantity,setup,"),
+    BUY_FILE: _opens_with("supplier,item,quantity,release,due,"),
+    RESCHEDULE_FILE: _opens_with("supplier,item,quantity,due,action,"),
 }
 SIMULATION_FILES: dict[str, Recogniser] = {
     SIMULATION_FILE: _opens_with("policy,cost,cost_low,cost_high,"),
@@ -82,9 +88,14 @@ BACKTEST_FILES: dict[str, Recogniser] = {
     BACKTEST_PLOT_FILE: _opens_with("", "lotsizing backtest"),
     BACKTEST_STATE_FILE: _opens_with('{"backtest": '),
 }
-ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES
+COMPARISON_FILES: dict[str, Recogniser] = {
+    COMPARISON_FILE: _opens_with("plan,figure,value,difference,"),
+    COMPARISON_LOTS_FILE: _opens_with("plan,period,item,first_plan,"),
+    COMPARISON_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Plans side by side"),
+}
+ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES | COMPARISON_FILES
 # People edit these in place, so result.json holds their digests.
-EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE)
+EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE)
 
 
 def is_ours(path: Path) -> bool:

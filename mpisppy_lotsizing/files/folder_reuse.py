@@ -123,7 +123,7 @@ def superseding(folder: Path, still_true: Collection[str]) -> Iterator[Path]:
     with staged(folder, last=RESULT_FILE, obsolete=older) as scratch:
         yield scratch
         for name in older:
-            if name in EDITABLE_FILES and _was_edited(folder / name):
+            if name in EDITABLE_FILES and was_edited(folder / name):
                 copy = keep_copy(folder / name)
                 print(f"{folder / name} is not as the last result left it, so it is kept as {copy}", file=sys.stderr)
 
@@ -158,7 +158,7 @@ def _holds(path: Path, instance: Instance) -> bool:
     return path.read_text(encoding="utf-8", errors="replace") == json_text(instance.to_dict())
 
 
-def _was_edited(path: Path) -> bool:
+def was_edited(path: Path) -> bool:
     record = stored_record(path.parent)
     known = record.get("digests")
     # A result without digests cannot tell. With no result at all, someone put the file there.

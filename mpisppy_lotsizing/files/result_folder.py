@@ -12,12 +12,15 @@ import pandas as pd
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_contents import (
+    BUY_FILE,
     CHECKPOINT_FILE,
     DECISIONS_FILE,
     HISTORY_FILE,
     INSTANCE_FILE,
+    MAKE_FILE,
     PAGE_FILE,
     POLICY_FILE,
+    RESCHEDULE_FILE,
     RESULT_FILE,
     SIMULATION_FILES,
     VALUE_FILES,
@@ -31,8 +34,10 @@ from mpisppy_lotsizing.files.folder_reuse import (
     digests,
     files_at_risk,
     superseding,
+    was_edited,
 )
 from mpisppy_lotsizing.files.policy_file import read_policy, write_policy
+from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
@@ -94,12 +99,19 @@ def _write_data(result: ResultRecord, folder: Path) -> None:
 def _write_report(result: ResultRecord, folder: Path) -> None:
     # Imported here, so that a run without a report does not pay for openpyxl and jinja2.
     from mpisppy_lotsizing.report.frames import Frames
+    from mpisppy_lotsizing.report.handouts import plain_csv
     from mpisppy_lotsizing.report.page import page
     from mpisppy_lotsizing.report.workbook import write_workbook
 
     frames = Frames(result)
     _write_text(folder / PAGE_FILE, page(frames))
     write_workbook(frames, folder / WORKBOOK_FILE)
+    for name, frame in {
+        MAKE_FILE: frames.to_make,
+        BUY_FILE: frames.to_buy,
+        RESCHEDULE_FILE: frames.to_reschedule,
+    }.items():
+        _write_text(folder / name, plain_csv(frame))
 
 
 def _json_of(result: ResultRecord) -> dict[str, Any]:
@@ -142,6 +154,18 @@ def protect_plan(plan: Any, folder: str | PathLike[str] | None, report: bool) ->
     is_a_file = isinstance(plan, str | PathLike)
     if folder is not None and is_a_file and inputs_among([result_file(plan)], files_at_risk(folder, report)):
         back_up(Path(folder))
+
+
+def unread_edits(plan: Any) -> tuple[str, ...]:
+    """A warning, if `plan` names a result whose workbook has been changed."""
+    if not (isinstance(plan, str | PathLike) and is_whole_result(plan)):
+        return ()
+    workbook = result_file(plan).with_name(WORKBOOK_FILE)
+    if not (workbook.is_file() and was_edited(workbook)):
+        return ()
+    return (
+        f"{WARNING}{workbook} has been saved anew, and any edits in it are not used. evaluate reads them from that file.",
+    )
 
 
 def is_whole_result(path: str | PathLike[str]) -> bool:

@@ -111,7 +111,7 @@ class Plant:
         self.shelf_life = column("shelf_life").clip(max=self.periods + 1).astype(np.int64)
         self.is_perishable = self.shelf_life > 0
         self.waste_cost = column("waste_cost") * self.is_perishable * quantity / money
-        self.fresh_given = np.array([_fresh_given(item, self.periods) for item in instance.items]).T / quantity
+        self.fresh_given = np.array([fresh_given(item, self.periods) for item in instance.items]).T / quantity
         # Whether a policy may keep stock from customers, for parents.
         self.may_reserve = self.is_component & ~self.may_recall & ~self.is_perishable
 
@@ -224,7 +224,7 @@ class Plant:
         return self.capacity - (setups * self.setup_time) @ self.made_on
 
 
-def _fresh_given(item: Item, periods: int) -> Floats:
+def fresh_given(item: Item, periods: int) -> Floats:
     """By period: how much of the opening stock and open orders may be kept beyond it; infinite until any expires."""
     if not item.shelf_life:
         return np.full(periods, np.inf)

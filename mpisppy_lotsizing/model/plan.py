@@ -122,6 +122,14 @@ class Plan:
         return self.tree.accumulate(np.sum(list(self.node_costs.values()), axis=0))[self.tree.deciding_nodes :]
 
     @property
+    def stock_left(self) -> Floats:
+        """By path: what it cost to make the stock at the end, and the lots that are still under way."""
+        plant, tree = self.plant, self.tree
+        is_late = ~lead_times.arrives_in_time(plant)[tree.period[: tree.deciding_nodes]]
+        under_way = (plant.produced(self.quantity * is_late) @ plant.making_cost)[tree.path_nodes[:, :-1]].sum(axis=1)
+        return np.asarray(self.inventory[tree.deciding_nodes :] @ plant.making_cost + under_way)
+
+    @property
     def carry_over_share(self) -> Floats:
         """(period, operation): the probability that the setup is carried into the period."""
         return self.tree.expected_choice(self.carry_over)

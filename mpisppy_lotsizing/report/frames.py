@@ -10,11 +10,15 @@ import pandas as pd
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import Service, service
-from mpisppy_lotsizing.report import schedule
+from mpisppy_lotsizing.report import grid, handouts, schedule
+from mpisppy_lotsizing.report.pegging import pegging_frame
+from mpisppy_lotsizing.report.reasons import reasons_frame
+from mpisppy_lotsizing.report.rescheduling import rescheduling_frame
 from mpisppy_lotsizing.report.spread import STATISTICS, spread
 from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, lot_noise, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
 from mpisppy_lotsizing.result.targets import targets
+from mpisppy_lotsizing.tables.own_columns import unit_values
 
 NO_LIMIT, PURCHASED = "nothing", "purchased"
 
@@ -87,6 +91,46 @@ class Frames:
         """Component by period: what its parents' lots and its own demand are expected to take."""
         needs = self._denoised(schedule.requirements(self._plan))
         return pd.DataFrame(needs.T, index=self._items, columns=self._periods)[self._plant.is_component]
+
+    @cached_property
+    def grids(self) -> pd.DataFrame:
+        """The MRP grids: by item and row, a column a period. Amounts are means over the paths."""
+        values = np.stack(list(self._grid.values()), axis=1).T.reshape(-1, len(self._periods))
+        rows = pd.Index([str(row) for row in self._grid])
+        codes = np.divmod(np.arange(len(values)), len(rows))
+        index = pd.MultiIndex([self._items, rows], codes, names=["item", "row"])
+        return pd.DataFrame(values, index=index, columns=self._periods)
+
+    @cached_property
+    def reasons(self) -> pd.DataFrame:
+        """For each item with a lot in the first period: what that covers and what limits it, in figures and words."""
+        return reasons_frame(self._plan, self._grid)
+
+    @cached_property
+    def pegging(self) -> pd.DataFrame:
+        """By period and item: how much of the lot ends in each product."""
+        return pegging_frame(self._plan, self._grid)
+
+    @cached_property
+    def to_make(self) -> pd.DataFrame:
+        """The first period's work by resource, in an order that keeps the carry-overs."""
+        return handouts.work_frame(self._plan)
+
+    @cached_property
+    def to_buy(self) -> pd.DataFrame:
+        """The first period's purchase orders by supplier, in quantities that can be ordered."""
+        return handouts.purchases_frame(self._plan)
+
+    @cached_property
+    def to_reschedule(self) -> pd.DataFrame:
+        """The open orders that are worth hurrying or putting off, with what each would save."""
+        return self._rescheduling[0]
+
+    @cached_property
+    def stock_value(self) -> pd.DataFrame:
+        """By period: the distribution of the value of all stock at its end."""
+        value = (self._plan.inventory @ unit_values(self._plant))[:, None]
+        return self._fans(value, pd.Index([""], name="all")).droplevel(0)
 
     @cached_property
     def attention(self) -> pd.DataFrame:
@@ -205,6 +249,15 @@ class Frames:
     def overall_fill_rate(self) -> float | None:
         return self._service.overall_fill_rate
 
+    @property
+    def unexamined_orders(self) -> int:
+        """How many open orders `to_reschedule` had no time for."""
+        return self._rescheduling[1]
+
+    def shown_grids(self) -> pd.DataFrame:
+        """`grids` without the rows that say nothing."""
+        return self.grids[grid.shown_rows(self._grid).ravel()]
+
     def costliest_items(self, count: int) -> list[str]:
         """The `count` items whose stock and backlog cost the most, in the instance's order."""
         plan, plant, tree = self._plan, self._plant, self._tree
@@ -229,6 +282,14 @@ class Frames:
     @cached_property
     def _lot_ranges(self) -> Floats:
         return schedule.lot_ranges(self._plan)
+
+    @cached_property
+    def _grid(self) -> grid.Grid:
+        return grid.grid_of(self._plan)
+
+    @cached_property
+    def _rescheduling(self) -> tuple[pd.DataFrame, int]:
+        return rescheduling_frame(self.result)
 
     @cached_property
     def _service(self) -> Service:

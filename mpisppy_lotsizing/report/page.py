@@ -3,19 +3,23 @@
 import math
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mpisppy_lotsizing.report import svg_charts, wording
 from mpisppy_lotsizing.report.frames import Frames
+from mpisppy_lotsizing.report.grid import CHANCES, Row
 from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.tables.own_columns import own_safety_stocks, unit_values
 
 MAX_LISTED_ITEMS = 200
 MAX_CALENDAR_CELLS = 20_000
 MAX_CHARTED_ITEMS = 48
 MAX_CHARTED_RESOURCES = 24
 # So many periods fit across a printed page; a longer calendar goes on in another block.
-CALENDAR_WIDTH, SCHEDULE_WIDTH = 18, 9
+CALENDAR_WIDTH, SCHEDULE_WIDTH, GRID_WIDTH = 18, 9, 13
+MAX_PEGGED_PRODUCTS = 8
 MAX_FLAGGED_ITEMS = 12
 # The page gives the rule for so many periods, and the workbook for all.
 RULE_PERIODS = 2
@@ -29,12 +33,11 @@ def page(frames: Frames) -> str:
     now = frames.make_now.loc[frames.operations_of(attention.index)]
     active = now[(now["quantity"] > 0) | now["setup"].isin(("new", "order"))]
     lots = frames.lots[frames.lots.index.get_level_values("period").isin(instance.labels[:RULE_PERIODS])]
-    needs = frames.requirements.reindex([name for name in attention.index if name in frames.requirements.index])
     demanded = frames.fill_rates[frames.fill_rates["demand"] > 0].sort_values("fill_rate", kind="stable")
     limits: dict[str, list[Any]] = {}
     for limit in frames.limits.itertuples():
         limits.setdefault(limit.Index, []).append(limit)
-    template = _environment().get_template("report.html")
+    template = environment().get_template("report.html")
     return template.render(
         _headline(frames),
         now=list(active.head(MAX_LISTED_ITEMS).itertuples()),
@@ -48,9 +51,16 @@ def page(frames: Frames) -> str:
         schedule_blocks=_blocks(instance.periods, SCHEDULE_WIDTH),
         orders=list(frames.orders.itertuples()),
         rules=list(lots.itertuples()) if result.policy else [],
-        requirements=dict(zip(needs.index[:most], needs.to_numpy().tolist(), strict=False)),
-        components=len(needs),
+        grids=_grids(frames),
+        grid_blocks=_blocks(instance.periods, GRID_WIDTH),
+        reasons=frames.reasons["why"].to_dict(),
+        to_make=list(frames.to_make.itertuples()),
+        to_buy=list(frames.to_buy.itertuples()),
+        to_reschedule=list(frames.to_reschedule.itertuples()),
+        unexamined=wording.unexamined(frames.unexamined_orders),
+        stock_value=_stock_value(frames),
         wording=wording,
+        most_pegged=MAX_PEGGED_PRODUCTS,
         listed_items=len(listed),
         calendar=_calendar(frames, listed),
         blocks=_blocks(instance.periods, CALENDAR_WIDTH),
@@ -76,7 +86,7 @@ def notebook_view(result: ResultRecord) -> str:
     """The headline and the calendar, in markup that leaves the notebook's own styles alone."""
     frames = Frames(result)
     listed = frames.costliest_items(MAX_CHARTED_ITEMS)
-    template = _environment().get_template("notebook.html")
+    template = environment().get_template("notebook.html")
     return template.render(_headline(frames), calendar=_calendar(frames, listed), listed_items=len(listed))
 
 
@@ -107,6 +117,43 @@ def _calendar(frames: Frames, items: list[str]) -> dict[str, list[tuple[str, lis
             (name, [_mark(*cell, name in bought) for cell in zip(set_up, carried, strict=True)])
         )
     return calendar
+
+
+def _grids(frames: Frames) -> dict[str, dict[str, Any]]:
+    """By item: its rows as text, its parents and components, and what its first lot ends in."""
+    instance, grids = frames.result.instance, frames.shown_grids()
+    found: dict[str, dict[str, Any]] = {
+        item.name: {"item": item, "rows": [], "parents": [], "components": [], "pegged": [], "pegged_in": None}
+        for item in instance.items
+    }
+    for (name, row), values in zip(grids.index, grids.to_numpy().tolist(), strict=True):
+        if row in CHANCES:
+            cells = [wording.percent(value, 0).replace("<", "&lt;") for value in values]
+        else:
+            cells = [wording.amount(value, 10) if value or row == Row.STOCK else "" for value in values]
+        found[name]["rows"].append((row, {Row.STOCK: "sum", Row.LOTS: "lots"}.get(row, ""), cells))
+    for line in instance.bom:
+        found[line.component]["parents"].append(line.parent)
+        found[line.parent]["components"].append(line.component)
+    for (period, name), product, share in frames.pegging[["product", "share"]].itertuples():
+        grid = found[name]
+        grid["pegged_in"] = grid["pegged_in"] or period
+        if grid["pegged_in"] == period and grid["parents"]:
+            grid["pegged"].append((product, share))
+    return found
+
+
+def _stock_value(frames: Frames) -> dict[str, Any] | None:
+    value, plant = frames.stock_value, frames.result.plan.plant
+    if not value["mean"].any():
+        return None
+    safety = own_safety_stocks(plant.instance)
+    return {
+        "chart": svg_charts.fan_chart(value, 0 * value),
+        "rows": list(value.itertuples()),
+        "opening": plant.initial_stock @ unit_values(plant),
+        "safety": safety is not None and safety @ unit_values(plant),
+    }
 
 
 def _schedule_row(frames: Frames, item: str) -> list[tuple[str, str, str]]:
@@ -149,7 +196,7 @@ def _load(frames: Frames, resource: str) -> dict[str, Any]:
 
 
 @cache
-def _environment() -> Environment:
+def environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__, ""),
         autoescape=True,
@@ -159,10 +206,12 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         amount=wording.amount,
+        anchor=lambda name: "item-" + quote(name, safe=""),
         percent=wording.percent,
         shortened=wording.shortened,
         money="{:,.2f}".format,
         grouped="{:,}".format,
+        exact="{:,.12g}".format,
         counted=lambda count, noun: f"{count:,} {noun}{'' if count == 1 else 's'}",
     )
     return environment

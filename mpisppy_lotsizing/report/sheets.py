@@ -14,7 +14,14 @@ from mpisppy_lotsizing.tables.cells import write_text
 AMOUNT, SHARE, WHOLE = "#,##0.00", "0.0%", "0"
 # Whole units from 100 up.
 QUANTITY = "[>=100]#,##0;[<=-100]-#,##0;0.0"
-FORMATS = {"share": SHARE, "fill_rate": SHARE, "chance_full": SHARE, "iteration": WHOLE, "setups_not_agreed": WHOLE}
+FORMATS = {
+    "share": SHARE,
+    "fill_rate": SHARE,
+    "sequence": WHOLE,
+    "chance_full": SHARE,
+    "iteration": WHOLE,
+    "setups_not_agreed": WHOLE,
+}
 FORMATS |= dict.fromkeys(("target", "reached"), "#,##0.000")
 FORMATS |= dict.fromkeys(("quantity", "low", "high", "opening_stock", "mean_demand", "demand", "on_time"), QUANTITY)
 FORMATS |= dict.fromkeys(("late", "lost", "position", "up_to", "at_most", "urgent_up_to", "urgent_at_most"), QUANTITY)

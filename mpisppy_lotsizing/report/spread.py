@@ -23,6 +23,11 @@ def spread(values: Floats, probability: Floats) -> Floats:
     return np.column_stack([columns @ probability, ranked[:, 0], quantiles, ranked[:, -1]])
 
 
+def quantile(values: Floats, probability: Floats, share: float) -> float:
+    order = np.argsort(values)
+    return float(values[order][min((np.cumsum(probability[order]) < share - 1e-10).sum(), len(order) - 1)])
+
+
 def histogram(values: Floats, probability: Floats) -> tuple[Floats, Floats]:
     """The probability of each bin, and the bins' edges."""
     low, high = values.min(), values.max()

@@ -26,9 +26,24 @@ RULE = (
     "are served first where time or components are short. Lots are then rounded to their minimum and batch size. "
     "Levels and limits count what arrives, after any yield. An item's machines take turns to fill the same position."
 )
-RANGE = (
-    "The first period's lots are firm. Later ones are expected values, each with the range that holds it 9 times in 10."
+GRID = (
+    "All amounts are means over the plan's demand paths, so the forecast may differ a little from yours. Projected "
+    "stock less backlog is that of the period before, plus receipts, lots arriving and lost sales, less the rows above "
+    "them and what is thrown away. Planned lots stand where they are started. An item runs short if a customer has to "
+    "wait for it, or goes without. It holds up a product if it limits a parent's lot, and that parent then runs short."
 )
+RESCHEDULING = "Each saving is for moving that order alone, with the plan's setups. They need not add up."
+EDITING = (
+    "Change a quantity in this workbook, and give it to lotsizing evaluate as the plan, to see what that costs. A 0 "
+    "drops a lot, and a number in an empty cell of the schedule adds one."
+)
+RANGE = "The first period's lots are final. Later ones are expected values, each with the range that holds it 9 times in 10."
+
+
+def unexamined(count: int) -> list[str]:
+    return [f"Open orders that were not examined, as the plan is too large: {count:,}, the least valuable."] * bool(
+        count
+    )
 
 
 def lot_range(low: float, high: float) -> str:

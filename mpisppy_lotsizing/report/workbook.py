@@ -3,13 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.pagebreak import Break
 
 from mpisppy_lotsizing.report import wording
+from mpisppy_lotsizing.report.edits import add_record
 from mpisppy_lotsizing.report.frames import Frames
+from mpisppy_lotsizing.report.grid import CHANCES, Row
 from mpisppy_lotsizing.report.sheets import (
     AMOUNT,
     BOLD,
@@ -30,6 +34,7 @@ from mpisppy_lotsizing.storage.workbook_file import workbook_bytes
 
 # A cell takes some 30 microseconds, and writing counts against the time limit.
 MAX_SHEET_CELLS = 25_000
+MAX_GRID_CELLS, MAX_PEGGING_CELLS = 50_000, 6_000
 PRINTED_RULE_PERIODS = 2
 NOTE_WIDTH = 110
 _FAINT, _RIGHT = Font(name="Calibri", size=9, color="566370"), Alignment(horizontal="right")
@@ -43,9 +48,9 @@ def write_workbook(frames: Frames, path: Path) -> None:
     first, attention = frames.attention.index, frames.attention
     item_of = {operation.name: operation.item.name for operation in instance.operations}
 
-    def cut(title: str, frame: pd.DataFrame) -> pd.DataFrame:
+    def cut(title: str, frame: pd.DataFrame, most: int | None = None) -> pd.DataFrame:
         items = instance.item_names
-        kept = frames.costliest_items(max(MAX_SHEET_CELLS * len(items) // frame.size, 1))
+        kept = frames.costliest_items(max((most or MAX_SHEET_CELLS) * len(items) // frame.size, 1))
         if len(kept) == len(items):
             return frame
         notes.append(
@@ -60,17 +65,29 @@ def write_workbook(frames: Frames, path: Path) -> None:
 
     if (attention["state"] != "").any():
         add_table(book, "late or overloaded", described(attention[attention["state"] != ""]))
-    add_table(book, "make now", described(frames.make_now.loc[frames.operations_of(first)]), units={"time": time})
+    now = frames.make_now.loc[frames.operations_of(first)]
+    why = (
+        frames.reasons["why"]
+        .reindex(now.index.map(item_of))
+        .fillna("")
+        .set_axis(now.index)
+        .where(now["quantity"] > 0, "")
+    )
+    add_table(book, "make now", described(now.assign(why=why)), units={"time": time})
+    if len(work := frames.to_make):
+        work = work.drop(columns="start").assign(quantity=work["quantity"].where(work["quantity"] > 0))
+        _page_for_each(add_table(book, "work list", described(work), units={"time": time}), work)
+    if len(frames.to_buy):
+        _page_for_each(add_table(book, "to buy", described(frames.to_buy), units={"value": money}), frames.to_buy)
+    if len(frames.to_reschedule):
+        add_table(book, "to reschedule", described(frames.to_reschedule), units={"saving": money})
+        notes.append(wording.RESCHEDULING)
+    notes += wording.unexamined(frames.unexamined_orders)
     _add_schedule(book, frames)
+    _add_grids(book, frames, cut("grids", frames.shown_grids(), MAX_GRID_CELLS))
     if len(frames.orders):
         orders = described(frames.orders).rename_axis(["release", "item"])
         add_table(book, "orders", orders, units={"value": money})
-    if result.policy and len(frames.lots):
-        _add_rule(book, frames, notes)
-    if len(needs := frames.requirements):
-        needs = needs.loc[first[first.isin(needs.index)]]
-        sheet = add_table(book, "requirements", described(needs.where(needs > 0)), QUANTITY)
-        sheet.print_title_cols = f"A:{get_column_letter(1 + frames.descriptions.shape[1])}"
     rates = frames.fill_rates
     add_table(book, "fill rates", rates.loc[rates["fill_rate"].sort_values(kind="stable").index])
     _print_rows(book["fill rates"], int((rates["demand"] > 0).sum()))
@@ -78,8 +95,21 @@ def write_workbook(frames: Frames, path: Path) -> None:
         add_table(book, "lost and thrown away", write_offs.where(write_offs > 0), QUANTITY)
     if len(frames.targets):
         add_table(book, "targets", frames.targets)
+    if frames.stock_value["mean"].any():
+        add_table(book, "stock value", frames.stock_value[["mean", "p5", "p95"]], units={"mean": money})
 
     shown = len(book.sheetnames)
+    if len(pegging := frames.pegging):
+        if pegging.size > MAX_PEGGING_CELLS:
+            pegging = pegging.head(MAX_PEGGING_CELLS // pegging.shape[1])
+            notes.append(f"The sheet pegging has the earliest {len(pegging):,} rows. frames.pegging has them all.")
+        add_table(book, "pegging", pegging)
+    if len(needs := frames.requirements):
+        needs = needs.loc[first[first.isin(needs.index)]]
+        sheet = add_table(book, "requirements", described(needs.where(needs > 0)), QUANTITY)
+        sheet.print_title_cols = f"A:{get_column_letter(1 + frames.descriptions.shape[1])}"
+    if result.policy and len(frames.lots):
+        _add_rule(book, frames, notes)
     shade_positive(add_table(book, "setups", frames.setups, WHOLE))
     shade_positive(add_table(book, "carry-overs", cut("carry-overs", frames.carry_overs), "0%"))
     add_table(book, "mean quantities", cut("mean quantities", frames.quantities), AMOUNT)
@@ -92,7 +122,36 @@ def write_workbook(frames: Frames, path: Path) -> None:
     for sheet in book.worksheets[shown:]:
         sheet.sheet_state = "hidden"
     _fill_summary(book["summary"], frames, notes, book.sheetnames[shown:])
+    add_record(book, result)
     path.write_bytes(workbook_bytes(book))
+
+
+def _page_for_each(sheet: Any, frame: pd.DataFrame) -> None:
+    """Each machine or supplier gets a page of its own."""
+    owners = frame.index.get_level_values(0)
+    for row in np.flatnonzero(owners[1:] != owners[:-1]):
+        sheet.row_breaks.append(Break(id=int(row) + 2))
+
+
+def _add_grids(book: Any, frames: Frames, grids: pd.DataFrame) -> None:
+    sheet, instance, plant = book.create_sheet("grids"), frames.result.instance, frames.result.plan.plant
+    put_header(sheet, ["item", "row", "opening", *instance.labels])
+    number_of, openings = (
+        instance.item_names.index,
+        {Row.STOCK: plant.initial_stock, Row.BACKLOG: plant.initial_backlog},
+    )
+    for line, ((name, row), values) in enumerate(zip(grids.index, grids.to_numpy().tolist(), strict=True), start=2):
+        number_format, is_marked = SHARE if row in CHANCES else QUANTITY, row in (Row.STOCK, *CHANCES)
+        cells = [name, row, openings[row][number_of(name)] if row in openings else 0.0, *values]
+        for column, value in enumerate(cells, start=1):
+            if value or (is_marked and column > 3):
+                put(sheet.cell(line, column), value, number_format)
+        if line == 2 or name != grids.index[line - 3][0]:
+            sheet.cell(line, 1).font, sheet.cell(line, 1).fill = BOLD, SHADED
+    for cell in sheet[1][2:]:
+        cell.alignment = Alignment(horizontal="right", wrap_text=True)
+    widths = [min(max(map(len, instance.item_names)) + 3, WIDEST_COLUMN), 30]
+    lay_out(sheet, [*widths, *[max(min(max(map(len, instance.labels)), 12) + 2, 10)] * (instance.periods + 1)], 2)
 
 
 def _add_schedule(book: Any, frames: Frames) -> None:
@@ -162,6 +221,8 @@ def _fill_summary(sheet: Any, frames: Frames, notes: list[str], hidden: list[str
         ("simulated paths" if estimate else "demand paths", result.plan.tree.paths, "#,##0"),
         *(("note", note, "") for note in notes),
         ("schedule", f"{wording.RANGE} A shaded lot has a setup or an order.", ""),
+        ("grids", wording.GRID, ""),
+        ("editing", wording.EDITING, ""),
         *[("rule", f"{wording.RULE} Only the first two periods are printed.", "")] * bool(result.policy),
         *(("input", note, "") for note in result.input_notes.reading),
         (

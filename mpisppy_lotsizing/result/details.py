@@ -42,6 +42,15 @@ class Changes(TypedDict):
     added: list[list[str]]
 
 
+class Edits(TypedDict):
+    """The changes that were `made` in a workbook, and those that they `forced`. The interval is of the rise in cost."""
+
+    made: list[str]
+    forced: list[str]
+    cost_before: NotRequired[float]
+    interval: NotRequired[list[float]]
+
+
 class Details(TypedDict, total=False):
     """docs/results.md says what each key means. A method of the user's may add keys of its own."""
 
@@ -51,6 +60,7 @@ class Details(TypedDict, total=False):
     search_had_hardly_begun: bool
     resumed_from_cost: float | None
     changes_from_start: Changes
+    edits: Edits
     # The cost.
     planned_for: str
     fresh_demand: FreshDemand

@@ -25,6 +25,7 @@ class Cause(StrEnum):
 
     LEAD_TIME = "lead time"
     UNPROFITABLE = "a lost sale costs less than making the unit"
+    FIRM_LOT = "a firm lot"
     RESOURCE = "resource"
     NO_SETUP = "no setup in that period"
     LARGEST_LOT = "the maximum lot"
@@ -33,8 +34,8 @@ class Cause(StrEnum):
 
 
 # A cause's code is its place here. After these come a code for each resource, and then one for each component.
-_CODED = (Cause.LEAD_TIME, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE)
-_LEAD_TIME, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE, _RESOURCE = range(len(_CODED) + 1)
+_CODED = (Cause.LEAD_TIME, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE, Cause.FIRM_LOT)
+_LEAD_TIME, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE, _FIRM_LOT, _RESOURCE = range(len(_CODED) + 1)
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,7 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
     ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
     is_given_up = _given_up(plan)[tree.period[1:] - 1]
-    resources = [*(resource.name for resource in plant.instance.resources), None][: plant.resources]
-    meanings: list[tuple[Cause, str | None]] = [(cause, None) for cause in _CODED]
-    meanings += [(Cause.RESOURCE, name) for name in resources]
-    meanings += [(Cause.COMPONENT, name) for name in plant.instance.item_names]
-    found = []
+    meanings, found = _meanings(plan), []
     for number in range(plant.items):
         ordered_at = ordering[:, number]
         causes = np.where(is_given_up[:, number], _UNPROFITABLE, codes[ordered_at, number])
@@ -82,6 +79,61 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
         of_item = [Limit(*meanings[code], float(charged[code])) for code in np.flatnonzero(charged)]
         found.append(sorted(of_item, key=lambda limit: -limit.late))
     return found
+
+
+def first_lot_limits(plan: Plan) -> list[str]:
+    """By item, in a sentence: what keeps its first lot from being larger, or else from being smaller."""
+    plant, meanings, sentences = plan.plant, _meanings(plan), []
+    for item, code in enumerate(_lot_codes(plan)[0]):
+        (cause, name), way = (
+            meanings[code],
+            plant.operations_of[item][plan.quantity[0, plant.operations_of[item]].argmax()],
+        )
+        overtime = [
+            r.name for k, r in enumerate(plant.instance.resources) if plant.load[way, k] and plan.overtime[0, k]
+        ]
+        causes = {
+            "It is firm.": cause == Cause.FIRM_LOT,
+            f"It is limited by {name}, which has no time left.": cause == Cause.RESOURCE,
+            f"It is limited by {name}, of which there is no more.": cause == Cause.COMPONENT,
+            "It is the maximum lot.": cause == Cause.LARGEST_LOT,
+            "It is the smallest lot allowed.": plan.quantity[0, way] <= plant.smallest_lot[way] * (1 + TOLERANCE),
+            f"More would take more overtime on {', '.join(overtime)}.": bool(overtime),
+            "Only the cost of holding more limits it.": True,
+        }
+        sentences.append(next(text for text, applies in causes.items() if applies))
+    return sentences
+
+
+def holds_up(plan: Plan) -> Floats:
+    """(period, item): the chance that it limits a parent's lot, and that parent then runs short before its next lot."""
+    plant, nodes = plan.plant, plan.tree.path_nodes
+    chances = np.zeros((plant.periods, plant.items))
+    if not plant.is_component.any():
+        return chances
+    codes, is_made = _lot_codes(plan) - _RESOURCE - plant.resources, plant.by_item(plan.quantity > 0, np.logical_or)
+    is_short = plan.shortage > quantity_noise(plan)
+    blamed: dict[int, Bools] = {}
+    for item in plant.parents_first:
+        is_blamed = blamed.pop(item, False)
+        chances[:, item] = plan.tree.path_probability @ np.broadcast_to(is_blamed, nodes[:, 1:].shape)
+        if len(components := np.flatnonzero(plant.usage[:, item])):
+            # By the period of the lot: whether the item lacks before a later lot arrives.
+            lacks = lead_times.by_making((is_short[nodes[:, 1:], item] | is_blamed).T, plant.lead_time[item]).T > 0
+            for period in reversed(range(plant.periods - 1)):
+                lacks[:, period] |= lacks[:, period + 1] & ~is_made[nodes[:, period + 1], item]
+            for component in components:
+                blamed[component] = blamed.get(component, False) | (lacks & (codes[nodes[:, :-1], item] == component))
+    return chances
+
+
+def _meanings(plan: Plan) -> list[tuple[Cause, str | None]]:
+    """By code."""
+    instance = plan.plant.instance
+    resources = [*(resource.name for resource in instance.resources), None][: plan.plant.resources]
+    meanings: list[tuple[Cause, str | None]] = [(cause, None) for cause in _CODED]
+    meanings += [(Cause.RESOURCE, name) for name in resources]
+    return meanings + [(Cause.COMPONENT, name) for name in instance.item_names]
 
 
 def _given_up(plan: Plan) -> Bools:
@@ -109,21 +161,23 @@ def _lot_codes(plan: Plan) -> Ints:
         spare = free[:, resource] - setup_time * ~is_open[:, way] - more[:, way] * unit_time
         codes[spare <= 0 if unit_time else spare < -TOLERANCE * setup_time, way] = _RESOURCE + resource
     codes[(codes == _QUANTITY) & (plan.quantity >= plant.largest_lot * (1 - TOLERANCE))] = _LARGEST_LOT
+    codes[plant.is_firm[tree.period[: tree.deciding_nodes]]] = _FIRM_LOT
     # Of an item's operations, one that could have made more says most, and then one that ran.
     rank = np.where(codes == _QUANTITY, 0, np.where(is_open, 1, 2))
     span = _RESOURCE + plant.resources
     codes = plant.by_item(rank * span + codes, np.minimum) % span
-    is_scarce = _runs_out(plan)
+    left, step = _least_left(plan) - quantity_noise(plan), plant.by_item(more * plant.yields, np.minimum)
     for item in plant.parents_first[::-1]:
         for component in np.flatnonzero(plant.usage[:, item]):
-            codes[(codes[:, item] == _QUANTITY) & is_scarce[:, component], item] = span + component
+            is_scarce = left[:, component] <= step[:, item] * plant.usage[component, item]
+            codes[(codes[:, item] == _QUANTITY) & is_scarce, item] = span + component
         # A component made just in time has no stock either, but is no limit while more of it can be made.
         if not lead_times.is_delayed(plant)[item]:
-            is_scarce[:, item] &= codes[:, item] != _QUANTITY
+            left[codes[:, item] == _QUANTITY, item] = np.inf
     return codes
 
 
-def _runs_out(plan: Plan) -> Bools:
-    """(deciding node, item): no stock is left at the end of the period, after at least one of its outcomes."""
+def _least_left(plan: Plan) -> Floats:
+    """(deciding node, item): the stock at the end of the period, after the worst of its outcomes."""
     first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciding_nodes))
-    return np.minimum.reduceat(plan.inventory, first_child) <= quantity_noise(plan)
+    return np.minimum.reduceat(plan.inventory, first_child)

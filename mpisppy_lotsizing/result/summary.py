@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details
+from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details, Edits
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.targets import target_remarks, targets
@@ -102,6 +102,8 @@ def remarks_on(result: ResultRecord) -> list[str]:
             "Warning: the search had hardly begun, so a much cheaper plan may exist. "
             "Allow more time, or go on from this plan with --resume."
         )
+    if edits := details.get("edits"):
+        remarks += _on_edits(edits, result.expected_cost)
     if estimate := result.estimate:
         interval = f"a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}"
         if result.is_for_the_forecast:
@@ -159,6 +161,31 @@ def remarks_on(result: ResultRecord) -> list[str]:
             f"Risk-averse objective {risk['objective']:,.2f} (CVaR {risk['cvar']:,.2f}); its bound: {bound}."
         )
     return remarks
+
+
+def _on_edits(edits: Edits, cost: float) -> list[str]:
+    def some(changes: list[str]) -> str:
+        return "; ".join(changes[:MOST_CHANGES]) + f"; and {len(changes) - MOST_CHANGES:,} more" * (
+            len(changes) > MOST_CHANGES
+        )
+
+    lines = [
+        f"Your edits: {some(edits['made'])}." if edits["made"] else "The workbook's lots and setups are unchanged."
+    ]
+    if edits["forced"]:
+        lines.append(f"Warning: to make that possible, {some(edits['forced'])}.")
+    if "cost_before" not in edits:
+        lines.append("The plan was made for other data, so only its setups and your edits are kept.")
+    elif edits["made"]:
+        interval = (
+            " on the same draws (95% interval {:+,.2f} to {:+,.2f})".format(*ends)
+            if (ends := edits.get("interval"))
+            else ""
+        )
+        lines.append(
+            f"The cost changes by {cost - edits['cost_before']:+,.2f} from {edits['cost_before']:,.2f}{interval}."
+        )
+    return lines
 
 
 def _on_write_offs(plan: Plan) -> list[str]:

@@ -28,6 +28,7 @@ from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import SIZES, fully_priced, refuse_too_many_cells
 from mpisppy_lotsizing.storage.atomic import replacing
 from mpisppy_lotsizing.storage.json_file import read_json
+from mpisppy_lotsizing.tables.own_columns import own_safety_stocks
 
 DEFAULT_SECONDS = 10.0
 # The plan that is never revised gets so many periods' time.
@@ -77,7 +78,7 @@ def backtest(
         planners.OURS: planners.RollingPlanner(chosen),
         planners.MRP: planners.requirements_planner(chosen),
     }
-    if (stocks := planners.own_safety_stocks(instance)) is not None:
+    if (stocks := own_safety_stocks(instance)) is not None:
         plans[planners.OWN_SAFETY] = planners.requirements_planner(chosen, stocks)
     if folder:
         check_folder(folder, BACKTEST_FILES)

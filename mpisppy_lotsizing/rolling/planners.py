@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from mpisppy_lotsizing.analysis.given_plan import given_plan
 from mpisppy_lotsizing.analysis.policies import Runnable
 from mpisppy_lotsizing.api.result import Result
@@ -17,8 +15,6 @@ from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.tables.grid import key_of
-from mpisppy_lotsizing.tables.vocabulary import SAFETY_STOCK
 from mpisppy_lotsizing.tree.problem import Problem
 
 OURS, MRP, OWN_SAFETY, ONCE = "lotsizing", "MRP with safety stock", "MRP with your safety stocks", "plan never revised"
@@ -39,21 +35,9 @@ class RollingPlanner:
         return lambda demand: given.policy.run(tree_of_draws(demand[None]), follow=given.decisions)
 
 
-def own_safety_stocks(instance: Instance) -> Floats | None:
-    """By item, if the items have such a column."""
-    cells = [{key_of(title): cell for title, cell in (item.own_columns or {}).items()} for item in instance.items]
-    for key in SAFETY_STOCK:
-        stocks = np.array(
-            [cell if isinstance(cell := own.get(key), float | int) else 0.0 for own in cells], dtype=float
-        )
-        if (stocks > 0).any():
-            return stocks.clip(0)
-    return None
-
-
 def requirements_planner(options: Options, stocks: Floats | None = None) -> Callable[[Instance], Play]:
     """A deterministic plan that keeps the given safety `stocks`, or else the textbook's."""
-    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, requirements_planning, safety_stock_policy
+    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, own_safety_policy, safety_stock_policy
 
     def plan(instance: Instance) -> Play:
         problem, seed, left = Problem(instance, seed=options.seed), options.seed, countdown(options.real_seconds)
@@ -62,9 +46,7 @@ def requirements_planner(options: Options, stocks: Floats | None = None) -> Call
             on_means = deterministic_plan(source.plant, source.mean, seed, left() / 3)
             policy = safety_stock_policy(source, on_means, seed, left())[0]
         else:
-            policy = requirements_planning(
-                source, 0 * source.mean + stocks / source.plant.units.quantity, seed, left()
-            )[0]
+            policy = own_safety_policy(source, stocks, seed, left())[0]
         return lambda demand: Runnable(problem, policy).run(tree_of_draws(demand[None]))
 
     return plan

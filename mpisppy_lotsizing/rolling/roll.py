@@ -17,6 +17,7 @@ from mpisppy_lotsizing.api.solve import solve_since
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_reuse import claimed, files_at_risk
 from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
+from mpisppy_lotsizing.files.result_folder import unread_edits
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import Instance
@@ -127,7 +128,9 @@ def roll(
     if stock is not None:
         following, remarks = _with_count(following, stock, remarks)
     following = replace(following, frozen_setups=_frozen(following, old, past.done, freeze), source=None)
-    following = validated(replace(following, remarks=(*instance.remarks, *past.notes, *remarks, *notes)))
+    following = validated(
+        replace(following, remarks=(*instance.remarks, *unread_edits(plan), *past.notes, *remarks, *notes))
+    )
 
     written, start = [], old if set(old.instance.labels) & set(following.labels) else None
     with claimed(chosen.out):

@@ -46,10 +46,12 @@ class TuningParameters(Parameters):
 TUNING = TuningParameters()
 
 
-def draw_batches(source: DemandSource, rng: np.random.Generator, share_of_usual: float = 1.0) -> np.ndarray:
+def draw_batches(
+    source: DemandSource, rng: np.random.Generator, share_of_usual: float = 1.0, batches: int = 0
+) -> np.ndarray:
     """(batch, period, row, lane). There is a row for each sold item, and a last one with the path's weight."""
     plant, (fewest, most) = source.plant, TUNING.batches_range
-    batches = round(share_of_usual * np.clip(TUNING.drawn_cells / (LANES * source.mean.size), fewest, most))
+    batches = batches or round(share_of_usual * np.clip(TUNING.drawn_cells / (LANES * source.mean.size), fewest, most))
     demand = lane_array(max(batches, 1), plant.periods, int(source.is_sold.sum()) + 1)
     for part in np.array_split(demand, -(-len(demand) * source.mean.size // 30_000) if len(demand) > 1 else 1):
         if len(part):

@@ -43,6 +43,11 @@ def is_unit(text: str) -> bool:
     return _measure(text)[0] in _SIZES or key_of(text) in _PACKS or key_of(text).removesuffix("s") in _PACKS
 
 
+def is_counted(text: str | None) -> bool:
+    """Whether only whole numbers of it can be had."""
+    return bool(text and is_unit(text) and (_measure(text)[0] not in _SIZES or _measure(text) == ("count", 1)))
+
+
 class ItemUnits:
     """An item that names no unit is counted in the first that a row gives it."""
 

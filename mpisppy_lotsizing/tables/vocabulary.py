@@ -46,6 +46,17 @@ PARTS = r"warehouse|location|site|plant|store|shop|region|country|channel|custom
 
 _OWN_SAFETY = "the plan works out its own; fill_rate and closing_stock set targets"
 SAFETY_STOCK = ("safetystock", "bufferstock", "minstock", "minimumstock")
+SUPPLIER = (
+    "supplier",
+    "vendor",
+    "suppliername",
+    "vendorname",
+    "defaultsupplier",
+    "supplierid",
+    "vendorno",
+    "lieferant",
+)
+STANDARD_COST = ("standardcost", "stdcost", "standardprice", "valuationrate", "unitvalue")
 WHY_UNREAD = dict.fromkeys((*SAFETY_STOCK, "reorderpoint"), _OWN_SAFETY) | {
     "lotsize": "name it min_lot, max_lot or batch_size",
     "onorder": "open orders need a period, in the table receipts",

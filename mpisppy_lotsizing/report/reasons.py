@@ -1,0 +1,61 @@
+"""Why each lot of the first period is as large as it is."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.report.grid import Grid, Row
+from mpisppy_lotsizing.report.spread import quantile
+from mpisppy_lotsizing.report.wording import amount, percent
+from mpisppy_lotsizing.result.limits import first_lot_limits, lot_noise
+
+# What goes beyond the mean needs is for uncertainty, as far as this quantile of them reaches.
+HIGH_NEEDS = 0.999
+# A later lot ends this one's cover if it is made with this chance.
+LIKELY = 0.5
+COLUMNS = ("item", "arrives", "until", "for_needs", "for_uncertainty", "for_later", "chance_short", "limit", "why")
+
+
+def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
+    plant, tree, labels = plan.plant, plan.tree, plan.plant.instance.labels
+    lots = plan.quantity * (plan.quantity > lot_noise(plan))
+    is_likely = tree.expected_choice(plant.by_item(lots) > 0) >= LIKELY
+    needed = tree.accumulate(tree.demand + plan.waste + plant.consumed(lots)[tree.parent] * (tree.period > 0)[:, None])
+    made, limits, rows = plant.produced(lots[0]), first_lot_limits(plan), []
+    for item in np.flatnonzero(made):
+        arrival, whole = int(plant.lead_time[item]), made[item]
+        row: dict[str, Any] = {"item": plant.instance.item_names[item], "limit": limits[item]}
+        if arrival >= plant.periods:
+            rows.append(row | {"for_later": whole, "why": f"It arrives after the last period. {limits[item]}"})
+            continue
+        end = min(arrival + int(np.append(is_likely[1:, item], True).argmax()), plant.periods - 1)
+        level, is_last = tree.level(end + 1), end == plant.periods - 1
+        # Sales that are lost before the lot arrives ask nothing of it.
+        other = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum() + grid[Row.LOST][:arrival, item].sum()
+        net = needed[level, item] + plant.initial_backlog[item] + plant.closing_stock[item] * is_last - other
+        mean, high = tree.probability[level] @ net, quantile(net, tree.probability[level], HIGH_NEEDS)
+        sure, unsure = np.clip([mean, max(mean, high)], 0, whole)
+        chance = max(grid[kind][arrival : end + 1, item].max() for kind in (Row.SHORT, Row.HOLDS_UP))
+        row |= {"arrives": labels[arrival], "until": labels[end], "chance_short": chance}
+        row |= {"for_needs": sure, "for_uncertainty": unsure - sure, "for_later": whole - unsure}
+        rows.append(row | {"why": _sentence(row, whole, mean, other, is_last=is_last)})
+    return pd.DataFrame(rows, columns=COLUMNS).set_index("item")
+
+
+def _sentence(row: dict[str, Any], whole: float, net: float, other: float, *, is_last: bool) -> str:
+    def said(key: str, words: str) -> list[str]:
+        return [f"{amount(row[key], 10)} {words}"] * bool(row[key] > 1e-3 * whole)
+
+    parts = [
+        *said("for_needs", "for expected needs" + f" beyond the {amount(other, 10)} in stock or due" * bool(other)),
+        *said("for_uncertainty", "for uncertainty") or ["none for uncertainty"],
+        *said("for_later", "left over" if is_last else "ahead of later needs"),
+    ]
+    lacking = f" Expected needs are {amount(net - whole, 10)} more." * bool(net > 1.001 * whole)
+    span = f"period {row['until']}" if row["arrives"] == row["until"] else f"{row['arrives']} to {row['until']}"
+    return (
+        f"{amount(whole)} cover {span}, until the {'plan ends' if is_last else 'next lot'}: {', '.join(parts)}.{lacking} "
+        f"The chance of running short in that time is at most {percent(row['chance_short'], 0)} a period. {row['limit']}"
+    )

@@ -1,0 +1,129 @@
+"""The open orders that are worth hurrying or putting off. Each is moved alone, and the plan carried out as it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.instance.plant import Plant, fresh_given
+from mpisppy_lotsizing.instance.scaling import for_solvers
+from mpisppy_lotsizing.model.setups import schedule_of
+from mpisppy_lotsizing.parameters import Parameters, share
+from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.report.handouts import period_names
+from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.tables.own_columns import suppliers, unit_values
+from mpisppy_lotsizing.tree.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReschedulingParameters(Parameters):
+    """Orders are examined by falling value, until the work is used up. It is about a second's."""
+
+    # A policy is run on so many groups of batches, whose spread shows the noise.
+    groups: int = 8
+    batches_per_group: int = 4
+    # Tries times periods times operations for a policy, and tries times lots for a tree.
+    simulated_work: int = 600_000
+    tree_work: int = 10_000
+    least_try_work: int = 100
+    # A saving is listed from so many standard errors, and from this share of the plan's cost.
+    least_errors: float = 2.5
+    least_saving: float = share(2e-5)
+
+
+RESCHEDULING = ReschedulingParameters()
+COLUMNS = ("supplier", "item", "quantity", "due", "action", "new_due", "saving")
+# From an item and its receipts, in the user's units, to the plan's cost on each group of draws.
+Pricing = Callable[[int, Floats], Floats]
+
+
+def rescheduling_frame(result: ResultRecord) -> tuple[pd.DataFrame, int]:
+    """Also how many open orders were not examined. All that is due of an item in one period counts as one."""
+    plan, plant, instance, rows = result.plan, result.plan.plant, result.instance, []
+    orders = np.argwhere(plant.receipts).tolist()
+    worth = plant.receipts * (unit_values(plant) + plant.holding_cost)
+    orders.sort(key=lambda cell: worth[cell[0], cell[1]])
+    if result.policy and result.is_for_the_forecast:
+        tries = RESCHEDULING.simulated_work // max(plan.setups.size, RESCHEDULING.least_try_work)
+    else:
+        is_exact = not (result.estimate or "changed_models" in result.details)
+        tries = RESCHEDULING.tree_work // max(plan.quantity.size, RESCHEDULING.least_try_work) * is_exact
+    if orders and tries > 2:
+        price = _by_policy(result.policy) if result.policy and result.is_for_the_forecast else partial(_by_lp, result)
+        now, names, supplier = price(0, plant.receipts[:, 0]), period_names(instance), suppliers(instance)
+        while orders and tries > 0:
+            period, item = orders.pop()
+            saving, new, tried = _best_move(partial(price, item), now, plant.receipts[:, item], period)
+            tries -= tried
+            if saving > RESCHEDULING.least_saving * result.expected_cost:
+                action, quantity = "hurry" if new < period else "put off", plant.receipts[period, item]
+                rows.append(
+                    (supplier[item], instance.item_names[item], quantity, names[period], action, names[new], saving)
+                )
+    rows.sort(key=lambda row: -row[-1])
+    return pd.DataFrame(rows, columns=COLUMNS).set_index(["supplier", "item"]), len(orders)
+
+
+def _best_move(price: Callable[[Floats], Floats], now: Floats, receipts: Floats, due: int) -> tuple[float, int, int]:
+    """Its saving and its period, and the number of tries. A move goes on for as long as each period more saves more."""
+    best, tried = (0.0, due), 0
+    for step in (1, -1):
+        reached = 0.0
+        for new in range(due + step, len(receipts) if step > 0 else -1, step):
+            moved = receipts.copy()
+            moved[[due, new]] += [-receipts[due], receipts[due]]
+            savings, tried = now - price(moved), tried + 1
+            if savings.mean() <= reached:
+                break
+            reached, error = savings.mean(), savings.std() / np.sqrt(max(len(savings) - 1, 1))
+            best = max(best, (float(reached), new)) if reached > RESCHEDULING.least_errors * error else best
+    return *best, tried
+
+
+def _by_lp(result: ResultRecord, item: int, receipts: Floats) -> Floats:
+    """With the plan's setups, and the lots chosen anew."""
+    items, tree = list(result.instance.items), result.plan.tree
+    items[item] = replace(items[item], receipts=tuple(receipts.tolist()))
+    plant = for_solvers(Plant(replace(result.instance, items=tuple(items))), tree.demand.max(axis=0))
+    schedule = replace(schedule_of(result.plan), lots=None)
+    try:
+        plan = TreeLp(plant, tree.scaled(1 / plant.units.quantity)).plan(schedule)
+    except InputError:
+        # A firm lot cannot wait for it.
+        plan = None
+    return np.array([plan.expected_cost * plant.units.money if plan else np.inf])
+
+
+def _by_policy(policy: LevelPolicy) -> Pricing:
+    # Numba takes a moment to load, and a plan without open orders has no use for it here.
+    from mpisppy_lotsizing.simulator.network import DUE, FRESH_GIVEN, OPEN, VAST, Section
+    from mpisppy_lotsizing.simulator.tuning import Tuner, draw_batches
+
+    source, count = (
+        DemandSource.of(Problem(policy.plant.instance)),
+        RESCHEDULING.groups * RESCHEDULING.batches_per_group,
+    )
+    plant, demand = source.plant, draw_batches(source, generator(0, Stream.COMPARISON_DRAWS), batches=count)
+    tuner = Tuner(Section(source), demand)
+    tuner.take(policy.in_units_of(plant).pulling_all()[-1])
+    orders = tuner.network.orders
+    before = orders.copy()
+
+    def price(item: int, receipts: Floats) -> Floats:
+        fresh = fresh_given(replace(plant.instance.items[item], receipts=tuple(receipts.tolist())), plant.periods)
+        rows = np.array([receipts, receipts[::-1].cumsum()[::-1], fresh]) / plant.units.quantity[item]
+        orders[:] = before
+        orders[[DUE, OPEN, FRESH_GIVEN], :, np.argmax(tuner.section.is_home & (tuner.section.items == item))] = (
+            rows.clip(max=VAST)
+        )
+        return plant.units.money * np.array(list(map(tuner.cost, np.split(demand, RESCHEDULING.groups))))
+
+    return price
