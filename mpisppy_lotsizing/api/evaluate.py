@@ -90,7 +90,7 @@ def evaluate(
 
 @dataclass(frozen=True, eq=False)
 class _Earlier:
-    """What a plan brings besides its setups: the `options` of its tree or its draws, and any policy with their number."""
+    """What a plan brings besides its setups: the `options` of its tree or draws, any policy, and how many draws."""
 
     options: dict[str, Any]
     is_on_a_tree: bool

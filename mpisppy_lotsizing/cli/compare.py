@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="TEXT",
-        help=f"one more plan, for a change to the first: {FORMS.replace('%', '%%')}. A change may end with 'in PERIOD', "
-        "or 'from PERIOD to PERIOD', and several may be joined by 'and'",
+        help=f"one more plan, for a change to the first: {FORMS.replace('%', '%%')}. A change may end with "
+        "'in PERIOD' or 'from PERIOD to PERIOD', and several may be joined by 'and'",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="a folder for the page and the tables")
     parser.add_argument(

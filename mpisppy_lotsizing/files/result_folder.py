@@ -163,9 +163,7 @@ def unread_edits(plan: Any) -> tuple[str, ...]:
     workbook = result_file(plan).with_name(WORKBOOK_FILE)
     if not (workbook.is_file() and was_edited(workbook)):
         return ()
-    return (
-        f"{WARNING}{workbook} has been saved anew, and any edits in it are not used. evaluate reads them from that file.",
-    )
+    return (f"{WARNING}{workbook} has changed, but no edit in it is used. To price them, give that file to evaluate.",)
 
 
 def is_whole_result(path: str | PathLike[str]) -> bool:

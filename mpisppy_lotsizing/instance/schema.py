@@ -217,7 +217,7 @@ class BomLine:
 
 @dataclass(frozen=True)
 class LaterEntry:
-    """An item's open order, sales order or firm lot, or one of a resource's numbers, that is dated after the last period."""
+    """An open order, a sales order, a firm lot or one of a resource's numbers that is dated after the last period."""
 
     table: str
     name: str

@@ -146,18 +146,19 @@ class _Model:
             ways = np.flatnonzero(self.given[period] * takes)
             names = [f"{self.given[period, o] * plant.lot_unit[o]:g} {instance.operation_names[o]!r}" for o in ways]
             more = f" and {len(names) - 5} more" * (len(names) > 5)
-            return f"the firm lot{'s' * (len(names) > 1)} of {', '.join(names[:5])}{more} in period {instance.labels[period]}"
+            lots = f"the firm lot{'s' * (len(names) > 1)} of {', '.join(names[:5])}{more}"
+            return f"{lots} in period {instance.labels[period]}"
 
         unit, clock = plant.units.quantity, plant.units.time
         return [
             *(
                 f"{firm(t, plant.consumption[:, i])} cannot be made: {parts[t, i] * unit[i]:g} of the "
-                f"{self.used[t, i] * unit[i]:g} {instance.item_names[i]!r} that it takes cannot be there by then"
+                f"{self.used[t, i] * unit[i]:g} {instance.item_names[i]!r} needed cannot be there by then"
                 for t, i in np.argwhere(parts)
             ),
             *(
                 f"{firm(t, plant.load[:, k] + plant.made_on[:, k])} cannot be made: {instance.resources[k].name!r} "
-                f"lacks {hours[t, k] * clock[k]:g} of time for it, with the setups that it needs"
+                f"lacks {hours[t, k] * clock[k]:g} of the time needed, with the setups"
                 for t, k in np.argwhere(hours)
             ),
             *(

@@ -138,7 +138,7 @@ class Comparison:
                 f"{item} in {period}: {amount(old)} to {amount(new)}"
                 for (_, period, item), old, new in lots.head(MOST_PRINTED_LOTS).itertuples()
             ]
-            differ = f"Lots that differ: {len(lots):,}. {'The earliest are ' * (len(lots) > len(listed))}{'; '.join(listed)}."
+            differ = f"Lots that differ: {len(lots):,}, beginning with {'; '.join(listed)}."
             parts += [
                 wrapped(f"{name}, against {first}:"),
                 text_table(rows),
@@ -169,10 +169,8 @@ class Comparison:
 def _difference(values: Floats, others: Floats) -> tuple[float, float, float]:
     """Draws are paired by their number, which is sound however their demands are linked."""
     mean = float(values.mean() - others.mean())
-    if len(values) == len(others) or 1 in (len(values), len(others)):
-        parts = [values - others]
-    else:
-        parts = [values, others]
+    is_paired = len(values) == len(others) or 1 in (len(values), len(others))
+    parts = [values - others] if is_paired else [values, others]
     intervals = [mean_interval(part, np.full(len(part), 1 / len(part)), len(part)) for part in parts if len(part) > 1]
     half = sum(interval.high - interval.low for interval in intervals) / 2
     return mean, mean - half, mean + half

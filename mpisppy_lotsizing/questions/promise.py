@@ -64,7 +64,8 @@ class Promise:
             percent(self.wanted, 0 if self.wanted * 100 % 1 < 1e-9 else 1),
         )
         lines = [
-            f"{amount(self.quantity)} {self.item!r} in period {asked.period}: on time with a chance of {percent(asked.chance)}."
+            f"{amount(self.quantity)} {self.item!r} in period {asked.period}: "
+            f"on time with a chance of {percent(asked.chance)}."
         ]
         lines.append(
             f"The earliest period with {wanted} is {earliest.period}."
@@ -165,11 +166,11 @@ def _offer(order: NewOrder, attempt: Attempt) -> Offer:
     )
     lots = plan.quantity[0] * plant.lot_unit
     changes = [
-        f"{'buy' if plant.is_purchased[way] else 'make'} {amount(lots[way])} {names[way]!r} now, not {amount(old.quantity[0, way])}"
+        f"start {amount(lots[way])} {names[way]!r} now, not {amount(old.quantity[0, way])}"
         for way in np.flatnonzero(np.abs(plan.quantity[0] - before.quantity[0]) > 100 * lot_noise(plan))
     ]
     changes += [
-        f"{'add' if plan.setups[t, way] else 'drop'} {'an order' if plant.is_purchased[way] else 'a setup'} of {names[way]!r} in {labels[t]}"
+        f"{'add' if plan.setups[t, way] else 'drop'} a lot of {names[way]!r} in {labels[t]}"
         for t, way in np.argwhere(plan.setups != before.setups)
     ]
     return Offer(

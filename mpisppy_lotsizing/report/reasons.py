@@ -50,12 +50,12 @@ def _sentence(row: dict[str, Any], whole: float, net: float, other: float, *, is
 
     parts = [
         *said("for_needs", "for expected needs" + f" beyond the {amount(other, 10)} in stock or due" * bool(other)),
-        *said("for_uncertainty", "for uncertainty") or ["none for uncertainty"],
+        *(said("for_uncertainty", "for uncertainty") or ["none for uncertainty"]),
         *said("for_later", "left over" if is_last else "ahead of later needs"),
     ]
     lacking = f" Expected needs are {amount(net - whole, 10)} more." * bool(net > 1.001 * whole)
     span = f"period {row['until']}" if row["arrives"] == row["until"] else f"{row['arrives']} to {row['until']}"
     return (
-        f"{amount(whole)} cover {span}, until the {'plan ends' if is_last else 'next lot'}: {', '.join(parts)}.{lacking} "
-        f"The chance of running short in that time is at most {percent(row['chance_short'], 0)} a period. {row['limit']}"
+        f"{amount(whole)} cover {span}, until the {'plan ends' if is_last else 'next lot'}: {', '.join(parts)}."
+        f"{lacking} The chance of running short peaks at {percent(row['chance_short'], 0)}. {row['limit']}"
     )

@@ -30,7 +30,7 @@ GRID = (
     "All amounts are means over the plan's demand paths, so the forecast may differ a little from yours. Projected "
     "stock less backlog is that of the period before, plus receipts, lots arriving and lost sales, less the rows above "
     "them and what is thrown away. Planned lots stand where they are started. An item runs short if a customer has to "
-    "wait for it, or goes without. It holds up a product if it limits a parent's lot, and that parent then runs short."
+    "wait, or goes without. It holds up a product if it limits a parent's lot, and that parent then runs short."
 )
 RESCHEDULING = "Each saving is for moving that order alone, with the plan's setups. They need not add up."
 EDITING = (
@@ -41,9 +41,7 @@ RANGE = "The first period's lots are final. Later ones are expected values, each
 
 
 def unexamined(count: int) -> list[str]:
-    return [f"Open orders that were not examined, as the plan is too large: {count:,}, the least valuable."] * bool(
-        count
-    )
+    return [f"Open orders that this plan was too large to examine: {count:,}, the least valuable."] * bool(count)
 
 
 def lot_range(low: float, high: float) -> str:

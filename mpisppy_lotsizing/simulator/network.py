@@ -128,7 +128,7 @@ class Section:
 
 
 def _lack_costs(plant: Plant) -> Floats:
-    """(period, item). The simulator lets firm lots overdraw a stock, so tuning must find that dearer than any way out."""
+    """(period, item). The simulator lets firm lots overdraw a stock, so that must cost more than any way out."""
     used = plant.consumed(plant.firm_lots)
     if not used.any():
         return used
