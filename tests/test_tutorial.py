@@ -19,7 +19,9 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path):
         ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
     )
     assert (run.returncode, run.stderr) == (0, "")
-    assert "lot-for-lot" in run.stdout
+    said = " ".join(run.stdout.split())
+    for answer in ("lot-for-lot", "'Strawberry jam' in Week 1 is 300", "demand +10%, against plan", "on time with a chance"):
+        assert answer in said
     for file in re.findall(r"`([\w/]+\.(?:xlsx|html|csv))`", page):
         assert (tmp_path / file).is_file()
     checked_record(tmp_path / "plan", load(tmp_path / "plant.xlsx"))

@@ -37,7 +37,7 @@ EDITING = (
     "Change a quantity in this workbook, and give it to lotsizing evaluate as the plan, to see what that costs. A 0 "
     "drops a lot, and a number in an empty cell of the schedule adds one."
 )
-RANGE = "The first period's lots are final. Later ones are expected values, each with the range that holds it 9 times in 10."
+RANGE = "The first period's lots are final. Later ones are means, each with the range that holds it 9 times in 10."
 
 
 def unexamined(count: int) -> list[str]:

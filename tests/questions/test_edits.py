@@ -12,7 +12,7 @@ DESK = "=Desk in 2 parts"
 @pytest.fixture
 def edited(tmp_path):
     def edit(folder, *changes):
-        """A copy of plan.xlsx elsewhere. A change is a sheet, the first texts of a row, a column's title and a value."""
+        """A copy of plan.xlsx. A change is a sheet, some texts of a row, a column's title and a value."""
         book = openpyxl.load_workbook(folder / "plan.xlsx")
         for sheet, texts, title, value in changes:
             row = next(row for row in book[sheet].iter_rows() if set(texts) <= {cell.value for cell in row})
