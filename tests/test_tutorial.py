@@ -20,7 +20,12 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path):
     )
     assert (run.returncode, run.stderr) == (0, "")
     said = " ".join(run.stdout.split())
-    for answer in ("lot-for-lot", "'Strawberry jam' in Week 1 is 300", "demand +10%, against plan", "on time with a chance"):
+    for answer in (
+        "lot-for-lot",
+        "'Strawberry jam' in Week 1 is 300",
+        "demand +10%, against plan",
+        "on time with a chance",
+    ):
         assert answer in said
     for file in re.findall(r"`([\w/]+\.(?:xlsx|html|csv))`", page):
         assert (tmp_path / file).is_file()

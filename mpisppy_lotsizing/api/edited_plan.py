@@ -43,7 +43,7 @@ class EditedPlan:
 
     @property
     def before(self) -> Schedule | None:
-        return self.solved and self.book.schedule()
+        return self.book.schedule() if self.solved else None
 
     @property
     def is_changed(self) -> bool:
@@ -61,7 +61,7 @@ class EditedPlan:
             setups[cell] = True
             setups[cell] = not setup_faults(plant, setups)
         if not is_feasible(plant, setups, carried):
-            carried = best_carry_overs(plant, setups, carried * 1.0)
+            carried = best_carry_overs(plant, setups, carried.astype(float))
         return allowing_firm_lots(plant, Schedule(setups, carried))
 
     def first_lots(self) -> Floats:

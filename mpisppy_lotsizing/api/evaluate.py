@@ -105,7 +105,7 @@ def _as_planned(instance: Instance, plan: Any, pattern: Bools) -> tuple[Instance
             remark = f"Only the setups of {Path(plan).name} are read, as it is no plan.xlsx of this release."
             return instance.read_from(instance.source, (remark,)), _Earlier({}, False), None
         solved, options = book.instance_as_solved(instance), book.record["options"]
-        policy = solved and book.policy(Plant(solved))
+        policy = book.policy(Plant(solved)) if solved else None
         earlier = _Earlier(options, not book.record["policy"], policy, book.record["draws"])
         return with_firm_lots(solved or instance, book.lots), earlier, EditedPlan(book, pattern, solved)
     drawn, instance = tree_options_of(plan), instance.read_from(instance.source, unread_edits(plan))

@@ -22,7 +22,7 @@ def retuned_for(policy: LevelPolicy, is_new: Bools, source: DemandSource, seed: 
         (is_new & policy.is_open)[..., None], first_policy(source, policy.schedule).numbers, policy.numbers
     )
     tuner = Tuner(section, draw_batches(source, generator(seed, Stream.TUNING), batches=BATCHES))
-    is_tuned = plant.content @ plant.by_item(is_new.any(axis=0), np.logical_or) > 0
+    is_tuned = plant.content @ plant.by_item(is_new.sum(axis=0)) > 0
     tuner.descent.step[~is_tuned[section.items]] = 0.0
     tuner.take(replace(policy, numbers=numbers))
     is_kept, first = ~is_new[0, section.operations], tuner.levels.numbers[0].copy()

@@ -83,7 +83,9 @@ class _Model:
             is_given[: len(made)], given[: len(made)] = True, made
         self.given, self.used = given, plant.consumed(given)
         self.size = np.where((needed := plant.content @ self.used.sum(axis=0)) > 0, needed, 1.0)
-        limits = np.where(is_given, given, lot_limits(plant, np.zeros(plant.items)))
+        # Others may take all the stock there is, so the lots must be able to do without it.
+        limits = lot_limits(plant, plant.initial_stock + self.used.sum(axis=0)) * (needed > 0)[plant.item_of]
+        limits = np.where(is_given, given, limits)
         self.lots = program.add_columns(0.0, given, limits)
         self.stock = program.add_columns(0.0, 0.0, np.tile(np.where(needed > 0, INFINITY, 0.0), (plant.periods, 1)))
         most = plant.with_frozen(capacity.fits_alone(plant))

@@ -115,7 +115,7 @@ class NewOrder(ABC):
                 if len(cells := np.argwhere((is_open & ~plant.is_firm)[: max(last + 1, 0), ways[::-1]])):
                     period, way = cells[-1, 0], ways[::-1][cells[-1, 1]]
                     found.append((way, period, used, amount))
-                    for component in np.flatnonzero(plant.usage[:, item]):
+                    for component in np.flatnonzero(plant.usage[:, item]).tolist():
                         theirs = needs.setdefault(component, {})
                         theirs[period] = theirs.get(period, 0.0) + amount * plant.usage[component, item]
         return found
@@ -129,12 +129,16 @@ class NewOrder(ABC):
         )
         for way, period, _, _ in self._needs(due, is_open | is_possible):
             setups[period, way] |= not is_open[period, way]
-        setups = repaired(plant, setups, old.setups * 1.0)
+        setups = repaired(plant, setups, old.setups.astype(float))
         if is_feasible(plant, setups, old.carry_over):
             return allowing_firm_lots(plant, Schedule(setups, old.carry_over))
         # A setup among periods without any breaks the carry-over, so the lots behind it need one.
-        setups = repaired(plant, setups | (is_open & ~best_carry_overs(plant, setups, is_open * 1.0)), old.setups * 1.0)
-        return allowing_firm_lots(plant, Schedule(setups, best_carry_overs(plant, setups, is_open * 1.0)))
+        setups = repaired(
+            plant,
+            setups | (is_open & ~best_carry_overs(plant, setups, is_open.astype(float))),
+            old.setups.astype(float),
+        )
+        return allowing_firm_lots(plant, Schedule(setups, best_carry_overs(plant, setups, is_open.astype(float))))
 
     @abstractmethod
     def _planned(

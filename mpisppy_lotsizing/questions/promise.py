@@ -72,7 +72,7 @@ class Promise:
             if earliest
             else f"No period of the plan reaches {wanted}."
         )
-        offers = [asked, *[earliest] * bool(earliest and earliest is not asked)]
+        offers = [asked, earliest] if earliest and earliest is not asked else [asked]
         rows = [
             ["due in period", *(offer.period for offer in offers)],
             ["chance on time", *(percent(offer.chance) for offer in offers)],

@@ -23,6 +23,7 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.report.grid import Row as GridRow
+from mpisppy_lotsizing.report.sheets import WIDEST_COLUMN, lay_out
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.tables.cells import write_text
 from mpisppy_lotsizing.tables.grid import Row, Unreadable, text_of, trimmed
@@ -61,6 +62,7 @@ def add_record(book: Any, result: ResultRecord) -> None:
     write_text(sheet["A1"], "lotsizing evaluate reads this sheet, to tell what you have changed. Leave it as it is.")
     for row, start in enumerate(range(0, len(text), CELL_LENGTH), 2):
         write_text(sheet.cell(row, 1), text[start : start + CELL_LENGTH])
+    lay_out(sheet, [WIDEST_COLUMN], 0)
     sheet.sheet_state = "hidden"
 
 

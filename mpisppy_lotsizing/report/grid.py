@@ -46,7 +46,7 @@ def grid_of(plan: Plan) -> Grid:
         Row.BACKLOG: tree.expectation(plan.backlog),
         Row.LOTS: plant.by_item(lots),
     }
-    chances = {Row.SHORT: tree.expectation((plan.shortage > noise) * 1.0), Row.HOLDS_UP: holds_up(plan)}
+    chances = {Row.SHORT: tree.expectation((plan.shortage > noise).astype(float)), Row.HOLDS_UP: holds_up(plan)}
     return {row: values * (values > noise) for row, values in amounts.items()} | chances
 
 
@@ -57,7 +57,7 @@ def gross_needs(grid: Grid) -> Floats:
 
 def shown_rows(grid: Grid) -> np.ndarray:
     """(item, row). One that is all 0 is left out, unless a planner would look for it."""
-    is_shown = {row: values.any(axis=0) for row, values in grid.items()}
+    is_shown = {row: np.asarray(values.any(axis=0)) for row, values in grid.items()}
     is_shown[Row.SHORT] |= is_shown[Row.FORECAST] | is_shown[Row.ORDERS]
     is_shown[Row.HOLDS_UP] |= is_shown[Row.PARENTS]
     is_shown[Row.STOCK][:] = is_shown[Row.LOTS][:] = True

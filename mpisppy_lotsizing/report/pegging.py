@@ -26,7 +26,7 @@ def pegging_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
     for item in plant.parents_first:
         products = np.flatnonzero((plant.content[item] > 0) & sold.any(axis=0))
         uses = np.outer(sold[:, item], products == item)
-        for parent in np.flatnonzero(plant.usage[item]):
+        for parent in np.flatnonzero(plant.usage[item]).tolist():
             theirs, shares = ends[parent]
             uses[:, np.searchsorted(products, theirs)] += plant.usage[item, parent] * made[:, [parent]] * shares
         taken = _overlaps(supplied[:, item], grid[Row.ARRIVING][:, item], needs[:, item])

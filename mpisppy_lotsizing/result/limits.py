@@ -111,18 +111,19 @@ def holds_up(plan: Plan) -> Floats:
     chances = np.zeros((plant.periods, plant.items))
     if not plant.is_component.any():
         return chances
-    codes, is_made = _lot_codes(plan) - _RESOURCE - plant.resources, plant.by_item(plan.quantity > 0, np.logical_or)
+    codes = _lot_codes(plan) - _RESOURCE - plant.resources
+    is_open = plant.by_item(plan.setups[plan.tree.period[: len(codes)]] | plan.carry_over, np.logical_or)
     is_short = plan.shortage > quantity_noise(plan)
     blamed: dict[int, Bools] = {}
     for item in plant.parents_first:
         is_blamed = blamed.pop(item, False)
         chances[:, item] = plan.tree.path_probability @ np.broadcast_to(is_blamed, nodes[:, 1:].shape)
         if len(components := np.flatnonzero(plant.usage[:, item])):
-            # By the period of the lot: whether the item lacks before a later lot arrives.
+            # By the period of the lot: whether the item lacks before a later lot could arrive.
             lacks = lead_times.by_making((is_short[nodes[:, 1:], item] | is_blamed).T, plant.lead_time[item]).T > 0
             for period in reversed(range(plant.periods - 1)):
-                lacks[:, period] |= lacks[:, period + 1] & ~is_made[nodes[:, period + 1], item]
-            for component in components:
+                lacks[:, period] |= lacks[:, period + 1] & ~is_open[nodes[:, period + 1], item]
+            for component in components.tolist():
                 blamed[component] = blamed.get(component, False) | (lacks & (codes[nodes[:, :-1], item] == component))
     return chances
 

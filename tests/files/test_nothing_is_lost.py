@@ -111,6 +111,7 @@ def test_a_users_file_is_refused_before_the_work(name, capsys):
     Path(name).write_text("mine")
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
     words = "backtest plant --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
+    words = "compare old old" if name.startswith("compare") else words
     assert_refused(f"{words} --out .", capsys)
 
 

@@ -22,7 +22,7 @@ def test_every_grid_adds_up_and_agrees_with_decisions_csv(priced, seed, tmp_path
     means = rows[columns].mul(rows["probability"], axis=0).groupby([rows["item"], rows["period"]]).sum()
     for item in instance.items:
         grid = {row: values.to_numpy() for row, values in frames.grids.loc[item.name].iterrows()}
-        own = means.loc[item.name].reindex(columns=[*columns, "lost", "waste"][: len(columns)]).assign(none=0.0)
+        own = means.loc[item.name].assign(none=0.0)
         used = sum(
             line.quantity * means.loc[line.parent, "quantity"] for line in instance.bom if line.component == item.name
         )
@@ -32,7 +32,7 @@ def test_every_grid_adds_up_and_agrees_with_decisions_csv(priced, seed, tmp_path
             same | {"lost sales": "lost", "thrown away": "waste", "chance of running short": "short"}
         ).items():
             assert grid[row] == pytest.approx(own.get(column, own["none"]).to_numpy(), abs=1e-5), row
-        assert grid["parents' needs"] == pytest.approx(np.asarray(used), abs=1e-5)
+        assert grid["parents' needs"] == pytest.approx(np.asarray(used + own["none"]), abs=1e-5)
         change = grid["receipts"] + grid["lots arriving"] + grid["lost sales"]
         change -= grid["demand"] + grid["parents' needs"] + grid["thrown away"]
         opening = item.initial_inventory + item.in_progress - item.initial_backlog

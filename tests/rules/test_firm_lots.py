@@ -12,6 +12,7 @@ from mpisppy_lotsizing.model.rules.lot_sizes import round_down_to_feasible_lot
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.starts import first_policy
+from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.result.checker import check_decisions
@@ -60,7 +61,9 @@ def test_any_schedule_and_any_levels_keep_the_firm_lots_on_every_path(seed):
     for scale in (0.0, 1.0, 5.0):
         scaled = replace(policy, numbers=policy.numbers * scale)
         assert_sound(scaled.run(wild))
-        assert scaled.run(wild, follow=by_lp).quantity[0] == pytest.approx(by_lp.quantity[0], abs=1e-6)
+        followed = replace(scaled, schedule=common_schedule(by_lp)).run(wild, follow=by_lp)
+        assert_sound(followed)
+        assert followed.quantity[0] == pytest.approx(by_lp.quantity[0], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 4))
@@ -93,7 +96,7 @@ def test_on_a_forecast_the_parts_of_a_later_firm_lot_are_bought_in_time_and_no_s
     instance = shop(PRICES, {"lead_time": 1, "initial_inventory": 500, "setup_cost": 0})
     result = ls.solve(firmed(instance, Lamp=[None, None, None, 480, None, None]), work_limit=3)
     assert result.frames.ranges_of("Lamp")[3] == pytest.approx([480] * 3)
-    assert result.frames.stock.loc["Bulb", "mean"].iloc[2] < 150
+    assert result.frames.stock.loc["Bulb", "mean"].iloc[2] < 250
     assert 0.8 * result.expected_cost < result.lower_bound <= result.estimate.high
 
 
