@@ -24,7 +24,7 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path):
         "lot-for-lot",
         "'Strawberry jam' in Week 1 is 300",
         "demand +10%, against plan",
-        "on time with a chance",
+        "a chance of",
     ):
         assert answer in said
     for file in re.findall(r"`([\w/]+\.(?:xlsx|html|csv))`", page):

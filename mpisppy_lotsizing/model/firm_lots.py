@@ -10,8 +10,7 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, InputError, SolveError
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, column_values, set_bounds
-from mpisppy_lotsizing.model.lot_limits import lot_limits
-from mpisppy_lotsizing.model.rules import capacity, carry_over, lot_sizes
+from mpisppy_lotsizing.model.rules import capacity, carry_over, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 
 # In the MIP's costs, where a setup that changes costs 1.
@@ -84,12 +83,16 @@ class _Model:
         self.given, self.used = given, plant.consumed(given)
         self.size = np.where((needed := plant.content @ self.used.sum(axis=0)) > 0, needed, 1.0)
         # Others may take all the stock there is, so the lots must be able to do without it.
-        limits = lot_limits(plant, plant.initial_stock + self.used.sum(axis=0)) * (needed > 0)[plant.item_of]
-        limits = np.where(is_given, given, limits)
+        most = (
+            plant.content @ (self.used.sum(axis=0) + plant.produced(plant.smallest_lot) * plant.periods * (needed > 0))
+        )[plant.item_of] / plant.yields
+        limits = np.where(
+            is_given, given, lot_sizes.round_up_to_feasible_lot(plant, most) * (needed > 0)[plant.item_of]
+        )
         self.lots = program.add_columns(0.0, given, limits)
         self.stock = program.add_columns(0.0, 0.0, np.tile(np.where(needed > 0, INFINITY, 0.0), (plant.periods, 1)))
-        most = plant.with_frozen(capacity.fits_alone(plant))
-        self.setups = program.add_columns(0.0, plant.with_frozen(0 * most), most, integer=True)
+        fits = plant.with_frozen(capacity.fits_alone(plant))
+        self.setups = program.add_columns(0.0, plant.with_frozen(0 * fits), fits, integer=True)
         self.carried = carry_over.add_carry_overs(program, plant, self.setups, periods, periods - 1)
         opening = [self.setups, self.carried]
         self.setup_rows = program.add_rows(-INFINITY, 0, (self.lots, 1), *((each, -limits) for each in opening))
@@ -103,12 +106,11 @@ class _Model:
         ways, components = np.nonzero(plant.consumption)
         program.entries.add(self.stock_rows[:, components], self.lots[:, ways], plant.consumption[ways, components])
         fresh_rows = program.add_rows(-INFINITY, plant.fresh_given, (self.stock, 1))
-        for age in range(max(plant.shelf_life.max() - 1, 1)):
-            started = periods[:, None] - plant.lead_time[plant.item_of] - age
-            lots = np.where(started >= 0, self.lots[started.clip(0), np.arange(plant.operations)], -1)
-            program.entries.add(self.stock_rows[:, plant.item_of], lots, -plant.yields * (age == 0))
-            is_fresh = age < plant.shelf_life[plant.item_of] - 1
-            program.entries.add(fresh_rows[:, plant.item_of], lots, -plant.yields * is_fresh)
+        lead_times.add_arrivals(program, plant, self.stock_rows, self.lots)
+        for age in range(plant.shelf_life.max() - 1):
+            lead_times.add_arrivals(
+                program, plant, np.where(age < plant.shelf_life - 1, fresh_rows, -1), self.lots, age
+            )
 
     def supply(self, wanted: Schedule) -> FirmSupply | None:
         plant, program = self.plant, self.program

@@ -1,5 +1,7 @@
 """`promise`"""
 
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from os import PathLike
@@ -14,16 +16,17 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.result_folder import unread_edits
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.model.linear import own_threads
-from mpisppy_lotsizing.model.service import late_demand
 from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.questions.new_order import Attempt, NewOrder, new_order
+from mpisppy_lotsizing.questions.new_order import Attempt, NewOrder
 from mpisppy_lotsizing.questions.what_if import name_among, period_named
 from mpisppy_lotsizing.report.wording import amount, percent
 from mpisppy_lotsizing.result.limits import lot_noise
 from mpisppy_lotsizing.result.summary import MOST_CHANGES, text_table, wrapped
 
 DEFAULT_CHANCE = 0.95
+# An order keeps others waiting if it makes more units late than these shares of itself, and of its item's demand.
+HARMLESS_SHARE, HARMLESS_FILL_RATE = 0.05, 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,10 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class Promise:
-    """`earliest` is the first period that reaches the `wanted` chance, and None if no period of the plan does."""
+    """`earliest` is the first period that reaches the `wanted` chance, and None if no period of the plan does.
+
+    `without_delays` is the first that also makes hardly any other demand late.
+    """
 
     item: str
     quantity: float
@@ -55,6 +61,7 @@ class Promise:
     making_cost: float
     asked: Offer
     earliest: Offer | None
+    without_delays: Offer | None
     notes: tuple[str, ...]
 
     def summary(self) -> str:
@@ -72,7 +79,10 @@ class Promise:
             if earliest
             else f"No period of the plan reaches {wanted}."
         )
-        offers = [asked, earliest] if earliest and earliest is not asked else [asked]
+        if earliest and (calm := self.without_delays) is not earliest:
+            later = f"From {calm.period} it does not." if calm else "So does every later one."
+            lines.append(f"That date keeps other customers waiting. {later}")
+        offers = list(dict.fromkeys(filter(None, (asked, earliest, self.without_delays))))
         rows = [
             ["due in period", *(offer.period for offer in offers)],
             ["chance on time", *(percent(offer.chance) for offer in offers)],
@@ -123,23 +133,34 @@ def promise(
     instance = result.instance
     item = name_among(item, instance.item_names, "item")
     number, due = instance.item_names.index(item), period_named(instance, str(date).removesuffix(" 00:00:00"))
-    order = new_order(given_plan(instance, result, None, seed), number, quantity, chance)
-    asked = order.best_attempt(due)
-    # The later the date, the easier it is to meet, so halving finds the first that will do.
-    early, late = (-1, due) if asked.chance >= chance else (due, instance.periods)
-    while late - early > 1:
-        middle = (early + late) // 2
-        early, late = (early, middle) if order.can_meet(middle) else (middle, late)
-    offer = _offer(order, asked)
-    earliest = offer if late == due else None if late == instance.periods else _offer(order, order.best_attempt(late))
+    order = NewOrder(given_plan(instance, result, None, seed), number, quantity, chance)
+
+    demand = float(result.plan.tree.probability @ result.plan.tree.demand[:, number])
+    harmless = max(HARMLESS_SHARE * quantity, HARMLESS_FILL_RATE * demand)
+
+    def is_met(period: int) -> bool:
+        return order.due_in(period).chance >= chance
+
+    def is_harmless(period: int) -> bool:
+        return is_met(period) and order.due_in(period).others_late <= harmless
+
+    first = _first(is_met, 0, due, instance.periods)
+    periods = (due, first, _first(is_harmless, first, due, instance.periods))
+    offers = {period: _offer(order, order.due_in(period)) for period in periods if period < instance.periods}
     notes = (
         "The order comes on top of the forecast. It is served after older backlog and the period's other orders, and "
         "before the rest of its demand. The chance holds if the plan is changed as shown; enter the order and solve.",
         *unread_edits(plan),
     )
-    return Promise(
-        item, quantity, chance, quantity * float(result.plan.plant.making_cost[number]), offer, earliest, notes
-    )
+    making = quantity * float(result.plan.plant.making_cost[number])
+    return Promise(item, quantity, chance, making, offers[due], offers.get(first), offers.get(periods[2]), notes)
+
+
+def _first(holds: Callable[[int], bool], start: int, known: int, periods: int) -> int:
+    """The first period from `start` for which it holds, or else `periods`. A later date is taken to be no harder."""
+    if known >= start:
+        start, periods = (start, known) if holds(known) else (known + 1, periods)
+    return bisect_left(range(periods), True, start, key=holds)
 
 
 def _offer(order: NewOrder, attempt: Attempt) -> Offer:
@@ -155,18 +176,10 @@ def _offer(order: NewOrder, attempt: Attempt) -> Offer:
         # Jeffreys's interval, which has a width also where every draw was on time.
         low, high = betaincinv(hits + 0.5, max(draws - hits, 0) + 0.5, [0.025, 0.975]).tolist()
         costs, chances = (interval.low, interval.high), (min(low, attempt.chance), max(high, attempt.chance))
-    late = [
-        tree.probability @ late_demand(before.tree.demand, each.shortage) @ plant.units.quantity
-        for each in (plan, before)
-    ]
-    names, labels, old = (
-        instance.operation_names,
-        instance.labels,
-        order.given.result.plan if order.given.result else before,
-    )
-    lots = plan.quantity[0] * plant.lot_unit
+    names, labels = instance.operation_names, instance.labels
+    old, new = (each.quantity[0] * plant.lot_unit for each in (before, plan))
     changes = [
-        f"start {amount(lots[way])} {names[way]!r} now, not {amount(old.quantity[0, way])}"
+        f"start {amount(new[way])} {names[way]!r} now, not {amount(old[way])}"
         for way in np.flatnonzero(np.abs(plan.quantity[0] - before.quantity[0]) > 100 * lot_noise(plan))
     ]
     changes += [
@@ -180,7 +193,7 @@ def _offer(order: NewOrder, attempt: Attempt) -> Offer:
         cost,
         costs,
         by_kind,
-        float(late[0] - late[1]),
+        attempt.others_late,
         tuple(changes),
         attempt.policy,
     )

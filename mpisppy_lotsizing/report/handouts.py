@@ -42,7 +42,9 @@ def work_frame(plan: Plan) -> pd.DataFrame:
             note = ("leave it set up" + " unless the next plan says otherwise" * bool(going_on[way] < 1 - 1e-9)) * bool(
                 stays
             )
-            rows.append((resource.name, sequence, item.name, handed_out(item, lot), setup, time, start, note))
+            rows.append(
+                (resource.name, sequence, item.name, handed_out(item, lot), setup, float(f"{time:.7g}"), start, note)
+            )
     return pd.DataFrame(rows, columns=WORK_COLUMNS).set_index(["resource", "sequence", "item"])
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.report.grid import Grid, Row
-from mpisppy_lotsizing.report.spread import quantile
+from mpisppy_lotsizing.report.spread import quantiles
 from mpisppy_lotsizing.report.wording import amount, percent
 from mpisppy_lotsizing.result.limits import first_lot_limits, lot_noise
 
 # What goes beyond the mean needs is for uncertainty, as far as this quantile of them reaches.
-HIGH_NEEDS = 0.999
+HIGH_NEEDS = np.array([0.999])
 # A later lot ends this one's cover if it is made with this chance.
 LIKELY = 0.5
 COLUMNS = ("item", "arrives", "until", "for_needs", "for_uncertainty", "for_later", "chance_short", "limit", "why")
@@ -35,7 +35,7 @@ def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
         # Sales that are lost before the lot arrives ask nothing of it.
         other = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum() + grid[Row.LOST][:arrival, item].sum()
         net = needed[level, item] + plant.initial_backlog[item] + plant.closing_stock[item] * is_last - other
-        mean, high = tree.probability[level] @ net, quantile(net, tree.probability[level], HIGH_NEEDS)
+        mean, high = tree.probability[level] @ net, quantiles(net[:, None], tree.probability[level], HIGH_NEEDS).item()
         sure, unsure = np.clip([mean, max(mean, high)], 0, whole)
         chance = max(grid[kind][arrival : end + 1, item].max() for kind in (Row.SHORT, Row.HOLDS_UP))
         row |= {"arrives": labels[arrival], "until": labels[end], "chance_short": chance}

@@ -1,8 +1,9 @@
-"""The open orders that are worth hurrying or putting off. Each is moved alone, and the plan carried out as it is."""
+"""The open orders that are worth hurrying or putting off. They are moved in turn, so all moves can be made together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,8 @@ class ReschedulingParameters(Parameters):
 
 RESCHEDULING = ReschedulingParameters()
 COLUMNS = ("supplier", "item", "quantity", "due", "action", "new_due", "saving")
-# From an item and its receipts, in the user's units, to the plan's cost on each group of draws.
-Pricing = Callable[[int, Floats], Floats]
+# From the receipts (period, item), in the user's units, to the plan's cost on each group of draws.
+Pricing = Callable[[Floats], Floats]
 
 
 def rescheduling_frame(result: ResultRecord) -> tuple[pd.DataFrame, int]:
@@ -58,41 +59,54 @@ def rescheduling_frame(result: ResultRecord) -> tuple[pd.DataFrame, int]:
         tries = RESCHEDULING.tree_work // max(plan.quantity.size, RESCHEDULING.least_try_work) * is_exact
     if orders and tries > 2:
         price = _by_policy(result.policy) if result.policy and result.is_for_the_forecast else partial(_by_lp, result)
-        now, names, supplier = price(0, plant.receipts[:, 0]), period_names(instance), suppliers(instance)
+        receipts, names, supplier = plant.receipts, period_names(instance), suppliers(instance)
+        costs = price(receipts)
         while orders and tries > 0:
-            period, item = orders.pop()
-            saving, new, tried = _best_move(partial(price, item), now, plant.receipts[:, item], period)
-            tries -= tried
-            if saving > RESCHEDULING.least_saving * result.expected_cost:
-                action, quantity = "hurry" if new < period else "put off", plant.receipts[period, item]
+            due, item = orders.pop()
+            quantity, least = plant.receipts[due, item], RESCHEDULING.least_saving * result.expected_cost
+            moves = list(_moves(price, costs, receipts, due, item, quantity))
+            tries -= len(moves)
+            if good := [move for move in moves if _is_sure(costs - move.costs, least)]:
+                best = min(good, key=lambda move: move.costs.mean())
+                action, saving = "hurry" if best.due < due else "put off", round(float((costs - best.costs).mean()), 4)
                 rows.append(
-                    (supplier[item], instance.item_names[item], quantity, names[period], action, names[new], saving)
+                    (supplier[item], instance.item_names[item], quantity, names[due], action, names[best.due], saving)
                 )
+                receipts, costs = best.receipts, best.costs
     rows.sort(key=lambda row: -row[-1])
     return pd.DataFrame(rows, columns=COLUMNS).set_index(["supplier", "item"]), len(orders)
 
 
-def _best_move(price: Callable[[Floats], Floats], now: Floats, receipts: Floats, due: int) -> tuple[float, int, int]:
-    """Its saving and its period, and the number of tries. A move goes on for as long as each period more saves more."""
-    best, tried = (0.0, due), 0
+class _Move(NamedTuple):
+    due: int
+    receipts: Floats
+    costs: Floats
+
+
+def _moves(price: Pricing, now: Floats, receipts: Floats, due: int, item: int, quantity: float) -> Iterator[_Move]:
+    """Later and earlier, for as long as each period more saves more."""
     for step in (1, -1):
-        reached = 0.0
+        reached = now.mean()
         for new in range(due + step, len(receipts) if step > 0 else -1, step):
             moved = receipts.copy()
-            moved[[due, new]] += [-receipts[due], receipts[due]]
-            savings, tried = now - price(moved), tried + 1
-            if savings.mean() <= reached:
+            moved[[due, new], item] += [-quantity, quantity]
+            yield (move := _Move(new, moved.clip(0), price(moved.clip(0))))
+            if move.costs.mean() >= reached:
                 break
-            reached, error = savings.mean(), savings.std() / np.sqrt(max(len(savings) - 1, 1))
-            best = max(best, (float(reached), new)) if reached > RESCHEDULING.least_errors * error else best
-    return *best, tried
+            reached = move.costs.mean()
 
 
-def _by_lp(result: ResultRecord, item: int, receipts: Floats) -> Floats:
+def _is_sure(savings: Floats, least: float) -> bool:
+    if savings.mean() <= least:
+        return False
+    return bool(savings.mean() > RESCHEDULING.least_errors * savings.std() / np.sqrt(max(len(savings) - 1, 1)))
+
+
+def _by_lp(result: ResultRecord, receipts: Floats) -> Floats:
     """With the plan's setups, and the lots chosen anew."""
-    items, tree = list(result.instance.items), result.plan.tree
-    items[item] = replace(items[item], receipts=tuple(receipts.tolist()))
-    plant = for_solvers(Plant(replace(result.instance, items=tuple(items))), tree.demand.max(axis=0))
+    items, tree = result.instance.items, result.plan.tree
+    items = tuple(replace(item, receipts=tuple(own)) for item, own in zip(items, receipts.T.tolist(), strict=True))
+    plant = for_solvers(Plant(replace(result.instance, items=items)), tree.demand.max(axis=0))
     schedule = replace(schedule_of(result.plan), lots=None)
     try:
         plan = TreeLp(plant, tree.scaled(1 / plant.units.quantity)).plan(schedule)
@@ -115,15 +129,14 @@ def _by_policy(policy: LevelPolicy) -> Pricing:
     tuner = Tuner(Section(source), demand)
     tuner.take(policy.in_units_of(plant).pulling_all()[-1])
     orders = tuner.network.orders
-    before = orders.copy()
+    held = policy.plant.receipts.copy()
 
-    def price(item: int, receipts: Floats) -> Floats:
-        fresh = fresh_given(replace(plant.instance.items[item], receipts=tuple(receipts.tolist())), plant.periods)
-        rows = np.array([receipts, receipts[::-1].cumsum()[::-1], fresh]) / plant.units.quantity[item]
-        orders[:] = before
-        orders[[DUE, OPEN, FRESH_GIVEN], :, np.argmax(tuner.section.is_home & (tuner.section.items == item))] = (
-            rows.clip(max=VAST)
-        )
+    def price(receipts: Floats) -> Floats:
+        for item in np.flatnonzero((receipts != held).any(axis=0)):
+            own = held[:, item] = receipts[:, item]
+            fresh = fresh_given(replace(plant.instance.items[item], receipts=tuple(own.tolist())), plant.periods)
+            rows = np.array([own, own[::-1].cumsum()[::-1], fresh]) / plant.units.quantity[item]
+            orders[[DUE, OPEN, FRESH_GIVEN], :, tuner.section.home_of(item)] = rows.clip(max=VAST)
         return plant.units.money * np.array(list(map(tuner.cost, np.split(demand, RESCHEDULING.groups))))
 
     return price

@@ -10,22 +10,19 @@ BINS = 24
 
 
 def spread(values: Floats, probability: Floats) -> Floats:
-    """The STATISTICS of each column of `values`, as (column, statistic).
+    """The STATISTICS of each column of `values`, as (column, statistic)."""
+    ranked = quantiles(values, probability, np.array([0.0, *QUANTILES.values()]))
+    return np.column_stack([np.ascontiguousarray(values.T) @ probability, ranked, values.max(axis=0)])
 
-    The quantile q is the least value that is not exceeded with probability q or more.
-    """
+
+def quantiles(values: Floats, probability: Floats, shares: Floats) -> Floats:
+    """(column, share): the least value that is not exceeded with that probability or more."""
     columns = np.ascontiguousarray(values.T)
     order = np.argsort(columns, axis=1)
     ranked, reached = np.take_along_axis(columns, order, axis=1), np.cumsum(probability[order], axis=1)
-    # The margin keeps a sum of probabilities that should be exactly q from falling just short of it.
-    places = np.column_stack([(reached < q - 1e-10).sum(axis=1) for q in QUANTILES.values()])
-    quantiles = np.take_along_axis(ranked, places, axis=1)
-    return np.column_stack([columns @ probability, ranked[:, 0], quantiles, ranked[:, -1]])
-
-
-def quantile(values: Floats, probability: Floats, share: float) -> float:
-    order = np.argsort(values)
-    return float(values[order][min((np.cumsum(probability[order]) < share - 1e-10).sum(), len(order) - 1)])
+    # The margin keeps a sum of probabilities that should be exactly a share from falling just short of it.
+    places = np.column_stack([(reached < share - 1e-10).sum(axis=1) for share in shares])
+    return np.take_along_axis(ranked, places, axis=1)
 
 
 def histogram(values: Floats, probability: Floats) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ GRID = (
     "them and what is thrown away. Planned lots stand where they are started. An item runs short if a customer has to "
     "wait, or goes without. It holds up a product if it limits a parent's lot, and that parent then runs short."
 )
-RESCHEDULING = "Each saving is for moving that order alone, with the plan's setups. They need not add up."
+RESCHEDULING = "With the plan's setups, all these moves can be made together, and their savings add up."
 EDITING = (
     "Change a quantity in this workbook, and give it to lotsizing evaluate as the plan, to see what that costs. A 0 "
     "drops a lot, and a number in an empty cell of the schedule adds one."

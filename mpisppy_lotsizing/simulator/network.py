@@ -88,6 +88,10 @@ class Section:
         part._choose(operations)
         return part
 
+    def home_of(self, item: int) -> int:
+        """The row that holds the item's stock."""
+        return int(np.argmax(self.is_home & (self.items == item)))
+
     def at_home(self, values: np.ndarray) -> np.ndarray:
         """From (..., item) to (..., row), in single precision. The rows of further operations get 0."""
         return np.ascontiguousarray(values[..., self.items] * self.is_home, dtype=np.float32)

@@ -69,6 +69,15 @@ def test_an_open_order_is_moved_to_when_it_is_needed_for_the_saving_worked_out_b
     assert advice["saving"].tolist() == pytest.approx([30 * 20, 50 * 3], rel=0.01)
 
 
+def test_the_moves_can_all_be_made_together():
+    """Either order could wait, but not both."""
+    nuts = {"receipts": [40, 40, 0, 0, 0], "lead_time": 5}
+    instance = purchases(Nut=nuts, forecast={"Nut": [0, 0, 40, 0, 40]})
+    advice = ls.solve(instance, "implicit", ranks=1).frames.to_reschedule
+    assert sorted(advice["new_due"]) == ["2027-01-18", "2027-02-01"]
+    assert advice["saving"].sum() == pytest.approx(40 * 5)
+
+
 def test_orders_that_were_not_examined_are_counted(monkeypatch, tmp_path):
     tune(monkeypatch, rescheduling, "RESCHEDULING", tree_work=300)
     ls.solve(purchases(**EARLY_AND_LATE), "implicit", out=tmp_path, ranks=1)

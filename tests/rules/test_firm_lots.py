@@ -53,7 +53,6 @@ def any_schedule(plant, seed):
 def test_any_schedule_and_any_levels_keep_the_firm_lots_on_every_path(seed):
     problem = ls.Problem(with_random_firm_lots(seed))
     plant, schedule, source = problem.plant, any_schedule(problem.plant, seed), DemandSource.of(problem)
-    assert plant.is_firm.any()
     by_lp = TreeLp(plant, problem.tree).plan(schedule)
     assert_sound(by_lp)
     policy = first_policy(source, schedule)

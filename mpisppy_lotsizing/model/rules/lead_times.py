@@ -6,6 +6,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.linear import LinearProgram
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
@@ -41,6 +42,13 @@ def _shifted(values: Floats, by: Ints) -> Floats:
 def arrivals(plant: Plant, lots: Floats) -> Floats:
     """(period, item): what `lots` (period, operation) and the open orders add to stock in each period."""
     return by_arrival(plant.produced(lots), plant.lead_time) + plant.receipts
+
+
+def add_arrivals(program: LinearProgram, plant: Plant, rows: Ints, lots: Ints, age: int = 0) -> None:
+    """Takes from the `rows` (period, item) what the columns `lots` (period, operation) brought `age` periods before."""
+    started = np.arange(plant.periods)[:, None] - plant.lead_time[plant.item_of] - age
+    columns = np.where(started >= 0, lots[started.clip(0), np.arange(plant.operations)], -1)
+    program.entries.add(rows[:, plant.item_of], columns, -plant.yields)
 
 
 def periods_on_hand(plant: Plant, periods: Ints) -> Ints:
