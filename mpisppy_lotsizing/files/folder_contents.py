@@ -90,7 +90,7 @@ BACKTEST_FILES: dict[str, Recogniser] = {
 }
 COMPARISON_FILES: dict[str, Recogniser] = {
     COMPARISON_FILE: _opens_with("plan,figure,value,difference,"),
-    COMPARISON_LOTS_FILE: _opens_with("plan,period,item,first_plan,"),
+    COMPARISON_LOTS_FILE: _opens_with("plan,period,item,base_plan,"),
     COMPARISON_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Plans side by side"),
 }
 ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES | COMPARISON_FILES

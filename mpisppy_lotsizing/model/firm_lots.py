@@ -13,8 +13,8 @@ from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, column_value
 from mpisppy_lotsizing.model.rules import capacity, carry_over, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 
-# In the MIP's costs, where a setup that changes costs 1.
-CARRY_OVER_CHANGE, HOLDING = 0.1, 0.01
+# Beside a setup that changes, and beside holding a unit for a period.
+CARRY_OVER_CHANGE, MAKING = 0.1, 0.1
 # A fault is blamed on a component if it can be, else on time, and last on a setup that is not allowed.
 LACKING_PART, LACKING_TIME, LACKING_SETUP = 1.0, 1e3, 1e6
 # As a share of what is needed.
@@ -113,20 +113,29 @@ class _Model:
             )
 
     def supply(self, wanted: Schedule) -> FirmSupply | None:
-        plant, program = self.plant, self.program
-        holding = HOLDING / self.size / plant.periods / plant.items
-        program.cost[self.stock], program.cost[self.lots] = holding, 0.1 * holding[plant.item_of]
-        program.cost[self.setups] = 1 - 2.0 * wanted.setups
-        program.cost[self.carried] = CARRY_OVER_CHANGE * (1 - 2.0 * wanted.carry_over)
-        program.offset = wanted.setups.sum() + CARRY_OVER_CHANGE * wanted.carry_over.sum()
-        # Whether the schedule itself will do must not hang on the gap at which the search for another ends.
-        if (x := self._solved(wanted.setups, wanted.carry_over)) is None:
+        if (x := self._latest(wanted)) is None:
+            program = self.program
+            program.cost[:] = 0.0
+            program.cost[self.setups] = 1 - 2.0 * wanted.setups
+            program.cost[self.carried] = CARRY_OVER_CHANGE * (1 - 2.0 * wanted.carry_over)
+            program.offset = wanted.setups.sum() + CARRY_OVER_CHANGE * wanted.carry_over.sum()
             if (x := self._solved(gap=0.3)) is None:
                 return None
             wanted = Schedule(x[self.setups] > 0.5, x[self.carried] > 0.5)
-            x = x if (exact := self._solved(wanted.setups, wanted.carry_over)) is None else exact
+            x = x if (latest := self._latest(wanted)) is None else latest
+        plant = self.plant
         lots = lot_sizes.round_to_feasible_lot(plant, x[self.lots].clip(0)) * (wanted.setups | wanted.carry_over)
-        return FirmSupply(wanted, np.where(plant.is_firm, plant.firm_lots, lots), x[self.stock].clip(0))
+        lots = np.where(plant.is_firm, plant.firm_lots, lots)
+        net, stock = plant.consumed(lots) - lead_times.arrivals(plant, lots), np.zeros(self.stock.shape)
+        for period in reversed(range(plant.periods - 1)):
+            stock[period] = (stock[period + 1] + net[period + 1]).clip(0)
+        return FirmSupply(wanted, lots, stock)
+
+    def _latest(self, schedule: Schedule) -> Floats | None:
+        program, holding = self.program, self.size.max() / self.size
+        program.cost[:], program.offset = 0.0, 0.0
+        program.cost[self.stock], program.cost[self.lots] = holding, MAKING * holding[self.plant.item_of]
+        return self._solved(schedule.setups, schedule.carry_over)
 
     def faults(self, setups: Bools | None) -> list[str]:
         plant, program, instance = self.plant, self.program, self.plant.instance

@@ -18,7 +18,6 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_contents import INSTANCE_FILE
 from mpisppy_lotsizing.files.result_folder import tree_options_of, unread_edits
-from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.policy.demand import DemandSource
@@ -33,6 +32,7 @@ from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 DEFAULT_SECONDS = 10.0
 MAX_PLANS = 12
+AGAIN = "planned again"
 
 
 @own_threads()
@@ -66,32 +66,34 @@ def compare(
     cells = max(result.plan.setups.size for result in results)
     if draws is not None and not 2 <= draws <= (most := max(MAX_SIZE // cells, 2)):
         raise InputError(f"--draws: must be from 2 to {most:,}, not {draws:,}")
-    changed = {words: _checked(first.instance, words) for words in changes}
-    names = [_name_of(plan, result) for plan, result in zip(plans, results, strict=True)]
-    if any(changed.values()):
-        on_tree = {key: value for key, value in tree_options_of(first).items() if value is not None}
-        options = {"time_limit": time_limit, "seed": seed} | on_tree | options
-        results[0] = solve(first.instance, start=first, **options)
-        notes.append(
-            f"Each what-if was planned for {time_limit:g} s, starting from the first plan. So was that plan itself, so "
-            "that more search does not pass for a gain. The intervals do not include the luck of the search."
-        )
-    entries = [_Entry.of(result, seed) for result in results]
+    changed = {words: changed_by(first.instance, words) for words in changes if words != OWN_SAFETY}
     for instance in changed.values():
-        if instance:
-            results.append(solve(instance, start=results[0], **options))
-        entries.append(
-            _Entry.of(results[-1], seed) if instance else _with_own_safety_stocks(entries[0], seed, time_limit)
-        )
-    if OWN_SAFETY in changed:
+        refuse_impossible_firm_lots(Problem(instance).in_solver_units.plant)
+    names = [_name_of(plan, result) for plan, result in zip(plans, results, strict=True)]
+    names = [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
+    entries = {name: _Entry.of(result, seed) for name, result in zip(names, results, strict=True)}
+    if OWN_SAFETY in changes:
+        entries[OWN_SAFETY] = _with_own_safety_stocks(entries[names[0]], seed, time_limit)
         notes.append(
             f"{OWN_SAFETY.capitalize()}: a deterministic plan that keeps them, netted again in each period. Neither "
             "plan changes its setups on the way; backtest compares planners that do."
         )
-    names += changed
-    names = [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
-    sides = _sides(entries, draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS)), seed)
-    return Comparison(dict(zip(names, sides, strict=True)), (*_on_demand(entries, sides), *notes))
+    if changed:
+        on_tree = {key: value for key, value in tree_options_of(first).items() if value is not None}
+        options = {"time_limit": time_limit, "seed": seed} | on_tree | options
+        again = solve(first.instance, start=first, **options)
+        entries[AGAIN] = _Entry.of(again, seed)
+        entries |= {words: _Entry.of(solve(each, start=again, **options), seed) for words, each in changed.items()}
+        notes.append(
+            f"Each what-if was planned for {time_limit:g} s. It is set against the first plan after as much more "
+            "search, so that this does not pass for a gain. The intervals do not include the luck of the search."
+        )
+    sides = _sides(list(entries.values()), draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS)), seed)
+    return Comparison(
+        dict(zip(entries, sides, strict=True)),
+        (*_on_demand(list(entries.values()), sides), *notes),
+        dict.fromkeys(changed, AGAIN),
+    )
 
 
 def _result_of(plan: Any, earlier: Sequence[Result]) -> Result:
@@ -107,17 +109,6 @@ def _result_of(plan: Any, earlier: Sequence[Result]) -> Result:
 
 def _name_of(plan: Any, result: Result) -> str:
     return os.fspath(plan).rstrip("/\\") if isinstance(plan, str | os.PathLike) else result.instance.name
-
-
-def _checked(instance: Instance, words: str) -> Instance | None:
-    """Before any is planned for. None stands for the plant's own safety stocks."""
-    if words != OWN_SAFETY:
-        changed = changed_by(instance, words)
-        refuse_impossible_firm_lots(Problem(changed).in_solver_units.plant)
-        return changed
-    if own_safety_stocks(instance) is None:
-        raise InputError(f"--what-if {words!r}: the items have no column safety_stock")
-    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +143,8 @@ class _Entry:
 def _with_own_safety_stocks(first: _Entry, seed: int, seconds: float) -> _Entry:
     from mpisppy_lotsizing.analysis.rivals import own_safety_policy
 
-    stocks = own_safety_stocks(first.problem.instance)
-    assert stocks is not None
+    if (stocks := own_safety_stocks(first.problem.instance)) is None:
+        raise InputError(f"--what-if {OWN_SAFETY!r}: the items have no column safety_stock")
     policy = own_safety_policy(DemandSource.of(first.problem), stocks, seed, seconds)[0]
     return replace(first, result=None if first.policy else first.result, policy=Runnable(first.problem, policy))
 
@@ -195,5 +186,10 @@ def _on_demand(entries: Sequence[_Entry], sides: Sequence[Side]) -> list[str]:
         notes.append(
             "Warning: the plans put different prices on a shortage, as those that fill rates imply do. "
             "Go by the fill rate and the other kinds of cost."
+        )
+    elif any(item.fill_rate for item in instances[0].items):
+        notes.append(
+            "Where fill rates set the prices of backlog and lost sales, those are no money spent. Go by the cost "
+            "without them, and by the fill rate."
         )
     return notes

@@ -27,6 +27,7 @@ from mpisppy_lotsizing.result.summary import LONGEST_NAME, shortened, text_table
 from mpisppy_lotsizing.tables.own_columns import unit_values
 
 COST, LEFT, NET_COST = "cost", "stock left at the end", "cost less stock left"
+OUTLAY = "the same without backlog and lost sales"
 FILL_RATE, STOCK_VALUE, LOAD = "fill rate", "mean stock value", "load of "
 # A later lot differs if its mean does by this share.
 LATER_CHANGE = 0.1
@@ -51,6 +52,8 @@ class Side:
             for kind, costs in plan.node_costs.items()
         }
         by_path |= {LEFT: plan.stock_left, NET_COST: plan.path_costs - plan.stock_left}
+        shortage = sum(by_path[f"of which {kind}"] for kind in ("backlog", "lost sales"))
+        by_path[OUTLAY] = by_path[NET_COST] - shortage
         if (rate := served.overall_fill_rate) is not None:
             by_path[FILL_RATE] = (
                 rate + (served.path_on_time - rate * served.path_demand).sum(axis=1) / served.demand.sum()
@@ -75,10 +78,14 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The first of the `sides` is the one that differences are taken from."""
+    """Differences are from the first of the `sides`, or from the one that `bases` names."""
 
     sides: dict[str, Side]
     notes: tuple[str, ...]
+    bases: dict[str, str]
+
+    def base_of(self, name: str) -> str:
+        return self.bases.get(name, next(iter(self.sides)))
 
     @property
     def results(self) -> dict[str, Result]:
@@ -87,14 +94,14 @@ class Comparison:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By plan and figure: its value, its difference from the first plan's, and the 95% interval of that."""
-        first, rows = next(iter(self.sides.values())), []
+        """By plan and figure: its value, its difference from that of its base, and the 95% interval of that."""
+        rows = []
         figures = list(dict.fromkeys(name for side in self.sides.values() for name in side.figures))
         figures.sort(key=lambda name: (name != COST, not name.startswith("of which")))
         for name, side in self.sides.items():
             for figure in figures:
                 none = np.array([0.0 if figure.startswith("of which") else np.nan])
-                values, others = (each.figures.get(figure, none) for each in (side, first))
+                values, others = (each.figures.get(figure, none) for each in (side, self.sides[self.base_of(name)]))
                 rows.append((name, figure, values.mean(), *_difference(values, others)))
         return pd.DataFrame(rows, columns=["plan", "figure", "value", "difference", "low", "high"]).set_index(
             ["plan", "figure"]
@@ -102,14 +109,14 @@ class Comparison:
 
     @cached_property
     def lots(self) -> pd.DataFrame:
-        """By plan, period and item: the lots that differ from the first plan's. Later ones are means."""
-        (_, first), *others = self.sides.items()
+        """By plan, period and item: the lots that differ from those of its base. Later ones are means."""
         parts = {}
-        for name, side in others:
-            both = pd.concat({"first_plan": first.lots, "this_plan": side.lots}, axis=1, sort=False).fillna(0.0)
+        for name, side in list(self.sides.items())[1:]:
+            first = self.sides[self.base_of(name)]
+            both = pd.concat({"base_plan": first.lots, "this_plan": side.lots}, axis=1, sort=False).fillna(0.0)
             is_first = both.index.get_level_values("period") == both.index[0][0]
             parts[name] = both[
-                (both["this_plan"] - both["first_plan"]).abs()
+                (both["this_plan"] - both["base_plan"]).abs()
                 > np.where(is_first, 1e-4, LATER_CHANGE) * both.max(axis=1)
             ]
         return pd.concat(parts, names=["plan"])
@@ -129,10 +136,13 @@ class Comparison:
         return rows
 
     def summary(self) -> str:
-        (first, *others), cells, parts = self.sides, self.cells(), []
-        for number, name in enumerate(others, 1):
+        names, cells, parts = list(self.sides), self.cells(), []
+        for number, name in enumerate(names[1:], 1):
+            first = self.base_of(name)
             rows = [["", *(shortened(each, LONGEST_NAME // 2) for each in (first, name)), "difference", "95% interval"]]
-            rows += [[shortened(figure, LONGEST_NAME), row[0][0], *row[number]] for figure, row in cells]
+            rows += [
+                [shortened(figure, LONGEST_NAME), row[names.index(first)][0], *row[number]] for figure, row in cells
+            ]
             lots = self.lots[self.lots.index.get_level_values("plan") == name]
             listed = [
                 f"{item} in {period}: {amount(old)} to {amount(new)}"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.report.grid import Grid, Row
+from mpisppy_lotsizing.report.grid import Grid, Row, gross_needs
 from mpisppy_lotsizing.report.spread import quantiles
 from mpisppy_lotsizing.report.wording import amount, percent
 from mpisppy_lotsizing.result.limits import first_lot_limits, lot_noise
@@ -24,6 +24,7 @@ def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
     is_likely = tree.expected_choice(plant.by_item(lots) > 0) >= LIKELY
     needed = tree.accumulate(tree.demand + plan.waste + plant.consumed(lots)[tree.parent] * (tree.period > 0)[:, None])
     made, limits, rows = plant.produced(lots[0]), first_lot_limits(plan), []
+    net_needs = gross_needs(grid) - grid[Row.RECEIPTS]
     for item in np.flatnonzero(made):
         arrival, whole = int(plant.lead_time[item]), made[item]
         row: dict[str, Any] = {"item": plant.instance.item_names[item], "limit": limits[item]}
@@ -40,22 +41,29 @@ def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
         chance = max(grid[kind][arrival : end + 1, item].max() for kind in (Row.SHORT, Row.HOLDS_UP))
         row |= {"arrives": labels[arrival], "until": labels[end], "chance_short": chance}
         row |= {"for_needs": sure, "for_uncertainty": unsure - sure, "for_later": whole - unsure}
-        rows.append(row | {"why": _sentence(row, whole, mean, other, is_last=is_last)})
+        later = net_needs[end + 1 :, item].cumsum() + mean > unsure + 1e-6 * whole
+        used_from = labels[end + 1 + later.argmax()] if later.any() else None
+        rows.append(row | {"why": _sentence(row, whole, mean, other, used_from)})
     return pd.DataFrame(rows, columns=COLUMNS).set_index("item")
 
 
-def _sentence(row: dict[str, Any], whole: float, net: float, other: float, *, is_last: bool) -> str:
+def _sentence(row: dict[str, Any], whole: float, net: float, other: float, used_from: str | None) -> str:
+    """`used_from` is when the part for later is first needed."""
+
     def said(key: str, words: str) -> list[str]:
         return [f"{amount(row[key], 10)} {words}"] * bool(row[key] > 1e-3 * whole)
 
     parts = [
         *said("for_needs", "for expected needs" + f" beyond the {amount(other, 10)} in stock or due" * bool(other)),
         *(said("for_uncertainty", "for uncertainty") or ["none for uncertainty"]),
-        *said("for_later", "left over" if is_last else "ahead of later needs"),
+        *said("for_later", f"made ahead for {used_from} and later" if used_from else "left over"),
     ]
-    lacking = f" Expected needs are {amount(net - whole, 10)} more." * bool(net > 1.001 * whole)
     span = f"period {row['until']}" if row["arrives"] == row["until"] else f"{row['arrives']} to {row['until']}"
-    return (
-        f"{amount(whole)} cover {span}, until the {'plan ends' if is_last else 'next lot'}: {', '.join(parts)}."
-        f"{lacking} The chance of running short peaks at {percent(row['chance_short'], 0)}. {row['limit']}"
-    )
+    sentences = [f"{amount(whole)} cover {span}: {', '.join(parts)}."]
+    if net <= 0 < other:
+        sentences.append(f"The {amount(other, 10)} in stock or due meet the expected needs of that time.")
+    elif net > 1.001 * whole:
+        sentences.append(f"Expected needs are {amount(net - whole, 10)} more.")
+    if chance := row["chance_short"]:
+        sentences.append(f"The chance of running short peaks at {percent(chance, 0)}.")
+    return " ".join([*sentences, row["limit"]])

@@ -47,16 +47,16 @@ def add_table(
     put_header(sheet, heads)
     widths = []
     for number, (name, head, values) in enumerate(zip(names, heads, columns, strict=True), start=1):
-        number_format = by_period or FORMATS.get(name, AMOUNT)
+        number_format, widest = by_period or FORMATS.get(name, AMOUNT), WIDEST_COLUMN * (2 if name == "why" else 1)
         for row, value in enumerate(values, start=2):
             put(sheet.cell(row, number), value, number_format)
-            if isinstance(value, str) and len(value) > WIDEST_COLUMN - 3:
+            if isinstance(value, str) and len(value) > widest - 3:
                 sheet.cell(row, number).alignment = _WRAPPED
-                fit_row(sheet, row, value, WIDEST_COLUMN)
+                fit_row(sheet, row, value, widest)
         if values and not isinstance(values[0], str):
             sheet.cell(1, number).alignment = Alignment(horizontal="right", wrap_text=True)
             values = [f"{max(filter(math.isfinite, values), default=0):,.1f}"]
-        widths.append(min(max(map(len, [*head.split(), *values, "x" * min(len(head), 8)])) + 3, WIDEST_COLUMN))
+        widths.append(min(max(map(len, [*head.split(), *values, "x" * min(len(head), 8)])) + 3, widest))
     lay_out(sheet, widths, keys)
     return sheet
 

@@ -75,7 +75,7 @@ def write_workbook(frames: Frames, path: Path) -> None:
     )
     add_table(book, "make now", described(now.assign(why=why)), units={"time": time})
     if len(work := frames.to_make):
-        work = work.drop(columns="start").assign(quantity=work["quantity"].where(work["quantity"] > 0))
+        work = work.assign(quantity=work["quantity"].where(work["quantity"] > 0))
         _page_for_each(add_table(book, "work list", described(work), units={"time": time}), work)
     if len(frames.to_buy):
         _page_for_each(add_table(book, "to buy", described(frames.to_buy), units={"value": money}), frames.to_buy)

@@ -57,7 +57,7 @@ def test_a_lot_says_what_it_covers_how_much_is_for_uncertainty_and_what_limits_i
         0.25,
     ]
     assert reason["why"] == (
-        "8 cover period Mon, until the next lot: 6 for expected needs, 2 for uncertainty. "
+        "8 cover period Mon: 6 for expected needs, 2 for uncertainty. "
         "The chance of running short peaks at 25%. It is limited by Oven, which has no time left."
     )
 

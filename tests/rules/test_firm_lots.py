@@ -6,7 +6,7 @@ import pytest
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.firm_lots import firm_supply, refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.rules.lot_sizes import round_down_to_feasible_lot
 from mpisppy_lotsizing.model.setups import Schedule, repaired
@@ -117,6 +117,13 @@ def test_one_that_cannot_be_made_is_refused_with_what_it_lacks(lots, cause, tmp_
     ls.save(instance, tmp_path / "plant.json")
     assert main(["check", str(tmp_path / "plant.json")]) == 2
     assert cause in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_firm_lot_now_holds_back_no_stock_from_the_others():
+    instance = shop(PRICES, {"lead_time": 1, "initial_inventory": 9e4})
+    data = firmed(instance, Lamp=[3e4, *[None] * 5]).to_dict() | {"resources": [{"name": "Bench", "capacity": 1e5}]}
+    plant = ls.Problem(ls.instance_from_dict(data)).plant
+    assert not firm_supply(plant, any_schedule(plant, 0)).stock.any()
 
 
 def test_given_setups_that_do_not_allow_one_are_refused():
