@@ -116,8 +116,8 @@ class Simulation:
         ours, theirs = (self._costs[name] - self.plans[name].stock_left for name in (PLAN, OWN_SAFETY))
         saving, low, high = self._with_interval(theirs - ours)
         interval = f" ({low:,.2f} to {high:,.2f})" if self.draws else ""
-        ours, theirs = (self.plans[name].cost_by_kind for name in (PLAN, OWN_SAFETY))
-        shortage = sum(theirs[kind] - ours[kind] for kind in ("backlog", "lost_sales"))
+        our_kinds, their_kinds = (self.plans[name].cost_by_kind for name in (PLAN, OWN_SAFETY))
+        shortage = sum(their_kinds[kind] - our_kinds[kind] for kind in ("backlog", "lost_sales"))
         line = (
             f"With the stock that each leaves credited, the plan saves {saving:,.2f}{interval} against {OWN_SAFETY}. "
             f"Without the prices of backlog and lost sales, it saves {saving - shortage:,.2f}."

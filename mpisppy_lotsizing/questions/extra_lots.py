@@ -97,7 +97,7 @@ class Slack:
             Schedule(old.setups | is_new | again, old.carry_over),
             extra,
             x[overtime] > NOISE * plant.capacity,
-            x[missed] <= NOISE * self.quantity,
+            bool(x[missed] <= NOISE * self.quantity),
         )
 
     def _find_cells(self) -> None:

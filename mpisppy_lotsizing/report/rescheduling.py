@@ -132,7 +132,7 @@ def _by_policy(policy: LevelPolicy) -> Pricing:
     held = policy.plant.receipts.copy()
 
     def price(receipts: Floats) -> Floats:
-        for item in np.flatnonzero((receipts != held).any(axis=0)):
+        for item in np.flatnonzero((receipts != held).any(axis=0)).tolist():
             own = held[:, item] = receipts[:, item]
             fresh = fresh_given(replace(plant.instance.items[item], receipts=tuple(own.tolist())), plant.periods)
             rows = np.array([own, own[::-1].cumsum()[::-1], fresh]) / plant.units.quantity[item]
