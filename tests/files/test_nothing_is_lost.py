@@ -29,6 +29,7 @@ def desk(tmp_path, monkeypatch):
     shutil.copytree(released / "instances/tree", "plant")
     for suffix in (".json", ".xlsx"):
         shutil.copy(released / f"instances/tree{suffix}", f"plant{suffix}")
+    shutil.copy(released / "instances/forecast.json", "forecast.json")
     Path("seen.csv").write_text("item,Week 1\nStool,9\n")
 
 
@@ -110,7 +111,7 @@ def test_without_a_report_a_users_files_of_its_names_stay():
 def test_a_users_file_is_refused_before_the_work(name, capsys):
     Path(name).write_text("mine")
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
-    words = "backtest plant --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
+    words = "backtest forecast.json --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
     words = "compare old old" if name.startswith("compare") else words
     assert_refused(f"{words} --out .", capsys)
 
@@ -198,7 +199,7 @@ def test_a_new_result_leaves_nothing_of_the_old():
 def test_a_result_written_again_keeps_its_checkpoint_and_figures():
     before = names("old")
     ls.read_result("old").write("old")
-    assert names("old") == before
+    assert names("old") == before | {"to_make.csv", "to_buy.csv", "to_reschedule.csv"}
 
 
 def test_every_file_that_is_written_is_known_again():

@@ -77,7 +77,8 @@ def test_names_stay_text_in_the_csv(tmp_path, name, cell):
 def test_an_old_report_does_not_stay_beside_a_new_result(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     result_of(bicycles()).write(tmp_path)
-    assert set(contents(tmp_path)) == DATA_FILES | {"notes.txt", "report.html", "plan.xlsx"}
+    lists = {"to_make.csv", "to_buy.csv", "to_reschedule.csv"}
+    assert set(contents(tmp_path)) == DATA_FILES | lists | {"notes.txt", "report.html", "plan.xlsx"}
     result_of(random_instance(0)).write(tmp_path, report=False)
     assert set(contents(tmp_path)) == DATA_FILES | {"notes.txt"}
 
