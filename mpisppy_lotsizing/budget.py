@@ -12,6 +12,8 @@ class RunBudget(Parameters):
     # Checking and writing a result take so many seconds, plus so many a row of decisions.csv, up to a share.
     writing_seconds: float = 1.1
     writing_seconds_per_row: float = 6e-6
+    # In place of the first, where one rank writes no folder.
+    checking_seconds: float = 0.4
     # A row of drawn paths is first simulated, and its numbers all differ.
     drawn_seconds_per_row: float = 7e-6
     # After a run on a drawn tree, for tuning a policy and pricing the plan on the distribution.
@@ -104,6 +106,9 @@ class ForecastBudget(Parameters):
     # Of the whole limit, up to so long, for settling the first period's lots.
     settling_share: float = share(0.08)
     settling_seconds: float = 4.0
+    # Of the whole limit, up to so long, for suiting the later periods to an end that the search ignored.
+    ending_share: float = share(0.15)
+    ending_seconds: float = 15.0
     # For mending the targets that the best policy misses: so long, up to a share of the whole limit.
     mending_seconds: float = 2.0
     mending_seconds_per_item_period: float = 4e-3

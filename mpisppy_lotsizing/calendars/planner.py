@@ -1,5 +1,6 @@
 """One process's work on a policy: starts, rounds of calendar search, and the best policy so far."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -73,6 +74,14 @@ class Planner:
         self.announced: tuple[Bools, Bools] | None = None
         self._best: ScoredPolicy | None = None
         self._step_seconds = 1.0
+
+    def for_source(self, source: DemandSource, on_best: Callable[[ScoredPolicy], None] = lambda _: None) -> "Planner":
+        """One that begins anew on the same draws, for the same plant with other prices or frozen setups."""
+        other = copy.copy(self)
+        other.source, other.plant, other.on_best, other._best = source, source.plant, on_best, None
+        other.tuner = Tuner(Section(source), self.tuner.demand)
+        vars(other).pop("search", None)
+        return other
 
     @property
     def best(self) -> ScoredPolicy:

@@ -57,10 +57,26 @@ class AutoOnForecast(CylinderMethod):
 
     @property
     def kept_share(self) -> float:
-        """For settling the first period, and for mending the fill rates that the best policy misses."""
+        """For settling the first period, for the horizon's end, and for mending the fill rates that are missed."""
         wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_per_item_period * self.task.cells
         mending = min(wanted / self.options.seconds, FORECAST_TIME.mending_share) * self.plant.fill_rate.any().item()
-        return mending + self._settling_seconds / self.options.seconds
+        return mending + (self._settling_seconds + self._ending_seconds) / self.options.seconds
+
+    @property
+    def _goes_on(self) -> bool:
+        start = self.task.start
+        return bool(self.plant.instance.demand.history or (start and not start.is_known[-1].any()))
+
+    @cached_property
+    def _endless_source(self) -> DemandSource | None:
+        from mpisppy_lotsizing.calendars.horizon_end import without_an_end
+
+        return without_an_end(DemandSource.of(self.problem)) if self._goes_on else None
+
+    @property
+    def _ending_seconds(self) -> float:
+        wanted = min(FORECAST_TIME.ending_share * self.options.seconds, FORECAST_TIME.ending_seconds)
+        return wanted if self._endless_source else 0.0
 
     @property
     def _settling_seconds(self) -> float:
@@ -117,21 +133,24 @@ class AutoOnForecast(CylinderMethod):
 
     def final_plan(self) -> PricedPlan:
         from mpisppy_lotsizing.calendars.first_period import with_settled_first_period
+        from mpisppy_lotsizing.calendars.horizon_end import with_an_end
 
         best = self.team.best()
         assert best is not None
         settling = min(self._settling_seconds, self.seconds_to_end())
-        start, stop = self.task.start, within(settling, lambda: self.state.is_interrupted)
-        goes_on = bool(self.plant.instance.demand.history or (start and not start.is_known[-1].any()))
-        policy = with_settled_first_period(self.planner, best.policy, stop, goes_on=goes_on)
+        stop = within(settling, lambda: self.state.is_interrupted)
+        policy = with_settled_first_period(self.planner, best.policy, stop, goes_on=self._goes_on)
+        if self._endless_source:
+            ending = min(self._ending_seconds, self.seconds_to_end())
+            policy = with_an_end(self._pricer, policy, ending, within(ending, lambda: self.state.is_interrupted))
         if self.plant.fill_rate.any():
             from mpisppy_lotsizing.calendars.service_targets import meeting_targets
 
             stop = within(self.seconds_to_end(), lambda: self.state.is_interrupted)
             policy = meeting_targets(self.source, policy, self.options.seed, stop, earlier=self._earlier)
-        self.policy = self.planner.without_idle_setups(policy)
-        self.team.settle(self.planner.score(self.policy))
-        cost, bound = self.state.cost, self.state.bound
+        self.policy = self._pricer.without_idle_setups(policy)
+        self.team.settle(final := self._pricer.score(self.policy))
+        cost, bound = min(final.cost, self.state.cost), self.state.bound
         is_due = (
             self.uses("bound") and self.problem.distribution.is_independent and bound < BOUND_ROUNDS.strong_share * cost
         )
@@ -156,10 +175,21 @@ class AutoOnForecast(CylinderMethod):
 
     @cached_property
     def planner(self) -> "Planner":
+        if not self._endless_source:
+            return self._pricer
+        return self._pricer.for_source(
+            self._endless_source, lambda scored: self.team.post(scored, self._pricer.score(scored.policy).cost)
+        )
+
+    @cached_property
+    def _pricer(self) -> "Planner":
+        """The planner at the instance's own prices."""
         # Numba takes a moment to load, and the process that only starts ranks has no use for it.
         from mpisppy_lotsizing.calendars.planner import Planner
 
-        planner = Planner(self.source, self.options.seed, self.rank, self.team.post)
+        planner = Planner(self.source, self.options.seed, self.rank)
+        if not self._endless_source:
+            planner.on_best = self.team.post
         if start := self.task.start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
             planner.given_policy = start.policy(first_policy(self.source, planner.given_calendar))

@@ -217,7 +217,8 @@ class Method:
 
     def _kept_for_closing(self, limit: float) -> float:
         """For checking and writing the result. Of a short limit, only what grows with the plant may take most."""
-        by_size, fixed = self.decision_seconds(), RUN_TIME.writing_seconds
+        by_size = self.decision_seconds()
+        fixed = RUN_TIME.writing_seconds if self.options.out or self.ranks > 1 else RUN_TIME.checking_seconds
         if self.options.out and self.options.report:
             by_size += min(RUN_TIME.report_seconds_per_item_period * self.task.cells, RUN_TIME.most_report_seconds)
         if self.task.is_on_a_drawn_tree:

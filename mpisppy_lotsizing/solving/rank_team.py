@@ -19,6 +19,8 @@ class _Packed(NamedTuple):
     cost: float
     schedule: Schedule
     numbers: Floats
+    # At the instance's prices, which `cost` may not be.
+    shown_cost: float
 
 
 # By rank: the round, its result, and the rank's territory.
@@ -29,7 +31,7 @@ class RankTeam(Team):
     def __init__(self, state: SharedState, plant: Plant, rank: int) -> None:
         super().__init__(state.seconds_left())
         self.state, self.plant, self.member = state, plant, rank
-        self._best: Slot[_Packed | None] = state.slot("policy", None, _cheaper, _cost)
+        self._best: Slot[_Packed | None] = state.slot("policy", None, _cheaper, _shown_cost)
         self._suggestion: Slot[Schedule | None] = state.slot("suggested calendar", None, lambda _, new: new)
         self._members = state.slot("members", frozenset[int](), frozenset.union)
         self._handed_in: Slot[_HandedIn] = state.slot("handed in", {}, lambda held, new: held | new)
@@ -37,8 +39,8 @@ class RankTeam(Team):
         self._final: _Packed | None = None
         state.is_cost_simulated = True
 
-    def post(self, scored: ScoredPolicy) -> None:
-        self._best.post(_packed(scored))
+    def post(self, scored: ScoredPolicy, shown_cost: float | None = None) -> None:
+        self._best.post(_packed(scored, shown_cost))
 
     def settle(self, scored: ScoredPolicy) -> None:
         """The plan that is reported, and so the one to save, though another may be cheaper and miss a target."""
@@ -72,7 +74,7 @@ class RankTeam(Team):
         if best and (best is not self._saved[0] or bound != self._saved[1]):
             policy = self._unpacked(best).policy.in_units_of(Plant(self.plant.instance))
             own = {"policy": policy.numbers, "law_bound": np.array(bound * self.plant.units.money)}
-            self._saved = best, bound, Checkpoint(best.cost, None, best.schedule, None, *hedging, own)
+            self._saved = best, bound, Checkpoint(best.shown_cost, None, best.schedule, None, *hedging, own)
         return self._saved[2]
 
     def resume(self, checkpoint: Checkpoint) -> LevelPolicy | None:
@@ -95,13 +97,14 @@ class RankTeam(Team):
         return ScoredPolicy(packed.cost, LevelPolicy(self.plant, packed.schedule, packed.numbers))
 
 
-def _packed(scored: ScoredPolicy) -> _Packed:
-    return _Packed(scored.cost, scored.policy.schedule, scored.policy.numbers)
+def _packed(scored: ScoredPolicy, shown_cost: float | None = None) -> _Packed:
+    policy = scored.policy
+    return _Packed(scored.cost, policy.schedule, policy.numbers, scored.cost if shown_cost is None else shown_cost)
 
 
-def _cost(packed: _Packed | None) -> float:
-    return packed.cost if packed else math.inf
+def _shown_cost(packed: _Packed | None) -> float:
+    return packed.shown_cost if packed else math.inf
 
 
 def _cheaper(held: _Packed | None, new: _Packed | None) -> _Packed | None:
-    return min(held, new, key=_cost)
+    return min(held, new, key=lambda packed: packed.cost if packed else math.inf)

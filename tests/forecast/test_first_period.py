@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm, poisson
 
@@ -97,3 +98,19 @@ def test_a_plant_that_goes_on_orders_its_economic_lot_though_the_horizon_is_shor
     policy = planner.started(Schedule(np.array([[True], [False]]), np.zeros((2, 1), dtype=bool))).policy
     policy = with_settled_first_period(planner, policy, never, goes_on=goes_on)
     assert policy.run(single_path(source.mean)).quantity[0] * source.plant.lot_unit == pytest.approx([lot], rel=0.02)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_busy_plant_that_goes_on_does_not_hoard_for_the_horizon_s_end(ranks):
+    item = sold("Nut", 2, resource="M", unit_time=1) | {"lost_sale_cost": 100}
+    data = {"periods": 6, "items": [item], "resources": [{"name": "M", "capacity": 110}]}
+    old = ls.solve(ls.instance_from_dict(data | {"demand": {"forecast": {"Nut": 100}, "cv": 0.001}}), **QUICK)
+    forecast = pd.DataFrame([["Nut", *[100] * 5, 300]], columns=["item", *map(str, range(2, 8))])
+    limit = QUICK if ranks == 1 else {"ranks": 2, "time_limit": 5}
+    rolled = ls.roll(old.instance, old, [[100.0]], forecast=forecast, **limit)
+    lots, result = rolled.result.plan.tree.expected_choice(rolled.result.plan.quantity)[:, 0], rolled.result
+    # Holding a unit for five periods costs more than serving it two late, but less than losing it.
+    assert lots == pytest.approx([100, *[110] * 5], abs=1)
+    assert ls.solve(rolled.instance, **QUICK).plan.quantity[0] == pytest.approx([110], abs=1)
+    assert result.expected_cost == pytest.approx(10 + 20 + 30 + 40 + 150 * 100, rel=0.01)
+    assert min(row["best_cost"] for row in result.history if row["best_cost"]) >= result.lower_bound * 0.999
