@@ -25,14 +25,18 @@ from mpisppy_lotsizing.tree.problem import Problem
 class TargetParameters(Parameters):
     """A round moves each price by the ratio of what is late to what may be, and tunes the policy again."""
 
-    # For finding the prices, and for mending what a search has missed. A search of the calendar precedes some.
+    # For finding the prices, and for mending what a search has missed.
     pricing_rounds: int = 9
     mending_rounds: int = 12
-    rounds_per_search: int = 3
+    # Under a calendar that suits other prices, a price would climb without end. So the calendar is searched once a
+    # price has moved so many times over.
+    move_per_search: float = 1.5
     # Trials of a search, times the items.
     search_work: int = 15_000
-    trials_per_item_period: float = 25.0
+    trials_per_item_period: float = 12.0
     largest_move: float = 3.0
+    # A price falls by this power of its move. A longer search finds more ways to be late, so it is safer too high.
+    falling: float = share(0.5)
     # A target is aimed at with so many standard errors to spare, and a mending goes this much further.
     spare_errors: float = 2.0
     overshoot: float = 1.1
@@ -54,20 +58,23 @@ class _Steering:
         self.planner = Planner(replace(source, plant=plant), seed)
         self.factor, self.is_futile = np.ones(plant.items), np.zeros(plant.items, dtype=bool)
         self._marks = np.ones(plant.items), np.full(plant.items, np.inf)
+        self._searched_at = self.factor
 
     def reprice(self, shortage_cost: Floats) -> None:
         tuner = self.planner.tuner
         self.plant.shortage_cost, tuner.network.shortage_cost[:] = shortage_cost, tuner.section.at_home(shortage_cost)
 
-    def retuned(self, policy: LevelPolicy, number: int, should_stop: ShouldStop) -> LevelPolicy:
-        planner, plant = self.planner, self.plant
-        policy = planner.tuned(policy, planner.first_steps // 2, TUNING.retuning_rates, should_stop).policy
-        if number % TARGETS.rounds_per_search == TARGETS.rounds_per_search - 1 and not should_stop():
-            trials = min(
-                TARGETS.trials_per_item_period * plant.periods * plant.items, TARGETS.search_work / plant.items
-            )
-            policy = planner.annealed(policy, planner.by_trials(trials), should_stop, heat=0.3).policy
-        return policy
+    def retuned(self, policy: LevelPolicy, should_stop: ShouldStop, *, keeps_calendar: bool = False) -> LevelPolicy:
+        policy = self.planner.tuned(policy, self.planner.first_steps // 2, TUNING.retuning_rates, should_stop).policy
+        has_moved = np.abs(np.log(self.factor / self._searched_at)).max() > np.log(TARGETS.move_per_search)
+        return self.searched(policy, should_stop) if has_moved and not keeps_calendar else policy
+
+    def searched(self, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
+        if should_stop():
+            return policy
+        planner, plant, self._searched_at = self.planner, self.plant, self.factor
+        trials = min(TARGETS.trials_per_item_period * plant.periods * plant.items, TARGETS.search_work / plant.items)
+        return planner.annealed(policy, planner.by_trials(trials), should_stop, heat=0.3).policy
 
     def excess(self, policy: LevelPolicy, *, with_closing_stock: bool = True) -> Floats:
         """By item: what is late over what may be, or the closing stock over its mean if that is more. 1 is met."""
@@ -84,7 +91,8 @@ class _Steering:
         has_gained = (excess <= 1) | (excess < (1 - TARGETS.least_gain) * before)
         self._marks = np.where(has_gained, self.factor, factor), np.where(has_gained, excess, before)
         self.is_futile |= ~has_gained & (self.factor >= TARGETS.futile_rise * factor)
-        moved = self.factor * np.where(movable, excess.clip(1 / TARGETS.largest_move, TARGETS.largest_move), 1.0)
+        move = np.where(movable, excess.clip(1 / TARGETS.largest_move, TARGETS.largest_move), 1.0)
+        moved = self.factor * np.maximum(move, move**TARGETS.falling)
         self.factor = np.where(self.is_futile, self._marks[0], moved)
 
 
@@ -103,7 +111,8 @@ def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop =
         return priced(np.ones(users.items))
     steering = _Steering(DemandSource.of(Problem(priced(np.ones(users.items)), seed=seed)), seed)
     with threadpool_limits(1):
-        policy = steering.planner.started(next(steering.planner.starting_calendars()), should_stop).policy
+        policy = steering.planner.best_of(steering.planner.starting_calendars(), should_stop).policy
+        policy = steering.searched(policy, should_stop)
         for number in range(TARGETS.pricing_rounds):
             if should_stop():
                 break
@@ -111,7 +120,7 @@ def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop =
             steering.factor = np.maximum(steering.factor, TARGETS.least_odds / odds)
             steering.reprice(Plant(priced(steering.factor), steering.plant.units).shortage_cost)
             if number < TARGETS.pricing_rounds - 1:
-                policy = steering.retuned(policy, number + 1, should_stop)
+                policy = steering.retuned(policy, should_stop)
     return priced(steering.factor)
 
 
@@ -138,20 +147,20 @@ def meeting_targets(
     def noted(policy: LevelPolicy) -> Floats:
         steering.reprice(prices)
         excess = steering.excess(policy, with_closing_stock=False)
-        met.append((float(np.log(excess.clip(1)).sum()), steering.planner.score(policy).cost, policy))
+        met.append((float((excess - 1).clip(0).sum()), steering.planner.score(policy).cost, policy))
         return excess
 
     if earlier:
         noted(replace(earlier, plant=steering.plant))
     current = replace(policy, plant=steering.plant)
-    for number in range(TARGETS.mending_rounds):
+    for _ in range(TARGETS.mending_rounds):
         excess = noted(current)
         is_missed = (excess > 1) & ~steering.is_futile
         if not is_missed.any() or should_stop():
             break
         steering.move(np.where(is_missed, TARGETS.overshoot * excess, excess), is_missed)
         steering.reprice(np.where(steering.factor > 1, steering.factor * np.maximum(prices, least), prices))
-        current = steering.retuned(current, 0 if keeps_calendar else number, should_stop)
+        current = steering.retuned(current, should_stop, keeps_calendar=keeps_calendar)
     closest = min(miss for miss, _, _ in met)
     as_close = (entry for entry in met if entry[0] <= closest * (1 + TARGETS.least_gain))
     return replace(min(as_close, key=itemgetter(1))[2], plant=source.plant)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.folder_contents import CHECKPOINT_FILE
-from mpisppy_lotsizing.instance.implied_prices import PRICES
+from mpisppy_lotsizing.instance.implied_prices import prices_of
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
@@ -72,7 +72,7 @@ class Checkpoint:
 def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoint: Checkpoint) -> None:
     header: dict[str, Any] = {"format": FORMAT, "instance": problem.instance.name, "problem": _identity(problem, risk)}
     header |= {"cost": checkpoint.cost, "bound": checkpoint.bound, "hedging_key": checkpoint.hedging_key}
-    prices = [[getattr(item, key) or 0.0 for item in problem.instance.items] for key in PRICES]
+    prices = prices_of(problem.instance).tolist()
     header |= {"has_sound_bounds": True, "shortage_prices": prices}
     arrays: dict[str, Any] = {f"hedging_{name}": values for name, values in checkpoint.hedging.items()}
     arrays |= {f"own_{name}": values for name, values in checkpoint.own.items()}

@@ -62,11 +62,16 @@ def filled_in(instance: Instance, prices: Floats) -> Instance:
     return replace(instance, items=tuple(items))
 
 
+def prices_of(instance: Instance) -> Floats:
+    """(price, item), with 0 for one that is lacking."""
+    return np.array([[getattr(item, key) or 0.0 for item in instance.items] for key in PRICES])
+
+
 def as_priced_in(instance: Instance, other: Instance) -> Instance | None:
     """`other` if it is `instance`, with any implied prices filled in."""
     priced = instance
     if lacks_prices(instance) and instance.item_names == other.item_names:
-        priced = filled_in(instance, np.array([[getattr(item, key) or 0.0 for item in other.items] for key in PRICES]))
+        priced = filled_in(instance, prices_of(other))
     if priced.fingerprint() != other.fingerprint():
         return None
     return instance if priced is instance else priced

@@ -16,7 +16,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.implied_prices import PRICES, filled_in
+from mpisppy_lotsizing.instance.implied_prices import filled_in, prices_of
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.setups import Schedule
@@ -47,7 +47,7 @@ def add_record(book: Any, result: ResultRecord) -> None:
     record = {
         "format": FORMAT,
         "fingerprint": instance.fingerprint(),
-        "prices": [[getattr(item, key) or 0.0 for item in instance.items] for key in PRICES],
+        "prices": prices_of(instance).tolist(),
         "options": {name: result.options.get(name) for name in ("seed", "branches")},
         "cost": result.expected_cost,
         "draws": result.estimate and result.estimate.paths,

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.analysis.given_plan import GivenPlan, given_plan
 from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.implied_prices import as_priced_in
+from mpisppy_lotsizing.instance.implied_prices import as_priced_in, filled_in, prices_of
 from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
@@ -21,7 +21,6 @@ from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times, shelf_life
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
 
@@ -60,7 +59,8 @@ class Past:
             i.name for i in instance.items if stocks.get(i.name, i.initial_inventory) != i.initial_inventory
         ]:
             notes.append(f"The changed stock of {listed(changed)} is taken as that before period {instance.labels[0]}.")
-        path, lacking = _on_plant(then, Plant(fully_priced(instance, seed)), seen)
+        priced = filled_in(instance, _by_name(prices_of(old), old.item_names, instance.item_names))
+        path, lacking = _on_plant(then, Plant(priced), seen)
         return cls(given, path, done, True, tuple(notes), tuple(lacking))
 
     def refuse_if_impossible(self, advice: str) -> None:

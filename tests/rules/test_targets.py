@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing import evaluate, read_result, replan, simulate, solve
+from mpisppy_lotsizing import evaluate, instance_from_dict, read_result, replan, simulate, solve
 from mpisppy_lotsizing.calendars.given_calendar import policy_for
 from mpisppy_lotsizing.model.service import service
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.targets import FILL_RATE, Target, target_remarks
+from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tree.problem import Problem
 from support import shop
 
@@ -86,3 +87,18 @@ def test_a_closing_stock_is_met_as_closely_as_it_is_steered_or_its_miss_shows(ca
 def test_a_narrow_miss_of_a_fill_rate_shows():
     (_, line) = target_remarks([Target("A", FILL_RATE, 0.97, 0.9697, "resource R")])
     assert "of 97.00%, at 96.97%" in line
+
+
+def test_prices_do_not_climb_for_a_lateness_that_another_calendar_mends():
+    made = {"holding_cost": 1, "setup_cost": 1500, "unit_time": 1}
+    product = made | {"fill_rate": 0.95, "initial_inventory": 300, "resource": "M", "setup_time": 20}
+    part = made | {"name": "Part", "holding_cost": 0.3, "lead_time": 1, "initial_inventory": 400, "resource": "N"}
+    data = {
+        "periods": 12,
+        "items": [*(product | {"name": name} for name in "ABCD"), part],
+        "resources": [{"name": "M", "capacity": 600}, {"name": "N", "capacity": 1000}],
+        "bom": [{"parent": name, "component": "Part", "quantity": 1} for name in "ABCD"],
+        "demand": {"forecast": dict.fromkeys("ABCD", 100), "cv": 0.3},
+    }
+    # A lot lasts several periods, most of which risk nothing. So far less than the newsvendor's 19 will do.
+    assert max(item.backlog_cost for item in fully_priced(instance_from_dict(data), 0).items[:4]) < 12
