@@ -23,7 +23,7 @@ from mpisppy_lotsizing.tables.grid import (
 from mpisppy_lotsizing.tables.layout import IGNORE, Layout, header_key
 from mpisppy_lotsizing.tables.measures import Measure, measure_of
 from mpisppy_lotsizing.tables.numbers import number_from, readings
-from mpisppy_lotsizing.tables.vocabulary import IN_DAYS, WHY_UNREAD
+from mpisppy_lotsizing.tables.vocabulary import IN_DAYS, OTHER_USES, WHY_UNREAD
 
 MAX_COLUMNS = 1000
 MAX_LINES = 200
@@ -209,7 +209,8 @@ class Table:
         if absent := self.layout.stated.keys() - map(header_key, self.titles):
             self.remark(f"there is no column {listed(sorted(absent))}, of which the table columns speaks.")
         if titles := self.unused_titles:
-            reasons = [WHY_UNREAD.get(key_of(title)) for title in titles]
+            known = WHY_UNREAD | (OTHER_USES if self.layout.name == "items" else {})
+            reasons = [known.get(key_of(title)) for title in titles]
             named = [repr(title) + f" ({why})" * bool(why) for title, why in zip(titles, reasons, strict=True)]
             self.mistakes.remark(f"Unused columns of {self.name}: {', '.join(named)}.")
 

@@ -57,6 +57,8 @@ SUPPLIER = (
     "lieferant",
 )
 STANDARD_COST = ("standardcost", "stdcost", "standardprice", "valuationrate", "unitvalue")
+# Columns of the items that no plan depends on.
+OTHER_USES = dict.fromkeys(SUPPLIER, "only in the list to buy") | dict.fromkeys(STANDARD_COST, "only to value stock")
 WHY_UNREAD = dict.fromkeys((*SAFETY_STOCK, "reorderpoint"), _OWN_SAFETY) | {
     "lotsize": "name it min_lot, max_lot or batch_size",
     "onorder": "open orders need a period, in the table receipts",

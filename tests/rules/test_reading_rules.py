@@ -87,12 +87,12 @@ def test_tables_of_a_plant_that_only_buys(tmp_path):
 
 def test_a_column_for_a_rule_that_the_model_lacks_is_named_as_unused(tmp_path):
     frames = to_frames(bicycles())
-    frames["items"] = frames["items"].assign(cleaning_time=4, colour="red")
+    frames["items"] = frames["items"].assign(cleaning_time=4, colour="red", vendor="Acme")
     frames["setup_matrix"] = pd.DataFrame({"from": ["Bike"], "to": ["Trike"], "time": [3]})
     for name, frame in frames.items():
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
     for printed in (lotsizing("check", tmp_path).stdout, solve(tmp_path, "implicit").summary()):
-        assert "Unused columns of items.csv: 'cleaning_time', 'colour'." in printed
+        assert "Unused columns of items.csv: 'cleaning_time', 'colour', 'vendor' (only in the list to buy)." in printed
         assert "Unused tables: 'setup_matrix.csv'." in printed
 
 
