@@ -66,9 +66,13 @@ def refuse_impossible_firm_lots(plant: Plant, setups: Bools | None = None) -> No
 @lru_cache(maxsize=64)
 def _supply(plant: Plant, setups: bytes, carried: bytes, made: bytes) -> FirmSupply:
     wanted = Schedule(*(np.frombuffer(each, dtype=bool).reshape(plant.periods, -1) for each in (setups, carried)))
-    if supply := _Model(plant, np.frombuffer(made).reshape(-1, plant.operations)).supply(wanted):
+    decided = np.frombuffer(made).reshape(-1, plant.operations)
+    if supply := _Model(plant, decided).supply(wanted):
         return supply
     refuse_impossible_firm_lots(plant)
+    if faults := _Model(plant, decided).faults(None):
+        # Under the cumulative rule, a plan may count on taking back what it has shipped on its tree.
+        raise InputError(f"{plant.instance.name}: on other demand than that of the plan's tree, {faults[0]}")
     raise SolveError(LP_FAILURE)
 
 

@@ -65,6 +65,15 @@ def test_any_schedule_and_any_levels_keep_the_firm_lots_on_every_path(seed):
         assert followed.quantity[0] == pytest.approx(by_lp.quantity[0], abs=1e-6)
 
 
+def test_first_lots_that_leave_a_firm_lot_without_its_parts_are_named_as_the_cause():
+    part = {"name": "Part", "holding_cost": 1, "lead_time": 1}
+    data = {"periods": 2, "items": [{"name": "Kit", "holding_cost": 1} | PRICES, part], "firm_lots": {"Kit": [None, 5]}}
+    data["bom"] = [{"parent": "Kit", "component": "Part", "quantity": 1}]
+    plant = ls.Problem(ls.instance_from_dict(data | {"demand": {"forecast": {"Kit": 5}, "cv": 0}})).plant
+    with pytest.raises(ls.InputError, match=r"on other demand .* 2 of the 5 'Part' needed cannot be there"):
+        firm_supply(plant, any_schedule(plant, 0), np.array([[0.0, 3.0]]))
+
+
 @pytest.mark.parametrize("seed", seeds(2, 4))
 def test_the_lot_limits_keep_an_optimum_with_firm_lots(seed):
     instance = with_random_firm_lots(seed)
