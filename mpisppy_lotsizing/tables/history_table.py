@@ -1,5 +1,6 @@
 """A table of past sales, by period or by day, and the periods that follow it."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -70,8 +71,10 @@ class PastPeriods:
 
     @classmethod
     def _dated(cls, table: Table, spans: dict[str, Span], settings: Settings) -> "PastPeriods":
+        # Only all the dates together show whether the day or the month comes first.
+        plain = {text: str(span.first) if span.is_day else text for text, span in spans.items()}
         texts, length = sorted(spans, key=lambda text: spans[text]), settings.period_length
-        first, last = spans[texts[0]].first, spans[texts[-1]].last
+        first, last, label = spans[texts[0]].first, spans[texts[-1]].last, plain[texts[0]]
         own = _own_length([spans[text] for text in texts])
         if is_by_day := own == "day" and length != "day":
             if not length:
@@ -81,19 +84,19 @@ class PastPeriods:
             start = first - timedelta((first.weekday() - weekday) % 7)
             if length != "week":
                 start = date(first.year, first.month - (first.month - 1) % round(DAYS[length] / DAYS["month"]), 1)
-            texts = [f"{start:%Y-%m}" if length == "month" else str(start)]
+            label = f"{start:%Y-%m}" if length == "month" else str(start)
         elif length and own != length and len(texts) > 1:
             raise InputError(f"{table.source}: is by the {own}, which does not add up to the period_length {length}")
         length = length or own
         if (count := round((last - first).days / DAYS[length]) + 2) > MOST_HISTORY:
             raise InputError(f"{table.source}: {first} to {last} is more than the limit of {MOST_HISTORY:,} periods")
-        start_only = Calendar((texts[0],), length=length)
-        labels = (texts[0], *start_only.following(count))
+        start_only = Calendar((label,), length=length)
+        labels = (label, *start_only.following(count))
         calendar = Calendar(labels, start_only.spans[0].first, length)
-        placed = calendar.place(spans)
+        placed = calendar.place(plain.values())
         if causes := [at for at in placed.values() if isinstance(at, str)]:
             raise InputError(f"{table.source}: {causes[0]}")
-        period_of = {text: at.period for text, at in placed.items() if isinstance(at, Placed)}
+        period_of = {text: at.period for text in spans if isinstance(at := placed[plain[text]], Placed)}
         whole = range(max(period_of.values()) + 1)
         if is_by_day:
             whole = _whole_periods(table, calendar, whole, {span.first for span in spans.values()})
@@ -141,8 +144,7 @@ class PastPeriods:
         if returned := [name for name, series in sales.items() if any(sold and sold < 0 for sold in series)]:
             table.remark(f"returns exceed the sales of {listed(returned)} in some periods, which count as 0.")
         sales = {
-            name: [sold and max(exact(sold), 0.0) for sold in series[self.whole.start : self.whole.stop]]
-            for name, series in sales.items()
+            name: [_net(sold) for sold in series[self.whole.start : self.whole.stop]] for name, series in sales.items()
         }
         self._warn_if_not_over(sales)
         return {"periods": list(self.labels) or ["none"], "sales": sales if self.labels else {}}
@@ -159,6 +161,11 @@ class PastPeriods:
                 "one. "
                 "If its sales are not complete, empty its cells."
             )
+
+
+def _net(sold: float | None) -> float | None:
+    """A cell that is no number has had its message."""
+    return None if sold is None or math.isnan(sold) else max(exact(sold), 0.0)
 
 
 def _own_length(spans: list[Span]) -> str:

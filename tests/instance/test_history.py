@@ -35,6 +35,16 @@ def with_history(folder, history=WIDE, settings="horizon,3", **tables):
             (1, 2, 0, 4),
             ["2026-01-31", "2026-02-28", "2026-03-31"],
         ),
+        (
+            "item,06/01/2026,06/08/2026,06/15/2026,06/22/2026|Lamp,1,2,3,4",
+            (1, 2, 3, 4),
+            ["2026-06-29", "2026-07-06", "2026-07-13"],
+        ),
+        (
+            "item,date,sold|Lamp,2/2/2026,1|Lamp,3/2/2026,5|Lamp,2/9/2026,2|Lamp,2/23/2026,4",
+            (1, 2, 0, 4, 5),
+            ["2026-03-09", "2026-03-16", "2026-03-23"],
+        ),
         ("item,Week 7,Week 8,Week 9,Week 10|Lamp,1,2,3,4", (1, 2, 3, 4), ["Week 11", "Week 12", "Week 13"]),
     ],
 )
@@ -123,3 +133,9 @@ def test_roll_adds_each_week_to_the_history(tmp_path, history):
     assert following.demand.history.sales["Lamp"] == (*instance.demand.history.sales["Lamp"], None, 8)
     assert (following, following.labels) == (rolled.instance, ["2026-01-19", "2026-01-26", "2026-02-02"])
     assert len(rolled.notes) == 1
+
+
+def test_a_cell_that_is_no_number_gets_one_line_with_its_place(tmp_path):
+    with pytest.raises(ls.InputError, match=r"row 2, column .*must be a number, not 'n/a'$") as refusal:
+        with_history(tmp_path, WIDE.replace(",7,", ",n/a,"))
+    assert "\n" not in str(refusal.value)
