@@ -47,7 +47,30 @@ class Calendar:
 
     @cached_property
     def _readings(self) -> dict[str, tuple[Span, ...]]:
+        """The likeliest orders of day and month."""
+        best = max(map(self._likelihood, self._all_readings.values()), default=None)
+        return {order: spans for order, spans in self._all_readings.items() if self._likelihood(spans) == best}
+
+    @cached_property
+    def _all_readings(self) -> dict[str, tuple[Span, ...]]:
         return span_readings(self.labels, counts_weeks=self.length == "week") if self.labels else {}
+
+    def _likelihood(self, spans: tuple[Span, ...]) -> tuple[bool, ...]:
+        """The user's word comes first, then even steps, and then months that begin on their first day."""
+        unit = _unit_of(spans)
+        return (
+            spans[0].first == self.first_day,
+            bool(unit) and unit == self.length,
+            bool(unit),
+            unit == "week" or (unit != "day" and all(span.first.day == 1 for span in spans)),
+            unit == "day",
+        )
+
+    @property
+    def other_unit(self) -> str:
+        """What the periods would be with day and month the other way round, unless that is ruled out."""
+        others = [spans for spans in self._all_readings.values() if spans != self.named]
+        return _unit_of(others[0]) if others and not (self.length or self.first_day) else ""
 
     @cached_property
     def named(self) -> tuple[Span, ...]:
@@ -205,6 +228,13 @@ class Calendar:
     def _label_day(self, span: Span) -> date:
         is_named_by_last = self.named[0].first != self.spans[0].first
         return span.last if is_named_by_last else span.first
+
+
+def _unit_of(spans: tuple[Span, ...]) -> str:
+    """The key of DAYS by which the dates go on. Days may skip a weekend."""
+    steps = [(later.first - earlier.first).days for earlier, later in pairwise(spans)]
+    even = (unit for unit, days in DAYS.items() if all(abs(step - days) <= 3 * (days != 7) for step in steps))
+    return next(even, "") if steps else ""
 
 
 def _loose(label: str) -> str:

@@ -60,7 +60,8 @@ def _first_period(instance: Instance, labels: list[str], done: int) -> int:
 
 def _follows(calendar: Calendar, label: str) -> bool:
     old = calendar.labels
-    if (days := calendars([*old, label])) and (step := (days[0][-1] - days[0][-2]).days) > 0:
+    days = replace(calendar, labels=(*old, label)).named
+    if days and (step := (days[-1].first - days[-2].first).days) > 0:
         return abs(step - (calendar.days or step)) <= 3
     last, following = (re.findall(r"\d+", text) for text in (old[-1], label))
     return not days and (not (last and following) or int(following[-1]) in (int(last[-1]) + 1, 1))

@@ -11,6 +11,7 @@ from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
+from mpisppy_lotsizing.instance.dates import DAYS
 from mpisppy_lotsizing.instance.distributions import by_period_and_item
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, History, Instance, Item, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
@@ -95,6 +96,10 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         )
         for resource in instance.resources
     ]
+    calendar = Calendar.of(instance)
+    rest = Calendar(calendar.labels[done:], calendar.first_day and calendar.spans[done].first, calendar.length)
+    # Fewer labels may no longer show a period's length, or whether the day or the month comes first.
+    is_misread = rest.spans != calendar.spans[done:]
     return replace(
         instance,
         name=f"{instance.name.removesuffix(f' from {instance.labels[0]}')} from {instance.labels[done]}",
@@ -103,7 +108,9 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         items=tuple(items),
         demand=demand,
         period_labels=tuple(instance.labels[done:]),
-        first_day=instance.first_day and str(Calendar.of(instance).spans[done].first),
+        first_day=str(calendar.spans[done].first) if instance.first_day or is_misread else None,
+        period_length=instance.period_length
+        or next((u for u in DAYS if is_misread and DAYS[u] == calendar.days), None),
         frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
         or None,
         firm_lots={name: lots[done:] for name, lots in (instance.firm_lots or {}).items()} or None,

@@ -79,6 +79,11 @@ def calendar_of(labels: list[str], tables: Mapping[str, Table], settings: Settin
             f"{WARNING}the periods {labels[0]} to {labels[-1]} are taken as months. If they are weeks, as SAP writes "
             "them, give the setting period_length as week."
         )
+    if table and (unit := calendar.other_unit):
+        table.mistakes.remark(
+            f"{WARNING}the first period, {labels[0]}, is taken as {calendar.spans[0]}. If day and month are the other "
+            f"way round, give the setting period_length as {unit}."
+        )
     if table and (other := calendar.if_last_days):
         title = key_of(table.cell(table.header, "period"))
         said = title + "".join(key_of(text_of(cell)) for row in table.above for cell in row.cells)

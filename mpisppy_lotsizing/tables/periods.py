@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 
+from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.dates import DAYS, calendars
 from mpisppy_lotsizing.instance.period_numbers import PeriodNumbers, follows
 
@@ -43,8 +44,8 @@ def with_last_year(labels: Sequence[str]) -> str | None:
 
 def after_a_gap(labels: Sequence[str]) -> str | None:
     """The first of periods in order that comes after an unusual step. Days may skip a weekend."""
-    for days in calendars(labels)[:1]:
-        steps = [(later - earlier).days for earlier, later in pairwise(days)]
+    if spans := Calendar(tuple(labels)).named:
+        steps = [(later.first - earlier.first).days for earlier, later in pairwise(spans)]
         usual = median_low(steps or [0])
         return next((label for label, step in zip(labels[1:], steps, strict=True) if abs(step - usual) > 3), None)
     numbers = PeriodNumbers.of_labels(labels).numbers

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 import pytest
 from exports import item, works
 
-from mpisppy_lotsizing import InputError
+from mpisppy_lotsizing import InputError, load, roll, save, solve
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.notes import InputNotes
 
@@ -119,3 +119,27 @@ def test_periods_run_forwards(tmp_path, labels, order):
 )
 def test_a_doubtful_calendar_is_warned_of(tmp_path, labels, warning):
     assert warning in " ".join(InputNotes.of(works(tmp_path, forecast=forecast(labels))).warnings)
+
+
+@pytest.mark.parametrize(
+    ("labels", "settings", "first", "last", "is_warned"),
+    [
+        ("09/01/2026,09/08/2026", "", "2026-09-01", "2026-09-14", False),
+        ("01/09/2026,08/09/2026", "", "2026-09-01", "2026-09-14", False),
+        ("11/01/2026,12/01/2026,01/01/2027", "", "2026-11-01", "2027-01-31", False),
+        ("04/03/2027,05/03/2027,06/03/2027", "", "2027-03-04", "2027-03-06", True),
+        ("04/03/2027,05/03/2027,06/03/2027", "|period_length,month", "2027-04-03", "2027-07-02", False),
+        ("01/01/2027,02/01/2027,03/01/2027", "", "2027-01-01", "2027-03-31", True),
+        ("01/01/2027,01/02/2027,01/03/2027", "", "2027-01-01", "2027-03-31", True),
+        ("01/01/2027,02/01/2027,03/01/2027", "|period_length,day", "2027-01-01", "2027-01-03", False),
+    ],
+)
+def test_the_periods_steps_tell_the_day_from_the_month(tmp_path, labels, settings, first, last, is_warned):
+    forecast = f"item,{labels}|Lamp{',5' * len(labels.split(','))}"
+    instance = works(tmp_path, forecast=forecast, settings=f"setting,value|cv,0{settings}")
+    assert any(remark.startswith("Warning") for remark in instance.remarks) == is_warned
+    spans = Calendar.of(instance).spans
+    assert (str(spans[0].first), str(spans[-1].last)) == (first, last)
+    seen = [[5.0, 0, 0]] * (instance.periods - 1)
+    save(roll(instance, solve(instance, ranks=1), seen, ranks=1).instance, tmp_path / "next.xlsx")
+    assert Calendar.of(load(tmp_path / "next.xlsx")).spans == spans[-1:]
