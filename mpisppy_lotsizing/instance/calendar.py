@@ -88,6 +88,11 @@ class Calendar:
         step = median_low(steps or [(b.first - a.first).days for a, b in pairwise(self.named)] or [0])
         return next((length for length in DAYS.values() if abs(step - length) < 0.09 * length), step) or None
 
+    @property
+    def unit(self) -> str:
+        """The key of DAYS for that length, if there is one."""
+        return next((unit for unit, days in DAYS.items() if days == self.days), "")
+
     @cached_property
     def spans(self) -> tuple[Span, ...]:
         """Each period's first and last day. Empty if nothing dates them."""
@@ -162,8 +167,8 @@ class Calendar:
 
     @cached_property
     def _numbers(self) -> PeriodNumbers:
-        unit = next((unit for unit in CYCLES if DAYS[unit] == self.days), "")
-        if not (self.named and unit):
+        unit = self.unit
+        if not (self.named and unit in CYCLES):
             return PeriodNumbers.of_labels(self.labels)
         middles = [span.first + 3 * DAY for span in self.spans]
         numbers = tuple(day.isocalendar().week if unit == "week" else day.month for day in middles)

@@ -43,10 +43,13 @@ class AutoOnForecast(CylinderMethod):
 
         task.compiling_seconds += compile_once(comm, says_so=progress is True)
         super().__init__(task, comm, started, progress=progress)
-        self.source = DemandSource.of(self.problem)
         self.team = RankTeam(self.state, self.plant, self.rank)
         self._has_strong_bound = self.state.slot("has the strong bound", False, lambda held, new: held or new)
         self._earlier: LevelPolicy | None = None
+
+    @cached_property
+    def source(self) -> DemandSource:
+        return DemandSource.of(self.problem)
 
     @property
     def hedges(self) -> bool:
@@ -71,7 +74,7 @@ class AutoOnForecast(CylinderMethod):
     def _endless_source(self) -> DemandSource | None:
         from mpisppy_lotsizing.calendars.horizon_end import without_an_end
 
-        return without_an_end(DemandSource.of(self.problem)) if self._goes_on else None
+        return without_an_end(self.source) if self._goes_on else None
 
     @property
     def _ending_seconds(self) -> float:

@@ -11,7 +11,6 @@ from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
-from mpisppy_lotsizing.instance.dates import DAYS
 from mpisppy_lotsizing.instance.distributions import by_period_and_item
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, History, Instance, Item, PastForecasts
 from mpisppy_lotsizing.model.flow import tidy
@@ -109,8 +108,7 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         demand=demand,
         period_labels=tuple(instance.labels[done:]),
         first_day=str(calendar.spans[done].first) if instance.first_day or is_misread else None,
-        period_length=instance.period_length
-        or next((u for u in DAYS if is_misread and DAYS[u] == calendar.days), None),
+        period_length=(calendar.unit or None) if is_misread else instance.period_length,
         frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
         or None,
         firm_lots={name: lots[done:] for name, lots in (instance.firm_lots or {}).items()} or None,
