@@ -3,8 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mpisppy_lotsizing.moved import keep_old_imports_working
-
 if TYPE_CHECKING:
     from mpisppy_lotsizing.analysis.simulate import simulate as simulate
     from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
@@ -63,8 +61,6 @@ _HOMES = {
     "read_result": "api.result",
 }
 __all__ = list(_HOMES)
-
-keep_old_imports_working()
 
 
 def _load(name: str) -> Any:

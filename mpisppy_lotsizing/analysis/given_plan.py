@@ -58,12 +58,10 @@ class GivenPlan:
         )
 
 
-def given_plan(
-    instance: Instance, source: Any, branches: int | None, seed: int, seconds: float = math.inf
-) -> GivenPlan:
+def given_plan(instance: Instance, source: Any, branches: int | None, seed: int) -> GivenPlan:
     """From a `Result`, a result folder or its result.json, or whatever `read_setups` takes.
 
-    A result brings the tree that it was drawn with, unless `branches` asks for another. `seconds` has no effect.
+    A result brings the tree that it was drawn with, unless `branches` asks for another.
     """
     result = result_given_as(source)
     as_solved = result and as_priced_in(instance, result.instance)

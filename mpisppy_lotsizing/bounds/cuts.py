@@ -14,14 +14,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.bounds.routes import Routes
-from mpisppy_lotsizing.bounds.stretches import (
-    LEAST_VIOLATION as LEAST_VIOLATION,
-    CutRows,
-    Holdings,
-    Rows,
-    Stretch,
-    stacked,
-)
+from mpisppy_lotsizing.bounds.stretches import CutRows, Holdings, Rows, Stretch, stacked
 from mpisppy_lotsizing.bounds.use_cuts import violated_use_cuts
 from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.tight import TightModel

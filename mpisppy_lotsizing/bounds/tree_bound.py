@@ -25,7 +25,6 @@ from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutc
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.moved import renamed_keyword
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, within
 from mpisppy_lotsizing.tree.problem import Problem
@@ -78,7 +77,6 @@ class TreeBound:
         return cls(TightModel(problem.plant, problem.tree, risk=risk), on_bound)
 
     @classmethod
-    @renamed_keyword("deciders", "most_nodes")
     def relaxed(cls, problem: Problem, most_nodes: int, on_bound: Callable[[float], None]) -> "TreeBound":
         """On a coarsened tree of at most so many deciding nodes; given paths are merged into their mean."""
         plant, stages = problem.plant, problem.stages

@@ -61,7 +61,9 @@ def _read(source: str | PathLike[str]) -> Instance:
         return _read_file(path).read_from(os.path.realpath(path))
     is_built_in = source == EXAMPLE or source in CELLS
     if os.path.isdir(path):
-        from mpisppy_lotsizing.tables.reading import kind_of, read_folder, table_files
+        from mpisppy_lotsizing.tables.columns_table import kind_of
+        from mpisppy_lotsizing.tables.reading import read_folder
+        from mpisppy_lotsizing.tables.table_names import table_files
 
         # A result folder named `example` must not hide the built-in instance.
         if not is_built_in or any(kind_of(file.stem) == "items" for file in table_files(path)):

@@ -12,11 +12,7 @@ from mpisppy_lotsizing.errors import InstanceError, Place
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import check_plant
 from mpisppy_lotsizing.instance.dates import DAYS, ORDERS, span_from
-from mpisppy_lotsizing.instance.demand_parsing import (
-    MAX_SUGGESTIONS as MAX_SUGGESTIONS,
-    PROBABILITY_TOLERANCE as PROBABILITY_TOLERANCE,
-    DemandParser,
-)
+from mpisppy_lotsizing.instance.demand_parsing import DemandParser
 from mpisppy_lotsizing.instance.reader import as_defined, listed, shown
 from mpisppy_lotsizing.instance.schema import (
     FORMAT,

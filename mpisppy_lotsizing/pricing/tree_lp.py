@@ -59,8 +59,6 @@ class TreeLp:
     def by_node(self, schedule: Schedule) -> Bools:
         return schedule.carry_over_at(self.flow.period)
 
-    by_decider = by_node  # its name in release 0.1
-
     def cost(
         self,
         schedule: Schedule,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 from openpyxl.formatting.rule import CellIsRule
-from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from mpisppy_lotsizing.tables.cells import write_text
@@ -26,7 +26,6 @@ FORMATS |= dict.fromkeys(("target", "reached"), "#,##0.000")
 FORMATS |= dict.fromkeys(("quantity", "low", "high", "opening_stock", "mean_demand", "demand", "on_time"), QUANTITY)
 FORMATS |= dict.fromkeys(("late", "lost", "position", "up_to", "at_most", "urgent_up_to", "urgent_at_most"), QUANTITY)
 BOLD, SHADED = Font(name="Calibri", size=11, bold=True), PatternFill("solid", start_color="CFE0F1", end_color="CFE0F1")
-RULED = Border(bottom=Side("thin", color="BBC4CC"))
 # In characters: a column's most, and what fits across a page at a size that can still be read.
 WIDEST_COLUMN, PAGE_WIDTH = 48, 190
 _WRAPPED = Alignment(wrap_text=True)

@@ -17,7 +17,6 @@ from mpisppy_lotsizing.report.grid import CHANCES, Row
 from mpisppy_lotsizing.report.sheets import (
     AMOUNT,
     BOLD,
-    FORMATS as FORMATS,
     QUANTITY,
     SHADED,
     SHARE,

@@ -8,7 +8,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.assembly import Reading, assembled
-from mpisppy_lotsizing.tables.columns_table import kind_of as kind_of, usual_kind_of
+from mpisppy_lotsizing.tables.columns_table import kind_of, usual_kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import Grid, text_of
 from mpisppy_lotsizing.tables.layout import Layout
@@ -17,7 +17,7 @@ from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.shapes import wide_tables, words_of
 from mpisppy_lotsizing.tables.sources import frame_grid
 from mpisppy_lotsizing.tables.table import Mistakes, Table
-from mpisppy_lotsizing.tables.table_names import GridOf, find_tables, stems_in, table_files as table_files
+from mpisppy_lotsizing.tables.table_names import GridOf, find_tables, stems_in
 
 
 def read_folder(folder: Path) -> Instance:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.moved import renamed_keyword
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, Stage
 
@@ -35,7 +34,6 @@ class ReducedTree(ScenarioTree):
         return np.broadcast_to(demand, (level.stop - level.start, *demand.shape)), csr_array(self.weights[period])
 
 
-@renamed_keyword("deciders", "most_nodes")
 def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
     """Each node draws its own few children, so that a period's nodes together cover its outcomes evenly."""
     rng = generator(seed, Stream.TREE)
@@ -58,7 +56,6 @@ def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
     return _reduced(ScenarioTree.from_levels(levels), stages, weights)
 
 
-@renamed_keyword("deciders", "most_nodes")
 def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> ReducedTree:
     """Outcomes that are alike, with items weighed by `scale`, are merged into their mean.
 

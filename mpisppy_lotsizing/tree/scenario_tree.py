@@ -109,8 +109,6 @@ class ScenarioTree:
     def deciding_nodes(self) -> int:
         return self.level(self.periods).start
 
-    deciders = deciding_nodes  # its name in release 0.1
-
     @property
     def paths(self) -> int:
         return self.nodes - self.deciding_nodes

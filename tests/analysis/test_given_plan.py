@@ -11,7 +11,7 @@ def test_a_results_decisions_count_only_on_its_own_tree(scale):
     data["demand"] = {"forecast": {"Bike": 15}}
     instance = rescaled(instance_from_dict(data), scale)
     result = solve(instance, "implicit", ranks=1, branches=2, seed=1)
-    assert given_plan(instance, result, 2, 1, 10).result is result
-    assert given_plan(instance, result, 2, 2, 10).result is None
+    assert given_plan(instance, result, 2, 1).result is result
+    assert given_plan(instance, result, 2, 2).result is None
     result.plan.tree.probability[1:3] = 0.9, 0.1
-    assert given_plan(instance, result, 2, 1, 10).result is None
+    assert given_plan(instance, result, 2, 1).result is None
