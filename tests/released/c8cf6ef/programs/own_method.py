@@ -26,7 +26,7 @@ class Guessing(CylinderMethod):
 
     def on_search_spoke(self):
         rng = generator(self.options.seed, Stream.SEARCH, self.rank)
-        for chance in rng.random((20, self.plant.periods, self.plant.items)):
+        for chance in rng.random((20, self.plant.periods, self.plant.operations)):
             if not self.state.should_stop():
                 schedule = schedule_allowing(self.plant, chance > 0.3, chance)
                 cost = self.plans.lp.cost(schedule)

@@ -1,0 +1,3 @@
+from mpisppy_lotsizing import extend_module
+
+extend_module(globals())
