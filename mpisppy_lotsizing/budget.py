@@ -31,7 +31,12 @@ class RunBudget(Parameters):
     # That pricing takes at most so long on a small tree, and so long on a large one if there is no limit.
     freeing_seconds: float = 5.0
     full_tree_seconds: float = 120.0
-    # For PH's converged plan, if the best that it met is still to be priced.
+    # For PH, where its own ranks are to bound and search after it.
+    hedging_share: float = share(0.8)
+    # After iteration 0 there, for the bound's LP and its cuts, up to so long.
+    first_bound_share: float = share(0.1)
+    first_bound_seconds: float = 6.0
+    # For PH's converged plan, as other plans are still to be found or priced.
     converged_share: float = share(0.5)
     # Of what that leaves, for the search that prunes the converged plan, up to so long. Pricing its plan comes on top.
     pruning_share: float = share(0.6)
@@ -54,7 +59,6 @@ class AutoBudget(Parameters):
 
     # For PH, under a module of the user's, whose extensions work only there.
     seeding_share: float = share(0.4)
-    seeding_seconds: float = 10.0
     # A lone rank's, for searching a small tree and for bounding a large one.
     lone_search_share: float = share(0.7)
     lone_bound_share: float = share(0.15)

@@ -29,6 +29,8 @@ class Stream(Enum):
     TUNING = (5,)
     SCORING = (6,)
     TERRITORIES = (7,)
+    # The trees of mpi-sppy's confidence intervals.
+    SAMPLE_TREE = (8,)
 
 
 def generator(seed: int, stream: Stream, *keys: int) -> np.random.Generator:

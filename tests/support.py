@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 
@@ -294,6 +295,16 @@ def small_optima(most_periods=math.inf):
     return [
         pytest.param(*row, id=row[0].stem) for row in rows if json.loads(row[0].read_text())["periods"] <= most_periods
     ]
+
+
+def optimum_of_file(path):
+    """Of an LP or MPS file, as HiGHS reads it."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("mip_rel_gap", 1e-7)
+    highs.readModel(str(path))
+    highs.run()
+    return highs.getObjectiveValue()
 
 
 def tune(monkeypatch, module, name, **changes):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing.budget import AutoBudget
-from mpisppy_lotsizing.methods.auto import AutoParameters
+from mpisppy_lotsizing.methods.tree_roles import AutoParameters
 from mpisppy_lotsizing.seeds import Stream, generator
 
 
@@ -10,7 +10,7 @@ from mpisppy_lotsizing.seeds import Stream, generator
     ("kind", "change"),
     [
         (AutoBudget, {"comparing_share": 1.5}),
-        (AutoBudget, {"seeding_seconds": float("nan")}),
+        (AutoBudget, {"before_fixing_seconds": float("nan")}),
         (AutoParameters, {"patience": 2.5}),
         (AutoParameters, {"reheats": (1.0, -1.0)}),
     ],

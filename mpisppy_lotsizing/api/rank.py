@@ -26,7 +26,7 @@ def run_here(
     run.open()
     try:
         if isinstance(run, CylinderMethod) and run.hedges:
-            require_mpi(f"--method {run.name}")
+            require_mpi(f"--method {run.options.method}")
             from mpisppy_lotsizing.cylinders.standalone import spin
 
             spin(run)

@@ -10,14 +10,14 @@ from pathlib import Path
 from mpisppy_lotsizing.errors import InputError, SolveError
 from mpisppy_lotsizing.solving.solvers import find_solver
 from mpisppy_lotsizing.storage.atomic import prepare_folder
-from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, MEASURED_DESIGN, Design
+from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, MEASURED_DESIGN, ROTATION, Design
 from mpisppy_lotsizing.study.grid import REFERENCES, Grid
 from mpisppy_lotsizing.study.ladder import Ladder
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import MEASURED, Record, Records, State, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run
 from mpisppy_lotsizing.study.tables import LEGEND, Table, as_text
-from mpisppy_lotsizing.study.trials import Case, Trial, parse_setting
+from mpisppy_lotsizing.study.trials import Trial, parse_setting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the study's size (default small; of the package's records, {MEASURED_DESIGN})",
     )
     add("--ladder", action="store_true", help="in place of the tables: stock PH, each extension in turn, and ours")
+    add("--tbo", type=float, metavar="X", help="tables 2 to 4 at λ = 1, with setup costs for this time between orders")
     add("--instances", type=int, metavar="N", help="use the first N instances of the design's rotation")
     add("--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of solve, for every run")
     add("--jobs", type=int, default=1, metavar="N", help="runs at a time, one core each (default 1)")
@@ -74,6 +75,10 @@ def _design(arguments: argparse.Namespace) -> Design:
     prints_measured = arguments.print_only and not _given_files(arguments)
     measured = FULL_SIZE if arguments.ladder else MEASURED_DESIGN
     design = replace(DESIGNS[arguments.design or (measured if prints_measured else "small")], extra=extra)
+    if arguments.tbo is not None:
+        design = design.at_tbo(arguments.tbo)
+        # A time that cannot be generated is refused now, not once a run.
+        design.case(ROTATION[0].name, design.periods, 2).instance()
     return design if arguments.instances is None else design.first(arguments.instances)
 
 
@@ -93,7 +98,7 @@ def _grid(arguments: argparse.Namespace, design: Design) -> Grid | Ladder | None
     if outcomes < 1:
         raise InputError(f"--outcomes: must be at least 1, not {outcomes}")
     sources = arguments.on or [cell.name for cell in design.cells(design.instances)]
-    cases = [Case.of(source, periods, outcomes) for source in dict.fromkeys(sources)]
+    cases = [design.case(source, periods, outcomes) for source in dict.fromkeys(sources)]
     for case in cases:
         # A size that cannot be generated is refused now, not once a run.
         case.instance()

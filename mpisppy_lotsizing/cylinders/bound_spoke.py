@@ -1,4 +1,4 @@
-"""The spoke that bounds."""
+"""The outer-bound spoke: branch and cut on the scenario tree."""
 
 from mpisppy.cylinders.spoke import OuterBoundSpoke
 
@@ -7,7 +7,11 @@ from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
 
 class BoundSpoke(MethodSpoke, OuterBoundSpoke):
-    """Does a method's work on the lower bound, such as branch and cut with the best plan as its cut-off."""
+    """Cuts the tree's LP and branches on the setups, with the best plan so far as the cut-off.
+
+    It uses neither W nor the scenarios, so its bound holds whatever the extensions do to those.
+    `bound` in methods/tree_roles.py leads to the work, and bounds/ has the cuts and the branching.
+    """
 
     converger_spoke_char = "B"
 

@@ -12,8 +12,8 @@ from mpisppy.utils import cfg_vanilla as vanilla, sputils
 from mpisppy_lotsizing.cylinders.bound_spoke import BoundSpoke
 from mpisppy_lotsizing.cylinders.extension_choice import add_extensions
 from mpisppy_lotsizing.cylinders.hub import LotSizingHub
-from mpisppy_lotsizing.cylinders.lagrangian_spoke import LagrangianSpoke
-from mpisppy_lotsizing.cylinders.pricing_spoke import PricingSpoke
+from mpisppy_lotsizing.cylinders.iteration_work import IterationWork
+from mpisppy_lotsizing.cylinders.lagrangian_spoke import LagrangianOnTheHub, LagrangianSpoke
 from mpisppy_lotsizing.cylinders.search_spoke import SearchSpoke
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.files.checkpoint import UNIT_FREE
@@ -23,89 +23,69 @@ from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.search.path_search import PathSearch
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.scenarios import Scenarios, placeholder_scenario
+from mpisppy_lotsizing.solving.task import OwnHooks
 
 Dictionary = dict[str, Any]
+MODEL_KEYS = ("all_scenario_names", "all_nodenames", "scenario_creator", "scenario_creator_kwargs")
 
 
 def scenarios_of(run: CylinderMethod) -> Scenarios:
-    make = Scenarios.unit_free if run.is_unit_free and run.hedges else Scenarios
+    """The subproblems that the run's hub solves."""
+    make = Scenarios.unit_free if run.is_unit_free else Scenarios
     return make(run.plant, run.hedging_tree, run.bundle_paths)
 
 
 def configure(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes: list[Dictionary]) -> None:
-    """`hub` comes from `vanilla.ph_hub`, and `spokes` holds any stock spokes. Both are changed in place."""
-    layout = run.layout = run.share_ranks(len(spokes))
+    """Make a hub from `vanilla.ph_hub` the run's, and put our spokes before any stock ones. Both change in place."""
+    run.layout = run.share_ranks(len(spokes))
     run.hedging_money = scenarios.plant.units.money / run.plant.units.money
     for cylinder in (hub, *spokes):
         _describe_tree(run, scenarios, cylinder["opt_kwargs"])
         _choose_solver(run, cylinder["opt_kwargs"]["options"])
     for spoke in spokes:
         spoke["opt_class"] = type(spoke["opt_class"].__name__, (SharedCommunicators, spoke["opt_class"]), {})
-    model = hub["opt_kwargs"]
-    plain = {key: model[key] for key in ("all_scenario_names", "all_nodenames", "scenario_creator")}
-    plain["scenario_creator_kwargs"] = model["scenario_creator_kwargs"]
-    lagrangian = plain | {"options": model["options"] | {"solver_log_dir": None}}
-
-    ours = [SearchSpoke] * layout.search + [BoundSpoke] * layout.bound + [PricingSpoke] * layout.pricing
-    # These spokes have models of their own. mpi-sppy wants a scenario of them all the same.
-    lone = {"all_scenario_names": ["path0"], "all_nodenames": ["ROOT"], "scenario_creator": placeholder_scenario}
-    if not run.hedges:
-        model |= lone | {"scenario_creator_kwargs": None}
-    added = [_spoke(run, kind, SPBase, lone | {"options": {"toc": False}}) for kind in ours]
-    spokes[:0] = added + [_spoke(run, LagrangianSpoke, HedgingPH, lagrangian)] * layout.lagrangian
+    lagrangian_model = _without_extensions(hub["opt_kwargs"])
+    spokes[:0] = _our_spokes(run, lagrangian_model)
     for spoke in spokes:
         spoke["rank_ratio"] = 1.0
-    hub["rank_ratio"] = float(layout.hub)
-
+    _configure_hub(run, scenarios, hub)
+    _add_bookkeeping(run, scenarios, hub, lagrangian_model)
     _configure_hedging(run, scenarios, hub)
-    hub["hub_class"] = LotSizingHub
-    hub_options = hub["hub_kwargs"]["options"]
-    # The gap is the monitor's to watch, as it also sees what happens between iterations.
-    hub_options.pop("rel_gap", None)
-    hub_options.pop("abs_gap", None)
-    hub_options.setdefault("writes_solution", False)
-    hub_options |= {"run": run, "scenarios": scenarios, "hedging_key": _hedging_key(run, scenarios)}
-    hub_options["unchanged_scenario"] = _with_threshold(run, scenarios, scenarios.creator(run.options.risk))
-    hub_options["make_lagrangian_opt"] = lambda comm: HedgingPH(**lagrangian, mpicomm=comm)
-
-
-def _spoke(run: CylinderMethod, kind: type, opt_class: type, model: Dictionary) -> Dictionary:
-    return {
-        "spoke_class": kind,
-        "opt_class": opt_class,
-        "opt_kwargs": model | {"options": model["options"] | {"run": run}},
-    }
 
 
 def _describe_tree(run: CylinderMethod, scenarios: Scenarios, model: Dictionary) -> None:
     """mpi-sppy's driver knows only balanced trees, so every cylinder is told the names."""
-    model |= {"all_scenario_names": scenarios.names, "all_nodenames": scenarios.node_names}
+    model["all_scenario_names"] = scenarios.names
+    model["all_nodenames"] = scenarios.node_names
     # The names agree by construction, and checking them takes longer than building the models.
     model["options"]["turn_off_names_check"] = True
-    model["scenario_creator"] = _with_threshold(run, scenarios, model["scenario_creator"])
+    model["scenario_creator"] = _with_bounded_threshold(run, scenarios, model["scenario_creator"])
 
 
-def _with_threshold(run: CylinderMethod, scenarios: Scenarios, creator: Callable[..., Any]) -> Callable[..., Any]:
-    if not (risk := run.options.risk):
+def _with_bounded_threshold(
+    run: CylinderMethod, scenarios: Scenarios, creator: Callable[..., Any]
+) -> Callable[..., Any]:
+    """Under --cvar, give the threshold that mpi-sppy adds to each scenario its bounds."""
+    risk = run.options.risk
+    if risk is None:
         return creator
 
-    def with_bounded_threshold(name: str, **keywords: Any) -> Any:
+    def create(name: str, **keywords: Any) -> Any:
         scenario = creator(name, **keywords)
         scenarios.bound_cvar_threshold(scenario, risk, is_unit_free=run.options.is_unit_free)
         return scenario
 
-    return with_bounded_threshold
+    return create
 
 
 def _choose_solver(run: CylinderMethod, settings: Dictionary) -> None:
-    solver, options = run.task.solver, run.options
+    solver = run.task.solver
     # First in the list, so that what the user gives with mpi-sppy's own solver options wins.
-    settings["solver_options_layers"].insert(
-        0, sputils.solver_options_layer("default", solver.subproblem_options(options))
-    )
+    our_caps = sputils.solver_options_layer("default", solver.subproblem_options(run.options))
+    settings["solver_options_layers"].insert(0, our_caps)
     settings |= {
         "solver_name": solver.name,
-        "resident": solver.is_highs and options.subproblems != "plain",
+        "resident": solver.is_highs and run.options.subproblems != "plain",
         "quadratic": solver.takes_miqps and not settings.get("linearize_proximal_terms"),
         "time_option": solver.time_option,
         "time_limit": None,
@@ -114,12 +94,73 @@ def _choose_solver(run: CylinderMethod, settings: Dictionary) -> None:
     }
 
 
+def _without_extensions(model: Dictionary) -> Dictionary:
+    """The keywords of an optimiser for the Lagrangian bound, whose scenarios keep their true costs."""
+    return {key: model[key] for key in MODEL_KEYS} | {"options": model["options"] | {"solver_log_dir": None}}
+
+
+def _our_spokes(run: CylinderMethod, lagrangian_model: Dictionary) -> list[Dictionary]:
+    """One dictionary for each of our spokes' ranks, in the order of the layout."""
+
+    def spoke(kind: type, opt_class: type, model: Dictionary) -> Dictionary:
+        keywords = model | {"options": model["options"] | {"run": run}}
+        return {"spoke_class": kind, "opt_class": opt_class, "opt_kwargs": keywords}
+
+    # The search and the branching have models of their own. mpi-sppy wants a scenario of them all the same.
+    placeholder = {
+        "all_scenario_names": ["path0"],
+        "all_nodenames": ["ROOT"],
+        "scenario_creator": placeholder_scenario,
+        "options": {"toc": False},
+    }
+    spokes = [spoke(SearchSpoke, SPBase, placeholder) for _ in range(run.layout.search)]
+    if run.layout.bound:
+        spokes.append(spoke(BoundSpoke, SPBase, placeholder))
+    if run.layout.lagrangian:
+        spokes.append(spoke(LagrangianSpoke, HedgingPH, lagrangian_model))
+    return spokes
+
+
+def _configure_hub(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+    hub["hub_class"] = LotSizingHub
+    hub["rank_ratio"] = float(run.layout.hub)
+    options = hub["hub_kwargs"]["options"]
+    # The gap is the monitor's to watch, as it also sees what happens between iterations.
+    options.pop("rel_gap", None)
+    options.pop("abs_gap", None)
+    if run.task.has_changed_models:
+        # No cost or bound is known until PH has ended, so every iteration would count as stalled.
+        options.pop("max_stalled_iters", None)
+    options.setdefault("writes_solution", False)
+    options["run"] = run
+    options["scenarios"] = scenarios
+
+
+def _add_bookkeeping(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, lagrangian_model: Dictionary) -> None:
+    """Add the extensions that only look at the iterates. Those that the hub has so far are not ours."""
+    settings = hub["opt_kwargs"]["options"]
+    has_other_extensions = hub["opt_kwargs"].get("extensions") is not None
+    settings["run"] = run
+    settings["hedging_key"] = _hedging_key(run, scenarios)
+    settings["models_may_change"] = has_other_extensions or run.task.has_changed_models
+    # Another's extension may fix a variable or change a cost before iteration 0.
+    settings["has_valid_trivial_bound"] = run.has_valid_hedging_bounds and not has_other_extensions
+    if run.options.lagrangian and run.has_valid_hedging_bounds and not run.layout.lagrangian:
+        settings["make_lagrangian_opt"] = lambda comm: HedgingPH(**lagrangian_model, mpicomm=comm)
+        vanilla.extension_adder(hub, LagrangianOnTheHub)
+    vanilla.extension_adder(hub, IterationWork)
+
+
 def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
-    options, state, model = run.options, run.state, hub["opt_kwargs"]
+    """Set PH's limits, its start and its ρ, and add the paper's extensions unless it is to be stock PH."""
+    options = run.options
+    model = hub["opt_kwargs"]
     settings = model["options"]
-    settings |= {"PHIterLimit": options.max_iterations, "defaultPHrho": options.default_rho}
+    settings["PHIterLimit"] = options.max_iterations
+    settings["defaultPHrho"] = options.default_rho
+    _limit_time(run, settings)
     checkpoint = run.task.checkpoint
-    if checkpoint and checkpoint.hedging and checkpoint.hedging_key == _hedging_key(run, scenarios):
+    if checkpoint and checkpoint.hedging and checkpoint.hedging_key == settings["hedging_key"]:
         settings["resume_state"] = checkpoint.hedging
     if options.coeff_rho:
         vanilla.extension_adder(hub, CoeffRho)
@@ -128,25 +169,34 @@ def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionar
         hub["opt_class"] = StoppablePH
         settings["linearize_proximal_terms"] = not settings["quadratic"]
         return
-    if math.isfinite(seconds := run.hedging_seconds()):
-        left = countdown(seconds)
-        settings |= {"seconds_left": left, "should_stop": lambda: left() <= 0 or state.should_stop()}
     hub["opt_class"] = HedgingPH
-    settings["local_search"] = options.searches_subproblems and not run.task.has_changed_models
-    settings["models_may_change"] = run.task.is_customised or model.get("extensions") is not None
-    mean = scenarios.mean_demand if run.is_unit_free else run.problem.mean_demand
-    scenarios.local_search = PathSearch(scenarios.plant, mean, options.subproblem_effort, options.seed)
+    # The local search knows only our own rules.
+    settings["local_search"] = options.searches_subproblems and OwnHooks.CREATOR not in run.task.own_hooks
+    mean_demand = scenarios.mean_demand if run.is_unit_free else run.problem.mean_demand
+    scenarios.local_search = PathSearch(scenarios.plant, mean_demand, options.subproblem_effort, options.seed)
     if options.converger and model["ph_converger"] is None:
         model["ph_converger"] = SwitchConverger
     add_extensions(hub, options)
 
 
+def _limit_time(run: CylinderMethod, settings: Dictionary) -> None:
+    seconds = run.hedging_seconds()
+    if math.isfinite(seconds):
+        left = countdown(seconds)
+        settings["seconds_left"] = left
+        settings["should_stop"] = lambda: left() <= 0 or run.state.should_stop()
+
+
 def _hedging_key(run: CylinderMethod, scenarios: Scenarios) -> str:
     """PH's state carries over only to a run of the same method on the same scenarios, in the same units."""
-    tree, units = scenarios.tree, scenarios.plant.units
+    tree = scenarios.tree
+    units = scenarios.plant.units
     digest = hashlib.sha256(tree.parent.tobytes() + tree.demand.tobytes())
     if not units.are_users:
         digest.update(units.quantity.tobytes() + repr(units.money).encode())
     if scenarios.depth < tree.periods:
         digest.update(bytes(scenarios.depth))
-    return f"{run.name}:{digest.hexdigest()}" + UNIT_FREE * (run.extends_hedging and run.options.is_unit_free)
+    key = f"{run.options.method}:{digest.hexdigest()}"
+    if run.extends_hedging and run.options.is_unit_free:
+        key += UNIT_FREE
+    return key

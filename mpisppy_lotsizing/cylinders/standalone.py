@@ -13,6 +13,7 @@ from mpisppy.utils.config import Config
 
 from mpisppy_lotsizing.cylinders.configuration import configure, scenarios_of
 from mpisppy_lotsizing.errors import BuildStopped, stop_building_if
+from mpisppy_lotsizing.hedging.internals import SharedCommunicators
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.scenarios import Scenarios
@@ -61,7 +62,8 @@ def _spin(run: CylinderMethod, scenarios: Scenarios) -> None:
 def free_communicators(spinner: Any) -> None:
     """mpi-sppy frees none, and a process that solves again and again would run out."""
     cylinder = spinner.spcomm
-    getattr(cylinder.opt, "free_communicators", bool)()
+    if isinstance(cylinder.opt, SharedCommunicators):
+        cylinder.opt.free_communicators()
     for comm in (cylinder.cylinder_comm, cylinder.strata_comm):
         if comm is not None:
             comm.Free()

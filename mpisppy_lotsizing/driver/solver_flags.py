@@ -9,7 +9,8 @@ from mpisppy.utils import sputils
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.tempelmeier import flag
 from mpisppy_lotsizing.model.linear import set_options
-from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.solving.options import HEDGING_METHODS
+from mpisppy_lotsizing.solving.task import OwnHooks, Task
 
 FOR_BRANCH_AND_BOUND = (
     "solver_options",
@@ -24,21 +25,25 @@ FOR_BRANCH_AND_BOUND = (
 
 
 def settle_solver(task: Task, given: dict[str, Any]) -> None:
+    """Check the flags against the way in which the task's subproblems are solved, and take the threads from them."""
     options = task.options
     if os.path.lexists(folder := given.get("solver_log_dir", "")):
         raise InputError(f"--solver-log-dir: {folder} exists already, and mpi-sppy wants a new folder")
     if not task.solver.is_highs:
         return
-    is_resident = options.method in ("auto", "ph", "paper-ph") and options.subproblems != "plain"
-    is_searched = is_resident and options.searches_subproblems and not task.has_changed_models
+    hedges = options.method in HEDGING_METHODS or (options.method == "auto" and task.has_changed_models)
+    is_resident = hedges and options.method != "stock-ph" and options.subproblems != "plain"
+    is_searched = is_resident and options.searches_subproblems and OwnHooks.CREATOR not in task.own_hooks
     if "solver_log_dir" in given and (is_searched or not is_resident or task.needs_plain_scenarios):
         raise InputError("--solver-log-dir: with HiGHS it needs --subproblems mip, and none of mpi-sppy's own spokes")
     chosen = _highs_options(given.get("solver_options", ""))
     task.solver_threads = int(given.get("max_solver_threads", chosen.get("threads", 1)))
-    if unused := [flag(name) for name in FOR_BRANCH_AND_BOUND if name in given and (is_searched or options.is_compact)]:
-        why = "there are no subproblems" if options.is_compact else "subproblems are solved by local search"
-        advice = "" if options.is_compact else " Add --subproblems mip to have HiGHS solve them."
-        print(f"Warning: {', '.join(unused)}: no effect on PH, as {why}.{advice}", flush=True)
+    flags = ", ".join(flag(name) for name in FOR_BRANCH_AND_BOUND if name in given)
+    if flags and not hedges:
+        print(f"Warning: {flags}: no effect on PH, as there are no subproblems.", flush=True)
+    elif flags and is_searched:
+        advice = "Add --subproblems mip to have HiGHS solve them."
+        print(f"Warning: {flags}: no effect on PH, as subproblems are solved by local search. {advice}", flush=True)
 
 
 def _highs_options(text: str) -> dict[str, Any]:

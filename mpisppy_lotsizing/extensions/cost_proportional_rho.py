@@ -8,7 +8,7 @@ from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import send_centred_weights
-from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
+from mpisppy_lotsizing.hedging.hints import nonant_costs
 from mpisppy_lotsizing.hedging.spans import settle_spans, spans_of
 
 SPAN_SHARE = 0.25
@@ -54,9 +54,8 @@ class CostProportionalRho(Extension):
 
     def _set_rho(self) -> None:
         for scenario in self.opt.local_scenarios.values():
-            nonants, given = internals.nonants(scenario), hints_of(scenario).rho_costs
-            own = objective_costs(scenario, nonants)
-            costs = np.abs([given.get(variable, cost) for variable, cost in zip(nonants, own, strict=True)])
+            nonants = internals.nonants(scenario)
+            costs = nonant_costs(scenario)
             is_binary = np.array([variable.is_binary() for variable in nonants])
             units = np.ones(len(nonants))
             if self.parameters.is_unit_free:

@@ -5,6 +5,7 @@ from typing import Any
 from mpisppy.convergers.converger import Converger
 
 from mpisppy_lotsizing.hedging.collective import disputed
+from mpisppy_lotsizing.hedging.hints import require_switches
 
 
 class SwitchConverger(Converger):
@@ -12,6 +13,7 @@ class SwitchConverger(Converger):
 
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)
+        require_switches(next(iter(opt.local_scenarios.values())), "SwitchConverger")
         self.opt = opt
 
     def is_converged(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.hedging.collective import disputed, sleeping_barrier, switch_average
-from mpisppy_lotsizing.hedging.hints import hints_of
+from mpisppy_lotsizing.hedging.hints import NO_SWITCHES, hints_of
 from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules, joined_model
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.mip import MipOutcome
@@ -45,6 +45,8 @@ class SwitchPruning(Extension):
     def post_everything(self) -> None:
         opt = self.opt
         try:
+            if not hints_of(next(iter(opt.local_scenarios.values()))).switches:
+                raise ValueError(NO_SWITCHES)
             if count := int(disputed(opt).sum()):
                 raise ValueError(f"the scenarios still differ on {count} of the switches")
             agreed = switch_average(opt).round()

@@ -16,9 +16,10 @@ LIMITS = ("gap", "ratio", "relstop", "max_nodes", "time_limit", "timelimit")
 def description_of(opt: Any) -> dict[str, Any]:
     options = opt.options
     is_searched = getattr(opt, "searches_subproblems", False)
+    extensions = [each for each in extensions_of(opt) if not getattr(each, "is_bookkeeping", False)]
     caps = internals.solver_options(opt).items()
     return {
-        "extensions": {type(extension).__name__: _parameters(extension) for extension in extensions_of(opt)},
+        "extensions": {type(extension).__name__: _parameters(extension) for extension in extensions},
         "converger": opt.ph_converger and opt.ph_converger.__name__,
         "default_rho": options["defaultPHrho"],
         "subproblems": {

@@ -10,7 +10,10 @@ from pyomo.core import Objective
 from pyomo.repn import generate_standard_repn
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.hedging import internals
+
+NO_SWITCHES = "the model has no switches (binary first-stage variables, or those that its hints name)"
 
 
 @dataclass(eq=False)
@@ -37,8 +40,22 @@ def hints_of(scenario: Any) -> HedgingHints:
     return scenario.hedging_hints
 
 
+def require_switches(scenario: Any, needed_by: str) -> None:
+    """Scenarios agree at once on no switches, so whatever waits for that would end too soon."""
+    if not hints_of(scenario).switches:
+        raise InputError(f"{needed_by}: {NO_SWITCHES}")
+
+
 def objective_of(scenario: Any) -> Any:
     return next(scenario.component_data_objects(Objective, active=True))
+
+
+def nonant_costs(scenario: Any) -> Floats:
+    """The size of each nonant's cost: what the hints give for it, or else its objective coefficient."""
+    nonants = internals.nonants(scenario)
+    given = hints_of(scenario).rho_costs
+    coefficients = objective_costs(scenario, nonants)
+    return np.abs([given.get(variable, cost) for variable, cost in zip(nonants, coefficients, strict=True)])
 
 
 def objective_costs(scenario: Any, variables: Sequence[Any]) -> Floats:

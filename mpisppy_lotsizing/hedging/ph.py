@@ -13,6 +13,7 @@ import os
 import time
 from typing import Any
 
+from mpisppy.extensions.extension import MultiExtension
 from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
 from pyomo.common.log import LoggingIntercept
@@ -23,6 +24,7 @@ from mpisppy_lotsizing.hedging.collective import sleeping_barrier
 from mpisppy_lotsizing.hedging.hints import hints_of
 from mpisppy_lotsizing.hedging.proximal import add_penalty
 from mpisppy_lotsizing.hedging.resident import ResidentSubproblem
+from mpisppy_lotsizing.hedging.revision import Revision
 from mpisppy_lotsizing.hedging.state import restore_parameters, restore_values
 
 
@@ -31,11 +33,19 @@ class Stopped(Exception):
 
 
 def extensions_of(opt: Any) -> list[Any]:
-    return [] if opt.extensions is None else list(getattr(opt.extobject, "extdict", {"": opt.extobject}).values())
+    """The optimiser's extensions, in the order in which they are called."""
+    if opt.extensions is None:
+        return []
+    if isinstance(opt.extobject, MultiExtension):
+        return list(opt.extobject.extdict.values())
+    return [opt.extobject]
 
 
 class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
-    """Stock PH in its arithmetic. It can stop between two subproblems, and copes with any number of nodes."""
+    """Stock PH in its arithmetic. It can stop between two subproblems, and copes with any number of nodes.
+
+    It adds the extension hook `after_iter0`, which comes when all else of iteration 0 is done.
+    """
 
     _failure = ""
 
@@ -53,6 +63,9 @@ class StoppablePH(internals.SharedCommunicators, internals.Overrides, PH):
         bound = super().Iter0()
         if state := self.options.get("resume_state"):
             restore_parameters(self, state)
+        # mpi-sppy's own hooks come before a module's `_rho_setter`, and before the state is restored.
+        for extension in self.extensions_with("after_iter0"):
+            extension.after_iter0()
         return bound
 
     def solve_loop(self, *arguments: Any, **options: Any) -> None:
@@ -95,6 +108,10 @@ class HedgingPH(StoppablePH):
         super().__init__(*arguments, **options)
         self.is_resident = self.options.get("resident", self.options["solver_name"].endswith("highs"))
         self._subproblems: dict[str, ResidentSubproblem] = {}
+        # An extension may edit a model before its first solve, and the local search must then leave it alone.
+        self._as_created: dict[str, Revision] = {}
+        if self.options.get("local_search") and self.options.get("models_may_change", True):
+            self._as_created = {name: Revision(scenario) for name, scenario in self.local_scenarios.items()}
 
     @property
     def searches_subproblems(self) -> bool:
@@ -127,6 +144,8 @@ class HedgingPH(StoppablePH):
             return
         if name not in self._subproblems:
             searched = self.options.get("local_search", False) and hints_of(scenario).local_search is not None
+            if name in self._as_created:
+                searched = searched and self._as_created.pop(name).is_current
             may_change = self.options.get("models_may_change", True)
             self._subproblems[name] = ResidentSubproblem(scenario, searched=searched, may_change=may_change)
             if self.options.get("resume_state"):

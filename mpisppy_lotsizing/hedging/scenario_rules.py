@@ -1,6 +1,5 @@
-"""A scenario's model without what PH adds to it: to see whether it was changed, and to join it with the others."""
+"""A scenario's model without what PH adds to it, to be joined with the others."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -45,23 +44,6 @@ class ScenarioRules:
             for variable in fixed:
                 variable.fix()
 
-    def digest(self) -> bytes:
-        """Empty for a model that is no linear MIP."""
-        try:
-            program = self.compiled().program
-        except ValueError:
-            return b""
-        matrix = program.matrix()
-        parts = [matrix.data, matrix.indices, matrix.indptr, program.row_lower, program.row_upper, program.cost]
-        parts += [
-            program.lower,
-            program.upper,
-            program.is_integer,
-            program.offset,
-            internals.probability(self.scenario),
-        ]
-        return hashlib.sha256(b"".join((np.asarray(part) + 0.0).tobytes() for part in parts)).digest()
-
     def program(self, name: str, decisions_of: Decisions) -> ScenarioProgram:
         model = self.compiled()
         shared = dict(zip(model.columns_of(self._nonants.values()).tolist(), self._nonants, strict=True))
@@ -84,4 +66,6 @@ def joined_model(
     if failure := max(comm.allgather(failure)):
         raise ValueError(failure)
     parts = comm.gather(programs)
-    return parts and JoinedModel([each for part in parts for each in part], money)
+    if parts is None:
+        return None
+    return JoinedModel([each for part in parts for each in part], money)

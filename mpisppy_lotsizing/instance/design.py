@@ -21,7 +21,8 @@ from mpisppy_lotsizing.seeds import Stream, generator
 EXAMPLE = "example"
 ITEMS_A_COPY = 10
 MAX_DRAWN_QUANTITIES = 2_000_000
-TIME_BETWEEN_ORDERS = 2
+TIME_BETWEEN_ORDERS = 2.0
+MAX_TIME_BETWEEN_ORDERS = 1000
 SPARE_PART_SHARE = 0.1
 LOST_SALE_TO_BACKLOG = 10
 SHORT_SETUP_TIMES = (10, 10, 15, 15, 10, 10, 5, 5, 5, 5)
@@ -71,7 +72,9 @@ CELLS = {
 }
 
 
-def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, copies: int = 1) -> Instance:
+def generate(
+    name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, copies: int = 1, tbo: float = TIME_BETWEEN_ORDERS
+) -> Instance:
     """An instance of the paper's design.
 
     Args:
@@ -80,6 +83,8 @@ def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, c
         periods: The length of the horizon.
         branches: The number of equally likely outcomes in each period.
         copies: So many copies of the ten-item structure share the three resources.
+        tbo: The time between orders, in periods. An item's setup cost is the one at which its economic order quantity
+            lasts that long: half its echelon holding cost, times its mean requirement, times the square of `tbo`.
     """
     if name not in CELLS:
         raise InputError(f"{name!r} is no cell of the design{suggestion(name, CELLS)}")
@@ -91,7 +96,9 @@ def generate(name: str, *, seed: int = 0, periods: int = 7, branches: int = 2, c
     ):
         if not least <= value <= most:
             raise InputError(f"--{option}: must be from {least} to {most:,}, not {value}")
-    data = _plant(CELLS[name], copies)
+    if not 0 < tbo <= MAX_TIME_BETWEEN_ORDERS:
+        raise InputError(f"--tbo: must be above 0 and at most {MAX_TIME_BETWEEN_ORDERS:,}, not {tbo:g}")
+    data = _plant(CELLS[name], copies, tbo)
     forecast = data["demand"]["forecast"]
     distribution = DemandDistribution(np.tile(list(forecast.values()), (periods, 1)), Distribution.LUMPY)
     draws = distribution.draw(generator(seed, Stream.GENERATED_INSTANCE, zlib.crc32(name.encode())), branches)
@@ -108,7 +115,7 @@ def example() -> Instance:
     return instance_from_dict({**data, "name": EXAMPLE})
 
 
-def _plant(cell: Cell, copies: int) -> dict[str, Any]:
+def _plant(cell: Cell, copies: int, tbo: float) -> dict[str, Any]:
     structure = STRUCTURES[cell.structure]
     block = np.zeros((ITEMS_A_COPY, ITEMS_A_COPY))
     for parent, components in structure.components.items():
@@ -129,7 +136,7 @@ def _plant(cell: Cell, copies: int) -> dict[str, Any]:
     columns = {
         "lead_time": (level > 0) * 1,
         "initial_inventory": requirement * (level > 0),
-        "setup_cost": echelon_cost * requirement * TIME_BETWEEN_ORDERS**2 / 2,
+        "setup_cost": echelon_cost * requirement * tbo**2 / 2,
         "setup_time": setup_time,
         "unit_time": np.ones(len(level)),
         "unit_cost": holding_cost @ usage,

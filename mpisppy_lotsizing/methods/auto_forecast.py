@@ -19,7 +19,7 @@ from mpisppy_lotsizing.policy.starts import first_policy, rounded_calendar
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.stopping import within
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
-from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.rank_team import RankTeam
 from mpisppy_lotsizing.solving.start import Start
@@ -91,9 +91,6 @@ class AutoOnForecast(CylinderMethod):
     def lay_out(self, ranks: int) -> Layout:
         bound = int(ranks >= 3)
         return Layout(hub=1, search=ranks - 1 - bound, bound=bound)
-
-    def on_hub(self, hub: Hub) -> None:
-        self.work_without_hedging()
 
     def work_without_hedging(self) -> None:
         if self.layout.bound:

@@ -5,4 +5,3 @@ from mpisppy_lotsizing.methods.ph import ProgressiveHedging
 
 class StockHedging(ProgressiveHedging):
     name = "stock-ph"
-    extends_hedging = False

@@ -10,7 +10,6 @@ class Layout:
     hub: int
     search: int = 0
     bound: int = 0
-    pricing: int = 0
     lagrangian: int = 0
     stock: int = 0
 
@@ -24,10 +23,11 @@ class Layout:
 
     @property
     def our_ranks(self) -> set[int]:
-        return set(range(self.hub + self.search + self.bound + self.pricing + self.lagrangian))
+        return set(range(self.hub + self.search + self.bound + self.lagrangian))
 
     @property
     def reads_iterates(self) -> bool:
+        """Whether some spoke reads W or the nonants from mpi-sppy's windows."""
         return self.lagrangian + self.stock > 0
 
 

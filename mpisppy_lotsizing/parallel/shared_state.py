@@ -50,7 +50,8 @@ class SharedState:
         self._bound = self.slot("bound", -math.inf, lambda held, new: new if held < new < math.inf else held)
         self._finished = self.slot("finished", frozenset[int](), frozenset.union)
         self._status: Slot[Status | None] = self.slot("status", None, self._first_or_interrupted)
-        self._are_models_changed = self.slot("models changed", False, lambda held, new: held or new)
+        self._is_hedging = self.slot("is hedging", False, lambda _, new: new)
+        self._last_seconds = self.slot("last seconds", math.inf, self._bring_deadline_forward)
         # Whether a cost and a bound that stand still mean that the method is stuck.
         self.may_stall = self.slot("may stall", False, lambda _, new: new)
         self._failure = self.slot("failure", "", lambda held, new: held or new)
@@ -89,9 +90,9 @@ class SharedState:
         return self._failure.value
 
     @property
-    def are_models_changed(self) -> bool:
-        """If so, the costs and bounds here are for other models than the user's, and may not be shown."""
-        return self._are_models_changed.value
+    def is_hedging(self) -> bool:
+        """Whether PH has yet to end. Its own plan is wanted, so until then neither a proof nor a lull ends the run."""
+        return self._is_hedging.value
 
     @property
     def cost(self) -> float:
@@ -113,8 +114,16 @@ class SharedState:
     def post_bound(self, bound: float) -> None:
         self._bound.post(bound)
 
-    def post_models_changed(self) -> None:
-        self._share("models changed", True)
+    def expect_hedging(self) -> None:
+        """Every rank of a run with PH calls this before the run opens."""
+        self.take("is hedging", True)
+
+    def end_hedging(self) -> None:
+        self._share("is hedging", False)
+
+    def end_within(self, seconds: float) -> None:
+        """Leave every rank at most so long from now."""
+        self._share("last seconds", seconds)
 
     def post_finished(self, rank: int) -> None:
         self._share("finished", frozenset({rank}))
@@ -146,6 +155,10 @@ class SharedState:
         if is_news:
             self.outbox.append((name, value))
         return is_news
+
+    def _bring_deadline_forward(self, _: float, seconds: float) -> float:
+        self.deadline = min(self.deadline, self.clock.now() + seconds)
+        return seconds
 
     def _first_or_interrupted(self, held: Status | None, new: Status | None) -> Status | None:
         if new == Status.INTERRUPTED:

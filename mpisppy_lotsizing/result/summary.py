@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details, Edits
+from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details, Edits, PlanSummary
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.targets import target_remarks, targets
@@ -144,7 +144,7 @@ def remarks_on(result: ResultRecord) -> list[str]:
     if skipped := details.get("skipped_extensions"):
         remarks.append(
             f"Warning: PH finished no iteration, so this plan may lack what your extensions do: {', '.join(skipped)}. "
-            "Use --method ph with enough time, or put your rules in the scenario creator."
+            "Allow more time, or put your rules in the scenario creator."
         )
     if changed := details.get("changed_models"):
         remarks += _on_changed_models(changed, result)
@@ -201,7 +201,18 @@ def _on_write_offs(plan: Plan) -> list[str]:
 
 
 def unread_text(flags: Sequence[str], method: str) -> str:
-    return f"Warning: {', '.join(flags)}: no effect on the method {method}. Use --method ph for that."
+    """The warning for flags that were given in vain."""
+    return f"Warning: {', '.join(flags)}: no effect on the method {method} with the other options as they are."
+
+
+def agreement_text(plan: PlanSummary, iteration: int) -> str:
+    """The setups that PH's scenarios agreed on, with a character for each period."""
+    lines = [f"PH agreed in iteration {iteration} on these setups, which cost {plan['expected_cost']:,.2f}:"]
+    rows = [
+        [f"  {shortened(name, LONGEST_NAME)}", "".join("S" if is_set_up else "." for is_set_up in setups)]
+        for name, setups in plan["setups"].items()
+    ]
+    return "\n".join([*lines, text_table(rows)])
 
 
 def _on_hedging(details: Details) -> list[str]:
@@ -223,7 +234,7 @@ def _on_hedging(details: Details) -> list[str]:
 
 
 def _on_changed_models(changed: ChangedModels, result: ResultRecord) -> list[str]:
-    lines = ["The plan and its bound are for the scenario models as your module changed them."]
+    lines = ["The plan and its bound are for the scenario models as your module left them."]
     if result.lower_bound is None:
         bound = "none proved" if changed["lower_bound"] is None else f"{changed['lower_bound']:,.2f}"
         lines.append(f"Their own objective is {changed['objective']:,.2f}; its bound: {bound}.")

@@ -62,7 +62,6 @@ class Method:
         if self.options.work_limit:
             self.clock, begins, self.ends = clock.WorkClock(self.ends), 0.0, self.options.work_limit
         self.state = SharedState(self.ends, self.clock)
-        self.state.take("models changed", task.has_changed_models)
         self.plans = plans_for(task, self.state)
         self.state.deadline = begins + (self.ends - begins) * (1 - self.kept_share)
         self.monitor: Monitor | None = None
@@ -83,6 +82,11 @@ class Method:
         self._resources = ExitStack()
 
     # What a method may replace.
+
+    @classmethod
+    def answers_to(cls, name: str) -> bool:
+        """Whether --method with that name may mean this class."""
+        return name == cls.name
 
     @classmethod
     def supports(cls, task: Task) -> bool:
@@ -135,7 +139,7 @@ class Method:
     def checkpoint(self) -> Checkpoint:
         """Called from the messenger's thread."""
         state = self.state
-        if state.are_models_changed:
+        if self.task.has_changed_models:
             return Checkpoint(None, None, None, None, *self.hedging_state)
         schedule = self.plans.schedule_to_save()
         bound = None if is_refuted(state.bound, state.cost) else finite(state.bound)
@@ -144,6 +148,10 @@ class Method:
     def has_hardly_begun(self) -> bool:
         """On the first rank, once all work has ended: whether the plan is little more than a first guess."""
         return False
+
+    def final_status(self, stopped_as: Status) -> Status:
+        """On the first rank: the status of a run that was stopped for that reason."""
+        return stopped_as
 
     def final_plan(self) -> PricedPlan:
         """On the first rank, once all work has ended. It has `seconds_to_end`, and may add to `details`."""
@@ -163,14 +171,19 @@ class Method:
                 self.details["resumed_from_cost"] = times(checkpoint.cost, self.plant.units.money)
                 self.resume(checkpoint)
                 if not checkpoint.has_sound_bounds:
-                    self.monitor.progress.say("The checkpoint is from an earlier release, so its bound is proved anew.")
+                    self.say("The checkpoint is from an earlier release, so its bound is proved anew.")
             if unread := self.unread_flags():
                 self.details["unread_options"] = unread
-                self.monitor.progress.say(wrapped(unread_text(unread, self.name)))
+                self.say(wrapped(unread_text(unread, self.options.method)))
             if self.task.start:
                 self.start_from(self.task.start)
             self.begin()
         self._messenger = Messenger(self.state, self.comm, self.monitor.tick if self.monitor else lambda: None)
+
+    def say(self, text: str) -> None:
+        """Print among the rows of the live table. Only the first rank is heard."""
+        if self.monitor:
+            self.monitor.progress.say(text)
 
     @contextmanager
     def sharing_failure(self) -> Iterator[None]:
@@ -191,6 +204,7 @@ class Method:
                 if status == Status.TIME_LIMIT and not self.clock.is_out_of_time:
                     status = Status.WORK_LIMIT
             state.stop(status)
+            status = self.final_status(status)
             if self.has_hardly_begun():
                 self.details["search_had_hardly_begun"] = True
             with self.sharing_failure():
@@ -233,4 +247,5 @@ class Method:
         limit = f"at most {' and '.join(limits)}" if limits else "no time limit"
         sample = f", on a sample of {count_text(task.paths)} paths" if task.is_sampled else ""
         lines = [self.describe_problem(), *InputNotes.of(self.plant.instance).warnings]
-        return "\n".join([*map(wrapped, lines), f"Method {self.name}{sample}, {self.describe_workers()}, {limit}"])
+        method = f"Method {self.options.method}{sample}, {self.describe_workers()}, {limit}"
+        return "\n".join([*map(wrapped, lines), method])

@@ -37,6 +37,18 @@ class StoppingParameters(Parameters):
 STOPPING = StoppingParameters()
 
 
+def is_gap_closed(task: Task, state: SharedState) -> bool:
+    """Whether the best plan is proved to lie within the wanted gap.
+
+    A simulated cost proves no gap, and nor does a bound above the cost, or a plan for other models than the user's.
+    """
+    cost = state.cost
+    is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
+    if is_simulated or task.has_changed_models or not math.isfinite(cost) or is_refuted(state.bound, cost):
+        return False
+    return relative_gap(cost, state.bound) <= task.wanted_gap(cost) + STOPPING.gap_tolerance
+
+
 class Monitor:
     """`checkpoint` gives what there is to save. `by_iteration` leaves it to the method to `record` each row."""
 
@@ -65,28 +77,36 @@ class Monitor:
         return time.monotonic() - self.started
 
     def record(self, iteration: int | None = None, not_agreed: int | None = None) -> None:
+        """Add a row to the history, and show it."""
         with self._lock:
-            self._recorded = cost, bound = self.state.cost, self.state.bound
             number = iteration if self._is_by_iteration else len(self.history)
-            values = (number, round(self.elapsed, 3), not_agreed, *self._shown(cost, bound))
-            self.history.append(dict(zip(HISTORY_COLUMNS, values, strict=True)))
+            self.history.append(self._row(number, not_agreed))
             self.progress.show(self.history[-1], is_iteration=iteration is not None)
 
+    def _row(self, number: int | None, not_agreed: int | None) -> dict[str, Any]:
+        self._recorded = (self.state.cost, self.state.bound)
+        values = (number, round(self.elapsed, 3), not_agreed, *self._shown(*self._recorded))
+        return dict(zip(HISTORY_COLUMNS, values, strict=True))
+
     def apply_stopping_rules(self) -> None:
-        state, now = self.state, self.state.elapsed()
+        """Stop the run once its gap is closed, or once it has stalled."""
+        state = self.state
+        now = state.elapsed()
         if now < self._judged_at + STOPPING.judging_seconds:
             return
-        self._judged_at, cost, bound, share = now, state.cost, state.bound, STOPPING.stall_share
-        if math.isfinite(cost) and self.is_close_enough(cost, bound) and self._may_close_gap():
+        self._judged_at = now
+        if is_gap_closed(self.task, state) and (self.task.has_wide_gap or not state.is_hedging):
             state.stop(Status.GAP_REACHED)
-        if (
-            cost < self._moved[0] * (1 - share)
-            or bound > self._moved[1] + share * abs(bound)
-            or not state.may_stall.value
-        ):
-            self._moved, self._moved_at = (cost, bound), now
+        if self._has_moved() or state.is_hedging or not state.may_stall.value:
+            self._moved = (state.cost, state.bound)
+            self._moved_at = now
         elif now - self._moved_at > max(STOPPING.stall_seconds, now / 2) and state.seconds_left():
             state.stop(Status.STALLED)
+
+    def _has_moved(self) -> bool:
+        cost, bound = self._moved
+        has_fallen = self.state.cost < cost * (1 - STOPPING.stall_share)
+        return has_fallen or self.state.bound > bound + STOPPING.stall_share * abs(self.state.bound)
 
     def tick(self) -> None:
         """From the messenger's thread, whose timing must have no say in a run that counts work."""
@@ -98,27 +118,21 @@ class Monitor:
         self._ticked_at, cost, bound = now, state.cost, state.bound
         if self.should_interrupt():
             state.interrupt()
-        if not self._is_by_iteration and (cost, bound) != self._recorded:
-            self.record()
+        if (cost, bound) != self._recorded:
+            if not self._is_by_iteration:
+                self.record()
+            elif not state.is_hedging:
+                self.progress.show_improvement(self._row(None, None))
         self.progress.keep_alive(now, *self._shown(cost, bound))
         if now >= self._saved_at + STOPPING.checkpoint_seconds:
             self.save()
 
-    def is_close_enough(self, cost: float, bound: float) -> bool:
-        return relative_gap(cost, bound) <= self.task.wanted_gap(cost) + STOPPING.gap_tolerance
-
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
-        if self.state.are_models_changed:
+        if self.task.has_changed_models:
             return None, None
         money = self.task.problem.plant.units.money
         is_void = self.task.has_void_bounds or is_refuted(bound, cost)
         return finite(cost * money), None if is_void else finite(min(bound, cost) * money)
-
-    def _may_close_gap(self) -> bool:
-        """A simulated cost proves no gap, and nor does a bound above the cost."""
-        state = self.state
-        is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
-        return not (is_simulated or state.are_models_changed or is_refuted(state.bound, state.cost))
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
         """The history, ending on the final figures, which are in the user's money like all of it."""
@@ -126,11 +140,12 @@ class Monitor:
             if not (self._is_by_iteration and self.history):
                 self.record(0 if self._is_by_iteration else None)
             for row in self.history:
-                if self.state.are_models_changed:
-                    row.update(best_cost=None, best_bound=None)
                 if row["best_bound"] is not None and is_refuted(row["best_bound"], cost):
                     row["best_bound"] = None
             self.history[-1].update(best_cost=cost, best_bound=bound)
+            if self._is_by_iteration:
+                # The figures have moved on since that iteration.
+                self.history[-1].update(seconds=round(self.elapsed, 3))
             self.save()
             return list(self.history)
 

@@ -14,8 +14,12 @@ HEDGING_METHODS = ("ph", "paper-ph", "stock-ph")
 METHODS = ("auto", *HEDGING_METHODS, "implicit", "explicit")
 # What makes `ph` the paper's: its own additions are at these values.
 PAPERS_PH = {"rho_units": "paper", "bundle_paths": 1, "quantity_rho": 1.0, "guard": False, "fix_after": 0}
+# Each of these asks for ρ by cost.
+RHO_BY_COST = ("cost_rho", "rho_multiplier", "quantity_rho")
 PARTS = ("ph", "search", "carry-overs", "cuts", "bound")
 AUTO_SECONDS = 60.0
+# Without a limit on the run, PH's spokes go on for so long after PH has ended.
+SPOKE_SECONDS = 30.0
 MAX_RANKS = 256
 
 
@@ -71,7 +75,7 @@ class Options:
     )
     quantity_rho: float = _of_our_ph(1.0, "scales the pull on lots, stock and backlog alone", above=0, most=1e9)
     cost_rho: bool = _of_our_ph(True, "use --default-rho for every variable instead of ρ by cost")
-    default_rho: float = _of_any_ph(1.0, "ρ where it does not follow a cost", above=0, most=1e12)
+    default_rho: float = _of_any_ph(1.0, "one ρ for every variable, in place of ρ by cost", above=0, most=1e12)
     coeff_rho: bool = _of_any_ph(False, "use mpi-sppy's own ρ by objective coefficient, times --rho-multiplier")
     global_adjustment: bool = _of_our_ph(True, "do not rescale setup costs")
     global_rate: float = _of_our_ph(
@@ -102,7 +106,14 @@ class Options:
     subproblem_nodes: int = _of_any_ph(200, "nodes of a capped branch and bound with HiGHS", least=1, most=2**31 - 1)
     subproblem_gap: float = _of_any_ph(0.005, "relative gap of a capped branch and bound", least=0, below=1)
     exact_subproblems: bool = _of_any_ph(False, "solve subproblems to optimality, and fix nothing")
-    lagrangian: bool = _of_any_ph(False, "compute the Lagrangian bound in every iteration")
+    lagrangian: bool = _of_any_ph(False, "compute the Lagrangian bound as well")
+    spoke_seconds: float | None = _of_any_ph(
+        None,
+        "how long branch and cut and the search for plans go on after PH; 0 turns both off "
+        "(default: until the run's limit, or 30 without one; 0 in stock-ph)",
+        float,
+        least=0,
+    )
 
     cvar: bool = _option(False, "also weigh the mean cost of the dearest paths (the CVaR)")
     cvar_weight: float = _option(1.0, "weight of the CVaR", least=0, most=1e6)
@@ -140,13 +151,14 @@ class Options:
     def of(cls, **given: Any) -> "Options":
         """From keywords. None counts as not given, and no_x=True stands for x=False.
 
-        Without a method, an option of PH selects `ph`.
+        Without a method, an option of PH selects `ph`. A `default_rho` turns ρ by cost off, unless that is asked for.
         """
         known = {option.name: option for option in fields(cls)}
         values = {}
         for name, value in given.items():
             if name.startswith("no_") and name[3:] in known and known[name[3:]].default is True:
-                name, value = name[3:], None if value is None else not value
+                name = name[3:]
+                value = False if value else None
             if name not in known:
                 raise InputError(f"{name}: unknown option{suggestion(name, known)}")
             if value is not None:
@@ -155,12 +167,36 @@ class Options:
             values.setdefault("method", "ph")
         if values.get("method") == "paper-ph":
             _refuse_additions(values)
+        wants_one_rho = "default_rho" in values and values.keys().isdisjoint(RHO_BY_COST)
+        if wants_one_rho and is_read_by(known["cost_rho"], values["method"]):
+            values["cost_rho"] = False
         return cls(**values)
 
     def unread_flags(self) -> list[str]:
-        """Those that were set and that the method does not heed."""
-        changed, method = self.changed(), self.method
-        return [flag_of(option) for option in fields(self) if option.name in changed and not is_read_by(option, method)]
+        """The flags that were set and that have no effect, under the method and beside the other options."""
+        changed = self.changed()
+        idle = self._idle_options()
+        return [
+            flag_of(option)
+            for option in fields(self)
+            if option.name in changed and (option.name in idle or not is_read_by(option, self.method))
+        ]
+
+    def _idle_options(self) -> set[str]:
+        """The options whose part of the method is turned off by another option."""
+        has_cost_rho = self.cost_rho and not self.coeff_rho and self.method != "stock-ph"
+        acts = {
+            ("default_rho",): not has_cost_rho,
+            ("rho_multiplier",): has_cost_rho or self.coeff_rho,
+            ("quantity_rho",): has_cost_rho,
+            ("global_rate", "global_low", "global_high"): self.global_adjustment,
+            ("local_rate", "local_threshold"): self.local_adjustment,
+            ("cycle_factor",): self.cycle_breaking,
+            ("subproblem_effort",): self.searches_subproblems,
+            ("subproblem_nodes", "subproblem_gap"): not self.exact_subproblems,
+            ("cvar_weight", "cvar_alpha", "cvar_mean_weight"): self.cvar,
+        }
+        return {name for names, is_on in acts.items() if not is_on for name in names}
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their method's default."""
@@ -176,6 +212,27 @@ class Options:
     @property
     def real_seconds(self) -> float:
         return self.time_limit or (AUTO_SECONDS if self.method == "auto" and not self.work_limit else math.inf)
+
+    @property
+    def has_spokes(self) -> bool:
+        """Whether branch and cut and the search for plans run beside PH."""
+        if self.spoke_seconds is None:
+            return self.method != "stock-ph"
+        return self.spoke_seconds > 0
+
+    @property
+    def seconds_after_hedging(self) -> float:
+        """How long those two may go on once PH has ended, within the run's limit."""
+        if self.spoke_seconds is not None:
+            return self.spoke_seconds
+        return math.inf if math.isfinite(self.seconds) else SPOKE_SECONDS
+
+    @property
+    def searching_seconds(self) -> float:
+        """The time that a search on a tree should plan for. It is finite."""
+        if self.method in HEDGING_METHODS:
+            return min(self.seconds, self.seconds_after_hedging)
+        return self.seconds
 
     @property
     def _can_count_work(self) -> bool:

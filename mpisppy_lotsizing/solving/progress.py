@@ -32,8 +32,18 @@ class Progress:
     def show(self, row: dict[str, Any], *, is_iteration: bool) -> None:
         if self.on_row:
             self.on_row(dict(row))
-        if is_iteration or row["seconds"] >= 1.15 * self._shown_at + 0.5:
-            self._line(row["seconds"], row["iteration"], row["setups_not_agreed"], row["best_cost"], row["best_bound"])
+        if is_iteration:
+            self._show_row(row)
+        else:
+            self.show_improvement(row)
+
+    def show_improvement(self, row: dict[str, Any]) -> None:
+        """Print the row, unless another was printed only just before."""
+        if row["seconds"] >= 1.15 * self._shown_at + 0.5:
+            self._show_row(row)
+
+    def _show_row(self, row: dict[str, Any]) -> None:
+        self._line(row["seconds"], row["iteration"], row["setups_not_agreed"], row["best_cost"], row["best_bound"])
 
     def keep_alive(self, seconds: float, cost: float | None, bound: float | None) -> None:
         if seconds >= max(self._shown_at, 0.0) + LONGEST_SILENCE:

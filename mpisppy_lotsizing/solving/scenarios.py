@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import mpisppy_lotsizing.hedging.quiet  # noqa: F401
@@ -11,13 +12,15 @@ import pyomo.environ as pyo
 from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils import sputils
 from mpisppy.utils.cvar import cvar_scenario_creator
+from numpy.typing import ArrayLike
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.errors import stop_building_if
+from mpisppy_lotsizing.errors import InputError, stop_building_if
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
 from mpisppy_lotsizing.instance import scaling
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.units import Units
 from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.lot_limits import lot_limits
@@ -70,6 +73,8 @@ class Scenarios:
     def create(self, name: str) -> Any:
         """ROOT holds every Y, and Z and Q of period 1. The node after period t's demand holds I and B of t,
         and Z and Q of t + 1. I and B of the last period belong to the leaf."""
+        if name not in self._end_of:
+            raise InputError(f"there is no scenario {name!r}; the names run from {self.names[0]} to {self.names[-1]}")
         tree, end = self.tree, self._end_of[name]
         own, nodes = tree.through(end)
         model = build_model(self.plant, own, self.limits)
@@ -125,6 +130,23 @@ class Scenarios:
         model.hedging_hints.spans[threshold] = span
         model.hedging_hints.rho_costs[threshold] = risk.weight / (1.0 if is_unit_free else span)
 
+    @cached_property
+    def typical_units(self) -> Units:
+        """The units that suit a solver, in terms of the scenarios' own."""
+        units = scaling.for_solvers(self.plant, self.tree.demand.max(axis=0)).units
+        own = self.plant.units
+        return replace(units, quantity=units.quantity / own.quantity, money=units.money / own.money)
+
+    def decisions_of(self, model: Any) -> list[tuple[list[Any], ArrayLike]]:
+        """A scenario's variables for each of the `DECISIONS`, with their typical sizes."""
+        by_item = self.typical_units.quantity
+        sizes = {"Y": np.ones(1), "Z": np.ones(1), "Q": by_item[self.plant.item_of], "I": by_item, "B": by_item}
+        decisions: list[tuple[list[Any], ArrayLike]] = []
+        for kind in DECISIONS:
+            variables = list(getattr(model, kind).values())
+            decisions.append((variables, sizes[kind].repeat(len(variables) // len(sizes[kind]))))
+        return decisions
+
     def plan_of(self, decisions: Mapping[str, Sequence[Floats]]) -> Plan:
         """From each scenario's values of the `DECISIONS`, in the variables' own order."""
         plant, tree = self.plant, self.tree
@@ -175,10 +197,6 @@ def placeholder_scenario(name: str) -> Any:
     internals.attach_nodes(model, [ScenarioNode("ROOT", 1.0, 1, model.cost.expr, [model.nothing], model)], 1.0)
     model.hedging_hints = HedgingHints(switches=[])
     return model
-
-
-def scenario_creator(name: str, scenarios: Scenarios, **_: Any) -> Any:
-    return scenarios.create(name)
 
 
 def extensive_form(

@@ -4,6 +4,7 @@ import math
 import os
 import time
 from dataclasses import dataclass, replace
+from enum import Flag, auto
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,22 @@ SIZES = SizeLimits()
 MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys((*HEDGING_METHODS, "explicit"), SIZES.max_path_lots)
 
 
+class OwnHooks(Flag):
+    """What a researcher's module under mpi-sppy's driver has replaced. Either can put rules into the scenarios."""
+
+    NONE = 0
+    CREATOR = auto()
+    CALLBACK = auto()
+
+
+def fits_by_path(problem: Problem, options: Options) -> bool:
+    """Whether a model of every path of the tree, or of the sample that --paths asks for, is within the size limit."""
+    if not options.size_limit and problem.can_be_listed:
+        return True
+    paths = min(options.paths or problem.paths, problem.paths)
+    return paths * problem.plant.periods * problem.plant.operations <= SIZES.max_path_lots
+
+
 def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
     """With the prices that its fill-rate targets and closing stocks imply, where it gives none."""
     if not lacks_prices(instance):
@@ -70,9 +87,7 @@ def refuse_too_many_cells(instance: Instance) -> None:
 class Task:
     """`problem` and `checkpoint` are in the solvers' units, like all that a run works out. `users_problem` is not."""
 
-    # What only mpi-sppy's driver can ask for. A module of the user's own has replaced some of its hooks:
-    is_customised = False
-    # Its spokes or writers want a scenario for each path, in the plant's units:
+    # Only mpi-sppy's driver sets these. Its spokes and writers want a scenario for each path, in the plant's units.
     needs_plain_scenarios = False
     solver_threads = 1
     absolute_gap = -math.inf
@@ -83,15 +98,17 @@ class Task:
         options: Options,
         start: Any = None,
         *,
-        has_changed_models: bool = False,
+        own_hooks: OwnHooks = OwnHooks.NONE,
         is_talking: bool = False,
     ) -> None:
         """`start` stands in for `options.start`, and may also be a result or setups in memory.
 
-        With `has_changed_models`, the scenarios have rules of the user's, which are written in the user's units.
+        With any `own_hooks`, the scenarios may have rules of the user's, which are written in the user's units.
         `is_talking` lets it say that it has to compile.
         """
-        self.options, self.has_changed_models = options, has_changed_models
+        self.options = options
+        self.own_hooks = own_hooks
+        self.has_changed_models = bool(own_hooks)
         # Those that were given and that only another method heeds.
         self.unread_flags = options.unread_flags()
         self.cells = instance.periods * len(instance.operations)
@@ -107,7 +124,7 @@ class Task:
         self.compiling_seconds = 0.0
         if self.has_implied_prices:
             self.users_problem = Problem(self._priced_instance(is_talking), options.branches, options.seed)
-        self.problem = problem = self.users_problem if has_changed_models else self.users_problem.in_solver_units
+        self.problem = problem = self.users_problem if own_hooks else self.users_problem.in_solver_units
         self.is_sampled = options.paths is not None and options.paths < problem.paths
         self.paths = min(options.paths or problem.paths, problem.paths)
         if options.cvar and not self.is_small_tree:
@@ -195,19 +212,30 @@ class Task:
         is_worth_it = self.problem.size >= SIZES.least_parallel_size and not self.options.work_limit
         return self.options.ranks or (min(cores, SIZES.max_default_cores) if is_worth_it else 1)
 
+    @property
+    def has_wide_gap(self) -> bool:
+        """Whether the user would stop at a wider gap than the default, which stands for a proof."""
+        return self.options.gap > Options.gap or self.absolute_gap > 0
+
     def wanted_gap(self, cost: float) -> float:
         """As a share of a cost in the solvers' units: the wider of the relative and the absolute gap."""
         return max(self.options.gap, self.absolute_gap / (abs(cost) * self.problem.plant.units.money or 1))
 
     def refuse_if_too_large(self, *, by_path: bool) -> None:
         """For a method that builds a model of all of `method_tree`, with variables by path or by node."""
-        if not self.options.size_limit and self.problem.can_be_listed:
+        if by_path:
+            fits = fits_by_path(self.problem, self.options)
+            limit = f"{SIZES.max_path_lots:,} paths times periods times items"
+        else:
+            is_lifted = not self.options.size_limit and self.problem.can_be_listed
+            fits = is_lifted or (self.paths <= SIZES.max_node_lots and self.lots <= SIZES.max_node_lots)
+            limit = f"{SIZES.max_node_lots:,} deciding nodes times items"
+        if fits:
             return
-        limit = SIZES.max_path_lots if by_path else SIZES.max_node_lots
-        if self.paths * (self.cells if by_path else 1) > limit or self.lots > limit:
-            unit = "paths times periods times items" if by_path else "deciding nodes times items"
-            raise InputError(
-                f"{self.problem.instance.name}: a tree of {count_text(self.paths)} paths is too large for the method "
-                f"{self.options.method} (the limit is {limit:,} {unit}); "
-                "sample fewer with --paths, or use auto without it"
-            )
+        advice = "sample fewer with --paths, or use auto without it"
+        if self.has_changed_models:
+            advice = "a module that replaces a hook needs a model of every path"
+        raise InputError(
+            f"{self.problem.instance.name}: a tree of {count_text(self.paths)} paths is too large for the method "
+            f"{self.options.method} (the limit is {limit}); {advice}"
+        )

@@ -4,7 +4,14 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import CELLS, ECHELON_HOLDING_COSTS, SETUP_TIME_FACTORS, STRUCTURES, Cell
+from mpisppy_lotsizing.instance.design import (
+    CELLS,
+    ECHELON_HOLDING_COSTS,
+    SETUP_TIME_FACTORS,
+    STRUCTURES,
+    TIME_BETWEEN_ORDERS,
+    Cell,
+)
 from mpisppy_lotsizing.solving.options import AUTO_SECONDS
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
 from mpisppy_lotsizing.tree.problem import Problem
@@ -58,6 +65,14 @@ class Design:
     proves_optima: bool = True
     # Where a period's two outcomes are drawn equal, they are one node and the tree has fewer paths.
     skips_merged_trees: bool = False
+    tbo: float = TIME_BETWEEN_ORDERS
+
+    def case(self, source: str, periods: int, outcomes: int) -> Case:
+        return Case.of(source, periods, outcomes, self.tbo)
+
+    def at_tbo(self, tbo: float) -> "Design":
+        """Tables 2 to 4 at λ = 1, with the setup costs of another time between orders."""
+        return replace(self, tbo=tbo, multipliers=(1,), large_instances=0)
 
     def cells(self, count: int) -> list[Cell]:
         if not self.skips_merged_trees:
@@ -66,7 +81,7 @@ class Design:
         return list(islice(chain.from_iterable(zip(*groups, strict=False)), count))
 
     def _has_all_paths(self, cell: Cell) -> bool:
-        return Problem(Case.of(cell.name, self.periods, 2).instance()).paths == 2**self.periods
+        return Problem(self.case(cell.name, self.periods, 2).instance()).paths == 2**self.periods
 
     def first(self, instances: int) -> "Design":
         if not 1 <= instances <= len(ROTATION):

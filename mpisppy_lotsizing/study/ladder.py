@@ -52,7 +52,7 @@ class Ladder:
     def __init__(self, design: Design) -> None:
         if design.extra:
             raise InputError("--set: the ladder's steps choose their own options; vary others with --grid")
-        cases = [Case.of(cell.name, design.periods, 2) for cell in design.cells(min(INSTANCES, design.instances))]
+        cases = [design.case(cell.name, design.periods, 2) for cell in design.cells(min(INSTANCES, design.instances))]
         self.seconds = TIME_SHARE * design.seconds * (1 - RUN_TIME.small_tree_share)
 
         def on(chosen: list[Case], settings: Settings) -> list[Trial]:

@@ -5,6 +5,7 @@ import math
 import pickle
 import sys
 import threading
+import time
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +17,7 @@ from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.pricing.sizes import fits_one_lp
 from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.solving.options import HEDGING_METHODS
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
 from mpisppy_lotsizing.study.trace import Course, trace_text
@@ -37,8 +39,18 @@ def measure(trial: Trial) -> Record:
     import_module(
         f"mpisppy_lotsizing.{'model.algebra' if settings.get('method') == 'implicit' else 'cylinders.standalone'}"
     )
+    if settings.get("method") in HEDGING_METHODS:
+        # The study is of PH itself, so its spokes run only if they are asked for.
+        settings.setdefault("spoke_seconds", 0)
     rows: list[dict[str, Any]] = []
-    result = solve(solved, ranks=1, progress=rows.append, **settings)
+    began = time.process_time()
+
+    def note(row: dict[str, Any]) -> None:
+        # Processor time does not grow when other runs share the machine.
+        rows.append(row | {"seconds": time.process_time() - began})
+
+    result = solve(solved, ranks=1, progress=note, **settings)
+    seconds = time.process_time() - began
     details = result.details
     plans: dict[str, Any] = {"best_cost": {"expected_cost": result.expected_cost, "setups": result.setups}}
     plans |= {
@@ -51,7 +63,7 @@ def measure(trial: Trial) -> Record:
     columns = {column: plan["expected_cost"] for column, plan in plans.items()}
     columns |= {
         "status": str(result.status),
-        "seconds": round(details["hedging_seconds"] if "converged_plan" in details else result.seconds, 2),
+        "seconds": round(rows[-1]["seconds"] if "converged_plan" in details else seconds, 2),
         "iterations": details.get("iterations"),
         "cycles_broken": details.get("cycles_broken"),
         "gap": None if result.gap is None else round(result.gap, 6),

@@ -7,7 +7,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
 from mpisppy_lotsizing.solving.task import MAX_LOTS
 from mpisppy_lotsizing.study.designs import MULTIPLIERS, ROTATION, Design
-from mpisppy_lotsizing.study.trials import Case, Settings, Trial, distinct
+from mpisppy_lotsizing.study.trials import Settings, Trial, distinct
 
 UNADJUSTED = {"global_adjustment": False, "local_adjustment": False, "cycle_breaking": False}
 VOTING = {"consensus": "majority"}
@@ -47,18 +47,18 @@ class Preset:
 
     def comparison(self, design: Design, cell: Cell, level: float) -> Comparison:
         if self.kind == "implicit":
-            case = Case.of(cell.name, design.periods, int(level))
+            case = design.case(cell.name, design.periods, int(level))
             # The table is there to show where the model gives out, so it is tried past its size limit.
             lots = ITEMS_A_COPY * sum(case.outcomes**period for period in range(case.periods))
             trial = design.trial(case, design.implicit_seconds, IMPLICIT | {"size_limit": lots <= MAX_LOTS["implicit"]})
             return Comparison(trial, trial)
         if self.kind == "multiplier":
-            case, seconds = Case.of(cell.name, design.periods, 2), design.seconds
+            case, seconds = design.case(cell.name, design.periods, 2), design.seconds
             varied: Settings = {"rho_multiplier": level}
             if not design.proves_optima:
                 return Comparison(design.trial(case, seconds, self.settings | varied), design.auto_trial(case, {}))
         else:
-            case, seconds = Case.of(cell.name, design.partial_periods, int(level)), design.partial_seconds
+            case, seconds = design.case(cell.name, design.partial_periods, int(level)), design.partial_seconds
             varied = {"paths": design.paths}
         return Comparison(*(design.trial(case, seconds, own | varied) for own in (self.settings, IMPLICIT)))
 

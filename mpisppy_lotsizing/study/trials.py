@@ -9,7 +9,7 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import load
-from mpisppy_lotsizing.instance.design import CELLS, generate
+from mpisppy_lotsizing.instance.design import CELLS, TIME_BETWEEN_ORDERS, generate
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by
 
@@ -26,25 +26,30 @@ _KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
 
 @dataclass(frozen=True)
 class Case:
-    """An instance. `version` tells apart those of one name: a cell's size, or a digest of a file's data."""
+    """An instance. `version` tells apart those of one name: a cell's size and TBO, or a digest of a file's data."""
 
     source: str
     name: str
     version: str
     periods: int = 0
     outcomes: int = 0
+    tbo: float = TIME_BETWEEN_ORDERS
 
     @classmethod
-    def of(cls, source: str, periods: int, outcomes: int) -> "Case":
+    def of(cls, source: str, periods: int, outcomes: int, tbo: float = TIME_BETWEEN_ORDERS) -> "Case":
+        """The sizes and the time between orders are for a `source` that is a cell of the design."""
         if source in CELLS:
-            return cls(source, source, f"T{periods}x{outcomes}", periods, outcomes)
+            version = f"T{periods}x{outcomes}"
+            if tbo != TIME_BETWEEN_ORDERS:
+                version += f"-tbo{tbo:g}"
+            return cls(source, source, version, periods, outcomes, tbo)
         instance = load(source)
         digest = hashlib.sha256(json.dumps(instance.to_dict(), sort_keys=True).encode()).hexdigest()
         return cls(source, " ".join(instance.name.split()), digest[:12])
 
     def instance(self) -> Instance:
         if self.source in CELLS:
-            return generate(self.source, periods=self.periods, branches=self.outcomes)
+            return generate(self.source, periods=self.periods, branches=self.outcomes, tbo=self.tbo)
         return load(self.source)
 
 

@@ -60,3 +60,20 @@ def test_a_module_says_what_it_runs_and_prunes_its_plan(least_cost, tmp_path):
     converged, pruned = (float(cost.replace(",", "")) for cost in re.findall(r"a plan of cost ([\d,.]+)\.\n", text))
     assert least_cost - 1e-3 <= pruned <= converged
     assert "It leaves on: built[" in text
+
+
+NO_SWITCHES = """
+from mpisppy.tests.examples.farmer import *
+from mpisppy_lotsizing import extend_module
+
+extend_module(globals())
+"""
+
+
+def test_a_model_without_switches_is_said_to_have_none(tmp_path):
+    (tmp_path / "farm.py").write_text(NO_SWITCHES)
+    assert "do nothing, as the model has no switches" in printed(1, "farm", "--solver-name appsi_highs", tmp_path)
+    program = ("-m", "mpi4py", "-m", "mpisppy.generic_cylinders", "--module-name", "farm", "--num-scens", 3)
+    done = mpiexec(2, *program, "--solver-name", "appsi_highs", "--switch-converger", cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: --switch-converger: the model has no switches")

@@ -1,10 +1,27 @@
 """The module under mpi-sppy's own driver."""
 
+import re
+
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
-from mpisppy_lotsizing import load
-from support import ROOT, bicycles, checked_record, driver, mpiexec, optimum, random_instance, saved
+import lotsizing
+from mpisppy_lotsizing import generate, instance_from_dict, load, solve
+from mpisppy_lotsizing.hedging import internals
+from support import (
+    ROOT,
+    bicycle_data,
+    bicycles,
+    checked_record,
+    driver,
+    mpiexec,
+    newsvendor,
+    optimum,
+    optimum_of_file,
+    random_instance,
+    saved,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -20,11 +37,56 @@ def run(ranks, folder, *words, instance=None):
     return record, done.stdout
 
 
-def test_the_bare_command_solves_the_example(tmp_path):
-    done = driver(None, cwd=tmp_path)
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_the_bare_command_runs_the_papers_ph_and_proves_the_examples_optimum(ranks, tmp_path):
+    done = driver(ranks, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert f"Setup plan for {load().name}" in done.stdout
+    for words in (
+        "Method paper-ph",
+        "LocalRhoInflation",
+        "16 scenarios",
+        "PH agreed in iteration",
+        "Status: converged",
+    ):
+        assert words in done.stdout
+    assert ("SearchSpoke and BoundSpoke" in done.stdout) == (ranks == 3)
+    assert f"Expected cost  {solve(load(), 'implicit').expected_cost:,.2f}" in done.stdout
+    assert float(re.search(r"Gap +(\S+)%", done.stdout)[1]) < 0.5
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("words", "method"),
+    [
+        ("--consensus majority", "paper-ph"),
+        ("--fix-after 2", "ph"),
+        ("--scenarios-per-bundle 4", "ph"),
+        ("--without cuts", "auto"),
+    ],
+)
+def test_the_options_choose_the_default_method(words, method, tmp_path):
+    assert run(1, tmp_path, *words.split())[0]["method"] == method
+
+
+@pytest.mark.parametrize(
+    ("instance", "reason"),
+    [
+        (newsvendor(3), "this instance has only a forecast"),
+        (generate("assembly-end-u50-short-b2-flat", periods=16), "paths are too many for PH"),
+    ],
+    ids=["forecast", "large tree"],
+)
+def test_where_ph_cannot_take_the_instance_auto_does_and_says_so(instance, reason, tmp_path):
+    done = driver(1, "--instance", saved(instance, tmp_path), "--work-limit", 1, cwd=tmp_path)
+    (line,) = (line for line in done.stdout.splitlines() if reason in line)
+    assert line.endswith("so this run uses the method auto.")
+    assert "(method auto)" in done.stdout
+
+
+def test_a_limit_is_not_called_convergence(tmp_path):
+    record, printed = run(1, tmp_path, "--work-limit", 0.05, "--no-converger", "--spoke-seconds", 0)
+    assert record["status"] == "work_limit"
+    assert "onvergence" not in printed
 
 
 def test_mpi_sppys_driver_finds_the_module_from_any_folder(tmp_path):
@@ -35,14 +97,16 @@ def test_mpi_sppys_driver_finds_the_module_from_any_folder(tmp_path):
 
 @pytest.mark.parametrize("ranks", [2, 4])
 def test_auto_on_any_number_of_ranks(ranks, tmp_path):
-    record, _ = run(ranks, tmp_path)
+    record, printed = run(ranks, tmp_path, "--method", "auto")
     assert (record["method"], record["status"]) == ("auto", "optimal")
+    assert "scenarios" not in printed
+    assert "HedgingPH" not in printed
 
 
 def test_ph_with_both_spokes_on_an_unbalanced_tree_under_voting(tmp_path):
-    words = ("--method", "ph", "--consensus", "majority")
+    words = ("--method", "ph", "--consensus", "majority", "--lagrangian")
     _, printed = run(5, tmp_path, *words, instance=random_instance(7, paths=True))
-    assert "PricingSpoke and LagrangianSpoke" in printed
+    assert "SearchSpoke, BoundSpoke and LagrangianSpoke" in printed
 
 
 def test_mpi_sppys_spokes_and_solution_files(tmp_path):
@@ -62,13 +126,13 @@ def test_fwph_runs_with_a_solver_of_quadratic_programs(tmp_path):
 
 def test_grad_rho_runs_beside_our_own_spokes(tmp_path):
     record, printed = run(4, tmp_path, "--grad-rho", "--xhatxbar", "--max-iterations", 2)
-    assert "PricingSpoke" in printed
+    assert "SearchSpoke" in printed
     assert {"GradRho", "CostProportionalRho"} & record["details"]["hedging"]["extensions"].keys() == {"GradRho"}
 
 
-def test_a_flag_of_mpi_sppys_ph_selects_ph_or_is_said_to_do_nothing(tmp_path):
+def test_a_flag_of_mpi_sppys_ph_is_heeded_or_is_said_to_do_nothing(tmp_path):
     record, _ = run(1, tmp_path, "--sep-rho")
-    assert (record["method"], next(iter(record["details"]["hedging"]["extensions"]))) == ("ph", "SepRho")
+    assert (record["method"], next(iter(record["details"]["hedging"]["extensions"]))) == ("paper-ph", "SepRho")
     assert run(1, tmp_path, "--sep-rho", "--method", "implicit")[0]["details"]["unread_options"] == ["--sep-rho"]
 
 
@@ -97,8 +161,11 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
     [
         (["--fwph"], "--fwph: it solves quadratic programs, so --solver-name must be"),
         (["--grad-rho"], "reads one of the spokes --xhatshuffle and --xhatxbar"),
-        (["--ph-dual", "--solver-name", "cplex"], "has none for that spoke"),
-        (["--scenarios-per-bundle", "2"], "bundles and pickles lose the tree"),
+        (["--ph-dual", "--solver-name", "cplex"], "runs a second PH"),
+        (["--pickle-scenarios-dir", "pickles"], "pickled scenarios lack the tree"),
+        (["--init-W-fname", "missing.csv"], "missing.csv: No such file"),
+        (["--mmw-batch-size", "5"], "must be 16 or more"),
+        (["--user-defined-extensions", "json"], "json defines no subclass"),
         (["--presolve"], "--presolve cannot work"),
         (["--primal-dual-converger"], "more than two stages"),
         (["--solver-log-dir", "logs"], "needs --subproblems mip"),
@@ -114,27 +181,21 @@ def test_a_refusal_is_one_line_from_all_ranks(words, cause, tmp_path):
     assert cause in line
 
 
-def test_the_documented_module_adds_its_own_extension(tmp_path):
+def test_the_documented_extension_runs_on_the_fast_route(tmp_path):
     page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    (tmp_path / "mine.py").write_text(page.split("```python")[1].split("```")[0])
-    words = (
-        "--module-name",
-        "mine",
-        "--max-iterations",
-        2,
-        "--no-converger",
-        "--instance",
-        saved(bicycles(), tmp_path),
-    )
+    (tmp_path / "watch.py").write_text(page.split("```python")[1].split("```")[0])
+    words = ("--module-name", "lotsizing", "--instance", saved(bicycles(), tmp_path), "--paths", 6)
+    words += ("--user-defined-extensions", "watch", "--max-iterations", 2, "--no-converger", "--spoke-seconds", 0)
     done = mpiexec(None, "-m", "mpisppy.generic_cylinders", *words, cwd=tmp_path)
-    assert done.stdout.count("mean setups") == 2
+    assert done.stdout.count("mean setups") == 2, done.stderr
+    assert "Your module" not in done.stdout
 
 
 def test_help_shows_our_defaults_and_no_refused_option(tmp_path):
     text = " ".join(driver(None, "--help", cwd=tmp_path).stdout.split())
     assert "PH iterations after iteration 0 (default 200)" in text
     assert "the same as --gap" in text
-    assert [flag for flag in ("--ph-dual ", "--presolve", "--mmw-start", "--APH ") if flag in text] == []
+    assert [flag for flag in ("--ph-dual ", "--presolve", "--APH ") if flag in text] == []
 
 
 def test_a_fractional_time_limit_and_an_absolute_gap(tmp_path):
@@ -155,6 +216,72 @@ def test_solver_flags_are_honoured_or_said_to_do_nothing(tmp_path):
     assert "Solving report" in next((tmp_path / "logs").iterdir()).read_text()
 
 
-def test_mmw_conf_is_refused(tmp_path):
-    done = mpiexec(None, "-m", "mpisppy.confidence_intervals.mmw_conf", ROOT / "lotsizing.py", cwd=tmp_path)
-    assert done.stderr.startswith("error: mmw_conf cannot work")
+def test_the_samplers_that_cannot_work_point_to_the_one_that_does(tmp_path):
+    mmw_conf = mpiexec(None, "-m", "mpisppy.confidence_intervals.mmw_conf", ROOT / "lotsizing.py", cwd=tmp_path)
+    mrp = mpiexec(None, "-m", "mpisppy.mrp_generic", "--module-name", "lotsizing", cwd=tmp_path)
+    for done in (mmw_conf, mrp):
+        (line,) = done.stderr.splitlines()
+        assert (done.returncode, "--mmw-num-batches" in line) == (2, True)
+
+
+def test_tracking_goes_on_beside_the_writer_of_weights(tmp_path):
+    tracking = ("--ph-track-progress", "--track-duals", 1, "--tracking-folder", "track")
+    record, _ = run(1, tmp_path, *tracking, "--W-and-xbar-writer", "--W-fname", "w.csv", "--sep-rho")
+    assert {"PHTracker", "WXBarWriter", "SepRho"} <= record["details"]["hedging"]["extensions"].keys()
+    assert list((tmp_path / "track").rglob("duals.csv"))
+
+
+def values_in(path):
+    pairs = (line.rpartition(",") for line in path.read_text().splitlines())
+    return {key: float(value) for key, _, value in pairs}
+
+
+def test_default_rho_is_heeded(tmp_path):
+    for rho in (1, 1000):
+        run(1, tmp_path, "--default-rho", rho, "--max-iterations", 1, "--W-fname", f"w{rho}.csv")
+    weights = values_in(tmp_path / "w1.csv")
+    assert any(weights.values())
+    assert values_in(tmp_path / "w1000.csv") == pytest.approx({key: 1000 * value for key, value in weights.items()})
+
+
+def test_weights_and_every_nodes_consensus_are_read_back(tmp_path):
+    voting = ("--consensus", "majority", "--no-converger")
+    run(2, tmp_path, *voting, "--max-iterations", 3, "--W-fname", "w.csv", "--Xbar-fname", "x.csv")
+    reading = ("--init-W-fname", "w.csv", "--init-Xbar-fname", "x.csv")
+    run(1, tmp_path, *voting, *reading, "--max-iterations", 1, "--W-fname", "w2.csv", "--Xbar-fname", "x2.csv")
+    assert "ROOT_1_1:Q[0,3]" in values_in(tmp_path / "x.csv")
+    assert values_in(tmp_path / "w2.csv") == values_in(tmp_path / "w.csv")
+    assert values_in(tmp_path / "x2.csv") == values_in(tmp_path / "x.csv")
+    for_example = driver(1, *reading, cwd=tmp_path)
+    assert (for_example.returncode, "w.csv: has no line for" in for_example.stderr) == (2, True)
+
+
+def test_scenario_files_of_an_unbalanced_tree_hold_each_paths_model(tmp_path):
+    instance = random_instance(7, paths=True)
+    done = driver(
+        2, "--instance", saved(instance, tmp_path), "--write-scenario-lp-mps-files-dir", "files", cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    for name in lotsizing.scenario_names_creator(None, instance=instance):
+        model = lotsizing.scenario_creator(name, instance=instance)
+        pyo.SolverFactory("appsi_highs").solve(model)
+        for suffix in ("lp", "mps"):
+            assert optimum_of_file(tmp_path / f"files/{name}.{suffix}") == pytest.approx(model.cost(), rel=1e-4)
+
+
+def test_the_confidence_interval_covers_the_gap_of_a_poor_first_stage(tmp_path):
+    data = bicycle_data()
+    data["demand"]["outcomes"] = [[outcomes[0] | {"probability": 1}] for outcomes in data["demand"]["outcomes"]]
+    certain = instance_from_dict(data)
+    _, printed = run(2, tmp_path, "--mmw-num-batches", 2, "--method", "auto", instance=certain)
+    assert "MMW confidence interval: [0, 0.00]" in printed
+
+    # Every setup is made, and nothing is made in the first period.
+    first_stage = np.concatenate([np.ones(9), np.zeros(6)])
+    np.save(tmp_path / "poor.npy", first_stage)
+    model = lotsizing.scenario_creator("path0", instance=certain)
+    for variable, value in zip(internals.nodes(model)[0].nonant_vardata_list, first_stage, strict=True):
+        variable.fix(value)
+    pyo.SolverFactory("appsi_highs").solve(model)
+    _, printed = run(1, tmp_path, "--mmw-num-batches", 2, "--mmw-xhat-input-file-name", "poor.npy", instance=certain)
+    assert f"MMW confidence interval: [0, {model.cost() - optimum(certain):,.2f}]" in printed

@@ -1,20 +1,13 @@
 """A researcher's module that changes the scenarios."""
 
-import json
-import time
-
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from mpi4py import MPI
 
-from mpisppy_lotsizing import Problem
-from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
-from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing import Problem, load, solve
 from mpisppy_lotsizing.solving.scenarios import Scenarios, extensive_form
-from mpisppy_lotsizing.solving.task import Task
-from support import bicycles, checked_record, mpiexec, optimum, rescaled, saved
+from support import ROOT, bicycles, checked_record, driver, mpiexec, optimum, rescaled, saved
 
 pytestmark = pytest.mark.slow
 
@@ -27,6 +20,11 @@ def scenario_creator(name, **keywords):
     model = lotsizing.scenario_creator(name, **keywords)
     {}
     return model
+"""
+WITH_A_FLAG = """
+def inparser_adder(cfg):
+    lotsizing.inparser_adder(cfg)
+    cfg.add_to_config({!r}, "", bool, False)
 """
 IN_AN_EXTENSION = """
 from mpisppy.extensions.extension import Extension
@@ -65,10 +63,10 @@ def optimum_with(rule):
         (IN_THE_CREATOR, FEW_SETUPS, "", 1),
         (IN_THE_CREATOR, ON_ONE_PATH, "--method ph", 3),
         (IN_THE_CREATOR, SMALL_LOTS, "--EF", 1),
-        (IN_AN_EXTENSION, FEW_SETUPS, "", 2),
+        (IN_AN_EXTENSION, FEW_SETUPS, "--method auto", 2),
         (IN_AN_EXTENSION, SMALL_LOTS, "--max-iterations 3", 1),
     ],
-    ids=["auto", "ph", "EF", "late in auto", "late in ph"],
+    ids=["paper-ph", "ph", "EF", "late in auto", "late in ph"],
 )
 def test_the_plan_and_its_bound_hold_for_the_changed_models(module, rule, words, ranks, tmp_path):
     done = run(tmp_path, module, rule, *words.split(), ranks=ranks)
@@ -86,14 +84,6 @@ def test_an_extension_that_auto_does_not_run_is_named(tmp_path):
     assert "Warning: PH finished no iteration" in done.stdout
 
 
-def test_auto_hedges_for_a_module_however_short_the_time():
-    task = Task(bicycles(), Options(time_limit=1))
-    method = AutoOnSmallTree(task, MPI.COMM_SELF, time.monotonic(), progress=False)
-    assert not method.hedges
-    task.is_customised = True
-    assert method.hedges
-
-
 def test_a_rule_is_in_the_users_units(tmp_path):
     grams = rescaled(bicycles(), quantity=1e6)
     assert run(tmp_path, IN_THE_CREATOR, SMALL_LOTS.replace("13", "13e6"), instance=grams).returncode == 0
@@ -109,9 +99,29 @@ def test_a_cost_of_the_users_own_has_its_bound_apart(tmp_path):
     assert "Their own objective" in done.stdout
 
 
-def test_a_module_that_changes_nothing_keeps_the_fast_route(tmp_path):
-    assert run(tmp_path, IN_THE_CREATOR, "model.note = pyo.Param(initialize=3)").returncode == 0
-    assert "changed_models" not in json.loads((tmp_path / "plan/result.json").read_text())["details"]
+def test_a_rule_on_a_plant_with_alternative_machines(tmp_path):
+    instance = load(ROOT / "tests/released/c8cf6ef/instances/operations.json")
+    done = run(
+        tmp_path, IN_THE_CREATOR, "model.note = pyo.Param(initialize=3)", "--max-iterations", 1, instance=instance
+    )
+    assert done.returncode == 0, done.stderr
+    best = solve(instance, "implicit").expected_cost
+    assert checked_record(tmp_path / "plan", instance)["expected_cost"] == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("hook", ["pre_iter0", "enditer"])
+def test_a_rule_from_an_extension_that_is_to_add_none_gives_no_plan(hook, tmp_path):
+    extension = IN_AN_EXTENSION.partition("def hub_and")[0].replace("post_iter0", hook).format("model.Q[0, 1].setub(3)")
+    (tmp_path / "cut.py").write_text(extension)
+    words = ("--instance", saved(bicycles(), tmp_path), "--user-defined-extensions", tmp_path / "cut")
+    done = driver(3, *words, "--no-converger", cwd=tmp_path)
+    assert (done.returncode, "Setup plan" in done.stdout) == (1, False)
+    assert "changed a constraint or a bound" in done.stderr
+
+
+def test_a_hub_of_a_later_mpi_sppy_is_refused(tmp_path):
+    done = run(tmp_path, WITH_A_FLAG, "new_hub", "--new-hub")
+    assert (done.returncode, "--new-hub cannot work with this module" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -137,10 +147,7 @@ def test_pruning_keeps_the_users_rule(tmp_path):
 
 
 def test_the_vss_of_a_later_mpi_sppy_is_refused_in_one_line(tmp_path):
-    module = (
-        "def inparser_adder(cfg):\n    lotsizing.inparser_adder(cfg)\n    cfg.add_to_config('vss', '', bool, False)\n"
-    )
-    done = run(tmp_path, module, "", "--vss")
+    done = run(tmp_path, WITH_A_FLAG, "vss", "--vss")
     assert done.returncode == 2
     assert "--vss cannot work with this module: it needs a two-stage problem" in done.stderr
     assert "Traceback" not in done.stderr

@@ -177,10 +177,43 @@ def test_agreement_is_no_cycle(options):
     close(table(ph, "rho"), 1)
 
 
-def test_after_a_second_cycle_the_first_scenario_settles_a_tie():
+def either_machine(name):
+    """One of two switches must be on, and each scenario has a slight liking for one of them."""
+    model = pyo.ConcreteModel(name)
+    model.on = pyo.Var(range(2), within=pyo.Binary)
+    model.amount = pyo.Var(bounds=(0, 1))
+    model.needed = pyo.Constraint(expr=model.on[0] + model.on[1] == 1)
+    liked = int(name[1:]) % 2
+    model.cost = pyo.Objective(expr=10 * model.on[liked] + 10.01 * model.on[1 - liked] + model.amount)
+    sputils.attach_root_node(model, model.cost.expr, [model.on, model.amount])
+    return model
+
+
+@pytest.mark.parametrize("scenarios", [6, 7, 9])
+def test_two_camps_that_swap_sides_agree_after_one_cycle(scenarios):
+    extensions = (CostProportionalRho, SetupCostRescaling, LocalRhoInflation, CycleBreaking)
+    patterns = [()] * scenarios
+    ph = hedge(*extensions, iterations=30, patterns=patterns, converger=SwitchConverger, creator=either_machine)
+    assert ph.convobject.conv == 0
+    assert ph.extobject.extdict["CycleBreaking"].breaks == 1
+
+
+def test_most_scenarios_changing_sides_is_a_cycle_though_no_pattern_returns():
+    ph = hedge(CycleBreaking, iterations=0, patterns=[(0, 0, 0, 0)] * 8)
+    breaker = ph.extobject.extdict["CycleBreaking"]
+    breaks = []
+    for iteration in range(6):
+        for number, model in enumerate(ph.local_scenarios.values()):
+            model.on[0].value = (number + iteration) % 2
+            model.on[1].value = int(number == iteration)
+        breaker.miditer()
+        breaks.append(breaker.breaks)
+    assert breaks == [0, 0, 0, 0, 0, 1]
+
+
+def test_a_cycle_puts_no_vote_on_a_switch_that_stands_still():
     halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
-    close(table(hedge(CycleBreaking, iterations=10, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
-    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [1, 0, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
 
 
 def test_only_a_switch_agreed_for_long_enough_is_fixed():

@@ -196,13 +196,13 @@ def test_a_result_without_a_policy_leaves_none_behind(planned, tmp_path, capsys)
 
 def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
     from mpisppy_lotsizing.calendars.warm_up import compiling_jobs
-    from mpisppy_lotsizing.methods import auto, auto_large_tree
+    from mpisppy_lotsizing.methods import large_tree_roles, tree_roles
 
     for job in compiling_jobs():
         job()
-    tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
-    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
-    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "work", lambda *_: None)
+    tune(monkeypatch, tree_roles, "AUTO", least_levels_seconds=0.0)
+    monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
+    monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "work", lambda *_: None)
     instance = generate("general-end-u50-short-b2-flat", periods=7, branches=3)
     result = solve(instance, ranks=1, work_limit=4, without="bound,ph")
     assert simulate(instance, result, tree=True, baselines=False).cost == pytest.approx(result.expected_cost)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from mpisppy_lotsizing import generate
+from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import centred, expectation
 from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.hedging.ph import HedgingPH
@@ -33,3 +35,39 @@ def test_any_weights_give_a_valid_bound(seed):
     level = centred(opt, weights)
     np.testing.assert_allclose(expectation(opt, lambda model: level[model.name]), 0, atol=1e-9)
     assert LagrangianBound(opt).bound(weights) <= optimum(instance) + 1e-5
+
+
+def test_the_ascent_goes_on_rising_though_every_offer_overshoots():
+    instance = generate("general-spares-u50-short-b2-flat", periods=2)
+    lagrangian = LagrangianBound(optimiser(instance))
+    rng = np.random.default_rng(0)
+    bounds = [lagrangian.start()]
+    for _ in range(24):
+        lagrangian.offer(
+            {name: rng.normal(0, 1e4, lagrangian.opt.nonant_length) for name in lagrangian.opt.local_scenarios}
+        )
+        bounds.append(lagrangian.improve())
+    assert bounds[0] < bounds[12] < bounds[24] <= optimum(instance)
+    assert optimum(instance) - bounds[24] < 0.5 * (optimum(instance) - bounds[0])
+
+
+def test_better_weights_on_offer_are_taken():
+    first = LagrangianBound(optimiser(bicycles()))
+    first.start()
+    offers = []
+    for _ in range(10):
+        before = first.best
+        if first.improve() > before:
+            offers.append({name: internals.read(model, "W") for name, model in first.opt.local_scenarios.items()})
+    second = LagrangianBound(optimiser(bicycles()))
+    second.start()
+    second.offer(offers[-1])
+    assert second.improve() == pytest.approx(first.best, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", seeds(12, 2))
+def test_the_ascent_never_passes_the_optimum(seed):
+    instance = random_instance(seed)
+    lagrangian = LagrangianBound(optimiser(instance))
+    lagrangian.start()
+    assert max(lagrangian.improve() for _ in range(8)) <= optimum(instance) * (1 + 1e-7) + 1e-5

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.files.loading import load
 from mpisppy_lotsizing.instance.design import CELLS, generate
 from mpisppy_lotsizing.instance.plant import Plant
@@ -44,3 +45,15 @@ def test_the_plants_are_those_of_the_reference_suite():
         figures = [np.array([astuple(item)[2:11] for item in instance.items]) for instance in (ours, theirs)]
         assert np.allclose(*figures), name
         assert np.allclose(Plant(ours).capacity, Plant(theirs).capacity), name
+
+
+def test_the_time_between_orders_scales_the_setup_costs_by_its_square():
+    usual, short = (generate("general-end-u50-short-b2-flat", **keywords) for keywords in ({}, {"tbo": 1}))
+    assert [item.setup_cost * 4 for item in short.items] == pytest.approx([item.setup_cost for item in usual.items])
+    assert short.demand == usual.demand
+
+
+@pytest.mark.parametrize("tbo", [0, -1, float("nan"), float("inf")])
+def test_a_time_between_orders_must_be_a_positive_number(tbo):
+    with pytest.raises(InputError, match="--tbo: must be above 0"):
+        generate("general-end-u50-short-b2-flat", tbo=tbo)

@@ -4,8 +4,8 @@ import pytest
 from mpi4py import MPI
 
 from mpisppy_lotsizing.bounds.open_nodes import Node, Root
-from mpisppy_lotsizing.methods import auto_small_tree
-from mpisppy_lotsizing.methods.auto_small_tree import AutoOnSmallTree
+from mpisppy_lotsizing.methods import small_tree_roles
+from mpisppy_lotsizing.methods.auto import AutoOnSmallTree
 from mpisppy_lotsizing.methods.closing import close_the_gap
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.solving.options import Options
@@ -40,10 +40,10 @@ def test_closing_finds_and_proves_the_optimum(seed):
 )
 def test_the_first_searching_rank_turns_to_a_small_gap(gap, hub, options, closes, monkeypatch):
     run, calls = begun(bicycles(), **options), []
-    monkeypatch.setattr(auto_small_tree, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
-    monkeypatch.setattr(auto_small_tree.TreeSearch, "work", lambda *_, **__: None)
-    monkeypatch.setattr(auto_small_tree.TreeBound, "join", lambda *_: None)
-    run.layout, run.group.root = Layout(hub, search=1), Root(Node(0.0, 0))
+    monkeypatch.setattr(small_tree_roles, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
+    monkeypatch.setattr(small_tree_roles.TreeSearch, "work", lambda *_, **__: None)
+    monkeypatch.setattr(small_tree_roles.TreeBound, "join", lambda *_: None)
+    run.layout, run.roles.group.root = Layout(hub, search=1), Root(Node(0.0, 0))
     run.state.post_bound((1 - gap) * run.state.cost)
     run.state.may_stall.post(True)
     run.on_search_spoke()

@@ -5,7 +5,7 @@ import pytest
 
 from mpisppy_lotsizing import generate, instance_from_dict, solve
 from mpisppy_lotsizing.calendars import warm_up
-from mpisppy_lotsizing.methods import auto, auto_large_tree
+from mpisppy_lotsizing.methods import large_tree_roles, tree_roles
 from support import known_demand_plant, tune
 
 pytestmark = pytest.mark.slow
@@ -18,8 +18,8 @@ def large_tree():
 @pytest.mark.parametrize("instance", [known_demand_plant, large_tree])
 def test_a_run_too_short_to_compile_a_search_says_so_once(instance, monkeypatch, capsys):
     monkeypatch.setattr(warm_up, "is_compiled", lambda *_: False)
-    tune(monkeypatch, auto, "AUTO", least_levels_seconds=0.0)
-    monkeypatch.setattr(auto_large_tree.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
+    tune(monkeypatch, tree_roles, "AUTO", least_levels_seconds=0.0)
+    monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
     solve(instance(), ranks=1, time_limit=4, without="bound,ph", progress=True)
     assert capsys.readouterr().out.count("lotsizing compile") == 1
 

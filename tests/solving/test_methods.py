@@ -8,12 +8,11 @@ import pytest
 
 from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
 from mpisppy_lotsizing.files.checkpoint import read_checkpoint
-from mpisppy_lotsizing.methods import auto, auto_large_tree, registry
+from mpisppy_lotsizing.methods import large_tree_roles, registry, tree_roles
 from mpisppy_lotsizing.pricing import sizes
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.solving import monitor
 from mpisppy_lotsizing.solving.scenarios import Scenarios
-from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tree.problem import Problem
 from support import (
     ROOT,
@@ -144,9 +143,8 @@ def test_auto_on_a_sample_still_bounds_the_full_tree():
 
 
 PARTS = {
-    "ph": "cylinders.hub.LotSizingHub.hedge",
-    "search": "methods.auto_small_tree.Annealer",
-    "carry-overs": "methods.auto_small_tree.free_carry_overs",
+    "search": "methods.small_tree_roles.Annealer",
+    "carry-overs": "methods.small_tree_roles.free_carry_overs",
     "cuts": "bounds.cuts.EchelonCuts.violated",
     "bound": "bounds.tree_bound.TreeBound.relax",
 }
@@ -164,13 +162,11 @@ def test_auto_runs_without_each_part(part, monkeypatch):
 
         return call
 
-    # PH runs only for a module of the user's. Its subproblems anneal too, so the search has an annealer of its own.
-    monkeypatch.setattr(Task, "is_customised", True)
     searcher = type("Searcher", (Annealer,), {"anneal": watched("search", Annealer.anneal)})
     for name, place in PARTS.items():
         target = f"mpisppy_lotsizing.{place}"
         monkeypatch.setattr(target, searcher if name == "search" else watched(name, pkgutil.resolve_name(target)))
-    tune(monkeypatch, auto, "AUTO", solves_per_item_period=2, seeding_paths=2)
+    tune(monkeypatch, tree_roles, "AUTO", solves_per_item_period=2)
     tune(monkeypatch, monitor, "STOPPING", stall_seconds=2 if part == "bound" else 60)
     result = solve(bicycles(), ranks=1, without=part)
     assert_sound(result.plan)
@@ -216,8 +212,8 @@ def test_a_large_tree_is_priced_at_every_node_and_bounded(monkeypatch):
     best = optimum(bicycles())
     tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
     # One cycle and no more, so that the clock ends nothing.
-    tune(monkeypatch, auto_large_tree, "AUTO_TIME", least_cycle_share=1.0)
-    tune(monkeypatch, auto_large_tree, "AUTO", reduced_solves_per_item_period=5)
+    tune(monkeypatch, large_tree_roles, "AUTO_TIME", least_cycle_share=1.0)
+    tune(monkeypatch, large_tree_roles, "AUTO", reduced_solves_per_item_period=5)
     result = solve(bicycles(), ranks=1, without="ph", time_limit=600)
     assert_encloses(result, best)
     assert (result.plan.tree.paths, result.estimate) == (8, None)

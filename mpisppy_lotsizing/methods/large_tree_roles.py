@@ -1,9 +1,7 @@
-"""auto on any other tree, or on a sample: anneal on reduced trees, then compare the candidates on the full tree.
+"""The roles on a tree that one LP cannot price, or on a sample.
 
-The bound comes from a coarsened tree.
+The search anneals on reduced trees, and compares its candidates on the full tree. The bound is a coarsened tree's.
 """
-
-from typing import Any
 
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
@@ -14,110 +12,94 @@ from mpisppy_lotsizing.evaluation.large_tree import (
     priced_on_tree,
 )
 from mpisppy_lotsizing.evaluation.pricers import TreePricer
-from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
+from mpisppy_lotsizing.methods.tree_roles import AUTO, TreeRoles
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.shared_state import Slot
-from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
-from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
-from mpisppy_lotsizing.pricing.rounding import roundings
 from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.plans import search_tree
-from mpisppy_lotsizing.solving.task import Task
 
 
-class AutoOnLargeTree(AutoOnTree):
-    @classmethod
-    def supports(cls, task: Task) -> bool:
-        return not task.is_small_tree
+class LargeTreeRoles(TreeRoles):
+    """Beside the annealing, some rank tunes a policy of levels. `levels_calendar` is that policy's schedule."""
 
-    @classmethod
-    def check(cls, task: Task) -> None:
-        if task.is_sampled:
-            task.refuse_if_too_large(by_path=False)
-
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: bool) -> None:
-        if needs_levels(task.problem.plant):
-            from mpisppy_lotsizing.calendars.warm_up import compile_once
-
-            task.compiling_seconds += compile_once(comm, says_so=progress is True)
-        super().__init__(task, comm, started, progress=progress)
+    def __init__(self, run: CylinderMethod) -> None:
+        super().__init__(run)
         self.levels_calendar: Slot[Schedule | None] = self.state.slot("levels' calendar", None, lambda _, new: new)
 
     @property
     def favours_levels(self) -> bool:
         """If not, SDDP prices well, and the levels take their time from the bound and not from the search."""
-        return needs_levels(self.plant)
+        return needs_levels(self.run.plant)
 
     def try_levels(self) -> None:
         """The plan of tuned levels competes, and so does their calendar."""
         share = AUTO_TIME.favoured_levels_share if self.favours_levels else AUTO_TIME.levels_share
-        if policy := self.tuned_levels(share * self.state.seconds_left()):
-            self.state.post_priced(priced_on_tree(policy, self.problem, self.options.seed))
+        if policy := self.tuned_levels(share * self.seconds_ahead()):
+            self.state.post_priced(priced_on_tree(policy, self.run.problem, self.run.options.seed))
             self.levels_calendar.post(policy.schedule)
 
     def alone(self) -> None:
         search = ReducedTreeSearch(self)
         search.find_a_first_plan()
-        bounding_left = countdown(AUTO_TIME.lone_bound_share * self.state.seconds_left())
+        bounding_left = countdown(AUTO_TIME.lone_bound_share * self.seconds_ahead())
         self.branch(self.relaxed_bound(bounding_left()), bounding_left())
         self.try_levels()
-        search.work(self.state.seconds_left())
+        search.work()
 
-    def on_search_spoke(self) -> None:
+    def search(self) -> None:
         search = ReducedTreeSearch(self)
         if self.favours_levels:
             self.try_levels()
-        search.work(self.state.seconds_left())
+        search.work()
 
-    def on_bound_spoke(self) -> None:
-        left = self.state.seconds_left
+    def bound(self) -> None:
         if not self.favours_levels:
             self.try_levels()
-        self.branch(self.relaxed_bound(left()), left())
-        self.on_search_spoke()
+        relaxed = self.relaxed_bound(self.state.seconds_left())
+        self.branch(relaxed, self.state.seconds_left())
+        self.search()
 
     def tree_bound(self) -> TreeBound:
-        return TreeBound.relaxed(self.problem, AUTO.coarse_lots // self.plant.items, self.state.post_bound)
+        return TreeBound.relaxed(self.run.problem, AUTO.coarse_lots // self.run.plant.items, self.state.post_bound)
 
     def awaited_ranks(self) -> set[int]:
         # A searcher ends by itself, once its last plan is priced.
-        return self.layout.hub_ranks | self.layout.search_ranks
-
-    def final_plan(self) -> PricedPlan:
-        priced = self.plans.best_priced() or super().final_plan()
-        if priced.policy_numbers is not None:
-            plan = priced.plan
-            carry_over = plan.carry_over[plan.tree.path_nodes[0, :-1]]
-            self.policy = LevelPolicy(self.plant, Schedule(plan.setups, carry_over), priced.policy_numbers)
-        return priced
+        return self.run.layout.hub_ranks | self.run.layout.search_ranks
 
 
 class ReducedTreeSearch:
     """Each cycle anneals on new reduced trees, compares their best schedules on the full tree, and prices the best."""
 
-    def __init__(self, run: AutoOnLargeTree) -> None:
-        self.run, self.state = run, run.state
+    def __init__(self, roles: LargeTreeRoles) -> None:
+        self.roles = roles
+        self.run = roles.run
+        self.state = roles.state
         self._trees_searched = 0
-        self._best = run.plans.opening
+        self._best = roles.run.plans.opening
 
-    def work(self, seconds: float) -> None:
-        left, length = countdown(seconds), AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
+    def work(self) -> None:
+        """Run ever longer cycles, until too little time is left for another."""
+        least_seconds = AUTO_TIME.least_cycle_share * self.run.options.searching_seconds
+        length = AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
         self.find_a_first_plan()
-        while left() > AUTO_TIME.least_cycle_share * self.run.options.seconds and not self.state.should_stop():
-            self._cycle(length if left() > AUTO_TIME.last_cycle_ratio * length else left(), AUTO.trees_per_cycle)
+        while self.state.seconds_left() > least_seconds and not self.roles.should_stop():
+            left = self.roles.seconds_ahead()
+            self._cycle(length if left > AUTO_TIME.last_cycle_ratio * length else left, AUTO.trees_per_cycle)
             length *= AUTO_TIME.cycle_growth
 
     @property
     def _of_levels(self) -> list[Schedule]:
-        return list(filter(None, [self.run.levels_calendar.value]))
+        return list(filter(None, [self.roles.levels_calendar.value]))
 
     def find_a_first_plan(self) -> None:
-        if self.state.priced is None and not self.state.should_stop():
-            self._cycle(min(AUTO_TIME.first_cycle_seconds, AUTO_TIME.least_cycle_share * self.state.seconds_left()), 1)
+        if self.state.priced is None and not self.roles.should_stop():
+            seconds = min(AUTO_TIME.first_cycle_seconds, AUTO_TIME.least_cycle_share * self.roles.seconds_ahead())
+            self._cycle(seconds, 1)
 
     def _cycle(self, seconds: float, trees: int) -> None:
         problem, state, left = self.run.problem, self.state, countdown(seconds)
@@ -151,8 +133,10 @@ class ReducedTreeSearch:
         number = self._trees_searched * run.ranks + run.rank
         tree = run.task.method_tree if run.task.is_sampled else search_tree(run.task, number)
         annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
-        consensus = run.consensus.value
-        annealer.jump_to_best([self._best, *known, *(roundings(run.plant, consensus) if consensus else [])])
+        starts = [self._best, *known]
+        if iterate := run.iterates.price_latest():
+            starts.append(iterate)
+        annealer.jump_to_best(starts)
         if run.uses("search"):
             heat = 1.0 if self._trees_searched <= AUTO.hot_trees else AUTO.later_heat
             annealer.anneal(AUTO.reduced_solves_per_item_period * run.task.cells, left(), self.state.should_stop, heat)

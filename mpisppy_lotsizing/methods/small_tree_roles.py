@@ -1,117 +1,127 @@
-"""auto on a tree that one LP can price: annealing and branch and cut, both on the tree itself."""
+"""The roles on a tree that one LP can price: annealing and branch and cut, both on the tree itself."""
 
 import math
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import AUTO_TIME
-from mpisppy_lotsizing.methods.auto import AUTO, AutoOnTree
 from mpisppy_lotsizing.methods.closing import close_the_gap
+from mpisppy_lotsizing.methods.tree_roles import AUTO, TreeRoles
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.starts import cycle_calendar
 from mpisppy_lotsizing.pricing.carry_overs import free_carry_overs, made_common
-from mpisppy_lotsizing.pricing.rounding import Consensus, roundings
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
 from mpisppy_lotsizing.search.annealing import Annealer
 from mpisppy_lotsizing.search.fix_and_optimize import MIP_OPTIONS, FixAndOptimize
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.monitor import STOPPING
 from mpisppy_lotsizing.solving.plans import FullTreePlans
-from mpisppy_lotsizing.solving.progress import ProgressCallback
-from mpisppy_lotsizing.solving.task import Task
 
 if TYPE_CHECKING:
     from mpisppy_lotsizing.calendars.known_demand import KnownDemandSearch
 
 
-class AutoOnSmallTree(AutoOnTree):
-    @classmethod
-    def supports(cls, task: Task) -> bool:
-        return task.is_small_tree
+class SmallTreeRoles(TreeRoles):
+    """The ranks that branch form a `group`. A searching rank joins it once its search has long found nothing."""
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        super().__init__(task, comm, started, progress=progress)
-        self.group = BranchingGroup(self.rank)
+    def __init__(self, run: CylinderMethod) -> None:
+        super().__init__(run)
+        self.group = BranchingGroup(run.rank)
         self.group.post = self.state.slot("branching", None, self._pass_to_group).post
 
-    def begin(self) -> None:
-        # With more ranks the search spoke does this while the hub begins PH.
-        if self.ranks == 1:
-            self.plans.offer(self.plans.opening)
-
     def alone(self) -> None:
-        left, search = self.state.seconds_left, TreeSearch(self)
+        search = TreeSearch(self)
         search.try_levels()
-        search.work(AUTO_TIME.lone_search_share * left(), AUTO.patience)
-        self._lead_branching(self.relaxed_bound(left()))
-        search.work(left())
+        search.work(AUTO_TIME.lone_search_share * self.seconds_ahead(), AUTO.patience)
+        self._lead_branching()
+        search.work()
 
-    def on_search_spoke(self) -> None:
-        state, search = self.state, TreeSearch(self)
+    def search(self) -> None:
+        search = TreeSearch(self)
         search.try_levels()
-        search.work(state.seconds_left(), until=self._is_of_more_use_branching())
+        search.work(until=self._is_of_more_use_branching())
         if self.group.root and self._is_to_close_the_gap():
             # HiGHS's bound shows only once it has passed ours.
-            state.may_stall.post(False)
-            close_the_gap(self)
-            state.may_stall.post(True)
-        if self.group.root and not state.should_stop():
-            gap, offer = self.options.gap, self.plans.offer
-            self.new_bound().join(self.group, state.seconds_left(), state.should_stop, lambda: state.cost, gap, offer)
-            search.work(state.seconds_left())
+            self.state.may_stall.post(False)
+            close_the_gap(self.run)
+            self.state.may_stall.post(True)
+        if self.group.root and not self.should_stop():
+            self._join_branching()
+            search.work()
 
-    def on_bound_spoke(self) -> None:
-        left = self.state.seconds_left
-        self._lead_branching(self.relaxed_bound(left()))
-        TreeSearch(self).work(left())
+    def bound(self) -> None:
+        self._lead_branching()
+        if not self.should_stop():
+            TreeSearch(self).work()
 
-    def _lead_branching(self, bound: TreeBound | None) -> None:
+    def tree_bound(self) -> TreeBound:
+        return TreeBound.exact(self.run.problem, self.run.options.risk, self.state.post_bound)
+
+    def _lead_branching(self) -> None:
+        plans = self.run.plans
+        bound = self.relaxed_bound(self.state.seconds_left())
         self.state.may_stall.post(True)
-        self.branch(bound, self.state.seconds_left(), self.plans.offer, start=self.plans.incumbent[1], group=self.group)
+        self.branch(bound, self.state.seconds_left(), plans.offer, start=plans.incumbent[1], group=self.group)
+
+    def _join_branching(self) -> None:
+        state = self.state
+        gap = self.run.options.gap
+        self.new_bound().join(
+            self.group, state.seconds_left(), self.should_stop, lambda: state.cost, gap, self.run.plans.offer
+        )
 
     def _is_to_close_the_gap(self) -> bool:
+        """Whether this is the first searching rank, and HiGHS has a chance to finish the proof."""
         state = self.state
-        is_near = state.bound >= (1 - AUTO.closing_gap) * state.cost
-        has_time = state.seconds_left() >= AUTO.least_closing_seconds and not state.should_stop()
+        first_searching_rank = min(self.run.layout.search_ranks, default=0)
         # The implicit model has no measure of risk.
-        return self.rank == self.layout.hub and is_near and has_time and not self.options.risk
+        if self.run.rank != first_searching_rank or self.run.options.risk:
+            return False
+        is_near = state.bound >= (1 - AUTO.closing_gap) * state.cost
+        return is_near and state.seconds_left() >= AUTO.least_closing_seconds and not self.should_stop()
 
     def _pass_to_group(self, _: object, news: object) -> object:
         self.group.take(news)
         return news
 
     def _is_of_more_use_branching(self) -> ShouldStop:
-        best, improved_after = math.inf, 0.0
+        """Make the test for a search that has long found nothing. While PH runs, its iterates need the search."""
+        best = math.inf
+        improved_after = 0.0
 
         def is_so() -> bool:
             nonlocal best, improved_after
-            elapsed, cost = self.state.elapsed(), self.plans.incumbent[0]
+            elapsed = self.state.elapsed()
+            cost = self.run.plans.incumbent[0]
             if cost < best * (1 - STOPPING.stall_share):
-                best, improved_after = cost, elapsed
-            return bool(self.group.root) and elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
+                best = cost
+                improved_after = elapsed
+            if self.state.is_hedging or not self.group.root:
+                return False
+            return elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
 
         return is_so
 
-    def tree_bound(self) -> TreeBound:
-        return TreeBound.exact(self.problem, self.options.risk, self.state.post_bound)
-
 
 class TreeSearch:
-    """Rounds of annealing on the full tree. Each starts from PH's consensus if there is a new one."""
+    """Rounds of annealing on the full tree. Each starts from PH's iterate if there is a new one."""
 
-    def __init__(self, run: AutoOnTree) -> None:
+    def __init__(self, roles: TreeRoles) -> None:
+        run = roles.run
         assert isinstance(run.plans, FullTreePlans)
-        self.run, self.plans = run, run.plans
+        self.roles = roles
+        self.run = run
+        self.plans = run.plans
         # Rounding lots takes too long to be done at every improvement.
         on_improvement = None if run.plant.has_lot_sizes else run.plans.post
         self.annealer = Annealer(run.plans.lp, child_seed(run.options.seed, Stream.SEARCH, run.rank), on_improvement)
         self._rounds = 0
-        self._seen: Consensus | None = None
         self._freed: set[bytes] = set()
         self._met: dict[bytes, tuple[float, Schedule]] = {}
         if run.plant.has_lot_sizes:
@@ -128,17 +138,18 @@ class TreeSearch:
         if not run.plant.has_lot_sizes or run.task.lots <= AUTO.most_branching_lots:
             return
         self.plans.offer(self.plans.opening)
-        if policy := run.tuned_levels(AUTO_TIME.small_tree_levels_share * run.state.seconds_left()):
+        if policy := self.roles.tuned_levels(AUTO_TIME.small_tree_levels_share * self.roles.seconds_ahead()):
             self.plans.offer(schedule_of(policy.run(run.problem.tree)))
             self.plans.offer(policy.schedule)
 
-    def work(self, seconds: float, patience: float = math.inf, until: ShouldStop = never) -> None:
+    def work(self, seconds: float = math.inf, patience: float = math.inf, until: ShouldStop = never) -> None:
         """Until the time is up, `until` says so, or `patience` rounds have found nothing better."""
-        left, stop = countdown(seconds), within(seconds, lambda: until() or self.run.state.should_stop())
+        left = countdown(seconds)
+        stop = within(seconds, lambda: until() or self.roles.should_stop())
         idle_rounds = -1
         while not stop() and idle_rounds < patience:
             before = self.plans.incumbent[0]
-            self._round(left(), stop)
+            self._round(min(left(), self.roles.seconds_ahead()), stop)
             idle_rounds = 0 if self.plans.incumbent[0] < before * (1 - 1e-6) else max(idle_rounds, 0) + 1
             self.run.changes_tried, self.annealer.tried = self.run.changes_tried + self.annealer.tried, 0
             if not self.run.uses("search"):
@@ -146,7 +157,9 @@ class TreeSearch:
 
     def _round(self, seconds: float, stop: ShouldStop) -> None:
         run, plans, annealer = self.run, self.plans, self.annealer
-        if not self._restart_from_consensus() and (incumbent := plans.incumbent[1]):
+        if iterate := run.iterates.price_latest():
+            annealer.jump(iterate)
+        elif incumbent := plans.incumbent[1]:
             annealer.jump(made_common(plans.lp, incumbent))
         cost, schedule, started = annealer.best_cost, annealer.best, clock.now()
         freeing_seconds = AUTO_TIME.freeing_share * seconds
@@ -217,7 +230,7 @@ class TreeSearch:
         ):
             return None
         bound = TreeBound.exact(run.problem, run.options.risk, lambda _: None)
-        bound.relax(run.state.seconds_left(), run.state.should_stop)
+        bound.relax(self.roles.seconds_ahead(), self.roles.should_stop)
         return FixAndOptimize(
             bound.model, bound.as_mip(MIP_OPTIONS), generator(run.options.seed, Stream.SEARCH, run.rank)
         )
@@ -232,15 +245,8 @@ class TreeSearch:
 
         if not known_demand.suits(run.plant):
             return None
-        if not (is_compiled([compile_known_demand_search]) or run.has_time_to_compile(AUTO.least_seconds_for_flows)):
+        is_ready = is_compiled([compile_known_demand_search])
+        if not (is_ready or self.roles.has_time_to_compile(AUTO.least_seconds_for_flows)):
             return None
         rng = generator(run.options.seed, Stream.SEARCH, run.rank)
         return known_demand.KnownDemandSearch(run.plant, run.problem.mean_demand, rng)
-
-    def _restart_from_consensus(self) -> bool:
-        consensus = self.run.consensus.value
-        if consensus is None or consensus is self._seen:
-            return False
-        self._seen = consensus
-        self.annealer.jump_to_best(roundings(self.run.plant, consensus))
-        return True
