@@ -20,6 +20,7 @@ PANEL = (
     "general-spares-u50-short-b2-flat",
     "general-spares-u90-short-b4-steep",
 )
+PH_ALONE = ("--spoke-seconds", "0")
 # The dearer comparisons use the two on which HiGHS does worst.
 HARDEST = PANEL[6:]
 LARGE = ("general-end-u50-long-b4-flat", "general-spares-u90-short-b4-steep")
@@ -48,11 +49,11 @@ def trials(data: Path | None) -> Iterator[Trial]:
 
     for seconds in (10, 60):
         yield from on_panel("auto", PANEL, f"auto {seconds} s", seconds)
-    yield from on_panel("ph", PANEL, "ph", None, "--method", "ph")
-    yield from on_panel("ph", PANEL, "paper-ph", None, "--method", "paper-ph")
+    yield from on_panel("ph", PANEL, "ph 60 s", 60, "--method", "ph")
+    yield from on_panel("ph", PANEL, "paper-ph 400 s", 400, "--method", "paper-ph", "--spoke-seconds", "60")
     # Back to back, as a shared machine's speed drifts.
     for ranks in "12":
-        flags = "--method", "paper-ph", "--ranks", ranks
+        flags = "--method", "paper-ph", "--ranks", ranks, *PH_ALONE
         yield from on_panel("speed-up", PANEL[4:5], f"paper-ph on {ranks}", None, *flags)
     yield from on_panel("gap", PANEL, "auto 300 s", 300)
     yield from on_panel("gap", PANEL, "implicit 300 s", 300, "--method", "implicit")
@@ -63,7 +64,7 @@ def trials(data: Path | None) -> Iterator[Trial]:
         yield from on_panel("parts", HARDEST, f"without {part}", 60, "--without", part)
     for file in sorted((data / "small").glob("*.json")) if data else ():
         for label in ("ph", "paper-ph", "paper-ph --consensus majority"):
-            yield Trial("small", file.stem, file, label, None, ("--method", *label.split(), "--gap", "0"))
+            yield Trial("small", file.stem, file, label, None, ("--method", *label.split(), "--gap", "0", *PH_ALONE))
     for file in sorted((data / "plant").glob("*.json")) if data else ():
         yield Trial("plants", file.stem, file, "auto 60 s", 60)
     for keywords in OTHERS:
@@ -94,7 +95,7 @@ def _rule_trials(data: Path) -> Iterator[Trial]:
     for suite in ("rules", "operations"):
         for file in sorted((data / suite).glob("*.json")):
             yield Trial(suite, file.stem, file, "auto 20 s", 20)
-            yield Trial(suite, file.stem, file, "paper-ph", 20, ("--method", "paper-ph"))
+            yield Trial(suite, file.stem, file, "paper-ph", 20, ("--method", "paper-ph", *PH_ALONE))
             for method in ("implicit", "explicit"):
                 yield Trial(suite, file.stem, file, method, 120, ("--method", method, "--gap", "0"))
     for file in sorted((data / "machines").glob("*.json")):

@@ -21,7 +21,7 @@ RELATIVE_SUITES: tuple[str, ...] = (
     "trigeiro",
 )
 RELATIVE_SUITES += ("operations", "machines")
-PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph")
+PLOTTED = ("auto 60 s", "implicit 60 s", "stock-ph 60 s", "ph 60 s")
 FORMATS = dict.fromkeys(("cost", "bound", "interval", "real", "real_interval", "iterations", "megabytes"), ",.0f")
 FORMATS |= {"wall": ".1f", "simulate_wall": ".1f"}
 

@@ -21,6 +21,10 @@ OWN_PACKAGES = ("mpisppy", "mpisppy_lotsizing")
 class LotSizingHub(PHHub):
     """`configuration.configure` fills its options. The work of an iteration is the extension `IterationWork`."""
 
+    # mpi-sppy's own names for the best cost and bound.
+    BestInnerBound: float
+    BestOuterBound: float
+
     def setup_hub(self) -> None:
         self.run: CylinderMethod = self.options["run"]
         self.scenarios: Scenarios = self.options["scenarios"]

@@ -29,7 +29,7 @@ class StartingWeights:
 def read_starting_weights(given: dict[str, Any], scenarios: Scenarios) -> StartingWeights:
     """Read the files that --init-W-fname and --init-Xbar-fname name, and check that they are for these scenarios."""
     variables = [x.name for _, x in _nonants(scenarios.create(scenarios.names[0]))]
-    weights = {}
+    weights: dict[str, float] = {}
     if source := given.get("init_W_fname"):
         if "init_separate_W_files" in given:
             for name in scenarios.names:

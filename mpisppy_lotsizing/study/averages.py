@@ -34,6 +34,7 @@ def averages(comparisons: Sequence[Comparison], records: Records, *, to_best_kno
         "Converged (%)": 100 * _mean(converged),
         "Gap (%)": 100 * _mean(run.gap for run in done),
         "Time (s)": _mean(run.seconds for run in done if run.converged_cost is not None or not is_hedging),
+        "Iterations": _mean(run.iterations for run in done if run.converged_cost is not None),
         "Best cost": _mean(run.best_cost for run in done),
         "Δ (%)": _excess(measured, "converged_cost"),
         "Pruned Δ (%)": _pruned_excess(measured),

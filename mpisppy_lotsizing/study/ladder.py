@@ -11,7 +11,7 @@ from mpisppy_lotsizing.study.averages import best_known
 from mpisppy_lotsizing.study.designs import Design
 from mpisppy_lotsizing.study.presets import UNADJUSTED, VOTING
 from mpisppy_lotsizing.study.records import Record, Records
-from mpisppy_lotsizing.study.trace import Point, read_trace
+from mpisppy_lotsizing.study.trace import Point, read_trace, traced_iterations
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial, distinct
 
 INSTANCES = 8
@@ -38,6 +38,8 @@ STEPS: dict[str, Settings] = {
     "+ majority vote": VOTING,
     "ours": {"method": "ph"},
 }
+# The first step solves its subproblems in another way, and the last has other subproblems.
+ALIKE_STEPS = list(STEPS)[1:-1]
 # The tables make these runs anyway, and their first seconds are those of a shorter run.
 _OF_THE_TABLES: tuple[Settings, ...] = (UNADJUSTED, {}, VOTING)
 COLUMNS = ["Converged (%)", "Time (s)", "Disputed", "Last Δ (%)", "Pruned Δ (%)", "Best Δ (%)"]
@@ -85,9 +87,26 @@ class Ladder:
         rows = []
         for name, record in self._finished(records, tuning=False):
             best = best_known(record, records) or math.nan
-            for seconds, disputed, *costs in read_trace(record.trace):
-                rows.append([name, record.instance, seconds, disputed, *(100 * (cost / best - 1) for cost in costs)])
-        return pd.DataFrame(rows, columns=["step", "instance", *Point._fields])
+            iterations = traced_iterations(int(record.iterations or 0))
+            for iteration, (seconds, disputed, *costs) in zip(iterations, read_trace(record.trace), strict=False):
+                excess = [100 * (cost / best - 1) for cost in costs]
+                rows.append([name, record.instance, iteration, seconds, disputed, *excess])
+        return pd.DataFrame(rows, columns=["step", "instance", "iteration", *Point._fields])
+
+    def at_iteration(self, records: Records, iteration: int) -> pd.DataFrame:
+        """The means after so many iterations, for the steps that solve the same subproblems in the same way.
+
+        A run that has agreed before counts with its agreed setups. A long run's trace lacks some iterations, and then
+        the one before stands in.
+        """
+        traces = self.traces(records)
+        last = traces[traces["iteration"] <= iteration].groupby(["step", "instance"]).last()
+        figures = {
+            "Converged (%)": 100 * (last["setups_not_agreed"] == 0),
+            "Disputed": last["setups_not_agreed"],
+            "Last Δ (%)": last["majority_cost"],
+        }
+        return pd.DataFrame(figures).groupby("step").mean().reindex(ALIKE_STEPS)
 
     def _finished(self, records: Records, tuning: bool) -> list[tuple[str, Record]]:
         rows = self.tuning if tuning else self.steps

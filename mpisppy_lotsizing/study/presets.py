@@ -64,7 +64,7 @@ class Preset:
 
 
 _FULL = ("Time (s)", "Gap (%)", "Limit (%)", "Failed (%)")
-_PH, CONVERGED, _OURS = ("Time (s)", "Δ (%)"), "Converged (%)", ("Pruned Δ (%)", "Best Δ (%)")
+_PH, CONVERGED, _OURS = ("Time (s)", "Δ (%)"), "Converged (%)", ("Pruned Δ (%)", "Best Δ (%)", "Iterations")
 _PARTIAL = ("PH time (s)", "PH cost", "Model time (s)", "Model cost", "Δ* (%)")
 _ADDED, _PARTIAL_ADDED = (*_OURS, CONVERGED), ("Best Δ* (%)", CONVERGED, "Model limit (%)")
 PRESETS = {

@@ -83,7 +83,7 @@ class Table:
         keys = {trial.key for each in comparisons for trial in (each.trial, each.reference)}
         states = [self.records[key].state for key in keys if key in self.records]
         first = comparisons[0].trial
-        facts = [f"{len(preset.cells(design))} instances", f"{first.case.periods} periods"]
+        facts = [f"{len(preset.cells(design))} instances", f"{first.case.periods} periods", f"TBO {design.tbo:g}"]
         if preset.kind == "partial":
             facts.append(f"{design.paths} sampled paths")
         if design.extra:

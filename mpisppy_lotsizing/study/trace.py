@@ -37,7 +37,7 @@ class Course:
     def trace(self) -> list[Point]:
         """Up to the first agreement."""
         last, points = len(self.setups) - 1 if self.agreed is None else self.agreed, []
-        for place in np.unique(np.linspace(0, last, MOST_POINTS).round().astype(int)):
+        for place in traced_iterations(last):
             row, schedule = self.rows[place], common_carry_overs(self.lp, self.setups[place])[1]
             cost = self.lp.settled(schedule)[0] * self.money
             points.append(Point(row["seconds"], row["setups_not_agreed"], cost, row["best_cost"] or cost))
@@ -52,6 +52,11 @@ class Course:
         costs = [free_carry_overs(lp, schedule, RUN_TIME.freeing_seconds)[0] * self.money for schedule in schedules]
         figures = {"seconds": round(self.rows[self.agreed]["seconds"], 2), "iterations": self.agreed}
         return figures | {"converged_cost": costs[0], "pruned_cost": min(costs)}
+
+
+def traced_iterations(last: int) -> list[int]:
+    """The iterations that the trace of a run with that last iteration has a point for."""
+    return np.unique(np.linspace(0, last, MOST_POINTS).round().astype(int)).tolist()
 
 
 def trace_text(points: Iterable[Point]) -> str:

@@ -189,13 +189,19 @@ def either_machine(name):
     return model
 
 
-@pytest.mark.parametrize("scenarios", [6, 7, 9])
-def test_two_camps_that_swap_sides_agree_after_one_cycle(scenarios):
+def test_two_camps_that_swap_sides_agree_after_one_cycle():
     extensions = (CostProportionalRho, SetupCostRescaling, LocalRhoInflation, CycleBreaking)
-    patterns = [()] * scenarios
-    ph = hedge(*extensions, iterations=30, patterns=patterns, converger=SwitchConverger, creator=either_machine)
+    ph = hedge(*extensions, iterations=30, patterns=[()] * 6, converger=SwitchConverger, creator=either_machine)
     assert ph.convobject.conv == 0
     assert ph.extobject.extdict["CycleBreaking"].breaks == 1
+
+
+def test_after_a_cycle_unequal_camps_that_swap_are_pulled_to_the_larger():
+    ph = hedge(CycleBreaking, iterations=5, patterns=[(1, 0, 1, 0)] * 4 + [(0, 1, 1, 0)] * 3, **UNGUARDED)
+    for model in ph.local_scenarios.values():
+        model.on[0].value = 1 - model.on[0].value
+    ph.Compute_Xbar()
+    close(table(ph, "xbars")[0][:4], [0, 3 / 7, 1, 0])
 
 
 def test_most_scenarios_changing_sides_is_a_cycle_though_no_pattern_returns():

@@ -129,7 +129,7 @@ def test_the_nodes_hold_y_z_q_i_and_b():
 
 @pytest.mark.parametrize("method", ["ph", "implicit"])
 def test_a_sample_gives_a_full_tree_cost_and_no_bound(method):
-    result = solve(bicycles(), method, ranks=1, paths=3, seed=2)
+    result = solve(bicycles(), method, ranks=1, paths=3, seed=2, spoke_seconds=0)
     assert_sound(result.plan)
     assert result.plan.tree.paths == 8
     assert result.lower_bound is None

@@ -7,7 +7,7 @@ import pytest
 
 from mpisppy_lotsizing.cli.main import main
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import CELLS
+from mpisppy_lotsizing.instance.design import CELLS, generate
 from mpisppy_lotsizing.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
@@ -200,3 +200,28 @@ def test_every_table_prints_without_records(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert printed.count(", 0 of ") == 7
     assert "arXiv 2503.08477" in printed
+
+
+def test_another_time_between_orders_has_runs_of_its_own_at_lambda_1():
+    design = DESIGNS["standard"].first(1).at_tbo(4)
+    (reference, trial) = preset_trials([PRESETS[3]], design)
+    assert (reference.key[1], trial.key[1:]) == ("T4x2-tbo4", ("T4x2-tbo4", "method=paper-ph time_limit=300"))
+    assert trial.case.instance() == generate(trial.case.name, periods=4, tbo=4)
+
+
+@pytest.mark.parametrize(("name", "tbo"), [("standard", 1), ("standard", 4), ("standard", None), ("full-size", 1)])
+@pytest.mark.parametrize("number", [2, 3, 4])
+def test_the_packages_records_leave_no_cell_without_a_run(name, tbo, number):
+    design = DESIGNS[name].at_tbo(tbo) if tbo else DESIGNS[name]
+    figures = Table(PRESETS[number], design, read_records()).here
+    assert (figures["Runs"] > 0).all()
+    assert not figures[figures["Converged (%)"] > 0].isna().any(axis=None)
+
+
+def test_the_ladder_can_be_read_at_equal_iterations():
+    ladder = Ladder(DESIGNS["full-size"].first(1))
+    (trial,) = ladder.steps["+ ρ by cost"]
+    trace = "1/9/130/120 2/4/110/100 3/0/105/100"
+    records = {trial.key: Record(*trial.key, iterations=2, best_cost=100.0, trace=trace)}
+    rows = [ladder.at_iteration(records, iteration).loc["+ ρ by cost"].tolist() for iteration in (1, 20)]
+    assert rows == [pytest.approx([0, 4, 10]), pytest.approx([100, 0, 5])]
