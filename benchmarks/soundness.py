@@ -22,6 +22,7 @@ from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Step
 from mpisppy_lotsizing.bounds.stretches import Rows
 from mpisppy_lotsizing.bounds.tree_bound import TreeBound
 from mpisppy_lotsizing.model.algebra import build_model
+from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m
 from mpisppy_lotsizing.model.compiled import CompiledModel
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.pricing.stopping import never
@@ -67,6 +68,8 @@ def check_tree(seed: int) -> Record:
     slack = TOLERANCE * (1 + best)
     faults = [f"the {name} bound" for name, bounds in heard.items() if max(bounds) > best + slack]
     faults += ["big M"] * (solution.cost > best + slack)
+    if bound_without_big_m(problem.plant, problem.mean_demand) > best + slack:
+        faults.append("the bound without big M")
     faults += ["a cut"] * any((lower - rows @ solution.x > 100 * TOLERANCE).any() for rows, lower in cuts)
     faults += ["no proof"] * (max(heard["exact"]) < best - 100 * slack)
     splits = sum(isinstance(step, Step) and len(step.children) == 2 for step in steps)

@@ -2,6 +2,7 @@
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.model.beyond_big_m import most_proved_on
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 from mpisppy_lotsizing.model.tight import TightModel
@@ -17,7 +18,8 @@ def solve_mip(model: TightModel, seconds: float, setups: Bools | None = None) ->
     if setups is not None:
         set_bounds(highs, model.setups, setups, setups)
     outcome = run_mip(highs, seconds)
-    return MipOutcome(outcome.x, outcome.cost, max(checked_bound(outcome.bound, outcome.cost), 0.0))
+    bound = min(outcome.bound, most_proved_on(model.plant, model.tree))
+    return MipOutcome(outcome.x, outcome.cost, max(checked_bound(bound, outcome.cost), 0.0))
 
 
 def solve_or_keep(model: TightModel, setups: Bools, seconds: float) -> MipOutcome:

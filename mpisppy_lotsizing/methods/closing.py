@@ -13,7 +13,7 @@ from mpisppy_lotsizing.solving.method import Method
 def close_the_gap(run: Method) -> None:
     from mpisppy_lotsizing.model.compiled import CompiledModel
 
-    state, gap = run.state, SOLVER_GAP_SHARE * run.options.gap
+    state, gap = run.state, SOLVER_GAP_SHARE * run.task.solver_gap
     try:
         model, binaries = implicit_model(run.plant, run.problem.tree, state.should_stop)
         compiled = CompiledModel(model, should_stop=state.should_stop)

@@ -114,7 +114,7 @@ class CompactMethod(Method, ABC):
         compiled = CompiledModel(model, should_stop=self.state.should_stop)
         columns = compiled.columns_of(binaries.variables)
         outcome = run_mip(
-            compiled.program.to_highs(mip_rel_gap=SOLVER_GAP_SHARE * self.options.gap),
+            compiled.program.to_highs(mip_rel_gap=SOLVER_GAP_SHARE * self.task.solver_gap),
             self.state.seconds_left(),
             should_stop=self.state.should_stop,
             on_bound=self.post_bound,
@@ -131,7 +131,7 @@ class CompactMethod(Method, ABC):
 
         chosen = self.task.solver
         solver = SolverFactory(chosen.name)
-        solver.options.update(chosen.gap_options(SOLVER_GAP_SHARE * self.options.gap) | self.time_options())
+        solver.options.update(chosen.gap_options(SOLVER_GAP_SHARE * self.task.solver_gap) | self.time_options())
         try:
             if hasattr(solver, "set_instance"):
                 solver.set_instance(model)

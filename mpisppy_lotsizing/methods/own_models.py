@@ -123,7 +123,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
 
     @property
     def _gap(self) -> float:
-        return SOLVER_GAP_SHARE * self.options.gap
+        return SOLVER_GAP_SHARE * self.task.solver_gap
 
     def _is_interrupted(self) -> bool:
         return self.state.is_interrupted

@@ -71,7 +71,7 @@ class SmallTreeRoles(TreeRoles):
 
     def _join_branching(self) -> None:
         state = self.state
-        gap = self.run.options.gap
+        gap = self.run.task.solver_gap
         self.new_bound().join(
             self.group, state.seconds_left(), self.should_stop, lambda: state.cost, gap, self.run.plans.offer
         )
@@ -83,7 +83,7 @@ class SmallTreeRoles(TreeRoles):
         # The implicit model has no measure of risk.
         if self.run.rank != first_searching_rank or self.run.options.risk:
             return False
-        is_near = state.bound >= (1 - AUTO.closing_gap) * state.cost
+        is_near = state.bound_within_big_m >= (1 - AUTO.closing_gap) * state.cost
         return is_near and state.seconds_left() >= AUTO.least_closing_seconds and not self.should_stop()
 
     def _pass_to_group(self, _: object, news: object) -> object:

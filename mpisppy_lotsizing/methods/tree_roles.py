@@ -184,4 +184,5 @@ class TreeRoles(ABC):
     ) -> None:
         """Branch with the best plan as the cut-off. `more` goes to `TreeBound.branch`."""
         if bound and not self.should_stop():
-            bound.branch(seconds, self.should_stop, lambda: self.state.cost, self.run.options.gap, on_schedule, **more)
+            gap = self.run.task.solver_gap
+            bound.branch(seconds, self.should_stop, lambda: self.state.cost, gap, on_schedule, **more)

@@ -2,10 +2,12 @@
 
 Take the optimal plan that makes least. It has no unit beyond every possible use, unless making that unit is cheaper
 than holding its components. Such a *surplus* unit holds something that was there anyway, or it could go with all
-that was made for it. docs/bounds.md has the argument, and the one case in which the limits are assumed.
+that was made for it. docs/bounds.md has the argument, and the case in which it is incomplete. The limits
+are then only assumed, and `beyond_big_m` says how far a bound still holds.
 """
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
@@ -14,6 +16,10 @@ from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf
 # A capacity for more than so many times an item's whole use stands for no limit. As big M it would let a solver make
 # a lot on a setup of 1e-6, which it takes for 0.
 UNLIMITED_RATIO = 20
+# Where nothing but capacity proves a limit, a far looser one is still worth having.
+UNLIMITED_RATIO_WITHOUT_PROOF = 1000
+# Without even that, the limit is so many times the use. A plan beyond it is then mostly too dear to matter.
+ASSUMED_RATIO = 100
 
 
 def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
@@ -22,22 +28,25 @@ def lot_limits(plant: Plant, peak_total_demand: Floats) -> Floats:
 
 
 def assumed_limits(plant: Plant, peak_total_demand: Floats, *, is_certain: bool) -> dict[int, float]:
-    """The items whose limit is not proved to keep an optimal plan, each with the least such limit.
+    """The items whose limit is not proved to keep an optimal plan, each with what may surely be started on a path.
 
     A component may then be made only to be used up with another, to fill a batch, or to replace what has expired.
     All that can repeat.
     """
-    may_repeat = plant.has_lot_sizes or plant.is_perishable.any()
-    if not may_repeat and (is_certain or not _has_joint_surplus(plant).any()):
+    may_repeat = _surplus_may_repeat(plant, is_certain=is_certain)
+    if not may_repeat.any():
         return {}
     limits, is_capped = _limits(plant, peak_total_demand)
-    least = plant.by_item(np.where(is_capped, limits, np.inf).min(axis=0), np.minimum)
+    is_capped &= may_repeat[plant.item_of]
+    least = plant.by_item(np.where(is_capped, limits - plant.smallest_lot, np.inf).min(axis=0), np.minimum)
     return {int(item): float(least[item]) for item in np.flatnonzero(np.isfinite(least))}
 
 
 def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
     """Also where a surplus is limited by what it could use up, and not by capacity or components."""
-    limits = _physical_limits(plant)
+    limits = physical_limits(plant)
+    may_repeat = _surplus_may_repeat(plant, is_certain=False)
+    ratio = np.where(may_repeat, UNLIMITED_RATIO_WITHOUT_PROOF, UNLIMITED_RATIO)
     demand = peak_total_demand + plant.initial_backlog + plant.closing_stock
     demand = demand + plant.consumed(plant.firm_lots).sum(axis=0)
     expires = shelf_life.can_expire(plant)
@@ -51,7 +60,10 @@ def _limits(plant: Plant, peak_total_demand: Floats) -> tuple[Floats, Bools]:
         total = max(demand[item] + usage @ totals[parents] - lasting_stock[item], 0.0)
         if may_absorb[item]:
             total += absorbable[item]
-            enough, ample = _covering(plant, total, ways[0]), UNLIMITED_RATIO * total / share
+            ample = ratio[item] * total / share
+            if may_repeat[item]:
+                total *= ASSUMED_RATIO
+            enough = _covering(plant, total, ways[0])
             is_capped[:, ways] = own > np.maximum(ample, enough)
             limits[:, ways] = np.where(own > ample, np.minimum(own, enough), own)
             total = total if (own > ample).all() else np.inf
@@ -73,8 +85,8 @@ def _covering(plant: Plant, use: Floats | float, operation: int) -> Floats:
     return lot_sizes.round_up_to_feasible_lot(plant, np.asarray(use / plant.yields[operation]), operation)
 
 
-def _physical_limits(plant: Plant) -> Floats:
-    """What capacity and the supply of components allow."""
+def physical_limits(plant: Plant) -> Floats:
+    """(period, operation): what capacity and the supply of components allow, which may be infinite."""
     limits = np.minimum(capacity.largest_lots(plant), plant.largest_lot)
     for item in plant.parents_first[::-1]:
         ways = plant.operations_of[item]
@@ -94,6 +106,17 @@ def _surplus_may_pay(plant: Plant) -> Bools:
     keeping = np.minimum(keeping, np.where(plant.is_perishable, plant.waste_cost, np.inf))
     spent = plant.least_per_unit(plant.unit_cost) + keeping
     return np.asarray((saved > spent * (1 + 1e-12)).any(axis=0))
+
+
+def _surplus_may_repeat(plant: Plant, *, is_certain: bool) -> Bools:
+    """By item: whether using up leftovers can leave new ones, anywhere among the items that the bill links it to."""
+    leaves_leftovers = plant.is_perishable | (plant.smallest_lot[plant.first_operation] > 0)
+    if not is_certain:
+        leaves_leftovers |= _has_joint_surplus(plant)
+    if not leaves_leftovers.any():
+        return leaves_leftovers
+    _, family = connected_components(plant.usage > 0, directed=False)
+    return np.isin(family, family[leaves_leftovers])
 
 
 def _has_joint_surplus(plant: Plant) -> Bools:

@@ -35,9 +35,13 @@ class Slot(Generic[Value]):
 
 
 class SharedState:
-    """`priced` is the best plan for the whole problem, and `bound` holds for the whole problem too."""
+    """`priced` is the best plan for the whole problem, and `bound` holds for the whole problem too.
 
-    def __init__(self, deadline: float, clock: Clock = WALL) -> None:
+    A bound that is posted counts only up to `most_proved`, which is finite where the models' big M is not proved.
+    """
+
+    def __init__(self, deadline: float, clock: Clock = WALL, most_proved: float = math.inf) -> None:
+        self.most_proved = most_proved
         self.deadline, self.clock, self._began = deadline, clock, clock.now()
         self.is_interrupted = False
         # Set by a method whose slots hold costs that were found on drawn paths.
@@ -75,6 +79,11 @@ class SharedState:
 
     @property
     def bound(self) -> float:
+        return min(self._bound.value, self.most_proved)
+
+    @property
+    def bound_within_big_m(self) -> float:
+        """For the plans that the models hold. It tells what is left to search, and is never shown."""
         return self._bound.value
 
     @property

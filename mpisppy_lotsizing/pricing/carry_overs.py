@@ -6,6 +6,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.beyond_big_m import most_proved_on
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.plan import Plan
@@ -74,7 +75,8 @@ def free_carry_overs(
         freed_cost, freed = lp.settled(model.schedule(outcome.x))
         if freed_cost < cost:
             cost, schedule = freed_cost, freed
-    return cost, schedule, checked_bound(outcome.bound, cost)
+    bound = min(outcome.bound, most_proved_on(lp.plant, lp.tree, lp.risk))
+    return cost, schedule, checked_bound(bound, cost)
 
 
 def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:

@@ -43,10 +43,14 @@ class Changes(TypedDict):
 
 
 class Edits(TypedDict):
-    """The changes that were `made` in a workbook, and those that they `forced`. The interval is of the rise in cost."""
+    """The changes that were `made` in a workbook, and those that they `forced`. The interval is of the rise in cost.
+
+    `planned_again` are the later setups that make up for a lot that was dropped or cut.
+    """
 
     made: list[str]
     forced: list[str]
+    planned_again: NotRequired[list[str]]
     cost_before: NotRequired[float]
     interval: NotRequired[list[float]]
 
@@ -71,6 +75,8 @@ class Details(TypedDict, total=False):
     # The bounds.
     bound_holds_for: str
     bound_is_weak: bool
+    lots_without_proved_limit: list[str]
+    # Only in results that earlier releases stored.
     bound_is_for_lots_up_to: dict[str, float]
     tree_is_independent: bool
     false_bound: FalseBound

@@ -1,5 +1,6 @@
 """A result as text."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -128,6 +129,11 @@ def remarks_on(result: ResultRecord) -> list[str]:
         remarks.append(f"The lower bound holds under the forecast's distribution, for {holds_for}.")
     if details.get("bound_is_weak"):
         remarks.append("The strong bound was not ready in time, so the gap says little about the plan.")
+    if unproved := details.get("lots_without_proved_limit"):
+        remarks.append(
+            f"Only a weak bound can be proved, so the gap says little about the plan. A lot of {listed(unproved)} "
+            "can be cheaper than keeping its components, and nothing limits its size. A max_lot would."
+        )
     if limits := details.get("bound_is_for_lots_up_to"):
         remarks.append(
             f"The lower bound is for plans with no lot of {listed(list(limits))} beyond all that it could serve or "
@@ -174,6 +180,8 @@ def _on_edits(edits: Edits, cost: float) -> list[str]:
     ]
     if edits["forced"]:
         lines.append(f"Warning: to make that possible, {some(edits['forced'])}.")
+    if again := edits.get("planned_again"):
+        lines.append(f"The later lots are planned again: {some(again)}.")
     if "cost_before" not in edits:
         lines.append("The plan was made for other data, so only its setups and your edits are kept.")
     elif edits["made"]:
@@ -184,6 +192,10 @@ def _on_edits(edits: Edits, cost: float) -> list[str]:
         )
         lines.append(
             f"The cost changes by {cost - edits['cost_before']:+,.2f} from {edits['cost_before']:,.2f}{interval}."
+        )
+    elif not math.isclose(cost, edits["cost_before"], rel_tol=1e-6, abs_tol=1e-6):
+        lines.append(
+            f"The workbook does not hold this tree's lots, so they are chosen anew. It had {edits['cost_before']:,.2f}."
         )
     return lines
 

@@ -3,14 +3,12 @@
 import math
 from operator import attrgetter
 
-from mpisppy_lotsizing.model.lot_limits import assumed_limits
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
 from mpisppy_lotsizing.pricing.sizes import COMMON_PATTERN
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
-from mpisppy_lotsizing.solving.task import Task
 
 
 def record_of(
@@ -31,7 +29,8 @@ def record_of(
     bound = bound and max(0.0, bound)
     has_own_costs = own_figures is not None and not math.isclose(own_figures[0], objective, rel_tol=1e-6, abs_tol=1e-6)
     if own_figures:
-        objective, bound = own_figures[0] if has_own_costs else objective, finite(own_figures[1])
+        objective = own_figures[0] if has_own_costs else objective
+        bound = finite(min(own_figures[1], monitor.state.most_proved))
     # A simulated cost may fall below a true bound by chance, but not by three times its interval.
     ceiling = objective + 3 * (priced.estimate.high - objective) if priced.estimate else objective
     if bound is not None and is_refuted(bound, ceiling):
@@ -51,14 +50,16 @@ def record_of(
     priced = priced.in_units_of(task.users_problem.plant)
     objective = objective_of(priced.plan)
     bound = bound and min(bound * money, objective)
-    if bound and (assumed := _assumed_limits(task)):
-        details["bound_is_for_lots_up_to"] = assumed
+    most_proved = monitor.state.most_proved * money
+    if most_proved < objective and status != Status.OPTIMAL:
+        details["lots_without_proved_limit"] = task.unproved_items
+        details.pop("bound_is_weak", None)
     if status in (Status.OPTIMAL, Status.GAP_REACHED):
         details.pop("search_had_hardly_begun", None)
     if risk:
         details["risk"] = {"objective": objective, "cvar": risk.cvar(priced.plan), "lower_bound": bound}
     if priced.bound is not None:
-        details |= {"pricing_bound": priced.bound, "pricing_bound_holds_for": COMMON_PATTERN}
+        details |= {"pricing_bound": finite(min(priced.bound, most_proved)), "pricing_bound_holds_for": COMMON_PATTERN}
     if task.start:
         details["changes_from_start"] = task.start.changes_in(priced.plan)
     if task.has_implied_prices:
@@ -80,14 +81,6 @@ def record_of(
         priced.estimate,
         policy and policy.in_units_of(task.users_problem.plant),
     )
-
-
-def _assumed_limits(task: Task) -> dict[str, float]:
-    """By item name, in the user's units."""
-    problem = task.users_problem
-    peak = problem.distribution.peak_total()[0] if task.uses_distribution else problem.peak_total_demand
-    assumed = assumed_limits(problem.plant, peak, is_certain=problem.paths == 1 and not task.uses_distribution)
-    return {problem.instance.items[item].name: limit for item, limit in assumed.items()}
 
 
 def _status_for(gap: float | None, wanted: float, stopped_as: Status) -> Status:

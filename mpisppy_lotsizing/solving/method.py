@@ -61,7 +61,7 @@ class Method:
         begins = started_late
         if self.options.work_limit:
             self.clock, begins, self.ends = clock.WorkClock(self.ends), 0.0, self.options.work_limit
-        self.state = SharedState(self.ends, self.clock)
+        self.state = SharedState(self.ends, self.clock, task.most_proved())
         self.plans = plans_for(task, self.state)
         self.state.deadline = begins + (self.ends - begins) * (1 - self.kept_share)
         self.monitor: Monitor | None = None

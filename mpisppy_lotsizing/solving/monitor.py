@@ -49,6 +49,15 @@ def is_gap_closed(task: Task, state: SharedState) -> bool:
     return relative_gap(cost, state.bound) <= task.wanted_gap(cost) + STOPPING.gap_tolerance
 
 
+def _is_search_exhausted(task: Task, state: SharedState) -> bool:
+    """Whether a run without a proved big M has the best plan that its models hold, so that more time is of no use."""
+    if not task.unproved_items or not task.is_small_tree or task.uses_distribution or task.has_changed_models:
+        return False
+    if state.is_hedging or not math.isfinite(state.cost):
+        return False
+    return relative_gap(state.cost, state.bound_within_big_m) <= task.solver_gap + STOPPING.gap_tolerance
+
+
 class Monitor:
     """`checkpoint` gives what there is to save. `by_iteration` leaves it to the method to `record` each row."""
 
@@ -97,6 +106,8 @@ class Monitor:
         self._judged_at = now
         if is_gap_closed(self.task, state) and (self.task.has_wide_gap or not state.is_hedging):
             state.stop(Status.GAP_REACHED)
+        elif _is_search_exhausted(self.task, state):
+            state.stop(Status.STALLED)
         if self._has_moved() or state.is_hedging or not state.may_stall.value:
             self._moved = (state.cost, state.bound)
             self._moved_at = now

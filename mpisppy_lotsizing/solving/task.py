@@ -17,8 +17,11 @@ from mpisppy_lotsizing.files.earlier_run import as_priced_before, stored_policy
 from mpisppy_lotsizing.files.folder_reuse import check_result_folder
 from mpisppy_lotsizing.instance.implied_prices import lacks_prices
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m, most_proved, most_proved_on
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.lot_limits import assumed_limits
 from mpisppy_lotsizing.parameters import Parameters
+from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.sizes import SETUP_PRICING, fits_one_lp, lots_of
 from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
@@ -186,6 +189,43 @@ class Task:
     def has_void_bounds(self) -> bool:
         """A drawn tree has independent periods, so its bounds say nothing of a distribution that has not."""
         return self.is_on_a_drawn_tree and not self.problem.distribution.is_independent
+
+    @cached_property
+    def unproved_items(self) -> list[str]:
+        """The names of the items whose big M is not proved to keep an optimal plan."""
+        problem = self.users_problem
+        peak = problem.distribution.peak_total()[0] if self.uses_distribution else problem.peak_total_demand
+        is_certain = problem.paths == 1 and not self.uses_distribution
+        return [
+            problem.instance.items[item].name for item in assumed_limits(problem.plant, peak, is_certain=is_certain)
+        ]
+
+    def most_proved(self) -> float:
+        """How far a bound of the models counts: in full, or only up to what a plan beyond big M costs at least."""
+        if not self.unproved_items:
+            return math.inf
+        if self.has_changed_models:
+            return -math.inf
+        problem = self.problem
+        if self.uses_distribution:
+            # Any one history has a chance of 0, so only the bound without big M is left.
+            return bound_without_big_m(problem.plant, DemandSource.of(problem).mean)
+        if problem.stages is None:
+            return most_proved_on(problem.plant, problem.tree, self.options.risk)
+        least_chance = math.prod(float(stage.probability.min()) for stage in problem.stages[:-1])
+        return most_proved(
+            problem.plant,
+            problem.mean_demand,
+            problem.peak_total_demand,
+            least_chance,
+            self.options.risk,
+            is_certain=problem.paths == 1,
+        )
+
+    @property
+    def solver_gap(self) -> float:
+        """The gap at which a solver may stop. Its own bound must not cut the search short where that is no proof."""
+        return min(self.options.gap, Options.gap) if self.unproved_items else self.options.gap
 
     @property
     def is_small_tree(self) -> bool:

@@ -93,10 +93,10 @@ def add_overtime(
 ) -> Ints:
     """Columns that widen the capacity `rows` of `period`, at `weight` times their price; -1 where there is none.
 
-    With the lots' `limits` (period, operation), every column has a finite limit.
+    With finite `limits` (period, operation) on the lots, every column has a finite limit.
     """
     most = plant.overtime_limit
-    if limits is not None:
+    if limits is not None and np.isfinite(limits).all():
         most = np.minimum(most, lot_load(plant, limits) + plant.setup_time @ plant.made_on)
     columns, has_any = np.full(rows.shape, -1), most[period] > 0
     columns[has_any] = program.add_columns((weight * plant.overtime_cost[period])[has_any], 0.0, most[period][has_any])
