@@ -16,6 +16,7 @@ from mpisppy_lotsizing.files.folder_contents import (
     COMPARISON_PAGE_FILE,
 )
 from mpisppy_lotsizing.files.folder_reuse import adding_to
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import service
@@ -51,7 +52,8 @@ class Side:
             f"of which {kind.replace('_', ' ')}": costs[tree.path_nodes].sum(axis=1)
             for kind, costs in plan.node_costs.items()
         }
-        by_path |= {LEFT: plan.stock_left, NET_COST: plan.path_costs - plan.stock_left}
+        by_path[LEFT] = plan.stock_left + _orders_to_come(plant)
+        by_path[NET_COST] = plan.path_costs - by_path[LEFT]
         shortage = sum(by_path[f"of which {kind}"] for kind in ("backlog", "lost sales"))
         by_path[OUTLAY] = by_path[NET_COST] - shortage
         if (rate := served.overall_fill_rate) is not None:
@@ -174,6 +176,13 @@ class Comparison:
         with adding_to(folder, COMPARISON_FILES) as scratch:
             for name, text in files.items():
                 (scratch / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def _orders_to_come(plant: Plant) -> float:
+    """What the open orders that are due after the last period are worth. They count like those that have come."""
+    making_cost = dict(zip(plant.instance.item_names, plant.making_cost.tolist(), strict=True))
+    orders = [entry for entry in plant.instance.beyond_horizon or () if entry.table == "receipts"]
+    return sum(order.value * making_cost.get(order.name, 0.0) for order in orders)
 
 
 def _difference(values: Floats, others: Floats) -> tuple[float, float, float]:

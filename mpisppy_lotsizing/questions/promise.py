@@ -1,7 +1,5 @@
 """`promise`"""
 
-from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from os import PathLike
@@ -80,7 +78,7 @@ class Promise:
             else f"No period of the plan reaches {wanted}."
         )
         if earliest and (calm := self.without_delays) is not earliest:
-            later = f"From {calm.period} it does not." if calm else "So does every later one."
+            later = f"In {calm.period} it does not." if calm else "So does every later one that reaches it."
             lines.append(f"That date keeps other customers waiting. {later}")
         offers = list(dict.fromkeys(filter(None, (asked, earliest, self.without_delays))))
         rows = [
@@ -144,23 +142,19 @@ def promise(
     def is_harmless(period: int) -> bool:
         return is_met(period) and order.due_in(period).others_late <= harmless
 
-    first = _first(is_met, 0, due, instance.periods)
-    periods = (due, first, _first(is_harmless, first, due, instance.periods))
-    offers = {period: _offer(order, order.due_in(period)) for period in periods if period < instance.periods}
+    # A later date can be the harder one, as when stock runs down or expires, so the periods are tried in turn.
+    earliest = next(filter(is_met, range(instance.periods)), None)
+    without_delays = next(filter(is_harmless, range(instance.periods)), None)
+    offers: dict[int | None, Offer] = {
+        period: _offer(order, order.due_in(period)) for period in {due, earliest, without_delays} if period is not None
+    }
     notes = (
         "The order comes on top of the forecast. It is served after older backlog and the period's other orders, and "
         "before the rest of its demand. The chance holds if the plan is changed as shown; enter the order and solve.",
         *unread_edits(plan),
     )
     making = quantity * float(result.plan.plant.making_cost[number])
-    return Promise(item, quantity, chance, making, offers[due], offers.get(first), offers.get(periods[2]), notes)
-
-
-def _first(holds: Callable[[int], bool], start: int, known: int, periods: int) -> int:
-    """The first period from `start` for which it holds, or else `periods`. A later date is taken to be no harder."""
-    if known >= start:
-        start, periods = (start, known) if holds(known) else (known + 1, periods)
-    return bisect_left(range(periods), True, start, key=holds)
+    return Promise(item, quantity, chance, making, offers[due], offers.get(earliest), offers.get(without_delays), notes)
 
 
 def _offer(order: NewOrder, attempt: Attempt) -> Offer:

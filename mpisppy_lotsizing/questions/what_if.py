@@ -10,8 +10,9 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, suggestion
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.schema import Instance, LaterEntry
 from mpisppy_lotsizing.instance.validation import validated
 
 FORMS = "demand [ITEM] +10%, capacity [RESOURCE] +8 or -25%, late ITEM 2, or own safety stocks"
@@ -129,13 +130,22 @@ def _with_capacity(
 
 
 def _with_late_orders(instance: Instance, name: str, delay: int, when: Bools) -> Instance:
-    """An order that moves past the last period plays no part."""
+    """An order that moves past the last period is still to come, and so stays among those beyond the horizon."""
     items = list(instance.items)
-    item = items[number := instance.item_names.index(name)]
-    receipts = np.array(item.receipts or (0.0,) * instance.periods)
-    receipts[0] += item.in_progress
-    if not (late := receipts * when).any():
-        raise InputError(f"{name!r} has no open order" + " that is due then" * bool(receipts.any()))
-    receipts += np.append(np.zeros(min(delay, len(late))), late)[: len(late)] - late
-    items[number] = replace(item, receipts=tuple(receipts.tolist()), in_progress=0.0)
-    return replace(instance, items=tuple(items))
+    number = instance.item_names.index(name)
+    periods = instance.periods
+    receipts = np.array(items[number].receipts or (0.0,) * periods)
+    receipts[0] += items[number].in_progress
+    if not receipts.any():
+        raise InputError(f"{name!r} has no open order")
+    if not receipts[when].any():
+        raise InputError(f"{name!r} has no open order that is due then")
+    # Any longer delay takes every order past the last period too.
+    delay = min(delay, MAX_PERIODS)
+    moved = np.pad(receipts * ~when, (0, delay)) + np.pad(receipts * when, (delay, 0))
+    items[number] = replace(items[number], receipts=tuple(moved[:periods].tolist()), in_progress=0.0)
+    later = list(instance.beyond_horizon or ())
+    for label, quantity in zip(Calendar.of(instance).following(delay), moved[periods:].tolist(), strict=True):
+        if quantity:
+            later.append(LaterEntry("receipts", name, label, quantity))
+    return replace(instance, items=tuple(items), beyond_horizon=tuple(later) or None)

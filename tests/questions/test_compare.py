@@ -108,3 +108,13 @@ def test_demand_changes_in_a_tree_and_in_a_history():
 def test_a_what_if_that_says_nothing_clear_is_refused(solved, words, cause):
     with pytest.raises(ls.InputError, match=cause):
         ls.compare(solved[1], what_if=words)
+
+
+@pytest.mark.parametrize("labels", [None, ["2027-01-04", "2027-01-11", "2027-01-18"]])
+def test_an_order_that_slips_past_the_horizon_keeps_its_worth(labels):
+    steel = {"name": "Steel", "holding_cost": 0.5, "backlog_cost": 9, "lost_sale_cost": 200, "unit_cost": 70}
+    steel |= {"initial_inventory": 30, "receipts": [0, 0, 80]}
+    data = {"periods": 3, "period_labels": labels, "items": [steel], "demand": {"forecast": {"Steel": 10}, "cv": 0}}
+    plan = ls.solve(ls.instance_from_dict(data), "implicit", ranks=1)
+    differences = ls.compare(plan, what_if="late Steel 2", work_limit=0.1).table.loc["late Steel 2", "difference"]
+    assert differences[["cost", "cost less stock left"]].tolist() == pytest.approx([-80 * 0.5] * 2)

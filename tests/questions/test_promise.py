@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -68,3 +70,26 @@ def test_a_part_that_is_never_sold_can_be_promised(solved, capsys):
 def test_bad_input_is_refused(press, order, cause):
     with pytest.raises(ls.InputError, match=cause):
         ls.promise(press, *order)
+
+
+def tightening_plant(rng):
+    """One product whose stock runs down or expires and whose press may shut, so that later dates can be harder."""
+    periods = int(rng.integers(3, 7))
+    item = {"name": "Lid", "resource": "Press", "unit_time": 1, "setup_cost": int(rng.integers(5, 60))}
+    item |= {"holding_cost": 1, "backlog_cost": 10, "lost_sale_cost": 50, "lead_time": int(rng.integers(2))}
+    item["initial_inventory"] = int(rng.integers(250))
+    if rng.random() < 0.4:
+        item |= {"shelf_life": 2, "unmet_demand": "lost"}
+    press = {"name": "Press", "capacity": rng.choice([0, 60, 100, 140], periods).tolist(), "carry_over": "optional"}
+    demand = {"forecast": {"Lid": rng.integers(10, 150, periods).tolist()}, "cv": float(rng.choice([0, 0.15]))}
+    return ls.instance_from_dict({"periods": periods, "resources": [press], "items": [item], "demand": demand})
+
+
+@pytest.mark.parametrize("seed", range(8 * int(os.environ.get("LOTSIZING_MORE_SEEDS", 1))))
+def test_the_earliest_date_is_that_found_by_asking_for_every_period(seed):
+    rng = np.random.default_rng(seed)
+    plan = ls.solve(tightening_plant(rng), work_limit=0.05, ranks=1)
+    quantity = int(rng.integers(10, 150))
+    promises = [ls.promise(plan, "Lid", quantity, label) for label in plan.instance.labels]
+    first = next((each.asked.period for each in promises if each.asked.chance >= 0.95), None)
+    assert {each.earliest and each.earliest.period for each in promises} == {first}
