@@ -134,9 +134,10 @@ class Frames:
 
     @cached_property
     def attention(self) -> pd.DataFrame:
-        """Every item, the late and then the overloaded ones first, with the reason."""
+        """Every item, those that are late, at risk or overloaded first, with the reason."""
         chance_full = self.load["chance_full"].to_numpy().reshape(len(self._resources), self._plant.periods).T
-        return schedule.attention_frame(self.result, self.fill_rates, chance_full, self._lot_ranges[..., 0] > 0)
+        is_made = self._lot_ranges[..., 0] > 0
+        return schedule.attention_frame(self.result, self.fill_rates, self._grid[grid.Row.SHORT], chance_full, is_made)
 
     @cached_property
     def descriptions(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.report.grid import Grid, Row, gross_needs
 from mpisppy_lotsizing.report.spread import quantiles
@@ -22,33 +23,58 @@ def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
     plant, tree, labels = plan.plant, plan.tree, plan.plant.instance.labels
     lots = plan.quantity * (plan.quantity > lot_noise(plan))
     is_likely = tree.expected_choice(plant.by_item(lots) > 0) >= LIKELY
-    needed = tree.accumulate(tree.demand + plan.waste + plant.consumed(lots)[tree.parent] * (tree.period > 0)[:, None])
+    needed = tree.accumulate(tree.demand + plant.consumed(lots)[tree.parent] * (tree.period > 0)[:, None])
+    needed += plant.initial_backlog
     made, limits, rows = plant.produced(lots[0]), first_lot_limits(plan), []
-    net_needs = gross_needs(grid) - grid[Row.RECEIPTS]
+    net_needs = gross_needs(grid) - grid[Row.WASTE] - grid[Row.RECEIPTS]
     for item in np.flatnonzero(made):
         arrival, whole = int(plant.lead_time[item]), made[item]
         row: dict[str, Any] = {"item": plant.instance.item_names[item], "limit": limits[item]}
         if arrival >= plant.periods:
             rows.append(row | {"for_later": whole, "why": f"It arrives after the last period. {limits[item]}"})
             continue
-        end = min(arrival + int(np.append(is_likely[1:, item], True).argmax()), plant.periods - 1)
+        expiry = arrival + int(plant.shelf_life[item]) - 1 if plant.is_perishable[item] else plant.periods
+        end = min(arrival + int(np.append(is_likely[1:, item], True).argmax()), expiry, plant.periods - 1)
         level, is_last = tree.level(end + 1), end == plant.periods - 1
         # Sales that are lost before the lot arrives ask nothing of it.
-        other = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum() + grid[Row.LOST][:arrival, item].sum()
-        net = needed[level, item] + plant.initial_backlog[item] + plant.closing_stock[item] * is_last - other
+        lost_before = grid[Row.LOST][:arrival, item].sum()
+        usable = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum() - _expired(plan, needed, int(item), end)
+        other = float(tree.probability[level] @ usable)
+        net = needed[level, item] + plant.closing_stock[item] * is_last - usable - lost_before
         mean, high = tree.probability[level] @ net, quantiles(net[:, None], tree.probability[level], HIGH_NEEDS).item()
         sure, unsure = np.clip([mean, max(mean, high)], 0, whole)
         chance = max(grid[kind][arrival : end + 1, item].max() for kind in (Row.SHORT, Row.HOLDS_UP))
         row |= {"arrives": labels[arrival], "until": labels[end], "chance_short": chance}
         row |= {"for_needs": sure, "for_uncertainty": unsure - sure, "for_later": whole - unsure}
-        later = net_needs[end + 1 :, item].cumsum() + mean > unsure + 1e-6 * whole
-        used_from = labels[end + 1 + later.argmax()] if later.any() else None
-        rows.append(row | {"why": _sentence(row, whole, mean, other, used_from)})
+        later = net_needs[end + 1 : expiry + 1, item].cumsum() + mean > unsure + 1e-6 * whole
+        if later.any():
+            rest = f"made ahead for {labels[end + 1 + later.argmax()]} and later"
+        elif expiry < plant.periods:
+            rest = "thrown away"
+        else:
+            rest = "left over"
+        rows.append(row | {"why": _sentence(row, whole, mean, other, rest)})
     return pd.DataFrame(rows, columns=COLUMNS).set_index("item")
 
 
-def _sentence(row: dict[str, Any], whole: float, net: float, other: float, used_from: str | None) -> str:
-    """`used_from` is when the part for later is first needed."""
+def _expired(plan: Plan, needed: Floats, item: int, end: int) -> Floats:
+    """By node of the period `end`: how much of the opening stock and the open orders has expired unused by then.
+
+    `needed` (node, item) is what has been asked for so far. What the plan's own lots leave to spoil is no need.
+    """
+    plant = plan.plant
+    tree = plan.tree
+    given = plant.initial_stock[item] + plant.receipts[:, item].cumsum()
+    expired = np.zeros(tree.nodes)
+    for period in range(end + 1):
+        level = tree.level(period + 1)
+        too_old = given[period] - plant.fresh_given[period, item]
+        expired[level] = np.maximum(expired[tree.parent[level]], too_old - needed[level, item])
+    return expired[tree.level(end + 1)]
+
+
+def _sentence(row: dict[str, Any], whole: float, net: float, other: float, rest: str) -> str:
+    """`rest` says what becomes of the part that goes beyond the needs of the time that the lot covers."""
 
     def said(key: str, words: str) -> list[str]:
         return [f"{amount(row[key], 10)} {words}"] * bool(row[key] > 1e-3 * whole)
@@ -56,7 +82,7 @@ def _sentence(row: dict[str, Any], whole: float, net: float, other: float, used_
     parts = [
         *said("for_needs", "for expected needs" + f" beyond the {amount(other, 10)} in stock or due" * bool(other)),
         *(said("for_uncertainty", "for uncertainty") or ["none for uncertainty"]),
-        *said("for_later", f"made ahead for {used_from} and later" if used_from else "left over"),
+        *said("for_later", rest),
     ]
     span = f"period {row['until']}" if row["arrives"] == row["until"] else f"{row['arrives']} to {row['until']}"
     sentences = [f"{amount(whole)} cover {span}: {', '.join(parts)}."]

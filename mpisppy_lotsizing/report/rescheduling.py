@@ -12,12 +12,14 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.plant import Plant, fresh_given
 from mpisppy_lotsizing.instance.scaling import for_solvers
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import schedule_of
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.tree_lp import TreeLp
 from mpisppy_lotsizing.report.handouts import period_names
+from mpisppy_lotsizing.result.limits import lot_noise
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tables.own_columns import suppliers, unit_values
@@ -64,7 +66,7 @@ def rescheduling_frame(result: ResultRecord) -> tuple[pd.DataFrame, int]:
         while orders and tries > 0:
             due, item = orders.pop()
             quantity, least = plant.receipts[due, item], RESCHEDULING.least_saving * result.expected_cost
-            moves = list(_moves(price, costs, receipts, due, item, quantity))
+            moves = list(_moves(price, costs, receipts, due, item, quantity, before=_next_supply(plan, item)))
             tries -= len(moves)
             if good := [move for move in moves if _is_sure(costs - move.costs, least)]:
                 best = min(good, key=lambda move: move.costs.mean())
@@ -83,11 +85,25 @@ class _Move(NamedTuple):
     costs: Floats
 
 
-def _moves(price: Pricing, now: Floats, receipts: Floats, due: int, item: int, quantity: float) -> Iterator[_Move]:
-    """Later and earlier, for as long as each period more saves more."""
-    for step in (1, -1):
+def _next_supply(plan: Plan, item: int) -> int:
+    """The period in which the item's lot of the first period arrives, or the number of periods if it has none.
+
+    An open order is not put off that far, as the lists would then replace it with a new one.
+    """
+    plant = plan.plant
+    ways = plant.operations_of[item]
+    if (plan.quantity[0, ways] > lot_noise(plan)[ways]).any():
+        return int(plant.lead_time[item])
+    return plant.periods
+
+
+def _moves(
+    price: Pricing, now: Floats, receipts: Floats, due: int, item: int, quantity: float, *, before: int
+) -> Iterator[_Move]:
+    """Later, but `before` that period, and then earlier, for as long as each period more saves more."""
+    for periods in (range(due + 1, before), reversed(range(due))):
         reached = now.mean()
-        for new in range(due + step, len(receipts) if step > 0 else -1, step):
+        for new in periods:
             moved = receipts.copy()
             moved[[due, new], item] += [-quantity, quantity]
             yield (move := _Move(new, moved.clip(0), price(moved.clip(0))))
@@ -107,13 +123,17 @@ def _by_lp(result: ResultRecord, receipts: Floats) -> Floats:
     items, tree = result.instance.items, result.plan.tree
     items = tuple(replace(item, receipts=tuple(own)) for item, own in zip(items, receipts.T.tolist(), strict=True))
     plant = for_solvers(Plant(replace(result.instance, items=items)), tree.demand.max(axis=0))
-    schedule = replace(schedule_of(result.plan), lots=None)
+    schedules = [replace(schedule_of(result.plan), lots=None)]
+    if plant.has_lot_sizes:
+        # Rounding the lots anew can be worse than keeping them, and making up for that would pass for a saving.
+        schedules.append(replace(schedules[0], lots=result.plan.quantity / plant.lot_unit))
     try:
-        plan = TreeLp(plant, tree.scaled(1 / plant.units.quantity)).plan(schedule)
+        lp = TreeLp(plant, tree.scaled(1 / plant.units.quantity))
+        plans = [plan for schedule in schedules if (plan := lp.plan(schedule))]
     except InputError:
         # A firm lot cannot wait for it.
-        plan = None
-    return np.array([plan.expected_cost * plant.units.money if plan else np.inf])
+        plans = []
+    return np.array([min((plan.expected_cost for plan in plans), default=np.inf) * plant.units.money])
 
 
 def _by_policy(policy: LevelPolicy) -> Pricing:

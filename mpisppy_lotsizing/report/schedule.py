@@ -1,9 +1,15 @@
 """The tables that a planner hands out: lots, purchase orders, the rule behind them, and what needs attention."""
 
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.instance.schema import Item
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.policy.levels import CAP, LEVEL, PASSES, WEIGHT
@@ -16,6 +22,15 @@ from mpisppy_lotsizing.result.record import ResultRecord
 LEAST_FILL_RATE = 0.95
 # A resource is overloaded in a period in which it has no time left on this share of the paths.
 OVERLOADED_CHANCE = 0.5
+# An item is at risk if it runs short with this chance in one of so many first periods, which later plans can hardly
+# change. Its fill rate over the whole horizon does not show that.
+RISKY_CHANCE = 0.25
+NEAR_PERIODS = 4
+LATE = "late"
+AT_RISK = "at risk"
+OVERLOADED = "overloaded"
+# In the order in which they head the report.
+STATES = (LATE, AT_RISK, OVERLOADED)
 _RANGE = [STATISTICS.index(name) for name in ("mean", "p5", "p95")]
 
 
@@ -63,28 +78,61 @@ def requirements(plan: Plan) -> Floats:
     return plan.plant.consumed(plan.tree.expected_choice(plan.quantity)) + plan.tree.expectation(plan.tree.demand)
 
 
-def attention_frame(
-    result: ResultRecord, fill_rates: pd.DataFrame, chance_full: Floats, is_made: Bools
-) -> pd.DataFrame:
-    """Every item: the late ones, the worst first; then those on an overloaded resource; then the rest.
+class _Flag(NamedTuple):
+    """A reason to look at an item. Of two with one `state`, that with the lower `rank` is the more urgent."""
 
-    `chance_full` is (period, resource), and `is_made` (period, operation).
+    state: str
+    rank: float
+    reason: str
+
+
+def attention_frame(
+    result: ResultRecord, fill_rates: pd.DataFrame, chance_short: Floats, chance_full: Floats, is_made: Bools
+) -> pd.DataFrame:
+    """Every item: the late ones, then those at risk, those on an overloaded resource, and the rest.
+
+    `chance_short` is (period, item), `chance_full` (period, resource), and `is_made` (period, operation).
     """
-    instance, plant = result.instance, result.plan.plant
-    rows = []
+    instance = result.instance
+    flagged = []
+    others = []
     for number, (item, served) in enumerate(zip(instance.items, fill_rates.itertuples(), strict=True)):
-        is_late = served.demand > 0 and served.fill_rate < (item.fill_rate or LEAST_FILL_RATE)
-        reasons = [f"{amount(item.initial_backlog)} already late"] * (item.initial_backlog > 0)
-        if is_late:
-            reasons.append(f"{percent(served.fill_rate)} on time; limit: {served.limited_by}")
-        state, rank = "late" * bool(reasons), (0, served.fill_rate if served.demand > 0 else 0.0)
-        ways = plant.operations_of[number]
-        is_used = (is_made[:, ways] @ (plant.made_on[ways] + plant.load[ways]) > 0)[:, : len(instance.resources)]
-        for resource, is_full in zip(instance.resources, (is_used & (chance_full >= OVERLOADED_CHANCE)).T, strict=True):
-            if len(periods := np.flatnonzero(is_full)):
-                more = f" and {len(periods) - 1} more" * (len(periods) > 1)
-                reasons.append(f"{resource.name} is full in {instance.labels[periods[0]]}{more}")
-                state, rank = state or "overloaded", rank if state else (1, periods[0])
-        rows.append((rank if state else (2, 0), item.name, state, "; ".join(reasons)))
-    rows.sort(key=lambda row: row[0])
-    return pd.DataFrame([row[1:] for row in rows], columns=["item", "state", "reason"]).set_index("item")
+        flags = [
+            *_lateness(item, served),
+            *_risk(chance_short[:NEAR_PERIODS, number], instance.labels),
+            *_overloads(result.plan.plant, number, chance_full, is_made),
+        ]
+        if flags:
+            order = (STATES.index(flags[0].state), flags[0].rank)
+            flagged.append((order, (item.name, flags[0].state, "; ".join(flag.reason for flag in flags))))
+        else:
+            others.append((item.name, "", ""))
+    rows = [row for _, row in sorted(flagged, key=itemgetter(0))]
+    return pd.DataFrame([*rows, *others], columns=["item", "state", "reason"]).set_index("item")
+
+
+def _lateness(item: Item, served: Any) -> Iterator[_Flag]:
+    """`served` is the item's row of the fill rates."""
+    rate = served.fill_rate if served.demand > 0 else 0.0
+    if item.initial_backlog > 0:
+        yield _Flag(LATE, rate, f"{amount(item.initial_backlog)} already late")
+    if served.demand > 0 and rate < (item.fill_rate or LEAST_FILL_RATE):
+        yield _Flag(LATE, rate, f"{percent(rate)} on time; limit: {served.limited_by}")
+
+
+def _risk(chances: Floats, labels: list[str]) -> Iterator[_Flag]:
+    worst = int(chances.argmax())
+    if chances[worst] >= RISKY_CHANCE:
+        yield _Flag(
+            AT_RISK, -chances[worst], f"{percent(chances[worst], 0)} chance of running short in {labels[worst]}"
+        )
+
+
+def _overloads(plant: Plant, item: int, chance_full: Floats, is_made: Bools) -> Iterator[_Flag]:
+    ways = plant.operations_of[item]
+    is_used = is_made[:, ways] @ (plant.made_on[ways] + plant.load[ways]) > 0
+    for number, resource in enumerate(plant.instance.resources):
+        periods = np.flatnonzero(is_used[:, number] & (chance_full[:, number] >= OVERLOADED_CHANCE))
+        if len(periods):
+            more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""
+            yield _Flag(OVERLOADED, periods[0], f"{resource.name} is full in {plant.instance.labels[periods[0]]}{more}")

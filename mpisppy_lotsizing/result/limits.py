@@ -167,15 +167,48 @@ def _lot_codes(plan: Plan) -> Ints:
     rank = np.where(codes == _QUANTITY, 0, np.where(is_open, 1, 2))
     span = _RESOURCE + plant.resources
     codes = plant.by_item(rank * span + codes, np.minimum) % span
-    left, step = _least_left(plan) - quantity_noise(plan), plant.by_item(more * plant.yields, np.minimum)
+    return _with_components(plan, codes, plant.by_item(more * plant.yields, np.minimum))
+
+
+def _with_components(plan: Plan, codes: Ints, step: Floats) -> Ints:
+    """The `codes`, with a component as the cause where it lacks for a `step` more. Both are (deciding node, item)."""
+    plant = plan.plant
+    first_code = _RESOURCE + plant.resources
+    ordered_at = lead_times.ordering_nodes(plant, plan.tree)
+    left = _least_left(plan) - quantity_noise(plan)
+    spare = np.full(left.shape, np.inf)
     for item in plant.parents_first[::-1]:
         for component in np.flatnonzero(plant.usage[:, item]):
-            is_scarce = left[:, component] <= step[:, item] * plant.usage[component, item]
-            codes[(codes[:, item] == _QUANTITY) & is_scarce, item] = span + component
+            needed = step[:, item] * plant.usage[component, item]
+            is_scarce = (codes[:, item] == _QUANTITY) & (left[:, component] <= needed)
+            # A setup would be of no use without the component.
+            is_used_up = np.isin(codes[:, item], (_QUANTITY, _NO_SETUP)) & (spare[:, component] <= needed)
+            codes[is_scarce | is_used_up, item] = first_code + component
+        if plant.is_component[item]:
+            could_be_more = (ordered_at[:, item] >= 0) & np.isin(
+                codes[ordered_at[:, item], item], (_QUANTITY, _NO_SETUP)
+            )
+            spare[:, item] = _spare_stock(plan, left[:, item], could_be_more)
         # A component made just in time has no stock either, but is no limit while more of it can be made.
         if not lead_times.is_delayed(plant)[item]:
             left[codes[:, item] == _QUANTITY, item] = np.inf
     return codes
+
+
+def _spare_stock(plan: Plan, left: Floats, could_be_more: Bools) -> Floats:
+    """By deciding node: what is `left` of a component and is not surely used before more could arrive.
+
+    It is infinite where more could arrive in the period itself.
+    """
+    tree = plan.tree
+    spare = np.where(could_be_more, np.inf, left)
+    for period in reversed(range(1, tree.periods)):
+        level = tree.level(period)
+        above = tree.level(period - 1)
+        first_child = np.searchsorted(tree.parent[level], np.arange(above.start, above.stop))
+        later = np.maximum.reduceat(spare[level], first_child)
+        spare[above] = np.where(could_be_more[above], np.inf, np.minimum(spare[above], later))
+    return spare
 
 
 def _least_left(plan: Plan) -> Floats:
