@@ -10,7 +10,7 @@ from mpisppy_lotsizing.instance.consistency import why_no_lot
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
-from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots
+from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots, refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, is_feasible
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
@@ -20,6 +20,7 @@ from mpisppy_lotsizing.report.edits import EditedWorkbook
 from mpisppy_lotsizing.result.details import Edits
 from mpisppy_lotsizing.result.limits import lot_noise
 from mpisppy_lotsizing.result.summary import quantity_text
+from mpisppy_lotsizing.tree.problem import Problem
 
 
 def with_firm_lots(instance: Instance, lots: Floats) -> Instance:
@@ -31,6 +32,16 @@ def with_firm_lots(instance: Instance, lots: Floats) -> Instance:
             raise InputError(f"the lot in period {instance.labels[period]}: {cause}")
         firm.setdefault(operation.name, [None] * instance.periods)[period] = lot
     return validated(replace(instance, firm_lots={name: tuple(own) for name, own in firm.items()} or None))
+
+
+def holding(problem: Problem, lots: Floats, setups: Bools) -> Problem:
+    """The problem with the `lots` (period, operation) firm too, if the `setups` and its own firm lots allow that."""
+    try:
+        held = Problem(with_firm_lots(problem.instance, lots), problem.branches, problem.seed)
+        refuse_impossible_firm_lots(held.in_solver_units.plant, setups)
+    except InputError:
+        return problem
+    return held
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +82,24 @@ class EditedPlan:
         lots[0] = np.where(self.before.setups[0] == self.setups[0], self.book.record["first_lots"], np.nan)
         return np.where(np.isnan(self.book.lots), lots, np.nan)
 
+    def open_to_change(self, plant: Plant) -> Bools:
+        """(period, operation): the setups that are planned again, to make up for the lots that were dropped or cut.
+
+        They are the later ones of the item, of all that it goes into, and of the components of those.
+        """
+        is_open = np.zeros(self.setups.shape, dtype=bool)
+        for period, way in np.argwhere(self.book.is_cut):
+            item = plant.item_of[way]
+            is_held_up = plant.content[item] > 0
+            is_linked = plant.content @ is_held_up > 0
+            is_linked[item] = False
+            is_open[period + 1 :, plant.operations_of[item]] = True
+            is_open[max(period, 1) :, is_linked[plant.item_of]] = True
+        is_edited = ~np.isnan(self.book.lots)
+        if self.before:
+            is_edited |= self.setups != self.before.setups
+        return is_open & ~is_edited & ~plant.is_frozen
+
     def policy(self, old: LevelPolicy, source: DemandSource, seed: int) -> LevelPolicy:
         """An item whose setups have changed, and its components, get new levels for the later periods."""
         plant = source.plant
@@ -82,13 +111,18 @@ class EditedPlan:
 
         return retuned_for(policy, is_new, source, seed)
 
-    def told(self, plan: Plan) -> Edits:
+    def told(self, plan: Plan, kept: Bools) -> Edits:
+        """What has changed. `kept` are the setups that the edits led to, before any were planned again."""
         instance, lots = plan.plant.instance, self.book.lots
         names, labels = instance.operation_names, instance.labels
         made = [f"{names[o]!r} in {labels[t]} is {quantity_text(lots[t, o])}" for t, o in np.argwhere(~np.isnan(lots))]
         edits = Edits(made=made, forced=[])
+        if len(moved := np.argwhere(plan.setups != kept)):
+            edits["planned_again"] = [
+                f"{'add' if plan.setups[t, o] else 'drop'} a lot of {names[o]!r} in {labels[t]}" for t, o in moved
+            ]
         if before := self.before:
-            for t, o in np.argwhere((before.setups != plan.setups) & np.isnan(lots)):
+            for t, o in np.argwhere((before.setups != kept) & (plan.setups == kept) & np.isnan(lots)):
                 told = edits["made" if plan.setups[t, o] == self.setups[t, o] else "forced"]
                 told.append(f"{names[o]!r} in {labels[t]} has {'a' if plan.setups[t, o] else 'no'} setup")
             first = self.first_lots()[0]

@@ -14,26 +14,32 @@ from typing import Any
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.implied_prices import filled_in, prices_of
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.carry_overs import common_schedule
 from mpisppy_lotsizing.report.grid import Row as GridRow
+from mpisppy_lotsizing.report.schedule import STATES
 from mpisppy_lotsizing.report.sheets import WIDEST_COLUMN, lay_out
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.tables.cells import write_text
 from mpisppy_lotsizing.tables.grid import Row, Unreadable, text_of, trimmed
 from mpisppy_lotsizing.tables.workbook import Workbook
+from mpisppy_lotsizing.tree.problem import Problem
 
 RECORD_SHEET, FORMAT = "as solved", 1
 # The sheets that show lots: with a column `quantity`, and with a column a period.
 LISTS, CALENDARS = ("make now", "work list", "to buy", "orders"), ("schedule", "grids", "mean quantities")
 # A cell holds 32,767 characters.
 CELL_LENGTH, MOST_RECORD_BYTES = 30_000, 50_000_000
+# The record holds every decision on a tree of up to so many nodes times items.
+MOST_RECORDED_SIZE = 50_000
+DECISIONS = ("carry_over", "quantity", "inventory", "shortage")
 # An operation's name or an item's, its resource if the row names one, and a period's label.
 Place = tuple[str, str, str]
 
@@ -58,6 +64,9 @@ def add_record(book: Any, result: ResultRecord) -> None:
         "policy": policy and [policy.numbers.tolist(), policy.pulls_all],
         "shown": shown,
     }
+    if not result.estimate and result.plan.inventory.size <= MOST_RECORDED_SIZE:
+        record["demand"] = result.plan.tree.demand.tolist()
+        record["decisions"] = {name: getattr(result.plan, name).tolist() for name in DECISIONS}
     text, sheet = base64.b64encode(zlib.compress(json.dumps(record).encode())).decode(), book.create_sheet(RECORD_SHEET)
     write_text(sheet["A1"], "lotsizing evaluate reads this sheet, to tell what you have changed. Leave it as it is.")
     for row, start in enumerate(range(0, len(text), CELL_LENGTH), 2):
@@ -68,10 +77,20 @@ def add_record(book: Any, result: ResultRecord) -> None:
 
 @dataclass(frozen=True, eq=False)
 class EditedWorkbook:
-    """`lots` (period, operation) are those that were changed, and NaN elsewhere."""
+    """`lots` (period, operation) are those that were changed, and NaN elsewhere. `shown` are what they were."""
 
     record: dict[str, Any]
     lots: Floats
+    shown: Floats
+
+    @property
+    def is_cut(self) -> Bools:
+        return self.lots < self.shown
+
+    @property
+    def is_halved(self) -> Bools:
+        """Marks the lots that were dropped, or cut to half or less."""
+        return self.lots <= self.shown / 2
 
     @classmethod
     def read(cls, path: Path, instance: Instance) -> "EditedWorkbook | None":
@@ -79,6 +98,7 @@ class EditedWorkbook:
         if RECORD_SHEET not in (book := Workbook(path)).sheets:
             return None
         record, lots = _record_in(book), np.full((instance.periods, len(instance.operations)), np.nan)
+        shown = lots.copy()
         sources: dict[tuple[int, int], str] = {}
         for sheet in (sheet for sheet in record["shown"] if sheet in book.sheets):
             before = {(name, resource, label): lot for name, resource, label, lot in record["shown"][sheet]}
@@ -93,11 +113,12 @@ class EditedWorkbook:
                     if sources.setdefault(cell, where) != where and lots[cell] != lot:
                         raise InputError(f"{where}: has {lot:g} {place[0]!r}, and {sources[cell]} has {lots[cell]:g}")
                     lots[cell] = lot
+                    shown[cell] = was
             for name, _, label in before:
                 raise InputError(
                     f"{grid.source}: the lot of {name!r} in period {label} is gone; to drop a lot, write 0"
                 )
-        return cls(record, lots)
+        return cls(record, lots, shown)
 
     def instance_as_solved(self, instance: Instance) -> Instance | None:
         """With the prices and the firm lots that the plan had, if it was made for this one."""
@@ -112,6 +133,16 @@ class EditedWorkbook:
         return Schedule(
             np.array(list(self.record["setups"].values()), dtype=bool).T, np.array(self.record["carry_over"])
         )
+
+    def plan(self, problem: Problem) -> Plan | None:
+        """The plan as it was solved, if the record holds it for the tree of `problem`, in the user's units."""
+        if "decisions" not in self.record or problem.size > MOST_RECORDED_SIZE:
+            return None
+        demand = np.array(self.record["demand"])
+        if demand.shape != problem.tree.demand.shape or not np.allclose(demand, problem.tree.demand, atol=0):
+            return None
+        decisions = (np.array(self.record["decisions"][name]) for name in DECISIONS)
+        return Plan(problem.plant, problem.tree, self.schedule().setups, *decisions)
 
     def policy(self, plant: Plant) -> LevelPolicy | None:
         """For the plant of `instance_as_solved`."""
@@ -163,7 +194,7 @@ def _lots_in(sheet: str, rows: Sequence[Row], labels: list[str]) -> Iterator[tup
         name, resource = text(row, "item"), text(row, "resource") * (sheet in ("schedule", "work list"))
         # The schedule's second rows have ranges, and the work list has further steps and setups without a lot.
         is_lot = {
-            "schedule": bool(resource) and resource not in ("late", "overloaded"),
+            "schedule": bool(resource) and resource not in STATES,
             "grids": text(row, "row") == GridRow.LOTS,
             "work list": text(row, "setup") != "none" and row[own.get("quantity", 0)] is not None,
         }.get(sheet, True)

@@ -1,10 +1,14 @@
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import openpyxl
 import pytest
 
 import mpisppy_lotsizing as ls
+from mpisppy_lotsizing.api.result import Result
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.result.record import Status
 
 DESK = "=Desk in 2 parts"
 
@@ -132,3 +136,49 @@ def test_edits_that_a_folder_hides_are_not_ignored_in_silence(solved, edited, tm
     shutil.copytree(folder, tmp_path / "plan")
     shutil.copy(edited(folder, ("make now", [DESK], "quantity", 60)), tmp_path / "plan/plan.xlsx")
     assert "no edit in it is used" in " ".join(ls.evaluate(instance, tmp_path / "plan").summary().split())
+
+
+def bottling(cv, **more):
+    """One order of corks, placed now, lasts for the whole horizon. Those in stock last for the first week."""
+    wine = {"name": "Wine", "resource": "Filler", "unit_time": 1, "setup_cost": 5, "holding_cost": 1}
+    wine |= {"backlog_cost": 3, "lost_sale_cost": 50}
+    cork = {"name": "Cork", "holding_cost": 0.001, "setup_cost": 60, "lead_time": 1, "initial_inventory": 110}
+    data = {"periods": 6, "resources": [{"name": "Filler", "capacity": 400, "carry_over": "never"}]}
+    data |= {"items": [wine, cork], "bom": [{"parent": "Wine", "component": "Cork", "quantity": 1}]}
+    return ls.instance_from_dict(data | {"demand": {"forecast": {"Wine": 100}, "cv": cv}} | more)
+
+
+@pytest.mark.parametrize("cv", [0, 0.1])
+@pytest.mark.parametrize("lot", [0, 150])
+def test_a_later_order_makes_up_for_one_that_is_dropped_or_cut(edited, tmp_path, cv, lot):
+    plan = ls.solve(bottling(cv), work_limit=0.5, ranks=1, out=tmp_path / "plan")
+    assert plan.setups["Cork"] == [1, 0, 0, 0, 0, 0]
+    new = ls.evaluate(bottling(cv), edited(tmp_path / "plan", ("to buy", ["Cork"], "quantity", lot)))
+    best = ls.solve(bottling(cv, firm_lots={"Cork": [lot, *[None] * 5]}), work_limit=0.5, ranks=1)
+    assert first_lots(new) == pytest.approx(first_lots(plan) | {"Cork": lot})
+    assert new.expected_cost == pytest.approx(best.expected_cost, rel=0.1)
+    assert any("add a lot of 'Cork'" in change for change in new.details["edits"]["planned_again"])
+    assert new.details["edits"]["forced"] == []
+
+
+@pytest.fixture
+def wasteful(tmp_path):
+    """The folder of a plan on a tree that buys 5 too many for the second period, and so costs 25 and not 20."""
+    nut = {"name": "Nut", "holding_cost": 1, "setup_cost": 10, "backlog_cost": 9, "lost_sale_cost": 50}
+    data = {"periods": 2, "items": [nut], "demand": {"forecast": {"Nut": 20}, "cv": 0}}
+    problem = ls.Problem(ls.instance_from_dict(data))
+    setups = np.ones((2, 1), dtype=bool)
+    stock = np.array([[0.0], [0.0], [5.0]])
+    plan = Plan(problem.plant, problem.tree, setups, ~setups, np.array([[20.0], [25.0]]), stock, 0 * stock)
+    Result(plan, "auto", Status.TIME_LIMIT, None, 1.0).write(tmp_path / "plan")
+    return tmp_path / "plan"
+
+
+def test_an_unedited_workbook_of_a_tree_is_not_improved(wasteful):
+    again = ls.evaluate(wasteful / "instance.json", wasteful / "plan.xlsx")
+    assert (again.expected_cost, again.plan.quantity.ravel().tolist()) == (25, [20, 25])
+
+
+def test_better_later_lots_do_not_pass_for_a_gain_from_an_edit(wasteful, edited):
+    new = ls.evaluate(wasteful / "instance.json", edited(wasteful, ("to buy", ["Nut"], "quantity", 22)))
+    assert new.expected_cost - new.details["edits"]["cost_before"] == pytest.approx(2)
