@@ -18,9 +18,12 @@ def demand_seen(source: Any, instance: Instance) -> Floats:
     return np.nan_to_num(_with_gaps(source, instance, Mistakes()))
 
 
-def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
+def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes, *, must_be_over: bool = False) -> Floats:
     is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
-    demand = demand_paths(source, instance, mistakes) if is_table else _as_array(source, instance)
+    if is_table:
+        demand = demand_paths(source, instance, mistakes, must_be_over=must_be_over)
+    else:
+        demand = _as_array(source, instance)
     sold = instance.sold_items
     for item, has_demand in zip(instance.items, np.nansum(demand, axis=(0, 1)), strict=True):
         if has_demand and item.name not in sold and item.lacking_prices:
@@ -31,7 +34,7 @@ def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes) -> Floats:
 
 def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
     """(period, item), with NaN for an empty cell, and how it was read."""
-    seen = _with_gaps(source, instance, reading := Mistakes())
+    seen = _with_gaps(source, instance, reading := Mistakes(), must_be_over=True)
     if len(seen) > 1:
         raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
     return seen[0], reading.remarks

@@ -19,7 +19,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.storage.csv_text import as_text
+from mpisppy_lotsizing.storage.csv_text import as_text, marked
 
 PLAN, OWN_SAFETY = "plan", "your safety stocks"
 
@@ -136,5 +136,6 @@ class Simulation:
     def write(self, folder: str | PathLike[str]) -> None:
         with adding_to(folder, SIMULATION_FILES) as scratch:
             self.figures.to_csv(scratch / SIMULATION_FILE, lineterminator="\n")
-            self.fill_rates.rename(index=as_text).to_csv(scratch / SIMULATION_ITEMS_FILE, lineterminator="\n")
+            by_item = self.fill_rates.rename(index=as_text).to_csv(lineterminator="\n")
+            (scratch / SIMULATION_ITEMS_FILE).write_text(marked(by_item), encoding="utf-8", newline="\n")
             self.path_costs.to_csv(scratch / SIMULATION_PATHS_FILE, lineterminator="\n")

@@ -4,6 +4,7 @@ import argparse
 
 from mpisppy_lotsizing.cli.arguments import add_instance, instance_of
 from mpisppy_lotsizing.cli.solving_options import solving_options
+from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.rolling.backtest import DEFAULT_SECONDS, backtest
 
 
@@ -26,6 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = solving_options(arguments) | {"horizon": arguments.horizon, "progress": not arguments.quiet}
-    print(backtest(instance_of(arguments), arguments.periods, **options).summary())
+    try:
+        season = backtest(instance_of(arguments), arguments.periods, **options)
+    except KeyboardInterrupt:
+        advice = "--resume goes on after the last whole period" if arguments.out else "with --out it could be resumed"
+        raise SolveError(f"interrupted; {advice}") from None
+    print(season.summary())
     if arguments.out:
         print(f"Wrote the figures to {arguments.out}")

@@ -22,6 +22,9 @@ SIMULATION_FILE = "simulation.csv"
 SIMULATION_ITEMS_FILE = "simulation_items.csv"
 SIMULATION_PATHS_FILE = "simulation_paths.csv"
 VALUES_FILE = "values.csv"
+LEDGER_FILE = "ledger.csv"
+# A roll writes the next instance as tables too.
+NEXT_INSTANCE = "instance.xlsx"
 BACKTEST_FILE, BACKTEST_PERIODS_FILE = "backtest.csv", "backtest_periods.csv"
 BACKTEST_PLOT_FILE, BACKTEST_STATE_FILE = "backtest.png", "backtest_state.json"
 
@@ -32,7 +35,7 @@ OPENING_BYTES = 2000
 def _opens_with(start: str, *later: str) -> Recogniser:
     def recognise(path: Path) -> bool:
         with path.open("rb") as file:
-            opening = file.read(OPENING_BYTES).decode(errors="replace")
+            opening = file.read(OPENING_BYTES).decode("utf-8-sig", errors="replace")
         return opening.startswith(start) and all(text in opening for text in later)
 
     return recognise
@@ -93,7 +96,9 @@ COMPARISON_FILES: dict[str, Recogniser] = {
     COMPARISON_LOTS_FILE: _opens_with("plan,period,item,base_plan,"),
     COMPARISON_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Plans side by side"),
 }
+LEDGER_FILES: dict[str, Recogniser] = {LEDGER_FILE: _opens_with("item,opening,came_in,")}
 ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES | COMPARISON_FILES
+ALL_FILES |= LEDGER_FILES
 # People edit these in place, so result.json holds their digests.
 EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE)
 

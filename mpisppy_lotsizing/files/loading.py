@@ -1,13 +1,13 @@
 """Finds out what INSTANCE names, and reads it."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.folder_contents import RESULT_FILE, RESULT_FILES, is_ours
+from mpisppy_lotsizing.files.folder_contents import INSTANCE_FILE, NEXT_INSTANCE, RESULT_FILE, RESULT_FILES, is_ours
 from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions, flag, is_tempelmeier, read_tempelmeier
 from mpisppy_lotsizing.instance.design import CELLS, EXAMPLE, example, generate
 from mpisppy_lotsizing.instance.parsing import instance_from_dict
@@ -58,7 +58,7 @@ def input_paths(instance: Instance, *others: object) -> tuple[Path, ...]:
 def _read(source: str | PathLike[str]) -> Instance:
     path = Path(source)
     if os.path.isfile(path):
-        return _read_file(path).read_from(os.path.realpath(path))
+        return _with_last_roll(_read_file(path), path).read_from(os.path.realpath(path))
     is_built_in = source == EXAMPLE or source in CELLS
     if os.path.isdir(path):
         from mpisppy_lotsizing.tables.columns_table import kind_of
@@ -71,6 +71,17 @@ def _read(source: str | PathLike[str]) -> Instance:
     if is_built_in:
         return example() if source == EXAMPLE else generate(str(source))
     raise InputError(f"{path}: no such file, folder or suite instance{suggestion(str(source), CELLS)}")
+
+
+def _with_last_roll(instance: Instance, path: Path) -> Instance:
+    """Tables do not hold what a roll leaves for the next, so the workbook in its folder takes that from the result."""
+    beside = path.with_name(INSTANCE_FILE)
+    if path.name != NEXT_INSTANCE or not is_ours(beside):
+        return instance
+    stored = read_json(beside)
+    if not isinstance(stored, dict) or stored.get("name") != instance.name or "last_roll" not in stored:
+        return instance
+    return validated(replace(instance, last_roll=stored["last_roll"]))
 
 
 def _read_file(path: Path) -> Instance:

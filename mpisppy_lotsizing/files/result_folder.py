@@ -17,6 +17,7 @@ from mpisppy_lotsizing.files.folder_contents import (
     DECISIONS_FILE,
     HISTORY_FILE,
     INSTANCE_FILE,
+    LEDGER_FILE,
     MAKE_FILE,
     PAGE_FILE,
     POLICY_FILE,
@@ -71,7 +72,7 @@ def write_result(
         check_result_folder(folder, result.instance, report, is_solved=True)
         stored = stored_record(folder)
         if all(stored.get(key) == record[key] for key in ("instance", "method", "seconds", "setups")):
-            still_true = [CHECKPOINT_FILE, *SIMULATION_FILES, *VALUE_FILES]
+            still_true = [CHECKPOINT_FILE, LEDGER_FILE, *SIMULATION_FILES, *VALUE_FILES]
         else:
             still_true = [CHECKPOINT_FILE] if has_checkpoint else []
         with superseding(folder, still_true) as scratch:

@@ -19,10 +19,17 @@ def check_plant(instance: Instance, reader: Reader) -> None:
     resources, sold = {resource.name: resource for resource in instance.resources}, instance.sold_items
     names = Counter(instance.operation_names)
     for position, item in enumerate(instance.items):
-        faults = _price_faults(item, item.name in sold) | _lot_faults(item, resources)
+        must_fit = {} if _is_never_made(instance, item) else resources
+        faults = _price_faults(item, item.name in sold) | _lot_faults(item, must_fit)
         for key, cause in (faults | _stock_faults(item)).items():
             reader.fail(("items", position, key), cause)
         _check_routing(item, ("items", position), names, reader)
+
+
+def _is_never_made(instance: Instance, item: Item) -> bool:
+    """Whether firm lots of 0 rule the item out in every period, so that its smallest lot need not fit any."""
+    firm = instance.firm_lots or {}
+    return all(set(firm.get(operation.name, (None,))) == {0} for operation in item.operations)
 
 
 def _check_routing(item: Item, place: Place, names: Counter[str], reader: Reader) -> None:

@@ -27,6 +27,7 @@ from mpisppy_lotsizing.instance.schema import (
     Instance,
     Item,
     LaterEntry,
+    Order,
     OwnColumns,
     Resource,
     UnmetDemand,
@@ -39,7 +40,7 @@ REQUIRED_ITEM_KEYS = ("name", "holding_cost")
 ITEM_KEYS, RESOURCE_KEYS = (tuple(json_key(key.name) for key in fields(kind)) for kind in (Item, Resource))
 # An item's keys that hold more than one value.
 NESTED_KEYS = ("receipts", "alternatives", "also_uses", "stock_ages", "own_columns")
-TEXT_KEYS = ("name", "resource", "unmet_demand", "description", "unit")
+TEXT_KEYS = ("name", "resource", "unmet_demand", "description", "unit", "changes_on")
 NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in (*NESTED_KEYS, *TEXT_KEYS))
 # A lot is demand over the yield, and must stay within what the solvers' tolerances allow.
 LEAST_YIELD = 1e-3
@@ -66,7 +67,7 @@ class _Parser(DemandParser):
             return None
         required = ("periods", "items", "demand")
         optional: tuple[str, ...] = ("format", "name", "resources", "bom", "component_backlog", "period_labels")
-        optional += ("frozen_setups", "firm_lots", "beyond_horizon", "columns", *TEXT_SETTINGS)
+        optional += ("frozen_setups", "firm_lots", "beyond_horizon", "columns", "orders", "last_roll", *TEXT_SETTINGS)
         top = self.record(data, (), required, optional)
         if any(key not in top for key in required) or not self.read_size(top):
             return None
@@ -89,6 +90,7 @@ class _Parser(DemandParser):
         rule = top.get("component_backlog", BacklogRule.NO_RECALL)
         later = self.entries(top.get("beyond_horizon", []), ("beyond_horizon",), may_be_empty=True)
         columns = self.entries(top.get("columns", []), ("columns",), may_be_empty=True)
+        orders = self.entries(top.get("orders", []), ("orders",), may_be_empty=True)
         settings: dict[str, Any] = {key: self.name(top, (), key) or None for key in TEXT_SETTINGS}
         instance = Instance(
             name=self.text(top.get("name") or "instance", ("name",)),
@@ -103,6 +105,8 @@ class _Parser(DemandParser):
             firm_lots=self.firm_lots(top.get("firm_lots", {}), items),
             beyond_horizon=tuple(self.later_entry(*entry) for entry in later) or None,
             columns=tuple(self.column_meaning(*entry) for entry in columns) or None,
+            orders=tuple(self.order(*entry) for entry in orders) or None,
+            last_roll=dict(self.mapping(top.get("last_roll", {}), ("last_roll",))) or None,
             **settings,
         )
         self.check_calendar(instance)
@@ -121,6 +125,25 @@ class _Parser(DemandParser):
             self.fail(("first_day",), f"must be a date as year-month-day, not {shown(instance.first_day)}")
         elif instance.first_day and (cause := Calendar.of(instance).fault):
             self.fail(("first_day",), cause)
+        else:
+            self.check_changes(instance)
+
+    def check_changes(self, instance: Instance) -> None:
+        """A plan has one bill and one routing for an item, so it would buy or load the wrong things after a change."""
+        days = {number: item.changes_on for number, item in enumerate(instance.items) if item.changes_on}
+        spans = Calendar.of(instance).spans if days else ()
+        for number, day in days.items():
+            place = ("items", number, "changes_on")
+            name = instance.items[number].name
+            if str(span_from(day, ORDERS[0])) != day:
+                self.fail(place, f"must be a date as year-month-day, not {shown(day)}")
+            elif spans and day <= str(spans[-1].last):
+                self.fail(
+                    place,
+                    f"the bill or the routing of {name!r} changes on {day}, before the horizon ends, and a plan has "
+                    f"only one of each for an item. Enter {name!r} and whatever it goes into as two items, each with "
+                    "its own lines and without dates, and move the demand from that day on to the second",
+                )
 
     def column_meaning(self, value: Any, place: Place) -> ColumnMeaning:
         keys = ("table", "header", "means")
@@ -205,7 +228,7 @@ class _Parser(DemandParser):
             name = self.name(record, place, "resource") if record["resource"] or len(self.mistakes) == found else ""
             given["resource"] = self.known(name, (*place, "resource"), resource_names, "resource")
         lead_time = int(lead_time) if lead_time >= 0 else 0
-        given |= {key: self.name(record, place, key) or None for key in ("description", "unit")}
+        given |= {key: self.name(record, place, key) or None for key in ("description", "unit", "changes_on")}
         given["own_columns"] = self.own_columns(record, place)
         given |= self.routing(record, place, resource_names) | self.write_offs(record, place)
         return Item(name=self.name(record, place, "name"), lead_time=lead_time, **given)
@@ -289,6 +312,28 @@ class _Parser(DemandParser):
             elif any(number is not None for number in numbers):
                 firm[name] = numbers
         return firm or None
+
+    def order(self, value: Any, place: Place) -> Order:
+        flags = ("is_overdue", "awaits_sale")
+        optional = ("number", "customer", "own_columns", *flags)
+        record = self.record(value, place, ("table", "item", "due", "quantity"), optional)
+        table = self.name(record, place, "table")
+        if table and table not in ("receipts", "sales_orders", "firm_lots"):
+            self.fail((*place, "table"), f"must be receipts, sales_orders or firm_lots, not {shown(table)}")
+        for flag in flags:
+            if not isinstance(record.get(flag, False), bool):
+                self.fail((*place, flag), f"must be true or false, not {shown(record[flag])}")
+        return Order(
+            table,
+            item=self.name(record, place, "item"),
+            due=self.name(record, place, "due"),
+            quantity=self.number(record.get("quantity", 0), (*place, "quantity")),
+            number=self.name(record, place, "number") or None,
+            customer=self.name(record, place, "customer") or None,
+            is_overdue=record.get("is_overdue") is True,
+            awaits_sale=record.get("awaits_sale") is True,
+            own_columns=self.own_columns(record, place),
+        )
 
     def later_entry(self, value: Any, place: Place) -> LaterEntry:
         record = self.record(value, place, ("table", "name", "date", "value"))

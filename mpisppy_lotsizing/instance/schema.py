@@ -15,8 +15,8 @@ FORMAT = 1
 UNSTORED = ("source", "remarks")
 # These are shown or handed on, and are no part of the problem: of an instance, and of its records.
 TEXT_SETTINGS = ("currency", "time_unit", "first_day", "period_length")
-DISPLAY_KEYS = ("name", "period_labels", *TEXT_SETTINGS, "beyond_horizon", "columns")
-RECORD_DISPLAY_KEYS = ("description", "unit", "own_columns", "usual")
+DISPLAY_KEYS = ("name", "period_labels", *TEXT_SETTINGS, "beyond_horizon", "columns", "orders", "last_roll")
+RECORD_DISPLAY_KEYS = ("description", "unit", "changes_on", "own_columns", "usual")
 # A resource's numbers that may differ by period.
 RESOURCE_SERIES = ("capacity", "overtime_cost", "overtime_limit")
 # What each way to make an item has of its own.
@@ -27,7 +27,7 @@ BATCH_NOISE = 1e-9
 REPLANNING_KEYS = ("initial_backlog", "in_progress", "delivered")
 # The JSON form leaves these out at these values, so that an instance without them keeps its fingerprint.
 UNWRITTEN: dict[str, Any] = dict.fromkeys((*REPLANNING_KEYS, "min_lot", "closing_stock"), 0) | {"carry_over": "always"}
-UNWRITTEN |= {"yield": 1, "unmet_demand": "backlog", "waste_cost": 0}
+UNWRITTEN |= {"yield": 1, "unmet_demand": "backlog", "waste_cost": 0, "is_overdue": False, "awaits_sale": False}
 
 # What the user's table holds in columns that play no part, by their headers.
 OwnColumns = dict[str, str | float]
@@ -147,6 +147,8 @@ class Item:
     stock_ages: tuple[float, ...] | None = None
     description: str | None = field(default=None, compare=False)
     unit: str | None = field(default=None, compare=False)
+    # As year-month-day: from then on its bill or its routing is another, so no horizon may reach that day.
+    changes_on: str | None = field(default=None, compare=False)
     own_columns: OwnColumns | None = field(default=None, compare=False)
 
     @property
@@ -223,6 +225,25 @@ class LaterEntry:
     name: str
     date: str
     value: float
+
+
+@dataclass(frozen=True)
+class Order:
+    """A line of the table `receipts`, `sales_orders` or `firm_lots`, with the quantity that is still open.
+
+    It `is_overdue` if it was due before the first period. An overdue customer's order `awaits_sale` if the demand
+    that was reported so far did not include it.
+    """
+
+    table: str
+    item: str
+    due: str
+    quantity: float
+    number: str | None = None
+    customer: str | None = None
+    is_overdue: bool = False
+    awaits_sale: bool = False
+    own_columns: OwnColumns | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -318,6 +339,10 @@ class Instance:
     columns: tuple[ColumnMeaning, ...] | None = field(default=None, compare=False, repr=False)
     # By operation and period: a lot that no plan may change, or None.
     firm_lots: dict[str, tuple[float | None, ...]] | None = None
+    # The lines behind the items' receipts, backlog, sales orders and firm lots. Read them through `order_book`.
+    orders: tuple[Order, ...] | None = field(default=None, compare=False, repr=False)
+    # What the roll that made this instance leaves for the next: the `plant` as read, its `lag`, and the `counted`.
+    last_roll: dict[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def frozen_periods(self) -> int:

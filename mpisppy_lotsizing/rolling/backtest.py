@@ -20,6 +20,7 @@ from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Demand, Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.model.linear import own_threads
+from mpisppy_lotsizing.parallel.interrupts import never_cut_short
 from mpisppy_lotsizing.rolling import books, planners
 from mpisppy_lotsizing.rolling.backtest_result import Backtest
 from mpisppy_lotsizing.rolling.season import Season
@@ -59,7 +60,8 @@ def backtest(
     Args:
         instance: One with a history, whose last periods are replayed, or with a forecast, from which a season is drawn.
         periods: How many periods to play.
-        horizon: How far each plan looks ahead. By default as far as the instance, and on a forecast at most 13 periods.
+        horizon: How far each plan looks ahead. By default as far as the instance, and on a forecast at most 13 periods,
+            but always some periods past the longest chain of lead times.
         progress: True prints a line a period. A function gets each planner's books for each period as a dict.
         options: Those of `solve`. `time_limit` is for one planner and period, and by default 10 s. With `out` the
             figures are written to that folder after each period, and `resume` goes on from there.
@@ -82,9 +84,13 @@ def backtest(
         plans[planners.OWN_SAFETY] = planners.requirements_planner(chosen, stocks)
     if folder:
         check_folder(folder, BACKTEST_FILES)
-    with claimed(str(folder) if folder else None):
+    with claimed(str(folder) if folder else None), never_cut_short():
         standings = _saved(folder, key) if folder and resumes else {}
         standings = {name: standings.get(name, _Standing()) for name in (*plans, planners.ONCE)}
+
+        if folder and not resumes:
+            # So that a run that is stopped in its first period can be resumed like any other.
+            _save_state(folder, key, standings)
 
         def figures() -> Backtest:
             rows = pd.DataFrame([row for standing in standings.values() for row in standing.rows])
@@ -92,11 +98,14 @@ def backtest(
 
         for period in range(min(len(standings[name].rows) for name in plans), periods):
             for name, plan in plans.items():
-                _play(season, period, name, plan, standings[name])
+                # A plan whose search was cut short must not reach the books.
+                with never_cut_short():
+                    _play(season, period, name, plan, standings[name])
             _tell(progress, period, periods, [standings[name].rows for name in plans])
             _save(folder, key, standings, figures())
         if not standings[planners.ONCE].rows:
-            standings[planners.ONCE].rows = _never_revised(season, chosen)
+            with never_cut_short():
+                standings[planners.ONCE].rows = _never_revised(season, chosen)
         _save(folder, key, standings, figures())
     return figures()
 
@@ -121,7 +130,8 @@ def _play(
     entry = books.booked(path, 0) | books.changes(before, path.setups)
     standing.rows.append({"planner": name, "period": instance.labels[0], **entry})
     following = with_lots_under_way(remaining_instance(instance, path, 1, Demand(forecast={})))
-    standing.plant, standing.setups = without_unfit_lots(following)[0].to_dict(), path.setups.tolist()
+    standing.plant = without_unfit_lots(following)[0].to_dict()
+    standing.setups = path.setups.tolist()
 
 
 def _never_revised(season: Season, options: Options) -> list[dict[str, Any]]:
@@ -167,7 +177,11 @@ def _saved(folder: Path, key: str) -> dict[str, _Standing]:
 
 def _save(folder: Path | None, key: str, standings: dict[str, _Standing], figures: Backtest) -> None:
     if folder:
-        record = {"backtest": STATE_FORMAT, "key": key, "planners": {n: asdict(each) for n, each in standings.items()}}
-        with replacing(folder / BACKTEST_STATE_FILE) as scratch:
-            scratch.write_text(json.dumps(record), encoding="utf-8")
+        _save_state(folder, key, standings)
         figures.write(folder)
+
+
+def _save_state(folder: Path, key: str, standings: dict[str, _Standing]) -> None:
+    record = {"backtest": STATE_FORMAT, "key": key, "planners": {n: asdict(each) for n, each in standings.items()}}
+    with replacing(folder / BACKTEST_STATE_FILE) as scratch:
+        scratch.write_text(json.dumps(record), encoding="utf-8")

@@ -18,7 +18,7 @@ from mpisppy_lotsizing.files.folder_reuse import check_folder
 from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.rolling.books import FIGURES
 from mpisppy_lotsizing.storage.atomic import staged
-from mpisppy_lotsizing.storage.csv_text import as_text
+from mpisppy_lotsizing.storage.csv_text import as_text, marked
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,5 +91,6 @@ class Backtest:
         with staged(Path(folder)) as scratch:
             self.table.to_csv(scratch / BACKTEST_FILE, lineterminator="\n")
             periods = self.periods.assign(period=self.periods["period"].map(as_text))
-            periods.to_csv(scratch / BACKTEST_PERIODS_FILE, index=False, lineterminator="\n")
+            by_period = periods.to_csv(index=False, lineterminator="\n")
+            (scratch / BACKTEST_PERIODS_FILE).write_text(marked(by_period), encoding="utf-8", newline="\n")
             self.plot().savefig(scratch / BACKTEST_PLOT_FILE, dpi=110, metadata={"Title": "lotsizing backtest"})

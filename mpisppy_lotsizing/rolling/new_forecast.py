@@ -24,17 +24,17 @@ def with_forecast(instance: Instance, new: NewForecast, done: int) -> tuple[Inst
         raise InputError(f"--forecast: has no period after {labels[-1]}, and the demand seen ends there")
     demand, notes = _demand(instance, new, first, done, len(labels))
     longer = replace(instance, periods=len(labels), period_labels=tuple(labels), demand=demand)
-    if len(labels) > instance.periods and instance.resources:
-        notes.append(
-            f"From period {labels[instance.periods]}, each resource has its usual capacity, unless one is dated there."
-        )
     return _with_later_entries(longer, instance.periods), notes
 
 
 def with_more_periods(instance: Instance, count: int) -> Instance:
-    """For one with a history, which needs no forecast for them."""
-    labels = (*instance.labels, *Calendar.of(instance).following(count))
-    return _with_later_entries(replace(instance, periods=len(labels), period_labels=labels), instance.periods)
+    """With so many more periods. Its demand is not lengthened, but for the orders."""
+    return with_labels(instance, [*instance.labels, *Calendar.of(instance).following(count)])
+
+
+def with_labels(instance: Instance, labels: list[str]) -> Instance:
+    """As `with_more_periods`, for periods whose labels are given, from the first."""
+    return _with_later_entries(replace(instance, periods=len(labels), period_labels=tuple(labels)), instance.periods)
 
 
 def _first_period(instance: Instance, labels: list[str], done: int) -> int:

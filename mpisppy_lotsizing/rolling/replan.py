@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.analysis.demand_seen import one_path
 from mpisppy_lotsizing.analysis.given_plan import check_time_limit
 from mpisppy_lotsizing.analysis.policies import trained_policy
-from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import InstanceSource, input_paths, load
+from mpisppy_lotsizing.api.result import result_given_as
+from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.instance.implied_prices import as_priced_in
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.result.summary import quantity_text, text_table
-from mpisppy_lotsizing.rolling.past import Past
-from mpisppy_lotsizing.rolling.step import remaining_demand, remaining_instance, without_unfit_lots
+from mpisppy_lotsizing.rolling.advance import Advance, Told, advanced
+from mpisppy_lotsizing.rolling.ledger import ledger_text
+from mpisppy_lotsizing.rolling.past import by_name
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tables.saving import check_destination, save
 from mpisppy_lotsizing.tree.problem import Problem
 from mpisppy_lotsizing.tree.scenario_tree import single_path
 
+# Lots within this share of the plan's leave its later lots as they are.
+SAME_LOT_SHARE = 1e-4
 DEFAULT_SECONDS = 30.0
 
 
@@ -33,7 +36,7 @@ DEFAULT_SECONDS = 30.0
 class Replan:
     """`instance` and the plan's `setups` cover the remaining periods. `make_next` has a row an operation.
 
-    `made` holds the lots that were assumed for the periods seen, as operations by periods.
+    `made` holds the lots that were booked for the periods seen, as operations by periods, and `ledger` their books.
     """
 
     instance: Instance
@@ -41,6 +44,7 @@ class Replan:
     make_next: pd.DataFrame
     made: pd.DataFrame
     cost_so_far: float
+    ledger: pd.DataFrame
     notes: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
 
@@ -54,6 +58,7 @@ class Replan:
             rows.append([name, *amounts, setup, quantity_text(row["quantity"])])
         return "\n".join(
             [
+                ledger_text(self.ledger, list(self.made.columns)),
                 f"Following the plan through period {self.made.columns[-1]} has cost {self.cost_so_far:,.2f}.",
                 f"What to make in period {self.instance.labels[0]}:",
                 text_table(rows),
@@ -71,13 +76,14 @@ class Replan:
 def replan(
     instance: InstanceSource,
     plan: Any,
-    demand: Any,
+    demand: Any = None,
     *,
     time_limit: float = DEFAULT_SECONDS,
     branches: int | None = None,
     seed: int = 0,
+    **tables: Any,
 ) -> Replan:
-    """Where the plant stands after `demand`, if it followed `plan`, and what the plan makes next.
+    """`roll` without the solve: where the plant stands after `demand`, and what the old plan's setups make next.
 
     Args:
         instance: An `Instance`, or anything that `load` takes.
@@ -86,44 +92,67 @@ def replan(
         time_limit: In seconds. It has no effect, as nothing is searched for.
         branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
         seed: The seed of every random draw.
+        tables: `forecast`, `made`, `stock`, `receipts`, `sales_orders`, `forecast_column` and `interval`, as in `roll`.
     """
-    instance = load(instance)
+    plant = load(instance)
     check_time_limit(time_limit)
-    sold, remarks = one_path(demand, instance)
-    seen = np.nan_to_num(sold)
-    if (done := len(seen)) == instance.periods:
-        raise InputError(f"--demand: covers all {done} periods, so none is left to plan")
-    past = Past.of(instance, plan, seen, branches, seed)
-    past.refuse_if_impossible("use roll, and give the lots that were really made with --made")
-    path, (demand_left, notes) = past.path, remaining_demand(instance, sold)
-    remaining, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand_left))
-    ahead, now = (_on_new_data(past, remaining, seed), 0) if past.has_changed else (path, done)
-    names, item = pd.Index(instance.operation_names, name="item"), path.plant.item_of
+    told = Told(demand=demand, **tables)
+    step = advanced(plant, plan, result_given_as(plan), told, seed=seed, branches=branches)
+    remaining = step.instance
+    is_told_more = any(table is not None for table in tables.values())
+    if not is_told_more and _is_as_planned(step, plant):
+        ahead = step.past.path
+        now = step.past.done
+    else:
+        ahead = _on_new_data(step, seed)
+        now = 0
+    names = pd.Index(remaining.operation_names, name="item")
+    items = [operation.item for operation in remaining.operations]
     make_next = {
-        "inventory": path.inventory[done, item],
-        "backlog": path.backlog[done, item],
-        "in_progress": [way.item.in_progress + sum(way.item.receipts or ()) for way in remaining.operations],
+        "inventory": [item.initial_inventory for item in items],
+        "backlog": [item.initial_backlog for item in items],
+        "in_progress": [step.ledger.loc[item.name, "on_order"] for item in items],
         "setup": ahead.setups[now],
         "carry_over": ahead.carry_over[now],
         "quantity": ahead.quantity[now],
     }
+    lots = by_name(step.past.lots, step.past.plant.instance.operation_names, remaining.operation_names)
     return Replan(
         remaining,
         dict(zip(names, ahead.setups[now:].T.astype(int).tolist(), strict=True)),
         pd.DataFrame(make_next, index=names),
-        pd.DataFrame(path.quantity[:done].T, index=names, columns=instance.labels[:done]),
-        past.cost,
-        (*remarks, *past.notes, *notes, *unmade),
-        input_paths(instance, plan, demand),
+        pd.DataFrame(lots.T, index=names, columns=step.periods_over),
+        step.cost,
+        step.ledger,
+        step.remarks,
+        told.inputs(plant, plan),
     )
 
 
-def _on_new_data(past: Past, remaining: Instance, seed: int) -> Plan:
+def _is_as_planned(step: Advance, plant: Instance) -> bool:
+    """Whether the plant, its horizon and the books are those that the old plan goes on from."""
+    path = step.past.path
+    done = step.past.done
+    if not as_priced_in(plant, path.plant.instance) or done + step.instance.periods != path.plant.periods:
+        return False
+    backlog = [item.initial_backlog for item in step.instance.items]
+    noise = SAME_LOT_SHARE * (path.plant.produced(path.quantity) + path.tree.demand[1:]).max(axis=0)
+    is_same_backlog = np.allclose(backlog, path.backlog[done], atol=noise)
+    return is_same_backlog and np.allclose(step.past.lots, path.quantity[:done], rtol=SAME_LOT_SHARE)
+
+
+def _on_new_data(step: Advance, seed: int) -> Plan:
     """The plan's setups for the remaining periods, as far as they still fit, with lots for the new data."""
-    problem, path = Problem(fully_priced(remaining, seed), seed=seed), past.path
-    setups, plant = path.setups[past.done :], problem.plant
-    is_known = np.arange(past.done, path.plant.periods)[:, None] < past.given.problem.plant.periods
-    is_known = is_known & np.isin(remaining.operation_names, past.given.problem.instance.operation_names)
-    start = Start(setups, (setups | path.carry_over[past.done :]).astype(float), is_known)
+    problem = Problem(fully_priced(step.instance, seed), seed=seed)
+    plant = problem.plant
+    path = step.past.path
+
+    def moved(values: np.ndarray) -> np.ndarray:
+        rest = values[step.past.done :][: plant.periods]
+        rest = by_name(rest, path.plant.instance.operation_names, step.instance.operation_names)
+        return np.pad(rest, ((0, plant.periods - len(rest)), (0, 0)))
+
+    making = moved(path.setups | path.carry_over).astype(float)
+    start = Start(moved(path.setups), making, is_known=moved(np.ones_like(path.setups)))
     policy = trained_policy(problem, start.schedule(plant, opening_schedule(plant, problem.mean_demand)), seed)
     return policy.run(single_path(problem.mean_demand))

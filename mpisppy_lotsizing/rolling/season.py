@@ -12,12 +12,16 @@ from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.demand_parsing import LEAST_HISTORY
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.schema import Demand, History, Instance
 from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.rolling.new_forecast import with_labels
 from mpisppy_lotsizing.seeds import Stream, generator
 
 # How far a planner looks ahead on a forecast, unless told.
 LONGEST_HORIZON = 13
+# And at least so many periods past the longest chain of lead times, so that a lot can cover more than one.
+PAST_THE_LEAD_TIME = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +41,18 @@ class Season:
         demand = instance.demand
         if demand.outcomes or demand.paths:
             raise InputError(f"{instance.name}: backtest needs a history, a forecast or samples, and no tree")
+        lead_time = _longest_lead_time(instance)
         if horizon is None:
             horizon = instance.periods if demand.history else min(instance.periods, LONGEST_HORIZON)
+            if lead_time and horizon <= lead_time + 1:
+                horizon = lead_time + PAST_THE_LEAD_TIME
         for flag, count, least in (("--periods", periods, 1), ("--horizon", horizon, 2)):
             if isinstance(count, bool) or not isinstance(count, int) or count < least:
                 raise InputError(f"{flag}: must be a whole number from {least}, not {count!r}")
+        if horizon <= lead_time:
+            raise InputError(
+                f"--horizon: must be above {lead_time}, the longest chain of lead times, or nothing is ordered"
+            )
         if periods + horizon > MAX_PERIODS:
             raise InputError(f"--periods: with the horizon of {horizon}, the limit is {MAX_PERIODS - horizon}")
         if demand.history:
@@ -75,8 +86,8 @@ class Season:
             demand = replace(demand, history=History((*history.periods, *whole.labels[:first]), sales))
         items = []
         for item, own in zip(state.items, whole.items, strict=True):
-            # The rules on lots are those of the whole, though a lot may have fitted no period of an earlier window.
             receipts = (*(item.receipts or (0.0,) * state.periods), *(own.receipts or ())[first + state.periods :])
+            # A stored backtest may have other rules for an item whose lot fitted no period of its window.
             rules: dict[str, Any] = {key: getattr(own, key) for key in ("min_lot", "batch_size", "lead_time")}
             items.append(replace(item, receipts=_filled(receipts, count), **rules))
         resources = [
@@ -87,9 +98,24 @@ class Season:
         return replace(whole, periods=count, period_labels=tuple(whole.labels[span]), **changes)
 
 
+def _longest_lead_time(instance: Instance) -> int:
+    """From the release of a part's lot until the last item that it goes into arrives."""
+    plant = Plant(instance)
+    longest = np.array([item.lead_time for item in instance.items])
+    for item in plant.parents_first:
+        longest[item] += longest[plant.usage[item] > 0].max(initial=0)
+    return int(longest.max())
+
+
 def _over(instance: Instance, labels: Sequence[str], demand: Demand, *, is_dated: bool) -> Instance:
     """Unless it `is_dated`, the instance's own periods are other ones, and their capacities do not hold."""
     count = len(labels)
+    # Orders that are dated after the instance's horizon fall within the season.
+    more = Calendar.of(instance).following(max(count - instance.periods, 0))
+    instance = with_labels(instance, [*instance.labels, *more])
+    if is_dated:
+        orders = instance.demand.sales_orders or {}
+        demand = replace(demand, sales_orders={name: _filled(each, count) for name, each in orders.items()} or None)
     resources = tuple(
         resource.with_series(
             **{
@@ -101,6 +127,7 @@ def _over(instance: Instance, labels: Sequence[str], demand: Demand, *, is_dated
     )
     items = tuple(replace(item, receipts=_filled(item.receipts or (), count)) for item in instance.items)
     cleared: dict[str, Any] = dict.fromkeys(("frozen_setups", "firm_lots", "beyond_horizon", "first_day", "source"))
+    cleared |= dict.fromkeys(("orders", "last_roll"))
     longer = replace(instance, periods=count, period_labels=tuple(labels), resources=resources, items=items, **cleared)
     return validated(replace(longer, demand=demand, remarks=()))
 

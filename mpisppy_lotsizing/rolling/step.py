@@ -1,6 +1,6 @@
 """The step from one period's instance to the next. It reads no file and solves nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -12,27 +12,12 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
 from mpisppy_lotsizing.instance.distributions import by_period_and_item
+from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, History, Instance, Item, PastForecasts
+from mpisppy_lotsizing.instance.stock_ages import youngest
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.rolling.past import units_of
-
-# As a share of the stock.
-AGE_NOISE = 1e-9
-
-
-def next_instance_of(path: Plan, sold: Floats, planned: Instance) -> tuple[Instance, list[str]]:
-    """The instance after the first periods of `path`, in which so much was `sold`, and remarks on it.
-
-    `path` has the lots that were made and the demand that came. `planned` has the forecast that they were made for.
-    """
-    instance, seen, done = path.plant.instance, np.nan_to_num(sold), len(sold)
-    demand, notes = remaining_demand(instance, sold)
-    if record := demand.past_forecasts:
-        demand = replace(demand, past_forecasts=_with_more(record, planned, instance, seen))
-    following, unmade = without_unfit_lots(remaining_instance(instance, path, done, demand))
-    return with_lots_under_way(following), [*notes, *unmade]
 
 
 def with_lots_under_way(following: Instance) -> Instance:
@@ -44,8 +29,12 @@ def with_lots_under_way(following: Instance) -> Instance:
     return replace(following, items=tuple(items))
 
 
-def _with_more(record: PastForecasts, planned: Instance, instance: Instance, seen: Floats) -> PastForecasts:
-    """The periods that are over join the record, with the forecast that their plan was made for."""
+def with_record_of(demand: Demand, planned: Instance, instance: Instance, sold: Floats) -> Demand:
+    """The periods that are over join any record of past forecasts, with the forecast that they were `planned` for."""
+    record = demand.past_forecasts
+    if not record:
+        return demand
+    seen = np.nan_to_num(sold)
     labels = [
         label if label not in record.periods else f"{label} ({len(record.periods) + 1})"
         for label in instance.labels[: len(seen)]
@@ -57,16 +46,22 @@ def _with_more(record: PastForecasts, planned: Instance, instance: Instance, see
         if name in forecast
     }
 
+    before = (None,) * len(record.periods)
+    after = (None,) * len(seen)
+
     def longer(series: Mapping[str, tuple[float | None, ...]], more: Mapping[str, tuple[float, ...]]) -> dict[str, Any]:
-        before, after = (None,) * len(record.periods), (None,) * len(seen)
         return {name: (*series.get(name, before), *more.get(name, after)) for name in {**series, **actual}}
 
-    return PastForecasts((*record.periods, *labels), longer(record.forecast, forecast), longer(record.actual, actual))
+    periods = (*record.periods, *labels)
+    record = PastForecasts(periods, longer(record.forecast, forecast), longer(record.actual, actual))
+    return replace(demand, past_forecasts=record)
 
 
 def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand) -> Instance:
-    """`path` is the instance's own, on the demand that came."""
-    plant, unit = path.plant, units_of(path)
+    """The plant of a backtest after so many periods. `path` is the instance's own, on the demand that came."""
+    plant = path.plant
+    largest = np.maximum(path.tree.demand.max(axis=0), plant.produced(path.quantity).max(axis=0))
+    unit = for_solvers(plant, largest).units.quantity
     shipped = plant.recallable + plant.initial_backlog + path.tree.demand[: done + 1].sum(axis=0) - path.backlog[done]
     made = plant.produced(path.quantity) * (np.arange(plant.periods) < done)[:, None]
     arrivals = lead_times.by_arrival(made, plant.lead_time)
@@ -95,6 +90,11 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         )
         for resource in instance.resources
     ]
+    return replace(later_periods(instance, done), resources=tuple(resources), items=tuple(items), demand=demand)
+
+
+def later_periods(instance: Instance, done: int) -> Instance:
+    """With the name and the calendar of the periods after the `done` ones. Its other data are not yet cut to them."""
     calendar = Calendar.of(instance)
     rest = Calendar(calendar.labels[done:], calendar.first_day and calendar.spans[done].first, calendar.length)
     # Fewer labels may no longer show a period's length, or whether the day or the month comes first.
@@ -103,15 +103,11 @@ def remaining_instance(instance: Instance, path: Plan, done: int, demand: Demand
         instance,
         name=f"{instance.name.removesuffix(f' from {instance.labels[0]}')} from {instance.labels[done]}",
         periods=instance.periods - done,
-        resources=tuple(resources),
-        items=tuple(items),
-        demand=demand,
         period_labels=tuple(instance.labels[done:]),
         first_day=str(calendar.spans[done].first) if instance.first_day or is_misread else None,
         period_length=(calendar.unit or None) if is_misread else instance.period_length,
-        frozen_setups={name: setups[done:] for name, setups in (instance.frozen_setups or {}).items() if setups[done:]}
-        or None,
-        firm_lots={name: lots[done:] for name, lots in (instance.firm_lots or {}).items()} or None,
+        frozen_setups=None,
+        firm_lots=None,
     )
 
 
@@ -124,26 +120,26 @@ def _ages(item: Item, arrived: Floats, stock: float) -> tuple[float, ...] | None
     return youngest([*arrived[:0:-1].tolist(), first, *old][: item.shelf_life - 1], stock)
 
 
-def youngest(ages: Sequence[float], stock: float) -> tuple[float, ...] | None:
-    """So much `stock` from amounts by age. The oldest goes first, and any more than there was is of the least age."""
-    if not ages:
-        return None
-    kept = np.minimum(np.cumsum(ages), stock)
-    amounts = np.diff(kept + (stock - kept[-1]), prepend=0.0)
-    return tuple(np.trim_zeros(amounts * (amounts > AGE_NOISE * stock), "b").tolist()) or None
-
-
 def without_unfit_lots(instance: Instance) -> tuple[Instance, list[str]]:
-    """An instance may not have a smallest lot that fits no period, so such an item is kept from being made instead."""
-    resources, items, notes = {resource.name: resource for resource in instance.resources}, list(instance.items), []
-    for number, item in enumerate(items):
+    """An item whose smallest lot fits no period, as in a shutdown, gets firm lots of 0. Its rules stay as they are."""
+    resources = {resource.name: resource for resource in instance.resources}
+    firm = dict(instance.firm_lots or {})
+    notes = []
+    for item in instance.items:
         if cause := why_no_lot_fits(item, resources):
-            items[number] = replace(item, min_lot=0.0, batch_size=None, lead_time=instance.periods)
+            firm |= {operation.name: (0.0,) * instance.periods for operation in item.operations}
             notes.append(
-                f"No more {item.name} can be made: {cause}. The remaining instance says so by a lead time past its "
-                "horizon, in place of the rules on that item's lots."
+                f"No more {item.name} can be made until {instance.labels[-1]}: {cause}. Its lots are firm at 0."
             )
-    return replace(instance, items=tuple(items)), notes
+    return replace(instance, firm_lots=firm or None), notes
+
+
+def is_kept_from_being_made(instance: Instance, name: str) -> bool:
+    """Whether the firm lots of the operation are those of `without_unfit_lots`, and not the planner's."""
+    if set((instance.firm_lots or {}).get(name, ())) != {0}:
+        return False
+    item = instance.operations[instance.operation_names.index(name)].item
+    return bool(why_no_lot_fits(item, {resource.name: resource for resource in instance.resources}))
 
 
 def _longer_history(history: History, instance: Instance, sold: Floats) -> History:

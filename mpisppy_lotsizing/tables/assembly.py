@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from itertools import compress
 from typing import Any
 
@@ -21,13 +21,14 @@ from mpisppy_lotsizing.tables.doubts import settle_doubts
 from mpisppy_lotsizing.tables.grid import Row, is_total, sums_up, text_of
 from mpisppy_lotsizing.tables.history_table import PastPeriods
 from mpisppy_lotsizing.tables.horizon import calendar_of, horizon
+from mpisppy_lotsizing.tables.in_force import note_changes
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.layout import IGNORE
 from mpisppy_lotsizing.tables.layouts import LAYOUTS, ORDER_TABLES
-from mpisppy_lotsizing.tables.orders import OrderLine, Orders
+from mpisppy_lotsizing.tables.orders import Orders
 from mpisppy_lotsizing.tables.past_table import past_forecasts
 from mpisppy_lotsizing.tables.period_columns import some_period_columns
-from mpisppy_lotsizing.tables.plant_tables import add_by_period, add_stock_ages
+from mpisppy_lotsizing.tables.plant_tables import add_by_period, add_stock_ages, fit_ages_to_stock
 from mpisppy_lotsizing.tables.routing import add_alternatives, add_further_steps, add_routing, take_further_steps
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.shapes import SPREAD
@@ -44,24 +45,13 @@ PRICE_MEANINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Reading:
-    """An instance, with what it takes to edit the tables that it came from. `kinds` is by sheet or file."""
-
-    instance: Instance
-    tables: Mapping[str, Table]
-    kinds: Mapping[str, str]
-    orders: Mapping[str, list[OrderLine]]
-
-
 def assembled(
     tables: Mapping[str, Table],
-    kinds: Mapping[str, str],
     columns: list[ColumnMeaning],
     name: str,
     source: str,
     mistakes: Mistakes,
-) -> Reading:
+) -> Instance:
     """Raises `InputError` with the `mistakes` noted so far and those that the JSON form's validation adds."""
     if "items" in tables and (count := len(tables["items"].rows)) > MAX_ITEMS:
         raise InputError(f"{tables['items'].source}: has {count:,} items, and the limit is {MAX_ITEMS:,}")
@@ -88,8 +78,7 @@ def assembled(
             table.tell_columns()
     mistakes.raise_any()
     instance = instance.read_from(None, (*mistakes.remarks, *_defaults(tables, instance)))
-    instance = validated(with_shutdowns(instance, assembly.own_overtime())) if is_closing else instance
-    return Reading(instance, tables, kinds, {kind: orders.lines for kind, orders in assembly.orders.items()})
+    return validated(with_shutdowns(instance, assembly.own_overtime())) if is_closing else instance
 
 
 def _name_all_unpriced(error: InstanceError, tables: Mapping[str, Table], data: dict[str, Any]) -> None:
@@ -190,7 +179,7 @@ class _Assembly:
             "periods": len(self.labels) or 1,
             "items": items,
             "resources": self.resources(),
-            "bom": self.bom(),
+            "bom": self.bom(items),
             "demand": self.demand(items) if self.labels else {},
             "beyond_horizon": self.later,
             "currency": currency or None,
@@ -205,12 +194,20 @@ class _Assembly:
             add_cv_by_item(data, self.tables, self.calendar, self.origins)
             self.add_forecast_columns(items)
             data["frozen_setups"] = self.frozen_setups(items)
+        data["orders"] = self.order_records()
         if "firm_lots" in self.orders:
             data["firm_lots"] = self.orders["firm_lots"].as_firm_lots(self.origins)
         has_spread = data["demand"].keys() & {"cv", "past_forecasts", "samples", "history"}
         if data["demand"].get("distribution") == "normal" and not has_spread:
             self.tables["settings"].fail(None, None, "the normal distribution needs the setting cv, or a column cv")
         return data
+
+    def order_records(self) -> list[dict[str, Any]]:
+        records = []
+        for orders in self.orders.values():
+            if orders.say_more_than_totals(self.calendar):
+                records += [asdict(record) for record in orders.records()]
+        return records
 
     def records(
         self, kind: str, texts: tuple[str, ...], numbers: tuple[str, ...], required: tuple[str, ...]
@@ -254,6 +251,8 @@ class _Assembly:
                 add(self.tables[kind], items, self.known, self.origins)
         if "stock" in self.tables:
             self.add_stock(self.tables["stock"], items)
+        if "stock_ages" in self.tables:
+            fit_ages_to_stock(self.tables["stock_ages"], items)
         for kind in (kind for kind in ORDER_TABLES if kind in self.tables and self.labels):
             known = self.known
             if kind == "firm_lots":
@@ -288,11 +287,13 @@ class _Assembly:
             table.fail(row, None, f"{cause}, or add the line `{table.layout.name},,{IGNORE}` to the table columns")
         item[key] = value
 
-    def bom(self) -> list[dict[str, Any]]:
+    def bom(self, items: list[dict[str, Any]]) -> list[dict[str, Any]]:
         if (table := self.tables.get("bom")) is None:
             return []
         self.origins["bom",] = (table, None, None)
-        lines, unused = bill_lines(table, self.known, self.calendar), table.unused_columns
+        lines, changes = bill_lines(table, self.known, self.calendar)
+        note_changes(table, changes, items, self.calendar, self.origins)
+        unused = table.unused_columns
         for position, line in enumerate(lines):
             self.origins["bom", position] = (table, line.row, None)
             self.origins |= {("bom", position, key): (table, line.row, key) for key in LAYOUTS["bom"].required}

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.csv_text import as_text, from_text
+from mpisppy_lotsizing.storage.csv_text import as_text, from_text, marked
 from mpisppy_lotsizing.storage.json_file import read_bytes
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.grid import (
@@ -69,8 +69,7 @@ def write_csv(path: Path, rows: Sequence[Sequence[str | float | None]]) -> None:
     ]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(cells)
-    # Without the mark, Excel reads accents in the computer's own code page.
-    path.write_text(text.getvalue(), encoding="utf-8" if text.getvalue().isascii() else "utf-8-sig", newline="\n")
+    path.write_text(marked(text.getvalue()), encoding="utf-8", newline="\n")
 
 
 def _decoded(path: Path, data: bytes) -> str:

@@ -57,7 +57,7 @@ _IN_FORCE = (
     _applied("default", "Of an item's several versions, the one with 1 or yes is read.", "isdefault", is_text=True),
     _applied(
         "valid_from",
-        "Only rows in force on the first day are read.",
+        "Rows that are not in force are left out. A change within the horizon is refused.",
         "startdate effectivefrom effectivedate fromdate startingdate",
         is_text=True,
     ),
@@ -183,6 +183,7 @@ _ITEMS = Layout(
             "What the item is counted in, such as kg. Other tables' units are converted to it.",
             "baseunit baseunitofmeasure baseuom stockunit stockuom uom unitofmeasure bun defaultunitofmeasure",
         ),
+        _text("changes_on", "The day of the next change to its bill or routing, as saved tables hold it."),
         _CV,
     ),
     other_names="products parts skus materials articles itemmaster materialmaster productmaster itemlist",
@@ -307,7 +308,15 @@ _ALL = (
     Layout(
         "receipts",
         "Open orders: lots that are already under way. Overdue ones arrive in the first period.",
-        _ORDER_LINE,
+        (
+            *_ORDER_LINE,
+            _text(
+                "order",
+                "Its number, which it keeps until it is delivered.",
+                "po ponumber pono purchaseorder purchaseorderno purchaseordernumber purchasingdocument orderno "
+                "ordernumber orderid orderreference workorder productionorder",
+            ),
+        ),
         other_names="openorders scheduledreceipts purchaseorders openpurchaseorders openpos onorder purchaseorderlines",
         suspects=_ORDER_SUSPECTS | {r"customer|soldto|salesorder": ""},
     ),
@@ -316,7 +325,11 @@ _ALL = (
         "Customers' orders. They are certain, and consume their period's forecast. Overdue ones are backlog.",
         (
             *_ORDER_LINE,
-            _text("order", "Its number.", "salesorder orderno ordernumber orderid salesdocument"),
+            _text(
+                "order",
+                "Its number.",
+                "salesorder so sonumber orderno ordernumber orderid orderreference salesdocument",
+            ),
             _CUSTOMER,
         ),
         other_names="customerorders opensalesorders salesorderlines orderbook",
@@ -379,7 +392,7 @@ _ALL = (
     ),
     Layout(
         "stock_ages",
-        "Opening stock that is not new.",
+        "Opening stock that is not new. Of more than the stock, the oldest units are left out.",
         (ITEM, _amount("age", "1 arrived in the period before the first."), _amount("quantity", "Units.")),
     ),
     Layout(

@@ -6,12 +6,13 @@ from typing import Any
 
 from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.instance.schema import Order
 from mpisppy_lotsizing.tables.demand_tables import Origins
 from mpisppy_lotsizing.tables.grid import Row
 from mpisppy_lotsizing.tables.known_items import KnownItems, amount, exact
 from mpisppy_lotsizing.tables.period_columns import placed_rows
 from mpisppy_lotsizing.tables.statuses import LIVE, PARTLY, fill_down, keep_by_status
-from mpisppy_lotsizing.tables.table import Table
+from mpisppy_lotsizing.tables.table import Table, own_cells, printable
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,33 @@ class Orders:
             items = listed(dict.fromkeys(name for name, _ in later))
             first.remark(f"orders for {items} are due after the last period, and play no part yet.")
         return orders
+
+    def records(self) -> list[Order]:
+        """Each line with its number and the user's own cells."""
+        unused = {table: table.unused_columns for table in dict.fromkeys(line.table for line in self.lines)}
+        records = []
+        for line in self.lines:
+            table = line.table
+            record = Order(
+                table.layout.name,
+                line.item,
+                line.due.when,
+                line.quantity,
+                number=printable(table.cell(line.row, "order")) or None,
+                customer=printable(table.cell(line.row, "customer")) or None,
+                is_overdue=line.due.period == BEFORE,
+                own_columns=own_cells(line.row, unused[table]) or None,
+            )
+            records.append(record)
+        return records
+
+    def say_more_than_totals(self, calendar: Calendar) -> bool:
+        """Whether some line has a number, a cell of the user's own, or a date that its period does not show."""
+        for line, record in zip(self.lines, self.records(), strict=True):
+            is_dated = line.due.period < len(calendar) and record.due not in calendar.labels
+            if record.number or record.customer or record.own_columns or is_dated:
+                return True
+        return False
 
     def as_firm_lots(self, origins: Origins) -> dict[str, list[float | None]]:
         """`within`, with None where no line is."""

@@ -3,8 +3,9 @@
 from typing import Any
 
 from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, listed, suggestion
 from mpisppy_lotsizing.instance.schema import commonest
+from mpisppy_lotsizing.instance.stock_ages import youngest
 from mpisppy_lotsizing.tables.demand_tables import Origins, named_rows
 from mpisppy_lotsizing.tables.known_items import KnownItems, amount
 from mpisppy_lotsizing.tables.period_columns import some_period_columns
@@ -25,6 +26,18 @@ def add_stock_ages(table: Table, items: list[Record], known: KnownItems, origins
         ages = items[position[name]].setdefault("stock_ages", [])
         ages += [0.0] * (int(age) - len(ages))
         ages[int(age) - 1] += quantity
+
+
+def fit_ages_to_stock(table: Table, items: list[Record]) -> None:
+    """The stock stands. Where the ages add up to more, the oldest units are those that have gone."""
+    lowered = []
+    for item in items:
+        stock = item.get("initial_inventory", 0.0)
+        if stock >= 0 and sum(item.get("stock_ages", ())) > stock * (1 + 1e-9):
+            item["stock_ages"] = list(youngest(item["stock_ages"], stock) or ())
+            lowered.append(item["name"])
+    if lowered:
+        table.remark(f"the ages of {listed(lowered)} add up to more than the stock, so the oldest units are left out.")
 
 
 def add_by_period(

@@ -7,7 +7,7 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.assembly import Reading, assembled
+from mpisppy_lotsizing.tables.assembly import assembled
 from mpisppy_lotsizing.tables.columns_table import kind_of, usual_kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.grid import Grid, text_of
@@ -21,20 +21,15 @@ from mpisppy_lotsizing.tables.table_names import GridOf, find_tables, stems_in
 
 
 def read_folder(folder: Path) -> Instance:
-    return reading_of(folder).instance
+    return _read(
+        stems_in(folder), lambda name, words: read_csv(folder / name, words), folder.resolve().name, str(folder)
+    )
 
 
 def read_workbook(path: Path) -> Instance:
-    return reading_of(path).instance
-
-
-def reading_of(path: Path, content: bytes | None = None) -> Reading:
-    """Of a folder or a workbook. `content` stands in for the workbook's file."""
-    if content is None and path.is_dir():
-        return _read(stems_in(path), lambda name, words: read_csv(path / name, words), path.resolve().name, str(path))
     from mpisppy_lotsizing.tables.workbook import Workbook
 
-    book = Workbook(path, content)
+    book = Workbook(path)
     return _read({sheet: sheet for sheet in book.sheets}, lambda sheet, _: book.grid(sheet), path.stem, str(path))
 
 
@@ -54,10 +49,10 @@ def from_frames(frames: Mapping[str, Any] | None = None, *, name: str = "instanc
     def grid_of(key: str, words: tuple[str, ...]) -> Grid:
         return frame_grid(given[key], key, LAYOUTS[kinds[key]])
 
-    return _read(kinds, grid_of, name, "frames").instance
+    return _read(kinds, grid_of, name, "frames")
 
 
-def _read(stems: Mapping[str, str], grid_of: GridOf, name: str, source: str) -> Reading:
+def _read(stems: Mapping[str, str], grid_of: GridOf, name: str, source: str) -> Instance:
     mistakes, grid_of = Mistakes(), _remembering(grid_of)
     found = find_tables(stems, grid_of, source, mistakes)
     kinds = set(found.kinds.values())
@@ -89,7 +84,7 @@ def _read(stems: Mapping[str, str], grid_of: GridOf, name: str, source: str) -> 
         tables = {kind: table for kind, table in tables.items() if kind in ("items", "resources", "bom", "settings")}
     if unused:
         mistakes.remark(f"Unused tables: {', '.join(unused)}.")
-    return assembled(tables, found.kinds, found.statements.by_kind(found.kinds, stems), name, source, mistakes)
+    return assembled(tables, found.statements.by_kind(found.kinds, stems), name, source, mistakes)
 
 
 def _remembering(grid_of: GridOf) -> GridOf:

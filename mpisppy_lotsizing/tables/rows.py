@@ -7,6 +7,7 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
+from mpisppy_lotsizing.instance.order_book import as_a_table_holds_it
 from mpisppy_lotsizing.instance.schema import (
     REPLANNING_KEYS,
     RESOURCE_SERIES,
@@ -16,6 +17,7 @@ from mpisppy_lotsizing.instance.schema import (
     ColumnMeaning,
     Instance,
     Item,
+    Order,
     Resource,
 )
 from mpisppy_lotsizing.instance.validation import validated
@@ -48,7 +50,7 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     """Each table with its header first. A rule that nothing has gets a column only `with_every_rule`."""
 
     def is_written(key: str, records: Sequence[Item | Resource]) -> bool:
-        is_offered = key in _USUAL or (with_every_rule and key not in REPLANNING_KEYS)
+        is_offered = key in _USUAL or (with_every_rule and key not in (*REPLANNING_KEYS, "changes_on"))
         return is_offered or any(_value(record, key) not in (None, UNWRITTEN.get(key)) for record in records)
 
     instance = validated(instance)
@@ -72,12 +74,13 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     # A forecast of nothing still needs a row, as a table without rows counts as absent.
     forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
     frozen, none = instance.frozen_setups or {}, (0,) * instance.frozen_periods
+    orders = {kind: as_a_table_holds_it(instance, kind) for kind in ORDER_TABLES}
     lines: dict[str, list[Line]] = {
         "items": [[_cell(item, key) for key in keys] for item in instance.items],
         "resources": [[_cell(resource, key) for key in resource_keys] for resource in instance.resources],
         "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
         **{key: list(_by_period(instance, key)) for key in RESOURCE_SERIES},
-        **{kind: list(order_lines(instance, kind)) for kind in ORDER_TABLES},
+        **{kind: [[line.item, _due(instance, line.due), line.quantity] for line in orders[kind]] for kind in orders},
         "alternatives": [[i.name, *astuple(other)] for i in instance.items for other in i.alternatives or ()],
         "routing": [[i.name, *step] for i in instance.items for step in (i.also_uses or {}).items()],
         "stock_ages": [[i.name, *aged] for i in instance.items for aged in enumerate(i.stock_ages or (), 1) if aged[1]],
@@ -103,6 +106,12 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
     }
     headers["items"], headers["resources"] = [*keys], [*resource_keys]
     headers |= {kind: [*LAYOUTS[kind].required] for kind in ("routing", *ORDER_TABLES)}
+    for kind, book in orders.items():
+        for title, cells in (("order", [o.number for o in book]), ("customer", [o.customer for o in book])):
+            if any(cells):
+                headers[kind].append(title)
+                for line, cell in zip(lines[kind], cells, strict=True):
+                    line.append(cell)
     # What the user said of other layouts stays, for the next export in one of them.
     stated = [c for c in instance.columns or () if key_of(c.header) not in map(key_of, headers.get(c.table, ()))]
     headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
@@ -114,8 +123,10 @@ def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str
         headers["items"].append("cv")
         for line, name in zip(lines["items"], instance.item_names, strict=True):
             line.append(steady_cv.get(name))
-    for kind in ("items", "resources", "bom"):
-        records: Sequence[Item | Resource | BomLine] = getattr(instance, kind)
+    for kind in ("items", "resources", "bom", *orders):
+        records: Sequence[Item | Resource | BomLine | Order] = (
+            orders[kind] if kind in orders else getattr(instance, kind)
+        )
         titles = list(dict.fromkeys(title for record in records for title in record.own_columns or ()))
         taken = set(map(key_of, LAYOUTS[kind].columns))
         own = [f"own {title}" if key_of(title) in taken else title for title in titles]
@@ -159,21 +170,9 @@ def _stays_if_closed(instance: Instance) -> bool:
     return closed == instance and closed.beyond_horizon == instance.beyond_horizon
 
 
-def order_lines(instance: Instance, kind: str) -> Iterator[Line]:
-    """The item, the period and the quantity."""
-    receipts = {item.name: item.receipts or () for item in instance.items}
-    tables: dict[str, Any] = {
-        "receipts": receipts,
-        "sales_orders": instance.demand.sales_orders,
-        "firm_lots": instance.firm_lots,
-    }
-    for name, quantities in (tables[kind] or {}).items():
-        for label, quantity in zip(instance.labels, quantities, strict=False):
-            if quantity or (kind == "firm_lots" and quantity is not None):
-                yield [name, label if instance.period_labels else int(label), quantity]
-    for entry in instance.beyond_horizon or ():
-        if entry.table == kind:
-            yield [entry.name, entry.date, entry.value]
+def _due(instance: Instance, when: str) -> str | int:
+    """A period without a label is written as a number."""
+    return int(when) if not instance.period_labels and when in instance.labels else when
 
 
 def _later_dates(instance: Instance, key: str) -> list[str]:

@@ -1,30 +1,23 @@
 """Writes an instance as JSON, a workbook or a folder of CSV files."""
 
-import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.atomic import prepare_folder, replacing, staged
 from mpisppy_lotsizing.storage.json_file import write_json
 from mpisppy_lotsizing.storage.protection import keep_copy, refuse_if_in_use, refuse_to_replace
 from mpisppy_lotsizing.storage.workbook_file import workbook_bytes
-from mpisppy_lotsizing.tables.assembly import Reading
-from mpisppy_lotsizing.tables.carried_orders import CarriedOrders
 from mpisppy_lotsizing.tables.cells import write_number, write_text
 from mpisppy_lotsizing.tables.columns_table import kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
-from mpisppy_lotsizing.tables.doubts import would_be_doubted
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, check_cells
-from mpisppy_lotsizing.tables.layout import IGNORE, find_header
+from mpisppy_lotsizing.tables.layout import find_header
 from mpisppy_lotsizing.tables.layouts import LAYOUTS
 from mpisppy_lotsizing.tables.overwriting import losses, replaced_files
-from mpisppy_lotsizing.tables.reading import reading_of
 from mpisppy_lotsizing.tables.rows import Line, table_rows
 from mpisppy_lotsizing.tables.shapes import words_of
 from mpisppy_lotsizing.tables.table_names import tables_in
@@ -37,75 +30,44 @@ MOST_LISTED = 5
 def save(instance: Instance, path: str | PathLike[str]) -> None:
     """Writes an instance so that `load` gives back an equal one.
 
-    An instance from a workbook goes into an edited copy of that, with its formulas, formats and other sheets. A
-    warning names what the copy cannot keep. A file that holds more than the instance replaces is first copied to
-    NAME.backup-1.
+    Tables are plain: values under the documented names, with the orders' numbers and the user's own columns. The
+    workbook that the instance was read from is never written to. Any other file that holds more than the instance
+    replaces is first copied to NAME.backup-1.
 
     Args:
         instance: The `Instance` to write.
         path: Its ending decides the form: .json, .xlsx, else a folder of CSV files.
     """
+    save_and_tell(instance, Path(path))
+
+
+def save_and_tell(instance: Instance, path: Path) -> list[str]:
+    """As `save`. Returns a line for each file that it replaced."""
     instance = validated(instance)
-    for note in _saved(instance, Path(path), instance.source)[1]:
-        warnings.warn(note, stacklevel=2)
-
-
-def save_and_tell(instance: Instance, path: Path, source: str | None = None) -> list[str]:
-    """As `save`, for the tables at `source`. Returns a line for each file that it replaced, and for what it lost."""
-    return [line for lines in _saved(validated(instance), path, source) for line in lines]
-
-
-def _saved(instance: Instance, path: Path, source: str | None) -> tuple[list[str], list[str]]:
-    suffix, old = check_destination(path), _reading_at(source)
+    is_from_workbook = instance.source and Path(instance.source).suffix.lower() in WORKBOOK_SUFFIXES
+    suffix = check_destination(path, [Path(instance.source or "")] if is_from_workbook else [])
     tables = {} if suffix == ".json" else table_rows(instance)
     for kind, rows in tables.items():
         check_cells(f"{path}, {kind}", len(rows) * len(rows[0]))
-    copy, notes, lines = None, [], []
-    if old and source and not Path(source).is_dir() and suffix == ".xlsx":
-        from mpisppy_lotsizing.tables.own_workbook import edited_copy
-
-        copy, notes = edited_copy(instance, old, Path(source), path) or (None, [])
-        if copy is None:
-            notes = [
-                f"{WARNING}{source} could not be edited to hold the instance, so {path} has only the plain tables."
-            ]
-    if old and tables and copy is None:
-        _keep_order_lines(tables, old, instance)
+    lines = []
     for file in replaced_files(path):
         verb = "Replaced" if file == path or kind_of(file.stem) in tables else "Removed"
         lines.append(f"{verb} {file}")
         if lost := losses(file, tables):
-            listed = ", ".join(lost[:MOST_LISTED]) + ", ..." * (len(lost) > MOST_LISTED)
-            lines[-1] += f". It had {listed}, so it is kept as {keep_copy(file)}"
+            lines[-1] += f". It had {_first_few(lost)}, so it is kept as {keep_copy(file)}"
     if suffix == ".json":
         write_json(path, instance.to_dict())
-    elif copy is not None:
-        with replacing(path) as scratch:
-            scratch.write_bytes(copy)
     elif suffix == ".xlsx":
         write_workbook(path, tables)
     else:
         _write_folder(path, tables)
-    return lines, notes
+    return lines
 
 
-def _reading_at(source: str | None) -> Reading | None:
-    """None unless it is a folder or a workbook that can still be read."""
-    if source and (Path(source).is_dir() or Path(source).suffix.lower() in WORKBOOK_SUFFIXES):
-        with suppress(InputError):
-            return reading_of(Path(source))
-    return None
-
-
-def _keep_order_lines(tables: dict[str, list[Line]], old: Reading, instance: Instance) -> None:
-    for kind in tables.keys() & old.orders.keys():
-        rows = CarriedOrders.of(old, instance, kind).rows(kind)
-        own = [str(title) for title in rows[0] if title not in LAYOUTS[kind].columns]
-        if len(rows[0]) > len(tables[kind][0]):
-            tables[kind], said = rows, tables.get("columns", [[*LAYOUTS["columns"].required]])
-            said = [line for line in said if line[0] != kind or line[1] not in own]
-            said += [[kind, title, IGNORE] for title in own if would_be_doubted(LAYOUTS[kind], title)]
-            tables |= {"columns": said} if len(said) > 1 else {}
+def _first_few(texts: list[str]) -> str:
+    if len(texts) > MOST_LISTED:
+        return ", ".join([*texts[:MOST_LISTED], "..."])
+    return ", ".join(texts)
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = ()) -> str:

@@ -279,10 +279,15 @@ class Table:
         return marks or ({"."} if self.delimiter == "," else set())
 
 
+def printable(cell: Cell) -> str:
+    """The cell's text on one line, without the control characters that no sheet can hold."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text_of(cell)).split())
+
+
 def own_cells(row: Row, titles: Mapping[int, str]) -> OwnColumns:
     cells: OwnColumns = {}
     for column, title in titles.items():
-        text = " ".join("".join(char if char.isprintable() else " " for char in text_of(row[column])).split())
+        text = printable(row[column])
         number = readings(text).get(".")
         if text:
             cells[title] = number if number is not None and number_text(number) == text else text

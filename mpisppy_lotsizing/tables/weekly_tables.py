@@ -1,4 +1,4 @@
-"""The tables that a plan is rolled on with: a new forecast, the lots that were made, and a count of the stock."""
+"""The tables that a plan is rolled on with: a new forecast, the lots that were made, a count, and the open orders."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -6,17 +6,18 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.schema import Instance, Order
 from mpisppy_lotsizing.tables import demand_tables
 from mpisppy_lotsizing.tables.actual_demand import LONG
 from mpisppy_lotsizing.tables.conversion import convert_units
 from mpisppy_lotsizing.tables.cv_tables import own_cv
 from mpisppy_lotsizing.tables.doubts import settle_doubts
-from mpisppy_lotsizing.tables.grid import Grid, Row, text_of
+from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, text_of
 from mpisppy_lotsizing.tables.horizon import horizon
 from mpisppy_lotsizing.tables.item_series import as_stated, entries, series_table
 from mpisppy_lotsizing.tables.known_items import KnownItems
-from mpisppy_lotsizing.tables.layouts import LAYOUTS
+from mpisppy_lotsizing.tables.layouts import LAYOUTS, POSSIBLE_TABLES
+from mpisppy_lotsizing.tables.orders import Orders
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.shapes import long_layout, wide_tables, words_of
 from mpisppy_lotsizing.tables.sources import read_grid
@@ -90,13 +91,33 @@ def read_lots_made(source: Any, instance: Instance, periods: int) -> dict[tuple[
 def read_count(source: Any, instance: Instance) -> tuple[dict[str, dict[str, float]], list[str]]:
     """By item, what the table has of `initial_inventory` and `initial_backlog`. Also how it was read."""
     mistakes, layout, spans = Mistakes(), as_stated(LAYOUTS["stock"], instance), Calendar.of(instance).spans
-    table = Table(read_grid(source, ("stock",), layout), layout, mistakes)
+    table = Table(read_grid(source, _sheet_names("stock"), layout), layout, mistakes)
     settle_doubts(table)
     convert_units({"stock": table}, None, "")
     counted = stock_by_item(table, _known(instance), spans[0].first if spans else None)
     mistakes.raise_any()
     table.tell_columns()
     return counted, mistakes.remarks
+
+
+def read_open_orders(source: Any, instance: Instance, kind: str) -> tuple[list[Order], list[str]]:
+    """The lines of a table of `receipts` or `sales_orders`, and how it was read. It may have none."""
+    mistakes = Mistakes()
+    layout = as_stated(LAYOUTS[kind], instance)
+    table = Table(read_grid(source, _sheet_names(kind), layout), layout, mistakes)
+    settle_doubts(table)
+    convert_units({kind: table}, None, "")
+    orders = Orders.of(table, Calendar.of(instance), _known(instance))
+    records = orders.records()
+    mistakes.raise_any()
+    table.tell_columns()
+    return records, mistakes.remarks
+
+
+def _sheet_names(kind: str) -> tuple[str, ...]:
+    """Those by which the table is found in a workbook that holds several."""
+    others = [name for name, its_kind in POSSIBLE_TABLES.items() if its_kind == kind]
+    return (kind, key_of(kind), *LAYOUTS[kind].other_names.split(), *others)
 
 
 def _known(instance: Instance) -> KnownItems:

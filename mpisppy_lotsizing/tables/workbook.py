@@ -25,9 +25,9 @@ _NOT_CALCULATED = Unreadable("is a formula with no saved value; open the workboo
 
 
 class Workbook:
-    def __init__(self, path: Path, content: bytes | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
-        self._data = content or read_bytes(path, MAX_TABLE_BYTES)
+        self._data = read_bytes(path, MAX_TABLE_BYTES)
         with self._reading():
             self._parts = zipfile.ZipFile(io.BytesIO(self._data))
             unpacked = sum(part.file_size for part in self._parts.infolist())

@@ -24,6 +24,12 @@ def test_the_remaining_instance_costs_what_the_plan_had_left(seed, optimal):
     assert instance_from_dict(rest.instance.to_dict()) == rest.instance
     assert rest.make_next["quantity"].to_numpy() == pytest.approx(plan.quantity[node], abs=1e-6)
 
+    stock = [item.initial_inventory for item in rest.instance.items]
+    if (stock > plan.inventory[node] + 1e-6).any() or (plan.waste[history[:-1]] > 0).any():
+        # A plan may throw stock away early. No list tells anyone to, so the books keep it until it expires.
+        kept = stock + rest.ledger["expired"].to_numpy()
+        assert kept == pytest.approx(plan.inventory[node] + plan.waste[history].sum(axis=0), abs=1e-6)
+        return
     below = tree.path_nodes[:, done] == node
     promised = tree.path_probability[below] @ plan.path_costs[below] / tree.probability[node]
     carry_over = plan.carry_over[np.unique(tree.path_nodes[below, done:-1])]

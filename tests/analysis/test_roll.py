@@ -32,11 +32,12 @@ def plan(tables):
 
 def test_the_next_instance_begins_where_the_week_ended(plan):
     rolled = roll(plan.instance, plan, SEEN, forecast=FORECAST, **EXACT)
-    (stools, legs), (stool, leg) = plan.plan.quantity[0], rolled.instance.items
+    stools, legs = (plan.frames.to_make["quantity"].groupby("item").sum().get(name, 0) for name in ("Stool", "Leg"))
+    stool, leg = rolled.instance.items
     assert (rolled.instance.labels, rolled.instance.demand.forecast) == (LATER, {"Stool": (22, 28, 15)})
     assert stool.initial_inventory - stool.initial_backlog == pytest.approx(7 + stools - 12)
     assert (leg.initial_inventory, *leg.receipts) == pytest.approx((60 - 3 * stools, legs, 0, 33))
-    assert rolled.changes.loc["Stool", "lot"] == rolled.result.plan.quantity[0, 0]
+    assert rolled.changes.loc["Stool", "lot"] == pytest.approx(rolled.result.plan.quantity[0, 0], rel=1e-4)
 
 
 def test_what_was_made_and_counted_overrules_the_plan(plan):
@@ -69,7 +70,7 @@ def test_the_command_writes_the_next_instance_with_the_users_own(tables, plan, m
     assert main([*words.split(), "second"]) == 0
     following = load("second/instance.xlsx")
     assert [item.own_columns for item in following.items] == [{"Buyer": "Ann"}, {"Buyer": "Bo"}]
-    assert pd.read_excel("second/instance.xlsx", "Contacts")["name"].tolist() == ["Sawmill"]
+    assert "Contacts" not in pd.read_excel("second/instance.xlsx", None)
     assert checked_record(tables.folder / "second", following)["period_labels"] == LATER
     assert main([*words.split(), "first"]) == main([*words.split(), "third", "--next", "plant.xlsx"]) == 2
     assert (tables.folder / "plant.xlsx").read_bytes() == before

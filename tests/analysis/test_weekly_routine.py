@@ -114,4 +114,6 @@ def test_orders_roll_on_with_their_numbers(tmp_path):
         ls.load(written(tmp_path / "plant", sales_orders=ORDERS)), forecast=NEW, next_instance=tmp_path / "next"
     )
     assert following.instance.demand.sales_orders == {"Lamp": (20, 0, 7)}
-    assert pd.read_csv(tmp_path / "next" / "sales_orders.csv")["order"].tolist() == ["A2", "A3"]
+    orders = pd.read_csv(tmp_path / "next" / "sales_orders.csv")
+    # Only 50 of the first order's 80 were sold.
+    assert orders[["order", "quantity"]].to_numpy().tolist() == [["A1", 30], ["A2", 20], ["A3", 7]]

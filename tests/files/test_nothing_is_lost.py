@@ -113,6 +113,7 @@ def test_a_users_file_is_refused_before_the_work(name, capsys):
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
     words = "backtest forecast.json --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
     words = "compare old old" if name.startswith("compare") else words
+    words = "roll plant old --demand seen.csv" if name == "ledger.csv" else words
     assert_refused(f"{words} --out .", capsys)
 
 

@@ -1,7 +1,7 @@
 """The files that each release wrote still open, mean the same, and can be continued."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +52,17 @@ def cases(names, **by_folder):
     """Parametrises a test by the folder of a release, and by the rows given for that folder."""
     rows = [(folder, *(row if isinstance(row, tuple) else [row])) for folder, own in by_folder.items() for row in own]
     return pytest.mark.parametrize(["released", *names.split()], rows, indirect=["released"])
+
+
+def assert_close_to_the_releases(instance, theirs):
+    """A release booked lots before they were rounded for the lists, and gave those under way no number."""
+    tables = ls.to_frames(instance)
+    for name, table in ls.to_frames(theirs).items():
+        if name == "receipts":
+            due = [each.receipts or (0,) * theirs.periods for each in (*instance.items, *theirs.items)]
+            assert np.allclose(due[: len(due) // 2], due[len(due) // 2 :], atol=1)
+        else:
+            pd.testing.assert_frame_equal(tables[name], table, obj=name, atol=0.5)
 
 
 def stored(path):
@@ -173,9 +184,7 @@ def test_roll_reaches_the_stored_next_instance_and_goes_on_from_it(folder):
     assert following.fingerprint() == ROLLED_FINGERPRINT
     options = {"time_limit": 0.1, "ranks": 1}
     again = ls.roll(RULES, "results/forecast", "sold.csv", forecast="new.csv", freeze=1, **options)
-    tables = ls.to_frames(again.instance)
-    for name, table in ls.to_frames(following).items():
-        pd.testing.assert_frame_equal(tables[name], table, obj=name)
+    assert_close_to_the_releases(again.instance, following)
 
     later = ls.roll(ROLLED, folder, pd.DataFrame({"item": ["Mug", "Bowl"], "2031-03-10": [25, 7]}), **options)
     assert later.instance.labels == following.labels[1:]
@@ -188,7 +197,8 @@ def test_roll_reaches_the_stored_next_instance_and_goes_on_from_it(folder):
     c8cf6ef=[(OWN, "results/own"), (OWN_ROLLED, "results/own-rolled"), (ROLLED, "results/rolled")],
 )
 def test_a_workbook_gives_the_instance_that_was_solved_from_it(workbook, folder):
-    assert ls.load(workbook).to_dict() == stored(f"{folder}/instance.json")
+    # The release kept no order's number in the JSON form.
+    assert replace(ls.load(workbook), orders=None).to_dict() == stored(f"{folder}/instance.json")
 
 
 @in_c8cf6ef
@@ -213,9 +223,7 @@ def test_the_stored_workbook_of_a_report_takes_an_edited_lot():
 )
 def test_roll_reaches_the_instance_that_the_release_reached(instance, folder, sold, forecast, following):
     rolled = ls.roll(instance, folder, sold, forecast=forecast, **QUICKLY)
-    tables = ls.to_frames(rolled.instance)
-    for name, table in ls.to_frames(ls.load(following)).items():
-        pd.testing.assert_frame_equal(tables[name], table, obj=name)
+    assert_close_to_the_releases(rolled.instance, ls.load(following))
 
 
 @in_c8cf6ef
@@ -244,7 +252,16 @@ def test_the_rolled_copy_of_a_users_workbook_rolls_on():
     assert bowl.own_columns == {"Shelf": "B4"}
     # The order PO-18 is now due in the first week.
     assert bowl.receipts[0] == 10
+    assert following.orders[0].number == "PO-18"
     assert_sound(later.result.plan)
+
+
+@in_c8cf6ef
+def test_a_rolled_week_rolls_on_with_the_users_own_workbook():
+    sold = pd.DataFrame({"item": ["Mug", "Bowl"], "2031-03-10": [25, 7]})
+    from_own, from_copy = (ls.roll(each, "results/own-rolled", sold, **QUICKLY).instance for each in (OWN, OWN_ROLLED))
+    assert from_own == from_copy
+    assert from_own.orders[0].number == "PO-18"
 
 
 @in_c8cf6ef

@@ -6,7 +6,7 @@ import pytest
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.instance.schema import Item
 from mpisppy_lotsizing.report import rescheduling
-from mpisppy_lotsizing.report.handouts import handed_out
+from mpisppy_lotsizing.report.whole_lots import handed_out
 from support import random_instance, seeds, tune
 
 PRICES = {"holding_cost": 1, "backlog_cost": 20, "lost_sale_cost": 200}

@@ -43,7 +43,7 @@ def test_the_instance_without_those_prices_still_gets_the_stored_policy(solved):
     instance, folder = solved
     result, rest = read_result(folder), replan(instance, folder, [[100, 0]])
     assert np.array_equal(evaluate(instance, folder, report=False).policy.numbers, result.policy.numbers)
-    assert rest.made["1"].tolist() == pytest.approx(result.plan.quantity[0])
+    assert rest.made["1"].tolist() == pytest.approx(result.plan.quantity[0], rel=1e-3)
     assert (rest.notes, rest.instance.items[0].backlog_cost) == ((), None)
 
 

@@ -1,6 +1,7 @@
-"""The planner's workbook goes on as it was."""
+"""The planner's workbook is read, and never written or copied."""
 
 import io
+import re
 import zipfile
 from dataclasses import replace
 from datetime import datetime
@@ -10,10 +11,10 @@ import pandas as pd
 import pytest
 from openpyxl.chart import BarChart, Reference
 from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.table import Table
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.tables.workbook_copy import WorkbookCopy
 
 QUICK = {"ranks": 1, "method": "implicit"}
 DAYS = [datetime(2027, 3, day) for day in (1, 8, 15, 22, 29)]
@@ -63,9 +64,16 @@ def workbook(path, results=RESULTS, change=lambda book: None, **sheets):
     book["Notes"].add_chart(chart)
     change(book)
     book.save(content := io.BytesIO())
-    copy = WorkbookCopy(content.getvalue())
-    copy.results |= results
-    path.write_bytes(copy.content(set()))
+    # openpyxl stores no results of formulas, so they are put in as Excel would have.
+    names = list(SHEETS | sheets)
+    with zipfile.ZipFile(content) as parts, zipfile.ZipFile(path, "w") as saved:
+        for part in parts.namelist():
+            text = parts.read(part).decode().replace('fullCalcOnLoad="1"', 'fullCalcOnLoad="0"')
+            for (sheet, row, column), result in results.items():
+                if part == f"xl/worksheets/sheet{names.index(sheet) + 1}.xml":
+                    cell = f"{get_column_letter(column)}{row}"
+                    text = re.sub(f'(<c r="{cell}"[^>]*><f>[^<]*</f>)(<v ?/>|<v></v>)', rf"\1<v>{result}</v>", text)
+            saved.writestr(part, text)
     return path
 
 
@@ -79,51 +87,40 @@ def values(sheet):
     return [list(row) for row in sheet.iter_rows(values_only=True)]
 
 
-def test_rolling_on_edits_a_copy(tmp_path):
+def test_rolling_on_writes_plain_tables_with_every_number_and_supplier(tmp_path):
     source = workbook(tmp_path / "plant.xlsx")
-    before, rolled = source.read_bytes(), roll(source, 0, tmp_path / "next.xlsx")
+    before = source.read_bytes()
+    rolled = roll(source, 0, tmp_path / "next.xlsx")
     book = openpyxl.load_workbook(tmp_path / "next.xlsx")
-    assert (source.read_bytes(), ls.load(tmp_path / "next.xlsx")) == (before, rolled.instance)
-    assert (book.sheetnames, book["Machines"].sheet_state, len(book["Notes"]._charts)) == (list(SHEETS), "hidden", 1)
-    assert values(book["Notes"]) == SHEETS["Notes"]
-    assert values(book["Products"])[1] == ["Lamp", "Bench", 20, *SHEETS["Products"][1][3:]]
-    assert book["Products"]["C2"].font.italic
-    assert values(book["Forecast"]) == [["Item", *DAYS[1:4]], ["Lamp", 60, "=B2+10", 80]]
-    assert "Numbers replace the formulas in 'Forecast!B2'." in rolled.notes
-    orders = values(book["Open orders"])
-    assert orders[2:] == SHEETS["Open orders"][2:]
-    assert orders[1][:3] == [None, "Bulb", DAYS[2]]
-    # A result that is out of date is not kept.
-    saved = openpyxl.load_workbook(tmp_path / "next.xlsx", data_only=True)
-    assert (saved["Notes"]["B2"].value, saved["Products"]["I2"].value, saved["Products"]["D2"].value) == (None, None, 1)
-    again = roll(tmp_path / "next.xlsx", 1, tmp_path / "third.xlsx")
-    assert ls.load(tmp_path / "third.xlsx") == again.instance
-    assert not any("anew" in note or "plain" in note for note in (*rolled.notes, *again.notes))
+    assert source.read_bytes() == before
+    assert ls.load(tmp_path / "next.xlsx") == rolled.instance
+    assert book.sheetnames == ["items", "resources", "bom", "receipts", "forecast", "settings"]
+    assert {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row} <= {"s", "n"}
+    assert values(book["forecast"])[1] == ["Lamp", 60, 70, 80]
+    assert values(book["receipts"])[:3] == [
+        ["item", "period", "quantity", "order", "Supplier"],
+        ["Bulb", "2027-03-09", 30, "P2", "North"],
+        ["Bulb", "2027-03-10", 20, "P3", "South"],
+    ]
+    assert rolled.instance.items[0].own_columns == {"Worth": 630}
 
 
-def test_a_line_of_the_bill_comes_into_force_as_the_plan_rolls_on(tmp_path):
-    bom = [SHEETS["BOM"][0], ["Lamp", "Bulb", 2, datetime(2027, 3, 7), None], ["Lamp", "Bulb", 1, None, DAYS[1]]]
-    rolled = roll(workbook(tmp_path / "plant.xlsx", BOM=bom), 0, tmp_path / "next.xlsx")
-    assert [line.quantity for line in rolled.instance.bom] == [1]
-    assert values(openpyxl.load_workbook(tmp_path / "next.xlsx")["BOM"]) == bom
-
-
-def test_saving_writes_in_the_sheet_s_units_and_keeps_the_original(tmp_path):
+def test_saving_never_writes_to_the_workbook_that_was_read(tmp_path):
     source = workbook(tmp_path / "plant.xlsx")
-    before, instance = source.read_bytes(), ls.load(source)
-    lamp, bulb = instance.items
-    changed = replace(instance, items=(replace(lamp, unit_time=0.1, min_lot=5), replace(bulb, lead_time=1)))
-    with pytest.warns(UserWarning, match="could not keep: some of the charts' formatting"):
+    before = source.read_bytes()
+    instance = ls.load(source)
+    changed = replace(instance, items=(replace(instance.items[0], min_lot=5), instance.items[1]))
+    with pytest.raises(ls.InputError, match="write somewhere else"):
         ls.save(changed, source)
-    rows = values(openpyxl.load_workbook(source)["Products"])
-    assert (rows[1][6], rows[2][7], rows[0][-1], rows[1][-1]) == (6, 7, "min_lot", 5)
-    assert (ls.load(source), (tmp_path / "plant.backup-1.xlsx").read_bytes()) == (changed, before)
+    ls.save(changed, tmp_path / "other.xlsx")
+    assert source.read_bytes() == before
+    assert ls.load(tmp_path / "other.xlsx") == changed
+    assert [order.number for order in ls.load(tmp_path / "other.xlsx").orders] == ["P1", "P2", "P3"]
 
 
-def test_a_list_by_bin_is_written_anew_and_named(tmp_path):
+def test_a_list_by_bin_rolls_on_as_one_figure(tmp_path):
     stock = [["Item", "Bin", "Qty"], ["Lamp", "A", 30], ["Lamp", "B", 40]]
-    rolled = roll(workbook(tmp_path / "plant.xlsx", Stock=stock), 0, tmp_path / "next.xlsx")
-    assert "Written anew, in the plain layout: the sheet 'Stock'." in rolled.notes
+    roll(workbook(tmp_path / "plant.xlsx", Stock=stock), 0, tmp_path / "next.xlsx")
     assert ls.load(tmp_path / "next.xlsx").items[0].initial_inventory == 20
 
 
