@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import groupby
+from operator import attrgetter
 
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.tables.grid import Cell, Row, key_of, text_of
+from mpisppy_lotsizing.tables.in_force import Change, keep_in_force
 from mpisppy_lotsizing.tables.known_items import KnownItems, exact
 from mpisppy_lotsizing.tables.layout import IGNORE
-from mpisppy_lotsizing.tables.statuses import fill_down, is_set, keep_in_force
+from mpisppy_lotsizing.tables.statuses import fill_down, is_set
 from mpisppy_lotsizing.tables.table import Table, columns_advice
 
 _KITS = ("kit", "phantom")
@@ -48,17 +50,31 @@ def settle_bill_columns(table: Table, known: KnownItems) -> None:
             table.require(name)
 
 
-def bill_lines(table: Table, known: KnownItems, calendar: Calendar) -> list[Line]:
+def bill_lines(table: Table, known: KnownItems, calendar: Calendar) -> tuple[list[Line], dict[str, Change]]:
+    """The lines that are in force on the first day, and by item the next change to its bill."""
     if not table.columns.keys() >= {"component", "quantity"} or not table.columns.keys() & {"parent", "level"}:
-        return []
+        return [], {}
     _with_parents(table) if "parent" in table.columns else _from_levels(table)
-    keep_in_force(table, calendar, "parent")
+    changes = keep_in_force(table, calendar, known, "parent", _first_version)
     _keep_first_versions(table)
     lines = [_line(table, row, known) for row in table.rows]
     kits = {line.parent for line in lines if key_of(table.cell(line.row, "bill_type")) in _KITS}
     kits |= {line.component for line in lines if is_set(table, line.row, "phantom")}
+    changes = _with_changes_of_kits(changes, lines, kits)
     lines = _through_kits(table, _summed(table, lines), kits & {line.parent for line in lines})
-    return _of_planned_items(table, lines, known, kits)
+    return _of_planned_items(table, lines, known, kits), changes
+
+
+def _with_changes_of_kits(changes: dict[str, Change], lines: list[Line], kits: set[str]) -> dict[str, Change]:
+    """A kit's parts go straight into whatever uses it, so a change to the kit is one to those bills too."""
+    changes = dict(changes)
+    uses = [line for line in lines if line.component in kits]
+    # Kits may be nested, at most as deep as there are kits.
+    for _ in kits:
+        for line in uses:
+            if change := changes.get(line.component):
+                changes[line.parent] = min(changes.get(line.parent, change), change, key=attrgetter("day"))
+    return changes
 
 
 def _with_parents(table: Table) -> None:
@@ -101,15 +117,23 @@ def _levels(table: Table) -> list[int]:
     return [int(text) if text.isdecimal() else 0 for text in texts]
 
 
+def _first_version(table: Table, rows: list[Row]) -> list[Row]:
+    """Of one parent's rows, those of the version with the lowest number."""
+    versions = [text_of(table.cell(row, "version")) for row in rows]
+    first = min(versions, key=lambda text: (len(text), text), default="")
+    return [row for row, version in zip(rows, versions, strict=True) if version == first]
+
+
 def _keep_first_versions(table: Table) -> None:
     if "version" not in table.columns:
         return
-    versions: dict[Cell, set[str]] = {}
+    rows_of: dict[Cell, list[Row]] = {}
     for row in table.rows:
-        versions.setdefault(table.cell(row, "parent"), set()).add(text_of(table.cell(row, "version")))
-    first = {parent: min(texts, key=lambda text: (len(text), text)) for parent, texts in versions.items()}
-    table.rows = [row for row in table.rows if text_of(table.cell(row, "version")) == first[table.cell(row, "parent")]]
-    if several := [text_of(parent) for parent, texts in versions.items() if len(texts) > 1]:
+        rows_of.setdefault(table.cell(row, "parent"), []).append(row)
+    first = {parent: _first_version(table, rows) for parent, rows in rows_of.items()}
+    kept = {id(row) for rows in first.values() for row in rows}
+    table.rows = [row for row in table.rows if id(row) in kept]
+    if several := [text_of(parent) for parent, rows in rows_of.items() if len(first[parent]) < len(rows)]:
         text = f"{listed(several)} {'have' if len(several) > 1 else 'has'} several bills in {table.name}"
         table.mistakes.remark(f"{WARNING}{text}. Only the one with the lowest number is used.")
 

@@ -12,8 +12,9 @@ from mpisppy_lotsizing.instance.schema import OPERATION_KEYS
 from mpisppy_lotsizing.tables.bill import base_quantity
 from mpisppy_lotsizing.tables.demand_tables import Origins
 from mpisppy_lotsizing.tables.grid import Row, text_of
+from mpisppy_lotsizing.tables.in_force import keep_in_force, note_changes
 from mpisppy_lotsizing.tables.known_items import KnownItems, amount, exact
-from mpisppy_lotsizing.tables.statuses import fill_down, keep_in_force
+from mpisppy_lotsizing.tables.statuses import fill_down
 from mpisppy_lotsizing.tables.table import Table
 
 Record = dict[str, Any]
@@ -72,7 +73,7 @@ def add_alternatives(table: Table, items: list[Record], known: KnownItems, origi
 def add_routing(table: Table, items: list[Record], known: KnownItems, calendar: Calendar, origins: Origins) -> None:
     """An item without a resource gets the step with a setup, or the first. A purchased one may only load others."""
     fill_down(table, "item", "version", "base_quantity")
-    keep_in_force(table, calendar, "item")
+    note_changes(table, keep_in_force(table, calendar, known, "item"), items, calendar, origins)
     steps_of: dict[str, list[_Step]] = {}
     for row, name in known.rows_of(table):
         steps_of.setdefault(name, []).append(_step(table, row))

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
 
-from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.dates import ORDERS, date_from
 from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.reader import listed
@@ -74,37 +73,10 @@ def keep_by_status(table: Table, counting: Collection[str] = LIVE) -> None:
         table.rows = kept
 
 
-def keep_in_force(table: Table, calendar: Calendar, owner: str) -> None:
-    """For a bill or a routing, whose rows belong to the item in the column `owner`."""
-    keep_by_status(table)
-    count = len(table.rows)
-    rows = [row for row in table.rows if is_set(table, row, "active", blank=True) and _holds(table, row, calendar)]
-    with_default = {table.cell(row, owner) for row in rows if is_set(table, row, "default")}
-    table.rows = [row for row in rows if table.cell(row, owner) not in with_default or is_set(table, row, "default")]
-    if len(table.rows) < count:
-        table.remark(f"the rows that are not in force are left out: {count - len(table.rows):,} of {count:,}.")
-
-
 def is_set(table: Table, row: Row, name: str, *, blank: bool = False) -> bool:
     if (cell := table.cell(row, name)) is not None and flag(cell) is None:
         table.fail(row, name, f"must be yes or no, not {text_of(cell)[:60]!r}")
     return blank if cell is None else bool(flag(cell))
-
-
-def _holds(table: Table, row: Row, calendar: Calendar) -> bool:
-    starts, ends = (days_in(table, row, name) for name in ("valid_from", "valid_to"))
-    if not (starts or ends):
-        return True
-    first, last = (calendar.spans[0].first, calendar.spans[-1].last) if calendar.spans else (date.today(),) * 2
-    if not calendar.spans:
-        table.remark("the periods have no dates, so the rows that are in force today are read.")
-    if any(first < day <= last for day in starts) or any(first <= day < last for day in ends):
-        text = "comes into force or ends within the horizon. The whole plan uses the rows of its first day"
-        table.mistakes.remark(f"{WARNING}row {row.number} of {table.name} {text}.")
-    verdicts = {start <= first <= end for start in starts or [first] for end in ends or [first]}
-    if len(verdicts) > 1:
-        table.fail(row, None, "its dates could have the day or the month first; write them as year-month-day")
-    return True in verdicts
 
 
 def days_in(table: Table, row: Row, name: str) -> list[date]:
