@@ -38,7 +38,8 @@ def reasons_frame(plan: Plan, grid: Grid) -> pd.DataFrame:
         level, is_last = tree.level(end + 1), end == plant.periods - 1
         # Sales that are lost before the lot arrives ask nothing of it.
         lost_before = grid[Row.LOST][:arrival, item].sum()
-        usable = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum() - _expired(plan, needed, int(item), end)
+        given = plant.initial_stock[item] + plant.receipts[: end + 1, item].sum()
+        usable = given - _expired(plan, needed, int(item), end)
         other = float(tree.probability[level] @ usable)
         net = needed[level, item] + plant.closing_stock[item] * is_last - usable - lost_before
         mean, high = tree.probability[level] @ net, quantiles(net[:, None], tree.probability[level], HIGH_NEEDS).item()
