@@ -171,6 +171,8 @@ def _facts(told: Told, future: Version, calendar: Calendar, backlog: dict[str, f
                 facts.stock[name] = figures["initial_inventory"]
             if "initial_backlog" in figures:
                 facts.backlog[name] = figures["initial_backlog"]
+        if not any(counted.values()):
+            raise InputError("--stock: has no figure for any item; write 0 for an item that is out of stock")
     for table, source in ((RECEIPTS, told.receipts), (SALES_ORDERS, told.sales_orders)):
         if source is not None:
             orders, reading = read_open_orders(source, future.instance, table)

@@ -52,6 +52,10 @@ class Closing:
         opening = self._opening_stock()
         self.deliveries = self._deliveries()
         orders = by_item(self._sales_orders())
+        # Booking uses the lines up, so the orders that the books opened with are noted first.
+        self.opening_orders = {
+            (line.item, line.number): line.order for lines in orders.values() for line in lines if line.number
+        }
         self.accounts = [
             Account.opened(
                 replace(item, **opening.get(item.name, {})),
@@ -132,6 +136,8 @@ class Closing:
     def _deliveries(self) -> Deliveries:
         books, edits = self._books_and_edits(RECEIPTS)
         deliveries = Deliveries([*books, *self._lots_as_lines()], self.done, self.facts.stock)
+        yields = {item.name: item.yield_ for item in self.then.items}
+        deliveries.allow_for_yields(self.facts.orders.get(RECEIPTS, edits.added), yields)
         if RECEIPTS in self.facts.orders:
             deliveries.replace_by(self.facts.orders[RECEIPTS])
         else:
@@ -247,12 +253,15 @@ class Closing:
         lives = {item.name: item.shelf_life for item in self.versions.now.instance.items}
         unshipped = []
         differences = []
+        if told_orders is not None:
+            self._note_what_leaves_the_books(orders)
         for account in self.accounts:
             name = account.item.name
             account.on_order = total(on_order[name])
             if life := lives.get(name):
                 account.expire_from(life)
             if told_orders is not None:
+                self._ask_about_shipped(account, orders[name])
                 self._replace_orders(account, orders[name])
             else:
                 unshipped += self._keep_unshipped_orders(account)
@@ -280,8 +289,51 @@ class Closing:
         account.owed += [replace(line, order=replace(line.order, awaits_sale=True)) for line in due]
         return due
 
+    def _note_what_leaves_the_books(self, told: dict[str, list[Line]]) -> None:
+        """Names the customers' orders and the backlog that the list of open orders no longer has."""
+        gone = []
+        lower = []
+        for account in self.accounts:
+            name = account.item.name
+            numbers = {line.number for line in told[name]}
+            if all(numbers):
+                gone += [line for line in account.ordered if line.number and line.number not in numbers]
+            overdue = total(line for line in told[name] if line.period < self.done)
+            owed = total(account.owed)
+            if overdue < owed and not is_same(overdue, owed) and name not in self.facts.backlog:
+                lower.append(f"{name} {quantity_text(overdue)} for {quantity_text(owed)}")
+        if gone:
+            self.notes.append(f"Not in the demand that came, and no longer open: {some_of(gone)}.")
+        if lower:
+            self.notes.append(f"The overdue sales orders replace the backlog that was worked out: {some_of(lower)}.")
+
+    def _unsold_numbers(self, account: Account) -> set[str | None]:
+        """Returns the numbers of the due orders that, if they are still open, no demand has yet stood for."""
+        name = account.item.name
+        waiting = {
+            number for (item, number), order in self.opening_orders.items() if item == name and order.awaits_sale
+        }
+        waiting -= {line.number for line in account.owed}
+        return waiting | {line.number for line in account.ordered if line.period < self.done and line.number}
+
+    def _ask_about_shipped(self, account: Account, told: list[Line]) -> None:
+        """An order that the books have shipped cannot also be owed, unless a count settles what has left."""
+        name = account.item.name
+        if name in self.facts.stock or account.item.is_lost or not account.shipped:
+            return
+        unsold = self._unsold_numbers(account)
+        overdue = [line for line in told if line.period < self.done and line.number not in unsold]
+        known = [line for line in overdue if (name, line.number) in self.opening_orders]
+        still_ordered = {line.number for line in account.ordered}
+        shipped = [line for line in known if line.number not in still_ordered]
+        if total(shipped) > total(account.owed) and not is_same(total(shipped), total(account.owed)):
+            self.questions.append(
+                f"{some_of(shipped)} is still open, but by the books it was shipped. Are those units still in stock? "
+                f"Give the stock of {name!r} with --stock."
+            )
+
     def _replace_orders(self, account: Account, lines: list[Line]) -> None:
-        awaited = {line.number for line in account.ordered if line.period < self.done and line.number}
+        awaited = self._unsold_numbers(account)
         account.ordered = [line for line in lines if line.period >= self.done]
         account.owed = [
             replace(line, order=replace(line.order, awaits_sale=line.number in awaited))

@@ -4,7 +4,7 @@ An order is assumed to arrive when it is due, unless the planner says otherwise.
 never added to the lot of the plan that it stands for.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from mpisppy_lotsizing.instance.notes import WARNING
@@ -39,6 +39,18 @@ class Deliveries:
         if self.told is not None:
             return self.told
         return [line for line in self.lines if line.period >= self.done]
+
+    def allow_for_yields(self, rows: list[Line], yields: Mapping[str, float]) -> None:
+        """A row with just the quantity that a lot was started with is that lot, of which only the yield arrives."""
+        ours = by_item(self.lines)
+        for row in rows:
+            share = yields[row.item]
+            if share == 1:
+                continue
+            possible = [line for line in ours[row.item] if line.number in (None, row.number)]
+            if any(is_same(line.quantity, row.quantity * share) for line in possible):
+                self.notes.append(f"The order {row} is the lot as it was started, of which {share:.4g} will arrive.")
+                row.quantity *= share
 
     def apply(self, edits: OrderEdits, *, is_plans_file: bool) -> None:
         """Takes in the rows that were edited in the plant's file."""
@@ -113,12 +125,17 @@ class Deliveries:
             self.notes.append(f"Not yet due, and no longer open: {some_of(counted)}.")
 
     def _match(self, ours: list[Line], theirs: list[Line]) -> list[Line]:
-        """Pairs one item's lines off, by number and then by date. Returns ours that are not due and not open."""
+        """Pairs one item's lines off, by number and then by date. Returns what is not due and no longer open."""
         numbers = {line.number for line in ours if line.number} & {line.number for line in theirs}
-        for number in numbers:
+        cut = []
+        for number in sorted(numbers):
             own = [line for line in ours if line.number == number]
-            late = total(line for line in theirs if line.number == number) - total(self._coming(own))
-            take(self._due(own), late)
+            still_open = total(line for line in theirs if line.number == number)
+            expected = total(self._coming(own))
+            if still_open > expected:
+                take(self._due(own), still_open - expected)
+            elif not is_same(still_open, expected):
+                cut.append(replace(self._coming(own)[0], quantity=expected - still_open))
         others = [line for line in theirs if line.number not in numbers]
         rest = [line for line in ours if line.number not in numbers]
         # Where both sides have numbers, different numbers are different orders.
@@ -138,7 +155,7 @@ class Deliveries:
                 unpaired.append(row)
         for row in unpaired:
             self._place(row, coming, due)
-        return coming + [line for line in self._coming(rest) if line not in candidates]
+        return [*cut, *coming, *(line for line in self._coming(rest) if line not in candidates)]
 
     def _place(self, row: Line, coming: list[Line], due: list[Line]) -> None:
         """For an open order with a number and a date that the books do not know."""

@@ -79,6 +79,13 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
         before = before + [0.0] * (periods - len(before))
         return tuple(values[t - first] if values and t in fresh else before[t] for t in range(periods))
 
+    if absent := _absent_items(instance, new, done):
+        if periods > instance.periods or new.samples or not old.forecast or old.samples:
+            raise InputError(
+                f"--forecast: has no row for {listed(absent)}, whose demand would then be unknown; add their "
+                "forecast, or a row of zeros for an item that is no longer sold"
+            )
+        notes.append(f"The new forecast has no row for {listed(absent)}, whose old forecast stands.")
     if old.outcomes or old.paths:
         notes.append("The new forecast takes the place of the instance's tree.")
     if old.history:
@@ -87,11 +94,6 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
         samples = tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)
         return Demand(samples=samples, sales_orders=old.sales_orders), notes
     before = {name: list(means) for name, means in (old.forecast or {}).items()}
-    foreseen = replace(instance, demand=replace(old, sales_orders=None)).sold_items
-    if absent := [name for name in instance.item_names if name in foreseen and name not in new.means]:
-        notes.append(
-            f"{WARNING}the new forecast has no row for {listed(absent)}. They keep their old one, and have 0 after it."
-        )
     forecast = {name: merged(new.means.get(name), before.get(name, [])) for name in {**before, **new.means}}
     demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None, history=None)
     if not (new.cv or isinstance(old.cv, dict)):
@@ -108,6 +110,19 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
         own = merged(new.cv.get(name), [None] * periods)
         cv[name] = tuple(value if value is not None else other for value, other in zip(own, ahead, strict=True))
     return replace(demand, cv=cv), notes
+
+
+def _absent_items(instance: Instance, new: NewForecast, done: int) -> list[str]:
+    """Returns the items that the new forecast lacks, though demand for them was still expected."""
+    old = replace(instance.demand, sales_orders=None)
+    if old.forecast:
+        # Where the whole horizon is over, its last period shows what is still sold.
+        start = min(done, instance.periods - 1)
+        old = replace(old, forecast={name: means for name, means in old.forecast.items() if any(means[start:])})
+    items = tuple(replace(item, initial_backlog=0.0) for item in instance.items)
+    expected = replace(instance, items=items, demand=old).sold_items
+    given = set(new.means).union(*new.samples)
+    return [name for name in instance.item_names if name in expected and name not in given]
 
 
 def _usual_cv(instance: Instance, name: str) -> tuple[float | None, ...]:

@@ -46,6 +46,12 @@ class Versions:
     @classmethod
     def of(cls, planned: Instance, plant: Instance) -> "Versions":
         now = Version(plant, _start_of(plant, planned) or 0)
+        if now.start > 0 and _is_rolled(plant):
+            # Its stock and orders were worked out, and would pass for the planner's word.
+            raise InputError(
+                f"{plant.name} has already been rolled past the plan, which begins in period {planned.labels[0]}. To "
+                "go on, give the plan that was made for it. To roll that period again, give your own file"
+            )
         before = _last_read(plant, planned)
         if before:
             return cls(planned, now, before)

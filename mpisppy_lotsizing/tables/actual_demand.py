@@ -8,7 +8,6 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.dates import ORDERS, date_from
-from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
@@ -104,11 +103,8 @@ def _check_whole_periods(table: Table, calendar: Calendar, filled: set[int]) -> 
     if (end - day).days <= QUIET_DAYS:
         return
     cause = f"the sales end on {day}, but period {calendar.labels[last]} runs until {end}"
-    if last == 0:
-        table.mistakes.remark(f"{WARNING}in {table.name}, {cause}. It is booked as over.")
-    else:
-        advice = f"remove that period's rows if it is not over, or else add a row with 0 for {end}"
-        table.fail(row, "period", f"{cause}; {advice}")
+    remedy = "remove that period's rows" if last else "wait with the roll"
+    table.fail(row, "period", f"{cause}; {remedy} if it is not over, or else add a row with 0 for {end}")
 
 
 def _is_day_within(text: str, calendar: Calendar) -> bool:

@@ -28,7 +28,7 @@ from mpisppy_lotsizing.tables.layouts import LAYOUTS, ORDER_TABLES
 from mpisppy_lotsizing.tables.orders import Orders
 from mpisppy_lotsizing.tables.past_table import past_forecasts
 from mpisppy_lotsizing.tables.period_columns import some_period_columns
-from mpisppy_lotsizing.tables.plant_tables import add_by_period, add_stock_ages, fit_ages_to_stock
+from mpisppy_lotsizing.tables.plant_tables import add_by_period, add_own_columns, add_stock_ages, fit_ages_to_stock
 from mpisppy_lotsizing.tables.routing import add_alternatives, add_further_steps, add_routing, take_further_steps
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.shapes import SPREAD
@@ -251,6 +251,9 @@ class _Assembly:
                 add(self.tables[kind], items, self.known, self.origins)
         if "stock" in self.tables:
             self.add_stock(self.tables["stock"], items)
+        for kind in ("stock", "stock_ages", "routing", "alternatives"):
+            if kind in self.tables:
+                add_own_columns(self.tables[kind], items, self.known)
         if "stock_ages" in self.tables:
             fit_ages_to_stock(self.tables["stock_ages"], items)
         for kind in (kind for kind in ORDER_TABLES if kind in self.tables and self.labels):

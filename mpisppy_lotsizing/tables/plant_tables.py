@@ -1,4 +1,4 @@
-"""The tables that add to the items and resources: the age of stock, and numbers that differ by period."""
+"""The tables that add to the items and resources: the age of stock, own columns, and numbers by period."""
 
 from typing import Any
 
@@ -7,9 +7,11 @@ from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, listed, suggestion
 from mpisppy_lotsizing.instance.schema import commonest
 from mpisppy_lotsizing.instance.stock_ages import youngest
 from mpisppy_lotsizing.tables.demand_tables import Origins, named_rows
+from mpisppy_lotsizing.tables.grid import Row, key_of, text_of
 from mpisppy_lotsizing.tables.known_items import KnownItems, amount
 from mpisppy_lotsizing.tables.period_columns import some_period_columns
-from mpisppy_lotsizing.tables.table import Table
+from mpisppy_lotsizing.tables.table import Table, own_cells, printable
+from mpisppy_lotsizing.tables.vocabulary import STANDARD_COST
 
 Record = dict[str, Any]
 MOST_AGE = 10_000
@@ -38,6 +40,42 @@ def fit_ages_to_stock(table: Table, items: list[Record]) -> None:
             lowered.append(item["name"])
     if lowered:
         table.remark(f"the ages of {listed(lowered)} add up to more than the stock, so the oldest units are left out.")
+
+
+def add_own_columns(table: Table, items: list[Record], known: KnownItems) -> None:
+    """The user's own columns of a table that has rows for items stay with those items."""
+    unused = table.unused_columns
+    if not unused:
+        return
+    rows_of: dict[str, list[Row]] = {}
+    for row in table.rows:
+        rows_of.setdefault(known.defined(text_of(table.cell(row, "item"))), []).append(row)
+    taken = {key_of(title) for item in items for title in item["own_columns"]}
+    if table.layout.name != "stock":
+        # The standard cost of a step must not pass for that of the item.
+        taken.update(STANDARD_COST)
+    for column, title in unused.items():
+        heading = f"{table.layout.name} {title}" if key_of(title) in taken else title
+        for item in items:
+            cell = _joined_cell(table, rows_of.get(item["name"], []), column)
+            if cell is not None:
+                item["own_columns"][heading] = cell
+
+
+def _joined_cell(table: Table, rows: list[Row], column: int) -> str | float | None:
+    """Returns what one item's rows have in the column. Cells that differ are listed, each after any resource."""
+    filled = [row for row in rows if printable(row[column])]
+    if not filled:
+        return None
+    if len({printable(row[column]) for row in rows}) == 1:
+        return own_cells(filled[0], {column: "cell"})["cell"]
+    texts = []
+    for row in filled:
+        text = printable(row[column])
+        if "resource" in table.columns:
+            text = f"{text_of(table.cell(row, 'resource'))}: {text}"
+        texts.append(text)
+    return "; ".join(texts)
 
 
 def add_by_period(

@@ -22,6 +22,10 @@ WORKS = {
     "bom": "parent,component,quantity|Lamp,Bulb,2",
     "forecast": f"item,{','.join(WEEKS[:5])}|Lamp,50,50,50,50,50",
 }
+WITH_SPARE_BULBS = {
+    "items": WORKS["items"].replace("Bulb,,0.01,,,", "Bulb,,0.01,1,9,"),
+    "forecast": WORKS["forecast"] + "|Bulb,5,5,5,5,5",
+}
 RECEIPTS = "PO,item,due date,quantity"
 SALES = "order,customer,item,due date,quantity"
 
@@ -371,3 +375,81 @@ def test_a_plant_rolls_through_a_shutdown_and_a_new_price_counts(tmp_path):
         assert (rolled.instance.periods, rolled.instance.items[0].min_lot) == (13, 1200)
     assert rolled.instance.labels[0] == "2027-02-01"
     assert ("PO-790", 1000) in lines(rolled.instance)
+
+
+def test_daily_sales_must_reach_the_end_of_the_only_week(routine):
+    sales = "item,date,quantity|Lamp,2027-03-01,7|Lamp,2027-03-02,7"
+    with pytest.raises(ls.InputError, match="add a row with 0 for 2027-03-07"):
+        ls.replan(routine.plant, routine.result, table(sales))
+    replanned = ls.replan(routine.plant, routine.result, table(f"{sales}|Lamp,2027-03-07,0"))
+    assert replanned.ledger.loc["Lamp", "shipped"] == 14
+
+
+def test_a_new_forecast_leaves_no_sold_item_without_a_figure(tmp_path):
+    routine = Routine(tmp_path, **WITH_SPARE_BULBS)
+    longer = table(f"item,{','.join(WEEKS[1:6])}|Lamp,60,60,60,60,60")
+    with pytest.raises(ls.InputError, match="has no row for 'Bulb'"):
+        ls.replan(routine.plant, routine.result, sold(0), forecast=longer)
+    following = ls.replan(routine.plant, routine.result, sold(0), forecast=longer.iloc[:, :-1]).instance
+    assert following.demand.forecast == {"Lamp": (60,) * 4, "Bulb": (5,) * 4}
+
+
+def test_new_samples_leave_no_sold_item_without_a_figure(tmp_path):
+    routine = Routine(tmp_path, **WITH_SPARE_BULBS)
+    samples = table(f"sample,item,{','.join(WEEKS[1:5])}|1,Lamp,60,60,60,60|2,Lamp,40,40,40,40")
+    with pytest.raises(ls.InputError, match="has no row for 'Bulb'"):
+        ls.replan(routine.plant, routine.result, sold(0), forecast=samples)
+
+
+def test_what_a_roll_worked_out_is_no_count_for_the_same_week(routine):
+    following = ls.replan(routine.plant, routine.result, sold(0, 10)).instance
+    with pytest.raises(ls.InputError, match="already been rolled"):
+        ls.replan(following, routine.result, sold(0, 45))
+
+
+def test_a_count_of_nothing_is_refused(routine):
+    with pytest.raises(ls.InputError, match="--stock: has no figure"):
+        ls.replan(routine.plant, routine.result, sold(0), stock=table("item,on hand"))
+
+
+def test_an_order_is_not_both_shipped_and_owed(tmp_path):
+    routine = Routine(tmp_path, sales_orders=f"{SALES}|SO-1,Ann,Lamp,{WEEKS[0]},20")
+    still_open = table(f"{SALES}|SO-1,Ann,Lamp,{WEEKS[0]},8")
+    with pytest.raises(ls.InputError, match=r"SO-1 .* is still open"):
+        routine.roll(sold(0), sales_orders=still_open)
+    lamp = item(routine.roll(sold(0), sales_orders=still_open, stock=table("item,on hand|Lamp,8")), "Lamp")
+    assert (lamp.initial_inventory, lamp.initial_backlog) == (8, 8)
+
+
+def test_an_order_that_waits_for_weeks_is_served_once(tmp_path):
+    routine = Routine(tmp_path, sales_orders=f"{SALES}|SO-1,Ann,Lamp,{WEEKS[0]},20")
+    routine.roll(sold(0, 0))
+    routine.roll(sold(1, 30), sales_orders=table(f"{SALES}|SO-1,Ann,Lamp,{WEEKS[0]},20"))
+    routine.roll(sold(2, 25))
+    assert routine.rolled.ledger.loc["Lamp", ["shipped", "owed"]].tolist() == [25, 0]
+
+
+def test_what_the_exports_take_off_the_books_is_named(tmp_path):
+    routine = Routine(
+        tmp_path,
+        receipts=f"{RECEIPTS}|PO-1,Bulb,{WEEKS[2]},600",
+        sales_orders=f"{SALES}|SO-1,Ann,Lamp,{WEEKS[2]},20",
+    )
+    receipts = table(f"{RECEIPTS}|PO-1,Bulb,{WEEKS[2]},250")
+    replanned = ls.replan(routine.plant, routine.result, sold(0, 400), receipts=receipts, sales_orders=table(SALES))
+    said = "\n".join(replanned.notes)
+    assert "PO-1 (350 of 'Bulb'" in said
+    assert "SO-1 (20 of 'Lamp'" in said
+    assert "backlog that was worked out: Lamp 0" in said
+
+
+@pytest.mark.parametrize("is_exported", [True, False])
+def test_an_order_for_the_lot_that_was_started_still_has_its_yield(tmp_path, is_exported):
+    items = f"{HEADER},yield|Lamp,Bench,5,10,90,0.2,pcs,0,0,0,1|Bulb,,0.01,,,,pcs,2,200,50,0.75"
+    routine = Routine(tmp_path, items=items)
+    order = f"{RECEIPTS}|PO-1,Bulb,{WEEKS[2]},400"
+    told = {"receipts": table(order)} if is_exported else {}
+    if not is_exported:
+        routine.edit(receipts=order)
+    for week in range(2):
+        assert lines(routine.roll(sold(week), **told))[0] == ("PO-1", 300)

@@ -52,6 +52,20 @@ def test_own_columns_survive_saving(tables, tmp_path):
         assert [item.own_columns for item in load(tmp_path / target).items] == [{"Buyer": "Ann"}, {"Buyer": "Bo"}]
 
 
+def test_own_columns_of_the_stock_and_the_routing_are_saved_with_their_items(tables, tmp_path):
+    tables.add_column("items", "Note", "oak", "")
+    tables["stock"] = "item,on hand,Bin,Note\nStool,7,A1,dusty\nLeg,20,B1,\nLeg,40,B2,"
+    tables["routing"] = "item,resource,unit_time,Jig\nStool,Bench,0.5,J1\nStool,Saw,0.1,J2\nLeg,Saw,0.1,J3"
+    instance = tables.load()
+    save(instance, tmp_path / "copy.xlsx")
+    again = load(tmp_path / "copy.xlsx")
+    assert again == instance
+    assert [item.own_columns for item in again.items] == [
+        {"Note": "oak", "Bin": "A1", "stock Note": "dusty", "Jig": "Bench: J1; Saw: J2"},
+        {"Bin": "B1; B2", "Jig": "J3"},
+    ]
+
+
 @pytest.mark.parametrize(
     ("header", "key", "value"),
     [
