@@ -79,21 +79,28 @@ class CycleBreaking(Extension):
         send_centred_weights(self.opt)
 
     def amend_xbar(self) -> None:
-        """Once there has been a cycle, a switch that the scenarios swap is pulled to their majority.
+        """Once there has been a cycle, set x̄ to 0 or 1 for the switches on which a higher ρ alone would go wrong.
 
-        A higher ρ alone cannot end a swap. Where ȳ lies between 1/4 and 3/4, the step in W outweighs the pull towards
-        ȳ, so every scenario changes sides at any ρ. With x̄ at 0 or 1, only those on the other side get that step.
+        A switch that the scenarios swap is pulled to their majority. Where ȳ lies between 1/4 and 3/4, the step in W
+        outweighs the pull towards ȳ, so every scenario changes sides at any ρ. With x̄ at 0 or 1, only those on the
+        other side get that step.
+
+        A switch that exactly half of the scenarios still hold on to after a second cycle is pulled on. They need it,
+        and the next rise in ρ would take it from them at any cost.
         """
         if self.breaks == 0:
             return
         scenarios = list(self.opt.local_scenarios.values())
         average = switch_average(self.opt)
-        first_scenario = self.opt.mpicomm.bcast(switch_values(scenarios[0]))
-        vote = np.where(average == 0.5, first_scenario, average > 0.5)
+        is_tied = average == 0.5
         is_swapped = self._is_swapped()
+        first_scenario = self.opt.mpicomm.bcast(switch_values(scenarios[0]))
+        vote = np.where(is_tied, first_scenario, average > 0.5)
         for scenario in scenarios:
             positions = internals.positions(scenario, hints_of(scenario).switches)
             consensus = internals.read(scenario, "xbars")
+            if self.breaks >= 2:
+                consensus[positions[is_tied]] = 1.0
             consensus[positions[is_swapped]] = vote[is_swapped]
             internals.write(scenario, "xbars", consensus)
 

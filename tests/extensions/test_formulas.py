@@ -217,9 +217,10 @@ def test_most_scenarios_changing_sides_is_a_cycle_though_no_pattern_returns():
     assert breaks == [0, 0, 0, 0, 0, 1]
 
 
-def test_a_cycle_puts_no_vote_on_a_switch_that_stands_still():
+def test_a_switch_that_half_hold_on_to_is_pulled_on_after_a_second_cycle():
     halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
-    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=10, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
+    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [1, 1, 1, 0])
 
 
 def test_only_a_switch_agreed_for_long_enough_is_fixed():
