@@ -19,7 +19,7 @@ from mpisppy_lotsizing.solving.scenarios import DECISIONS
 
 def configure_extensive_form(ef: dict[str, Any], session: Session, cfg: Any) -> None:
     """Give the driver's dictionary our tree, our gap and the extension that reports."""
-    gap = session.task.options.gap if cfg.EF_mipgap is None else cfg.EF_mipgap
+    gap = session.task.solver_gap if cfg.EF_mipgap is None else cfg.EF_mipgap
     ef["solver_options"] = session.task.solver.gap_options(SOLVER_GAP_SHARE * gap) | (ef["solver_options"] or {})
     ef["options"]["turn_off_names_check"] = True
     ef["all_scenario_names"] = session.scenarios.names

@@ -141,7 +141,7 @@ def test_the_driver_plans_for_the_distribution_on_every_rank(ranks, planned, tmp
     file = saved(forecast_bicycles(), tmp_path)
     done = driver(ranks, "--instance", file, "--out", "plan", "--work-limit", 1, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert ("SearchSpoke" in done.stdout and "BoundSpoke" in done.stdout) == (ranks == 3)
+    assert f"Method auto, {ranks} rank" in done.stdout
     record = checked_record(tmp_path / "plan", forecast_bicycles())
     assert record["details"]["planned_for"] == "forecast"
     assert record["expected_cost"] < 1.2 * planned[0].expected_cost

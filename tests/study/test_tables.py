@@ -64,7 +64,7 @@ def test_delta_is_that_of_converged_runs_against_proved_optima():
         ({"seconds": 6, "converged_cost": 150, "best_cost": 150}, {"status": "time_limit", "best_cost": 100}),
     )
     expected = {"Converged (%)": 200 / 3, "Time (s)": 5, "Δ (%)": 2, "Pruned Δ (%)": 1.5, "Best Δ (%)": 3, "Runs": 3}
-    assert table.here.loc[(50, "end", 1)].to_dict() == pytest.approx(expected)
+    assert table.here.loc[(50, "end", 1), list(expected)].to_dict() == pytest.approx(expected)
     assert table.layout().loc[("50%", "1"), ("End items only", "Δ (%)")] == "2.00 [0.47]"
     assert table.layout().loc[("90%", "0.1"), ("With component demand", "Δ (%)")] == "- [-]"
     assert "1 left out of Δ" in table.caption()
@@ -135,9 +135,21 @@ def test_at_full_size_every_tree_has_128_paths_and_delta_is_against_the_best_kno
 def test_in_the_ladder_a_run_that_does_not_agree_counts_with_its_last_majority():
     ladder = Ladder(DESIGNS[FULL_SIZE].first(3))
     runs = [
-        {"converged_cost": 104, "pruned_cost": 101, "best_cost": 100, "trace": "5/9/150/100 9/0/105/100"},
+        {
+            "converged_cost": 104,
+            "pruned_cost": 101,
+            "best_cost": 100,
+            "iterations": 1,
+            "trace": "5/9/150/100 9/0/105/100",
+        },
         # It agreed, but only after the ladder's time.
-        {"seconds": 300, "converged_cost": 102, "best_cost": 100, "trace": "20/6/130/100 300/0/102/100"},
+        {
+            "seconds": 300,
+            "converged_cost": 102,
+            "best_cost": 100,
+            "iterations": 1,
+            "trace": "20/6/130/100 300/0/102/100",
+        },
         {"best_cost": 100},
     ]
     records = {trial.key: Record(*trial.key, **run) for trial, run in zip(ladder.steps["ours"], runs, strict=True)}
@@ -168,13 +180,21 @@ def quoted(heading):
 
 
 @pytest.mark.parametrize(
-    ("heading", "design", "count"),
-    [("table", DESIGNS[MEASURED_DESIGN], 3 * 4 + 3), ("table at full size", DESIGNS[FULL_SIZE], 3)],
+    ("heading", "name", "count"), [("small trees", MEASURED_DESIGN, 9), ("full size", FULL_SIZE, 6)]
 )
-def test_the_packages_records_are_whole_and_the_docs_quote_them(heading, design, count):
-    records, rows = read_records(), [row for row in quoted(heading) if re.fullmatch(r"\d, [a-z ]+", row[0])]
-    assert still_to_run(preset_trials(PRESETS.values(), design), records, retry=True) == []
+def test_the_docs_quote_the_records_by_tbo(heading, name, count):
+    records, rows = read_records(), list(quoted(heading))
     assert len(rows) == count
+    for label, cells in rows:
+        design = DESIGNS[name].at_tbo(float(cells.pop("TBO")))
+        assert Table(PRESETS[int(label[0])], design, records).overall().loc["1", list(cells)].to_dict() == cells
+
+
+def test_the_packages_records_are_whole_and_the_docs_quote_them():
+    design, records = DESIGNS[MEASURED_DESIGN], read_records()
+    rows = [row for row in quoted("table") if re.fullmatch(r"\d, [a-z ]+", row[0])]
+    assert still_to_run(preset_trials(PRESETS.values(), design), records, retry=True) == []
+    assert len(rows) == 3 * 4 + 3
     for label, cells in rows:
         figures = Table(PRESETS[int(label[0])], design, records).overall()
         assert figures.loc[cells.pop(figures.index.name), list(cells)].to_dict() == cells
@@ -186,6 +206,7 @@ def test_the_ladder_is_recorded_with_stock_phs_best_rho_and_the_docs_quote_it():
     best = ladder.figures(records, tuning=True)["Last Δ (%)"].idxmin()
     assert ladder.tuning[best] == ladder.steps["stock PH"][:2]
     assert dict(quoted("step")) == as_text(ladder.figures(records)).drop(columns="Runs").to_dict("index")
+    assert dict(quoted("after 20 iterations")) == as_text(ladder.at_iteration(records, 20)).to_dict("index")
 
 
 def test_the_packages_records_print(capsys):
