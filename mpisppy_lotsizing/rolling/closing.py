@@ -310,7 +310,7 @@ class Closing:
     def _unsold_numbers(self, account: Account) -> set[str | None]:
         """Returns the numbers of the due orders that, if they are still open, no demand has yet stood for."""
         name = account.item.name
-        waiting = {
+        waiting: set[str | None] = {
             number for (item, number), order in self.opening_orders.items() if item == name and order.awaits_sale
         }
         waiting -= {line.number for line in account.owed}
