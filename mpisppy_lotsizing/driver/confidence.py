@@ -14,7 +14,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.driver.leaving import on_first_rank
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.solving.task import SIZES, Task
+from mpisppy_lotsizing.solving.task import PATH_LIMIT_TEXT, SIZES, Task
 from mpisppy_lotsizing.tree.problem import count_text
 from mpisppy_lotsizing.tree.resampling import refuse_dependent_forecast
 
@@ -41,7 +41,7 @@ def check_confidence_options(task: Task, given: dict[str, Any]) -> None:
     if paths * task.cells > SIZES.max_path_lots:
         raise InputError(
             f"--mmw options: a sample tree of {count_text(paths)} paths is too large for an extensive form "
-            f"(the limit is {SIZES.max_path_lots:,} paths times periods times items); see `lotsizing simulate`"
+            f"(the limit is {PATH_LIMIT_TEXT}); see `lotsizing simulate`"
         )
     if paths < MPI.COMM_WORLD.size:
         raise InputError("--mmw-batch-size: must be no less than the number of ranks")

@@ -9,7 +9,7 @@ from mpisppy.utils.config import Config
 from mpisppy_lotsizing.driver.refusals import BY_SCENARIO, IN_PLANTS_UNITS
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, key_of
-from mpisppy_lotsizing.solving.task import SIZES, fits_by_path
+from mpisppy_lotsizing.solving.task import PATH_LIMIT_TEXT, fits_by_path
 from mpisppy_lotsizing.tree.problem import Problem, count_text
 
 # mpi-sppy declares these among its flags for decomposing, but they suit any method.
@@ -48,8 +48,7 @@ def reason_for_auto(problem: Problem, options: Options, given: dict[str, Any]) -
         return "PH needs a scenario tree, and this instance has only a forecast (--branches 2 draws one)"
     if not fits_by_path(problem, options):
         paths = count_text(min(options.paths or problem.paths, problem.paths))
-        limit = f"{SIZES.max_path_lots:,} paths times periods times items"
-        return f"{paths} paths are too many for PH (the limit is {limit}, and --paths samples fewer)"
+        return f"{paths} paths are too many for PH (the limit is {PATH_LIMIT_TEXT}, and --paths samples fewer)"
     return None
 
 

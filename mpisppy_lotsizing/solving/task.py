@@ -50,6 +50,7 @@ class SizeLimits(Parameters):
 
 
 SIZES = SizeLimits()
+PATH_LIMIT_TEXT = f"{SIZES.max_path_lots:,} paths times periods times items"
 MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys((*HEDGING_METHODS, "explicit"), SIZES.max_path_lots)
 
 
@@ -265,7 +266,7 @@ class Task:
         """For a method that builds a model of all of `method_tree`, with variables by path or by node."""
         if by_path:
             fits = fits_by_path(self.problem, self.options)
-            limit = f"{SIZES.max_path_lots:,} paths times periods times items"
+            limit = PATH_LIMIT_TEXT
         else:
             is_lifted = not self.options.size_limit and self.problem.can_be_listed
             fits = is_lifted or (self.paths <= SIZES.max_node_lots and self.lots <= SIZES.max_node_lots)
