@@ -10,7 +10,7 @@ from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.instance.estimation import LEAST_OBSERVATIONS, observations
 from mpisppy_lotsizing.instance.reader import Reader, as_defined, shown, suggestion
 from mpisppy_lotsizing.instance.sample_paths import LEAST_SAMPLES
-from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Distribution, History, Outcome, PastForecasts
+from mpisppy_lotsizing.instance.schema import Demand, DemandPath, Distribution, Event, History, Outcome, PastForecasts
 
 # Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
 MAX_SUGGESTIONS = 100
@@ -39,9 +39,7 @@ class DemandParser(Reader):
             self.fail(place, f"give {rivals[0]} or {rivals[1]}, not both")
         if not (rivals or "forecast" in record) and len(self.mistakes) == found:
             self.fail(place, "needs outcomes, paths or a forecast, or samples, or a history")
-        for key in ("forecast", "cv") if "history" in record else ():
-            if key in record:
-                self.fail((*place, key), "is fitted to the history, so it cannot be given too")
+        self.check_beside_history(record, place)
         parts: dict[str, Any] = {key: self.correlation(record[key], key) for key in CORRELATIONS if key in record}
         if "samples" in record:
             parts["samples"] = self.samples(record["samples"], (*place, "samples"))
@@ -51,10 +49,14 @@ class DemandParser(Reader):
             parts["outcomes"] = self.outcomes(record["outcomes"], (*place, "outcomes"))
         if "paths" in record:
             parts["paths"] = self.paths(record["paths"], (*place, "paths"))
-        if "forecast" in record:
+        if "forecast" in record and "history" in record:
+            parts["forecast"] = self.filled_cells(record["forecast"], (*place, "forecast")) or None
+        elif "forecast" in record:
             parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
         if "history" in record:
             parts["history"] = self.history(record["history"], (*place, "history"))
+        if "events" in record:
+            parts["events"] = self.events(record["events"], (*place, "events")) or None
         if "sales_orders" in record:
             orders = self.item_series(record["sales_orders"], (*place, "sales_orders"), may_be_one=False)
             parts["sales_orders"] = orders or None
@@ -79,6 +81,57 @@ class DemandParser(Reader):
             elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
                 self.fail((*place, key), f"needs the normal distribution or another with a cv, not {distribution}")
         return Demand(**parts)
+
+    def check_beside_history(self, record: dict[str, Any], place: Place) -> None:
+        """Notes the keys that need a history and have none, and those that a history rules out."""
+        if "history" not in record:
+            if record.get("events"):
+                self.fail((*place, "events"), "need a history, from which their effects are learnt")
+            return
+        if "cv" in record and "forecast" not in record:
+            self.fail((*place, "cv"), "is fitted to the history, so it cannot be given too")
+        if "past_forecasts" in record:
+            self.fail((*place, "past_forecasts"), "give these or a history, not both")
+
+    def filled_cells(self, value: Any, place: Place) -> dict[str, tuple[float | None, ...]]:
+        """Returns a forecast that stands beside a history. A cell that is null is left to the fit."""
+        forecast = {}
+        for given_name, cells in self.by_item(value, place).items():
+            at = (*place, given_name)
+            name = self.known(given_name, at, self.item_names)
+            if not isinstance(cells, list | tuple):
+                cells = [cells] * self.periods
+            means = self.with_gaps(cells, at, range(self.periods))
+            if any(mean is not None for mean in means):
+                forecast[name] = means
+        return forecast
+
+    def events(self, value: Any, place: Place) -> tuple[Event, ...]:
+        events = []
+        seen = set()
+        for entry, at in self.entries(value, place, may_be_empty=True):
+            event = self.event(entry, at)
+            key = (event.item, event.period, event.event)
+            if key in seen:
+                self.fail(at, f"{event.event!r} in period {event.period} is repeated for this item; keep one")
+            seen.add(key)
+            events.append(event)
+        return tuple(events)
+
+    def event(self, value: Any, place: Place) -> Event:
+        record = self.record(value, place, ("period", "event"), ("item", "amount"))
+        period = record.get("period", "1")
+        if type(period) is int:
+            period = str(period)
+        item = None
+        if "item" in record:
+            item = self.known(self.text(record["item"], (*place, "item")), (*place, "item"), self.item_names)
+        return Event(
+            period=self.text(period, (*place, "period")),
+            event=self.text(record.get("event", "event"), (*place, "event")),
+            item=item,
+            amount=self.signed_number(record.get("amount", 1.0), (*place, "amount")),
+        )
 
     def correlation(self, value: Any, key: str) -> float:
         number: Any = value
@@ -140,7 +193,7 @@ class DemandParser(Reader):
         return numbers
 
     def cv_by_item(self, value: Any, place: Place, parts: dict[str, Any]) -> dict[str, tuple[Any, ...]] | float | None:
-        is_estimated = "past_forecasts" in parts
+        is_estimated = "past_forecasts" in parts or "history" in parts
         cv = {
             self.known(name, (*place, name), self.item_names): (
                 self.with_gaps(each, (*place, name), range(self.periods))

@@ -15,6 +15,7 @@ BASIC = frozenset(
     | {"capacity", "initial_setup", "carry_over"}
     | {"resource", *OPERATION_KEYS, "holding_cost", "backlog_cost", "lost_sale_cost", "fill_rate"}
     | {"lead_time", "initial_inventory", *REPLANNING_KEYS, "receipts", "closing_stock"}
+    | {"sells_like", "sales_ratio"}
 )
 LIMITS = frozenset({"bom", "overtime_cost", "overtime_limit", "frozen_setups", "min_lot", "max_lot", "batch_size"})
 ROUTINGS = frozenset({"alternatives", "also_uses", "yield"})

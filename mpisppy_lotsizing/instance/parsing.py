@@ -13,6 +13,7 @@ from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import check_plant
 from mpisppy_lotsizing.instance.dates import DAYS, ORDERS, span_from
 from mpisppy_lotsizing.instance.demand_parsing import DemandParser
+from mpisppy_lotsizing.instance.demand_plan import check_demand_plan
 from mpisppy_lotsizing.instance.reader import as_defined, listed, shown
 from mpisppy_lotsizing.instance.schema import (
     FORMAT,
@@ -40,7 +41,7 @@ REQUIRED_ITEM_KEYS = ("name", "holding_cost")
 ITEM_KEYS, RESOURCE_KEYS = (tuple(json_key(key.name) for key in fields(kind)) for kind in (Item, Resource))
 # An item's keys that hold more than one value.
 NESTED_KEYS = ("receipts", "alternatives", "also_uses", "stock_ages", "own_columns")
-TEXT_KEYS = ("name", "resource", "unmet_demand", "description", "unit", "changes_on")
+TEXT_KEYS = ("name", "resource", "unmet_demand", "sells_like", "description", "unit", "changes_on")
 NUMBER_KEYS = tuple(key for key in ITEM_KEYS if key not in (*NESTED_KEYS, *TEXT_KEYS))
 # A lot is demand over the yield, and must stay within what the solvers' tolerances allow.
 LEAST_YIELD = 1e-3
@@ -82,6 +83,7 @@ class _Parser(DemandParser):
         resource_names = self.unique([resource.name for resource in resources], "resources")
         items = tuple(self.item(*entry, resource_names) for entry in self.entries(top["items"], ("items",)))
         self.item_names = self.unique([item.name for item in items], "items")
+        items = tuple(self.with_known_model(item, ("items", number)) for number, item in enumerate(items))
         resources = tuple(
             replace(r, initial_setup=r.initial_setup and as_defined(r.initial_setup, self.item_names or ()))
             for r in resources
@@ -112,11 +114,19 @@ class _Parser(DemandParser):
         self.check_calendar(instance)
         if self.item_names and (resource_names or not resources):
             check_plant(instance, self)
+        if not self.mistakes:
+            check_demand_plan(instance, self)
         dropped = [r.name for r in resources if r.initial_setup and r.carry_over == CarryOver.NEVER]
         remarks = [f"The initial_setup of {name!r} is not used, as its carry_over is never." for name in dropped]
         if lasting := [item.name for item in items if (item.waste_cost or item.stock_ages) and not item.shelf_life]:
             remarks.append(f"Without a shelf_life, the waste_cost and stock_ages of {listed(lasting)} are not used.")
         return instance.read_from(None, tuple(remarks))
+
+    def with_known_model(self, item: Item, place: Place) -> Item:
+        """Returns the item with the plant's own spelling of the one that it sells like."""
+        if not item.sells_like:
+            return item
+        return replace(item, sells_like=self.known(item.sells_like, (*place, "sells_like"), self.item_names))
 
     def check_calendar(self, instance: Instance) -> None:
         if instance.period_length and instance.period_length not in DAYS:
@@ -228,7 +238,8 @@ class _Parser(DemandParser):
             name = self.name(record, place, "resource") if record["resource"] or len(self.mistakes) == found else ""
             given["resource"] = self.known(name, (*place, "resource"), resource_names, "resource")
         lead_time = int(lead_time) if lead_time >= 0 else 0
-        given |= {key: self.name(record, place, key) or None for key in ("description", "unit", "changes_on")}
+        for key in ("sells_like", "description", "unit", "changes_on"):
+            given[key] = self.name(record, place, key) or None
         given["own_columns"] = self.own_columns(record, place)
         given |= self.routing(record, place, resource_names) | self.write_offs(record, place)
         return Item(name=self.name(record, place, "name"), lead_time=lead_time, **given)
@@ -338,6 +349,6 @@ class _Parser(DemandParser):
     def later_entry(self, value: Any, place: Place) -> LaterEntry:
         record = self.record(value, place, ("table", "name", "date", "value"))
         table, name, date = (self.name(record, place, key) for key in ("table", "name", "date"))
-        if table and table not in (tables := ("receipts", "sales_orders", "firm_lots", *RESOURCE_SERIES)):
+        if table and table not in (tables := ("receipts", "sales_orders", "firm_lots", "forecast", *RESOURCE_SERIES)):
             self.fail((*place, "table"), f"must be one of {', '.join(tables)}, not {shown(table)}")
         return LaterEntry(table, name, date, self.number(record.get("value", 0), (*place, "value")))

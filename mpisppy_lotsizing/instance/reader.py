@@ -110,6 +110,12 @@ class Reader:
             return float(number)
         return math.nan
 
+    def signed_number(self, value: Any, place: Place) -> float:
+        """As `number`, for one that may be negative."""
+        if isinstance(value, int | float) and value < 0:
+            return -self.number(-value, place)
+        return self.number(value, place)
+
     def series(self, value: Any, place: Place, periods: int, *, may_be_one: bool = True) -> tuple[float, ...]:
         if may_be_one and not isinstance(value, list | tuple):
             return (self.number(value, place),) * periods

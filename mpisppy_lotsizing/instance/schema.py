@@ -116,6 +116,7 @@ class Item:
 
     `in_progress` arrives in period 1. `delivered` is what the cumulative rule may still recall. `stock_ages`
     are the units of `initial_inventory` that arrived 1, 2, ... periods before period 1. `yield_` is the key `yield`.
+    Until it has a history of its own, an item sells `sales_ratio` times as much as the one that it `sells_like`.
     """
 
     name: str
@@ -145,6 +146,8 @@ class Item:
     shelf_life: int | None = None
     waste_cost: float = 0.0
     stock_ages: tuple[float, ...] | None = None
+    sells_like: str | None = None
+    sales_ratio: float | None = None
     description: str | None = field(default=None, compare=False)
     unit: str | None = field(default=None, compare=False)
     # As year-month-day: from then on its bill or its routing is another, so no horizon may reach that day.
@@ -219,7 +222,7 @@ class BomLine:
 
 @dataclass(frozen=True)
 class LaterEntry:
-    """An open order, a sales order, a firm lot or one of a resource's numbers that is dated after the last period."""
+    """An order, a firm lot, one of a resource's numbers or a forecast's cell that is dated after the last period."""
 
     table: str
     name: str
@@ -289,10 +292,24 @@ class History:
 
 
 @dataclass(frozen=True)
+class Event:
+    """Something that moves sales in one period, such as a promotion. Without an `item`, it is for all of them.
+
+    `period` is a label or a date. It may lie in the history, in the horizon or after it.
+    """
+
+    period: str
+    event: str
+    item: str | None = None
+    amount: float = 1.0
+
+
+@dataclass(frozen=True)
 class Demand:
     outcomes: tuple[tuple[Outcome, ...], ...] | None = None
     paths: tuple[DemandPath, ...] | None = None
-    forecast: dict[str, tuple[float, ...]] | None = None
+    # Beside a history, a period may be None: its mean is then the fitted one.
+    forecast: dict[str, tuple[Any, ...]] | None = None
     distribution: Distribution | None = None
     # One number for all, or a number a period for each item with a forecast. 0 is a firm order.
     # With `past_forecasts`, an item may be left out and a period be None: those are estimated.
@@ -305,8 +322,9 @@ class Demand:
     samples: tuple[dict[str, tuple[float, ...]], ...] | None = None
     # Certain demand. It consumes its period's forecast, and no outcome, path or sample is below it.
     sales_orders: dict[str, tuple[float, ...]] | None = None
-    # In place of a forecast: the distribution is fitted to it.
+    # The distribution is fitted to it, and to the events.
     history: History | None = None
+    events: tuple[Event, ...] | None = None
 
     @property
     def has_distribution(self) -> bool:
@@ -365,11 +383,16 @@ class Instance:
     def sold_items(self) -> set[str]:
         """Those that have any demand or backlog."""
         demand = self.demand
-        parts = [demand.forecast or {}, *(demand.samples or ()), *(path.demand for path in demand.paths or ())]
-        parts.append(demand.sales_orders or {})
-        parts += [{name: () for name, sales in demand.history.sales.items() if any(sales)}] if demand.history else []
-        names = {name for outcomes in demand.outcomes or () for outcome in outcomes for name in outcome.demand}
-        return names.union(*parts, (item.name for item in self.items if item.initial_backlog))
+        series = [demand.forecast or {}, demand.sales_orders or {}, *(demand.samples or ())]
+        series += [path.demand for path in demand.paths or ()]
+        if demand.history:
+            series.append(demand.history.sales)
+        names = {name for by_item in series for name, quantities in by_item.items() if any(quantities)}
+        for outcomes in demand.outcomes or ():
+            for outcome in outcomes:
+                names.update(outcome.demand)
+        names.update(item.name for item in self.items if item.initial_backlog or item.sells_like)
+        return names
 
     @property
     def labels(self) -> list[str]:

@@ -183,6 +183,8 @@ _ITEMS = Layout(
             "What the item is counted in, such as kg. Other tables' units are converted to it.",
             "baseunit baseunitofmeasure baseuom stockunit stockuom uom unitofmeasure bun defaultunitofmeasure",
         ),
+        _text("sells_like", "For a new item: the item whose sales stand in until it has a history of its own."),
+        Field("sales_ratio", "How much it sells for each unit of that item. Empty is 1."),
         _text("changes_on", "The day of the next change to its bill or routing, as saved tables hold it."),
         _CV,
     ),
