@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.analysis.simulate import simulate as simulate
     from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
     from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
+    from mpisppy_lotsizing.api.forecast import forecast as forecast
     from mpisppy_lotsizing.api.result import Result as Result, read_result as read_result
     from mpisppy_lotsizing.api.solve import solve as solve
     from mpisppy_lotsizing.driver.any_model import extend_module as extend_module
@@ -44,6 +45,7 @@ _HOMES = {
     "read_setups": "files.setups_file",
     "read_demand_paths": "tables.actual_demand",
     "TempelmeierOptions": "files.tempelmeier",
+    "forecast": "api.forecast",
     "Options": "solving.options",
     "solve": "api.solve",
     "evaluate": "api.evaluate",

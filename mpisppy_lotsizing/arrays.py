@@ -15,3 +15,9 @@ def least_by_group(values: Floats, group: Ints, groups: int, otherwise: float) -
         firsts = np.flatnonzero(np.append(True, group[1:] != group[:-1]))
         least[..., group[firsts]] = np.minimum.reduceat(values, firsts, axis=-1)
     return least
+
+
+def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
+    """Returns `top` over `bottom`, and 0 wherever `bottom` is not above 0."""
+    is_defined = np.asarray(bottom) > 0
+    return np.asarray(np.where(is_defined, top / np.where(is_defined, bottom, 1.0), 0.0))

@@ -1,13 +1,16 @@
 """lotsizing check"""
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import fit_of, span_text
+from mpisppy_lotsizing.files.folder_contents import DEMAND_FILES, DEMAND_PAGE_FILE
+from mpisppy_lotsizing.files.folder_reuse import adding_to
+from mpisppy_lotsizing.instance.distributions import span_text
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.plant import Plant
@@ -24,6 +27,7 @@ from mpisppy_lotsizing.tree.problem import Problem
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_instance(parser)
     add_tree_options(parser)
+    parser.add_argument("--out", metavar="DIR", help=f"write {DEMAND_PAGE_FILE} there: a chart of each item's demand")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -46,15 +50,31 @@ def run(arguments: argparse.Namespace) -> None:
             )
         )
     print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
-    if instance.demand.samples is None and (isinstance(instance.demand.cv, dict) or instance.demand.past_forecasts):
-        print(text_table(_cv_rows(problem)))
-    if instance.demand.history:
+    demand = instance.demand
+    if demand.history:
         print(text_table(_fit_rows(instance)))
+    elif demand.samples is None and (isinstance(demand.cv, dict) or demand.past_forecasts):
+        print(text_table(_cv_rows(problem)))
     for warning in notes.warnings:
         print(wrapped(warning))
     if not (problem.can_be_listed or uses_distribution):
         print("The tree is too large to list: solve will sample it and estimate the cost.")
-    print("The instance is valid" + ", but read the warnings above" * bool(notes.warnings) + ".")
+    if arguments.out:
+        print(f"Each item's demand is shown in {_write_demand_page(problem, notes, Path(arguments.out))}")
+    if notes.warnings:
+        print("The instance is valid, but read the warnings above.")
+    else:
+        print("The instance is valid.")
+
+
+def _write_demand_page(problem: Problem, notes: InputNotes, folder: Path) -> Path:
+    # The page needs Jinja and pandas, which take longer to load than a check takes.
+    from mpisppy_lotsizing.report.page import demand_page
+
+    page = demand_page(problem, notes)
+    with adding_to(folder, DEMAND_FILES) as scratch:
+        (scratch / DEMAND_PAGE_FILE).write_text(page, encoding="utf-8", newline="\n")
+    return folder / DEMAND_PAGE_FILE
 
 
 def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
@@ -88,13 +108,20 @@ def _cv_rows(problem: Problem) -> list[list[str]]:
 
 
 def _fit_rows(instance: Instance) -> list[list[str]]:
-    fit, (first, *_, last) = fit_of(instance), instance.labels * 2
-    rows = [["item", "known periods", f"mean in {first}", "cv", f"cv in {last}", "season", "90% interval held"]]
-    for item, (name, held, judged) in enumerate(zip(instance.item_names, *fit.intervals_held, strict=True)):
-        if fit.mean[:, item].any():
-            known, season = np.sum(~np.isnan(fit.sales[:, item])), span_text(fit.season[:, item].round(1))
-            spreads = (f"{cv:.2f}" for cv in fit.cv[[0, -1], item])
-            rows.append([name, str(known), f"{fit.mean[0, item]:,.2f}", *spreads, season, f"{held} of {judged}"])
+    # The fit needs scipy, which takes a moment to load.
+    from mpisppy_lotsizing.instance.fit.of_instance import fit_of
+
+    fit = fit_of(instance)
+    first = instance.labels[0]
+    last = instance.labels[-1]
+    held, judged = fit.intervals_held
+    rows = [["item", "known periods", f"mean in {first}", "cv", f"mean in {last}", "cv", "season", "90% interval held"]]
+    for item in np.flatnonzero(fit.mean.any(axis=0)):
+        row = [instance.items[item].name, f"{fit.known_periods[item]:.0f}"]
+        for period in (0, -1):
+            row += [f"{fit.mean[period, item]:,.2f}", f"{fit.cv[period, item]:.2f}"]
+        row += [span_text(fit.season[:, item].round(1)), f"{held[item]} of {judged[item]}"]
+        rows.append(row)
     return rows
 
 

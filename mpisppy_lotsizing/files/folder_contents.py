@@ -17,6 +17,7 @@ WORKBOOK_FILE = "plan.xlsx"
 # None is the name of a table, so they can stand beside an instance's.
 MAKE_FILE, BUY_FILE, RESCHEDULE_FILE = "to_make.csv", "to_buy.csv", "to_reschedule.csv"
 COMPARISON_FILE, COMPARISON_LOTS_FILE, COMPARISON_PAGE_FILE = "compare.csv", "compare_lots.csv", "compare.html"
+DEMAND_PAGE_FILE = "demand.html"
 CHECKPOINT_FILE = "checkpoint.npz"
 SIMULATION_FILE = "simulation.csv"
 SIMULATION_ITEMS_FILE = "simulation_items.csv"
@@ -97,8 +98,9 @@ COMPARISON_FILES: dict[str, Recogniser] = {
     COMPARISON_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Plans side by side"),
 }
 LEDGER_FILES: dict[str, Recogniser] = {LEDGER_FILE: _opens_with("item,opening,came_in,")}
+DEMAND_FILES: dict[str, Recogniser] = {DEMAND_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Demand plan: ")}
 ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES | COMPARISON_FILES
-ALL_FILES |= LEDGER_FILES
+ALL_FILES |= LEDGER_FILES | DEMAND_FILES
 # People edit these in place, so result.json holds their digests.
 EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE)
 

@@ -75,8 +75,11 @@ class DemandParser(Reader):
             parts["cv"] = self.number(record["cv"], (*place, "cv"))
         elif needs_cv and len(self.mistakes) == found:
             self.fail((*place, "cv"), f"is required with the {parts['distribution']} distribution")
+        if "history" in parts and not parts.get("forecast"):
+            # Beside a history, a cv is that of the forecast's filled cells.
+            parts.pop("cv", None)
         for key in (key for key in (*CORRELATIONS, "past_forecasts") if parts.get(key)):
-            if "forecast" not in parts or "samples" in parts:
+            if not parts.keys() & {"forecast", "history"} or "samples" in parts:
                 self.fail((*place, key), "is about the errors of a forecast, so it needs one, and no samples")
             elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
                 self.fail((*place, key), f"needs the normal distribution or another with a cv, not {distribution}")

@@ -4,15 +4,17 @@ from collections.abc import Collection
 
 from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.instance.reader import Reader
-from mpisppy_lotsizing.instance.schema import Event, History, Instance
+from mpisppy_lotsizing.instance.schema import History, Instance
 
-# The event whose amount is a number of units that were sold once, and say nothing of the usual demand.
+# The event whose amount is a number of units that are sold once, on top of the usual demand.
 ONE_OFF = "one-off"
+# Each name has effects of its own, which are fitted together.
+MAX_EVENT_NAMES = 100
 
 
-def is_one_off(event: Event) -> bool:
-    """Tells whether the event is a one-off, however its name is spaced or capitalised."""
-    return "".join(filter(str.isalpha, event.event.casefold())) == "oneoff"
+def is_one_off(name: str) -> bool:
+    """Tells whether an event of that name is a one-off, however the name is spaced or capitalised."""
+    return "".join(filter(str.isalnum, name.casefold())) == "oneoff"
 
 
 def past_calendar(instance: Instance, history: History) -> Calendar:
@@ -64,16 +66,19 @@ def check_demand_plan(instance: Instance, reader: Reader) -> None:
     events = instance.demand.events
     if not (history and events):
         return
+    names = {event.event for event in events}
+    if len(names) > MAX_EVENT_NAMES:
+        cause = f"have {len(names):,} names, and the limit is {MAX_EVENT_NAMES}; give events of one kind one name"
+        reader.fail(("demand", "events"), cause)
+    one_offs = set(filter(is_one_off, names))
     periods = place_in_time(instance, history, {event.period for event in events})
     for number, event in enumerate(events):
         place = ("demand", "events", number)
         period = periods[event.period]
         if isinstance(period, str):
             reader.fail((*place, "period"), period)
-        elif is_one_off(event) and (event.item is None or event.amount < 0):
-            reader.fail(place, f"a {ONE_OFF} needs an item, and as its amount the units that were sold once")
-        elif is_one_off(event) and period >= len(history.periods):
-            reader.fail((*place, "period"), f"a {ONE_OFF} is a past sale; enter a coming one among the sales_orders")
+        elif event.event in one_offs and (event.item is None or event.amount < 0):
+            reader.fail(place, f"a {ONE_OFF} needs an item, and as its amount the units that are sold once")
 
 
 def _check_models(instance: Instance, reader: Reader) -> None:

@@ -1,6 +1,5 @@
 """The demand distribution around a forecast."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -9,21 +8,17 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.dates import DAYS
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.instance.schema import Distribution, Instance
+from mpisppy_lotsizing.instance.series import by_period_and_item
 
 if TYPE_CHECKING:
-    from mpisppy_lotsizing.instance.history_fit import HistoryFit
     from mpisppy_lotsizing.instance.skewed import Skewed
 
 DEFAULT_CV = 0.3
 # A record with a wider spread gets a skewed distribution, as a normal one would often be negative.
 MOST_NORMAL_CV = 0.6
-# The periods in a season's cycle, by their length.
-SEASONS = {DAYS["day"]: 7, DAYS["week"]: 52, DAYS["month"]: 12, DAYS["quarter"]: 4}
 # The paper's lumpy distribution: Poisson around one of these multiples of the forecast.
 LUMPY_MULTIPLES = (2 / 3, 0.0, 4.0)
 LUMPY_PROBABILITIES = (1 / 2, 1 / 3, 1 / 6)
@@ -69,11 +64,7 @@ class DemandDistribution:
             mean, deviation = samples.training.mean(axis=0), samples.training.std(axis=0)
             return cls(mean, Distribution.NORMAL, deviation / np.where(mean > 0, mean, 1.0), samples=samples)
         if demand.history is not None:
-            fit = fit_of(instance)
-            family = demand.distribution or (Distribution.NEGATIVE_BINOMIAL if fit.is_count else Distribution.GAMMA)
-            if not family.has_cv:
-                return cls(fit.mean, family)
-            return cls(fit.mean, family, fit.cv, item_correlation=fit.item_correlation, persistence=fit.persistence)
+            return cls._fitted(instance)
         if demand.forecast is None:
             raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
         forecast = as_array(demand.forecast)
@@ -106,6 +97,24 @@ class DemandDistribution:
             estimate.period_correlation if demand.period_correlation is None else demand.period_correlation,
             estimate.item_correlation if demand.item_correlation is None else demand.item_correlation,
         )
+
+    @classmethod
+    def _fitted(cls, instance: Instance) -> "DemandDistribution":
+        """Returns the distribution of an instance with a history. A correlation that is given replaces the fitted."""
+        # The fit needs scipy, which takes a moment to load.
+        from mpisppy_lotsizing.instance.fit.of_instance import fit_of
+
+        demand = instance.demand
+        fit = fit_of(instance)
+        family = demand.distribution or (Distribution.NEGATIVE_BINOMIAL if fit.is_count else Distribution.GAMMA)
+        if not family.has_cv:
+            return cls(fit.mean, family)
+        fitted = cls(fit.mean, family, fit.cv, item_correlation=fit.item_correlation, persistence=fit.persistence)
+        if demand.item_correlation is not None:
+            fitted = replace(fitted, item_correlation=demand.item_correlation)
+        if demand.period_correlation is not None:
+            fitted = replace(fitted, period_correlation=demand.period_correlation, persistence=None)
+        return fitted
 
     def __str__(self) -> str:
         if self.samples:
@@ -261,23 +270,6 @@ class DemandDistribution:
         if self.family == Distribution.LUMPY:
             mean *= rng.choice(LUMPY_MULTIPLES, size=mean.shape, p=LUMPY_PROBABILITIES)
         return rng.poisson(mean).astype(float)
-
-
-def fit_of(instance: Instance) -> "HistoryFit":
-    """For an instance with a history."""
-    from mpisppy_lotsizing.instance.history_fit import fit_history
-
-    history = instance.demand.history
-    assert history is not None
-    none = (None,) * len(history.periods)
-    sales = np.array([history.sales.get(name, none) for name in instance.item_names], dtype=float).T
-    days = Calendar(history.periods, length=instance.period_length or "").days
-    return fit_history(sales, SEASONS.get(days or 0.0, 1), instance.periods)
-
-
-def by_period_and_item(instance: Instance, series: Mapping[str, Sequence[float | None]], absent: float = 0.0) -> Floats:
-    none = (absent,) * instance.periods
-    return np.array([series.get(name, none) for name in instance.item_names], dtype=float).T
 
 
 def _density(deviations: Floats) -> Floats:

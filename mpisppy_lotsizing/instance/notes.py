@@ -2,19 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.distributions import DEFAULT_CV, fit_of
+from mpisppy_lotsizing.instance.distributions import DEFAULT_CV
 from mpisppy_lotsizing.instance.estimation import estimate_errors
 from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import Distribution, History, Instance
+from mpisppy_lotsizing.instance.schema import Distribution, Instance
 from mpisppy_lotsizing.instance.slips import slips
 
 WARNING = "Warning: "
-SHORT_HISTORY = 12
-# From the lowest factor to the highest.
-NOTABLE_SEASON = 0.1
 
 
 @dataclass(frozen=True)
@@ -55,35 +50,18 @@ def _on_dates(instance: Instance) -> list[str]:
     return [line]
 
 
-def _on_history(instance: Instance, history: History) -> list[str]:
-    fit, names, periods = fit_of(instance), np.array(instance.item_names), history.periods
-    is_sold, (held, judged) = fit.mean.any(axis=0), fit.intervals_held
-    seasonal = int((np.ptp(fit.season, axis=0) > NOTABLE_SEASON)[is_sold].sum())
-    lines = [
-        f"Demand is fitted to the sales of {len(periods)} periods, {periods[0]} to {periods[-1]}. A season shows in "
-        f"{seasonal} of {is_sold.sum()} items, and {fit.persistence[is_sold].sum() / max(is_sold.sum(), 1):.0%} of an "
-        "error stays in the level."
-    ]
-    if count := judged[is_sold].sum():
-        lines.append(
-            f"The fit's 90% intervals held {held[is_sold].sum() / count:.0%} of {count:,} past sales."
-            + " With small counts, they hold more." * fit.is_count
-        )
-    if (is_short := is_sold & ((~np.isnan(fit.sales)).sum(axis=0) < SHORT_HISTORY)).any():
-        lines.append(
-            f"{WARNING}{listed(names[is_short])}: fewer than {SHORT_HISTORY} periods are known, so the level is rough, "
-            "and the spread is mostly that of the other items."
-        )
-    is_priced = np.array([not item.lacking_prices or item.fill_rate is not None for item in instance.items])
-    if (is_unsold := ~is_sold & (is_priced | np.isin(names, list(history.sales)))).any():
-        lines.append(f"{WARNING}the history has no sales of {listed(names[is_unsold])}, so no demand is planned for.")
-    return lines
+def _on_history(instance: Instance) -> list[str]:
+    # The fit needs scipy, which takes a moment to load.
+    from mpisppy_lotsizing.instance.fit.notes import FitNotes
+
+    notes = FitNotes(instance)
+    return notes.reading() + [WARNING + warning for warning in notes.warnings()]
 
 
 def _on_demand(instance: Instance) -> list[str]:
     demand = instance.demand
     if demand.history:
-        return _on_history(instance, demand.history)
+        return _on_history(instance)
     if demand.past_forecasts:
         estimate = estimate_errors(demand.past_forecasts)
         biases = [errors.bias for errors in estimate.by_item.values()] or [estimate.pooled.bias]

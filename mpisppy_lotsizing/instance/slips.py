@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.distributions import DemandDistribution, by_period_and_item
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import listed
 from mpisppy_lotsizing.instance.schema import CarryOver, Instance, Resource
+from mpisppy_lotsizing.instance.series import by_period_and_item
 
 # Cutting a normal distribution off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
 MOST_LIFT = 1.1
@@ -63,7 +64,7 @@ def _of_demand(instance: Instance) -> Iterator[str]:
     demand, names = instance.demand, np.array(instance.item_names)
     if demand.samples and demand.forecast:
         yield "the plan is made for the samples, so the forecast and its cv play no part."
-    elif demand.forecast:
+    elif demand.forecast and not demand.history:
         distribution = DemandDistribution.of(instance)
         lift = (distribution.mean - distribution.orders).sum(axis=0) / np.maximum(
             distribution.forecast.sum(axis=0), 1e-300

@@ -7,9 +7,9 @@ import numpy as np
 from mpisppy_lotsizing.analysis.given_plan import GivenPlan
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
-from mpisppy_lotsizing.instance.distributions import by_period_and_item
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lot_sizes
 from mpisppy_lotsizing.model.service import late_demand

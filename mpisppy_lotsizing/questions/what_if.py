@@ -10,9 +10,11 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.instance.fit.of_instance import fit_of
 from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, as_defined, suggestion
 from mpisppy_lotsizing.instance.schema import Instance, LaterEntry
+from mpisppy_lotsizing.instance.series import by_period_and_item
 from mpisppy_lotsizing.instance.validation import validated
 
 FORMS = "demand [ITEM] +10%, capacity [RESOURCE] +8 or -25%, late ITEM 2, or own safety stocks"
@@ -88,16 +90,8 @@ def _with_demand(instance: Instance, names: Sequence[str], factor: Floats) -> In
     def scaled(series: Mapping[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
         return {name: tuple((factor * each).tolist()) if name in names else each for name, each in series.items()}
 
-    if history := demand.history:
-        if np.ptp(factor):
-            raise InputError("demand that is fitted to a history can change only in all periods alike")
-        sales = {
-            name: tuple(q and q * float(factor[0] if name in names else 1) for q in each)
-            for name, each in history.sales.items()
-        }
-        demand = replace(
-            demand, history=replace(history, sales=sales), distribution=DemandDistribution.of(instance).family
-        )
+    if demand.history:
+        return _with_fitted_demand(instance, names, factor)
     outcomes = demand.outcomes and tuple(
         tuple(replace(each, demand={n: q * by if n in names else q for n, q in each.demand.items()}) for each in stage)
         for by, stage in zip(factor.tolist(), demand.outcomes, strict=True)
@@ -108,6 +102,24 @@ def _with_demand(instance: Instance, names: Sequence[str], factor: Floats) -> In
         demand.samples and tuple(map(scaled, demand.samples)),
     )
     return replace(instance, demand=replace(demand, forecast=forecast, samples=samples, outcomes=outcomes, paths=paths))
+
+
+def _with_fitted_demand(instance: Instance, names: Sequence[str], factor: Floats) -> Instance:
+    """The past stays as it was. The changed means become a forecast beside it, with the cv that was fitted."""
+    fit = fit_of(instance)
+    is_changed = np.outer(factor != 1, np.isin(instance.item_names, names)) & (fit.mean > 0)
+    is_filled = is_changed | ~np.isnan(by_period_and_item(instance, instance.demand.forecast or {}, np.nan))
+    means = np.where(is_changed, fit.mean * factor[:, None], fit.mean)
+
+    def filled_cells(values: Floats) -> dict[str, tuple[float | None, ...]]:
+        cells = values.astype(object)
+        cells[~is_filled] = None
+        return {instance.items[item].name: tuple(cells[:, item]) for item in np.flatnonzero(is_filled.any(axis=0))}
+
+    demand = replace(instance.demand, forecast=filled_cells(means))
+    if DemandDistribution.of(instance).family.has_cv:
+        demand = replace(demand, cv=filled_cells(fit.cv))
+    return replace(instance, demand=demand)
 
 
 def _with_capacity(

@@ -5,7 +5,7 @@ from enum import StrEnum
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.distributions import by_period_and_item
+from mpisppy_lotsizing.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.result.limits import holds_up, quantity_noise

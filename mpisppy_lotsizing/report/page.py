@@ -1,4 +1,4 @@
-"""report.html: one file, with no script and nothing to fetch."""
+"""report.html and demand.html. Each is one file, with no script and nothing to fetch."""
 
 import math
 from functools import cache
@@ -7,11 +7,14 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.report import svg_charts, wording
+from mpisppy_lotsizing.report.demand_view import demand_views
 from mpisppy_lotsizing.report.frames import Frames
 from mpisppy_lotsizing.report.grid import CHANCES, Row
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.tables.own_columns import own_safety_stocks, unit_values
+from mpisppy_lotsizing.tree.problem import Problem
 
 MAX_LISTED_ITEMS = 200
 MAX_CALENDAR_CELLS = 20_000
@@ -52,6 +55,7 @@ def page(frames: Frames) -> str:
         orders=list(frames.orders.itertuples()),
         rules=list(lots.itertuples()) if result.policy else [],
         grids=_grids(frames),
+        demand_views=demand_views(Problem(instance)),
         grid_blocks=_blocks(instance.periods, GRID_WIDTH),
         reasons=frames.reasons["why"].to_dict(),
         to_make=list(frames.to_make.itertuples()),
@@ -79,6 +83,22 @@ def page(frames: Frames) -> str:
         most_listed=MAX_LISTED_ITEMS,
         progress=svg_charts.progress_chart(frames.history, {"best_bound": "bound", "best_cost": "stock"}),
         agreement=svg_charts.progress_chart(frames.history, {"setups_not_agreed": "stock"}, counts=True),
+    )
+
+
+def demand_page(problem: Problem, notes: InputNotes) -> str:
+    """Returns demand.html: each item's past sales, forecast and interval. It needs no plan."""
+    instance = problem.instance
+    return (
+        environment()
+        .get_template("demand.html")
+        .render(
+            instance=instance,
+            items={item.name: item for item in instance.items},
+            notes=notes,
+            views=demand_views(problem),
+            blocks=_blocks(instance.periods, GRID_WIDTH),
+        )
     )
 
 

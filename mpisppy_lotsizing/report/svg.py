@@ -12,6 +12,11 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats
 
 Ticks = dict[float, str]
+# A chart's width and height.
+Size = tuple[int, int]
+SMALL = (320, 160)
+LARGE = (420, 220)
+LOW = (480, 150)
 
 
 class Chart:
@@ -19,8 +24,8 @@ class Chart:
 
     left, top = 50, 8
 
-    def __init__(self, x_range: tuple[float, float], x_ticks: Ticks, y_ticks: Ticks, wide: bool = False) -> None:
-        self.width, self.height = (420, 220) if wide else (320, 160)
+    def __init__(self, x_range: tuple[float, float], x_ticks: Ticks, y_ticks: Ticks, size: Size = SMALL) -> None:
+        self.width, self.height = size
         self.right, self.bottom = self.width - 18, self.height - 22
         self._x_range, self._y_range = x_range, (min(y_ticks), max(y_ticks))
         self.x_ticks = list(zip(self._x(np.array(list(x_ticks))), x_ticks.values(), strict=True))
@@ -29,6 +34,17 @@ class Chart:
 
     def line(self, style: str, x: Floats, y: Floats) -> None:
         self.shapes.append((f"line {style}", "M" + "L".join(self._points(x, y))))
+
+    def broken_line(self, style: str, x: Floats, y: Floats) -> None:
+        """Draws a line with a gap wherever `y` is NaN. A point between two gaps is a dot."""
+        is_known = ~np.isnan(y)
+        follows_one = np.append(False, is_known[:-1])
+        is_lone = is_known & ~follows_one & ~np.append(is_known[1:], False)
+        moves = np.where(follows_one[is_known], "L", "M")
+        path = "".join(move + point for move, point in zip(moves, self._points(x[is_known], y[is_known]), strict=True))
+        self.shapes.append((f"line {style}", path))
+        if is_lone.any():
+            self.dots(style, x[is_lone], y[is_lone])
 
     def dots(self, style: str, x: Floats, y: Floats) -> None:
         self.shapes.append((f"line dots {style}", "".join(f"M{point}h0" for point in self._points(x, y))))

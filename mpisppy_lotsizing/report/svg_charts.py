@@ -5,7 +5,7 @@ import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.report.charts import FAN_BANDS, LOAD_BARS, cost_histogram, edges_of, fan_points, progress_points
-from mpisppy_lotsizing.report.svg import Chart, Ticks, round_ticks
+from mpisppy_lotsizing.report.svg import LARGE, Chart, Ticks, round_ticks
 from mpisppy_lotsizing.report.wording import labelled_periods
 
 
@@ -13,7 +13,7 @@ def cost_chart(path_costs: pd.DataFrame) -> Chart:
     chances, edges, mean = cost_histogram(path_costs)
     x_ticks = round_ticks(edges[0], edges[-1], 5)
     y_ticks = {value / 100: f"{text}%" for value, text in round_ticks(0, 100 * chances.max()).items()}
-    chart = Chart((min(x_ticks), max(x_ticks)), x_ticks, y_ticks, wide=True)
+    chart = Chart((min(x_ticks), max(x_ticks)), x_ticks, y_ticks, LARGE)
     chart.bars("used", (edges[:-1] + edges[1:]) / 2, 0.9 * (edges[1] - edges[0]), 0 * chances, chances)
     chart.line("limit", np.full(2, mean), np.array([0, max(y_ticks)]))
     return chart
@@ -53,7 +53,7 @@ def progress_chart(history: pd.DataFrame, styles: dict[str, str], counts: bool =
         return None
     x_ticks = round_ticks(0, history["seconds"].max(), 5)
     y_ticks = round_ticks(0, values.max(), least_step=1) if counts else round_ticks(values.min(), values.max(), 5)
-    chart = Chart((0, max(x_ticks)), {x: f"{text} s" for x, text in x_ticks.items()}, y_ticks, wide=True)
+    chart = Chart((0, max(x_ticks)), {x: f"{text} s" for x, text in x_ticks.items()}, y_ticks, LARGE)
     for style, (x, y) in known.items():
         if len(x):
             chart.line(style, x.repeat(2)[1:], y.repeat(2)[:-1])

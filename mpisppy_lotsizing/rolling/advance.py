@@ -23,6 +23,7 @@ from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.rolling.closing import Closing, Facts, reaching_calendar
 from mpisppy_lotsizing.rolling.coming_periods import demand_outlook, with_plant_data
+from mpisppy_lotsizing.rolling.demand_plan import with_demand_plan, with_one_offs
 from mpisppy_lotsizing.rolling.edited_lots import EditedLots
 from mpisppy_lotsizing.rolling.ledger import Account, ledger_frame
 from mpisppy_lotsizing.rolling.new_forecast import with_forecast, with_more_periods
@@ -30,7 +31,13 @@ from mpisppy_lotsizing.rolling.order_lines import placed_lines, with_orders
 from mpisppy_lotsizing.rolling.past import Past, by_name, plant_as_it_was
 from mpisppy_lotsizing.rolling.step import later_periods, remaining_demand, with_record_of, without_unfit_lots
 from mpisppy_lotsizing.rolling.versions import Version, Versions, is_plan_for
-from mpisppy_lotsizing.tables.weekly_tables import read_count, read_forecast, read_lots_made, read_open_orders
+from mpisppy_lotsizing.tables.weekly_tables import (
+    NewForecast,
+    read_count,
+    read_forecast,
+    read_lots_made,
+    read_open_orders,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +95,8 @@ def advanced(
     seen = by_name(given.problem.mean_demand[:done], versions.planned.item_names, then.item_names)
     past = Past.of(given, Plant(then), seen if sold is None else np.nan_to_num(sold), made)
 
-    outlook, backlog, notes = _outlook(versions, told, done)
+    outlook, new_forecast, notes = _outlook(versions, told, done)
+    backlog = new_forecast.past_due if new_forecast else {}
     calendar = reaching_calendar(outlook, max(item.lead_time for item in then.items))
     future = later_periods(outlook, done)
     facts, reading = _facts(told, Version(replace(future, items=items), done), calendar, backlog)
@@ -102,6 +110,10 @@ def advanced(
         demand = with_record_of(demand, versions.planned, outlook, sales)
     future = edited.made_firm(with_plant_data(replace(future, demand=demand), versions, done), done)
     future, unmade = without_unfit_lots(_with_state(future, closing))
+    if future.demand.history:
+        ordered = np.array([account.known_demand for account in closing.accounts[:count]]).T
+        future, one_offs = with_one_offs(with_demand_plan(future, versions, new_forecast), versions.planned, ordered)
+        notes += one_offs
 
     remarks += [*given.notes, *edited.notes, *notes, *reading, *closing.notes, *on_paths, *unmade]
     remarks += _on_dropped_items(closing.accounts[count:])
@@ -140,24 +152,31 @@ def _demand_seen(told: Told, instance: Instance, versions: Versions) -> tuple[Fl
     return sold, remarks
 
 
-def _outlook(versions: Versions, told: Told, done: int) -> tuple[Instance, dict[str, float], list[str]]:
-    """The demand from the old plan's first period to the new horizon, the new forecast's past-due, and remarks."""
+def _outlook(versions: Versions, told: Told, done: int) -> tuple[Instance, NewForecast | None, list[str]]:
+    """Returns the demand from the old plan's first period to the new horizon, any new forecast, and remarks."""
     plant = versions.now.instance
     outlook, notes = demand_outlook(versions, has_new_forecast=told.forecast is not None)
+    new = None
     if told.forecast is not None:
         new = read_forecast(told.forecast, outlook, forecast_column=told.forecast_column, interval=told.interval)
+        notes = [*new.remarks, *notes]
+        if new.past_due:
+            notes.append("The new forecast's past-due demand replaces the backlog that was worked out.")
+
+    if outlook.demand.history and not (new and new.samples):
+        # The cells of a forecast are put in once the history has its new periods.
+        outlook = replace(outlook, demand=replace(outlook.demand, forecast=None, cv=None))
+        return with_more_periods(outlook, max(done + plant.periods - outlook.periods, 0)), new, notes
+    if new:
         longer, on_forecast = with_forecast(outlook, new, done)
+        notes += on_forecast
         if longer.periods > outlook.periods and plant.resources:
             first = longer.labels[outlook.periods]
             notes.append(f"From period {first}, each resource has its usual capacity, unless one is dated there.")
-        if new.past_due:
-            notes.append("The new forecast's past-due demand replaces the backlog that was worked out.")
-        return longer, new.past_due, [*new.remarks, *on_forecast, *notes]
-    if outlook.demand.history:
-        return with_more_periods(outlook, max(done + plant.periods - outlook.periods, 0)), {}, notes
+        return longer, new, notes
     if done >= outlook.periods:
         raise InputError(f"--demand: covers all {done} periods, so none is left to plan without a new --forecast")
-    return outlook, {}, notes
+    return outlook, None, notes
 
 
 def _facts(told: Told, future: Version, calendar: Calendar, backlog: dict[str, float]) -> tuple[Facts, list[str]]:

@@ -53,7 +53,7 @@ def demand_outlook(versions: Versions, *, has_new_forecast: bool) -> tuple[Insta
 
 
 def _is_forecast(demand: Demand) -> bool:
-    return demand.forecast is not None and not (demand.outcomes or demand.paths or demand.samples)
+    return demand.forecast is not None and not (demand.outcomes or demand.paths or demand.samples or demand.history)
 
 
 def _of_items(demand: Demand, names: set[str]) -> Demand:
@@ -63,6 +63,7 @@ def _of_items(demand: Demand, names: set[str]) -> Demand:
         return {name: values for name, values in by_item.items() if name in names}
 
     history = demand.history
+    names_or_all = {None, *names}
     return replace(
         demand,
         sales_orders=None,
@@ -70,6 +71,7 @@ def _of_items(demand: Demand, names: set[str]) -> Demand:
         cv=kept(demand.cv) if isinstance(demand.cv, dict) else demand.cv,
         samples=demand.samples and tuple(map(kept, demand.samples)),
         history=history and History(history.periods, kept(history.sales)),
+        events=tuple(event for event in demand.events or () if event.item in names_or_all) or None,
     )
 
 

@@ -24,7 +24,8 @@ class Account:
     """opening + came_in - used - shipped - expired + correction is the `stock` at any time.
 
     `owed` is demand that came and has not been served. `ordered` are customers' orders that no demand has yet stood
-    for. `lacking` is what lots have used beyond the stock that there was.
+    for. `lacking` is what lots have used beyond the stock that there was. `known_demand` has, for each period that is
+    booked, the part of its demand that customers had ordered before.
     """
 
     item: Item
@@ -43,6 +44,7 @@ class Account:
     lost: float = 0.0
     lacking: float = 0.0
     on_order: float = 0.0
+    known_demand: list[float] = field(default_factory=list)
     told: set[str] = field(default_factory=set)
 
     @classmethod
@@ -99,6 +101,7 @@ class Account:
         """The demand that came includes the orders that were due, the oldest first."""
         due = [line for line in self.ordered if line.period <= period]
         parts = take(due, demand)
+        self.known_demand.append(total(parts))
         self.ordered = due + [line for line in self.ordered if line.period > period]
         self.owed += [replace(part, order=replace(part.order, awaits_sale=False)) for part in parts]
         if demand > total(parts):

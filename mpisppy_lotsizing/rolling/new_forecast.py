@@ -89,13 +89,13 @@ def _demand(instance: Instance, new: NewForecast, first: int, done: int, periods
     if old.outcomes or old.paths:
         notes.append("The new forecast takes the place of the instance's tree.")
     if old.history:
-        notes.append(f"{WARNING}the new forecast takes the place of the history, which the next instance lacks.")
+        notes.append(f"{WARNING}the samples take the place of the history, which the next instance lacks.")
     if new.samples:
         samples = tuple({name: merged(q, []) for name, q in each.items()} for each in new.samples)
         return Demand(samples=samples, sales_orders=old.sales_orders), notes
     before = {name: list(means) for name, means in (old.forecast or {}).items()}
     forecast = {name: merged(new.means.get(name), before.get(name, [])) for name in {**before, **new.means}}
-    demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None, history=None)
+    demand = replace(old, forecast=forecast, outcomes=None, paths=None, samples=None)
     if not (new.cv or isinstance(old.cv, dict)):
         return demand, notes
     if old.distribution and not old.distribution.has_cv:

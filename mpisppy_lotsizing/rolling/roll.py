@@ -78,7 +78,8 @@ def roll(
         plan: The old plan: a `Result` or its folder. The state of the plant comes from it.
         demand: The demand that came in the first periods: a table, a frame, or an array of periods by items.
             Without it one period is over, and `stock` must count each item that is sold.
-        forecast: A new forecast, as a table or a frame. It may reach beyond the old horizon.
+        forecast: A new forecast, as a table or a frame. It may reach beyond the old horizon. Beside a history, its
+            filled cells replace the fitted means.
         made: The lots that differ from the plan's, as a table or a frame.
         stock: A count of the stock, as a table or a frame. It replaces the stock that is worked out.
         receipts: All purchase and work orders that are open now, as a table or a frame.

@@ -70,7 +70,10 @@ class Season:
             raise InputError(f"--periods: must be at most {most}, which leaves {LEAST_HISTORY} periods to fit to")
         before = History(history.periods[:start], {name: sales[:start] for name, sales in history.sales.items()})
         coming = Calendar(history.periods, length=instance.period_length or "").following(horizon)
-        demand = replace(instance.demand, history=before, sales_orders=None)
+        # The planner's forecast and new items are today's, and were not known in the periods that are replayed.
+        demand = replace(instance.demand, history=before, sales_orders=None, forecast=None, cv=None)
+        items = tuple(replace(item, sells_like=None, sales_ratio=None) for item in instance.items)
+        instance = replace(instance, items=items)
         whole = _over(instance, (*history.periods[start:], *coming), demand, is_dated=False)
         none = (0.0,) * len(history.periods)
         sold = np.array([history.sales.get(name, none)[start:] for name in instance.item_names], dtype=float).T

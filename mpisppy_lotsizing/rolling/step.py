@@ -11,9 +11,9 @@ from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.consistency import why_no_lot_fits
-from mpisppy_lotsizing.instance.distributions import by_period_and_item
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Demand, DemandPath, History, Instance, Item, PastForecasts
+from mpisppy_lotsizing.instance.series import by_period_and_item
 from mpisppy_lotsizing.instance.stock_ages import youngest
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.plan import Plan

@@ -8,10 +8,11 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.distributions import DemandDistribution, by_period_and_item
+from mpisppy_lotsizing.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.instance.scaling import for_solvers
 from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.instance.series import by_period_and_item
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tree.drawing import draw_stages

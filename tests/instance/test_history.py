@@ -9,7 +9,7 @@ from exports import works
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.history_fit import fit_history
+from mpisppy_lotsizing.instance.fit.history_fit import Periods, fit_history
 from mpisppy_lotsizing.instance.notes import InputNotes
 from mpisppy_lotsizing.instance.skewed import Skewed
 
@@ -91,27 +91,27 @@ def test_a_shared_season_is_found_and_lent_to_a_new_item_and_noise_is_not_a_seas
     season = 1 + 0.6 * np.sin(2 * np.pi * np.arange(48) / 12)
     sales = rng.poisson(20 * season[:, None], (48, 30)).astype(float)
     sales[:30, 0] = np.nan
-    fit = fit_history(sales[:36], 12, 12)
+    fit = fit_history(sales[:36], Periods(12, 12, 12))
     assert fit.mean.mean(axis=1) == pytest.approx(20 * season[36:], rel=0.12)
     assert fit.mean[:, 0] == pytest.approx(20 * season[36:], rel=0.3)
-    assert np.ptp(fit_history(rng.poisson(20, (36, 30)).astype(float), 12, 12).mean.mean(axis=1)) < 0.6
+    assert np.ptp(fit_history(rng.poisson(20, (36, 30)).astype(float), Periods(12, 12, 12)).mean.mean(axis=1)) < 0.6
 
 
 def test_weeks_out_of_stock_and_before_the_launch_do_not_lower_the_level():
     sales = np.random.default_rng(0).poisson(30, (40, 2)).astype(float)
     sales[-8:, 0], sales[:30, 1] = np.nan, 0
-    assert fit_history(sales, 52, 1).mean[0] == pytest.approx([30, 30], rel=0.12)
+    assert fit_history(sales, Periods(1)).mean[0] == pytest.approx([30, 30], rel=0.12)
 
 
 def test_errors_grow_where_the_level_wanders_and_the_intervals_hold():
     rng = np.random.default_rng(0)
     errors = rng.normal(0, 10, (66, 200))
     sales = 300 + errors + 0.5 * (errors.cumsum(axis=0) - errors) + 0.25
-    fit = fit_history(sales[:60], 52, 6)
+    fit = fit_history(sales[:60], Periods(6))
     assert fit.persistence.mean() == pytest.approx(0.5, abs=0.12)
     held = Skewed(fit.mean, fit.mean * fit.cv, fit.is_count).holds(sales[60:], 0.9).mean(axis=1)
     assert held == pytest.approx(0.9, abs=0.06)
-    assert fit_history(300 + errors, 52, 6).persistence.mean() < 0.08
+    assert fit_history(300 + errors, Periods(6)).persistence.mean() < 0.08
 
 
 def test_a_record_of_demand_that_is_mostly_zero_gets_counts_with_its_mean(tmp_path):
