@@ -51,9 +51,9 @@ def run(arguments: argparse.Namespace) -> None:
         )
     print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
     demand = instance.demand
-    if demand.history:
+    if demand.history and problem.distribution.forecast.any():
         print(text_table(_fit_rows(instance)))
-    elif demand.samples is None and (isinstance(demand.cv, dict) or demand.past_forecasts):
+    elif not (demand.history or demand.samples) and (isinstance(demand.cv, dict) or demand.past_forecasts):
         print(text_table(_cv_rows(problem)))
     for warning in notes.warnings:
         print(wrapped(warning))

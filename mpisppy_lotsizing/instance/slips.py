@@ -155,6 +155,9 @@ def _of_supply(plant: Plant, mean: Floats) -> Iterator[str]:
         if (is_so & (needed > 0)).any():
             yield text.format(_named(plant, is_so & (needed > 0)))
     is_idle = plant.content @ (mean.sum(axis=0) + plant.initial_backlog + plant.closing_stock) == 0
+    if instance.demand.history:
+        # The notes on the fit say why an item of the history has no demand, and so why its parts have none.
+        is_idle &= plant.content @ np.isin(instance.item_names, list(instance.demand.history.sales)) == 0
     if is_idle.any():
         yield f"nothing needs {_named(plant, is_idle)}: is a forecast or a line of the bill of materials missing?"
 

@@ -30,8 +30,8 @@ def test_headline_and_sections(bakery):
     for words in ("42.94", "34.35", "20.00%", "88.5%", "time limit", "period Mon", "resource Oven (100%)"):
         assert words in parsed.text
     assert "estimate" not in parsed.text
-    # Cost, two resources, one item, and two for convergence.
-    assert parsed.tags.count("svg") == 7
+    # Cost, two resources, stock, demand, and two for convergence.
+    assert parsed.tags.count("svg") == 8
 
 
 def test_an_estimate_is_marked_and_remarks_are_shown(bakery):
@@ -59,7 +59,7 @@ def test_what_is_left_out_is_said(priced, monkeypatch):
     parsed = Parsed(page(priced(generate(next(iter(CELLS)), periods=20, branches=1)).frames))
     for words in ("Showing 7 of 10 items", "Showing 2 of 10 items", "Showing 1 of 3 resources"):
         assert words in parsed.text
-    assert parsed.tags.count("svg") == 5
+    assert parsed.tags.count("svg") == 6
     assert parsed.attributes.count(("class", "calendar")) == 2
 
 

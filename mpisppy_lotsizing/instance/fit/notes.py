@@ -17,6 +17,8 @@ from mpisppy_lotsizing.instance.series import by_period_and_item
 NOTABLE_SEASON = 0.1
 # As a share of the level, in a year.
 NOTABLE_TREND = 0.05
+# Below this mean, an interval of whole units holds clearly more than its share.
+SMALL_COUNT = 20
 MOST_NAMED = 8
 
 
@@ -46,19 +48,21 @@ class FitNotes:
         fit = self._fit
         periods = self._history.periods
         items = self._has_demand
+        fitted = f"Demand is fitted to the sales of {len(periods)} periods, {periods[0]} to {periods[-1]}."
+        if not items.any():
+            yield fitted
+            return
         seasonal = np.sum(np.ptp(fit.season[:, items], axis=0) > NOTABLE_SEASON)
         trending = np.sum(np.abs(fit.yearly_trend[items]) > NOTABLE_TREND)
-        lasting = fit.persistence[items].sum() / max(items.sum(), 1)
         yield (
-            f"Demand is fitted to the sales of {len(periods)} periods, {periods[0]} to {periods[-1]}. A season shows "
-            f"in {seasonal} of {items.sum()} items and a trend in {trending}, and {lasting:.0%} of an error stays in "
-            "the level."
+            f"{fitted} A season shows in {seasonal} of {items.sum()} items and a trend in {trending}, and "
+            f"{fit.persistence[items].mean():.0%} of an error stays in the level."
         )
         held, judged = fit.intervals_held
         count = judged[items].sum()
         if count:
             line = f"The fit's 90% intervals held {held[items].sum() / count:.0%} of {count:,} past sales."
-            if fit.is_count:
+            if fit.is_count and fit.mean[0, items].min() < SMALL_COUNT:
                 line += " With small counts, they hold more."
             yield line
 
@@ -78,7 +82,7 @@ class FitNotes:
     def _on_the_planners_word(self) -> Iterator[str]:
         if self._is_given.any():
             items = self._named(self._has_forecast)
-            yield f"The forecast replaces the fitted mean in {self._is_given.sum():,} cells, of {items}."
+            yield f"The forecast's filled cells replace the fitted means of {items}."
         is_new = self._has_model & (self._fit.known_periods < OWN_PAST)
         if is_new.any():
             items = self._named(is_new)
