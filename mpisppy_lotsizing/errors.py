@@ -8,7 +8,10 @@ Place = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """Bad input or usage. Each line of the message names one place and one cause."""
+    """Bad input or usage. Each line of the message names one place and one cause.
+
+    After an empty line may follow a table for the user to save, which is printed as it is.
+    """
 
     # How the rest of the input was read.
     remarks: tuple[str, ...] = ()
@@ -72,6 +75,9 @@ def report(error: Exception) -> int:
     text = str(error)
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    for line in text.splitlines():
+    causes, _, table = text.partition("\n\n")
+    for line in causes.splitlines():
         print(f"error: {line}", file=sys.stderr, flush=True)
+    if table:
+        print(f"\n{table}", file=sys.stderr, flush=True)
     return 2 if isinstance(error, InputError) else 1

@@ -10,18 +10,20 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.tables.actual_demand import demand_paths
-from mpisppy_lotsizing.tables.table import Mistakes
 
 
 def demand_seen(source: Any, instance: Instance) -> Floats:
     """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
-    return np.nan_to_num(_with_gaps(source, instance, Mistakes()))
+    demand, _ = _with_gaps(source, instance)
+    return np.nan_to_num(demand)
 
 
-def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes, *, must_be_over: bool = False) -> Floats:
+def _with_gaps(source: Any, instance: Instance, *, must_be_over: bool = False) -> tuple[Floats, list[str]]:
+    """Returns the demand with NaN for an empty cell, and remarks on how it was read."""
+    remarks: list[str] = []
     is_table = isinstance(source, str | PathLike) or hasattr(source, "columns")
     if is_table:
-        demand = demand_paths(source, instance, mistakes, must_be_over=must_be_over)
+        demand, remarks = demand_paths(source, instance, must_be_over=must_be_over)
     else:
         demand = _as_array(source, instance)
     sold = instance.sold_items
@@ -29,15 +31,15 @@ def _with_gaps(source: Any, instance: Instance, mistakes: Mistakes, *, must_be_o
         if has_demand and item.name not in sold and item.lacking_prices:
             needed = " and a ".join(item.lacking_prices)
             raise InputError(f"demand: {item.name!r} has demand here, so it needs a {needed}")
-    return demand
+    return demand, remarks
 
 
 def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
     """(period, item), with NaN for an empty cell, and how it was read."""
-    seen = _with_gaps(source, instance, reading := Mistakes(), must_be_over=True)
+    seen, remarks = _with_gaps(source, instance, must_be_over=True)
     if len(seen) > 1:
         raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
-    return seen[0], reading.remarks
+    return seen[0], remarks
 
 
 def _as_array(source: Any, instance: Instance) -> Floats:

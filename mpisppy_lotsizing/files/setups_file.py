@@ -9,19 +9,18 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.files.result_folder import result_file
-from mpisppy_lotsizing.instance.reader import Reader, as_defined, listed, shown, suggestion
+from mpisppy_lotsizing.instance.calendar import Calendar
+from mpisppy_lotsizing.instance.reader import Reader, listed, shown, suggestion
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.storage.json_file import read_json
-from mpisppy_lotsizing.tables.grid import text_of, trimmed
-from mpisppy_lotsizing.tables.item_series import entries, series_table
-from mpisppy_lotsizing.tables.layout import Field
-from mpisppy_lotsizing.tables.layouts import by_period
-from mpisppy_lotsizing.tables.sources import read_grid
-from mpisppy_lotsizing.tables.table import Mistakes
+from mpisppy_lotsizing.tables.declarations import SETUPS
+from mpisppy_lotsizing.tables.findings import Findings
+from mpisppy_lotsizing.tables.grid import BLANKS, text_of, trimmed
+from mpisppy_lotsizing.tables.item_series import placed_records, read_records
+from mpisppy_lotsizing.tables.period_records import PeriodRecord, PeriodRecords
 
-LONG = by_period("setups", Field("setup", aliases="setups"))
-_TRUTH = {"true": 1, "false": 0}
+_TRUTH = {"true": True, "false": False}
 
 
 def read_setups(source: Any, instance: Instance) -> Bools:
@@ -74,21 +73,28 @@ def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "
 
 
 def _from_table(source: Any, instance: Instance) -> Bools:
-    mistakes = Mistakes()
-    table = series_table(read_grid(source, ("setups",), LONG), LONG, mistakes)
-    setups = np.zeros((instance.periods, len(instance.operations)), dtype=bool)
-    blank = 0.0 if table.layout.is_wide else None
-    for entry in entries(table, instance, by_operation=True):
-        text = text_of(table.cell(entry.row, entry.column))
-        value = _TRUTH[text.lower()] if text.lower() in _TRUTH else table.number(entry.row, entry.column, blank)
-        if value not in (0, 1):
-            table.fail(entry.row, entry.column, f"must be 0 or 1, not {text}")
-        setups[entry.period, entry.item] = value == 1
-    names = set(instance.operation_names)
-    given = {as_defined(text_of(table.cell(row, "item")), names) for row in table.rows}
-    if "item" in table.columns and (
-        absent := [name for name in instance.operation_names if trimmed(name) not in given]
-    ):
-        table.fail(None, "item", f"has no row for {listed(absent, 10)}")
-    mistakes.raise_any()
+    """Returns the setups in a table, which must name every operation."""
+    findings = Findings()
+    names = instance.operation_names
+    setups = np.zeros((instance.periods, len(names)), dtype=bool)
+    with findings.gathered():
+        records = read_records(source, ("setups",), SETUPS, names, instance, findings)
+        for record, period, operation in placed_records(records, names, Calendar.of(instance)):
+            setups[period, operation] = _is_set_up(records, record)
+        absent = [name for name in names if trimmed(name) not in records.names]
+        if absent:
+            records.table.fail(None, "item", f"has no row for {listed(absent, 10)}")
     return setups
+
+
+def _is_set_up(records: PeriodRecords, record: PeriodRecord) -> bool:
+    """Tells whether a cell has a setup. In a table that has a cell for each period, an empty one has none."""
+    text = text_of(record.value)
+    if text.lower() in _TRUTH:
+        return _TRUTH[text.lower()]
+    if records.has_every_cell and record.value in BLANKS:
+        return False
+    value = records.number(record)
+    if value not in (0, 1):
+        records.cell(record).fail(f"must be 0 or 1, not {text}")
+    return value == 1

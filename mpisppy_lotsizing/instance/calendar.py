@@ -11,7 +11,15 @@ from statistics import median_low
 from typing import NamedTuple
 
 from mpisppy_lotsizing.instance.dates import DAY, DAYS, ORDERS, Span, add_months, has_weeks, span_from, span_readings
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, count_of, numbered, numbers_after
+from mpisppy_lotsizing.instance.period_numbers import (
+    CYCLES,
+    LONG_YEAR,
+    PeriodNumbers,
+    count_of,
+    made_distinct,
+    numbered,
+    numbers_after,
+)
 from mpisppy_lotsizing.instance.schema import Instance
 
 BEFORE = -1
@@ -111,6 +119,13 @@ class Calendar:
             starts.append(self._after(starts[-1], 1))
         return tuple(Span(start, following - DAY) for start, following in pairwise(starts))
 
+    @property
+    def start(self) -> date | None:
+        """The first period's first day, if anything dates it."""
+        if self.spans:
+            return self.spans[0].first
+        return None
+
     def _after(self, day: date, periods: int) -> date:
         days = self.days or 1
         return add_months(day, periods * round(days / DAYS["month"])) if days >= 28 else day + timedelta(periods * days)
@@ -209,9 +224,12 @@ class Calendar:
         return Placed(period, str(span.first) if span.is_day else text)
 
     def following(self, count: int) -> list[str]:
-        """Labels for so many periods after the last."""
+        """Returns labels for so many periods after the last, which differ from these and from each other."""
         if not (self.named and self.days):
-            return numbers_after(self.labels, count)
+            first_day = None
+            if self.spans:
+                first_day = self.spans[-1].last + DAY
+            return made_distinct(self._numbers_after(count, first_day), self.labels)
         starts = [self._after(self.spans[-1].first, number + 1) for number in range(count + 1)]
         if self.named[-1].is_day:
             is_last = self.named[-1].first != self.spans[-1].first
@@ -221,6 +239,23 @@ class Calendar:
         form = {DAYS["week"]: "%G-W%V", DAYS["month"]: "%Y-%m"}.get(self.days)
         is_usual = form and (self.days > DAYS["week"] or not starts[0].weekday())
         return self.spelt_alike([f"{a:{form}}" if is_usual else f"{a}/{b - DAY}" for a, b in pairwise(starts)])
+
+    def after_history(self, count: int, first_day: date | None = None) -> list[str]:
+        """Returns labels for a horizon that follows these past periods, and begins on `first_day` if that is known.
+
+        A week or a month without a year keeps its plain name, even if the past has one of that name too.
+        """
+        if self.named and self.days:
+            return self.following(count)
+        return made_distinct(self._numbers_after(count, first_day))
+
+    def _numbers_after(self, count: int, first_day: date | None) -> list[str]:
+        """Returns the numbers of so many more periods. Their first day shows whether a year has a week 53."""
+        weeks_53 = []
+        if first_day:
+            middles = [first_day + timedelta(weeks=position, days=3) for position in range(count)]
+            weeks_53 = [position for position, day in enumerate(middles) if day.isocalendar().week == LONG_YEAR]
+        return numbers_after(self.labels, count, weeks_53=weeks_53)
 
     def spelt_alike(self, labels: Sequence[str]) -> list[str]:
         """Those of further periods, in the spelling that these have, if that is one of the usual ones."""

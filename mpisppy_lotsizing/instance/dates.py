@@ -12,15 +12,25 @@ ORDERS = ("day first", "month first")
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 DAY = timedelta(1)
 WEEK_WORDS = ("w", "wk", "week", "kw", "cw", "woche", "semaine", "semana")
-MONTHS = {
-    name: number
+MONTH_NAMES = tuple(
+    tuple(names.split())
     for names in (
         "january february march april may june july august september october november december",
         "januar februar märz april mai juni juli august september oktober november dezember",
+        "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "januari februari maart april mei juni juli augustus september oktober november december",
     )
-    for number, month in enumerate(names.split(), 1)
+)
+# Each name and its first letters, but for those that June and July share in French.
+MONTHS = {
+    name: number
+    for names in MONTH_NAMES
+    for number, month in enumerate(names, 1)
     for name in (month, month[:3], month[:4])
+    if name != "jui"
 }
+MONTHS |= {"jän": 1, "jänner": 1, "févr": 2, "mrz": 3, "maerz": 3, "mrt": 3}
 _TIME = re.compile(r"[ t,]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|[年月日]")
 # A spreadsheet shows a date that lost its format as the days since this one.
@@ -77,7 +87,7 @@ def date_from(text: str, order: str) -> date | None:
         return None
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=65536)
 def span_from(text: str, order: str, *, counts_weeks: bool = False) -> Span | None:
     """The days that `text` names. With `counts_weeks`, 03.2027 is the third week, and not March."""
     text = text[:60].casefold().strip()

@@ -28,7 +28,7 @@ from mpisppy_lotsizing.report.schedule import STATES
 from mpisppy_lotsizing.report.sheets import WIDEST_COLUMN, lay_out
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.tables.cells import write_text
-from mpisppy_lotsizing.tables.grid import Row, Unreadable, text_of, trimmed
+from mpisppy_lotsizing.tables.grid import CellRow, Unreadable, text_of, trimmed
 from mpisppy_lotsizing.tables.workbook import Workbook
 from mpisppy_lotsizing.tree.problem import Problem
 
@@ -48,7 +48,7 @@ def add_record(book: Any, result: ResultRecord) -> None:
     policy, instance = result.policy if result.is_for_the_forecast else None, result.instance
     shown = {}
     for name in (name for name in (*LISTS, *CALENDARS) if name in book.sheetnames):
-        rows = [Row(number, cells) for number, cells in enumerate(book[name].values, 1)]
+        rows = [CellRow(number, cells) for number, cells in enumerate(book[name].values, 1)]
         shown[name] = [[*place, lot] for place, lot, _ in _lots_in(name, rows, instance.labels) if lot]
     record = {
         "format": FORMAT,
@@ -177,7 +177,7 @@ def _record_in(book: Workbook) -> dict[str, Any]:
     return record
 
 
-def _lots_in(sheet: str, rows: Sequence[Row], labels: list[str]) -> Iterator[tuple[Place, Any, int]]:
+def _lots_in(sheet: str, rows: Sequence[CellRow], labels: list[str]) -> Iterator[tuple[Place, Any, int]]:
     """Each cell that shows a lot, or could, with its row's number. Rows and columns may have been moved."""
     titles = [trimmed(text_of(cell)) for cell in rows[0].cells] if rows else []
     own, period_of = (
@@ -187,7 +187,7 @@ def _lots_in(sheet: str, rows: Sequence[Row], labels: list[str]) -> Iterator[tup
     last = {title: n for n, title in enumerate(titles)}
     periods = [(label, last[title]) for title, label in period_of.items() if title in last]
 
-    def text(row: Row, title: str) -> str:
+    def text(row: CellRow, title: str) -> str:
         return trimmed(text_of(row[own[title]])) if title in own else ""
 
     for row in rows[1:]:

@@ -1,5 +1,6 @@
 """A table of the demand that came about."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,21 @@ from mpisppy_lotsizing.instance.dates import ORDERS, date_from
 from mpisppy_lotsizing.instance.reader import Reader
 from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.instance.validation import validated
-from mpisppy_lotsizing.tables.demand_tables import scale_of
-from mpisppy_lotsizing.tables.item_series import Entry, as_stated, entries, series_table
-from mpisppy_lotsizing.tables.layout import Field
-from mpisppy_lotsizing.tables.layouts import STATUS, UNIT, YEAR, by_period
-from mpisppy_lotsizing.tables.period_columns import placed_rows
-from mpisppy_lotsizing.tables.quantity_units import ItemUnits
-from mpisppy_lotsizing.tables.sources import read_grid
-from mpisppy_lotsizing.tables.table import Mistakes, Table
-from mpisppy_lotsizing.tables.vocabulary import ACTUAL
+from mpisppy_lotsizing.tables.column_remarks import tell_columns
+from mpisppy_lotsizing.tables.declarations import ACTUAL_DEMAND
+from mpisppy_lotsizing.tables.findings import Findings
+from mpisppy_lotsizing.tables.history_table import check_not_money
+from mpisppy_lotsizing.tables.item_series import PlacedRecord, placed_records, read_records
+from mpisppy_lotsizing.tables.known_items import KnownItems
+from mpisppy_lotsizing.tables.period_records import PeriodRecords
 
 MAX_QUANTITIES = 20_000_000
 # Sales may stop so many days before their period ends, as they do before a weekend.
 QUIET_DAYS = 2
 SHEETS = ("demand", "actual", "actuals", "actualdemand")
-LONG = by_period("demand", Field("quantity", aliases=ACTUAL), Field("path", is_text=True), STATUS, UNIT, YEAR)
+
+# The path, the period and the item.
+_Index = tuple[int, int, int]
 
 
 def read_demand_paths(source: Any, instance: Instance) -> Floats:
@@ -35,79 +36,102 @@ def read_demand_paths(source: Any, instance: Instance) -> Floats:
         source: A CSV file, a workbook or a frame, shaped like `forecast` or in long form.
         instance: The `Instance` whose items and periods it names.
     """
-    return np.nan_to_num(demand_paths(source, validated(instance), Mistakes()))
+    demand, _ = demand_paths(source, validated(instance))
+    return np.nan_to_num(demand)
 
 
-def demand_paths(source: Any, instance: Instance, mistakes: Mistakes, *, must_be_over: bool = False) -> Floats:
-    """As `read_demand_paths`. An empty cell is NaN, and `mistakes` gets the remarks on how the table was read.
+def demand_paths(source: Any, instance: Instance, *, must_be_over: bool = False) -> tuple[Floats, list[str]]:
+    """Returns the same as `read_demand_paths`, with NaN for an empty cell, and remarks on how the table was read.
 
-    With `must_be_over`, the table must show that each of its periods has run to its end.
+    Args:
+        source: A CSV file, a workbook or a frame.
+        instance: The `Instance` whose items and periods it names.
+        must_be_over: Whether the table must show that each of its periods has run to its end.
     """
-    layout = as_stated(LONG, instance)
-    table = series_table(read_grid(source, SHEETS, layout), layout, mistakes)
-    reader, units = Reader(), ItemUnits((item.name, item.unit) for item in instance.items)
-    scale = scale_of(table) * (table.measures["quantity"].factor if "quantity" in table.measures else 1.0)
-    quantities: dict[tuple[int, int, int], float] = {}
-    last: dict[tuple[int, int, int], Entry] = {}
-    paths, empty = dict[str, int](), list[tuple[int, int, int]]()
-    for entry in entries(table, instance, may_stop_early=True, adds_up=True):
-        path = paths.setdefault(entry.path, len(paths))
-        if table.layout.is_wide and table.cell(entry.row, entry.column) is None:
-            empty.append((path, entry.period, entry.item))
-        else:
-            quantity = table.number(entry.row, entry.column, 0.0 if table.layout.is_wide else None)
-            cell = path, entry.period, entry.item
-            quantity *= scale * units.factor(table, entry.row, instance.items[entry.item].name)
-            quantities[cell], last[cell] = quantities.get(cell, 0.0) + quantity, entry
+    findings = Findings(instance.columns or ())
+    calendar = Calendar.of(instance)
+    with findings.gathered():
+        records = read_records(source, SHEETS, ACTUAL_DEMAND, instance.item_names, instance, findings)
+        check_not_money(records)
+        lines = placed_records(records, instance.item_names, calendar)
+        paths = {group: number for number, group in enumerate(dict.fromkeys(line.record.group for line in lines))}
+        cells: dict[_Index, list[PlacedRecord]] = {}
+        for line in lines:
+            cells.setdefault((paths[line.record.group], line.period, line.position), []).append(line)
+        known = KnownItems.of(instance)
+        totals = {index: _total(records, own, instance.items[index[2]].name, known) for index, own in cells.items()}
+        if must_be_over and lines and not (records.has_every_cell or findings.mistakes):
+            _check_no_gap(records, lines, calendar)
+            _check_last_day(records, lines, calendar)
+    tell_columns(records.table)
+    return _as_array(totals, len(instance.items), records.table.source), findings.remarks
+
+
+def _total(records: PeriodRecords, lines: Sequence[PlacedRecord], item: str, known: KnownItems) -> float:
+    """Returns what the records of one path, period and item add up to. It is NaN for a cell that is empty."""
+    filled = [line.record for line in lines if line.record.value is not None]
+    if not filled and records.has_every_cell:
+        return np.nan
+    if not filled:
+        records.cell(lines[0].record).fail("is empty")
+        return np.nan
+    if len(filled) < len(lines):
+        records.table.warn("the rows without a quantity add nothing to the others of their period.")
+    total = sum(records.quantity(record, item, known.units) for record in filled)
     # A return may be negative, but not a period's total.
-    for cell, total in quantities.items():
-        reader.number(total, ())
-        if reader.mistakes:
-            table.fail(last[cell].row, last[cell].column, reader.mistakes.pop().cause)
-    if must_be_over and quantities and not mistakes.lines:
-        _check_whole_periods(table, Calendar.of(instance), {period for _, period, _ in quantities})
-    mistakes.raise_any()
-    table.tell_columns()
-    if not quantities:
-        raise InputError(f"{table.source}: holds no demand; write 0 for a period that had none")
-    shape = (len(paths), 1 + max(period for _, period, _ in quantities), len(instance.items))
-    if np.prod(shape) > MAX_QUANTITIES:
-        raise InputError(f"{table.source}: is past the limit of {MAX_QUANTITIES:,} paths times periods times items")
-    demand = np.zeros(shape)
-    for index in (index for index in empty if index[1] < shape[1]):
-        demand[index] = np.nan
-    for index, quantity in quantities.items():
-        demand[index] = quantity
+    reader = Reader()
+    reader.number(total, ())
+    if reader.mistakes and not np.isnan(total):
+        records.cell(filled[-1]).fail(reader.mistakes[0].cause)
+    return total
+
+
+def _as_array(totals: dict[_Index, float], items: int, source: str) -> Floats:
+    """Returns the totals as (path, period, item), up to the last period that has a number."""
+    periods = 1 + max((period for (_, period, _), total in totals.items() if not np.isnan(total)), default=-1)
+    if not periods:
+        raise InputError(f"{source}: holds no demand; write 0 for a period that had none")
+    paths = 1 + max(path for path, _, _ in totals)
+    if paths * periods * items > MAX_QUANTITIES:
+        raise InputError(f"{source}: is past the limit of {MAX_QUANTITIES:,} paths times periods times items")
+    demand = np.zeros((paths, periods, items))
+    for (path, period, item), total in totals.items():
+        if period < periods:
+            demand[path, period, item] = total
     return demand
 
 
-def _check_whole_periods(table: Table, calendar: Calendar, filled: set[int]) -> None:
-    """A roll books the lots of every period up to the last that has a sale, so a stray row would skip a period."""
-    last = max(filled)
-    if not table.layout.is_wide and (gaps := [period for period in range(last) if period not in filled]):
-        cause = f"has demand in period {calendar.labels[last]}, but no row for {calendar.labels[gaps[0]]}"
-        table.fail(None, None, f"{cause}; add that period's, if only a 0")
-    if table.layout.is_wide or not calendar.spans:
+def _check_no_gap(records: PeriodRecords, lines: Sequence[PlacedRecord], calendar: Calendar) -> None:
+    """Notes a period without rows. A roll books the lots up to the last sale, so a stray row would skip a period."""
+    filled = {line.period for line in lines}
+    gaps = [period for period in range(max(filled)) if period not in filled]
+    if gaps:
+        cause = f"has demand in period {calendar.labels[max(filled)]}, but no row for {calendar.labels[gaps[0]]}"
+        records.table.fail(None, None, f"{cause}; add that period's, if only a 0")
+
+
+def _check_last_day(records: PeriodRecords, lines: Sequence[PlacedRecord], calendar: Calendar) -> None:
+    """Notes sales by the day that stop well before their last period ends."""
+    if not calendar.spans or not any(_is_day_within(text, calendar) for text in records.periods):
         return
-    placed = [(row, at) for row, at in placed_rows(table, calendar) if at]
-    texts = {table.text(row, "period") for row, _ in placed}
-    is_by_day = any(text not in calendar.labels and _is_day_within(text, calendar) for text in texts)
-    days = []
-    for row, at in placed:
-        readings = {date_from(table.text(row, "period"), order) for order in ORDERS}
-        days += [(day, row) for day in readings if day and at.period == last == calendar.period_on(day)]
-    if not (is_by_day and days):
-        return
-    day, row = max(days, key=lambda pair: pair[0])
+    last = max(line.period for line in lines)
+    texts = {}
+    for text in dict.fromkeys(line.record.period for line in lines if line.period == last):
+        for order in ORDERS:
+            day = date_from(text, order)
+            if day and calendar.period_on(day) == last:
+                texts[day] = text
     end = calendar.spans[last].last
-    if (end - day).days <= QUIET_DAYS:
+    if not texts or (end - max(texts)).days <= QUIET_DAYS:
         return
-    cause = f"the sales end on {day}, but period {calendar.labels[last]} runs until {end}"
-    remedy = "remove that period's rows" if last else "wait with the roll"
-    table.fail(row, "period", f"{cause}; {remedy} if it is not over, or else add a row with 0 for {end}")
+    cause = f"the sales end on {max(texts)}, but period {calendar.labels[last]} runs until {end}"
+    remedy = "wait with the roll"
+    if last:
+        remedy = "remove that period's rows"
+    records.periods[texts[max(texts)]].fail(f"{cause}; {remedy} if it is not over, or else add a row with 0 for {end}")
 
 
 def _is_day_within(text: str, calendar: Calendar) -> bool:
-    """Whether it is a date, and not the one that a period begins with."""
-    days = {day for order in ORDERS if (day := date_from(text, order))}
-    return bool(days) and days.isdisjoint(span.first for span in calendar.spans)
+    """Tells whether a text is a date, but neither a period's label nor its first day."""
+    days = set(filter(None, (date_from(text, order) for order in ORDERS)))
+    return text not in calendar.labels and bool(days) and days.isdisjoint(span.first for span in calendar.spans)

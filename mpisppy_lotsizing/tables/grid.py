@@ -13,10 +13,15 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 MAX_CELLS = 5_000_000
 MAX_TABLE_BYTES = 50_000_000
 ROWS_ABOVE_HEADER = 30
+# Of a longer header only so much is looked at, which bounds the time that patterns take.
+LONGEST_TITLE = 200
+# Accounting formats show 0 as a dash.
+BLANKS = (None, "-", "–", "—")
 
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])\s*$")
 _SUMMARY = re.compile(r"(?<![^\W\d_])((sub|grand)?totals?|sum|summe|gesamt|ytd|average|avg|cumulative)(?![^\W\d_])")
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
 
 
 @dataclass(frozen=True)
@@ -30,68 +35,117 @@ Cell = str | float | bool | date | Unreadable | None
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class CellRow:
+    """One line of cells, with the number that the user sees beside it."""
+
     number: int
     cells: Sequence[Cell]
 
     def __getitem__(self, column: int) -> Cell:
-        return self.cells[column] if column < len(self.cells) else None
+        """Returns the cell in that column, which is empty if the row ends before it."""
+        if column < len(self.cells):
+            return self.cells[column]
+        return None
 
-    def with_cell(self, column: int, cell: Cell) -> "Row":
-        cells = [*self.cells, *[None] * (column + 1 - len(self.cells))]
+    def with_cell(self, column: int, cell: Cell) -> "CellRow":
+        """Returns a copy that has this cell in that column."""
+        cells = [self[each] for each in range(max(len(self.cells), column + 1))]
         cells[column] = cell
-        return Row(self.number, cells)
+        return CellRow(self.number, cells)
 
 
 @dataclass(frozen=True)
-class Grid:
-    """`rows` leaves out the empty ones. `delimiter` is "" for a sheet."""
+class CellGrid:
+    """The rows of one file, sheet or frame, without the empty ones.
+
+    `delimiter` is "" for a sheet. `code_page` names the encoding of a file that was not in Unicode.
+    """
 
     source: str
-    rows: list[Row]
+    rows: Sequence[CellRow]
     delimiter: str = ""
+    code_page: str = ""
 
 
 def trimmed(text: str) -> str:
-    return text.strip() if text.isascii() else _PADDING.sub("", text)
+    """Returns the text without the spaces around it, invisible ones included."""
+    if text.isascii():
+        return text.strip()
+    return _PADDING.sub("", text)
 
 
 def text_of(cell: Cell) -> str:
-    """A cell as a name: the number 1001 is the code 1001."""
+    """Returns a cell as a name: the number 1001 is the code 1001, and midnight is no part of a date."""
     if type(cell) is str:
         return cell
     if cell is None or isinstance(cell, Unreadable):
         return ""
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
-    return number_text(cell) if isinstance(cell, float) else str(cell)
+    if isinstance(cell, float):
+        return number_text(cell)
+    return str(cell)
+
+
+def printable(cell: Cell) -> str:
+    """Returns the cell's text on one line, without the control characters that no sheet can hold."""
+    text = text_of(cell)
+    if not text.isprintable():
+        unprintable = {ord(char): " " for char in text if not char.isprintable()}
+        text = text.translate(unprintable)
+    return " ".join(text.split())
+
+
+def squeezed(text: str) -> str:
+    """Returns the letters and digits of a text, in lower case."""
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
+def without_brackets(title: str) -> str:
+    """Returns a header without what stands in brackets at its end."""
+    return _UNIT.sub("", title[:LONGEST_TITLE])
 
 
 def key_of(cell: Cell) -> str:
-    """What is left of a header without its case, spacing and unit: `Setup Cost (EUR)` is `setupcost`."""
-    return "".join(filter(str.isalnum, _UNIT.sub("", text_of(cell)[:200]).casefold()))
+    """Returns what is left of a header without its case, spacing and unit: `Setup Cost (EUR)` is `setupcost`."""
+    return squeezed(without_brackets(text_of(cell)))
+
+
+def has_digit(text: str) -> bool:
+    """Tells whether any of the text's characters is a digit."""
+    return any(map(str.isdigit, text))
+
+
+def is_untitled(title: str) -> bool:
+    """Tells whether a column has no header, or only the one that pandas makes up."""
+    return not title or title.startswith("Unnamed: ")
 
 
 def is_total(cell: Cell) -> bool:
-    return key_of(cell) in ("total", "totals", "grandtotal", "subtotal", "sum")
+    """Tells whether a cell says "total", and nothing else."""
+    return key_of(cell) in _TOTALS
 
 
 def sums_up(title: str) -> bool:
-    """Whether a column's header speaks of a total or an average, as `Total 2027` does."""
-    return bool(_SUMMARY.search(title[:200].casefold()))
+    """Tells whether a header or a name speaks of a total or an average, as `Total 2027` does."""
+    return bool(_SUMMARY.search(title[:LONGEST_TITLE].casefold()))
 
 
-def header_score(cells: Sequence[Cell], columns: Collection[str]) -> int:
-    """How many of `columns` a row names. A lone cell is a title."""
+def header_score(cells: Sequence[Cell], words: Collection[str]) -> int:
+    """Returns how many of the `words` a row names. A lone cell is a title, and scores nothing."""
     keys = [key_of(cell) for cell in cells if cell]
-    return len(set(keys) & _keys_of(tuple(columns))) if len(keys) > 1 else 0
+    if len(keys) < 2:
+        return 0
+    return len(set(keys) & _keys_of(tuple(words)))
 
 
 @lru_cache(maxsize=64)
-def _keys_of(columns: tuple[str, ...]) -> frozenset[str]:
-    return frozenset(map(key_of, columns)) - {""}
+def _keys_of(words: tuple[str, ...]) -> frozenset[str]:
+    """Returns the words' keys."""
+    return frozenset(map(key_of, words)) - {""}
 
 
 def check_cells(source: str, count: int) -> None:
+    """Raises `InputError` if so many cells are more than a table may have."""
     if count > MAX_CELLS:
         raise InputError(f"{source}: the table has more than the limit of {MAX_CELLS:,} cells")

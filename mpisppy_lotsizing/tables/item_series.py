@@ -1,90 +1,109 @@
-"""A table of one number for each item and period, wide or long, read against an instance."""
+"""A table of one number for each item and period, in any shape, read against an instance."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar
 from mpisppy_lotsizing.instance.dates import calendars
-from mpisppy_lotsizing.instance.reader import as_defined, suggestion
+from mpisppy_lotsizing.instance.reader import suggestion
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.doubts import settle_doubts
-from mpisppy_lotsizing.tables.grid import Grid, Row, trimmed
-from mpisppy_lotsizing.tables.layout import Layout, header_key
-from mpisppy_lotsizing.tables.long_form import Repeats
-from mpisppy_lotsizing.tables.period_columns import period_columns, period_texts, placed_rows, wide_rows
-from mpisppy_lotsizing.tables.statuses import FINISHED, LIVE, PARTLY, fill_down, keep_by_status
-from mpisppy_lotsizing.tables.table import MAX_LINES, Column, Mistakes, Table
+from mpisppy_lotsizing.tables.columns_table import as_stated
+from mpisppy_lotsizing.tables.declarations import SALES_TABLES
+from mpisppy_lotsizing.tables.findings import Findings, columns_advice
+from mpisppy_lotsizing.tables.grid import trimmed
+from mpisppy_lotsizing.tables.known_items import defined_among
+from mpisppy_lotsizing.tables.long_form import without_repeats
+from mpisppy_lotsizing.tables.period_records import PeriodRecord, PeriodRecords
+from mpisppy_lotsizing.tables.placing import every_period, placed
+from mpisppy_lotsizing.tables.reshaping import records_of
+from mpisppy_lotsizing.tables.settings_table import Settings
+from mpisppy_lotsizing.tables.shapes import open_over_periods
+from mpisppy_lotsizing.tables.sources import read_grid
+from mpisppy_lotsizing.tables.table_spec import IGNORE, TableSpec
 
 
-@dataclass(frozen=True)
-class Entry:
-    row: Row
-    column: Column
-    path: str
+class PlacedRecord(NamedTuple):
+    """A record with the positions of its period and of its name."""
+
+    record: PeriodRecord
     period: int
-    item: int
+    position: int
 
 
-def as_stated(layout: Layout, instance: Instance) -> Layout:
-    """With what the plant's table `columns` says of it."""
-    return layout.saying({header_key(c.header): c.means for c in instance.columns or () if c.table == layout.name})
+def read_records(
+    source: Any, sheets: Sequence[str], spec: TableSpec, names: Sequence[str], instance: Instance, findings: Findings
+) -> PeriodRecords:
+    """Returns the records of a table over periods that stands apart from its instance.
 
-
-def series_table(grid: Grid, long: Layout, mistakes: Mistakes) -> Table:
-    """The table is long if it has a `period` column."""
-    if "period" not in long.columns_in(grid):
-        fields = tuple(each for each in long.fields if each.name in ("item", "path", "unit"))
-        return Table(grid, replace(long, fields=fields, is_wide=True), mistakes)
-    table = Table(grid, long, mistakes)
-    settle_doubts(table)
-    fill_down(table, "status")
-    keep_by_status(table, LIVE | FINISHED | PARTLY)
-    return table
-
-
-def entries(
-    table: Table, instance: Instance, *, may_stop_early: bool = False, by_operation: bool = False, adds_up: bool = False
-) -> Iterator[Entry]:
-    """Where each number stands. In a long table, that is the layout's last required column.
-
-    With `adds_up`, a long table may have a row for each day or order line, and earlier rows are left out.
+    Args:
+        source: A CSV file, a workbook or a frame.
+        sheets: The names by which the table is found in a workbook.
+        spec: What the table is declared to hold.
+        names: The items or operations that it may name.
+        instance: The one whose periods it names, and whose table `columns` holds for it.
+        findings: The log for its mistakes and remarks.
     """
-    names = instance.operation_names if by_operation else instance.item_names
-    number_of = {trimmed(name): number for number, name in enumerate(names)}
-    calendar, repeats = Calendar.of(instance), Repeats(table, adds_up=adds_up)
-    cells: Iterator[tuple[Row, list[tuple[int, Column]], str]]
-    if table.layout.is_wide:
-        columns = period_columns(table, calendar, may_stop_early=may_stop_early)
-        cells = ((row, list(enumerate(columns)), "") for row in wide_rows(table, "item", names, columns))
+    spec = as_stated(spec, instance)
+    names = list(map(trimmed, names))
+    shaped = open_over_periods(read_grid(source, sheets, spec, names), spec, names, Settings(), findings)
+    return records_of(shaped, names, instance.labels, Settings())
+
+
+def placed_records(records: PeriodRecords, names: Sequence[str], calendar: Calendar) -> list[PlacedRecord]:
+    """Returns the records with their places among the periods and the `names`. One that has none is a mistake.
+
+    A table of what was sold or made may stop before the horizon does, and may have a row for each day or order line.
+    """
+    is_record = records.table.kind in SALES_TABLES
+    position_of = _positions(records, names)
+    lines = records.records
+    if records.has_every_cell:
+        period_of = every_period(records, calendar, may_stop_early=is_record)
     else:
-        cells = _long_cells(table, calendar, adds_up=adds_up)
-    first_row: dict[tuple[str, int], int] = {}
-    for row, places, when in cells:
-        name = as_defined(table.text(row, "item"), number_of)
-        path = table.text(row, "path", required="path" in table.columns)
-        if name not in number_of:
-            hint = suggestion(name, names) if len(table.mistakes.lines) < MAX_LINES else ""
-            table.fail(row, "item", f"unknown item {name!r}{hint}")
-        elif (
-            table.layout.is_wide and (first := first_row.setdefault((path, number_of[name]), row.number)) != row.number
-        ):
-            table.fail(row, "item", f"{name!r} is repeated from row {first}")
-        elif not when or repeats.is_new(row, (path, name), when):
-            yield from (Entry(row, column, path, period, number_of[name]) for period, column in places)
+        period_of = _periods_of_rows(records, calendar, leaves_out_earlier=is_record)
+        is_by_day = is_record and any(text not in calendar.labels and calendars([text]) for text in records.periods)
+        if not is_by_day:
+            labels = {text: calendar.labels[period] for text, period in period_of.items()}
+            within = [record for record in lines if record.period in labels]
+            lines = without_repeats(records.table, within, adds_up=is_record, labels=labels)
+    return [
+        PlacedRecord(record, period_of[record.period], position_of[record.name])
+        for record in lines
+        if record.period in period_of and record.name in position_of
+    ]
 
 
-def _long_cells(
-    table: Table, calendar: Calendar, *, adds_up: bool
-) -> Iterator[tuple[Row, list[tuple[int, Column]], str]]:
-    """With the period that no other row may repeat, which is "" for a line of a record that is kept by the day."""
-    texts = set(period_texts(table))
-    is_by_day = adds_up and any(text not in calendar.labels and calendars([text]) for text in texts)
-    for row, at in placed_rows(table, calendar):
-        if at is None:
-            table.fail(row, "period", "is empty")
-        elif at.period == BEFORE and adds_up:
-            table.remark(f"the rows before period {calendar.labels[0]} are left out.")
-        elif not 0 <= at.period < len(calendar):
-            table.fail(row, "period", calendar.unknown(table.text(row, "period")))
+def _positions(records: PeriodRecords, names: Sequence[str]) -> dict[str, int]:
+    """Returns the position of each of the table's names. An unknown one is a mistake, unless the user ignores it."""
+    table = records.table
+    known = {trimmed(name): position for position, name in enumerate(names)}
+    positions = {}
+    for text, cell in records.names.items():
+        name = defined_among(text, known)
+        if name in known:
+            positions[text] = known[name]
+        elif table.spec.stated_for(text) == IGNORE:
+            table.remark(f"the rows of {text!r} are left out, as the table columns says.")
+        elif table.findings.is_full:
+            cell.fail(f"unknown item {text!r}")
+        elif table.kind in SALES_TABLES:
+            advice = columns_advice(table.kind, text, IGNORE)
+            cell.fail(f"unknown item {text!r}{suggestion(text, names)}; correct it{advice}")
         else:
-            yield row, [(at.period, table.layout.required[-1])], "" if is_by_day else calendar.labels[at.period]
+            cell.fail(f"unknown item {text!r}{suggestion(text, names)}")
+    return positions
+
+
+def _periods_of_rows(records: PeriodRecords, calendar: Calendar, *, leaves_out_earlier: bool) -> dict[str, int]:
+    """Returns the period of each text that lies in the horizon. Several may have the same."""
+    period_of = {}
+    for text, place in placed(records.periods, calendar, records.period_unit).items():
+        if isinstance(place, str):
+            records.periods[text].fail(place)
+        elif place.period == BEFORE and leaves_out_earlier:
+            records.table.remark(f"the rows before period {calendar.labels[0]} are left out.")
+        elif 0 <= place.period < len(calendar):
+            period_of[text] = place.period
+        else:
+            records.periods[text].fail(calendar.unknown(text))
+    return period_of

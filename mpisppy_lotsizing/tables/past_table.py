@@ -1,53 +1,64 @@
 """The table of past forecasts and the demand that came."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from mpisppy_lotsizing.instance.period_numbers import period_number
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
-from mpisppy_lotsizing.tables.grid import Row
+from mpisppy_lotsizing.tables.grid import CellRow
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.periods import in_time_order, wraps_round
-from mpisppy_lotsizing.tables.settings_table import Settings
-from mpisppy_lotsizing.tables.spreads import value_column
-from mpisppy_lotsizing.tables.table import Table
+from mpisppy_lotsizing.tables.table import InputTable
 
 
-def past_forecasts(table: Table, known: KnownItems, settings: Settings) -> dict[str, Any]:
-    """The JSON form. Of several forecasts for one period, the one that was made last counts."""
-    column = value_column(table, "forecast", settings, set())
-    made = _ranks([table.text(row, "made_on", required=False) for row in table.rows])
-    rows: dict[tuple[str, str], Row] = {}
-    for row, name in known.rows_of(table) if column is not None else ():
+def past_forecasts(table: InputTable, known: KnownItems) -> dict[str, Any]:
+    """Returns the JSON form of the record."""
+    rows = _last_forecasts(table, known)
+    labels = _in_order(label for _, label in rows)
+    names = list(dict.fromkeys(name for name, _ in rows))
+    record: dict[str, Any] = {"periods": labels}
+    for column in ("forecast", "actual"):
+        record[column] = {name: [_number(table, rows.get((name, label)), column) for label in labels] for name in names}
+    return record
+
+
+def _last_forecasts(table: InputTable, known: KnownItems) -> dict[tuple[str, str], CellRow]:
+    """Returns the row of each item and period. Of several, that of the forecast which was made last counts."""
+    if "forecast" not in table.columns:
+        return {}
+    made_on = {row.number: table.text(row, "made_on", required=False) for row in table.rows}
+    rank = {text: position for position, text in enumerate(_in_order(made_on.values()))}
+    rows: dict[tuple[str, str], CellRow] = {}
+    for row, name in known.rows_of(table):
         label = table.text(row, "period")
-        if (held := rows.setdefault((name, label), row)) is not row:
-            age, its_age = (made[table.text(each, "made_on", required=False)] for each in (row, held))
-            if age == its_age:
-                table.fail(row, "period", f"{name!r} in period {label} is repeated from row {held.number}")
-            rows[name, label] = row if age > its_age else held
-            table.remark("only the last forecast made for each period counts.")
-    labels = list(_ranks([label for _, label in rows]))
-
-    def series(of: int | str) -> dict[str, list[float | None]]:
-        items = dict.fromkeys(name for name, _ in rows)
-        return {name: [_number(table, rows.get((name, label)), of) for label in labels] for name in items}
-
-    return {"periods": labels, "forecast": series(column or 0), "actual": series("actual")}
+        held = rows.setdefault((name, label), row)
+        if held is row:
+            continue
+        table.remark("only the last forecast made for each period counts.")
+        if made_on[row.number] == made_on[held.number]:
+            table.fail(row, "period", f"{name!r} in period {label} is repeated from row {held.number}")
+        elif rank[made_on[row.number]] > rank[made_on[held.number]]:
+            rows[name, label] = row
+    return rows
 
 
-def _ranks(texts: list[str]) -> dict[str, int]:
+def _in_order(texts: Iterable[str]) -> list[str]:
+    """Returns the different texts in order of time."""
     labels = list(dict.fromkeys(texts))
     if all(map(period_number, labels)) and not wraps_round(labels):
         labels.sort(key=lambda label: period_number(label) or 0)
-    return {label: rank for rank, label in enumerate(in_time_order(labels))}
+    return in_time_order(labels)
 
 
-def _number(table: Table, row: Row | None, column: int | str) -> float | None:
+def _number(table: InputTable, row: CellRow | None, column: str) -> float | None:
+    """Returns a forecast or a demand, or None for a gap in the record."""
     if row is None or table.cell(row, column) is None:
         return None
     value = table.number(row, column, 0.0)
     if value < 0:
         table.remark("negative numbers, such as returns, are taken as 0.")
-    elif not value <= LARGEST_NUMBER:
+        return 0.0
+    if not value <= LARGEST_NUMBER:
         table.fail(row, column, f"must be at most {LARGEST_NUMBER:g}")
         return None
-    return max(value, 0.0)
+    return value

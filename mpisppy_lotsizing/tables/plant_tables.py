@@ -1,113 +1,102 @@
-"""The tables that add to the items and resources: the age of stock, own columns, and numbers by period."""
+"""All the tables of one plant, opened and with their columns settled."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, listed, suggestion
-from mpisppy_lotsizing.instance.schema import commonest
-from mpisppy_lotsizing.instance.stock_ages import youngest
-from mpisppy_lotsizing.tables.demand_tables import Origins, named_rows
-from mpisppy_lotsizing.tables.grid import Row, key_of, text_of
-from mpisppy_lotsizing.tables.known_items import KnownItems, amount
-from mpisppy_lotsizing.tables.period_columns import some_period_columns
-from mpisppy_lotsizing.tables.table import Table, own_cells, printable
-from mpisppy_lotsizing.tables.vocabulary import STANDARD_COST
-
-Record = dict[str, Any]
-MOST_AGE = 10_000
-
-
-def add_stock_ages(table: Table, items: list[Record], known: KnownItems, origins: Origins) -> None:
-    position = {item["name"]: number for number, item in enumerate(items)}
-    for row, name in known.rows_of(table):
-        age, quantity = amount(table, row, "age"), amount(table, row, "quantity")
-        if age % 1 or not 1 <= age <= MOST_AGE:
-            table.fail(row, "age", f"must be a whole number of periods from 1 to {MOST_AGE:,}, not {age:g}")
-            continue
-        origins["items", position[name], "stock_ages"] = (table, row, None)
-        ages = items[position[name]].setdefault("stock_ages", [])
-        ages += [0.0] * (int(age) - len(ages))
-        ages[int(age) - 1] += quantity
+from mpisppy_lotsizing.tables.bill_shapes import with_bill_columns
+from mpisppy_lotsizing.tables.doubts import Lenience, raise_doubts, with_unit_column
+from mpisppy_lotsizing.tables.findings import columns_advice
+from mpisppy_lotsizing.tables.grid import text_of
+from mpisppy_lotsizing.tables.header import with_borrowed_marks, with_own_marks
+from mpisppy_lotsizing.tables.known_items import KnownItems
+from mpisppy_lotsizing.tables.quantity_column import with_quantity_column
+from mpisppy_lotsizing.tables.settings_table import Settings
+from mpisppy_lotsizing.tables.shapes import ShapedTable
+from mpisppy_lotsizing.tables.spreads import with_value_column
+from mpisppy_lotsizing.tables.table import InputTable
+from mpisppy_lotsizing.tables.table_spec import TableSpec
 
 
-def fit_ages_to_stock(table: Table, items: list[Record]) -> None:
-    """The stock stands. Where the ages add up to more, the oldest units are those that have gone."""
-    lowered = []
-    for item in items:
-        stock = item.get("initial_inventory", 0.0)
-        if stock >= 0 and sum(item.get("stock_ages", ())) > stock * (1 + 1e-9):
-            item["stock_ages"] = list(youngest(item["stock_ages"], stock) or ())
-            lowered.append(item["name"])
-    if lowered:
-        table.remark(f"the ages of {listed(lowered)} add up to more than the stock, so the oldest units are left out.")
+@dataclass(frozen=True)
+class PlantTables:
+    """`plain` are the tables with a fixed set of columns, and `over_periods` the others, by their kind."""
+
+    plain: Sequence[InputTable]
+    over_periods: Mapping[str, ShapedTable]
+
+    def __contains__(self, kind: str) -> bool:
+        """Tells whether there is a table of that kind."""
+        return kind in self.over_periods or bool(self.all(kind))
+
+    def all(self, kind: str) -> list[InputTable]:
+        """Returns the plain tables of a kind. Only orders may be several."""
+        return [table for table in self.plain if table.kind == kind]
+
+    def get(self, kind: str) -> InputTable | None:
+        """Returns the plain table of a kind, if there is one."""
+        return next(iter(self.all(kind)), None)
+
+    def names(self, kind: str) -> list[str]:
+        """Returns the names of the `items` or the `resources`."""
+        return [text_of(table.cell(row, "name")) for table in self.all(kind) for row in table.rows]
+
+    def names_in(self, spec: TableSpec) -> list[str]:
+        """Returns the names that a table may have rows or columns for: the resources', or else the items'."""
+        if "resource" in spec.required:
+            return self.names("resources")
+        return self.names("items")
+
+    def known_items(self) -> KnownItems:
+        """Returns the items' names and units."""
+        rows = [(table, row) for table in self.all("items") for row in table.rows]
+        return KnownItems((text_of(table.cell(row, "name")), text_of(table.cell(row, "unit"))) for table, row in rows)
+
+    def with_table(self, old: InputTable, new: InputTable) -> "PlantTables":
+        """Returns them with one plain table replaced."""
+        plain = list(self.plain)
+        plain[plain.index(old)] = new
+        return replace(self, plain=plain)
 
 
-def add_own_columns(table: Table, items: list[Record], known: KnownItems) -> None:
-    """The user's own columns of a table that has rows for items stay with those items."""
-    unused = table.unused_columns
-    if not unused:
-        return
-    rows_of: dict[str, list[Row]] = {}
-    for row in table.rows:
-        rows_of.setdefault(known.defined(text_of(table.cell(row, "item"))), []).append(row)
-    taken = {key_of(title) for item in items for title in item["own_columns"]}
-    if table.layout.name != "stock":
-        # The standard cost of a step must not pass for that of the item.
-        taken.update(STANDARD_COST)
-    for column, title in unused.items():
-        heading = f"{table.layout.name} {title}" if key_of(title) in taken else title
-        for item in items:
-            cell = _joined_cell(table, rows_of.get(item["name"], []), column)
-            if cell is not None:
-                item["own_columns"][heading] = cell
+def with_settled_columns(tables: PlantTables) -> PlantTables:
+    """Returns the tables with every column that is read chosen, and asks about the plain tables' other columns."""
+    settings = Settings.of(tables.get("settings"))
+    tables = replace(tables, plain=[with_unit_column(table) for table in tables.plain])
+    known = tables.known_items()
+    plain = [_with_chosen_columns(table, known, settings) for table in tables.plain]
+    for table in plain:
+        raise_doubts(table, _lenience(table, settings))
+    _check_capacity(tables)
+    every = [*plain, *(shaped.table for shaped in tables.over_periods.values())]
+    over_periods = {
+        kind: replace(shaped, table=with_borrowed_marks(shaped.table, every))
+        for kind, shaped in tables.over_periods.items()
+    }
+    return PlantTables([with_borrowed_marks(table, every) for table in plain], over_periods)
 
 
-def _joined_cell(table: Table, rows: list[Row], column: int) -> str | float | None:
-    """Returns what one item's rows have in the column. Cells that differ are listed, each after any resource."""
-    filled = [row for row in rows if printable(row[column])]
-    if not filled:
-        return None
-    if len({printable(row[column]) for row in rows}) == 1:
-        return own_cells(filled[0], {column: "cell"})["cell"]
-    texts = []
-    for row in filled:
-        text = printable(row[column])
-        if "resource" in table.columns:
-            text = f"{text_of(table.cell(row, 'resource'))}: {text}"
-        texts.append(text)
-    return "; ".join(texts)
+def _with_chosen_columns(table: InputTable, known: KnownItems, settings: Settings) -> InputTable:
+    """Returns a table with the columns chosen that its header alone does not settle."""
+    if table.kind == "past_forecasts":
+        return with_own_marks(with_value_column(table, "forecast", settings))
+    if table.kind == "bom":
+        table = with_bill_columns(table, known)
+    return with_quantity_column(table)
 
 
-def add_by_period(
-    table: Table, key: str, resources: list[Record], calendar: Calendar, origins: Origins
-) -> list[Record]:
-    """A period that the table leaves out keeps the resource's own figure. Returns what is dated after the last."""
-    position = {resource["name"]: number for number, resource in enumerate(resources)}
-    (column_of, later_columns), later = some_period_columns(table, calendar), []
-    labels = calendar.labels
-    for name, row in named_rows(table, "resource", list(position), list(column_of.values())):
-        if name not in position:
-            table.fail(row, "resource", f"unknown resource {name!r}{suggestion(name, position)}")
-            continue
-        place, usual = ("resources", position[name], key), resources[position[name]].get(key)
-        given = {period: column for period, column in column_of.items() if row[column] is not None}
-        origins[place] = (table, row, None)
-        origins |= {(*place, period): (table, row, column) for period, column in given.items()}
-        if lacking := [period for period in range(len(labels)) if period not in given]:
-            if usual is not None:
-                table.remark("periods that are empty or left out keep the resource's usual figure.")
-            elif lacking[0] in column_of or not table.mistakes.lines:
-                cause = (
-                    f"has nothing for period {labels[lacking[0]]}, and {name!r} has no usual {key} among the resources"
-                )
-                table.fail(row, column_of.get(lacking[0]), cause)
-        # After a mistake, the stand-in is a number that causes no further one.
-        other, resource = LARGEST_NUMBER if usual is None else usual, resources[position[name]]
-        resource[key] = [table.number(row, given[t]) if t in given else other for t in range(len(labels))]
-        if usual is not None and usual != commonest(resource[key]):
-            resource.setdefault("usual", {})[key] = usual
-        for column in (column for column in later_columns if row[column] is not None):
-            later.append(
-                {"table": key, "name": name, "date": table.titles[column], "value": amount(table, row, column)}
-            )
-    return later
+def _lenience(table: InputTable, settings: Settings) -> Lenience:
+    """Returns which doubts are only warned of, in a table that still has the headers that an earlier release wrote."""
+    has_our_titles = all(table.title(name) == name for name in table.columns)
+    if not (has_our_titles and settings.are_of_earlier_release):
+        return Lenience.NONE
+    if settings.are_of_first_release and table.kind in ("items", "resources", "bom"):
+        return Lenience.ALL
+    return Lenience.NUMBERS
+
+
+def _check_capacity(tables: PlantTables) -> None:
+    """Notes resources whose capacity is neither a column nor a table."""
+    table = tables.get("resources")
+    if table and "capacity" not in table.columns and "capacity" not in tables:
+        cause = "is missing: no column gives the hours that it has in a period; add one"
+        table.fail(None, "capacity", cause + columns_advice(table.kind, "ITS HEADER", "capacity"))

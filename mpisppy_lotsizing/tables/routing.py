@@ -1,143 +1,205 @@
 """The resources that an item is made on: its routing's steps, and their alternatives."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import Place
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.instance.reader import as_defined, listed
 from mpisppy_lotsizing.instance.schema import OPERATION_KEYS
 from mpisppy_lotsizing.tables.bill import base_quantity
-from mpisppy_lotsizing.tables.demand_tables import Origins
-from mpisppy_lotsizing.tables.grid import Row, text_of
-from mpisppy_lotsizing.tables.in_force import keep_in_force, note_changes
-from mpisppy_lotsizing.tables.known_items import KnownItems, amount, exact
-from mpisppy_lotsizing.tables.statuses import fill_down
-from mpisppy_lotsizing.tables.table import Table
+from mpisppy_lotsizing.tables.grid import Cell, CellRow, text_of
+from mpisppy_lotsizing.tables.known_items import KnownItems
+from mpisppy_lotsizing.tables.numbers import exact
+from mpisppy_lotsizing.tables.origins import Origins
+from mpisppy_lotsizing.tables.table import CellAddress, InputTable
 
-Record = dict[str, Any]
+# An item's JSON form.
+ItemForm = dict[str, Any]
 _TIMES = ("unit_time", "setup_time")
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Step:
-    """`times` has those that are filled."""
+    """A row that names a resource for an item. `numbers` has those that are filled."""
 
-    row: Row
+    table: InputTable
+    row: CellRow
     resource: str
-    times: dict[str, float]
-    name: str
-    version: str
+    numbers: dict[str, float]
+    name: str = ""
+    version: str = ""
+
+    def cell(self, column: str | None = None) -> CellAddress:
+        """Returns one of its cells, or its row."""
+        return CellAddress(self.table, self.row, column)
 
 
-def take_further_steps(items: Table) -> list[Row]:
-    """Takes out the rows that repeat an item on another resource, and differ from its first in nothing but times."""
-    first_rows: dict[object, list[Row]] = {}
-    further, same = [], [name for name in items.columns if name not in ("resource", *_TIMES)]
+def split_further_steps(items: InputTable) -> tuple[InputTable, InputTable]:
+    """Returns the items' own rows, and those that repeat an item on another resource with only other times."""
+    earlier_rows: dict[Cell, list[CellRow]] = {}
+    own = []
+    further = []
     for row in items.rows:
-        earlier = first_rows.setdefault(items.cell(row, "name"), [])
-        resources = [items.cell(each, "resource") for each in earlier]
-        is_alike = all(
-            items.cell(row, name) in (None, items.cell(first, name)) for first in earlier[:1] for name in same
-        )
-        if resources and None not in resources and items.cell(row, "resource") not in (None, *resources) and is_alike:
+        earlier = earlier_rows.setdefault(items.cell(row, "name"), [])
+        if earlier and _is_further_step(items, row, earlier):
             further.append(row)
+        else:
+            own.append(row)
         earlier.append(row)
     if further:
-        items.rows = [row for row in items.rows if row not in further]
         names = listed(dict.fromkeys(items.text(row, "name") for row in further))
-        items.mistakes.remark(
-            f"{WARNING}{items.name} has rows on several resources for {names}, which are taken as steps that each lot "
-            "goes through. If one of them is enough, list the others in the table alternatives."
+        items.findings.warn(
+            f"{items.name} has rows on several resources for {names}, which are taken as steps that each lot goes "
+            "through. If one of them is enough, list the others in the table alternatives."
         )
-    return further
+    return items.with_rows(own), items.with_rows(further)
 
 
-def add_further_steps(table: Table, rows: list[Row], items: list[Record], origins: Origins) -> None:
+def _is_further_step(items: InputTable, row: CellRow, earlier: list[CellRow]) -> bool:
+    """Tells whether a row names a new resource for the item of the `earlier` rows, and agrees with their first."""
+    resources = [items.cell(each, "resource") for each in earlier]
+    if None in resources or items.cell(row, "resource") in (None, *resources):
+        return False
+    others = [name for name in items.columns if name not in ("resource", *_TIMES)]
+    return all(items.cell(row, name) in (None, items.cell(earlier[0], name)) for name in others)
+
+
+def with_further_steps(items: Sequence[ItemForm], further: InputTable, origins: Origins) -> list[ItemForm]:
+    """Returns the items with the steps in the rows that repeat them."""
     position = {item["name"]: number for number, item in enumerate(items)}
-    for row in rows:
-        number = position[table.text(row, "name")]
-        _add_further(table, _step(table, row), items[number], ("items", number), origins)
+    items = list(items)
+    for row in further.rows:
+        number = position[further.text(row, "name")]
+        items[number] = _with_further(items[number], _step(further, row), ("items", number), origins)
+    return items
 
 
-def add_alternatives(table: Table, items: list[Record], known: KnownItems, origins: Origins) -> None:
+def with_alternatives(
+    items: Sequence[ItemForm], table: InputTable, known: KnownItems, origins: Origins
+) -> list[ItemForm]:
+    """Returns the items with the other resources that the table `alternatives` gives them."""
     position = {item["name"]: number for number, item in enumerate(items)}
+    items = list(items)
     for row, name in known.rows_of(table):
         numbers = {key: table.number(row, key, 0.0) for key in OPERATION_KEYS if table.cell(row, key) is not None}
-        step = _Step(row, table.text(row, "resource"), numbers, "", "")
-        _add_alternative(table, step, items[position[name]], ("items", position[name]), origins)
+        step = _Step(table, row, table.text(row, "resource"), numbers)
+        number = position[name]
+        items[number] = _with_alternative(items[number], step, ("items", number), origins)
+    return items
 
 
-def add_routing(table: Table, items: list[Record], known: KnownItems, calendar: Calendar, origins: Origins) -> None:
-    """An item without a resource gets the step with a setup, or the first. A purchased one may only load others."""
-    fill_down(table, "item", "version", "base_quantity")
-    note_changes(table, keep_in_force(table, calendar, known, "item"), items, calendar, origins)
+def with_routing(
+    items: Sequence[ItemForm], table: InputTable, known: KnownItems, origins: Origins, *, name_resources: bool
+) -> list[ItemForm]:
+    """Returns the items with the steps of a routing.
+
+    An item without a resource gets that of the step with a setup, or of the first. But if the items `name_resources`
+    and the routing has only our three columns, such an item is purchased, and merely loads those resources.
+    """
     steps_of: dict[str, list[_Step]] = {}
     for row, name in known.rows_of(table):
         steps_of.setdefault(name, []).append(_step(table, row))
-    is_plain = table.columns.keys() <= set(table.layout.required) and "resource" in origins["items",][0].columns
+    only_loads = name_resources and table.columns.keys() <= set(table.spec.required)
+    routed = []
     for number, item in enumerate(items):
-        if steps := steps_of.get(item["name"]):
-            for step in steps:
-                step.resource = as_defined(step.resource, [item.get("resource", "")])
-            if not (item.get("resource") or is_plain):
-                main = next((step for step in steps if step.times.get("setup_time")), steps[0])
-                item["resource"], origins["items", number, "resource"] = main.resource, (table, main.row, "resource")
-            _add_steps(table, steps, item, ("items", number), origins)
+        own = [item.get("resource", "")]
+        steps = [replace(step, resource=as_defined(step.resource, own)) for step in steps_of.get(item["name"], ())]
+        if steps and not (item.get("resource") or only_loads):
+            main = next((step for step in steps if step.numbers.get("setup_time")), steps[0])
+            item = item | {"resource": main.resource}
+            origins.note(("items", number, "resource"), main.cell("resource"))
+        if steps:
+            item = _with_steps(item, steps, ("items", number), origins)
+        routed.append(item)
+    return routed
 
 
-def _step(table: Table, row: Row) -> _Step:
-    times = {key: amount(table, row, key, 0.0) for key in _TIMES if table.cell(row, key) is not None}
-    if "unit_time" in times and (base := base_quantity(table, row)) != 1:
-        times["unit_time"] = exact(times["unit_time"] / base)
-    return _Step(
-        row, table.text(row, "resource"), times, *(text_of(table.cell(row, key)) for key in ("step", "version"))
-    )
+def _step(table: InputTable, row: CellRow) -> _Step:
+    """Returns a row as a step, with its time for one unit."""
+    times = {key: table.amount(row, key, 0.0) for key in _TIMES if table.cell(row, key) is not None}
+    if "unit_time" in times and base_quantity(table, row) != 1:
+        times["unit_time"] = exact(times["unit_time"] / base_quantity(table, row))
+    name = text_of(table.cell(row, "step"))
+    version = text_of(table.cell(row, "version"))
+    return _Step(table, row, table.text(row, "resource"), times, name, version)
 
 
-def _add_steps(table: Table, steps: list[_Step], item: Record, place: Place, origins: Origins) -> None:
+def _with_steps(item: ItemForm, steps: list[_Step], place: Place, origins: Origins) -> ItemForm:
+    """Returns an item with its routing's steps, as its own times, further resources or alternatives."""
+    alternatives, sequence = _split_alternatives(item, steps)
+    for step in alternatives:
+        item = _with_alternative(item, step, place, origins)
+    for step in _one_a_resource(sequence):
+        if step.resource == item.get("resource"):
+            item = _with_own_times(item, step)
+        else:
+            item = _with_further(item, step, place, origins)
+    return item
+
+
+def _split_alternatives(item: ItemForm, steps: list[_Step]) -> tuple[list[_Step], list[_Step]]:
+    """Returns the steps that are other ways to make the item, and those that each lot goes through."""
     main = next((step for step in steps if step.resource == item.get("resource")), None)
-    by_resource: dict[str, _Step] = {}
-    by_name: dict[str, _Step] = {}
+    version = (main or steps[0]).version
+    has_long_version = max(Counter(step.version for step in steps).values()) > 1
+    alternatives = []
+    sequence = []
     for step in steps:
-        is_other_version = step.version != (main or steps[0]).version
-        if is_other_version and any(sum(s.version == each.version for s in steps) > 1 for each in steps):
-            table.fail(step.row, "version", f"{item['name']!r} has routings of several steps each; keep one of them")
-        elif is_other_version or (main and step.name == main.name != "" and step.resource != main.resource):
-            _add_alternative(table, step, item, place, origins)
-        elif step.name and by_name.setdefault(step.name, step).resource != step.resource:
-            table.fail(step.row, "step", "has alternatives, which only the step on the item's own resource may have")
-        elif (first := by_resource.setdefault(step.resource, step)) is not step:
-            if first.name == step.name:
-                cause = f"{step.resource!r} is repeated from row {first.row.number}; add up the two steps' times"
-                table.fail(step.row, "resource", cause)
-            first.times |= {key: exact(first.times.get(key, 0.0) + time) for key, time in step.times.items()}
-    for step in by_resource.values():
-        if step.resource != item.get("resource"):
-            _add_further(table, step, item, place, origins)
+        is_beside_main = main is not None and step.name == main.name != "" and step.resource != main.resource
+        if step.version != version and has_long_version:
+            step.cell("version").fail(f"{item['name']!r} has routings of several steps each; keep one of them")
+        elif step.version != version or is_beside_main:
+            alternatives.append(step)
+        else:
+            sequence.append(step)
+    return alternatives, sequence
+
+
+def _one_a_resource(steps: list[_Step]) -> list[_Step]:
+    """Returns the steps with those on one resource added up."""
+    by_name: dict[str, _Step] = {}
+    by_resource: dict[str, _Step] = {}
+    for step in steps:
+        if step.name and by_name.setdefault(step.name, step).resource != step.resource:
+            step.cell("step").fail("has alternatives, which only the step on the item's own resource may have")
             continue
-        for key, time in step.times.items():
-            if not math.isclose(item.setdefault(key, time), time):
-                table.fail(step.row, key, f"is {time:g} here, but {item[key]:g} among the items")
+        first = by_resource.setdefault(step.resource, step)
+        if first is step:
+            continue
+        if first.name == step.name:
+            cause = f"{step.resource!r} is repeated from row {first.row.number}; add up the two steps' times"
+            step.cell("resource").fail(cause)
+        sums = {key: exact(first.numbers.get(key, 0.0) + time) for key, time in step.numbers.items()}
+        by_resource[step.resource] = replace(first, numbers=first.numbers | sums)
+    return list(by_resource.values())
 
 
-def _add_further(table: Table, step: _Step, item: Record, place: Place, origins: Origins) -> None:
-    if step.times.get("setup_time"):
+def _with_own_times(item: ItemForm, step: _Step) -> ItemForm:
+    """Returns an item with the times of the step on its own resource. They must agree with any that it has."""
+    for key, time in step.numbers.items():
+        if not math.isclose(item.get(key, time), time):
+            step.cell(key).fail(f"is {time:g} here, but {item[key]:g} among the items")
+    return step.numbers | item
+
+
+def _with_further(item: ItemForm, step: _Step, place: Place, origins: Origins) -> ItemForm:
+    """Returns an item with one more resource that its lots take time on."""
+    if step.numbers.get("setup_time"):
         advice = "make each step that has a setup an item of its own, or spread this time over the unit_time"
-        table.fail(
-            step.row, "setup_time", f"must be empty: {item['name']!r} is set up only on its own resource; {advice}"
-        )
-    elif "unit_time" not in step.times:
-        table.fail(step.row, "unit_time", "is empty")
-    origins[*place, "also_uses", step.resource] = (table, step.row, "resource")
-    item.setdefault("also_uses", {})[step.resource] = step.times.get("unit_time", 0.0)
+        step.cell("setup_time").fail(f"must be empty: {item['name']!r} is set up only on its own resource; {advice}")
+    elif "unit_time" not in step.numbers:
+        step.cell("unit_time").fail("is empty")
+    origins.note((*place, "also_uses", step.resource), step.cell("resource"))
+    return item | {"also_uses": item.get("also_uses", {}) | {step.resource: step.numbers.get("unit_time", 0.0)}}
 
 
-def _add_alternative(table: Table, step: _Step, item: Record, place: Place, origins: Origins) -> None:
-    alternatives = item.setdefault("alternatives", [])
-    origins.setdefault((*place, "alternatives"), (table, step.row, "item"))
-    for key in ("resource", *OPERATION_KEYS):
-        origins[*place, "alternatives", len(alternatives), key] = (table, step.row, key)
-    alternatives.append({"resource": step.resource, **step.times})
+def _with_alternative(item: ItemForm, step: _Step, place: Place, origins: Origins) -> ItemForm:
+    """Returns an item with one more resource that can make it."""
+    earlier = item.get("alternatives", [])
+    if not earlier:
+        origins.note((*place, "alternatives"), step.cell("item"))
+    origins.note((*place, "alternatives", len(earlier)), step.cell("item"), ("resource", *OPERATION_KEYS))
+    return item | {"alternatives": [*earlier, {"resource": step.resource, **step.numbers}]}

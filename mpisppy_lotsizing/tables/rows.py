@@ -1,12 +1,11 @@
 """An instance as the rows of its tables, and as frames."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from keyword import iskeyword
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar
 from mpisppy_lotsizing.instance.order_book import as_a_table_holds_it
 from mpisppy_lotsizing.instance.schema import (
     REPLANNING_KEYS,
@@ -21,18 +20,31 @@ from mpisppy_lotsizing.instance.schema import (
     Resource,
 )
 from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.tables.declarations import (
+    ITEM_COLUMNS,
+    ORDER_TABLES,
+    RESOURCE_COLUMNS,
+    TABLE_SPECS,
+    TABLES_FORMAT,
+)
+from mpisppy_lotsizing.tables.demand_rows import (
+    Line,
+    demand_tables,
+    history_settings,
+    later_dates,
+    period_heads,
+    steady_cv_of,
+)
 from mpisppy_lotsizing.tables.doubts import would_be_doubted
-from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, trimmed
-from mpisppy_lotsizing.tables.layout import IGNORE
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, ORDER_TABLES, RESOURCE_COLUMNS
-from mpisppy_lotsizing.tables.period_columns import labels_in_header
-from mpisppy_lotsizing.tables.shapes import words_of
+from mpisppy_lotsizing.tables.grid import Cell, key_of, trimmed
 from mpisppy_lotsizing.tables.shutdowns import with_shutdowns
-from mpisppy_lotsizing.tables.table import Mistakes, Table
+from mpisppy_lotsizing.tables.table_spec import IGNORE
 
-Line = list[str | float | None]
 # The columns that are written even if they say nothing.
 _USUAL = (*ITEM_COLUMNS[: ITEM_COLUMNS.index("lost_sale_cost") + 1], "capacity", "initial_setup")
+
+# What a row stands for, in a table that keeps the user's own columns.
+_Owner = Item | Resource | BomLine | Order
 
 
 def to_frames(instance: Instance) -> dict[str, Any]:
@@ -47,187 +59,201 @@ def to_frames(instance: Instance) -> dict[str, Any]:
 
 
 def table_rows(instance: Instance, *, with_every_rule: bool = False) -> dict[str, list[Line]]:
-    """Each table with its header first. A rule that nothing has gets a column only `with_every_rule`."""
-
-    def is_written(key: str, records: Sequence[Item | Resource]) -> bool:
-        is_offered = key in _USUAL or (with_every_rule and key not in (*REPLANNING_KEYS, "changes_on"))
-        return is_offered or any(_value(record, key) not in (None, UNWRITTEN.get(key)) for record in records)
-
+    """Returns each table with its header first. A rule that nothing has gets a column only `with_every_rule`."""
     instance = validated(instance)
     _check_names(instance)
-    demand, labels = instance.demand, instance.labels
-    keys = [key for key in ITEM_COLUMNS if is_written(key, instance.items)]
-    resource_keys = [key for key in RESOURCE_COLUMNS if is_written(key, instance.resources)]
-    cv = demand.cv if isinstance(demand.cv, dict) else {}
-    steady_cv = {name: series[0] for name, series in cv.items() if len(set(series)) == 1 and series[0] is not None}
-    settings = {
-        "name": instance.name,
-        "distribution": demand.distribution and demand.distribution.value,
-        "cv": None if isinstance(demand.cv, dict) else demand.cv,
+    books = {kind: as_a_table_holds_it(instance, kind) for kind in ORDER_TABLES}
+    tables = {
+        "items": _items(instance, with_every_rule=with_every_rule),
+        "resources": _records(instance.resources, RESOURCE_COLUMNS, with_every_rule=with_every_rule),
+        "bom": _headed("bom", [[line.parent, line.component, line.quantity] for line in instance.bom]),
+        **{key: _by_period(instance, key) for key in RESOURCE_SERIES},
+        **{kind: _orders(instance, kind, book) for kind, book in books.items()},
+        **_of_the_items(instance),
+        **demand_tables(instance),
+        "frozen_setups": _frozen_setups(instance),
+        "settings": _settings(instance),
+    }
+    stated = [line for line in instance.columns or () if not _would_mislead(line, tables)]
+    owners: dict[str, Sequence[_Owner]] = {
+        "items": instance.items,
+        "resources": instance.resources,
+        "bom": instance.bom,
+    }
+    for kind, records in {**owners, **books}.items():
+        own = _own_columns(kind, records)
+        tables[kind] = _with_columns(tables[kind], own)
+        stated = [line for line in stated if line.table != kind or line.header not in own]
+        stated += [
+            ColumnMeaning(kind, title, IGNORE) for title, cells in own.items() if _is_doubted(kind, title, cells)
+        ]
+    tables["columns"] = _headed("columns", [list(astuple(line)) for line in stated])
+    return {kind: tables[kind] for kind in TABLE_SPECS if len(tables.get(kind, ())) > 1}
+
+
+def _check_names(instance: Instance) -> None:
+    """Raises `InputError` for names that reading would trim."""
+    names = [instance.name, *instance.item_names, *(each.name for each in instance.resources), *instance.labels]
+    padded = [name for name in names if trimmed(name) != name]
+    if padded:
+        raise InputError("\n".join(f"{name!r}: a table cannot keep the spaces around this name" for name in padded))
+
+
+def _headed(kind: str, lines: list[Line]) -> list[Line]:
+    """Returns lines under the header of their table's required columns."""
+    return [list(TABLE_SPECS[kind].required), *lines]
+
+
+def _with_columns(table: list[Line], columns: Mapping[str, Line]) -> list[Line]:
+    """Returns a table with further columns, which are by their headers."""
+    header, *lines = table
+    longer = [[*line, *(cells[number] for cells in columns.values())] for number, line in enumerate(lines)]
+    return [[*header, *columns], *longer]
+
+
+def _items(instance: Instance, *, with_every_rule: bool) -> list[Line]:
+    """Returns the table `items`, with the cv of those whose own is the same in all periods."""
+    table = _records(instance.items, ITEM_COLUMNS, with_every_rule=with_every_rule)
+    steady = steady_cv_of(instance)
+    if steady:
+        return _with_columns(table, {"cv": [steady.get(name) for name in instance.item_names]})
+    return table
+
+
+def _records(records: Sequence[Item | Resource], columns: Sequence[str], *, with_every_rule: bool) -> list[Line]:
+    """Returns the items or the resources, with those of the `columns` that are worth writing."""
+    keys = []
+    for key in columns:
+        is_offered = key in _USUAL or (with_every_rule and key not in (*REPLANNING_KEYS, "changes_on"))
+        if is_offered or any(_value(record, key) not in (None, UNWRITTEN.get(key)) for record in records):
+            keys.append(key)
+    return [[*keys], *([_cell(record, key) for key in keys] for record in records)]
+
+
+def _value(record: Item | Resource, key: str) -> Any:
+    """Returns what a record has under a key of the JSON form."""
+    if iskeyword(key):
+        return getattr(record, f"{key}_")
+    return getattr(record, key)
+
+
+def _cell(record: Item | Resource, key: str) -> str | float | None:
+    """Returns a record's cell. It is empty for numbers that differ by period, and for a rule that the record lacks."""
+    value = _value(record, key)
+    if isinstance(record, Resource) and key in (record.usual or {}):
+        return record.usual_of(key)
+    if isinstance(value, tuple) and len(set(value)) == 1:
+        return value[0]
+    if isinstance(value, tuple) or (key not in (*REPLANNING_KEYS, "carry_over") and value == UNWRITTEN.get(key)):
+        return None
+    if isinstance(value, str):
+        # A choice is an enumeration.
+        return str(value)
+    return value
+
+
+def _by_period(instance: Instance, key: str) -> list[Line]:
+    """Returns the table of one of the resources' numbers, for those whose number is not always the usual one."""
+    days = later_dates(instance, key)
+    later = {(entry.name, entry.date): entry.value for entry in instance.beyond_horizon or () if entry.table == key}
+    table: list[Line] = [["resource", *period_heads(instance), *days]]
+    for resource in instance.resources:
+        series = getattr(resource, key)
+        beyond = [later.get((resource.name, day)) for day in days]
+        if series and (len({*series, resource.usual_of(key)}) > 1 or any(value is not None for value in beyond)):
+            table.append([resource.name, *series, *beyond])
+    return table
+
+
+def _orders(instance: Instance, kind: str, book: Sequence[Order]) -> list[Line]:
+    """Returns a table of orders, with their numbers and customers if they have any."""
+    table = _headed(kind, [[order.item, _due(instance, order.due), order.quantity] for order in book])
+    more: dict[str, Line] = {"order": [order.number for order in book], "customer": [order.customer for order in book]}
+    return _with_columns(table, {title: cells for title, cells in more.items() if any(cells)})
+
+
+def _due(instance: Instance, when: str) -> str | int:
+    """Returns when an order is due. A period without a label is written as a number."""
+    if not instance.period_labels and when in instance.labels:
+        return int(when)
+    return when
+
+
+def _of_the_items(instance: Instance) -> dict[str, list[Line]]:
+    """Returns the tables of what an item may have several of."""
+    alternatives: list[Line] = [list(TABLE_SPECS["alternatives"].written)]
+    steps = _headed("routing", [])
+    ages = _headed("stock_ages", [])
+    for item in instance.items:
+        alternatives += [[item.name, *astuple(other)] for other in item.alternatives or ()]
+        steps += [[item.name, resource, time] for resource, time in (item.also_uses or {}).items()]
+        ages += [[item.name, age, quantity] for age, quantity in enumerate(item.stock_ages or (), 1) if quantity]
+    return {"alternatives": alternatives, "routing": steps, "stock_ages": ages}
+
+
+def _frozen_setups(instance: Instance) -> list[Line]:
+    """Returns the table `frozen_setups`, with a row for every operation if any setup is frozen."""
+    if not instance.frozen_setups:
+        return []
+    count = instance.frozen_periods
+    table: list[Line] = [["item", *period_heads(instance)[:count]]]
+    for name in instance.operation_names:
+        table.append([name, *instance.frozen_setups.get(name, (0,) * count)])
+    return table
+
+
+def _settings(instance: Instance) -> list[Line]:
+    """Returns the table `settings`."""
+    demand = instance.demand
+    settings: dict[str, Any] = {"name": instance.name}
+    if demand.distribution:
+        settings["distribution"] = demand.distribution.value
+    if not isinstance(demand.cv, dict):
+        settings["cv"] = demand.cv
+    settings |= {
         "period_correlation": demand.period_correlation,
         "item_correlation": demand.item_correlation,
         "component_backlog": instance.component_backlog.value,
         **{key: getattr(instance, key) for key in TEXT_SETTINGS},
-        "horizon": demand.history and instance.periods,
-        "zero_capacity": "closed" if _stays_if_closed(instance) else "open",
+        **history_settings(instance),
+        "zero_capacity": _zero_capacity(instance),
+        "tables_format": TABLES_FORMAT,
     }
-    # A forecast of nothing still needs a row, as a table without rows counts as absent.
-    forecast = {instance.item_names[0]: (0.0,) * instance.periods} if demand.forecast == {} else demand.forecast or {}
-    frozen, none = instance.frozen_setups or {}, (0,) * instance.frozen_periods
-    orders = {kind: as_a_table_holds_it(instance, kind) for kind in ORDER_TABLES}
-    lines: dict[str, list[Line]] = {
-        "items": [[_cell(item, key) for key in keys] for item in instance.items],
-        "resources": [[_cell(resource, key) for key in resource_keys] for resource in instance.resources],
-        "bom": [[line.parent, line.component, line.quantity] for line in instance.bom],
-        **{key: list(_by_period(instance, key)) for key in RESOURCE_SERIES},
-        **{kind: [[line.item, _due(instance, line.due), line.quantity] for line in orders[kind]] for kind in orders},
-        "alternatives": [[i.name, *astuple(other)] for i in instance.items for other in i.alternatives or ()],
-        "routing": [[i.name, *step] for i in instance.items for step in (i.also_uses or {}).items()],
-        "stock_ages": [[i.name, *aged] for i in instance.items for aged in enumerate(i.stock_ages or (), 1) if aged[1]],
-        "forecast": [[name, *means] for name, means in forecast.items()],
-        "cv": [[name, *series] for name, series in cv.items() if name not in steady_cv],
-        "past_forecasts": list(_past_forecasts(instance)),
-        "history": [[name, *sales] for name, sales in demand.history.sales.items()] if demand.history else [],
-        "samples": list(_samples(instance)),
-        "frozen_setups": [[name, *frozen.get(name, none)] for name in instance.operation_names] if frozen else [],
-        "outcomes": list(_outcomes(instance)),
-        "paths": list(_paths(instance)),
-        "periods": []
-        if ((forecast or demand.samples) and _can_head(labels)) or _follow_the_history(instance)
-        else [[n, label] for n, label in enumerate(labels, 1)],
-        "settings": [[setting, value] for setting, value in settings.items() if value is not None],
-    }
-    # A label such as `item` would be taken for that column, so those periods are headed by their numbers.
-    words = {word for kind in ("forecast", "capacity", "samples") for word in words_of(LAYOUTS[kind])}
-    clash = words & set(map(key_of, labels))
-    heads = [f"period {period + 1}" for period in range(instance.periods)] if clash else labels
-    headers: dict[str, Line] = {
-        kind: [*layout.required, *heads] if layout.is_wide else [*layout.columns] for kind, layout in LAYOUTS.items()
-    }
-    headers["items"], headers["resources"] = [*keys], [*resource_keys]
-    headers |= {kind: [*LAYOUTS[kind].required] for kind in ("routing", *ORDER_TABLES)}
-    for kind, book in orders.items():
-        for title, cells in (("order", [o.number for o in book]), ("customer", [o.customer for o in book])):
-            if any(cells):
-                headers[kind].append(title)
-                for line, cell in zip(lines[kind], cells, strict=True):
-                    line.append(cell)
-    # What the user said of other layouts stays, for the next export in one of them.
-    stated = [c for c in instance.columns or () if key_of(c.header) not in map(key_of, headers.get(c.table, ()))]
-    headers["past_forecasts"] = ["item", "period", "forecast", "actual"]
-    headers["history"] = ["item", *(demand.history.periods if demand.history else ())]
-    headers["frozen_setups"] = ["item", *heads[: instance.frozen_periods]]
-    for key in RESOURCE_SERIES:
-        headers[key] = [*headers[key], *_later_dates(instance, key)]
-    if steady_cv:
-        headers["items"].append("cv")
-        for line, name in zip(lines["items"], instance.item_names, strict=True):
-            line.append(steady_cv.get(name))
-    for kind in ("items", "resources", "bom", *orders):
-        records: Sequence[Item | Resource | BomLine | Order] = (
-            orders[kind] if kind in orders else getattr(instance, kind)
-        )
-        titles = list(dict.fromkeys(title for record in records for title in record.own_columns or ()))
-        taken = set(map(key_of, LAYOUTS[kind].columns))
-        own = [f"own {title}" if key_of(title) in taken else title for title in titles]
-        headers[kind] += own
-        stated = [line for line in stated if line.table != kind or line.header not in own]
-        stated += [ColumnMeaning(kind, title, IGNORE) for title in own if would_be_doubted(LAYOUTS[kind], title)]
-        for line, record in zip(lines[kind], records, strict=True):
-            line += [(record.own_columns or {}).get(title) for title in titles]
-    lines["columns"] = [list(astuple(line)) for line in stated]
-    return {kind: [headers[kind], *rows] for kind, rows in lines.items() if rows}
+    return _headed("settings", [[setting, value] for setting, value in settings.items() if value is not None])
 
 
-def _value(record: Item | Resource, key: str) -> Any:
-    return getattr(record, f"{key}_" if iskeyword(key) else key)
-
-
-def _cell(record: Item | Resource, key: str) -> str | float | None:
-    """Empty for numbers that differ by period, and for a rule that the record lacks."""
-    value = _value(record, key)
-    if isinstance(record, Resource) and isinstance(value, tuple):
-        return (record.usual or {}).get(key, value[0] if len(set(value)) == 1 else None)
-    if key not in (*REPLANNING_KEYS, "carry_over") and value == UNWRITTEN.get(key):
-        return None
-    return str(value) if isinstance(value, str) else value
-
-
-def _follow_the_history(instance: Instance) -> bool:
-    """Whether reading the history gives the periods their labels."""
-    if not (history := instance.demand.history):
-        return False
-    return Calendar(history.periods, length=instance.period_length or "").following(instance.periods) == instance.labels
-
-
-def _stays_if_closed(instance: Instance) -> bool:
-    """Whether closing the periods without capacity, as reading does, would leave the instance as it is."""
-    given: set[tuple[str, int | str]] = set()
-    for name, *limits in _by_period(instance, "overtime_limit"):
-        times = [*range(instance.periods), *_later_dates(instance, "overtime_limit")]
-        given |= {(str(name), at) for at, limit in zip(times, limits, strict=True) if limit is not None}
+def _zero_capacity(instance: Instance) -> str:
+    """Returns "closed" if closing the periods without capacity, as reading does, leaves the instance as it is."""
+    times: list[int | str] = [*range(instance.periods), *later_dates(instance, "overtime_limit")]
+    given = set()
+    for name, *limits in _by_period(instance, "overtime_limit")[1:]:
+        given |= {(str(name), time) for time, limit in zip(times, limits, strict=True) if limit is not None}
     closed = with_shutdowns(instance, given)
-    return closed == instance and closed.beyond_horizon == instance.beyond_horizon
+    if closed == instance and closed.beyond_horizon == instance.beyond_horizon:
+        return "closed"
+    return "open"
 
 
-def _due(instance: Instance, when: str) -> str | int:
-    """A period without a label is written as a number."""
-    return int(when) if not instance.period_labels and when in instance.labels else when
+def _would_mislead(line: ColumnMeaning, tables: Mapping[str, list[Line]]) -> bool:
+    """Tells whether the user's word on a header would change how our own table is read. The rest stays for exports."""
+    header = {key_of(str(title)) for row in tables.get(line.table, ())[:1] for title in row}
+    return key_of(line.header) in header and line.means != key_of(line.header)
 
 
-def _later_dates(instance: Instance, key: str) -> list[str]:
-    return list(dict.fromkeys(entry.date for entry in instance.beyond_horizon or () if entry.table == key))
+def _own_columns(kind: str, records: Sequence[_Owner]) -> dict[str, Line]:
+    """Returns the user's own columns of these records. One that is headed like one of ours gets another header."""
+    taken = set(map(key_of, TABLE_SPECS[kind].written))
+    columns = {}
+    for title in dict.fromkeys(title for record in records for title in record.own_columns or ()):
+        heading = title
+        if key_of(title) in taken:
+            heading = f"own {title}"
+        columns[heading] = [(record.own_columns or {}).get(title) for record in records]
+    return columns
 
 
-def _by_period(instance: Instance, key: str) -> Iterator[Line]:
-    later = {(entry.name, entry.date): entry.value for entry in instance.beyond_horizon or () if entry.table == key}
-    for resource in instance.resources:
-        series, beyond = (
-            getattr(resource, key),
-            [later.get((resource.name, day)) for day in _later_dates(instance, key)],
-        )
-        if series and (len({*series, resource.usual_of(key)}) > 1 or any(value is not None for value in beyond)):
-            yield [resource.name, *series, *beyond]
-
-
-def _past_forecasts(instance: Instance) -> Iterator[Line]:
-    if past := instance.demand.past_forecasts:
-        none = (None,) * len(past.periods)
-        for name in {**past.forecast, **past.actual}:
-            for line in zip(past.periods, past.forecast.get(name, none), past.actual.get(name, none), strict=True):
-                yield [name, *line]
-
-
-def _samples(instance: Instance) -> Iterator[Line]:
-    for number, sample in enumerate(instance.demand.samples or (), 1):
-        for name, quantities in (sample or {instance.item_names[0]: (0.0,) * instance.periods}).items():
-            yield [number, name, *quantities]
-
-
-def _outcomes(instance: Instance) -> Iterator[Line]:
-    for label, outcomes in zip(instance.labels, instance.demand.outcomes or (), strict=False):
-        period = label if instance.period_labels else int(label)
-        for number, outcome in enumerate(outcomes, 1):
-            for item, quantity in (outcome.demand or {instance.item_names[0]: 0.0}).items():
-                yield [period, number, outcome.probability, item, quantity]
-
-
-def _paths(instance: Instance) -> Iterator[Line]:
-    periods = [label if instance.period_labels else int(label) for label in instance.labels]
-    for number, path in enumerate(instance.demand.paths or (), 1):
-        for item, quantities in (path.demand or {instance.item_names[0]: (0.0,) * instance.periods}).items():
-            for period, quantity in zip(periods, quantities, strict=True):
-                yield [number, path.probability, period, item, quantity]
-
-
-def _can_head(labels: list[str]) -> bool:
-    """Whether a forecast headed by `labels` gives them back, which it does not for `Total` or falling dates."""
-    mistakes = Mistakes()
-    grid = Grid("", [Row(1, ["item", *labels]), Row(2, ["", *[0.0] * len(labels)])])
-    return labels_in_header(Table(grid, LAYOUTS["forecast"], mistakes)) == labels and not mistakes.lines
-
-
-def _check_names(instance: Instance) -> None:
-    names = [instance.name, *instance.item_names, *(r.name for r in instance.resources), *instance.labels]
-    if padded := [name for name in names if trimmed(name) != name]:
-        raise InputError("\n".join(f"{name!r}: a table cannot keep the spaces around this name" for name in padded))
+def _is_doubted(kind: str, title: str, cells: Line) -> bool:
+    """Tells whether reading would ask about one of the user's own columns."""
+    different: list[Cell] = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str)]
+    different += [float(cell) for cell in dict.fromkeys(cells) if isinstance(cell, int | float)]
+    return would_be_doubted(TABLE_SPECS[kind], title, different)

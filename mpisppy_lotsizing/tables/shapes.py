@@ -1,206 +1,216 @@
-"""A table over periods in any of three shapes, as the one with a column a period.
+"""Which shape a table over periods has, and what its columns are in that shape."""
 
-The others have a row for each name and period (long), or a row a period and a column a name (tall).
-"""
-
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.dates import calendars
-from mpisppy_lotsizing.instance.parsing import MAX_PERIODS
 from mpisppy_lotsizing.instance.period_numbers import period_number
 from mpisppy_lotsizing.instance.reader import as_defined, listed
-from mpisppy_lotsizing.tables import vocabulary
-from mpisppy_lotsizing.tables.doubts import settle_doubts
-from mpisppy_lotsizing.tables.grid import Cell, Grid, Row, check_cells, text_of
-from mpisppy_lotsizing.tables.known_items import exact
-from mpisppy_lotsizing.tables.layout import IGNORE, Field, Layout, Role
-from mpisppy_lotsizing.tables.layouts import PERIOD, STATUS, YEAR
-from mpisppy_lotsizing.tables.long_form import grouped_rows
-from mpisppy_lotsizing.tables.measures import measure_of
-from mpisppy_lotsizing.tables.numbers import readings
+from mpisppy_lotsizing.tables.column_contents import are_dates, distinct_cells, examples, is_date
+from mpisppy_lotsizing.tables.declarations import PERIOD, SALES_TABLES, YEAR
+from mpisppy_lotsizing.tables.doubts import with_unit_column
+from mpisppy_lotsizing.tables.findings import Findings, columns_advice
+from mpisppy_lotsizing.tables.grid import ROWS_ABOVE_HEADER, CellGrid, CellRow, key_of, text_of
+from mpisppy_lotsizing.tables.header import open_table, with_own_marks
+from mpisppy_lotsizing.tables.header_words import is_label
+from mpisppy_lotsizing.tables.known_items import defined_among
+from mpisppy_lotsizing.tables.numbers import rough_number
+from mpisppy_lotsizing.tables.period_headers import names_a_period
+from mpisppy_lotsizing.tables.quantity_column import with_quantity_column
+from mpisppy_lotsizing.tables.returns import with_document_type
 from mpisppy_lotsizing.tables.settings_table import Settings
-from mpisppy_lotsizing.tables.spreads import Spread, value_column
-from mpisppy_lotsizing.tables.table import MAX_COLUMNS, Column, Mistakes, Table
+from mpisppy_lotsizing.tables.spreads import SpreadColumns, chosen_column, with_mean_and_spread, with_value_column
+from mpisppy_lotsizing.tables.table import InputTable
+from mpisppy_lotsizing.tables.table_spec import IGNORE, TableSpec
 
-Place = tuple[Row | None, Column | None]
-# The table in which a long forecast's spread is handed on.
-SPREAD = "spread"
-_VALUES = {"cv": "cv", "history": vocabulary.ACTUAL}
+_SIGNS_OF_A_SPREAD = ("lo", "hi", "p50", "0.5")
 
 
-class Reshaped(Table):
-    """Its mistakes are noted at the cells of the `original`."""
+class Shape(Enum):
+    """How a table holds a number for each name and period."""
 
-    def __init__(self, original: Table, layout: Layout, lines: list[list[tuple[Cell, Place]]]) -> None:
-        self._original, self._places = original, [[place for _, place in line] for line in lines]
-        rows = [Row(number, [cell for cell, _ in line]) for number, line in enumerate(lines)]
-        super().__init__(Grid(original.source, rows, original.delimiter), layout, original.mistakes)
-
-    @property
-    def original(self) -> Table:
-        return self._original
-
-    def where(self, row: Row | None = None, column: Column | None = None) -> str:
-        number = self.columns.get(column, 0) if isinstance(column, str) else column
-        if row is None or (row is self.header and number is None):
-            return self.source
-        return self.original.where(*self._places[row.number][number or 0])
-
-    def tell_columns(self) -> None:
-        self.original.tell_columns()
-        if titles := self.unused_titles:
-            self.mistakes.remark(f"Unused rows of {self.name}: {listed(titles, 20)}.")
+    WIDE = "a row a name, and a column a period"
+    TALL = "a row a period, and a column a name"
+    LONG = "a row for each name and period"
 
 
-def long_layout(wide: Layout) -> Layout:
-    own = wide.name.replace("_", "")
-    names = f"{own} hours" if "resource" in wide.required else _VALUES.get(own, vocabulary.FORECAST)
-    kept = [
-        each
-        for each in wide.fields
-        if each.role == Role.REQUIRED or (own in ("forecast", "history") and each.name in ("cv", "unit"))
-    ]
-    fields = (PERIOD, *(replace(each, role=Role.OPTIONAL) for each in kept), Field("quantity", aliases=names), YEAR)
-    return replace(wide, fields=(*fields, *[STATUS] * (own in ("forecast", "history"))), is_wide=False)
+@dataclass(frozen=True)
+class ShapedTable:
+    """A table over periods, as the user has it. `key` is our name for its column of items or resources."""
+
+    table: InputTable
+    shape: Shape
+    key: str
+    spread: SpreadColumns | None = None
 
 
-def words_of(layout: Layout, names: Sequence[str] = ()) -> tuple[str, ...]:
-    """What its header may hold."""
-    return (*long_layout(layout).words, *names) if layout.is_wide else layout.words
+def open_over_periods(
+    grid: CellGrid, spec: TableSpec, names: Collection[str], settings: Settings, findings: Findings
+) -> ShapedTable:
+    """Returns the table over periods that a grid holds, in whichever shape that is.
+
+    Args:
+        grid: The cells.
+        spec: What the table is declared to hold.
+        names: The items or resources that it may name.
+        settings: The instance's.
+        findings: The log for its mistakes and remarks.
+    """
+    key = spec.name_column
+    names = frozenset(names)
+    name_column = column_of_names(grid, spec.long, key, names)
+    is_headed_so = name_column in spec.long.meanings(spec.long.titles_in(grid))
+    if not is_headed_so and len(spec.required) == 1:
+        top = _tall_header(grid, spec.long, names)
+        if top is not None:
+            return ShapedTable(_open_tall(grid, top, spec, findings), Shape.TALL, key)
+    named = spec.long.columns_in(grid)
+    found = {}
+    if name_column is not None:
+        found[key] = name_column
+    dated = _unnamed_dates(grid, spec, named | found)
+    if dated:
+        found["period"] = dated[0]
+    if _is_wide(grid, spec, named | found):
+        return ShapedTable(open_table(grid, spec, findings, found), Shape.WIDE, key)
+    table = open_table(grid, spec.long, findings, found)
+    if len(dated) > 1:
+        cause = f"holds dates such as {examples(distinct_cells(table.rows, dated[0]))}, and so do other columns"
+        table.ask(dated[0], f"{cause}: {listed(map(table.title, dated[1:]))}; say which is the period", "period")
+    _check_names(table, spec, names)
+    return _with_numbers_chosen(table, key, settings)
 
 
-def wide_tables(
-    grid: Grid, wide: Layout, names: Sequence[str], settings: Settings, mistakes: Mistakes
-) -> dict[str, Table]:
-    """The table under its name, and any spread of a forecast under SPREAD. `names` are its items or resources."""
-    kind, long, known = wide.name, long_layout(wide), set(names)
-    key = wide.required[-1]
-    (top, titles), named = long.header_in(grid), long.columns_in(grid)
-    rows = [] if top is None else grid.rows[top + 1 :]
-    lists_names = key in named and any(as_defined(text_of(row[named[key]]), known) in known for row in rows)
-    if not lists_names and len(wide.required) == 1 and (tall := _tall_header(grid, known, long)) is not None:
-        return {kind: _from_tall(replace(grid, rows=grid.rows[tall:]), wide, long, known, mistakes)}
-    if "period" not in named or (key in named and _heads_periods(titles, rows, named)):
-        return {kind: Table(grid, wide, mistakes)}
-    table = Table(grid, long, mistakes)
-    if key not in table.columns and len(names) != 1:
-        raise InputError(f"{grid.source}: has a row a period, but no column {key} and none headed by a known {key}")
-    if absent := [name for name in wide.required[:-1] if name not in table.columns]:
-        raise InputError(f"{grid.source}: has no column {absent[0]}")
-    # A history's days are added up once its calendar is known.
-    return {kind: table} if kind == "history" and key in table.columns else _from_long(table, wide, names, settings)
+def column_of_names(grid: CellGrid, spec: TableSpec, key: str, names: Collection[str]) -> int | None:
+    """Returns the column that lists some of the `names`: one headed like the `key`, or else the only one that does."""
+    titles = spec.titles_in(grid)
+    rows = _rows_of_data(grid, spec)
+    meanings = spec.meanings(titles)
+
+    def listed_in(column: int) -> list[str]:
+        texts = map(text_of, distinct_cells(rows, column))
+        return [text for text in texts if defined_among(text, names) in names]
+
+    for column, name in meanings.items():
+        if name == key and listed_in(column):
+            return column
+        if name == key and spec.stated_for(titles[column]):
+            return None
+    others = []
+    for column, title in enumerate(titles):
+        if column in meanings or spec.stated_for(title) or names_a_period(title):
+            continue
+        # A quantity may happen to equal an item's number.
+        if any(rough_number(text) is None or is_label(title) for text in listed_in(column)):
+            others.append(column)
+    if len(others) == 1:
+        return others[0]
+    return None
 
 
-def _tall_header(grid: Grid, known: Collection[str], long: Layout) -> int | None:
-    """The first row that has a known name over a column, unless the first column lists such names."""
-    named = [row for row in grid.rows if as_defined(text_of(row[0]), known) in known]
-    for number, row in enumerate(grid.rows[:31]):
+def _rows_of_data(grid: CellGrid, spec: TableSpec) -> Sequence[CellRow]:
+    """Returns the rows below the header, or none if there is no header."""
+    top = spec.header_in(grid)
+    if top is None:
+        return ()
+    return grid.rows[top + 1 :]
+
+
+def _tall_header(grid: CellGrid, long: TableSpec, names: Collection[str]) -> int | None:
+    """Returns the position of the first row that has a name over a column, unless the first column lists names."""
+    for number, row in enumerate(grid.rows[: ROWS_ABOVE_HEADER + 1]):
         titles = [text_of(cell) for cell in row.cells]
-        is_headed = "period" in long.meanings(titles).values()
-        first_is_name = any(
-            period_number(text_of(each[0])) is None for each in named if each is not row or not is_headed
-        )
-        if any(as_defined(title, known) in known for title in titles[not is_headed :]):
-            return None if first_is_name else number
-        if len(set(long.meanings(titles).values())) > 1:
+        meanings = set(long.meanings(titles).values())
+        others = grid.rows
+        if "period" in meanings:
+            others = [other for other in grid.rows if other is not row]
+        else:
+            # The first column then holds the periods.
+            titles = titles[1:]
+        if any(as_defined(title, names) in names for title in titles):
+            first_cells = [text_of(other[0]) for other in others]
+            if any(as_defined(text, names) in names and period_number(text) is None for text in first_cells):
+                return None
+            return number
+        if len(meanings) > 1:
             break
     return None
 
 
-def _heads_periods(titles: list[str], rows: list[Row], named: dict[str, int]) -> bool:
-    """Whether a column `date` is a remark beside the periods' own columns."""
-    periods = [title for title in titles if calendars([title]) or title.rstrip("0123456789") != title]
-    keys = [
-        tuple(row[column] for name, column in named.items() if name in ("item", "resource", "sample")) for row in rows
-    ]
-    is_spread = any(word in title.casefold() for title in periods for word in ("lo", "hi", "p50", "0.5"))
-    return len(periods) > 1 and len(set(keys)) == len(keys) and "quantity" not in named and not is_spread
+def _open_tall(grid: CellGrid, top: int, spec: TableSpec, findings: Findings) -> InputTable:
+    """Returns the table with a row a period, whose header is at that position."""
+    header = grid.rows[top]
+    meanings = spec.long.meanings([text_of(cell) for cell in header.cells])
+    column = next((column for column, name in meanings.items() if name == "period"), 0)
+    rows = [header.with_cell(column, "period"), *grid.rows[top + 1 :]]
+    ignored = {title: means for title, means in spec.stated.items() if means == IGNORE}
+    tall = replace(spec, columns=(replace(PERIOD, aliases=""), YEAR), stated=ignored)
+    return replace(open_table(replace(grid, rows=rows), tall, findings), above=grid.rows[:top])
 
 
-def _from_tall(grid: Grid, wide: Layout, long: Layout, known: Collection[str], mistakes: Mistakes) -> Table:
-    titles = [text_of(cell) for cell in grid.rows[0].cells]
-    at = next((column for column, name in long.meanings(titles).items() if name == "period"), 0)
-    header = Row(grid.rows[0].number, ["period" if column == at else cell for column, cell in enumerate(titles)])
-    table = Table(
-        replace(grid, rows=[header, *grid.rows[1:]]),
-        replace(
-            wide, fields=(replace(PERIOD, aliases=""),), stated={k: v for k, v in wide.stated.items() if v == IGNORE}
-        ),
-        mistakes,
-    )
-    _check_periods(table, len(table.rows))
-    lines: list[list[tuple[Cell, Place]]] = [[(wide.required[0], (header, at))]]
-    lines[0] += [(table.text(row, at), (row, at)) for row in table.rows]
-    for column in (
-        column for column in table.other_columns if titles[column] and not titles[column].startswith("Unnamed: ")
-    ):
-        if titles[column] not in known and all(_is_remark(row[column]) for row in table.rows):
+def _unnamed_dates(grid: CellGrid, spec: TableSpec, named: dict[str, int]) -> list[int]:
+    """Returns the columns of dates in a table whose header names no period, and no column of periods."""
+    titles = spec.long.titles_in(grid)
+    if "period" in named or any(map(names_a_period, titles)):
+        return []
+    rows = _rows_of_data(grid, spec.long)
+    if spec.name not in SALES_TABLES and _has_a_row_a_name(rows, named):
+        return []
+    columns = []
+    for column, title in enumerate(titles):
+        if column in named.values() or spec.stated_for(title):
             continue
-        table.also_read.add(column)
-        for row in (row for row in table.rows if table.delimiter and column >= len(row.cells)):
-            table.fail(row, column, "the row ends before this column")
-        lines.append([(titles[column], (header, column)), *((row[column], (row, column)) for row in table.rows)])
-    table.remark(f"each row is a period, and each column one {wide.required[0]}.")
-    return Reshaped(table, wide, lines)
+        cells = distinct_cells(rows, column)
+        # 20270104 could be a quantity, but not under such a header.
+        is_headed_so = "dat" in key_of(title) and bool(cells) and is_date(cells[0])
+        if is_headed_so or are_dates(cells):
+            columns.append(column)
+    return columns
 
 
-def _is_remark(cell: Cell) -> bool:
-    return cell is None or (isinstance(cell, str) and not readings(cell))
+def _has_a_row_a_name(rows: Sequence[CellRow], named: dict[str, int]) -> bool:
+    """Tells whether no two rows have the same name."""
+    columns = [column for name, column in named.items() if name in ("item", "resource", "sample", "path")]
+    keys = {tuple(row[column] for column in columns) for row in rows}
+    return len(keys) == len(rows)
 
 
-def _from_long(table: Table, wide: Layout, names: Sequence[str], settings: Settings) -> dict[str, Table]:
-    kind, keys = wide.name, wide.required
-    labels, groups = grouped_rows(table, wide, names, settings)
-    _check_periods(table, len(labels))
-    check_cells(table.source, len(labels) * len(groups))
-    if kind == "forecast" and (partial := [key[-1] for key, rows in groups.items() if len(rows) < len(labels)]):
-        table.remark(f"{listed(partial)} lack a row for some periods, whose forecast is taken as 0.")
-
-    def reshaped(value: Callable[[list[Row]], Cell], column: Column | None, shown: Sequence[str] = keys) -> Table:
-        lines: list[list[tuple[Cell, Place]]] = [[(name, (table.header, name)) for name in shown]]
-        lines[0] += [(label, (row, "period")) for label, row in labels.items()]
-        for key, rows in groups.items():
-            first = next(iter(rows.values()))[0]
-            cells = [*key, *(table.cell(first, name) for name in shown[len(key) :])]
-            lines.append([(cell, (first, name)) for cell, name in zip(cells, shown, strict=True)])
-            lines[-1] += [
-                (value(rows[at]), (rows[at][0], column)) if at in rows else (None, (first, None)) for at in labels
-            ]
-        return Reshaped(table, replace(wide, stated={}), lines)
-
-    if not groups:
-        return {kind: table}
-    if kind != "forecast":
-        column = value_column(table, "quantity", settings, set())
-        settle_doubts(table)
-        return {kind: reshaped(lambda rows: None if column is None else rows[0][column], column)}
-    spread = Spread.of(table, settings)
-    settle_doubts(table)
-    factor = 1.0 if spread.mean is None else measure_of(table.titles[spread.mean]).factor
-    if factor != 1:
-        table.remark(f"converted {table.titles[spread.mean or 0]!r} to single units.")
-    figures = {row.number: spread.of_row(row) for each in groups.values() for rows in each.values() for row in rows}
-
-    def total(rows: list[Row]) -> float:
-        if len(rows) > 1 and any(figures[row.number][1] or table.cell(row, "cv") for row in rows):
-            table.fail(rows[1], None, f"adds to row {rows[0].number}, but spreads do not add up; give one row a period")
-        means = [figures[row.number][0] for row in rows]
-        return means[0] if len(means) == 1 == factor else exact(sum(means) * factor)
-
-    for each in groups.values() if "unit" in table.columns else ():
-        first, *others = (row for rows in each.values() for row in rows)
-        for row in (row for row in others if table.cell(row, "unit") != table.cell(first, "unit")):
-            table.fail(row, "unit", f"differs from row {first.number}; give an item's forecast in one unit")
-    means = reshaped(total, spread.mean, (*keys, *["unit"] * ("unit" in table.columns)))
-    if "cv" in table.columns:
-        return {kind: means, SPREAD: reshaped(lambda rows: table.cell(rows[0], "cv"), "cv")}
-    spreads = reshaped(lambda rows: figures[rows[0].number][1], spread.deviation)
-    spreads.is_fitted = True
-    return {kind: means, SPREAD: spreads}
+def _is_wide(grid: CellGrid, spec: TableSpec, named: dict[str, int]) -> bool:
+    """Tells whether the periods head columns. A column `date` may be a remark beside those."""
+    if "period" not in named:
+        return True
+    if spec.name_column not in named or "quantity" in named:
+        return False
+    titles = spec.long.titles_in(grid)
+    periods = [title for title in titles if calendars([title]) or title[-1:].isdigit()]
+    is_spread = any(sign in title.casefold() for title in periods for sign in _SIGNS_OF_A_SPREAD)
+    return len(periods) > 1 and not is_spread and _has_a_row_a_name(_rows_of_data(grid, spec.long), named)
 
 
-def _check_periods(table: Table, count: int) -> None:
-    if count >= MAX_COLUMNS:
-        raise InputError(f"{table.source}: has {count:,} periods, and the limit is {MAX_PERIODS}")
+def _check_names(table: InputTable, spec: TableSpec, names: Collection[str]) -> None:
+    """Raises `InputError` if a long table does not say whose its rows are. A plant's only name goes without saying."""
+    *groups, key = spec.required
+    if key not in table.columns and len(names) != 1:
+        cause = f"has a row a period, but no column {key} and none headed by a known {key}; add one"
+        raise InputError(f"{table.source}: {cause}{columns_advice(spec.name, 'ITS HEADER', key)}")
+    for group in groups:
+        if group not in table.columns:
+            raise InputError(f"{table.source}: has no column {group}")
+
+
+def _with_numbers_chosen(table: InputTable, key: str, settings: Settings) -> ShapedTable:
+    """Returns a long table with the columns of its numbers chosen."""
+    spread = None
+    if table.kind == "forecast":
+        table, spread = with_mean_and_spread(table, settings)
+    elif table.kind in SALES_TABLES:
+        chosen = chosen_column(table, settings)
+        if chosen is None:
+            table = with_quantity_column(with_document_type(with_unit_column(table)))
+        else:
+            table = with_document_type(table.with_column("quantity", chosen))
+    else:
+        table = with_value_column(table, "quantity", settings)
+    return ShapedTable(with_own_marks(with_unit_column(table)), Shape.LONG, key, spread)

@@ -1,294 +1,286 @@
-"""A grid with its header found, whose mistakes are noted by file, row and column."""
+"""A grid whose header is understood, and whose mistakes are noted by file, row and column."""
 
-import difflib
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
+from typing import NamedTuple
 
-from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import OwnColumns
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.instance.schema import ColumnMeaning, OwnColumns
 from mpisppy_lotsizing.tables.cells import number_text
-from mpisppy_lotsizing.tables.grid import (
-    Cell,
-    Grid,
-    Row,
-    Unreadable,
-    is_total,
-    key_of,
-    text_of,
-)
-from mpisppy_lotsizing.tables.layout import IGNORE, Layout, header_key
+from mpisppy_lotsizing.tables.findings import Findings, columns_advice
+from mpisppy_lotsizing.tables.grid import BLANKS, Cell, CellRow, Unreadable, is_untitled, printable, text_of
 from mpisppy_lotsizing.tables.measures import Measure, measure_of
 from mpisppy_lotsizing.tables.numbers import number_from, readings
-from mpisppy_lotsizing.tables.vocabulary import IN_DAYS, OTHER_USES, WHY_UNREAD
+from mpisppy_lotsizing.tables.table_spec import IGNORE, TableSpec
+from mpisppy_lotsizing.tables.vocabulary import IN_DAYS
 
-MAX_COLUMNS = 1000
-MAX_LINES = 200
-BLANKS = (None, "-", "–", "—")
-# A slip in one of these loses nothing that the plan needs.
-_MERELY_SHOWN = ("description", "unit", "made_on", "order", "customer")
-# Too many ordinary headers look like these: field, last cost, net demand.
-_NEVER_GUESSED = (*_MERELY_SHOWN, "yield", "waste_cost", "unmet_demand", "shelf_life")
-
-# A table that has the second needs no column for the first.
-STAND_INS = {"initial_inventory": "counted", "quantity": "open_quantity"}
-
-Column = str | int
+# A column by our name for it, or by its position.
+ColumnKey = str | int
 
 
-class Mistakes:
-    """The first cause at each place: a later one there would only echo it. `remarks` tell how the rest was read."""
+@dataclass(frozen=True, eq=False)
+class InputTable:
+    """One of the user's tables. A bad cell is noted and reads as "" or NaN, so that reading can go on.
 
-    def __init__(self) -> None:
-        self.lines: dict[str, str] = {}
-        self.remarks: list[str] = []
+    Attributes:
+        source: The file, sheet or frame, as messages name it.
+        delimiter: That of its file. It is "" for a sheet.
+        spec: What it is declared to hold.
+        findings: The log in which its mistakes and remarks are noted.
+        above: The rows above the header.
+        header: The header.
+        titles: The header's cells as text.
+        rows: The rows of data.
+        meant: Our name for each column whose title is one that we know, whether it is read or not.
+        columns: The column that is read for each of our names.
+        units: A second line of the header, which names units.
+        also_read: The columns that are read though they have no name of ours, such as periods.
+        conversions: By column: what takes a cell to the instance's units.
+        own_marks: The decimal marks that its own numbers show.
+        borrowed_marks: Those that the tables saved like it show.
+    """
 
-    def remark(self, text: str) -> None:
-        if text not in self.remarks:
-            self.remarks.append(text)
+    source: str
+    delimiter: str
+    spec: TableSpec
+    findings: Findings
+    above: Sequence[CellRow]
+    header: CellRow
+    titles: Sequence[str]
+    rows: Sequence[CellRow]
+    meant: Mapping[int, str] = field(default_factory=dict)
+    columns: Mapping[str, int] = field(default_factory=dict)
+    units: CellRow = field(default_factory=lambda: CellRow(0, ()))
+    also_read: frozenset[int] = frozenset()
+    conversions: Mapping[int, Callable[[float], float]] = field(default_factory=dict)
+    own_marks: frozenset[str] = frozenset()
+    borrowed_marks: frozenset[str] = frozenset()
 
-    def add(self, where: str, cause: str) -> None:
-        self.lines.setdefault(where, f"{where}: {cause}")
+    def with_rows(self, rows: Iterable[CellRow]) -> "InputTable":
+        """Returns the table with these rows in place of its own."""
+        return replace(self, rows=tuple(rows))
 
-    def raise_any(self) -> None:
-        lines = list(self.lines.values())
-        if len(lines) > MAX_LINES:
-            lines[MAX_LINES:] = [f"and {len(lines) - MAX_LINES:,} more mistakes"]
-        if lines:
-            error = InputError("\n".join(lines))
-            error.remarks = tuple(self.remarks)
-            raise error
+    def with_column(self, name: str, column: int) -> "InputTable":
+        """Returns the table with this column read under that name, and under no other."""
+        others = {other: position for other, position in self.columns.items() if position != column}
+        return replace(self, columns=others | {name: column})
 
+    def without_column(self, name: str) -> "InputTable":
+        """Returns the table with no column read under that name."""
+        return replace(self, columns={other: column for other, column in self.columns.items() if other != name})
 
-def columns_advice(layout: Layout, header: str, *meanings: str) -> str:
-    """The lines of the table `columns` that would settle what a header is."""
-    header = " ".join(header.split())
-    quoted = '"' + header.replace('"', '""') + '"' if "," in header or '"' in header else header
-    lines = " or ".join(f"`{layout.name},{quoted},{means}`" for means in meanings if means)
-    return f", or add the line {lines} to the table columns"
-
-
-class Table:
-    """A bad cell reads as "" or NaN, so that reading can go on. Raises `InputError` if there is no header."""
-
-    # Whether its numbers were worked out from the user's, as a cv is from an interval.
-    is_fitted = False
-
-    def __init__(self, grid: Grid, layout: Layout, mistakes: Mistakes) -> None:
-        top, self.titles = layout.header_in(grid)
-        if top is None:
-            wanted = ", ".join(layout.required or layout.columns) + (
-                ", then a column a period" if layout.is_wide else ""
-            )
-            cause = f"has no header row; it needs {wanted}{columns_advice(layout, 'HEADER', layout.columns[0])}"
-            raise InputError(f"{grid.source}: {cause if grid.rows else f'is empty; it needs {wanted}'}")
-        self.source, self.delimiter = grid.source, grid.delimiter
-        self.layout, self.mistakes = layout, mistakes
-        self.header = grid.rows[top]
-        self.above = grid.rows[:top]
-        if sum(map(bool, self.titles)) > MAX_COLUMNS:
-            raise InputError(f"{grid.source}: the table has more than the limit of {MAX_COLUMNS:,} columns")
-        self.columns: dict[str, int] = {}
-        self.neighbours: list[Table] = []
-        # Further tables of the same kind.
-        self.more: list[Table] = []
-        # By column: what takes a cell to the instance's units.
-        self.conversions: dict[int, Callable[[float], float]] = {}
-        # Columns that were read though the layout does not name them, and titles of periods that are left out.
-        self.also_read: set[int] = set()
-        self.passed_periods: set[str] = set()
-        self._name_columns()
-        # A row that is filled only in extra columns is a remark.
-        used = [*self.columns.values(), *(self.other_columns if layout.is_wide else ())]
-        rows = (row for row in grid.rows[top + 1 :] if row.cells != self.header.cells or layout.is_wide)
-        self.rows = [row for row in rows if any(row[column] is not None for column in used)]
-        units = self.rows.pop(0) if self.rows and self._holds_units(self.rows[0]) else Row(0, [])
-        self.measures = {name: self._measure(column, text_of(units[column])) for name, column in self.columns.items()}
-        if self.rows and self._holds_totals(self.rows[-1]):
-            self.remark(f"row {self.rows.pop().number} is taken for a total, and left out.")
-        for row in self.rows if self.delimiter else ():
-            if any(row.cells[len(self.titles) :]):
-                cause = f"is past the header's {len(self.titles)} columns; quote cells that hold {self.delimiter!r}"
-                self.fail(row, len(self.titles), cause)
-
-    def _measure(self, column: int, below: str) -> Measure:
-        title = self.titles[column]
-        stated = self.layout.stated_for(title).partition("(")[2]
-        measure = measure_of(f"x {stated}" if stated else f"{title} {below}")
-        return replace(measure, time="day") if self.layout.key_for(title) in IN_DAYS and not measure.time else measure
-
-    def _name_columns(self) -> None:
-        layout = self.layout
-        own, meant = {key_of(name): name for name in layout.columns}, layout.meanings(self.titles)
-        stated = {column for column, title in enumerate(self.titles) if layout.stated_for(title)}
-        for column in sorted(stated & meant.keys()):
-            self._claim(meant[column], column)
-        settled = set(self.columns)
-        for column, title in enumerate(self.titles):
-            if (name := own.get(key_of(title))) and column not in stated and name not in settled:
-                self._claim(name, column)
-        for column, name in meant.items():
-            if column not in self.columns.values():
-                self.columns.setdefault(name, column)
-        absent = {key: name for key, name in own.items() if name not in (*self.columns, *_NEVER_GUESSED)}
-        for column, title in enumerate(self.titles):
-            if key_of(title) in (*own, *WHY_UNREAD) or column in meant or column in stated or layout.is_wide:
-                continue
-            for close in difflib.get_close_matches(key_of(title), absent, n=1, cutoff=0.75):
-                advice = columns_advice(layout, title, absent[close], IGNORE)
-                self.fail(None, absent[close], f"is missing; did you mean it for {title!r}? Rename that{advice}")
-        for name in layout.required:
-            if name not in self.columns and STAND_INS.get(name) not in self.columns:
-                self.require(name)
-
-    def _claim(self, name: str, column: int) -> None:
-        if self.columns.setdefault(name, column) != column:
-            self.mistakes.add(f"{self.where(self.header)}, column {column + 1}", f"{name} is repeated")
-
-    def require(self, name: str) -> None:
-        self.fail(None, name, f"is missing; add it{columns_advice(self.layout, 'ITS HEADER', name)}")
-
-    def _holds_units(self, row: Row) -> bool:
-        """A second header line, which has neither a name nor a number."""
-        words = all(cell is None or (isinstance(cell, str) and not readings(cell)) for cell in row.cells)
-        return words and all(self.cell(row, name) in (None, "-") for name in self.layout.texts)
-
-    def _holds_totals(self, row: Row) -> bool:
-        first = next(cell for cell in row.cells if cell is not None)
-        return is_total(first) and any(
-            self.cell(row, name) is None for name in self.layout.required or self.layout.columns
-        )
-
-    @cached_property
-    def other_columns(self) -> list[int]:
-        return [
-            column
-            for column, title in enumerate(self.titles)
-            if column not in self.columns.values() and self.layout.stated_for(title) != IGNORE
-        ]
+    def also_reading(self, columns: Iterable[int]) -> "InputTable":
+        """Returns the table with these columns counted as read."""
+        return replace(self, also_read=self.also_read.union(columns))
 
     @property
-    def unused_columns(self) -> dict[int, str]:
-        """The filled columns that have not been read, each with a title of its own."""
-        unused: dict[int, str] = {}
-        first, width = min(self.columns.values(), default=0), max((len(row.cells) for row in self.rows), default=0)
-        for column in sorted(set(range(width)) - {*self.columns.values(), *self.also_read}):
-            title = " ".join(text_of(self.header[column]).split())
-            is_index = column < first and (not title or title.startswith("Unnamed: "))
-            if not is_index and any(row[column] is not None for row in self.rows):
-                unused[column] = (
-                    title if title and title not in unused.values() else f"{title} column {column + 1}".strip()
-                )
-        return unused
-
-    @property
-    def unused_titles(self) -> list[str]:
-        return list(self.unused_columns.values())
+    def kind(self) -> str:
+        """Our name for the table."""
+        return self.spec.name
 
     @property
     def name(self) -> str:
-        """The sheet's or the file's."""
-        return self.source.rpartition(", sheet ")[2] if ", sheet " in self.source else PurePath(self.source).name
+        """The name of its sheet or file."""
+        if ", sheet " in self.source:
+            return self.source.rpartition(", sheet ")[2]
+        return PurePath(self.source).name
 
-    @property
-    def original(self) -> "Table":
-        """The table as the user has it."""
-        return self
+    @cached_property
+    def other_columns(self) -> list[int]:
+        """The columns that have no name of ours, and that the user does not tell us to ignore."""
+        named = set(self.columns.values())
+        return [
+            column
+            for column, title in enumerate(self.titles)
+            if column not in named and self.spec.stated_for(title) != IGNORE
+        ]
 
-    def remark(self, text: str) -> None:
-        self.mistakes.remark(f"In {self.name}, {text}")
+    @cached_property
+    def unused_columns(self) -> dict[int, str]:
+        """The filled columns that are not read, each with a title of its own."""
+        first = min(self.columns.values(), default=0)
+        width = max((len(row.cells) for row in self.rows), default=0)
+        unused: dict[int, str] = {}
+        for column in sorted(set(range(width)) - {*self.columns.values(), *self.also_read}):
+            title = self.title(column)
+            is_index = column < first and is_untitled(title)
+            if is_index or not self.is_filled(column):
+                continue
+            if not title or title in unused.values():
+                title = f"{title} column {column + 1}".strip()
+            unused[column] = title
+        return unused
 
-    def tell_columns(self) -> None:
-        """Remarks on the columns that were read under another name, and on those not read. For after the reading."""
-        renamed = [(self.titles[c], name) for name, c in sorted(self.columns.items(), key=lambda pair: pair[1])]
-        if renamed := [(title, name) for title, name in renamed if key_of(title) != key_of(name)]:
-            self.remark(f"read {', '.join(f'{title!r} as {name}' for title, name in renamed)}.")
-        if absent := self.layout.stated.keys() - map(header_key, self.titles):
-            self.remark(f"there is no column {listed(sorted(absent))}, of which the table columns speaks.")
-        if titles := self.unused_titles:
-            known = WHY_UNREAD | (OTHER_USES if self.layout.name == "items" else {})
-            reasons = [known.get(key_of(title)) for title in titles]
-            named = [repr(title) + f" ({why})" * bool(why) for title, why in zip(titles, reasons, strict=True)]
-            self.mistakes.remark(f"Unused columns of {self.name}: {', '.join(named)}.")
+    @cached_property
+    def decimal_marks(self) -> frozenset[str]:
+        """What settles 1.234: this table's other numbers, else those of the tables saved like it, else its dialect."""
+        marks = self.own_marks or self.borrowed_marks
+        if not marks and self.delimiter == ",":
+            return frozenset(".")
+        return marks
 
-    def where(self, row: Row | None = None, column: Column | None = None) -> str:
-        if isinstance(column, str):
-            if column not in self.columns:
-                return f"{self.source}, row {self.header.number}, column {column}"
-            column = self.columns[column]
-        text = self.source if row is None else f"{self.source}, row {row.number}"
-        if column is None:
-            return text
-        title = " ".join(text_of(self.header[column]).split())[:60]
-        return f"{text}, column {title or column + 1}"
+    def title(self, column: ColumnKey) -> str:
+        """Returns a column's header on one line. It is "" if the table has no such column."""
+        return " ".join(text_of(self.cell(self.header, column)).split())
 
-    def fail(self, row: Row | None, column: Column | None, cause: str) -> None:
-        self.mistakes.add(self.where(row, column), cause)
+    def is_stated(self, column: ColumnKey) -> bool:
+        """Tells whether the user has said what a column is."""
+        return bool(self.spec.stated_for(self.title(column)))
 
-    def cell(self, row: Row, column: Column) -> Cell:
+    def unit_text(self, column: ColumnKey) -> str:
+        """Returns the text that may name a column's unit: the user's word on it, else its header."""
+        return self._unit_texts.get(column, "")
+
+    @cached_property
+    def _unit_texts(self) -> dict[ColumnKey, str]:
+        """Those texts by position and by name, as they are needed for each row."""
+        texts: dict[ColumnKey, str] = {}
+        for column, title in enumerate(self.titles):
+            stated_unit = self.spec.stated_for(title).partition("(")[2]
+            if stated_unit:
+                texts[column] = f"stated ({stated_unit}"
+            else:
+                texts[column] = f"{title} {text_of(self.units[column])}".strip()
+        for name, column in self.columns.items():
+            texts[name] = texts.get(column, "")
+        return texts
+
+    def measure(self, column: ColumnKey) -> Measure:
+        """Returns the unit of a column's numbers."""
+        measure = measure_of(self.unit_text(column))
+        if not measure.time and self.spec.key_for(self.title(column)) in IN_DAYS:
+            return replace(measure, time="day")
+        return measure
+
+    def is_filled(self, column: ColumnKey) -> bool:
+        """Tells whether any row has something in that column."""
+        return any(self.cell(row, column) is not None for row in self.rows)
+
+    def cell(self, row: CellRow, column: ColumnKey) -> Cell:
+        """Returns a cell as it is. That of a column which the table lacks is empty."""
         if isinstance(column, int):
             return row[column]
-        return row[self.columns[column]] if column in self.columns else None
+        if column in self.columns:
+            return row[self.columns[column]]
+        return None
 
-    def text(self, row: Row, column: Column, *, required: bool = True) -> str:
+    def text(self, row: CellRow, column: ColumnKey, *, required: bool = True) -> str:
+        """Returns a cell as a name. An empty one is a mistake if it is `required`."""
         cell = self.cell(row, column)
+        if type(cell) is str:
+            return cell
         if isinstance(cell, Unreadable):
             self.fail(row, column, cell.cause)
         elif cell is None and required:
             self.fail(row, column, "is empty")
         return text_of(cell)
 
-    def number(self, row: Row, column: Column, blank: float | None = None) -> float:
-        value = self._as_written(row, column, blank)
-        convert = self.conversions.get(self.columns.get(column, -1) if isinstance(column, str) else column)
-        return convert(value) if convert else value
+    def number(self, row: CellRow, column: ColumnKey, blank: float | None = None) -> float:
+        """Returns a cell's number in the instance's units. An empty cell or a dash is `blank`, or else a mistake."""
+        value = self.parsed(self.cell(row, column), row, column, blank)
+        if isinstance(column, str):
+            column = self.columns.get(column, -1)
+        if column in self.conversions:
+            return self.conversions[column](value)
+        return value
 
-    def _as_written(self, row: Row, column: Column, blank: float | None) -> float:
-        cell = self.cell(row, column)
+    def amount(self, row: CellRow, column: ColumnKey, blank: float | None = None) -> float:
+        """Returns a number that may be neither negative nor huge. After a mistake it is 0."""
+        number = self.number(row, column, blank)
+        if 0 <= number <= LARGEST_NUMBER:
+            return number
+        self.fail(row, column, f"must be from 0 to {LARGEST_NUMBER:g}, not {number:g}")
+        return 0.0
+
+    def parsed(self, cell: Cell, row: CellRow, column: ColumnKey, blank: float | None = None) -> float:
+        """Returns the number in `cell` as it is written. A mistake is noted at that row and column."""
         if isinstance(cell, float):
             return cell
-        # Accounting formats show 0 as a dash.
         if blank is not None and cell in BLANKS:
             return blank
-        try:
-            if text := self.text(row, column):
-                return number_from(text, self.decimal_marks)
-        except ValueError as error:
-            self.fail(row, column, str(error))
+        if cell is None:
+            cause = "is empty"
+        elif isinstance(cell, Unreadable):
+            cause = cell.cause
+        else:
+            try:
+                return number_from(text_of(cell), self.decimal_marks)
+            except ValueError as error:
+                cause = str(error)
+        self.fail(row, column, cause)
         return math.nan
 
-    @cached_property
-    def own_marks(self) -> set[str]:
-        """The decimal marks of the numbers that can be read one way only, such as 0,5."""
-        columns = [column for name, column in self.columns.items() if name not in self.layout.texts]
-        columns += self.other_columns if self.layout.is_wide else []
-        is_settings = "setting" in self.columns
-        rows = [row for row in self.rows if not is_settings or key_of(self.cell(row, "setting")) != "name"]
-        cells = {row[column] for row in rows for column in columns}
-        found = (readings(cell) for cell in cells if isinstance(cell, str))
-        return {mark for values in found if len(values) == 1 for mark in values}
+    def where(self, row: CellRow | None = None, column: ColumnKey | None = None) -> str:
+        """Returns the place of a cell, a row, a column or the table, as a message names it."""
+        if isinstance(column, str):
+            if column not in self.columns:
+                return f"{self.source}, row {self.header.number}, column {column}"
+            column = self.columns[column]
+        place = self.source
+        if row is not None:
+            place += f", row {row.number}"
+        if column is not None:
+            place += f", column {self.title(column)[:60] or column + 1}"
+        return place
 
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        """What settles 1.234: this table's other numbers, else those of the tables saved like it, else its dialect."""
-        alike = (table for table in self.neighbours if table.delimiter == self.delimiter)
-        marks = self.own_marks or {mark for table in alike for mark in table.own_marks}
-        return marks or ({"."} if self.delimiter == "," else set())
+    def fail(self, row: CellRow | None, column: ColumnKey | None, cause: str) -> None:
+        """Notes a mistake at that place."""
+        self.findings.fail(self.where(row, column), cause)
+
+    def ask(self, column: ColumnKey, cause: str, means: str) -> None:
+        """Notes that a column needs the user's word, and offers the line which says that it `means` that."""
+        answer = ColumnMeaning(self.kind, self.title(column), means)
+        self.findings.ask(self.where(self.header, column), cause, answer)
+
+    def require(self, name: str) -> None:
+        """Notes that the table lacks a column."""
+        self.fail(None, name, f"is missing; add it{columns_advice(self.kind, 'ITS HEADER', name)}")
+
+    def advice(self, column: ColumnKey, *meanings: str) -> str:
+        """Returns the end of a message that offers to give a column one of these meanings."""
+        return columns_advice(self.kind, self.title(column), *meanings)
+
+    def remark(self, text: str) -> None:
+        """Notes how something in this table was read."""
+        self.findings.remark(f"In {self.name}, {text}")
+
+    def warn(self, text: str) -> None:
+        """Notes something in this table that may well not be meant."""
+        self.findings.warn(f"in {self.name}, {text}")
 
 
-def printable(cell: Cell) -> str:
-    """The cell's text on one line, without the control characters that no sheet can hold."""
-    return " ".join("".join(char if char.isprintable() else " " for char in text_of(cell)).split())
+class CellAddress(NamedTuple):
+    """A cell of a table. Without a column it is a whole row, and without a row a column or the table."""
+
+    table: InputTable
+    row: CellRow | None = None
+    column: ColumnKey | None = None
+
+    @property
+    def where(self) -> str:
+        """The place as a message names it."""
+        return self.table.where(self.row, self.column)
+
+    def fail(self, cause: str) -> None:
+        """Notes a mistake here."""
+        self.table.fail(self.row, self.column, cause)
 
 
-def own_cells(row: Row, titles: Mapping[int, str]) -> OwnColumns:
-    cells: OwnColumns = {}
-    for column, title in titles.items():
-        text = printable(row[column])
-        number = readings(text).get(".")
-        if text:
-            cells[title] = number if number is not None and number_text(number) == text else text
-    return cells
+def own_cell(cell: Cell) -> str | float:
+    """Returns a cell of one of the user's own columns: a number if it can be written back as it is, else text."""
+    text = printable(cell)
+    if not text or text[0] not in "-0123456789":
+        return text
+    number = readings(text).get(".")
+    if number is not None and number_text(number) == text:
+        return number
+    return text
+
+
+def own_cells(row: CellRow, titles: Mapping[int, str]) -> OwnColumns:
+    """Returns the row's filled cells in the user's own columns, by their `titles`."""
+    cells = {title: own_cell(row[column]) for column, title in titles.items()}
+    return {title: cell for title, cell in cells.items() if cell != ""}

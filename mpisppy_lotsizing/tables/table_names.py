@@ -3,28 +3,37 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.notes import WARNING
 from mpisppy_lotsizing.tables.columns_table import Statements, kind_of, stem_of, usual_kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
-from mpisppy_lotsizing.tables.grid import Grid
-from mpisppy_lotsizing.tables.layout import IGNORE
-from mpisppy_lotsizing.tables.layouts import DEMAND_TABLES, LAYOUTS, ORDER_TABLES, POSSIBLE_TABLES, REQUIRED_TABLES
-from mpisppy_lotsizing.tables.shapes import words_of
-from mpisppy_lotsizing.tables.table import Mistakes, Table
+from mpisppy_lotsizing.tables.declarations import (
+    DEMAND_TABLES,
+    ORDER_TABLES,
+    POSSIBLE_TABLES,
+    REQUIRED_TABLES,
+    TABLE_SPECS,
+)
+from mpisppy_lotsizing.tables.findings import Findings, columns_advice, columns_lines
+from mpisppy_lotsizing.tables.grid import CellGrid
+from mpisppy_lotsizing.tables.header import open_table
+from mpisppy_lotsizing.tables.table_spec import IGNORE
 
 # From a sheet's or a file's name and the words that its header may hold, to its cells.
-GridOf = Callable[[str, tuple[str, ...]], Grid]
+GridOf = Callable[[str, tuple[str, ...]], CellGrid]
+
+SLIP_LIKENESS = 0.75
+# A user's own sheet may have one of these names, so the name alone does not make it that table.
+_ORDINARY_WORDS = ("stock", "columns", "history", "events")
+_RULE_OUT_A_HISTORY = ("samples", "outcomes", "paths", "past_forecasts")
 _ORDERS = re.compile(r"order|receipt|inbound|transit|purchas|\b[pswm]os?\b", re.IGNORECASE)
 _PUT_ASIDE = re.compile(r"old|copy|backup|archiv|histor|past|closed|\d", re.IGNORECASE)
 
 
 def table_files(folder: Path) -> list[Path]:
-    """The files of a folder that may be tables. Spreadsheet programs name their lock files with a . or a ~."""
+    """Returns the files of a folder that may be tables. Spreadsheet programs name their lock files with a . or a ~."""
     try:
         files = sorted(folder.iterdir())
     except OSError as error:
@@ -33,145 +42,241 @@ def table_files(folder: Path) -> list[Path]:
 
 
 def stems_in(folder: Path) -> dict[str, str]:
-    """By file name. A spreadsheet program that exports every sheet puts the workbook's name first, and that goes."""
+    """Returns each file's stem. A program that exports every sheet puts the workbook's name first, and that goes."""
     stems = {file.name: file.stem for file in table_files(folder)}
     if any(usual_kind_of(stem) == "items" for stem in stems.values()):
         return stems
-    prefixes = {
-        stem[: split.end()]
-        for stem in stems.values()
-        for split in re.finditer(r" ?[-_.] ?", stem)
-        if usual_kind_of(stem[split.end() :]) == "items"
-    }
+    prefixes = set()
+    for stem in stems.values():
+        for separator in re.finditer(r" ?[-_.] ?", stem):
+            if usual_kind_of(stem[separator.end() :]) == "items":
+                prefixes.add(stem[: separator.end()])
     if len(prefixes) > 1:
-        raise InputError(
-            f"{folder}: has the tables of several plants ({', '.join(sorted(prefixes))}); keep one a folder"
-        )
-    return {name: stem.removeprefix(min(prefixes, default="")) for name, stem in stems.items()}
+        plants = ", ".join(sorted(prefixes))
+        raise InputError(f"{folder}: has the tables of several plants ({plants}); keep one a folder")
+    prefix = min(prefixes, default="")
+    return {name: stem.removeprefix(prefix) for name, stem in stems.items()}
 
 
 def tables_in(folder: Path) -> dict[Path, str]:
-    """The files that an instance in the folder is read from, or could be, each with its kind."""
+    """Returns the files that an instance in the folder is read from, or could be, each with its kind."""
     stems = stems_in(folder)
-    found = find_tables(stems, lambda name, words: read_csv(folder / name, words), "", Mistakes()).kinds
-    kinds = {
-        name: kind
-        for name, stem in stems.items()
-        if (kind := usual_kind_of(stem)) in LAYOUTS and kind not in ("stock", "history")
-    }
-    return {folder / name: kind for name, kind in sorted((kinds | found).items())}
+    found = find_tables(stems, lambda name, words: read_csv(folder / name, words), "", Findings())
+    kinds = {}
+    for name, stem in stems.items():
+        kind = usual_kind_of(stem)
+        if kind in TABLE_SPECS and kind not in ("stock", "history", "events"):
+            kinds[name] = kind
+    return {folder / name: kind for name, kind in sorted((kinds | found.kinds).items())}
 
 
 @dataclass(frozen=True)
-class Found:
-    """`kinds` is by entry, in the order of LAYOUTS. `missing` are the required tables that have none."""
+class FoundTables:
+    """`kinds` is by sheet or file, in the declared order. `missing` are the required tables that have none."""
 
     kinds: dict[str, str]
     missing: list[str]
     statements: Statements
 
 
-def find_tables(stems: Mapping[str, str], grid_of: GridOf, source: str, mistakes: Mistakes) -> Found:
-    statements = _statements(stems, grid_of, mistakes)
-    finder = _Finder(grid_of, statements, mistakes)
-    stated = {
-        e: statements.tables[key]
-        for e, s in stems.items()
-        for key in (kind_of(s), kind_of(stem_of(e)))
-        if key in statements.tables
-    }
+def find_tables(stems: Mapping[str, str], grid_of: GridOf, source: str, findings: Findings) -> FoundTables:
+    """Returns which table each sheet or file is.
+
+    Args:
+        stems: The name of each sheet or file, with the part of it that may name a table.
+        grid_of: What gives their cells.
+        source: The folder or workbook, as messages name it.
+        findings: The log for mistakes and remarks.
+    """
+    finder = _Finder(grid_of, source, findings)
+    finder = replace(finder, statements=finder.statements_among(stems))
+    stated = finder.stated_kinds(stems)
     free = {entry: stem for entry, stem in stems.items() if entry not in stated}
-    kinds: dict[str, str] = {}
-    for named in (stated, *({e: naming(stem) for e, stem in free.items()} for naming in (kind_of, usual_kind_of))):
-        taken = set(kinds.values())
-        for entry, kind in named.items():
-            kind = finder.as_sold_or_bought(entry, kind) if named is not stated and entry not in kinds else kind
-            is_free = (
-                entry not in kinds
-                and kind in LAYOUTS
-                and (named is stated or kind not in ("stock", "columns", "history"))
-            )
-            if is_free and (kind in ORDER_TABLES or kind not in kinds.values()):
-                kinds[entry] = kind
-            elif is_free and kind not in taken:
-                first = next(other for other, its in kinds.items() if its == kind)
-                mistakes.add(f"{source}, {entry}", f"is a second {kind} table, beside {first}")
-    # A history is read only if nothing else gives the demand.
-    for entry, stem in sorted(free.items(), key=lambda pair: POSSIBLE_TABLES.get(kind_of(pair[1])) == "history"):
-        possible = POSSIBLE_TABLES.get(kind_of(stem), "columns" if kind_of(stem) == "columns" else "")
-        if possible == "history" and finder.is_wanted("past_forecasts", entry, set(kinds.values())):
-            kinds[entry] = "past_forecasts"
-        elif possible and finder.is_wanted(possible, entry, set(kinds.values())):
-            kinds[entry] = possible
-    absent = [kind for kind in LAYOUTS if kind not in kinds.values()]
-    for entry, stem in ((e, stem) for e, stem in free.items() if e not in kinds and usual_kind_of(stem) not in LAYOUTS):
-        if meant := _misspelt(kind_of(stem), absent):
-            absent.remove(meant)
-            mistakes.add(f"{source}, {entry}", f"is no table's name (did you mean {meant!r}?); rename it")
-        elif finder.holds_orders(entry, stem):
-            lines = " or ".join(f"`{stem},,{means}`" for means in (*ORDER_TABLES, IGNORE))
-            mistakes.add(f"{source}, {entry}", f"seems to hold orders; add the line {lines} to the table columns")
-    ordered = {entry: kind for kind in LAYOUTS for entry, its in kinds.items() if its == kind}
-    return Found(ordered, [kind for kind in REQUIRED_TABLES if kind in absent], statements)
-
-
-def _statements(stems: Mapping[str, str], grid_of: GridOf, mistakes: Mistakes) -> Statements:
-    """A sheet of that name without those headers is the user's own."""
-    finder, layout = _Finder(grid_of, Statements(), mistakes), LAYOUTS["columns"]
-    for entry in (entry for entry, stem in stems.items() if kind_of(stem) == "columns"):
-        if finder.is_wanted("columns", entry, set()):
-            return Statements.of(Table(grid_of(entry, layout.words), layout, mistakes))
-    return Statements()
+    kinds = finder.with_claims({}, stated)
+    for naming in (kind_of, usual_kind_of):
+        kinds = finder.with_claims(kinds, finder.claims_by_name(free, naming))
+    kinds = finder.with_possible_tables(kinds, free)
+    absent = [kind for kind in TABLE_SPECS if kind not in kinds.values()]
+    unknown = {entry: stem for entry, stem in free.items() if entry not in kinds}
+    misspelt = finder.check_unknown(unknown, absent)
+    missing = [kind for kind in REQUIRED_TABLES if kind in absent and kind not in misspelt]
+    order = list(TABLE_SPECS)
+    return FoundTables(dict(sorted(kinds.items(), key=lambda pair: order.index(pair[1]))), missing, finder.statements)
 
 
 @dataclass(frozen=True)
 class _Finder:
+    """The steps by which sheets and files are matched with tables."""
+
     grid_of: GridOf
-    statements: Statements
-    mistakes: Mistakes
+    source: str
+    findings: Findings
+    statements: Statements = field(default_factory=Statements)
 
-    def columns(self, kind: str, entry: str, *, tell: bool = False) -> set[str]:
-        layout = self.statements.layout(LAYOUTS[kind], entry)
-        try:
-            return set(layout.columns_in(self.grid_of(entry, words_of(layout))))
-        except InputError as error:
-            if tell:
-                self.mistakes.remark(f"{WARNING}{entry} may be the table {kind}, but cannot be read: {error}")
-            return set()
+    def statements_among(self, stems: Mapping[str, str]) -> Statements:
+        """Returns what the table `columns` says. A sheet of that name without those headers is the user's own."""
+        spec = TABLE_SPECS["columns"]
+        for entry, stem in stems.items():
+            if kind_of(stem) == "columns" and self._suits("columns", entry):
+                return Statements.of(open_table(self.grid_of(entry, spec.words), spec, self.findings))
+        return Statements()
 
-    def is_wanted(self, kind: str, entry: str, found: set[str]) -> bool:
-        if kind in ("forecast", "history"):
-            return not found & set(DEMAND_TABLES)
+    def stated_kinds(self, stems: Mapping[str, str]) -> dict[str, str]:
+        """Returns the kind, or IGNORE, of each sheet or file that the user has named."""
+        stated = {}
+        for entry, stem in stems.items():
+            for name in (kind_of(stem), kind_of(stem_of(entry))):
+                if name in self.statements.tables:
+                    stated[entry] = self.statements.tables[name]
+        return stated
+
+    def claims_by_name(self, stems: Mapping[str, str], naming: Callable[[str], str]) -> dict[str, str]:
+        """Returns the kind that each name stands for, unless the name is an ordinary word."""
+        kinds = {entry: self._as_sold_or_bought(entry, naming(stem)) for entry, stem in stems.items()}
+        return {entry: kind for entry, kind in kinds.items() if kind not in _ORDINARY_WORDS}
+
+    def with_claims(self, earlier: Mapping[str, str], claims: Mapping[str, str]) -> dict[str, str]:
+        """Returns the `earlier` kinds with those claims that they leave room for. Only orders may be several tables."""
+        kinds = dict(earlier)
+        for entry, kind in claims.items():
+            if entry in kinds or kind not in TABLE_SPECS:
+                continue
+            rivals = [other for other, its_kind in kinds.items() if its_kind == kind]
+            if kind in ORDER_TABLES or not rivals:
+                kinds[entry] = kind
+            elif rivals[0] not in earlier:
+                self.findings.fail(f"{self.source}, {entry}", f"is a second {kind} table, beside {rivals[0]}")
+        return kinds
+
+    def with_possible_tables(self, earlier: Mapping[str, str], stems: Mapping[str, str]) -> dict[str, str]:
+        """Returns the `earlier` kinds with the tables that go by ordinary words, where they have the right columns."""
+        kinds = dict(earlier)
+        possible = {entry: POSSIBLE_TABLES[kind_of(stem)] for entry, stem in stems.items() if _is_possible(stem)}
+        # A history depends on what else gives the demand, and events on a history. Our own names go first.
+        waiting = {"history": 1, "events": 2}
+        for entry in sorted(possible, key=lambda each: (waiting.get(possible[each], 0), _is_alias(stems[each]))):
+            kind = self._kind_beside(set(kinds.values()), possible[entry], entry, stems[entry])
+            if kind:
+                kinds[entry] = kind
+        return kinds
+
+    def check_unknown(self, stems: Mapping[str, str], absent: Iterable[str]) -> list[str]:
+        """Notes the unread sheets or files that seem meant to be read. Returns the tables that seem misspelt."""
+        misspelt: list[str] = []
+        for entry, stem in stems.items():
+            if usual_kind_of(stem) in TABLE_SPECS:
+                continue
+            where = f"{self.source}, {entry}"
+            meant = _misspelt(kind_of(stem), [kind for kind in absent if kind not in misspelt])
+            if meant:
+                misspelt.append(meant)
+                self.findings.fail(where, f"is no table's name (did you mean {meant!r}?); rename it")
+            elif self._holds_orders(entry, stem):
+                lines = columns_lines(stem, "", *ORDER_TABLES, IGNORE)
+                self.findings.fail(where, f"seems to hold orders; add the line {lines} to the table columns")
+        return misspelt
+
+    def _kind_beside(self, found: set[str], kind: str, entry: str, stem: str) -> str:
+        """Returns the table that an entry which may be that `kind` is, beside those `found`, or "" if it is none."""
+        if kind == "history":
+            return self._kind_of_sales(found, entry)
         if kind in found:
-            return False
-        columns = self.columns(kind, entry, tell=True)
-        if kind in ("stock", "columns") and (
-            self._is_empty_file(entry) or (kind == "stock" and columns - {"as_of", "status"})
-        ):
-            return True
-        return columns >= {*LAYOUTS[kind].required, *["forecast"] * (kind == "past_forecasts")}
+            return ""
+        if kind == "forecast":
+            is_wanted = found.isdisjoint(DEMAND_TABLES)
+        elif kind == "events":
+            is_wanted = self._holds_events(found, entry, stem)
+        else:
+            is_wanted = self._suits(kind, entry)
+        if is_wanted:
+            return kind
+        return ""
 
-    def _is_empty_file(self, entry: str) -> bool:
-        """As a failed export leaves it."""
-        with suppress(InputError):
-            return not (grid := self.grid_of(entry, ())).rows and bool(grid.delimiter)
+    def _kind_of_sales(self, found: set[str], entry: str) -> str:
+        """Returns whether a record of sales is read as past forecasts, as the history, or not at all."""
+        if "history" in found:
+            return ""
+        if "past_forecasts" not in found and self._suits("past_forecasts", entry):
+            return "past_forecasts"
+        if found.isdisjoint(DEMAND_TABLES):
+            return "history"
+        if self._columns("history", entry).isdisjoint(("item", "period")):
+            return ""
+        rivals = [kind for kind in _RULE_OUT_A_HISTORY if kind in found]
+        if rivals:
+            self.findings.warn(f"{entry} is not read, as a history cannot stand beside the table {rivals[0]}.")
+            return ""
+        return "history"
+
+    def _holds_events(self, found: set[str], entry: str, stem: str) -> bool:
+        """Tells whether an entry is read as the events. Under another name than ours, that takes a history."""
+        if "history" not in found:
+            return not _is_alias(stem) and self._suits("events", entry)
+        if self._suits("events", entry):
+            return True
+        columns = self._columns("events", entry)
+        if len(columns) > 1:
+            lacking = next(name for name in TABLE_SPECS["events"].required if name not in columns)
+            advice = columns_advice("events", "ITS HEADER", lacking)
+            self.findings.warn(f"{entry} is not read as the events, as it has no column {lacking}. Add one{advice}.")
         return False
 
-    def as_sold_or_bought(self, entry: str, kind: str) -> str:
-        """Open orders that name a customer are demand."""
-        is_open = kind == "receipts" and kind_of(stem_of(entry)).endswith("openorders")
-        return "sales_orders" if is_open and "customer" in self.columns("sales_orders", entry) else kind
+    def _suits(self, kind: str, entry: str) -> bool:
+        """Tells whether an entry has the columns of that table, or is what a failed export of it leaves."""
+        try:
+            grid = self._grid(kind, entry)
+        except InputError as error:
+            if kind != "past_forecasts":
+                self.findings.warn(f"{entry} may be the table {kind}, but cannot be read: {error}")
+            return False
+        if kind in ("stock", "columns") and grid.delimiter and not grid.rows:
+            return True
+        columns = self.statements.spec_for(kind, entry).columns_in(grid).keys()
+        if kind == "stock":
+            return bool(columns - {"as_of", "status"})
+        if kind == "past_forecasts" and "forecast" not in columns:
+            return False
+        return columns >= set(TABLE_SPECS[kind].required)
 
-    def holds_orders(self, entry: str, stem: str) -> bool:
+    def _grid(self, kind: str, entry: str) -> CellGrid:
+        """Returns an entry's cells, as they are read for that table."""
+        return self.grid_of(entry, self.statements.spec_for(kind, entry).words_in_any_shape())
+
+    def _columns(self, kind: str, entry: str) -> set[str]:
+        """Returns the columns of that table which an entry has."""
+        try:
+            return set(self.statements.spec_for(kind, entry).long.columns_in(self._grid(kind, entry)))
+        except InputError:
+            return set()
+
+    def _as_sold_or_bought(self, entry: str, kind: str) -> str:
+        """Returns the kind, but for open orders that name a customer, which are demand."""
+        is_open = kind == "receipts" and kind_of(stem_of(entry)).endswith("openorders")
+        if is_open and "customer" in self._columns("sales_orders", entry):
+            return "sales_orders"
+        return kind
+
+    def _holds_orders(self, entry: str, stem: str) -> bool:
+        """Tells whether an entry is named and headed like a list of open orders."""
         if not _ORDERS.search(stem) or _PUT_ASIDE.search(stem):
             return False
-        return {"item", "period"} <= (columns := self.columns("receipts", entry)) and bool(
-            columns & {"quantity", "open_quantity"}
-        )
+        columns = self._columns("receipts", entry)
+        return columns >= {"item", "period"} and not columns.isdisjoint(("quantity", "open_quantity"))
+
+
+def _is_possible(stem: str) -> bool:
+    """Tells whether a name is an ordinary word that may stand for a table."""
+    return kind_of(stem) in POSSIBLE_TABLES
+
+
+def _is_alias(stem: str) -> bool:
+    """Tells whether a name is not our own for a table."""
+    return kind_of(stem) not in TABLE_SPECS
 
 
 def _misspelt(word: str, kinds: Iterable[str]) -> str | None:
-    """`outcome` is a slip, while `outcomes_old` was put aside on purpose."""
-    near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and word.isalpha() and word != "csv"]
-    near = [kind for kind in near if kind not in ("stock", "samples", "columns", "history")]
-    return next(iter(difflib.get_close_matches(word, near, n=1, cutoff=0.75)), None)
+    """Returns the table for which a name is a slip, as `outcome` is. `outcomes_old` was put aside on purpose."""
+    if not word.isalpha() or word == "csv":
+        return None
+    near = [kind for kind in kinds if abs(len(kind) - len(word)) <= 2 and kind not in (*_ORDINARY_WORDS, "samples")]
+    return next(iter(difflib.get_close_matches(word, near, n=1, cutoff=SLIP_LIKENESS)), None)

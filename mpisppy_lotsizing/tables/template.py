@@ -4,8 +4,9 @@ from pathlib import Path
 
 from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, instance_from_dict
 from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.tables.layouts import LAYOUTS
-from mpisppy_lotsizing.tables.rows import Line, table_rows
+from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
+from mpisppy_lotsizing.tables.demand_rows import Line
+from mpisppy_lotsizing.tables.rows import table_rows
 from mpisppy_lotsizing.tables.saving import write_workbook
 
 # In the order of ITEM_KEYS.
@@ -31,6 +32,14 @@ _RECIPES = (
 
 
 def template_instance() -> Instance:
+    """Returns the kitchen."""
+    items = []
+    for values, unit in zip(_ITEMS, _UNITS, strict=True):
+        item = dict(zip(ITEM_KEYS, values, strict=False))
+        if item["resource"]:
+            items.append(item | {"batch_size": 1, "unit": unit})
+        else:
+            items.append(item | _JARS | {"unit": unit})
     return instance_from_dict(
         {
             "name": "preserves",
@@ -42,10 +51,7 @@ def template_instance() -> Instance:
                 {"name": "Filling line", "capacity": 40, "initial_setup": "Strawberry jam", "carry_over": "optional"},
                 {"name": "Kettle", "capacity": [32, 32, 16, 32, 32], "carry_over": "optional"},
             ],
-            "items": [
-                dict(zip(ITEM_KEYS, item, strict=False)) | ({"batch_size": 1} if item[1] else _JARS) | {"unit": unit}
-                for item, unit in zip(_ITEMS, _UNITS, strict=True)
-            ],
+            "items": items,
             "bom": [dict(zip(("parent", "component", "quantity"), line, strict=True)) for line in _RECIPES],
             "demand": {
                 "forecast": {
@@ -61,13 +67,15 @@ def template_instance() -> Instance:
 
 
 def write_template(path: Path) -> None:
+    """Writes the kitchen as a workbook, with a note on each header and a sheet of help on every table."""
     tables = table_rows(template_instance(), with_every_rule=True)
     # Left out, the name follows the file's, and the usual capacity keeps the capacity sheet optional.
     tables["settings"] = [line for line in tables["settings"] if line[0] != "name"]
     tables["resources"][2][1] = tables["capacity"][1][1]
-    notes = {kind: {each.name: each.help for each in layout.fields if each.help} for kind, layout in LAYOUTS.items()}
+    notes = {}
     lines: list[Line] = [["sheet", "column", "meaning"]]
-    for kind, layout in LAYOUTS.items():
-        lines.append([kind, ", ".join(layout.required) + ", then a column a period" * layout.is_wide, layout.about])
+    for kind, spec in TABLE_SPECS.items():
+        notes[kind] = {column.name: column.help for column in spec.columns if column.help}
+        lines.append([kind, spec.needs(), spec.about])
         lines += [[kind, column, text] for column, text in notes[kind].items()]
     write_workbook(path, {**tables, "help": lines}, notes)

@@ -1,36 +1,48 @@
-"""The tables that a plan is rolled on with: a new forecast, the lots that were made, a count, and the open orders."""
+"""The tables that a plan is rolled on with: a forecast, events, the lots that were made, a count, and open orders."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, suggestion
-from mpisppy_lotsizing.instance.schema import Instance, Order
-from mpisppy_lotsizing.tables import demand_tables
-from mpisppy_lotsizing.tables.actual_demand import LONG
-from mpisppy_lotsizing.tables.conversion import convert_units
-from mpisppy_lotsizing.tables.cv_tables import own_cv
-from mpisppy_lotsizing.tables.doubts import settle_doubts
-from mpisppy_lotsizing.tables.grid import Grid, Row, key_of, text_of
-from mpisppy_lotsizing.tables.horizon import horizon
-from mpisppy_lotsizing.tables.item_series import as_stated, entries, series_table
+from mpisppy_lotsizing.instance.demand_parsing import DemandParser
+from mpisppy_lotsizing.instance.demand_plan import place_in_time
+from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.instance.schema import Event, Instance, Order
+from mpisppy_lotsizing.tables import forecast_table
+from mpisppy_lotsizing.tables.column_remarks import tell_columns
+from mpisppy_lotsizing.tables.columns_table import as_stated
+from mpisppy_lotsizing.tables.conversion import converted
+from mpisppy_lotsizing.tables.cv_tables import check_items, merged_cv, steady_cv, varying_cv
+from mpisppy_lotsizing.tables.declarations import LOTS_MADE, POSSIBLE_TABLES, TABLE_SPECS
+from mpisppy_lotsizing.tables.doubts import raise_doubts, with_unit_column
+from mpisppy_lotsizing.tables.events_table import events, open_events
+from mpisppy_lotsizing.tables.findings import Findings
+from mpisppy_lotsizing.tables.grid import key_of
+from mpisppy_lotsizing.tables.header import open_table
+from mpisppy_lotsizing.tables.horizon import from_first_period, labels_alike, labels_of_records
+from mpisppy_lotsizing.tables.item_series import placed_records, read_records
 from mpisppy_lotsizing.tables.known_items import KnownItems
-from mpisppy_lotsizing.tables.layouts import LAYOUTS, POSSIBLE_TABLES
-from mpisppy_lotsizing.tables.orders import Orders
+from mpisppy_lotsizing.tables.orders import read_orders
+from mpisppy_lotsizing.tables.origins import Origins
+from mpisppy_lotsizing.tables.period_records import PeriodRecords
+from mpisppy_lotsizing.tables.periods import in_time_order
+from mpisppy_lotsizing.tables.quantity_column import QUANTITY_NAMES, with_quantity_column
+from mpisppy_lotsizing.tables.reshaping import records_of
 from mpisppy_lotsizing.tables.settings_table import Settings
-from mpisppy_lotsizing.tables.shapes import long_layout, wide_tables, words_of
+from mpisppy_lotsizing.tables.shapes import open_over_periods
 from mpisppy_lotsizing.tables.sources import read_grid
-from mpisppy_lotsizing.tables.stock import stock_by_item
-from mpisppy_lotsizing.tables.table import Mistakes, Table
+from mpisppy_lotsizing.tables.stock import stock_by_item, usable_stock
+from mpisppy_lotsizing.tables.table import InputTable
 
 
 @dataclass(frozen=True)
 class NewForecast:
-    """Means with any cv of their own, or else samples."""
+    """Means with any cv of their own, or else samples. Beside a history, a mean that is not filled is None."""
 
     labels: list[str]
-    means: dict[str, list[float]]
+    means: forecast_table.Means
     cv: dict[str, list[float | None]]
     samples: list[dict[str, list[float]]]
     remarks: list[str]
@@ -38,87 +50,161 @@ class NewForecast:
 
 
 def read_forecast(source: Any, instance: Instance, **settings: str | float | None) -> NewForecast:
-    """In any shape that an instance's forecast or samples may have. `settings` are those on how to read it."""
-    names, mistakes, origins = instance.item_names, Mistakes(), demand_tables.Origins()
-    layouts = {kind: as_stated(LAYOUTS[kind], instance) for kind in ("forecast", "samples")}
-    grid = read_grid(source, layouts, layouts["forecast"], words_of(layouts["forecast"], names))
-    kind = "samples" if "sample" in long_layout(layouts["samples"]).columns_in(grid) else "forecast"
-    known = _known(instance)
-    settings |= {"period_length": instance.period_length, "first_day": instance.first_day}
-    lines = [("setting", "value"), *((name, value) for name, value in settings.items() if value is not None)]
-    given = Table(Grid("options", [Row(*line) for line in enumerate(lines)]), LAYOUTS["settings"], mistakes)
-    tables = wide_tables(grid, layouts[kind], names, Settings.of(given), mistakes)
-    labels = horizon(tables, origins, Settings.of(given).text("first_period"))
-    if not tables[kind].rows:
+    """Returns a new forecast. For an instance with a history, it may have any of the periods and any of the items.
+
+    Args:
+        source: A CSV file, a workbook or a frame, in any shape that an instance's forecast or samples may have.
+        instance: The `Instance` whose items it names.
+        settings: Those on how to read it, such as `forecast_column`.
+    """
+    findings = Findings(instance.columns or ())
+    with findings.gathered():
+        options = settings | {"period_length": instance.period_length, "first_day": instance.first_day}
+        given = Settings.of_options(options, findings)
+        records = _forecast_records(source, instance, given, findings)
+        check_items(records, set(instance.item_names))
+        is_beside_a_history = instance.demand.history is not None and records.table.kind == "forecast"
+        labels = from_first_period(_labels(records, may_skip=is_beside_a_history), records.table, given)
+        new = _new_forecast(records, labels, KnownItems.of(instance), keeps_gaps=is_beside_a_history)
+    tell_columns(records.table)
+    return replace(new, remarks=findings.remarks)
+
+
+def _forecast_records(source: Any, instance: Instance, settings: Settings, findings: Findings) -> PeriodRecords:
+    """Returns the records of a forecast or, if the table has a column that names them, of samples."""
+    names = instance.item_names
+    spec = as_stated(TABLE_SPECS["forecast"], instance)
+    of_samples = as_stated(TABLE_SPECS["samples"], instance)
+    grid = read_grid(source, ("forecast", "samples"), spec, names)
+    if "sample" in of_samples.long.columns_in(grid):
+        spec = of_samples
+    shaped = open_over_periods(grid, spec, names, settings, findings)
+    if not shaped.table.rows:
         raise InputError(f"{grid.source}: has no rows")
-    mistakes.raise_any()
-    is_samples, calendar = kind == "samples", Calendar(tuple(labels), length=instance.period_length or "")
-    samples = demand_tables.samples(tables[kind], calendar, names, origins) if is_samples else []
-    means = {} if is_samples else demand_tables.forecast(tables[kind], calendar, known, origins)
-    for row in tables[kind].rows:
-        if (name := text_of(tables[kind].cell(row, "item"))) not in names and any(
-            name in each for each in (means, *samples)
-        ):
-            tables[kind].fail(row, "item", f"unknown item {name!r}{suggestion(name, names)}")
-    for name, values in means.items():
-        for period in (period for period, value in enumerate(values or ()) if not 0 <= value <= LARGEST_NUMBER):
-            table, line, column = origins["demand", "forecast", name, period]
-            table.fail(line, column, f"must be from 0 to {LARGEST_NUMBER:g}, not {values[period]:g}")
-    cv = own_cv(tables, calendar, names)
-    owed = {name: quantity for name, (_, quantity) in demand_tables.past_due(tables[kind], known).items()}
-    mistakes.raise_any()
-    tables[kind].tell_columns()
-    return NewForecast(labels, means, cv, samples, mistakes.remarks, owed)
+    return records_of(shaped, names, (), settings)
+
+
+def _labels(records: PeriodRecords, *, may_skip: bool) -> list[str]:
+    """Returns a forecast's periods in order. Unless it `may_skip` some, a gap among them is told of."""
+    if may_skip:
+        return in_time_order(labels_alike(records))
+    return labels_of_records(records)
+
+
+def _new_forecast(records: PeriodRecords, labels: list[str], known: KnownItems, *, keeps_gaps: bool) -> NewForecast:
+    """Returns what the records hold for these of their periods."""
+    period_of = {label: period for period, label in enumerate(labels)}
+    count = len(labels)
+    if records.table.kind == "samples":
+        return NewForecast(labels, {}, {}, forecast_table.samples(records, period_of, count, Origins()), [])
+    if keeps_gaps:
+        means = forecast_table.filled_means(records, period_of, count, known)
+    else:
+        means = forecast_table.whole_means(records, period_of, count, known)
+    steady = steady_cv([(records.table, records.own_rows)], count)
+    own = merged_cv(steady, varying_cv(records.table, records.cv, period_of, count))
+    cv = {name: [cell and cell.value for cell in cells] for name, cells in own.items()}
+    owed = {name: due.quantity for name, due in forecast_table.past_due(records, known).items()}
+    return NewForecast(labels, means, cv, [], [], owed)
+
+
+def read_events(source: Any, instance: Instance) -> tuple[tuple[Event, ...], list[str]]:
+    """Returns the events in a table, which may have none, and remarks on how it was read.
+
+    Args:
+        source: A CSV file, a workbook or a frame, laid out like the table `events`.
+        instance: The `Instance` whose items and periods it names. It must have a history.
+    """
+    findings = Findings(instance.columns or ())
+    spec = as_stated(TABLE_SPECS["events"], instance)
+    origins = Origins()
+    with findings.gathered():
+        table = open_events(read_grid(source, _sheet_names("events"), spec), spec, set(instance.item_names), findings)
+        if instance.demand.history is None:
+            raise InputError(f"{table.source}: events need a history, from which their effects are learnt")
+        raise_doubts(table)
+        parser = DemandParser()
+        found = parser.events(events(table, KnownItems.of(instance), origins), ("demand", "events"))
+        periods = place_in_time(instance, instance.demand.history, {event.period for event in found})
+        for number, event in enumerate(found):
+            if isinstance(periods[event.period], str):
+                parser.fail(("demand", "events", number, "period"), str(periods[event.period]))
+        for mistake in parser.mistakes:
+            cell = origins.cell_of(mistake.place)
+            assert cell is not None
+            cell.fail(mistake.cause)
+    tell_columns(table)
+    return found, findings.remarks
 
 
 def read_lots_made(source: Any, instance: Instance, periods: int) -> dict[tuple[int, int], float]:
-    """By (period, operation), for the filled cells, which must lie in the first `periods`."""
-    mistakes, made, layout = Mistakes(), dict[tuple[int, int], float](), as_stated(replace(LONG, name="made"), instance)
-    table, units = series_table(read_grid(source, ("made",), layout), layout, mistakes), _known(instance).units
-    for entry in entries(table, instance, may_stop_early=True, by_operation=True, adds_up=True):
-        if table.cell(entry.row, entry.column) is not None:
-            quantity = table.number(entry.row, entry.column, 0.0)
-            factor = units.factor(table, entry.row, instance.operations[entry.item].item.name)
-            made[entry.period, entry.item] = made.get((entry.period, entry.item), 0.0) + quantity * factor
+    """Returns the lots in the filled cells of a table, by their period and operation.
+
+    Args:
+        source: A CSV file, a workbook or a frame.
+        instance: The `Instance` whose operations and periods it names.
+        periods: How many periods are over. No lot may lie after them.
+    """
+    findings = Findings(instance.columns or ())
+    names = instance.operation_names
+    units = KnownItems.of(instance).units
+    made: dict[tuple[int, int], float] = {}
+    with findings.gathered():
+        records = read_records(source, ("made",), LOTS_MADE, names, instance, findings)
+        for record, period, operation in placed_records(records, names, Calendar.of(instance)):
+            if record.value is None:
+                continue
+            quantity = records.quantity(record, instance.operations[operation].item.name, units)
+            made[period, operation] = made.get((period, operation), 0.0) + quantity
             if not 0 <= quantity <= LARGEST_NUMBER:
-                table.fail(entry.row, entry.column, f"must be from 0 to {LARGEST_NUMBER:g}, not {quantity:g}")
-            elif entry.period >= periods:
-                table.fail(entry.row, entry.column, f"the demand seen ends with period {instance.labels[periods - 1]}")
-    mistakes.raise_any()
+                records.cell(record).fail(f"must be from 0 to {LARGEST_NUMBER:g}, not {quantity:g}")
+            elif period >= periods:
+                records.cell(record).fail(f"the demand seen ends with period {instance.labels[periods - 1]}")
     return made
 
 
 def read_count(source: Any, instance: Instance) -> tuple[dict[str, dict[str, float]], list[str]]:
-    """By item, what the table has of `initial_inventory` and `initial_backlog`. Also how it was read."""
-    mistakes, layout, spans = Mistakes(), as_stated(LAYOUTS["stock"], instance), Calendar.of(instance).spans
-    table = Table(read_grid(source, _sheet_names("stock"), layout), layout, mistakes)
-    settle_doubts(table)
-    convert_units({"stock": table}, None, "")
-    counted = stock_by_item(table, _known(instance), spans[0].first if spans else None)
-    mistakes.raise_any()
-    table.tell_columns()
-    return counted, mistakes.remarks
+    """Returns by item what a table has of `initial_inventory` and `initial_backlog`, and remarks on how it was read.
+
+    Args:
+        source: A CSV file, a workbook or a frame, laid out like the table `stock`.
+        instance: The `Instance` whose items it names, and which begins on the day of the count.
+    """
+    findings = Findings(instance.columns or ())
+    with findings.gathered():
+        table = _opened(source, "stock", instance, findings)
+        counted = stock_by_item(usable_stock(table, Calendar.of(instance).start), KnownItems.of(instance))
+    tell_columns(table)
+    return counted, findings.remarks
 
 
 def read_open_orders(source: Any, instance: Instance, kind: str) -> tuple[list[Order], list[str]]:
-    """The lines of a table of `receipts` or `sales_orders`, and how it was read. It may have none."""
-    mistakes = Mistakes()
-    layout = as_stated(LAYOUTS[kind], instance)
-    table = Table(read_grid(source, _sheet_names(kind), layout), layout, mistakes)
-    settle_doubts(table)
-    convert_units({kind: table}, None, "")
-    orders = Orders.of(table, Calendar.of(instance), _known(instance))
-    records = orders.records()
-    mistakes.raise_any()
-    table.tell_columns()
-    return records, mistakes.remarks
+    """Returns the lines of a table of orders, which may have none, and remarks on how it was read.
+
+    Args:
+        source: A CSV file, a workbook or a frame.
+        instance: The `Instance` whose items and periods it names.
+        kind: `receipts` or `sales_orders`.
+    """
+    findings = Findings(instance.columns or ())
+    with findings.gathered():
+        table = _opened(source, kind, instance, findings)
+        orders = read_orders([table], Calendar.of(instance), KnownItems.of(instance))
+    tell_columns(table)
+    return orders.records, findings.remarks
 
 
-def _sheet_names(kind: str) -> tuple[str, ...]:
-    """Those by which the table is found in a workbook that holds several."""
+def _opened(source: Any, kind: str, instance: Instance, findings: Findings) -> InputTable:
+    """Returns a table of stock or of orders, with its columns settled and its units converted."""
+    spec = as_stated(TABLE_SPECS[kind], instance)
+    grid = read_grid(source, _sheet_names(kind), spec)
+    table = open_table(grid, spec.without_need_of(QUANTITY_NAMES[kind]), findings)
+    table = with_quantity_column(with_unit_column(table))
+    raise_doubts(table)
+    return converted([table]).tables[0]
+
+
+def _sheet_names(kind: str) -> Sequence[str]:
+    """Returns the names by which a table is found in a workbook that holds several."""
     others = [name for name, its_kind in POSSIBLE_TABLES.items() if its_kind == kind]
-    return (kind, key_of(kind), *LAYOUTS[kind].other_names.split(), *others)
-
-
-def _known(instance: Instance) -> KnownItems:
-    return KnownItems({"name": item.name, "unit": item.unit} for item in instance.items)
+    return (kind, key_of(kind), *TABLE_SPECS[kind].other_names.split(), *others)

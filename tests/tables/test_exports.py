@@ -7,7 +7,7 @@ from exports import ITEMS, WEEKS, item, works, written
 
 from mpisppy_lotsizing import InputError, load, save
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, reference
+from mpisppy_lotsizing.tables.declarations import ITEM_COLUMNS, TABLE_SPECS, reference
 from support import ROOT
 
 PLAIN = {"Bulb": 2, "Cable": 1.5}
@@ -206,6 +206,6 @@ def test_open_orders_that_name_a_customer_are_demand(tmp_path):
 
 
 def test_the_manual_and_the_reader_follow_the_declared_tables():
-    assert set(LAYOUTS["items"].columns) == {*ITEM_COLUMNS, "cv"}
+    assert set(TABLE_SPECS["items"].written) == {*ITEM_COLUMNS, "cv"}
     manual = (ROOT / "docs" / "tables.md").read_text("utf-8")
     assert re.search("(?s)<!-- tables -->\n(.*)<!-- end -->", manual)[1] == reference()
