@@ -1,4 +1,4 @@
-"""Time and memory to read a folder with many order lines: `python benchmarks/reading_speed.py [LINES]`."""
+"""Processor time and memory to read a folder with many order lines: `python benchmarks/reading_speed.py [LINES]`."""
 
 import random
 import resource
@@ -40,7 +40,7 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
     with tempfile.TemporaryDirectory() as scratch:
         write_folder(Path(scratch), count)
-        started = time.perf_counter()
+        started = time.process_time()
         ls.load(scratch)
-        seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        seconds, peak = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{count:,} order lines: {seconds:.1f} s, {peak / 1024:.0f} MB")

@@ -1,6 +1,10 @@
 """A lamp works, whose tables the tests replace with those of an export."""
 
-from mpisppy_lotsizing import load
+from datetime import date, timedelta
+
+import pytest
+
+from mpisppy_lotsizing import InputError, load
 
 WEEKS = "2027-03-01,2027-03-08,2027-03-15"
 ITEMS = "item,resource,holding_cost,backlog_cost,lost_sale_cost,unit_time,unit"
@@ -28,3 +32,35 @@ def works(folder, **tables):
 
 def item(instance, name):
     return instance.items[instance.item_names.index(name)]
+
+
+def with_history(folder, history, settings="horizon,3", **tables):
+    """The works with past sales in place of its forecast, unless one is given too."""
+    return works(folder, **{"forecast": None, "history": history, "settings": f"setting,value|{settings}", **tables})
+
+
+def mondays(count, first="2025-09-01"):
+    return [str(date.fromisoformat(first) + timedelta(weeks=week)) for week in range(count)]
+
+
+def wide(*sales, first="2025-09-01"):
+    """The lamp's sales in the weeks from the first. None is an empty cell."""
+    cells = ",".join(str(sold).replace("None", "") for sold in sales)
+    return f"item,{','.join(mondays(len(sales), first))}|Lamp,{cells}"
+
+
+def weekly_lines(header, *lines, weeks=8):
+    """A long table that has the lines in each week, with {day} as its Monday."""
+    rows = [line.format(day=day, week=week) for week, day in enumerate(mondays(weeks)) for line in lines]
+    return "|".join([header, *rows])
+
+
+def refusal(reader, *arguments, **tables):
+    with pytest.raises(InputError) as error:
+        reader(*arguments, **tables)
+    return str(error.value)
+
+
+def offered_columns(message):
+    """The table `columns` that ends a message, as a file would hold it."""
+    return message.partition("\n\n")[2] + "\n"

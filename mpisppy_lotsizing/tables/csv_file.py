@@ -25,8 +25,8 @@ from mpisppy_lotsizing.tables.grid import (
 )
 
 DELIMITERS = ",;\t|"
-# A short table has too few accents to tell one Latin code page from another, so only the Western one is offered.
-ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251", "cp932")
+# A short table has too few accents to tell one single-byte code page from another, so only the Western one is offered.
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932")
 # The header is sought in so many characters.
 SAMPLE_LENGTH = 200_000
 

@@ -39,6 +39,7 @@ _SHARE = "yield|efficien|utili|oee"
 _NEUTRAL = {1.0: f"priceunit|base|basis|(number|no)of|count|{_SHARE}", 100.0: _SHARE}
 _SAYS_NOTHING_OF_UNITS = re.compile(r"value|amount|price$|cost|remark|note|comment|by$")
 _KIND_OF_DOCUMENT = re.compile(r"^(doc(ument)?|entry|transaction|billing|invoice|voucher|move(ment)?|order)?type$")
+_FOR_EACH_LOT = word_set("fixed perlot perbatch perorder")
 _DOCUMENT = re.compile(r"invoice|document|voucher|beleg|^(number|no|reference)$")
 
 
@@ -89,7 +90,8 @@ def would_be_doubted(spec: TableSpec, title: str, cells: Sequence[Cell]) -> bool
     """Tells whether a column of the user's own, with these cells, needs a line in `columns` to stay unread."""
     if spec.key_for(title) or any(re.search(pattern, key_of(title)) for pattern in spec.suspects):
         return True
-    return spec.asks_about_numbers and (_may_matter(title, cells, spec.name) or holds_returns(cells))
+    has_telling_words = holds_returns(cells) or not _FOR_EACH_LOT.isdisjoint(map(word_of, cells))
+    return spec.asks_about_numbers and (has_telling_words or _may_matter(title, cells, spec.name))
 
 
 def _doubt_about(table: InputTable, column: int) -> Doubt | None:
@@ -142,6 +144,11 @@ def _by_contents(table: InputTable, column: int, cells: Sequence[Cell]) -> Doubt
     if is_order_book and table.spec.key_for(table.title("period")) in ("date", "day") and are_dates(cells):
         cause = f"holds dates such as {examples(cells)}, and so does {table.title('period')!r}"
         return Doubt(f"{cause}; keep the one on which a line is due{table.advice(column, 'period', IGNORE)}", "period")
+    if table.kind == "bom" and not _FOR_EACH_LOT.isdisjoint(map(word_of, cells)):
+        cause = f"holds {examples(cells)}, and only a need for each unit can be planned"
+        return Doubt(
+            f"{cause}; divide a need for each lot by the usual lot, and ignore this column", is_about_numbers=True
+        )
     if table.kind in ORDER_TABLES and holds_returns(cells):
         return Doubt(f"holds {examples(cells)}, and a return is no order; remove such rows", is_about_numbers=True)
     if table.kind in SALES_TABLES and "document_type" not in table.columns:
@@ -199,7 +206,9 @@ def _about_numbers(table: InputTable, column: int, cells: Sequence[Cell]) -> Dou
     if any(is_copy(table.rows, column, read) for read in table.columns.values()):
         return None
     cause = f"holds {examples(cells)}, and is not understood; if it changes what a row counts for, work it in"
-    absent = [each.name for each in table.spec.columns if not each.is_text and each.name not in table.columns]
+    # A line_quantity is only a second name for a bill's quantity.
+    taken = {*table.columns, *table.spec.texts, "line_quantity"}
+    absent = [each.name for each in table.spec.columns if each.name not in taken]
     if absent and not is_untitled(table.title(column)):
         cause += f", or say {columns_lines(table.kind, table.title(column), *absent)}"
     return Doubt(cause, is_about_numbers=True)

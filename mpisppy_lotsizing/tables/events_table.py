@@ -1,10 +1,13 @@
 """The table of events, such as promotions."""
 
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
+from mpisppy_lotsizing.instance.dates import ORDERS, span_from
+from mpisppy_lotsizing.tables.column_contents import is_date
 from mpisppy_lotsizing.tables.findings import Findings
-from mpisppy_lotsizing.tables.grid import CellGrid
+from mpisppy_lotsizing.tables.grid import CellGrid, text_of
 from mpisppy_lotsizing.tables.header import open_table
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.long_form import period_texts
@@ -32,17 +35,43 @@ def events(table: InputTable, known: KnownItems, origins: Origins) -> list[dict[
     table = kept_by_status(table, HAPPENED | {"planned"})
     for_one_item = table.with_rows(row for row in table.rows if table.cell(row, "item") is not None)
     item_of = {row.number: name for row, name in known.rows_of(for_one_item)}
+    periods = period_texts(table)
+    days = _days_as_year_month_day(set(periods))
+    names = _first_spellings(table)
     entries: list[dict[str, Any]] = []
-    for row, period in zip(table.rows, period_texts(table), strict=True):
+    for row, period in zip(table.rows, periods, strict=True):
         item = item_of.get(row.number)
         if item is None and table.cell(row, "item") is not None:
             continue
         origins.note(("demand", "events", len(entries)), CellAddress(table, row), EVENT_KEYS)
         entry = {
             "item": item,
-            "period": period or table.text(row, "period"),
-            "event": " ".join(table.text(row, "event").split()),
+            "period": days.get(period, period) or table.text(row, "period"),
+            "event": names[table.text(row, "event")],
             "amount": table.number(row, "amount", 1.0),
         }
         entries.append(entry)
     return entries
+
+
+def _days_as_year_month_day(texts: Collection[str]) -> dict[str, str]:
+    """Returns the days among the texts in a spelling that later events cannot put in doubt, if theirs is plain."""
+    dated = sorted(filter(is_date, texts))
+    readings = {tuple(span_from(text, order) for text in dated) for order in ORDERS}
+    complete = [spans for spans in readings if all(spans)]
+    if len(complete) != 1:
+        return {}
+    return {text: str(span) for text, span in zip(dated, complete[0], strict=True) if span and span.is_day}
+
+
+def _first_spellings(table: InputTable) -> dict[str, str]:
+    """Returns for each name of an event the first that differs from it only by case, spacing or a full stop."""
+    firsts: dict[str, str] = {}
+    names = {}
+    for text in dict.fromkeys(text_of(table.cell(row, "event")) for row in table.rows):
+        name = " ".join(unicodedata.normalize("NFC", text).split())
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        names[text] = firsts.setdefault(key, name)
+        if names[text] != name:
+            table.remark(f"the event {name!r} is taken for {names[text]!r}.")
+    return names

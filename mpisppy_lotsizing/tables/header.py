@@ -178,7 +178,9 @@ def _holds_units(table: InputTable, row: CellRow) -> bool:
 def _holds_totals(table: InputTable, row: CellRow) -> bool:
     """Tells whether a row begins with "total", and lacks something that a row of data has."""
     first = next(cell for cell in row.cells if cell is not None)
-    needed = table.spec.required or table.spec.written
+    needed = list(table.spec.required or table.spec.written)
+    if "item" in table.columns:
+        needed.append("item")
     return is_total(first) and any(table.cell(row, name) is None for name in needed)
 
 

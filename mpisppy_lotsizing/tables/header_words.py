@@ -19,17 +19,21 @@ _NUMBERED_THINGS = word_set(
     "order salesorder purchaseorder workorder po so invoice delivery customer client soldto soldtoparty shipto"
     " shiptoparty supplier vendor account company plant site store shop warehouse location storagelocation bin region"
     " county category department dept item material product row serial operation route plz"
+    " plnt sloc werk lagerort"
 )
 _MONEY = word_set(
     "price prices cost costs amount amt value sales revenue turnover total subtotal profit margin tax vat discount"
     " freight retail dollars valuation cogs income spend preis betrag wert umsatz"
 )
-_MONEY_RUN_TOGETHER = re.compile(r"(price|cost|amount|preis|betrag|umsatz)$|^rate$")
+_MONEY_RUN_TOGETHER = re.compile(r"(price|cost|amount|preis|betrag|umsatz)$|^(price|rate$|msrp$)")
 _TAKINGS = word_set("amount amt value sales revenue turnover total")
 _DIMENSIONS = word_set("weight gewicht volume length width height latitude longitude")
 _SUMMARIES = word_set("share percent percentage normalized normalised rank min max median")
 _COUNTS = word_set("qty quantity quantities units pcs pieces menge stück")
 _OF_A_SALE = word_set("order ordered sold sale sales demand invoiced billed shipped delivered net total line of in")
+# Some exports write their headers in capitals, with nothing between the words.
+_COUNT_RUN_TOGETHER = re.compile("qty|quantity|menge")
+_UNITS_SOLD = re.compile(f"({'|'.join(sorted(_COUNTS | _OF_A_SALE))})+")
 _CHANGES_WHAT_COUNTS = re.compile(
     "cancel|delet|closed|complete|storn|void|reject|return|refund|credit(?!card)|scrap|waste|loss|ausschuss|fixed"
     "|optional|byproduct|coproduct|substitut|blocked|quarantin|damaged|expired|inspection|onhold|status|type"
@@ -62,13 +66,12 @@ def is_label(title: str) -> bool:
 
 def speaks_of_units(title: str) -> bool:
     """Tells whether the header says that it counts units, as `Sales Qty` does."""
-    return not _COUNTS.isdisjoint(words_in(title)) or squeezed(title).endswith(("qty", "quantity", "menge"))
+    return not _COUNTS.isdisjoint(words_in(title)) or bool(_COUNT_RUN_TOGETHER.search(squeezed(title)))
 
 
 def is_units_sold(title: str) -> bool:
     """Tells whether the header says that it counts the units sold, and nothing else, as `Qty Ordered` does."""
-    words = set(words_in(without_brackets(title)))
-    return bool(words & _COUNTS) and words <= _COUNTS | _OF_A_SALE and not measure_of(title).currency
+    return speaks_of_units(title) and bool(_UNITS_SOLD.fullmatch(key_of(title))) and not measure_of(title).currency
 
 
 def may_be_units_sold(title: str) -> bool:

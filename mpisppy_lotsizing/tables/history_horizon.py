@@ -12,7 +12,7 @@ from mpisppy_lotsizing.tables.findings import Findings, columns_advice
 from mpisppy_lotsizing.tables.history_periods import PastPeriods
 from mpisppy_lotsizing.tables.horizon import calendar_of, labels_alike
 from mpisppy_lotsizing.tables.period_records import PeriodRecords
-from mpisppy_lotsizing.tables.periods import in_time_order, own_length
+from mpisppy_lotsizing.tables.periods import in_time_order, own_length, plain_spelling
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.table_spec import IGNORE
 
@@ -119,14 +119,18 @@ def _by_number(texts: Sequence[str], past: PastPeriods, settings: Settings) -> d
 def _by_calendar(texts: Sequence[str], unit: str, past: PastPeriods, settings: Settings) -> dict[str, Placed | str]:
     """Places dates, positions and labels in the periods that would follow the history."""
     count = min(MAX_PERIODS, int(FARTHEST_DAYS / (past.calendar.days or 1)))
-    are_dates = bool(span_readings(texts))
-    if not are_dates:
+    readings = set(span_readings(texts, counts_weeks=past.calendar.unit == "week").values())
+    if not readings:
         # Within a year, each number of a week or a month means one period.
         count = CYCLES.get(past.calendar.unit, count)
     calendar = coming_calendar(past, past.coming(count, settings.first_day), settings)
-    found = calendar.place(texts, unit)
+    spelt = {text: text for text in texts}
+    if len(readings) == 1:
+        spelt = {text: plain_spelling(text, span) for text, span in zip(texts, min(readings), strict=True)}
+    places = calendar.place(list(spelt.values()), unit)
+    found = {text: places[spelt[text]] for text in texts}
     found |= {text: Placed(BEFORE, text) for text in texts if text in past.labels}
-    if are_dates and calendar.spans:
+    if readings and calendar.spans:
         found |= _of_another_length(texts, found, calendar)
     for text, place in found.items():
         if isinstance(place, Placed) and place.period == count:

@@ -14,7 +14,7 @@ from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, cou
 from mpisppy_lotsizing.tables.history_checks import WAY_OUT, stray_time
 from mpisppy_lotsizing.tables.long_form import period_label, period_start
 from mpisppy_lotsizing.tables.period_records import PeriodRecords
-from mpisppy_lotsizing.tables.periods import in_time_order, own_length
+from mpisppy_lotsizing.tables.periods import in_time_order, own_length, plain_spelling
 from mpisppy_lotsizing.tables.settings_table import Settings
 from mpisppy_lotsizing.tables.table import InputTable
 
@@ -157,8 +157,7 @@ def _dated(records: PeriodRecords, spans: Mapping[str, Span], settings: Settings
     if settings.checks_history:
         days = {text: span.first.toordinal() for text, span in spans.items()}
         _refuse_strays(records, days, max(DAYS[length], LEAST_DAYS_A_PERIOD))
-    # Only all the dates together show whether the day or the month comes first, so each is spelt anew.
-    plain = {text: text for text in spans} | {text: str(span.first) for text, span in spans.items() if span.is_day}
+    plain = {text: plain_spelling(text, span) for text, span in spans.items()}
     first_label = plain[min(spans, key=lambda text: spans[text])]
     if is_by_day:
         first_label = period_label(period_start(in_order[0].first, length, settings.first_day), length)

@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.dates import DAY, DAYS, Span, calendars
+from mpisppy_lotsizing.instance.dates import DAY, DAYS, ORDERS, Span, calendars, span_from
 from mpisppy_lotsizing.instance.period_numbers import PeriodNumbers, follows
 
 # Months differ by so many days, and days may skip a weekend.
@@ -94,3 +94,12 @@ def own_length(spans: Sequence[Span]) -> str:
     if any(step % 7 for step in steps):
         return "day"
     return "week"
+
+
+def plain_spelling(text: str, span: Span) -> str:
+    """Returns a text that names these days on its own. Only all of a table's dates show what 1/2/27 or Jan-27 is."""
+    if span.is_day:
+        return str(span.first)
+    if span_from(text, ORDERS[0]) is None:
+        return f"{span.first:%Y-%m}"
+    return text

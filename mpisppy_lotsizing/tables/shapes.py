@@ -61,11 +61,12 @@ def open_over_periods(
     key = spec.name_column
     names = frozenset(names)
     name_column = column_of_names(grid, spec.long, key, names)
-    is_headed_so = name_column in spec.long.meanings(spec.long.titles_in(grid))
-    if not is_headed_so and len(spec.required) == 1:
+    if len(spec.required) == 1 and not _lists_names(grid, spec.long, name_column, names):
         top = _tall_header(grid, spec.long, names)
         if top is not None:
             return ShapedTable(_open_tall(grid, top, spec, findings), Shape.TALL, key)
+    if len(spec.required) == 1 and spec.long.header_in(grid) is None:
+        grid = _with_corner_named(grid, key, names)
     named = spec.long.columns_in(grid)
     found = {}
     if name_column is not None:
@@ -116,6 +117,28 @@ def _rows_of_data(grid: CellGrid, spec: TableSpec) -> Sequence[CellRow]:
     if top is None:
         return ()
     return grid.rows[top + 1 :]
+
+
+def _lists_names(grid: CellGrid, long: TableSpec, column: int | None, names: Collection[str]) -> bool:
+    """Tells whether the names run down this column. Under an unknown header, a single one may itself be a header."""
+    if column is None:
+        return False
+    if column in long.meanings(long.titles_in(grid)):
+        return True
+    return sum(defined_among(text_of(row[column]), names) in names for row in grid.rows) > 1
+
+
+def _with_corner_named(grid: CellGrid, key: str, names: Collection[str]) -> CellGrid:
+    """Returns a grid with our header over its names, if they stand in its first column below a row of periods."""
+    rows = list(grid.rows)
+    is_named = [defined_among(text_of(row[0]), names) in names for row in rows]
+    if not any(is_named):
+        return grid
+    for number in range(min(is_named.index(True), ROWS_ABOVE_HEADER + 1)):
+        if sum(names_a_period(text_of(cell)) for cell in rows[number].cells[1:]) > 1:
+            rows[number] = rows[number].with_cell(0, key)
+            return replace(grid, rows=rows)
+    return grid
 
 
 def _tall_header(grid: CellGrid, long: TableSpec, names: Collection[str]) -> int | None:

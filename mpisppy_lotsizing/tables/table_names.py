@@ -229,7 +229,7 @@ class _Finder:
             if kind != "past_forecasts":
                 self.findings.warn(f"{entry} may be the table {kind}, but cannot be read: {error}")
             return False
-        if kind in ("stock", "columns") and grid.delimiter and not grid.rows:
+        if kind in ("stock", "columns", "events") and grid.delimiter and not grid.rows:
             return True
         columns = self.statements.spec_for(kind, entry).columns_in(grid).keys()
         if kind == "stock":

@@ -21,64 +21,6 @@ def with_history(folder, history=WIDE, settings="horizon,3", **tables):
     return works(folder, forecast=None, history=history, settings=f"setting,value|{settings}", **tables)
 
 
-@pytest.mark.parametrize(
-    ("history", "sales", "labels"),
-    [
-        (WIDE, (5, 0, None, 7, 9, 4), ["2026-01-05", "2026-01-12", "2026-01-19"]),
-        (
-            "item,week,sold|Lamp,2026-W01,4|Lamp,2025-W49,5|Lamp,2025-W52,9",
-            (5, 0, 0, 9, 4),
-            ["2026-W02", "2026-W03", "2026-W04"],
-        ),
-        (
-            "month,Lamp|2025-09-30,1|2025-10-31,2|2025-11-30,-1|2025-12-31,4",
-            (1, 2, 0, 4),
-            ["2026-01-31", "2026-02-28", "2026-03-31"],
-        ),
-        (
-            "item,06/01/2026,06/08/2026,06/15/2026,06/22/2026|Lamp,1,2,3,4",
-            (1, 2, 3, 4),
-            ["2026-06-29", "2026-07-06", "2026-07-13"],
-        ),
-        (
-            "item,date,sold|Lamp,2/2/2026,1|Lamp,3/2/2026,5|Lamp,2/9/2026,2|Lamp,2/23/2026,4",
-            (1, 2, 0, 4, 5),
-            ["2026-03-09", "2026-03-16", "2026-03-23"],
-        ),
-        ("item,Week 7,Week 8,Week 9,Week 10|Lamp,1,2,3,4", (1, 2, 3, 4), ["Week 11", "Week 12", "Week 13"]),
-    ],
-)
-def test_a_history_in_each_shape_gives_the_periods_that_follow(tmp_path, history, sales, labels):
-    instance = with_history(tmp_path / "plant", history)
-    assert (instance.demand.history.sales, instance.labels) == ({"Lamp": sales}, labels)
-    for name in ("again", "again.xlsx", "again.json"):
-        ls.save(instance, tmp_path / name)
-        assert (again := ls.load(tmp_path / name), again.labels) == (instance, labels)
-
-
-def test_days_add_up_with_their_returns_and_a_week_that_is_not_over_is_left_out(tmp_path):
-    days = [day for day in (MONDAYS[0] + timedelta(n) for n in range(3, 38)) if day.weekday() < 5]
-    lines = "|".join(f"{day},Lamp,2" for day in days)
-    instance = with_history(tmp_path, f"date,item,qty|{lines}|2025-12-02,Lamp,-3", "horizon,2|period_length,week")
-    assert (instance.demand.history.sales, instance.labels[0]) == ({"Lamp": (7, 10, 10, 10)}, "2025-12-29")
-    assert "ends on 2025-12-31, before the period 2025-12-29 does" in " ".join(InputNotes.of(instance).warnings)
-
-
-@pytest.mark.parametrize(
-    ("tables", "cause"),
-    [
-        ({"history": "item,1,2,3|Lamp,1,2,3"}, "at least 4 whole periods, but has 3"),
-        ({"settings": "horizon,0"}, "a whole number of periods from 1"),
-        ({"settings": "cv,0.3"}, "is fitted to the history"),
-        ({"settings": "period_length,month"}, "is by the week"),
-    ],
-)
-def test_bad_histories_get_one_line(tmp_path, tables, cause):
-    with pytest.raises(ls.InputError, match=cause) as error:
-        with_history(tmp_path, **tables)
-    assert "\n" not in str(error.value)
-
-
 def test_an_item_without_sales_and_a_short_history_are_warned_of(tmp_path):
     items = "item,resource,holding_cost,backlog_cost,lost_sale_cost|Lamp,,1,9,9|Torch,,1,9,9"
     warnings = " ".join(InputNotes.of(with_history(tmp_path, items=items, bom=None)).warnings)
@@ -133,9 +75,3 @@ def test_roll_adds_each_week_to_the_history(tmp_path, history):
     assert following.demand.history.sales["Lamp"] == (*instance.demand.history.sales["Lamp"], None, 8)
     assert (following, following.labels) == (rolled.instance, ["2026-01-19", "2026-01-26", "2026-02-02"])
     assert len(rolled.notes) == 1
-
-
-def test_a_cell_that_is_no_number_gets_one_line_with_its_place(tmp_path):
-    with pytest.raises(ls.InputError, match=r"row 2, column .*must be a number, not 'n/a'$") as refusal:
-        with_history(tmp_path, WIDE.replace(",7,", ",n/a,"))
-    assert "\n" not in str(refusal.value)

@@ -158,10 +158,20 @@ def test_all_mistakes_come_at_once(folder, capsys):
     assert all(cause in line for cause, line in zip(causes, lines, strict=True))
 
 
-def test_another_code_page_is_not_guessed(folder):
-    (folder / "resources.csv").write_bytes("name,capacity\nКухня,5\n".encode("cp1251"))
-    (line,) = mistakes(folder)
-    assert line.startswith("resources.csv, row 2: the encoding is neither")
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Größe", "Boîte à outils", "Æble m³", "Å"])
+def test_a_short_table_keeps_its_accents(folder, name, encoding):
+    edit(folder, "items", "Küche", name)
+    (folder / "resources.csv").write_bytes(f"name,capacity\n{name},5\n".encode(encoding))
+    instance = load(folder)
+    assert instance.resources[0].name == name
+    assert any("read as Windows-1252" in remark for remark in instance.remarks) == (encoding == "cp1252")
+
+
+def test_a_workbook_named_csv_is_told_apart(folder):
+    save(load(folder), folder / "book.xlsx")
+    (folder / "book.xlsx").rename(folder / "bom.csv")
+    assert mistakes(folder) == ["bom.csv: this is a workbook, not a CSV file; save it as CSV or as .xlsx"]
 
 
 def test_size_limits(folder, monkeypatch):

@@ -84,7 +84,7 @@ def test_stock_in_the_shapes_of_exports(tmp_path, stock):
         ({"bom": "parent,component,Qty per,Usage|Lamp,Bulb,2,4"}, "could be the quantity.*`bom,Usage,quantity`"),
         (
             {"bom": "parent,component,quantity,Ausschuss|Lamp,Bulb,2,4"},
-            "`bom,Ausschuss,scrap` or `bom,Ausschuss,ignore`",
+            "(?s)`bom,Ausschuss,scrap`.*bom,Ausschuss,ignore$",
         ),
         ({"bom": "parent,component,quantity,Scrap|Lamp,Bulb,2,4"}, "a percentage or a number of units"),
         ({"bom": "parent,component,quantity,UoM|Lamp,Cable,2,kg"}, "'kg', which cannot be converted to 'm'"),
@@ -105,7 +105,7 @@ def test_stock_in_the_shapes_of_exports(tmp_path, stock):
         ({"stock": ""}, "stock.csv: is empty"),
         ({"work orders": "item,due,qty|Lamp,2027-03-01,2"}, "`work orders,,receipts`"),
         ({"stock": "Date,Item,Qty|2027-02-01,Bulb,9|2027-02-08,Bulb,4"}, "could be snapshots or could add up"),
-        ({"stock": "Item,Lagerbestand|Bulb,9"}, "`stock,ITS HEADER,initial_inventory`"),
+        ({"stock": "Item,Lagerbestand|Bulb,9"}, "stock,Lagerbestand,initial_inventory$"),
         (
             {"items": f"{ITEMS},On hand|Lamp,Bench,1,9,90,1,,5", "bom": None, "stock": "item,qty|Lamp,6"},
             "another table has 5",

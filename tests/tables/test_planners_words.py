@@ -163,5 +163,5 @@ def test_a_long_plan_fits_the_terminal(tables):
 def test_a_stock_table_adds_up_and_one_that_cannot_be_read_is_warned_of(tables):
     tables.edit("items", "initial_inventory", "Bin")["stock"] = "Part,On hand\nLeg,40\nLeg,2\nTotal,42"
     assert [item.initial_inventory for item in tables.load().items] == [0, 42]
-    (tables.files() / "stock.csv").write_bytes("item,On hand,Склад\nLeg,40,Главный склад".encode("cp1251"))
+    (tables.files() / "stock.csv").write_text('item,On hand,Place\nLeg,40,"Main store')
     assert "stock.csv may be the table stock" in InputNotes.of(load(tables.folder / "csv")).warnings[0]
