@@ -47,10 +47,14 @@ class Calendar:
 
     @classmethod
     def of(cls, instance: Instance) -> "Calendar":
-        first_day = date.fromisoformat(instance.first_day) if instance.first_day else None
+        """Returns an instance's periods."""
+        first_day = None
+        if instance.first_day:
+            first_day = date.fromisoformat(instance.first_day)
         return cls(tuple(instance.labels), first_day, instance.period_length or "")
 
     def __len__(self) -> int:
+        """Returns the number of periods."""
         return len(self.labels)
 
     @cached_property
@@ -155,30 +159,46 @@ class Calendar:
         return BEFORE if day < self.spans[0].first else bisect_left(self.spans, day, key=lambda span: span.last)
 
     def place(self, texts: Collection[str], unit: str = "") -> dict[str, Placed | str]:
-        """For each text its period, or why it has none. `unit` is what bare numbers count, if their header says so."""
+        """Returns each text's period, or why it has none. `unit` is what bare numbers count, if their header says."""
         position = {label: period for period, label in enumerate(self.labels)}
         loose = {_loose(label): period for label, period in position.items()}
-        labelled = {text: position.get(text, loose.get(_loose(text))) for text in texts}
-        found: dict[str, Placed | str] = {t: Placed(p, self.labels[p]) for t, p in labelled.items() if p is not None}
-        if not (others := [text for text in labelled if text not in found]):
+        found: dict[str, Placed | str] = {}
+        others = []
+        for text in dict.fromkeys(texts):
+            period = position.get(text, loose.get(_loose(text)))
+            if period is None:
+                others.append(text)
+            else:
+                found[text] = Placed(period, self.labels[period])
+        if not others:
             return found
-        dated = [text for text in others if any(span_from(text, order) for order in ORDERS)]
-        found |= self._place_dates(dated)
-        counted = [text for text in labelled if count_of(text) and text not in dated]
+        dated = self._place_dates([text for text in others if any(span_from(text, order) for order in ORDERS)])
+        counted = [text for text in dict.fromkeys(texts) if count_of(text) and text not in dated]
+        found |= dated
         for text, (period, when) in self._numbers.place(counted, unit).items():
-            found[text] = when if period is None else Placed(period, when)
-        return {text: found.get(text) or self.unknown(text) for text in labelled}
+            found[text] = when
+            if period is not None:
+                found[text] = Placed(period, when)
+        return {text: found.get(text) or self.unknown(text) for text in texts}
 
     def within(self, texts: Collection[str], unit: str = "") -> dict[str, int | str]:
-        """As `place`, for a table that has no use for other times."""
-        return {
-            text: at if isinstance(at, str) else at.period if 0 <= at.period < len(self) else self.unknown(text)
-            for text, at in self.place(texts, unit).items()
-        }
+        """Returns the same as `place`, for a table that has no use for times outside the horizon."""
+        found: dict[str, int | str] = {}
+        for text, place in self.place(texts, unit).items():
+            if isinstance(place, str):
+                found[text] = place
+            elif 0 <= place.period < len(self):
+                found[text] = place.period
+            else:
+                found[text] = self.unknown(text)
+        return found
 
     def unknown(self, text: str) -> str:
-        labelled = f", or {self.labels[0]!r} to {self.labels[-1]!r}" * (list(self.labels) != numbered(len(self)))
-        return f"unknown period {text[:60]!r}; the periods are 1 to {len(self)}{labelled}"
+        """Returns the cause of a mistake for a text that is none of the periods."""
+        cause = f"unknown period {text[:60]!r}; the periods are 1 to {len(self)}"
+        if list(self.labels) != numbered(len(self)):
+            cause += f", or {self.labels[0]!r} to {self.labels[-1]!r}"
+        return cause
 
     @cached_property
     def _numbers(self) -> PeriodNumbers:

@@ -9,7 +9,7 @@ from mpisppy_lotsizing.tables.vocabulary import WHY_UNREAD, word_set
 
 # A header that ends in one of these names something, or tells the time.
 _LABEL_ENDINGS = word_set(
-    "id no nr num number code key ref reference line position pos index idx sequence seq name description note notes"
+    "id no nr nbr num number code key ref reference line position pos index idx sequence seq name description note notes"
     " comment remark zip postcode ean upc gtin barcode phone document revision date time timestamp year quarter month"
     " week weekday day hour period at on by"
 )
@@ -32,8 +32,8 @@ _SUMMARIES = word_set("share percent percentage normalized normalised rank min m
 _COUNTS = word_set("qty quantity quantities units pcs pieces menge stück")
 _OF_A_SALE = word_set("order ordered sold sale sales demand invoiced billed shipped delivered net total line of in")
 # Some exports write their headers in capitals, with nothing between the words.
-_COUNT_RUN_TOGETHER = re.compile("qty|quantity|menge")
-_UNITS_SOLD = re.compile(f"({'|'.join(sorted(_COUNTS | _OF_A_SALE))})+")
+_COUNT_RUN_TOGETHER = re.compile("qty|quantity|menge|unitsales")
+_UNITS_SOLD = re.compile(f"({'|'.join(sorted(_COUNTS | _OF_A_SALE))}|unit)+")
 _CHANGES_WHAT_COUNTS = re.compile(
     "cancel|delet|closed|complete|storn|void|reject|return|refund|credit(?!card)|scrap|waste|loss|ausschuss|fixed"
     "|optional|byproduct|coproduct|substitut|blocked|quarantin|damaged|expired|inspection|onhold|status|type"

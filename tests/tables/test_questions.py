@@ -22,6 +22,7 @@ def lamp_sales(instance):
         ("Date,Product,Quantity,Sales", ["{day},Lamp,10,125.00"]),
         ("ORDERNUMBER,QUANTITYORDERED,PRICEEACH,SALES,ORDERDATE,PRODUCTCODE", ["7{week},10,9.5,95.00,{day},Lamp"]),
         ("Document No.,Type,No.,Quantity,Line Amount,Shipment Date", ["7{week},Item,Lamp,10,95,{day}"]),
+        ("date,store_nbr,item_nbr,unit_sales,onpromotion", ["{day},25,Lamp,10.0,True"]),
         ("date,item,sales", ["{day},Lamp,10"]),
         ("date,item,Order_Demand", ["{day},Lamp,30", "{day},Lamp,(20)"]),
         ("Verkauft am,item,qty", ["{day},Lamp,10"]),
@@ -116,6 +117,17 @@ def test_one_message_asks_about_every_table_and_keeps_the_users_lines(tmp_path, 
     orders = pd.DataFrame({"item": ["Bulb"], "due": ["2027-03-08"], "qty": [9], "Offen": [3]})
     assert read_count(count, saved)[0] == {"Bulb": {"initial_inventory": 30}}
     assert read_open_orders(orders, saved, "receipts")[0][0].quantity == 3
+
+
+def test_an_answer_that_is_given_after_the_plan_was_made_holds_for_its_roll(tmp_path):
+    quick = {"ranks": 1, "method": "implicit"}
+    plan = ls.solve(written(tmp_path), **quick)
+    sold = pd.DataFrame({"item": ["Lamp"], "2027-03-01": [50]})
+    count = pd.DataFrame({"item": ["Bulb"], "on hand": [30], "Reserved": [4]})
+    message = refusal(ls.roll, tmp_path, plan, sold, stock=count, **quick)
+    rolled = ls.roll(written(tmp_path, columns=offered_columns(message)), plan, sold, stock=count, **quick)
+    assert item(rolled.instance, "Bulb").initial_inventory == 30
+    assert [line.header for line in rolled.instance.columns] == ["Reserved"]
 
 
 def test_what_is_said_of_the_history_holds_for_a_weeks_sales(tmp_path):
