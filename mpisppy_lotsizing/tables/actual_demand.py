@@ -15,6 +15,7 @@ from mpisppy_lotsizing.instance.validation import validated
 from mpisppy_lotsizing.tables.column_remarks import tell_columns
 from mpisppy_lotsizing.tables.declarations import ACTUAL_DEMAND
 from mpisppy_lotsizing.tables.findings import Findings
+from mpisppy_lotsizing.tables.history_checks import JUMP, all_leap
 from mpisppy_lotsizing.tables.history_table import check_not_money
 from mpisppy_lotsizing.tables.item_series import PlacedRecord, placed_records, read_records
 from mpisppy_lotsizing.tables.known_items import KnownItems
@@ -63,6 +64,8 @@ def demand_paths(source: Any, instance: Instance, *, must_be_over: bool = False)
         if must_be_over and lines and not (records.has_every_cell or findings.mistakes):
             _check_no_gap(records, lines, calendar)
             _check_last_day(records, lines, calendar)
+        if must_be_over:
+            _check_level(records, cells, totals, instance)
     tell_columns(records.table)
     return _as_array(totals, len(instance.items), records.table.source), findings.remarks
 
@@ -99,6 +102,18 @@ def _as_array(totals: dict[_Index, float], items: int, source: str) -> Floats:
         if period < periods:
             demand[path, period, item] = total
     return demand
+
+
+def _check_level(
+    records: PeriodRecords, cells: dict[_Index, list[PlacedRecord]], totals: dict[_Index, float], instance: Instance
+) -> None:
+    """Notes sales that are about to join a history, but are in another unit than it."""
+    history = instance.demand.history
+    first = [index for index in totals if index[:2] == (0, 0) and totals[index] > 0]
+    if history and all_leap(history.sales, {instance.items[index[2]].name: totals[index] for index in first}):
+        records.cell(cells[first[0]][0].record).fail(
+            f"is at least {JUMP} times the usual sales, and so is every other item's; give them in the history's unit"
+        )
 
 
 def _check_no_gap(records: PeriodRecords, lines: Sequence[PlacedRecord], calendar: Calendar) -> None:

@@ -9,9 +9,9 @@ from mpisppy_lotsizing.tables.vocabulary import WHY_UNREAD, word_set
 
 # A header that ends in one of these names something, or tells the time.
 _LABEL_ENDINGS = word_set(
-    "id no nr nbr num number code key ref reference line position pos index idx sequence seq name description note notes"
-    " comment remark zip postcode ean upc gtin barcode phone document revision date time timestamp year quarter month"
-    " week weekday day hour period at on by"
+    "id no nr nbr num number code key ref reference line position pos index idx sequence seq name description note"
+    " notes comment remark zip postcode ean upc gtin barcode phone document revision date time timestamp year quarter"
+    " month week weekday day hour period at on by"
 )
 _RUN_TOGETHER = re.compile(r"(number|nummer|code|date|datum|(?<!pa)(?<!vo)(?<!val)id)$")
 # Alone, these head the number of what they name.

@@ -29,6 +29,8 @@ LASTING = 10
 # Fewer whole units than this are the trickle before a launch or after the end, unless the factor is about 1,000.
 TRICKLE = 10
 METRIC_FACTORS = (700, 1400)
+# One or two items may leap in one period because of a large order.
+LEAST_LEAPING = 3
 
 
 class LevelJump(NamedTuple):
@@ -77,6 +79,16 @@ def level_jump(series: Sequence[float | None]) -> LevelJump | None:
         if lasts and _differ_by_a_unit(*sorted((before, after), key=median)):
             return LevelJump(periods[split], median(before), median(after))
     return None
+
+
+def all_leap(past: Mapping[str, Sequence[float | None]], sold: Mapping[str, float]) -> bool:
+    """Tells whether several items sold in a new period, and all of them orders of magnitude more than of late."""
+    factors = []
+    for name, series in past.items():
+        recent = [quantity for quantity in series if quantity][-WINDOW:]
+        if recent and sold.get(name, 0.0) > 0:
+            factors.append(sold[name] / median(recent))
+    return len(factors) >= LEAST_LEAPING and min(factors) >= JUMP
 
 
 def _is_near(sales: Sequence[float], level: Sequence[float]) -> bool:

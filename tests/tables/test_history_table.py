@@ -7,6 +7,7 @@ import pytest
 from exports import item, mondays, refusal, weekly_lines, wide, with_history
 
 import mpisppy_lotsizing as ls
+from mpisppy_lotsizing.analysis.demand_seen import one_path
 from mpisppy_lotsizing.instance.notes import InputNotes
 
 MONDAYS = [date(2025, 11, 24) + timedelta(weeks=week) for week in range(6)]
@@ -160,6 +161,15 @@ def test_a_change_of_unit_is_refused_unless_it_is_confirmed(tmp_path):
 )
 def test_a_launch_an_end_and_one_large_week_are_no_change_of_unit(tmp_path, sales):
     assert lamp_sales(with_history(tmp_path, wide(*sales))) == sales
+
+
+def test_a_weeks_sales_in_another_unit_are_refused_but_one_large_order_is_not(tmp_path):
+    items = "name,holding_cost,backlog_cost,lost_sale_cost|A,1,9,9|B,1,9,9|C,1,9,9"
+    history = "item,W1,W2,W3,W4|A,5,6,5,6|B,7,8,7,8|C,2,3,2,3"
+    instance = with_history(tmp_path, history, items=items, resources=None, bom=None)
+    sold = pd.DataFrame({"item": ["A", "B", "C"], "W5": [5000, 7000, 2000]})
+    assert "row 1, column W5: is at least 80 times" in refusal(one_path, sold, instance)
+    assert one_path(sold.assign(W5=[5000, 7, 2]), instance)[0].tolist() == [[5000, 7, 2]]
 
 
 def test_numbered_periods_that_have_no_row_had_no_sales(tmp_path):
