@@ -11,7 +11,15 @@ from statistics import median_low
 from typing import NamedTuple
 
 from mpisppy_lotsizing.instance.dates import DAY, DAYS, ORDERS, Span, add_months, has_weeks, span_from, span_readings
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, count_of, numbered, numbers_after
+from mpisppy_lotsizing.instance.period_numbers import (
+    CYCLES,
+    LONG_YEAR,
+    PeriodNumbers,
+    count_of,
+    made_distinct,
+    numbered,
+    numbers_after,
+)
 from mpisppy_lotsizing.instance.schema import Instance
 
 BEFORE = -1
@@ -39,10 +47,14 @@ class Calendar:
 
     @classmethod
     def of(cls, instance: Instance) -> "Calendar":
-        first_day = date.fromisoformat(instance.first_day) if instance.first_day else None
+        """Returns an instance's periods."""
+        first_day = None
+        if instance.first_day:
+            first_day = date.fromisoformat(instance.first_day)
         return cls(tuple(instance.labels), first_day, instance.period_length or "")
 
     def __len__(self) -> int:
+        """Returns the number of periods."""
         return len(self.labels)
 
     @cached_property
@@ -111,6 +123,13 @@ class Calendar:
             starts.append(self._after(starts[-1], 1))
         return tuple(Span(start, following - DAY) for start, following in pairwise(starts))
 
+    @property
+    def start(self) -> date | None:
+        """The first period's first day, if anything dates it."""
+        if self.spans:
+            return self.spans[0].first
+        return None
+
     def _after(self, day: date, periods: int) -> date:
         days = self.days or 1
         return add_months(day, periods * round(days / DAYS["month"])) if days >= 28 else day + timedelta(periods * days)
@@ -140,30 +159,46 @@ class Calendar:
         return BEFORE if day < self.spans[0].first else bisect_left(self.spans, day, key=lambda span: span.last)
 
     def place(self, texts: Collection[str], unit: str = "") -> dict[str, Placed | str]:
-        """For each text its period, or why it has none. `unit` is what bare numbers count, if their header says so."""
+        """Returns each text's period, or why it has none. `unit` is what bare numbers count, if their header says."""
         position = {label: period for period, label in enumerate(self.labels)}
         loose = {_loose(label): period for label, period in position.items()}
-        labelled = {text: position.get(text, loose.get(_loose(text))) for text in texts}
-        found: dict[str, Placed | str] = {t: Placed(p, self.labels[p]) for t, p in labelled.items() if p is not None}
-        if not (others := [text for text in labelled if text not in found]):
+        found: dict[str, Placed | str] = {}
+        others = []
+        for text in dict.fromkeys(texts):
+            period = position.get(text, loose.get(_loose(text)))
+            if period is None:
+                others.append(text)
+            else:
+                found[text] = Placed(period, self.labels[period])
+        if not others:
             return found
-        dated = [text for text in others if any(span_from(text, order) for order in ORDERS)]
-        found |= self._place_dates(dated)
-        counted = [text for text in labelled if count_of(text) and text not in dated]
+        dated = self._place_dates([text for text in others if any(span_from(text, order) for order in ORDERS)])
+        counted = [text for text in dict.fromkeys(texts) if count_of(text) and text not in dated]
+        found |= dated
         for text, (period, when) in self._numbers.place(counted, unit).items():
-            found[text] = when if period is None else Placed(period, when)
-        return {text: found.get(text) or self.unknown(text) for text in labelled}
+            found[text] = when
+            if period is not None:
+                found[text] = Placed(period, when)
+        return {text: found.get(text) or self.unknown(text) for text in texts}
 
     def within(self, texts: Collection[str], unit: str = "") -> dict[str, int | str]:
-        """As `place`, for a table that has no use for other times."""
-        return {
-            text: at if isinstance(at, str) else at.period if 0 <= at.period < len(self) else self.unknown(text)
-            for text, at in self.place(texts, unit).items()
-        }
+        """Returns the same as `place`, for a table that has no use for times outside the horizon."""
+        found: dict[str, int | str] = {}
+        for text, place in self.place(texts, unit).items():
+            if isinstance(place, str):
+                found[text] = place
+            elif 0 <= place.period < len(self):
+                found[text] = place.period
+            else:
+                found[text] = self.unknown(text)
+        return found
 
     def unknown(self, text: str) -> str:
-        labelled = f", or {self.labels[0]!r} to {self.labels[-1]!r}" * (list(self.labels) != numbered(len(self)))
-        return f"unknown period {text[:60]!r}; the periods are 1 to {len(self)}{labelled}"
+        """Returns the cause of a mistake for a text that is none of the periods."""
+        cause = f"unknown period {text[:60]!r}; the periods are 1 to {len(self)}"
+        if list(self.labels) != numbered(len(self)):
+            cause += f", or {self.labels[0]!r} to {self.labels[-1]!r}"
+        return cause
 
     @cached_property
     def _numbers(self) -> PeriodNumbers:
@@ -209,9 +244,12 @@ class Calendar:
         return Placed(period, str(span.first) if span.is_day else text)
 
     def following(self, count: int) -> list[str]:
-        """Labels for so many periods after the last."""
+        """Returns labels for so many periods after the last, which differ from these and from each other."""
         if not (self.named and self.days):
-            return numbers_after(self.labels, count)
+            first_day = None
+            if self.spans:
+                first_day = self.spans[-1].last + DAY
+            return made_distinct(self._numbers_after(count, first_day), self.labels)
         starts = [self._after(self.spans[-1].first, number + 1) for number in range(count + 1)]
         if self.named[-1].is_day:
             is_last = self.named[-1].first != self.spans[-1].first
@@ -221,6 +259,23 @@ class Calendar:
         form = {DAYS["week"]: "%G-W%V", DAYS["month"]: "%Y-%m"}.get(self.days)
         is_usual = form and (self.days > DAYS["week"] or not starts[0].weekday())
         return self.spelt_alike([f"{a:{form}}" if is_usual else f"{a}/{b - DAY}" for a, b in pairwise(starts)])
+
+    def after_history(self, count: int, first_day: date | None = None) -> list[str]:
+        """Returns labels for a horizon that follows these past periods, and begins on `first_day` if that is known.
+
+        A week or a month without a year keeps its plain name, even if the past has one of that name too.
+        """
+        if self.named and self.days:
+            return self.following(count)
+        return made_distinct(self._numbers_after(count, first_day))
+
+    def _numbers_after(self, count: int, first_day: date | None) -> list[str]:
+        """Returns the numbers of so many more periods. Their first day shows whether a year has a week 53."""
+        weeks_53 = []
+        if first_day:
+            middles = [first_day + timedelta(weeks=position, days=3) for position in range(count)]
+            weeks_53 = [position for position, day in enumerate(middles) if day.isocalendar().week == LONG_YEAR]
+        return numbers_after(self.labels, count, weeks_53=weeks_53)
 
     def spelt_alike(self, labels: Sequence[str]) -> list[str]:
         """Those of further periods, in the spelling that these have, if that is one of the usual ones."""

@@ -7,7 +7,7 @@ from exports import ITEMS, WEEKS, item, works, written
 
 from mpisppy_lotsizing import InputError, load, save
 from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.tables.layouts import ITEM_COLUMNS, LAYOUTS, reference
+from mpisppy_lotsizing.tables.declarations import ITEM_COLUMNS, TABLE_SPECS, reference
 from support import ROOT
 
 PLAIN = {"Bulb": 2, "Cable": 1.5}
@@ -84,7 +84,7 @@ def test_stock_in_the_shapes_of_exports(tmp_path, stock):
         ({"bom": "parent,component,Qty per,Usage|Lamp,Bulb,2,4"}, "could be the quantity.*`bom,Usage,quantity`"),
         (
             {"bom": "parent,component,quantity,Ausschuss|Lamp,Bulb,2,4"},
-            "`bom,Ausschuss,scrap` or `bom,Ausschuss,ignore`",
+            "(?s)`bom,Ausschuss,scrap`.*bom,Ausschuss,ignore$",
         ),
         ({"bom": "parent,component,quantity,Scrap|Lamp,Bulb,2,4"}, "a percentage or a number of units"),
         ({"bom": "parent,component,quantity,UoM|Lamp,Cable,2,kg"}, "'kg', which cannot be converted to 'm'"),
@@ -105,7 +105,7 @@ def test_stock_in_the_shapes_of_exports(tmp_path, stock):
         ({"stock": ""}, "stock.csv: is empty"),
         ({"work orders": "item,due,qty|Lamp,2027-03-01,2"}, "`work orders,,receipts`"),
         ({"stock": "Date,Item,Qty|2027-02-01,Bulb,9|2027-02-08,Bulb,4"}, "could be snapshots or could add up"),
-        ({"stock": "Item,Lagerbestand|Bulb,9"}, "`stock,ITS HEADER,initial_inventory`"),
+        ({"stock": "Item,Lagerbestand|Bulb,9"}, "stock,Lagerbestand,initial_inventory$"),
         (
             {"items": f"{ITEMS},On hand|Lamp,Bench,1,9,90,1,,5", "bom": None, "stock": "item,qty|Lamp,6"},
             "another table has 5",
@@ -206,6 +206,6 @@ def test_open_orders_that_name_a_customer_are_demand(tmp_path):
 
 
 def test_the_manual_and_the_reader_follow_the_declared_tables():
-    assert set(LAYOUTS["items"].columns) == {*ITEM_COLUMNS, "cv"}
+    assert set(TABLE_SPECS["items"].written) == {*ITEM_COLUMNS, "cv"}
     manual = (ROOT / "docs" / "tables.md").read_text("utf-8")
     assert re.search("(?s)<!-- tables -->\n(.*)<!-- end -->", manual)[1] == reference()
