@@ -6,10 +6,8 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.demand_parsing import DemandParser
-from mpisppy_lotsizing.instance.demand_plan import place_in_time
 from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
-from mpisppy_lotsizing.instance.schema import Event, Instance, Order
+from mpisppy_lotsizing.instance.schema import Instance, Order
 from mpisppy_lotsizing.tables import forecast_table
 from mpisppy_lotsizing.tables.column_remarks import tell_columns
 from mpisppy_lotsizing.tables.columns_table import as_stated
@@ -17,7 +15,6 @@ from mpisppy_lotsizing.tables.conversion import converted
 from mpisppy_lotsizing.tables.cv_tables import check_items, merged_cv, steady_cv, varying_cv
 from mpisppy_lotsizing.tables.declarations import LOTS_MADE, POSSIBLE_TABLES, TABLE_SPECS
 from mpisppy_lotsizing.tables.doubts import raise_doubts, with_unit_column
-from mpisppy_lotsizing.tables.events_table import events, open_events
 from mpisppy_lotsizing.tables.findings import Findings
 from mpisppy_lotsizing.tables.grid import key_of
 from mpisppy_lotsizing.tables.header import open_table
@@ -106,35 +103,6 @@ def _new_forecast(records: PeriodRecords, labels: list[str], known: KnownItems, 
     cv = {name: [cell and cell.value for cell in cells] for name, cells in own.items()}
     owed = {name: due.quantity for name, due in forecast_table.past_due(records, known).items()}
     return NewForecast(labels, means, cv, [], [], owed)
-
-
-def read_events(source: Any, instance: Instance) -> tuple[tuple[Event, ...], list[str]]:
-    """Returns the events in a table, which may have none, and remarks on how it was read.
-
-    Args:
-        source: A CSV file, a workbook or a frame, laid out like the table `events`.
-        instance: The `Instance` whose items and periods it names. It must have a history.
-    """
-    findings = Findings(instance.columns or ())
-    spec = as_stated(TABLE_SPECS["events"], instance)
-    origins = Origins()
-    with findings.gathered():
-        table = open_events(read_grid(source, _sheet_names("events"), spec), spec, set(instance.item_names), findings)
-        if instance.demand.history is None:
-            raise InputError(f"{table.source}: events need a history, from which their effects are learnt")
-        raise_doubts(table)
-        parser = DemandParser()
-        found = parser.events(events(table, KnownItems.of(instance), origins), ("demand", "events"))
-        periods = place_in_time(instance, instance.demand.history, {event.period for event in found})
-        for number, event in enumerate(found):
-            if isinstance(periods[event.period], str):
-                parser.fail(("demand", "events", number, "period"), str(periods[event.period]))
-        for mistake in parser.mistakes:
-            cell = origins.cell_of(mistake.place)
-            assert cell is not None
-            cell.fail(mistake.cause)
-    tell_columns(table)
-    return found, findings.remarks
 
 
 def read_lots_made(source: Any, instance: Instance, periods: int) -> dict[tuple[int, int], float]:

@@ -6,7 +6,7 @@ from exports import mondays, refusal, wide, with_history, works
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.instance.schema import Event, LaterEntry
-from mpisppy_lotsizing.tables.weekly_tables import read_events, read_forecast
+from mpisppy_lotsizing.tables.weekly_tables import read_forecast
 
 HISTORY = wide(5, 6, 7, 8, 9, 4)
 PAST = mondays(6)
@@ -106,10 +106,7 @@ def test_beside_a_tree_a_history_is_not_read(tmp_path):
     assert any(remark.startswith("Warning: history.csv is not read") for remark in instance.remarks)
 
 
-def test_a_weeks_forecast_and_events_are_read_against_the_instance(tmp_path):
+def test_a_weeks_forecast_is_read_against_the_instance(tmp_path):
     instance = with_history(tmp_path, HISTORY)
     new = read_forecast(pd.DataFrame({"item": ["Lamp"], COMING[5]: [None], COMING[1]: [0]}), instance)
     assert (new.labels, new.means) == ([COMING[1], COMING[5]], {"Lamp": [0, None]})
-    frame = pd.DataFrame({"item": [None], "period": [pd.Timestamp(COMING[9])], "event": ["fair"], "amount": [None]})
-    assert read_events(frame, instance) == ((Event(COMING[9], "fair"),), [])
-    assert "row 1, column period: unknown period" in refusal(read_events, frame.assign(period="soon"), instance)
