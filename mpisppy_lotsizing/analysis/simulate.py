@@ -16,7 +16,7 @@ from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.policy.demand import DemandSource
 from mpisppy_lotsizing.policy.fresh_cost import fresh_paths
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
-from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.pricing.stopping import countdown, limited_to
 from mpisppy_lotsizing.result.targets import target_remarks, targets
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tables.own_columns import own_safety_stocks
@@ -37,6 +37,7 @@ def simulate(
     tree: bool = False,
     draws: int | None = None,
     time_limit: float = DEFAULT_SECONDS,
+    work_limit: float | None = None,
     branches: int | None = None,
     seed: int = 0,
     baselines: bool = True,
@@ -50,55 +51,63 @@ def simulate(
         tree: Use the demand of the instance's tree, even if it has a forecast too.
         draws: How many paths to draw. By default up to 1,000; a tree that can be listed is run whole.
         time_limit: Seconds for finding the baselines' calendars.
+        work_limit: Work units in place of those seconds, so that one seed gives one result.
         branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
         seed: The seed of every random draw.
         baselines: Whether lot-for-lot, the mean-demand plan and the safety-stock plan run on the same demand.
     """
     instance = load(instance)
     check_time_limit(time_limit)
-    left, cells = countdown(time_limit), instance.periods * len(instance.items)
-    seen = None if demand is None else demand_seen(demand, instance)
-    _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
-    given = given_plan(instance, plan, branches, seed)
-    problem = given.problem
-    distribution = problem.distribution if instance.demand.has_distribution and not tree else None
-    periods = instance.periods if seen is None else seen.shape[1]
-    is_replay = seen is None and distribution is None and draws is None and problem.can_be_listed
+    with limited_to(time_limit, work_limit) as limit:
+        left, cells = countdown(limit), instance.periods * len(instance.items)
+        seen = None if demand is None else demand_seen(demand, instance)
+        _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
+        given = given_plan(instance, plan, branches, seed)
+        problem = given.problem
+        distribution = problem.distribution if instance.demand.has_distribution and not tree else None
+        periods = instance.periods if seen is None else seen.shape[1]
+        is_replay = seen is None and distribution is None and draws is None and problem.can_be_listed
 
-    weights: Floats | float = 1.0
-    if seen is not None:
-        paths, draws = tree_of_draws(padded(seen, instance.periods)), len(seen) if len(seen) > 1 else None
-        source = "the demand given" + f" for {periods} of {instance.periods} periods" * (periods < instance.periods)
-    elif is_replay:
-        paths, source = problem.tree, f"the {count_text(problem.paths)} paths of its tree"
-    else:
-        draws = draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS))
-        rng = generator(seed, Stream.SIMULATION_DRAWS)
-        if distribution:
-            paths, draws, weights = fresh_paths(DemandSource.of_distribution(problem.plant, distribution), rng, draws)
+        weights: Floats | float = 1.0
+        if seen is not None:
+            paths, draws = tree_of_draws(padded(seen, instance.periods)), len(seen) if len(seen) > 1 else None
+            source = "the demand given" + f" for {periods} of {instance.periods} periods" * (periods < instance.periods)
+        elif is_replay:
+            paths, source = problem.tree, f"the {count_text(problem.paths)} paths of its tree"
         else:
-            paths = tree_of_draws(problem.draw_paths(rng, draws))
-        source = f"{draws:,} draws from " + (f"the forecast ({distribution})" if distribution else "its tree")
-        source = (
-            f"{draws:,} sample paths that were kept for testing" if distribution and distribution.samples else source
-        )
+            draws = draws or min(DEFAULT_DRAWS, max(DEFAULT_SIZE // cells, LEAST_DRAWS))
+            rng = generator(seed, Stream.SIMULATION_DRAWS)
+            if distribution:
+                paths, draws, weights = fresh_paths(
+                    DemandSource.of_distribution(problem.plant, distribution), rng, draws
+                )
+            else:
+                paths = tree_of_draws(problem.draw_paths(rng, draws))
+            source = f"{draws:,} draws from " + (f"the forecast ({distribution})" if distribution else "its tree")
+            source = (
+                f"{draws:,} sample paths that were kept for testing"
+                if distribution and distribution.samples
+                else source
+            )
 
-    plans, notes = {PLAN: given.policy.run(paths, follow=given.decisions)}, list(given.notes)
-    if baselines:
-        rivals, is_finished = _baselines(problem, seed, left())
-        plans |= {name: policy.run(paths) for name, policy in rivals.items()}
-        notes.append("No baseline plans its setups again, and nor does the plan. backtest compares planners that do.")
-        if not is_finished:
-            notes.append("Time ran out on the baselines' calendars, so they may be poor. Raise --time-limit.")
-    if problem.stages is None:
-        notes.append(DEPENDENT_PERIODS)
-    is_whole = periods == instance.periods
-    if is_whole and given.result and given.result.is_for_the_forecast and (stated := given.result.estimate):
-        cost = given.result.expected_cost
-        notes.append(f"The plan's stated cost is {cost:,.2f} ({stated.low:,.2f} to {stated.high:,.2f}).")
-    notes += target_remarks(targets(plans[PLAN], draws)) if is_whole else []
-    tree_cost = _tree_cost(given, seed) if is_whole and (given.result or not is_replay) else None
-    return Simulation(plans, source, periods, draws, tree_cost, tuple(notes), weights)
+        plans, notes = {PLAN: given.policy.run(paths, follow=given.decisions)}, list(given.notes)
+        if baselines:
+            rivals, is_finished = _baselines(problem, seed, left())
+            plans |= {name: policy.run(paths) for name, policy in rivals.items()}
+            notes.append(
+                "No baseline plans its setups again, and nor does the plan. backtest compares planners that do."
+            )
+            if not is_finished:
+                notes.append("Time ran out on the baselines' calendars, so they may be poor. Raise --time-limit.")
+        if problem.stages is None:
+            notes.append(DEPENDENT_PERIODS)
+        is_whole = periods == instance.periods
+        if is_whole and given.result and given.result.is_for_the_forecast and (stated := given.result.estimate):
+            cost = given.result.expected_cost
+            notes.append(f"The plan's stated cost is {cost:,.2f} ({stated.low:,.2f} to {stated.high:,.2f}).")
+        notes += target_remarks(targets(plans[PLAN], draws)) if is_whole else []
+        tree_cost = _tree_cost(given, seed) if is_whole and (given.result or not is_replay) else None
+        return Simulation(plans, source, periods, draws, tree_cost, tuple(notes), weights)
 
 
 def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, Runnable], bool]:

@@ -1,24 +1,27 @@
 """What it is worth to model the uncertainty, to foresee it, and to adapt to it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.analysis.baselines import mean_demand_notes, mean_demand_with_gap
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.foresight import perfect_information
-from mpisppy_lotsizing.analysis.given_plan import check_time_limit, given_plan
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, given_plan
 from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api.solve import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.files.loading import InstanceSource, load
+from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.policy.fresh_cost import draws_within
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.pricing.stopping import countdown, limited_to
 
 DEFAULT_SECONDS = 120.0
 
@@ -29,6 +32,7 @@ def value_of_information(
     plan: Any = None,
     *,
     time_limit: float = DEFAULT_SECONDS,
+    work_limit: float | None = None,
     branches: int | None = None,
     seed: int = 0,
 ) -> Values:
@@ -38,28 +42,33 @@ def value_of_information(
         instance: An `Instance`, or anything that `load` takes.
         plan: What stands for the optimum, with its lower bound if it is a result. Without one, the instance is solved.
         time_limit: Seconds in all.
+        work_limit: Work units in place of those seconds, so that one seed gives one result.
         branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
         seed: The seed of every random draw.
     """
     instance = load(instance)
     check_time_limit(time_limit)
-    left = countdown(time_limit)
-    if plan is None:
-        plan = solve(
-            instance,
-            time_limit=ANALYSIS_TIME.value_solving_share * time_limit,
-            ranks=1,
-            gap=GAP,
-            branches=branches,
-            seed=seed,
-        )
-    given = given_plan(instance, plan, branches, seed)
+    with limited_to(time_limit, work_limit) as limit:
+        left = countdown(limit)
+        if plan is None:
+            kind_of_limit = "time_limit" if work_limit is None else "work_limit"
+            share: dict[str, Any] = {kind_of_limit: ANALYSIS_TIME.value_solving_share * limit}
+            plan = solve(instance, ranks=1, gap=GAP, branches=branches, seed=seed, **share)
+            clock.spend(plan.details.get("work", 0.0))
+        return _values(instance, given_plan(instance, plan, branches, seed), branches, limit, left)
+
+
+def _values(
+    instance: Instance, given: GivenPlan, branches: int | None, limit: float, left: Callable[[], float]
+) -> Values:
+    """Finds each figure within its share of what is `left` of the `limit`."""
+    seed = given.seed
     problem, result = given.problem.in_solver_units, given.result
     # On a forecast the figures are for its distribution, unless the plan or `branches` brings a tree.
     uses_distribution = problem.has_uncertain_forecast and branches is None and given.decisions is None
     pricer: ForecastPricer | TreePricer
     if uses_distribution:
-        draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, time_limit)
+        draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, limit)
         pricer = ForecastPricer(problem, result.options.get("seed", seed) if result else seed, draws)
     else:
         pricer = TreePricer.of(problem, seed)

@@ -26,6 +26,7 @@ from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
+from mpisppy_lotsizing.pricing.stopping import limited_to
 from mpisppy_lotsizing.report.edits import EditedWorkbook
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.options import Options
@@ -39,6 +40,7 @@ def evaluate(
     setups: Any,
     *,
     time_limit: float | None = None,
+    work_limit: float | None = None,
     branches: int | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -54,6 +56,7 @@ def evaluate(
             lots that were edited become firm. The rest of its plan stays, but for the later lots that make up
             for one that was dropped or cut.
         time_limit: In seconds. By default it grows with the tree, from 15 to 120.
+        work_limit: Work units in place of those seconds, so that one seed gives one result.
         branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
         seed: The seed of every random draw. By default that of the result's tree, else 0.
         out: A folder for the result.
@@ -65,6 +68,8 @@ def evaluate(
     instance, earlier, edited = _as_planned(instance, setups, pattern)
     is_drawn = instance.demand.outcomes is None and instance.demand.paths is None
     given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
+    if work_limit is not None:
+        given |= {"time_limit": None, "work_limit": work_limit}
     options = Options.of(
         **(earlier.options if is_drawn else {}) | {name: value for name, value in given.items() if value is not None}
     )
@@ -104,11 +109,13 @@ def _priced(
     task: Task, earlier: Earlier, edited: EditedPlan | None, pattern: Bools, started: float, used: dict[str, Any]
 ) -> Result:
     by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_per_row * min(task.users_problem.size, 10**9)
-    seconds = PRICING_TIME.evaluating_share * (task.options.time_limit or min(by_size, PRICING_TIME.most_seconds))
+    options = task.options
     interrupts: list[bool] = []
-    with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
+    limited = limited_to(options.time_limit or min(by_size, PRICING_TIME.most_seconds), options.work_limit)
+    with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)), limited as limit:
         given = GivenSetups(task, pattern, earlier, edited, lambda: bool(interrupts))
-        pricing = given.price(max(seconds - (time.monotonic() - started), 0.0))
+        spent = 0.0 if options.work_limit else time.monotonic() - started
+        pricing = given.price(max(PRICING_TIME.evaluating_share * limit - spent, 0.0))
     priced = pricing.priced
     details = pricing.details
     if edited:

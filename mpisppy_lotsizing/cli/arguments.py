@@ -33,6 +33,11 @@ def instance_of(arguments: argparse.Namespace) -> Instance:
     return load(arguments.instance, **options)
 
 
+def add_work_limit(parser: argparse.ArgumentParser) -> None:
+    meaning = "in place of the time limit, for repeatable figures"
+    parser.add_argument("--work-limit", type=float, metavar="X", help=meaning)
+
+
 def add_tree_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--branches", type=int, metavar="N", help="outcomes a period, drawn from the forecast")
     parser.add_argument("--seed", type=int, metavar="N", help="seed of every random draw (default 0)")

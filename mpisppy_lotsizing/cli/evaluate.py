@@ -3,7 +3,7 @@
 import argparse
 
 from mpisppy_lotsizing.api.evaluate import evaluate
-from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, instance_of
+from mpisppy_lotsizing.cli.arguments import add_instance, add_tree_options, add_work_limit, instance_of
 from mpisppy_lotsizing.result.summary import where_it_is
 
 
@@ -18,9 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-report", action="store_true", help="write no report.html and plan.xlsx")
     add_tree_options(parser)
+    add_work_limit(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    given = {name: getattr(arguments, name) for name in ("time_limit", "branches", "seed", "out")}
+    given = {name: getattr(arguments, name) for name in ("time_limit", "work_limit", "branches", "seed", "out")}
     result = evaluate(instance_of(arguments), arguments.plan, report=not arguments.no_report, **given)
     print(f"{result.summary()}\n{where_it_is(arguments.out)}")
