@@ -1,3 +1,3 @@
 """The model module for mpi-sppy's driver: generic_cylinders.py --module-name lotsizing"""
 
-from mpisppy_lotsizing.driver.hooks import *  # noqa: F403
+from mpisppy_lotsizing.cylinders.driver.hooks import *  # noqa: F403

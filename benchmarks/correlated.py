@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing import generate, instance_from_dict, solve
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.schema import Distribution
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 
 CELLS = ("general-end-u50-short-b4-flat", "assembly-end-u50-long-b4-steep", "general-end-u90-short-b4-flat")

@@ -8,11 +8,11 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing import Problem, load
-from mpisppy_lotsizing.calendars.planner import Planner
-from mpisppy_lotsizing.policy.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.simulator.lanes import LANES
-from mpisppy_lotsizing.simulator.tuning import TUNING
+from mpisppy_lotsizing.pricing.simulator.lanes import LANES
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING
+from mpisppy_lotsizing.search.forecasts.planner import Planner
 
 REPEATS, CHECKED_PATHS = 5, 500
 

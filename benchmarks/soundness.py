@@ -18,14 +18,14 @@ import numpy as np
 from random_plants import random_forecast, random_tree
 
 from mpisppy_lotsizing import Instance, Problem, solve
-from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Step
-from mpisppy_lotsizing.bounds.stretches import Rows
-from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Step
+from mpisppy_lotsizing.bounds.trees.stretches import Rows
+from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
 from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m
 from mpisppy_lotsizing.model.compiled import CompiledModel
 from mpisppy_lotsizing.model.mip import run_mip
-from mpisppy_lotsizing.pricing.stopping import never
+from mpisppy_lotsizing.stopping import never
 
 Record = dict[str, Any]
 TOLERANCE = 1e-5

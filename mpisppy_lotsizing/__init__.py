@@ -4,63 +4,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mpisppy_lotsizing.analysis.evaluate import evaluate as evaluate
+    from mpisppy_lotsizing.analysis.forecast import forecast as forecast
+    from mpisppy_lotsizing.analysis.questions.compare import compare as compare
+    from mpisppy_lotsizing.analysis.questions.promise import promise as promise
+    from mpisppy_lotsizing.analysis.rolling.backtest import backtest as backtest
+    from mpisppy_lotsizing.analysis.rolling.replan import replan as replan
+    from mpisppy_lotsizing.analysis.rolling.roll import roll as roll
     from mpisppy_lotsizing.analysis.simulate import simulate as simulate
     from mpisppy_lotsizing.analysis.value_of_information import value_of_information as value_of_information
-    from mpisppy_lotsizing.api.evaluate import evaluate as evaluate
-    from mpisppy_lotsizing.api.forecast import forecast as forecast
-    from mpisppy_lotsizing.api.result import Result as Result, read_result as read_result
-    from mpisppy_lotsizing.api.solve import solve as solve
-    from mpisppy_lotsizing.driver.any_model import extend_module as extend_module
+    from mpisppy_lotsizing.api import solve as solve
+    from mpisppy_lotsizing.cylinders.driver.any_model import extend_module as extend_module
     from mpisppy_lotsizing.errors import InputError as InputError, SolveError as SolveError
-    from mpisppy_lotsizing.files.loading import load as load
-    from mpisppy_lotsizing.files.setups_file import read_setups as read_setups
-    from mpisppy_lotsizing.files.tempelmeier import TempelmeierOptions as TempelmeierOptions
-    from mpisppy_lotsizing.instance.design import generate as generate
-    from mpisppy_lotsizing.instance.parsing import instance_from_dict as instance_from_dict
-    from mpisppy_lotsizing.instance.schema import Instance as Instance
-    from mpisppy_lotsizing.questions.compare import compare as compare
-    from mpisppy_lotsizing.questions.promise import promise as promise
+    from mpisppy_lotsizing.model.instance.design import generate as generate
+    from mpisppy_lotsizing.model.instance.parsing import instance_from_dict as instance_from_dict
+    from mpisppy_lotsizing.model.instance.schema import Instance as Instance
+    from mpisppy_lotsizing.model.tree.problem import Problem as Problem
+    from mpisppy_lotsizing.result.folder.setups_file import read_setups as read_setups
     from mpisppy_lotsizing.result.record import Status as Status
-    from mpisppy_lotsizing.rolling.backtest import backtest as backtest
-    from mpisppy_lotsizing.rolling.replan import replan as replan
-    from mpisppy_lotsizing.rolling.roll import roll as roll
+    from mpisppy_lotsizing.result.result import Result as Result, read_result as read_result
     from mpisppy_lotsizing.solving.options import Options as Options
     from mpisppy_lotsizing.tables.actual_demand import read_demand_paths as read_demand_paths
+    from mpisppy_lotsizing.tables.loading import load as load
     from mpisppy_lotsizing.tables.reading import from_frames as from_frames
     from mpisppy_lotsizing.tables.rows import to_frames as to_frames
     from mpisppy_lotsizing.tables.saving import save as save
-    from mpisppy_lotsizing.tree.problem import Problem as Problem
+    from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions as TempelmeierOptions
 
 # Names load on first use, so that a quick command does not pay for pandas, Pyomo or MPI.
 _HOMES = {
     "InputError": "errors",
     "SolveError": "errors",
-    "Instance": "instance.schema",
-    "instance_from_dict": "instance.parsing",
-    "generate": "instance.design",
-    "load": "files.loading",
+    "Instance": "model.instance.schema",
+    "instance_from_dict": "model.instance.parsing",
+    "generate": "model.instance.design",
+    "load": "tables.loading",
     "save": "tables.saving",
     "from_frames": "tables.reading",
     "to_frames": "tables.rows",
-    "read_setups": "files.setups_file",
+    "read_setups": "result.folder.setups_file",
     "read_demand_paths": "tables.actual_demand",
-    "TempelmeierOptions": "files.tempelmeier",
-    "forecast": "api.forecast",
+    "TempelmeierOptions": "tables.tempelmeier",
+    "forecast": "analysis.forecast",
     "Options": "solving.options",
-    "solve": "api.solve",
-    "evaluate": "api.evaluate",
+    "solve": "api",
+    "evaluate": "analysis.evaluate",
     "simulate": "analysis.simulate",
     "value_of_information": "analysis.value_of_information",
-    "compare": "questions.compare",
-    "promise": "questions.promise",
-    "replan": "rolling.replan",
-    "roll": "rolling.roll",
-    "backtest": "rolling.backtest",
-    "extend_module": "driver.any_model",
-    "Problem": "tree.problem",
-    "Result": "api.result",
+    "compare": "analysis.questions.compare",
+    "promise": "analysis.questions.promise",
+    "replan": "analysis.rolling.replan",
+    "roll": "analysis.rolling.roll",
+    "backtest": "analysis.rolling.backtest",
+    "extend_module": "cylinders.driver.any_model",
+    "Problem": "model.tree.problem",
+    "Result": "result.result",
     "Status": "result.record",
-    "read_result": "api.result",
+    "read_result": "result.result",
 }
 __all__ = list(_HOMES)
 

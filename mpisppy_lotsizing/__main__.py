@@ -1,5 +1,5 @@
 import sys
 
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 
 sys.exit(main())

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from mpisppy_lotsizing import InputError, load
-from mpisppy_lotsizing.instance.notes import InputNotes
+from mpisppy_lotsizing.model.instance.notes import InputNotes
 
 WEEKS = ["2027-01-04", "2027-01-11", "2027-01-18"]
 JOINERY = {

@@ -14,15 +14,15 @@ import highspy
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing.files.result_folder import read_decisions
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.compiled import CompiledModel
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.parallel.launch import mpiexec_command
 from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.result.folder.result_folder import read_decisions
 
 RULES, SIZES, OPERATIONS, SIZED_OPERATIONS = 10_000, 20_000, 30_000, 40_000
 ALTERNATIVE_RANGES = {"setup_cost": 80, "setup_time": 6, "unit_time": 3, "unit_cost": 4}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing.budget import AutoBudget
-from mpisppy_lotsizing.methods.tree_roles import AutoParameters
 from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.solving.methods.tree_roles import AutoParameters
 
 
 @pytest.mark.parametrize(

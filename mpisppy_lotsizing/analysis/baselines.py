@@ -6,17 +6,17 @@ from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import SolveError
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
 from mpisppy_lotsizing.pricing.rounding import balanced_operations, schedule_allowing
-from mpisppy_lotsizing.pricing.stopping import countdown, within
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import relative_gap
-from mpisppy_lotsizing.tree.problem import Problem
-from mpisppy_lotsizing.tree.scenario_tree import single_path
+from mpisppy_lotsizing.stopping import countdown, within
 
 # Carry-overs are chosen on a sample of about so many nodes times items.
 SAMPLE_SIZE = 2000

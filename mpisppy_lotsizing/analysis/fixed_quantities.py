@@ -10,16 +10,16 @@ import numpy as np
 from mpisppy_lotsizing.analysis.mip import solve_mip, solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
-from mpisppy_lotsizing.instance.features import LIMITS, ROUTINGS, Engine
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.features import LIMITS, ROUTINGS, Engine
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree, single_path
 from mpisppy_lotsizing.pricing.rollout import roll_out
 from mpisppy_lotsizing.pricing.state import least_backlog, net_stock
-from mpisppy_lotsizing.pricing.stopping import countdown
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
+from mpisppy_lotsizing.stopping import countdown
 
 # A tree up to this size is solved as it is; a larger one is replaced by quantile paths of about this size.
 MODEL_SIZE = 3000

@@ -7,12 +7,12 @@ import numpy as np
 from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.analysis.value_result import Figure
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.pricing.stopping import countdown
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.scenario_tree import single_path
+from mpisppy_lotsizing.stopping import countdown
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.analysis.policies import Runnable, stored_policy, trained_policy
-from mpisppy_lotsizing.api.result import Result, result_given_as
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import tree_options_of
-from mpisppy_lotsizing.files.setups_file import read_setups
-from mpisppy_lotsizing.instance.implied_prices import as_priced_in
-from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.instance.implied_prices import as_priced_in
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
-from mpisppy_lotsizing.pricing.carry_overs import common_schedule
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
+from mpisppy_lotsizing.result.folder.result_folder import tree_options_of
+from mpisppy_lotsizing.result.folder.setups_file import read_setups
+from mpisppy_lotsizing.result.result import Result, result_given_as
 from mpisppy_lotsizing.solving.task import fully_priced
-from mpisppy_lotsizing.tree.problem import Problem
 
 DEPENDENT_PERIODS = (
     "Off the plan's own paths, lots are decided as if each period's demand were independent of the earlier ones."

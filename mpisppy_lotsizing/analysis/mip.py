@@ -7,7 +7,7 @@ from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.priced_plan import checked_bound
-from mpisppy_lotsizing.pricing.stopping import countdown
+from mpisppy_lotsizing.stopping import countdown
 
 GAP = 1e-6
 

@@ -6,15 +6,15 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.evaluation.large_tree import needs_levels
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parameters import Parameters
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.policy import SddpPolicy
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.pricing.trees.sddp_policy import SddpPolicy
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.problem import Problem
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ def stored_policy(problem: Problem, policy: LevelPolicy) -> Runnable:
 
 def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runnable:
     """For the instance's own tree if it has one, and else for its distribution."""
-    from mpisppy_lotsizing.calendars.given_calendar import policy_for
+    from mpisppy_lotsizing.search.forecasts.given_calendar import policy_for
 
     levels = policy_for(DemandSource.of(problem), given, seed)
     if problem.is_drawn or needs_levels(problem.plant):

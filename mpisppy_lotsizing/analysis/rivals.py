@@ -7,23 +7,23 @@ from scipy.special import ndtri
 
 from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.calendars.planner import Planner
-from mpisppy_lotsizing.forecast_bounds.cycle_bound import CycleBound
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.instance.schema import Distribution
+from mpisppy_lotsizing.bounds.forecasts.cycle_bound import CycleBound
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.schema import Distribution
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.policy.starts import rounded_calendar
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.starts import rounded_calendar
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.pricing.stopping import countdown, within
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.scenario_tree import single_path
+from mpisppy_lotsizing.stopping import countdown, within
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,16 +11,16 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.evaluation.large_tree import DECOMPOSITION
-from mpisppy_lotsizing.files.loading import InstanceSource, load
 from mpisppy_lotsizing.model.linear import own_threads
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.fresh_cost import fresh_paths
+from mpisppy_lotsizing.model.tree.problem import Problem, count_text
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import fresh_paths
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
-from mpisppy_lotsizing.pricing.stopping import countdown, limited_to
 from mpisppy_lotsizing.result.targets import target_remarks, targets
 from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.stopping import countdown, limited_to
+from mpisppy_lotsizing.tables.loading import InstanceSource, load
 from mpisppy_lotsizing.tables.own_columns import own_safety_stocks
-from mpisppy_lotsizing.tree.problem import Problem, count_text
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_DRAWS = 1000

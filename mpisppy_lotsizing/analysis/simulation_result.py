@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.files.folder_contents import (
+from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.service import Service, service
+from mpisppy_lotsizing.pricing.sampling import mean_interval
+from mpisppy_lotsizing.result.folder.reuse import adding_to
+from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.tables.files.csv_text import as_text, marked
+from mpisppy_lotsizing.tables.files.folder_contents import (
     SIMULATION_FILE,
     SIMULATION_FILES,
     SIMULATION_ITEMS_FILE,
     SIMULATION_PATHS_FILE,
 )
-from mpisppy_lotsizing.files.folder_reuse import adding_to
-from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.model.service import Service, service
-from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.storage.csv_text import as_text, marked
 
 PLAN, OWN_SAFETY = "plan", "your safety stocks"
 

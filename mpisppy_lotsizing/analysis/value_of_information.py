@@ -11,17 +11,17 @@ from mpisppy_lotsizing.analysis.foresight import perfect_information
 from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, given_plan
 from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
-from mpisppy_lotsizing.api.solve import solve
+from mpisppy_lotsizing.api import solve
 from mpisppy_lotsizing.budget import ANALYSIS_TIME
 from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
-from mpisppy_lotsizing.files.loading import InstanceSource, load
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.policy.fresh_cost import draws_within
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import draws_within
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.pricing.stopping import countdown, limited_to
+from mpisppy_lotsizing.stopping import countdown, limited_to
+from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 DEFAULT_SECONDS = 120.0
 

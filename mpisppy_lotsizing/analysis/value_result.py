@@ -6,10 +6,10 @@ from os import PathLike
 
 import pandas as pd
 
-from mpisppy_lotsizing.files.folder_contents import VALUE_FILES, VALUES_FILE
-from mpisppy_lotsizing.files.folder_reuse import adding_to
 from mpisppy_lotsizing.pricing.priced_plan import checked_bound
+from mpisppy_lotsizing.result.folder.reuse import adding_to
 from mpisppy_lotsizing.result.summary import text_table
+from mpisppy_lotsizing.tables.files.folder_contents import VALUE_FILES, VALUES_FILE
 
 # Bounds that agree to this share of the cost count as exact.
 EXACT_WITHIN = 1e-5

@@ -10,7 +10,7 @@ class BoundSpoke(MethodSpoke, OuterBoundSpoke):
     """Cuts the tree's LP and branches on the setups, with the best plan so far as the cut-off.
 
     It uses neither W nor the scenarios, so its bound holds whatever the extensions do to those.
-    `bound` in methods/tree_roles.py leads to the work, and bounds/ has the cuts and the branching.
+    `bound` in solving/methods/tree_roles.py leads to the work, and bounds/ has the cuts and the branching.
     """
 
     converger_spoke_char = "B"

@@ -16,14 +16,14 @@ from mpisppy_lotsizing.cylinders.iteration_work import IterationWork
 from mpisppy_lotsizing.cylinders.lagrangian_spoke import LagrangianOnTheHub, LagrangianSpoke
 from mpisppy_lotsizing.cylinders.search_spoke import SearchSpoke
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
-from mpisppy_lotsizing.files.checkpoint import UNIT_FREE
 from mpisppy_lotsizing.hedging.internals import SharedCommunicators
 from mpisppy_lotsizing.hedging.ph import HedgingPH, StoppablePH
-from mpisppy_lotsizing.pricing.stopping import countdown
-from mpisppy_lotsizing.search.path_search import PathSearch
+from mpisppy_lotsizing.search.trees.path_search import PathSearch
+from mpisppy_lotsizing.solving.checkpoint import UNIT_FREE
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.scenarios import Scenarios, placeholder_scenario
 from mpisppy_lotsizing.solving.task import OwnHooks
+from mpisppy_lotsizing.stopping import countdown
 
 Dictionary = dict[str, Any]
 MODEL_KEYS = ("all_scenario_names", "all_nodenames", "scenario_creator", "scenario_creator_kwargs")

@@ -11,7 +11,7 @@ class SearchSpoke(MethodSpoke, InnerBoundSpoke):
     """Rounds PH's latest iterate to a schedule, prices it on the tree, and anneals from there.
 
     Before there is an iterate, and when there is no new one, it anneals from the best plan so far.
-    `search` in methods/tree_roles.py leads to the work, and search/ has the annealing.
+    `search` in solving/methods/tree_roles.py leads to the work, and search/ has the annealing.
     """
 
     converger_spoke_char = "S"

@@ -10,21 +10,21 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.budget import PRICING_TIME
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.parameters import Parameters, share
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
-from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP, TRAINING, SddpPolicy
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, checked_bound, finite
 from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval, most_draws, tree_of_draws
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, always, countdown, never, within
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.sddp_policy import ENGINE as SDDP, TRAINING, SddpPolicy
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.stopping import ShouldStop, always, countdown, never, within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ def needs_levels(plant: Plant) -> bool:
 
 def tuned_levels(problem: Problem, given: Bools | Schedule, seed: int, should_stop: ShouldStop) -> LevelPolicy:
     # Numba takes a moment to load, and most trees have no use for it.
-    from mpisppy_lotsizing.calendars.given_calendar import policy_for
+    from mpisppy_lotsizing.search.forecasts.given_calendar import policy_for
 
     return policy_for(DemandSource.of_tree(problem), given, seed, should_stop).in_units_of(problem.plant)
 

@@ -6,20 +6,20 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import PRICING_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, tuned_levels
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.fresh_cost import fresh_paths, priced_on_fresh_demand
-from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs, made_common
-from mpisppy_lotsizing.pricing.policy import ENGINE as SDDP
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import fresh_paths, priced_on_fresh_demand
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, finite
 from mpisppy_lotsizing.pricing.sampling import mean_interval
-from mpisppy_lotsizing.pricing.sizes import COMMON_PATTERN, SETUP_PRICING, fits_one_lp, reduced_tree
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, countdown, never, within
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs, made_common
+from mpisppy_lotsizing.pricing.trees.sddp_policy import ENGINE as SDDP
+from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN, SETUP_PRICING, fits_one_lp, reduced_tree
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.seeds import Stream, generator
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
 
 class TreePricer:
@@ -76,7 +76,7 @@ class ForecastPricer:
         self.source, self.seed, self.draws = DemandSource.of(problem), seed, draws
 
     def policy(self, given: Bools | Schedule, should_stop: ShouldStop = never) -> LevelPolicy:
-        from mpisppy_lotsizing.calendars.given_calendar import policy_for
+        from mpisppy_lotsizing.search.forecasts.given_calendar import policy_for
 
         return policy_for(self.source, given, self.seed, should_stop)
 

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.hedging.hints import NO_SWITCHES, hints_of
 from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules, joined_model
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.mip import MipOutcome
-from mpisppy_lotsizing.pricing.stopping import countdown, never
+from mpisppy_lotsizing.stopping import countdown, never
 
 GAP = 1e-6
 # Of the time, at most, for pricing the converged plan.

@@ -14,9 +14,9 @@ import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import stop_building_if
-from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 

@@ -9,12 +9,12 @@ import highspy
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.flow import Flow
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import run_lp
 from mpisppy_lotsizing.model.lot_limits import assumed_limits, physical_limits
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree, single_path
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree, single_path
 
 
 def most_proved(

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, InputError, SolveError
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, column_values, set_bounds
 from mpisppy_lotsizing.model.rules import capacity, carry_over, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule

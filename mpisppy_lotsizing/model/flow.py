@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, Affine, Entries, LinearProgram
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf_life
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 ENGINE = Engine("the tree's LP", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 

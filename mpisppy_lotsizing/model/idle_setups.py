@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Ints
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup, lacking_first_setup
 from mpisppy_lotsizing.model.setups import Schedule

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes, shelf_life
 
 # A capacity for more than so many times an item's whole use stands for no limit. As big M it would let a solver make

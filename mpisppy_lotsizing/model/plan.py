@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
 # Further kinds, of an instance that has such a rule.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, carry_over
 

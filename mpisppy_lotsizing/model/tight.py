@@ -3,14 +3,14 @@
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.flow import Flow
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity, carry_over, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 
 class TightModel:

@@ -13,13 +13,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from mpisppy_lotsizing.console import words_of
 from mpisppy_lotsizing.errors import InputError, SolveError
 from mpisppy_lotsizing.parallel.environment import CHILD_VARIABLES, on_this_machine, outside_any_job
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.processes import apart, is_running, lines_of
 from mpisppy_lotsizing.parallel.watchdog import Watchdog
-from mpisppy_lotsizing.storage.atomic import replacing, writing
-from mpisppy_lotsizing.storage.console import words_of
+from mpisppy_lotsizing.tables.files.atomic import replacing, writing
 
 TASK_FILE, ANSWER_FILE, STOP_FILE, STARTED_FILE = "task", "answer", "stop", "started"
 ROW_MARK = "row: "

@@ -7,8 +7,8 @@ stock does not already cover, and keeps that stock from customers and from other
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.firm_lots import FirmSupply
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lot_sizes
 from mpisppy_lotsizing.pricing.state import LATER, OWED, at_hand_in, feasible_lots, net_stock
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times, lot_sizes
 from mpisppy_lotsizing.pricing.state import POSITION, opening_state
 

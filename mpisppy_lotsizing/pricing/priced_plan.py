@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import FalseBoundWarning
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 
 # The solvers' tolerances can lift a bound past a cost by this share of it, and by this amount.

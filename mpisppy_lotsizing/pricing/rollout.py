@@ -8,15 +8,16 @@ import numpy as np
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.firm_lots import firm_supply
 from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
 from mpisppy_lotsizing.model.rules.lot_sizes import round_to_feasible_lot
 from mpisppy_lotsizing.model.rules.shelf_life import fresh_stock
 from mpisppy_lotsizing.model.setups import Schedule
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.pricing.firm_guard import FirmGuard
 from mpisppy_lotsizing.pricing.state import (
     after_demand,
@@ -28,7 +29,6 @@ from mpisppy_lotsizing.pricing.state import (
     net_stock,
     opening_state,
 )
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.work import WORK
 
 # From a period, its nodes' states and the operations that each may run, to their lots and shortage.

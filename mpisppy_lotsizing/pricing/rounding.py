@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
-from mpisppy_lotsizing.pricing.stopping import ShouldStop
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.stopping import ShouldStop
 
 THRESHOLDS = (0.5, 0.25)
 # As a share of the capacity.

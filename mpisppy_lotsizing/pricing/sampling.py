@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.tree.problem import MAX_LISTED_SIZE
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
-from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 LEAST_DRAWS = 30
 

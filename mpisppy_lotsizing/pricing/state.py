@@ -10,7 +10,7 @@ A state is (row, item), and a block of states (node, row, item). Its rows are
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 
 POSITION, OWED, UNDER_WAY, LATER = range(4)

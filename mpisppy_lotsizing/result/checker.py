@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.validation import validated
 
 # As a share of the amounts that are compared, so that no unit of quantity, time or money matters.
 TOLERANCE = 1e-6

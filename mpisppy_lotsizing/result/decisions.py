@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.storage.csv_text import as_text
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.tables.files.csv_text import as_text
 
 ROWS_AT_ONCE = 100_000
 

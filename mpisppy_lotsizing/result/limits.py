@@ -11,7 +11,7 @@ from enum import StrEnum
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.scaling import typical_quantities
+from mpisppy_lotsizing.model.instance.scaling import typical_quantities
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.service import late_demand

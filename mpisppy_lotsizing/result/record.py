@@ -5,10 +5,10 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from mpisppy_lotsizing.instance.notes import InputNotes
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.notes import InputNotes
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.result.details import Details
 

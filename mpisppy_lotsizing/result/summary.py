@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.details import ChangedModels, Changes, Details, Edits, PlanSummary
 from mpisppy_lotsizing.result.limits import quantity_noise

@@ -12,6 +12,7 @@ from mpisppy_lotsizing.budget import AUTO_TIME
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.rounding import Consensus
@@ -20,7 +21,6 @@ from mpisppy_lotsizing.solving.iterates import Iterates
 from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 
 @dataclass(frozen=True, eq=False)

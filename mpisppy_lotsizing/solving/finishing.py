@@ -3,9 +3,9 @@
 import math
 from operator import attrgetter
 
-from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
-from mpisppy_lotsizing.pricing.sizes import COMMON_PATTERN
+from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
 from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor

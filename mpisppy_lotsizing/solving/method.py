@@ -12,25 +12,25 @@ from threadpoolctl import threadpool_limits
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import SolveError
-from mpisppy_lotsizing.files.checkpoint import Checkpoint
-from mpisppy_lotsizing.instance.notes import InputNotes
+from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.linear import settle_threads
 from mpisppy_lotsizing.model.setups import schedule_of
+from mpisppy_lotsizing.model.tree.problem import MAX_LISTED_SIZE, count_text
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS, Messenger
 from mpisppy_lotsizing.parallel.shared_state import SharedState
-from mpisppy_lotsizing.policy.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite, is_refuted, times
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.result.summary import unread_text, wrapped
+from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.finishing import record_of
 from mpisppy_lotsizing.solving.monitor import Monitor
 from mpisppy_lotsizing.solving.plans import plans_for
 from mpisppy_lotsizing.solving.progress import Progress, ProgressCallback
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
-from mpisppy_lotsizing.tree.problem import MAX_LISTED_SIZE, count_text
 
 
 class Method:

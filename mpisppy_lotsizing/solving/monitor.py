@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.parallel.shared_state import SharedState
 from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.priced_plan import finite, is_refuted
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_gap
+from mpisppy_lotsizing.solving.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.solving.progress import Progress
 from mpisppy_lotsizing.solving.task import Task
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.reader import suggestion
+from mpisppy_lotsizing.model.instance.reader import suggestion
 from mpisppy_lotsizing.model.risk import Risk
 
 HEDGING_METHODS = ("ph", "paper-ph", "stock-ph")

@@ -10,19 +10,19 @@ from typing import ClassVar
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.pricers import TreePricer
-from mpisppy_lotsizing.files.checkpoint import Checkpoint
 from mpisppy_lotsizing.model.idle_setups import plan_without_idle_setups
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parallel.shared_state import SharedState, Slot
-from mpisppy_lotsizing.pricing.carry_overs import common_on
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
-from mpisppy_lotsizing.pricing.sizes import SETUP_PRICING, reduced_tree
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_on
+from mpisppy_lotsizing.pricing.trees.sizes import SETUP_PRICING, reduced_tree
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import Status
+from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.task import SIZES, Task
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
 
 Incumbent = tuple[float, Schedule | None]
 

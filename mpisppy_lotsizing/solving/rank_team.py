@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.calendars.team import ScoredPolicy, Team
-from mpisppy_lotsizing.files.checkpoint import Checkpoint
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.shared_state import SharedState, Slot
-from mpisppy_lotsizing.policy.levels import NUMBERS, LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.levels import NUMBERS, LevelPolicy
+from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, Team
+from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 
 
 class _Packed(NamedTuple):

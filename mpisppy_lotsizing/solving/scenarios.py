@@ -18,17 +18,17 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError, stop_building_if
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
-from mpisppy_lotsizing.instance import scaling
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.instance.units import Units
 from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.instance import scaling
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.units import Units
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, never
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.stopping import ShouldStop, never
 
 DECISIONS = ("Y", "Z", "Q", "I", "B")
 

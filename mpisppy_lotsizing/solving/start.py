@@ -8,13 +8,13 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
-from mpisppy_lotsizing.policy.levels import NUMBERS, WEIGHT, LevelPolicy
+from mpisppy_lotsizing.pricing.forecasts.levels import NUMBERS, WEIGHT, LevelPolicy
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 from mpisppy_lotsizing.result.details import Changes
 from mpisppy_lotsizing.result.record import ResultRecord
@@ -40,8 +40,8 @@ class Start:
     def of(cls, source: Any, instance: Instance) -> "Start":
         """A result's periods and items are matched by their names, so that last week's plan can serve."""
         # These load pandas, which a rank has no use for.
-        from mpisppy_lotsizing.files.result_folder import is_whole_result, read_record
-        from mpisppy_lotsizing.files.setups_file import read_setups
+        from mpisppy_lotsizing.result.folder.result_folder import is_whole_result, read_record
+        from mpisppy_lotsizing.result.folder.setups_file import read_setups
 
         if isinstance(source, str | PathLike) and is_whole_result(source):
             source = read_record(source)

@@ -12,24 +12,24 @@ from typing import Any
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.budget import RUN_TIME
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.checkpoint import UNIT_FREE, Checkpoint, read_checkpoint
-from mpisppy_lotsizing.files.earlier_run import as_priced_before, stored_policy
-from mpisppy_lotsizing.files.folder_reuse import check_result_folder
-from mpisppy_lotsizing.instance.implied_prices import lacks_prices
-from mpisppy_lotsizing.instance.schema import Instance
 from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m, most_proved, most_proved_on
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.instance.implied_prices import lacks_prices
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.lot_limits import assumed_limits
+from mpisppy_lotsizing.model.tree.problem import Problem, count_text
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parameters import Parameters
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.sizes import SETUP_PRICING, fits_one_lp, lots_of
-from mpisppy_lotsizing.pricing.stopping import ShouldStop, never, within
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.trees.sizes import SETUP_PRICING, fits_one_lp, lots_of
+from mpisppy_lotsizing.result.folder.reuse import check_result_folder
+from mpisppy_lotsizing.solving.checkpoint import UNIT_FREE, Checkpoint, read_checkpoint
+from mpisppy_lotsizing.solving.earlier_run import as_priced_before, stored_policy
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options
 from mpisppy_lotsizing.solving.solvers import find_solver
 from mpisppy_lotsizing.solving.start import Start
-from mpisppy_lotsizing.tree.problem import Problem, count_text
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.stopping import ShouldStop, never, within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never)
     if not lacks_prices(instance):
         return instance
     # Numba takes a moment to load, and most instances have no use for it here.
-    from mpisppy_lotsizing.calendars.service_targets import with_implied_prices
+    from mpisppy_lotsizing.search.forecasts.service_targets import with_implied_prices
 
     return with_implied_prices(instance, seed, should_stop)
 
@@ -137,7 +137,7 @@ class Task:
         start = options.start if start is None else start
         self.start = None if start is None else Start.of(start, self.users_problem.instance)
         if options.start is not None:
-            from mpisppy_lotsizing.files.result_folder import protect_plan
+            from mpisppy_lotsizing.result.folder.result_folder import protect_plan
 
             protect_plan(options.start, options.out, options.report)
         self.checkpoint: Checkpoint | None = None
@@ -155,7 +155,7 @@ class Task:
 
     def compile_simulator(self, *, is_talking: bool) -> None:
         # Numba takes a moment to load, and most instances have no use for it here.
-        from mpisppy_lotsizing.calendars.warm_up import compile_once
+        from mpisppy_lotsizing.search.forecasts.warm_up import compile_once
 
         self.compiling_seconds += compile_once(says_so=is_talking)
 

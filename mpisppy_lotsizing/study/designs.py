@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import (
+from mpisppy_lotsizing.model.instance.design import (
     CELLS,
     ECHELON_HOLDING_COSTS,
     SETUP_TIME_FACTORS,
@@ -12,9 +12,9 @@ from mpisppy_lotsizing.instance.design import (
     TIME_BETWEEN_ORDERS,
     Cell,
 )
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.solving.options import AUTO_SECONDS
 from mpisppy_lotsizing.study.trials import Case, Settings, Trial
-from mpisppy_lotsizing.tree.problem import Problem
 
 MULTIPLIERS = (0.1, 1, 10, 100)
 GROUPS = ((50, "end"), (50, "spares"), (90, "end"), (90, "spares"))

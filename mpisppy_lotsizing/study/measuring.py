@@ -11,18 +11,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from mpisppy_lotsizing.api.evaluate import evaluate
-from mpisppy_lotsizing.api.solve import solve
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
-from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.pricing.sizes import fits_one_lp
+from mpisppy_lotsizing.analysis.evaluate import evaluate
+from mpisppy_lotsizing.api import solve
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.sizes import fits_one_lp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS
 from mpisppy_lotsizing.study.records import Record, State
 from mpisppy_lotsizing.study.running import ANSWER_FILE, TASK_FILE
 from mpisppy_lotsizing.study.trace import Course, trace_text
 from mpisppy_lotsizing.study.trials import Settings, Trial
-from mpisppy_lotsizing.tree.problem import Problem
 
 # A process whose study was killed ends itself this long after its timeout.
 ORPHAN_SECONDS = 30

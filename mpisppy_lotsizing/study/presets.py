@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import ITEMS_A_COPY, Cell
+from mpisppy_lotsizing.model.instance.design import ITEMS_A_COPY, Cell
 from mpisppy_lotsizing.solving.task import MAX_LOTS
 from mpisppy_lotsizing.study.designs import MULTIPLIERS, ROTATION, Design
 from mpisppy_lotsizing.study.trials import Settings, Trial, distinct

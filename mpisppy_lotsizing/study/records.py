@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.atomic import free_name, made, replacing, writing
-from mpisppy_lotsizing.storage.locks import locked
 from mpisppy_lotsizing.study.trials import Key, options_of_format_1
+from mpisppy_lotsizing.tables.files.atomic import free_name, made, replacing, writing
+from mpisppy_lotsizing.tables.files.locks import locked
 
 MEASURED = Path(__file__).with_name("records.csv")
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from mpisppy_lotsizing.parallel.environment import CHILD_VARIABLES, outside_any_job
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.parallel.processes import apart
-from mpisppy_lotsizing.storage.atomic import writing
-from mpisppy_lotsizing.storage.protection import refuse_if_in_use
 from mpisppy_lotsizing.study.records import Record, Records, State, append_record
 from mpisppy_lotsizing.study.trials import Trial
+from mpisppy_lotsizing.tables.files.atomic import writing
+from mpisppy_lotsizing.tables.files.protection import refuse_if_in_use
 
 TASK_FILE, ANSWER_FILE, ERRORS_FILE = "task", "answer", "errors"
 POLL_SECONDS = 0.05

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpisppy_lotsizing.budget import RUN_TIME
-from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs
-from mpisppy_lotsizing.pricing.stopping import never
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.search.pruning import pruned
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.search.trees.pruning import pruned
+from mpisppy_lotsizing.stopping import never
 
 # A longer run keeps so many of its iterations, the first and the last among them.
 MOST_POINTS = 30

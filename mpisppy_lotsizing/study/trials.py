@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import load
-from mpisppy_lotsizing.instance.design import CELLS, TIME_BETWEEN_ORDERS, generate
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.design import CELLS, TIME_BETWEEN_ORDERS, generate
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by
+from mpisppy_lotsizing.tables.loading import load
 
 Settings = dict[str, Any]
 Key = tuple[str, str, str]

@@ -7,11 +7,11 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.dates import ORDERS, date_from
-from mpisppy_lotsizing.instance.reader import Reader
-from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.dates import ORDERS, date_from
+from mpisppy_lotsizing.model.instance.reader import Reader
+from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.tables.column_remarks import tell_columns
 from mpisppy_lotsizing.tables.declarations import ACTUAL_DEMAND
 from mpisppy_lotsizing.tables.findings import Findings

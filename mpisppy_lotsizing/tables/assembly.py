@@ -5,11 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError, InstanceError
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.parsing import MAX_ITEMS, instance_from_dict
-from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.schema import ColumnMeaning, Instance
-from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.parsing import MAX_ITEMS, instance_from_dict
+from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, Instance
+from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.tables.column_remarks import tell_columns, tell_idle_lines
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.findings import Findings

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from operator import attrgetter
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import listed
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.tables.bill_shapes import with_parents
 from mpisppy_lotsizing.tables.grid import Cell, CellRow, key_of, text_of
 from mpisppy_lotsizing.tables.in_force import Change, rows_in_force

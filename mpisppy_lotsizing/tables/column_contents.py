@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice, pairwise
 
-from mpisppy_lotsizing.instance.dates import ORDERS, span_from
+from mpisppy_lotsizing.model.instance.dates import ORDERS, span_from
 from mpisppy_lotsizing.tables.grid import BLANKS, Cell, CellRow, Unreadable, printable, text_of
 from mpisppy_lotsizing.tables.numbers import rough_number
 from mpisppy_lotsizing.tables.statuses import flag

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from mpisppy_lotsizing.instance.dates import DAYS
+from mpisppy_lotsizing.model.instance.dates import DAYS
 from mpisppy_lotsizing.tables.grid import key_of
 from mpisppy_lotsizing.tables.measures import SECONDS, TIMES, Measure
 from mpisppy_lotsizing.tables.numbers import exact

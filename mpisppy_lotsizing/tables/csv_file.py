@@ -11,9 +11,9 @@ from pathlib import Path
 import chardet
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.csv_text import as_text, from_text, marked
-from mpisppy_lotsizing.storage.json_file import read_bytes
 from mpisppy_lotsizing.tables.cells import number_text
+from mpisppy_lotsizing.tables.files.csv_text import as_text, from_text, marked
+from mpisppy_lotsizing.tables.files.json_file import read_bytes
 from mpisppy_lotsizing.tables.grid import (
     MAX_TABLE_BYTES,
     ROWS_ABOVE_HEADER,

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, NESTED_KEYS
-from mpisppy_lotsizing.instance.schema import TEXT_SETTINGS
+from mpisppy_lotsizing.model.instance.parsing import ITEM_KEYS, NESTED_KEYS
+from mpisppy_lotsizing.model.instance.schema import TEXT_SETTINGS
 from mpisppy_lotsizing.tables import vocabulary as words
 from mpisppy_lotsizing.tables.table_spec import ColumnRole, ColumnSpec, TableSpec
 

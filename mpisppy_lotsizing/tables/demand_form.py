@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mpisppy_lotsizing.instance.calendar import BEFORE
+from mpisppy_lotsizing.model.instance.calendar import BEFORE
 from mpisppy_lotsizing.tables import forecast_table, tree_tables
 from mpisppy_lotsizing.tables.cv_tables import OwnCv, check_items, merged_cv, steady_cv, varying_cv, with_cv_by_item
 from mpisppy_lotsizing.tables.events_table import events

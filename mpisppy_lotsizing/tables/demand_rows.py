@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.schema import History, Instance
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.schema import History, Instance
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.findings import Findings
 from mpisppy_lotsizing.tables.grid import CellGrid, CellRow, key_of

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import Any
 
-from mpisppy_lotsizing.instance.dates import ORDERS, span_from
+from mpisppy_lotsizing.model.instance.dates import ORDERS, span_from
 from mpisppy_lotsizing.tables.column_contents import is_date
 from mpisppy_lotsizing.tables.findings import Findings
 from mpisppy_lotsizing.tables.grid import CellGrid, text_of

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import astuple
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.notes import WARNING
-from mpisppy_lotsizing.instance.schema import ColumnMeaning
+from mpisppy_lotsizing.model.instance.notes import WARNING
+from mpisppy_lotsizing.model.instance.schema import ColumnMeaning
 
 MAX_LINES = 200
 COLUMNS_HEADER = ColumnMeaning("table", "header", "means")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER, listed
+from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER, listed
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.numbers import exact
 from mpisppy_lotsizing.tables.origins import Origins

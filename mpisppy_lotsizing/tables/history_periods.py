@@ -7,10 +7,10 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar, Placed
-from mpisppy_lotsizing.instance.dates import DAY, DAYS, Span, span_readings
-from mpisppy_lotsizing.instance.demand_parsing import MOST_HISTORY
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers, count_of, follows, numbers_after
+from mpisppy_lotsizing.model.instance.calendar import Calendar, Placed
+from mpisppy_lotsizing.model.instance.dates import DAY, DAYS, Span, span_readings
+from mpisppy_lotsizing.model.instance.demand_parsing import MOST_HISTORY
+from mpisppy_lotsizing.model.instance.period_numbers import CYCLES, PeriodNumbers, count_of, follows, numbers_after
 from mpisppy_lotsizing.tables.history_checks import WAY_OUT, stray_time
 from mpisppy_lotsizing.tables.long_form import period_label, period_start
 from mpisppy_lotsizing.tables.period_records import PeriodRecords

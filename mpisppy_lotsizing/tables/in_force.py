@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.dates import DAY
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.dates import DAY
 from mpisppy_lotsizing.tables.grid import CellRow, text_of
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.origins import Origins

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.parsing import NUMBER_KEYS, REQUIRED_ITEM_KEYS, TEXT_KEYS
-from mpisppy_lotsizing.instance.reader import listed
-from mpisppy_lotsizing.instance.stock_ages import youngest
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.parsing import NUMBER_KEYS, REQUIRED_ITEM_KEYS, TEXT_KEYS
+from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.stock_ages import youngest
 from mpisppy_lotsizing.tables.bill import BillLine
 from mpisppy_lotsizing.tables.findings import columns_advice
 from mpisppy_lotsizing.tables.grid import CellRow, has_digit, key_of, printable, sums_up, text_of

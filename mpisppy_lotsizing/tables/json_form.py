@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.period_numbers import numbered
-from mpisppy_lotsizing.instance.schema import Order
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.period_numbers import numbered
+from mpisppy_lotsizing.model.instance.schema import Order
 from mpisppy_lotsizing.tables.bill import Bill, read_bill
 from mpisppy_lotsizing.tables.conversion import converted
 from mpisppy_lotsizing.tables.declarations import ORDER_TABLES

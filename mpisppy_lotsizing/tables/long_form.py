@@ -7,9 +7,9 @@ from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
 
-from mpisppy_lotsizing.instance.dates import DAYS, calendars, span_readings
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, count_of, period_number, unit_in
-from mpisppy_lotsizing.instance.reader import as_defined
+from mpisppy_lotsizing.model.instance.dates import DAYS, calendars, span_readings
+from mpisppy_lotsizing.model.instance.period_numbers import CYCLES, count_of, period_number, unit_in
+from mpisppy_lotsizing.model.instance.reader import as_defined
 from mpisppy_lotsizing.tables.declarations import SALES_TABLES
 from mpisppy_lotsizing.tables.doubts import raise_doubts
 from mpisppy_lotsizing.tables.findings import columns_lines

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.json_file import read_json
 from mpisppy_lotsizing.tables.columns_table import kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
+from mpisppy_lotsizing.tables.files.json_file import read_json
 from mpisppy_lotsizing.tables.findings import Findings
 from mpisppy_lotsizing.tables.grid import CellGrid
 from mpisppy_lotsizing.tables.header import open_table

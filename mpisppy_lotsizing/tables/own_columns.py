@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.plant import Plant
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.grid import key_of
 from mpisppy_lotsizing.tables.measures import measure_of

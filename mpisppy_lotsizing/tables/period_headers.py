@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.instance.dates import calendars, month_in
-from mpisppy_lotsizing.instance.period_numbers import count_of, period_number
+from mpisppy_lotsizing.model.instance.dates import calendars, month_in
+from mpisppy_lotsizing.model.instance.period_numbers import count_of, period_number
 from mpisppy_lotsizing.tables.column_contents import distinct_cells
 from mpisppy_lotsizing.tables.grid import Unreadable, is_untitled, key_of, squeezed, sums_up
 from mpisppy_lotsizing.tables.header_words import is_money

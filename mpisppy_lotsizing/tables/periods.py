@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.dates import DAY, DAYS, ORDERS, Span, calendars, span_from
-from mpisppy_lotsizing.instance.period_numbers import PeriodNumbers, follows
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.dates import DAY, DAYS, ORDERS, Span, calendars, span_from
+from mpisppy_lotsizing.model.instance.period_numbers import PeriodNumbers, follows
 
 # Months differ by so many days, and days may skip a weekend.
 UNEVEN_DAYS = 3

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from mpisppy_lotsizing.instance.calendar import BEFORE, Calendar, Placed
-from mpisppy_lotsizing.instance.dates import calendars
-from mpisppy_lotsizing.instance.period_numbers import numbered, period_number
+from mpisppy_lotsizing.model.instance.calendar import BEFORE, Calendar, Placed
+from mpisppy_lotsizing.model.instance.dates import calendars
+from mpisppy_lotsizing.model.instance.period_numbers import numbered, period_number
 from mpisppy_lotsizing.tables.grid import CellRow, has_digit
 from mpisppy_lotsizing.tables.long_form import period_texts, period_unit
 from mpisppy_lotsizing.tables.period_records import PeriodRecords

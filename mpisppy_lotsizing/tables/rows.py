@@ -6,8 +6,8 @@ from keyword import iskeyword
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.order_book import as_a_table_holds_it
-from mpisppy_lotsizing.instance.schema import (
+from mpisppy_lotsizing.model.instance.order_book import as_a_table_holds_it
+from mpisppy_lotsizing.model.instance.schema import (
     REPLANNING_KEYS,
     RESOURCE_SERIES,
     TEXT_SETTINGS,
@@ -19,7 +19,7 @@ from mpisppy_lotsizing.instance.schema import (
     Order,
     Resource,
 )
-from mpisppy_lotsizing.instance.validation import validated
+from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.tables.declarations import (
     ITEM_COLUMNS,
     ORDER_TABLES,

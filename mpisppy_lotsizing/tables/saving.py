@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.schema import Instance
-from mpisppy_lotsizing.instance.validation import validated
-from mpisppy_lotsizing.storage.atomic import prepare_folder, replacing, staged
-from mpisppy_lotsizing.storage.json_file import write_json
-from mpisppy_lotsizing.storage.protection import keep_copy, refuse_if_in_use, refuse_to_replace
-from mpisppy_lotsizing.storage.workbook_file import workbook_bytes
+from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.tables.cells import write_number, write_text
 from mpisppy_lotsizing.tables.columns_table import kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv, write_csv
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.demand_rows import Line
+from mpisppy_lotsizing.tables.files.atomic import prepare_folder, replacing, staged
+from mpisppy_lotsizing.tables.files.json_file import write_json
+from mpisppy_lotsizing.tables.files.protection import keep_copy, refuse_if_in_use, refuse_to_replace
+from mpisppy_lotsizing.tables.files.workbook_file import workbook_bytes
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES, check_cells
 from mpisppy_lotsizing.tables.overwriting import losses, replaced_files
 from mpisppy_lotsizing.tables.placing import first_few

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import NamedTuple
 
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
-from mpisppy_lotsizing.instance.schema import ColumnMeaning, OwnColumns
+from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, OwnColumns
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.findings import Findings, columns_advice
 from mpisppy_lotsizing.tables.grid import BLANKS, Cell, CellRow, Unreadable, is_untitled, printable, text_of

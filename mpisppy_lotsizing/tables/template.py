@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from mpisppy_lotsizing.instance.parsing import ITEM_KEYS, instance_from_dict
-from mpisppy_lotsizing.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.parsing import ITEM_KEYS, instance_from_dict
+from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.demand_rows import Line
 from mpisppy_lotsizing.tables.rows import table_rows

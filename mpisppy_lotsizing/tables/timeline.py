@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from mpisppy_lotsizing.instance.calendar import Calendar, Placed
-from mpisppy_lotsizing.instance.period_numbers import CYCLES, PeriodNumbers
+from mpisppy_lotsizing.model.instance.calendar import Calendar, Placed
+from mpisppy_lotsizing.model.instance.period_numbers import CYCLES, PeriodNumbers
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.history_horizon import coming_calendar, forecast_places, horizon_length
 from mpisppy_lotsizing.tables.history_periods import PastPeriods, past_periods

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.errors import Place
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.tables.grid import CellRow
 from mpisppy_lotsizing.tables.origins import Origins
 from mpisppy_lotsizing.tables.placing import first_few, placed_rows

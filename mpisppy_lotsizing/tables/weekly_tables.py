@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.calendar import Calendar
-from mpisppy_lotsizing.instance.reader import LARGEST_NUMBER
-from mpisppy_lotsizing.instance.schema import Instance, Order
+from mpisppy_lotsizing.model.instance.calendar import Calendar
+from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.schema import Instance, Order
 from mpisppy_lotsizing.tables import forecast_table
 from mpisppy_lotsizing.tables.column_remarks import tell_columns
 from mpisppy_lotsizing.tables.columns_table import as_stated

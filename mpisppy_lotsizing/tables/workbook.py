@@ -17,7 +17,7 @@ from openpyxl.utils import range_boundaries
 from openpyxl.xml.functions import fromstring
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.storage.json_file import read_bytes
+from mpisppy_lotsizing.tables.files.json_file import read_bytes
 from mpisppy_lotsizing.tables.grid import MAX_TABLE_BYTES, Cell, CellGrid, CellRow, Unreadable, check_cells, trimmed
 
 MAX_UNPACKED_BYTES = 200_000_000

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from support import bicycles
 
 QUICK = {"ranks": 1, "work_limit": 0.15}

@@ -9,7 +9,7 @@ import pytest
 from exports import item, written
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from support import SHARED, needs_shared
 
 QUICK = {"ranks": 1, "method": "implicit", "report": False}

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.tables.template import template_instance
 
 ANALYSES = {

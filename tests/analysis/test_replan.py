@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, instance_from_dict, load
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.result_folder import write_result
+from mpisppy_lotsizing.analysis.rolling.replan import replan
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.rolling.replan import replan
-from mpisppy_lotsizing.storage.json_file import write_json
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.result.folder.result_folder import write_result
+from mpisppy_lotsizing.tables.files.json_file import write_json
 from support import bicycle_data, bicycles, random_instance, seeds
 
 

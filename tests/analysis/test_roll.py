@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mpisppy_lotsizing import InputError, load, replan, roll, solve
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from planner import WEEKS, Tables
 from support import checked_record
 

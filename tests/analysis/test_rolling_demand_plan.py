@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.instance.notes import InputNotes
-from mpisppy_lotsizing.questions.what_if import changed_by
+from mpisppy_lotsizing.analysis.questions.what_if import changed_by
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.notes import InputNotes
 from sales import event, shop, steady, week
 
 QUICK = {"ranks": 1, "work_limit": 0.05}

@@ -5,9 +5,9 @@ import pytest
 from mpisppy_lotsizing import InputError, Problem, instance_from_dict
 from mpisppy_lotsizing.analysis.baselines import lot_for_lot
 from mpisppy_lotsizing.analysis.simulate import simulate
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.result_folder import write_result
-from mpisppy_lotsizing.storage.json_file import write_json
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.result.folder.result_folder import write_result
+from mpisppy_lotsizing.tables.files.json_file import write_json
 from support import assert_sound, bicycle_data, bicycles, random_instance, seeds
 
 

@@ -7,11 +7,11 @@ from mpisppy_lotsizing.analysis.baselines import lot_for_lot
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.value_of_information import value_of_information
 from mpisppy_lotsizing.analysis.value_result import Kind
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.result_folder import write_result
-from mpisppy_lotsizing.pricing import sizes
-from mpisppy_lotsizing.storage.json_file import write_json
-from mpisppy_lotsizing.tree import problem as problem_module
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.model.tree import problem as problem_module
+from mpisppy_lotsizing.pricing.trees import sizes
+from mpisppy_lotsizing.result.folder.result_folder import write_result
+from mpisppy_lotsizing.tables.files.json_file import write_json
 from support import assert_sound, bicycle_data, bicycles, needs_shared, random_instance, seeds, small_optima, tune
 
 

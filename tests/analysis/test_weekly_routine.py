@@ -6,8 +6,8 @@ import pytest
 from exports import ITEMS, WEEKS, item, works, written
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.instance.notes import InputNotes
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.model.instance.notes import InputNotes
+from mpisppy_lotsizing.model.tree.problem import Problem
 
 QUICK = {"ranks": 1, "method": "implicit"}
 SOLD = pd.DataFrame({"item": ["Lamp"], "2027-03-01": [50]})

@@ -3,12 +3,12 @@ import math
 import pytest
 
 from mpisppy_lotsizing import generate, instance_from_dict
-from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, Root
-from mpisppy_lotsizing.bounds.symmetry import Symmetry
-from mpisppy_lotsizing.bounds.tree_bound import TreeBound
+from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Node, Root
+from mpisppy_lotsizing.bounds.trees.symmetry import Symmetry
+from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.pricing.stopping import never
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.stopping import never
 from support import optimum
 
 COSTS = {"holding_cost": 1, "setup_cost": 30, "backlog_cost": 5, "lost_sale_cost": 50}

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import instance_from_dict
-from mpisppy_lotsizing.bounds import branching, open_nodes
-from mpisppy_lotsizing.bounds.open_nodes import BranchingGroup, Node, OpenNodes, Root, Step
-from mpisppy_lotsizing.bounds.tree_bound import TreeBound
-from mpisppy_lotsizing.instance.design import generate
-from mpisppy_lotsizing.pricing.stopping import never
-from mpisppy_lotsizing.tree.problem import Problem
-from mpisppy_lotsizing.tree.reduced import coarsened, thinned
+from mpisppy_lotsizing.bounds.trees import branching, open_nodes
+from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Node, OpenNodes, Root, Step
+from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
+from mpisppy_lotsizing.model.instance.design import generate
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.reduced import coarsened, thinned
+from mpisppy_lotsizing.stopping import never
 from support import optimum, random_instance, seeds, tune
 
 LATE = {"backlog_cost": 1000, "lost_sale_cost": 1000}

@@ -8,9 +8,9 @@ from mpisppy.utils.config import Config
 
 import lotsizing
 from mpisppy_lotsizing import InputError, Problem, load
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.tree.resampling import resampled_tree
+from mpisppy_lotsizing.model.tree.resampling import resampled_tree
 from support import bicycles, newsvendor, optimum, optimum_of_file, random_instance, saved, seeds
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from mpisppy_lotsizing import Options, generate, solve
-from mpisppy_lotsizing.pricing import sizes
+from mpisppy_lotsizing.pricing.trees import sizes
 from support import bicycles, optimum, tune
 
 pytestmark = pytest.mark.slow

@@ -6,8 +6,8 @@ from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.collective import centred, expectation
 from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.hedging.ph import HedgingPH
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.solving.scenarios import Scenarios
-from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycles, optimum, random_instance, seeds
 
 

@@ -9,10 +9,10 @@ from mpisppy_lotsizing import SolveError, solve
 from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalRho
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.ph import HedgingPH
-from mpisppy_lotsizing.search.path_search import PathSearch
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.search.trees.path_search import PathSearch
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.solving.solvers import find_solver
-from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycles
 from toy import hedge
 

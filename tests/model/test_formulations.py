@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired, setup_faults
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from support import assert_sound, bicycle_data, bicycles, optimum, random_instance, seeds
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, evaluate, instance_from_dict, solve
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
-from mpisppy_lotsizing.instance.plant import Plant
 from mpisppy_lotsizing.model.beyond_big_m import _cost_of_making
 from mpisppy_lotsizing.model.flow import Flow
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
 from support import optimum, random_instance
 
 REMARK = "Only a weak bound can be proved"

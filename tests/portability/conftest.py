@@ -85,7 +85,7 @@ def windows(monkeypatch):
     for name in PLATFORM_MODULES:
         module = __import__(f"mpisppy_lotsizing.{name}", fromlist=["sys"])
         monkeypatch.setattr(module, "sys", _Sys(), raising=False)
-    monkeypatch.setattr("mpisppy_lotsizing.storage.atomic.WAITS_FOR_A_SCANNER", (0, 0), raising=False)
+    monkeypatch.setattr("mpisppy_lotsizing.tables.files.atomic.WAITS_FOR_A_SCANNER", (0, 0), raising=False)
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(LK_UNLCK=0, LK_NBLCK=2, locking=locking))
     monkeypatch.delattr(fcntl, "flock")
     monkeypatch.delattr(os, "killpg")

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.folder_reuse import adding_to, claimed
-from mpisppy_lotsizing.storage.atomic import replacing, staged
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.result.folder.reuse import adding_to, claimed
 from mpisppy_lotsizing.study.records import Record, append_record, read_records
+from mpisppy_lotsizing.tables.files.atomic import replacing, staged
 from support import bicycles
 
 pytestmark = pytest.mark.usefixtures("desk")
@@ -166,7 +166,7 @@ def test_a_full_disk_gets_one_line(words, place):
     pytest.importorskip("resource")
     program = """
 import resource, sys
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 sys.exit(main())
 """

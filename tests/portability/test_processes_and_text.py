@@ -10,10 +10,9 @@ import sys
 
 import pytest
 
-from mpisppy_lotsizing import InputError, SolveError, solve
-from mpisppy_lotsizing.cli import main, template
+from mpisppy_lotsizing import InputError, SolveError, cli, solve
+from mpisppy_lotsizing.console import words_of
 from mpisppy_lotsizing.parallel import launch, processes, watchdog
-from mpisppy_lotsizing.storage.console import words_of
 from support import ROOT, bicycle_data, bicycles, tune
 
 POSIX_ONLY = {
@@ -93,7 +92,7 @@ def test_windows_paths_keep_their_backslashes_and_get_double_quotes(windows, tmp
     command = r""""C:\Program Files\MPI\mpiexec.exe" -machinefile C:\O'Neil\hosts"""
     assert words_of(command) == [r"C:\Program Files\MPI\mpiexec.exe", "-machinefile", r"C:\O'Neil\hosts"]
     monkeypatch.chdir(tmp_path)
-    assert main.main(["template", "my plant.xlsx"]) == 0
+    assert cli.main(["template", "my plant.xlsx"]) == 0
     assert capsys.readouterr().out.endswith('solve "my plant.xlsx"\n')
 
 
@@ -107,8 +106,8 @@ def test_windows_calls_a_closed_pipe_an_invalid_argument(windows, monkeypatch, c
     def run(_):
         raise OSError(errno.EINVAL, "Invalid argument")
 
-    monkeypatch.setattr(template, "run", run)
-    assert (main.main(["template"]), capfd.readouterr().err) == (1, "")
+    monkeypatch.setitem(cli.COMMANDS, "template", cli.COMMANDS["template"]._replace(run=run))
+    assert (cli.main(["template"]), capfd.readouterr().err) == (1, "")
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp1252:surrogateescape"])

@@ -11,12 +11,12 @@ from mpisppy_lotsizing.evaluation import large_tree as decomposed
 from mpisppy_lotsizing.evaluation.large_tree import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
-from mpisppy_lotsizing.pricing.cuts import SDDP, CutPool
-from mpisppy_lotsizing.pricing.policy import SddpPolicy
+from mpisppy_lotsizing.model.tree import problem as problem_module
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.pricing.stopping import always
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.tree import problem as problem_module
+from mpisppy_lotsizing.pricing.trees.cuts import SDDP, CutPool
+from mpisppy_lotsizing.pricing.trees.sddp_policy import SddpPolicy
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.stopping import always
 from support import OPERATIONS, RULES, assert_sound, bicycles, random_instance, seeds, tune, with_operations
 
 

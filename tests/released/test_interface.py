@@ -20,7 +20,7 @@ import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from support import ROOT, checked_record, driver, mpiexec
 
 RELEASE = Path(__file__).with_name("c8cf6ef")
@@ -271,7 +271,7 @@ def test_the_example_method_plugs_in(released, monkeypatch):
             self.details["mark"] = int(checkpoint.own["mark"])
             super().resume(checkpoint)
 
-    registry = import_module("mpisppy_lotsizing.methods.registry")
+    registry = import_module("mpisppy_lotsizing.solving.methods.registry")
     monkeypatch.setattr(registry, "METHODS", [Keeping, *registry.METHODS])
     options = {"ranks": 1, "out": "own", "report": False}
     first = ls.solve(TREE, **options)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.study.records import read_records
 from support import assert_sound, checked_record
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.result.checker import check_decisions
 
 COLUMNS = ["node", "parent", "period", "probability", "item", "demand"]

@@ -5,18 +5,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpisppy_lotsizing.api.result import Result, read_result
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.result_folder import read_decisions
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.report import workbook
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result import decisions
+from mpisppy_lotsizing.result.folder.result_folder import read_decisions
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.result.report import workbook
+from mpisppy_lotsizing.result.result import Result, read_result
 from support import bicycle_data, bicycles, checked_record, random_instance, seeds
 
 DATA_FILES = {"result.json", "decisions.csv", "history.csv", "instance.json"}

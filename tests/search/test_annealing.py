@@ -3,17 +3,17 @@ import math
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing.instance.design import generate
+from mpisppy_lotsizing.model.instance.design import generate
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.model.tight import TightModel
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.rounding import Consensus, opening_schedule, rounded_by_cost, roundings
-from mpisppy_lotsizing.pricing.stopping import never
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.search.annealing import Annealer
-from mpisppy_lotsizing.search.screen import Screen
-from mpisppy_lotsizing.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.search.trees.annealing import Annealer
+from mpisppy_lotsizing.search.trees.screen import Screen
+from mpisppy_lotsizing.stopping import never
 from support import assert_sound, random_instance, seeds
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, budget, evaluate, generate, solve
-from mpisppy_lotsizing.methods import ph
 from mpisppy_lotsizing.model.setups import repaired, setup_faults
-from mpisppy_lotsizing.pricing.carry_overs import common_carry_overs, free_carry_overs
-from mpisppy_lotsizing.pricing.tree_lp import TreeLp
-from mpisppy_lotsizing.search import pruning
+from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs
+from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.search.trees import pruning
+from mpisppy_lotsizing.solving.methods import ph
 from support import bicycles, random_instance, tune, with_rules
 
 

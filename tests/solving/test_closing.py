@@ -3,11 +3,11 @@ import time
 import pytest
 from mpi4py import MPI
 
-from mpisppy_lotsizing.bounds.open_nodes import Node, Root
-from mpisppy_lotsizing.methods import small_tree_roles
-from mpisppy_lotsizing.methods.auto import AutoOnSmallTree
-from mpisppy_lotsizing.methods.closing import close_the_gap
+from mpisppy_lotsizing.bounds.trees.open_nodes import Node, Root
 from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.solving.methods import small_tree_roles
+from mpisppy_lotsizing.solving.methods.auto import AutoOnSmallTree
+from mpisppy_lotsizing.solving.methods.closing import close_the_gap
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
 from support import bicycles, optimum, random_instance, seeds

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, generate, solve
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
 from mpisppy_lotsizing.solving.options import Options, flag_of
-from mpisppy_lotsizing.tree.problem import Problem
 from support import ROOT, bicycles, checked_record, lotsizing, optimum, saved
 
 HARD = "general-spares-u90-short-b4-steep"

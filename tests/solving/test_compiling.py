@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from mpisppy_lotsizing import generate, instance_from_dict, solve
-from mpisppy_lotsizing.calendars import warm_up
-from mpisppy_lotsizing.methods import large_tree_roles, tree_roles
+from mpisppy_lotsizing.search.forecasts import warm_up
+from mpisppy_lotsizing.solving.methods import large_tree_roles, tree_roles
 from support import known_demand_plant, tune
 
 pytestmark = pytest.mark.slow
@@ -33,7 +33,7 @@ def test_a_plant_that_the_search_does_not_suit_gets_no_such_advice(monkeypatch, 
 
 
 def test_a_cache_for_another_processor_counts_as_not_compiled(monkeypatch):
-    program = "from mpisppy_lotsizing.calendars.warm_up import is_compiled; print(is_compiled())"
+    program = "from mpisppy_lotsizing.search.forecasts.warm_up import is_compiled; print(is_compiled())"
     warm_up.compile_once(says_so=False)
     assert warm_up.is_compiled()
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
@@ -42,10 +42,10 @@ def test_a_cache_for_another_processor_counts_as_not_compiled(monkeypatch):
 
 def test_the_compile_command_leaves_every_search_compiled():
     program = """
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.calendars.known_demand import anneal_batch
-from mpisppy_lotsizing.calendars.warm_up import propose, relevel
-from mpisppy_lotsizing.simulator.stepping import run_batches
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.search.forecasts.known_demand import anneal_batch
+from mpisppy_lotsizing.search.forecasts.warm_up import propose, relevel
+from mpisppy_lotsizing.pricing.simulator.stepping import run_batches
 
 print(main(["compile"]), all(each.signatures for each in (run_batches, propose, relevel, anneal_batch)))
 """

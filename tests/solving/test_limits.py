@@ -8,14 +8,14 @@ import time
 import pytest
 
 from mpisppy_lotsizing import Options, Problem, generate, instance_from_dict, solve
-from mpisppy_lotsizing.calendars.planner import Planner
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.files import result_folder
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.hedging import resident
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.simulator import tuning
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.simulator import tuning
+from mpisppy_lotsizing.result.folder import result_folder
+from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.solving import monitor, scenarios, solvers
 from mpisppy_lotsizing.solving.task import Task
 from support import bicycles, optimum, saved, shop, tune

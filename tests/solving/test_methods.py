@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, Status, evaluate, generate, instance_from_dict, load, solve
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
-from mpisppy_lotsizing.methods import large_tree_roles, registry, tree_roles
-from mpisppy_lotsizing.pricing import sizes
-from mpisppy_lotsizing.search.annealing import Annealer
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.pricing.trees import sizes
+from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.solving import monitor
+from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
+from mpisppy_lotsizing.solving.methods import large_tree_roles, registry, tree_roles
 from mpisppy_lotsizing.solving.scenarios import Scenarios
-from mpisppy_lotsizing.tree.problem import Problem
 from support import (
     ROOT,
     assert_sound,

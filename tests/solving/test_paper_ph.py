@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import InputError, Options, instance_from_dict, solve
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from support import bicycles, checked_record, driver, saved
 
 close = np.testing.assert_allclose

@@ -9,13 +9,13 @@ import pytest
 
 from mpisppy_lotsizing import Problem, SolveError, solve
 from mpisppy_lotsizing.errors import FalseBoundWarning
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
-from mpisppy_lotsizing.methods import compact
-from mpisppy_lotsizing.methods.implicit import Implicit
 from mpisppy_lotsizing.model.linear import LinearProgram
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.priced_plan import checked_bound
+from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
+from mpisppy_lotsizing.solving.methods import compact
+from mpisppy_lotsizing.solving.methods.implicit import Implicit
 from support import bicycles, driver, optimum, saved
 
 

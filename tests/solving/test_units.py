@@ -20,14 +20,14 @@ from mpisppy_lotsizing import (
 )
 from mpisppy_lotsizing.analysis.baselines import lot_for_lot
 from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition
-from mpisppy_lotsizing.files.checkpoint import read_checkpoint
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.policy.demand import DemandSource
-from mpisppy_lotsizing.policy.fresh_cost import priced_on_fresh_demand
-from mpisppy_lotsizing.policy.levels import RESERVE
-from mpisppy_lotsizing.policy.starts import first_policy
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import priced_on_fresh_demand
+from mpisppy_lotsizing.pricing.forecasts.levels import RESERVE
+from mpisppy_lotsizing.pricing.forecasts.starts import first_policy
 from mpisppy_lotsizing.result.checker import check_decisions
+from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
 from support import (
     SHARED,
     assert_sound,

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from mpisppy_lotsizing import InputError, generate, instance_from_dict, read_result, solve
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from support import known_demand_plant, saved
 
 CELL = "general-spares-u90-short-b4-steep"

@@ -5,15 +5,15 @@ import sys
 
 import pytest
 
-from mpisppy_lotsizing.api.evaluate import evaluate
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.analysis.evaluate import evaluate
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.study.measuring import measure, sample_of
 from mpisppy_lotsizing.study.records import FORMAT_1_COLUMNS, HEADER, Record, State, append_record, read_records
 from mpisppy_lotsizing.study.running import run_trials, still_to_run
 from mpisppy_lotsizing.study.trace import read_trace
 from mpisppy_lotsizing.study.trials import Case, Trial
-from mpisppy_lotsizing.tree.problem import Problem
 from support import bicycle_data, bicycles
 
 pytestmark = pytest.mark.slow

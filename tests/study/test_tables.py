@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.design import CELLS, generate
-from mpisppy_lotsizing.methods.registry import method_for
+from mpisppy_lotsizing.model.instance.design import CELLS, generate
+from mpisppy_lotsizing.model.tree.problem import Problem
+from mpisppy_lotsizing.solving.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, GROUPS, MEASURED_DESIGN, ROTATION
@@ -19,7 +20,6 @@ from mpisppy_lotsizing.study.records import Record, State, read_records
 from mpisppy_lotsizing.study.running import still_to_run
 from mpisppy_lotsizing.study.tables import Table, as_text
 from mpisppy_lotsizing.study.trials import Case
-from mpisppy_lotsizing.tree.problem import Problem
 from support import ROOT
 
 SMALL = DESIGNS["small"]
@@ -215,7 +215,7 @@ def test_the_packages_records_print(capsys):
 
 
 def test_every_table_prints_without_records(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("mpisppy_lotsizing.cli.study.MEASURED", tmp_path / "absent.csv")
+    monkeypatch.setattr("mpisppy_lotsizing.study.command.MEASURED", tmp_path / "absent.csv")
     assert read_records([tmp_path / "absent.csv"]) == {}
     assert main(["study", "--print-only"]) == 0
     printed = capsys.readouterr().out

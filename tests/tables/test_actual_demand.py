@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.tables.actual_demand import read_demand_paths
 from support import bicycle_data, bicycles
 

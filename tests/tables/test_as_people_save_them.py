@@ -5,11 +5,11 @@ from datetime import date, datetime
 import openpyxl
 import pytest
 
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import load
-from mpisppy_lotsizing.instance.dates import date_from
+from mpisppy_lotsizing.model.instance.dates import date_from
 from mpisppy_lotsizing.tables import csv_file, grid
+from mpisppy_lotsizing.tables.loading import load
 from mpisppy_lotsizing.tables.numbers import number_from
 from mpisppy_lotsizing.tables.saving import save
 

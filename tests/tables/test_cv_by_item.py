@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from support import bicycle_data
 
 FORECAST = {"Bike": [20, 30, 40], "Trike": [8, 0, 6]}

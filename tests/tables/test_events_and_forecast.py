@@ -5,7 +5,7 @@ import pytest
 from exports import mondays, refusal, wide, with_history, works
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.instance.schema import Event, LaterEntry
+from mpisppy_lotsizing.model.instance.schema import Event, LaterEntry
 from mpisppy_lotsizing.tables.weekly_tables import read_forecast
 
 HISTORY = wide(5, 6, 7, 8, 9, 4)

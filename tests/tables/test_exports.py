@@ -6,7 +6,7 @@ import pytest
 from exports import ITEMS, WEEKS, item, works, written
 
 from mpisppy_lotsizing import InputError, load, save
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.tables.declarations import ITEM_COLUMNS, TABLE_SPECS, reference
 from support import ROOT
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mpisppy_lotsizing import from_frames, load
-from mpisppy_lotsizing.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from planner import WEEKS
 from support import SHARED, needs_shared
 

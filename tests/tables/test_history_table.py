@@ -8,7 +8,7 @@ from exports import item, mondays, refusal, weekly_lines, wide, with_history
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.analysis.demand_seen import one_path
-from mpisppy_lotsizing.instance.notes import InputNotes
+from mpisppy_lotsizing.model.instance.notes import InputNotes
 
 MONDAYS = [date(2025, 11, 24) + timedelta(weeks=week) for week in range(6)]
 WIDE = wide(5, 0, None, 7, 9, 4, first=str(MONDAYS[0]))

@@ -1,9 +1,9 @@
 import pytest
 
 from mpisppy_lotsizing import load, save, solve
-from mpisppy_lotsizing.cli.main import main
-from mpisppy_lotsizing.instance.notes import InputNotes
-from mpisppy_lotsizing.report.page import page
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.model.instance.notes import InputNotes
+from mpisppy_lotsizing.result.report.page import page
 
 
 @pytest.mark.parametrize(

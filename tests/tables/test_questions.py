@@ -5,7 +5,7 @@ import pytest
 from exports import ITEMS, item, offered_columns, refusal, weekly_lines, wide, with_history, works, written
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.tables.weekly_tables import read_count, read_open_orders
 
 PACKED_BILL = "parent,component,quantity,Pack|Lamp,Bulb,2,6|Lamp,Cable,1.5,12"

@@ -4,10 +4,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mpisppy_lotsizing.cli.main import main
+from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.files.loading import load
-from mpisppy_lotsizing.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
+from mpisppy_lotsizing.tables.loading import load
 from mpisppy_lotsizing.tables.reading import from_frames
 from mpisppy_lotsizing.tables.rows import to_frames
 from mpisppy_lotsizing.tables.saving import save

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints, least_by_group
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
 # As a share of the capacity: room for the rounding in a sum of setup times.

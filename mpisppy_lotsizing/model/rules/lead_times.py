@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import LinearProgram
-from mpisppy_lotsizing.tree.scenario_tree import ScenarioTree
+from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 
 def periods_of(plant: Plant, item: int) -> int:

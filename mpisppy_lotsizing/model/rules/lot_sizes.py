@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 
 # A lot that misses a size by this share of itself has that size.

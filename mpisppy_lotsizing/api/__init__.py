@@ -1,1 +1,0 @@
-"""`solve` and `evaluate`, and the `Result` that they return."""

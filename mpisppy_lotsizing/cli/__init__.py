@@ -1,1 +1,0 @@
-"""The `lotsizing` command, one module a sub-command."""

@@ -1,0 +1,46 @@
+"""A rank of `solve`. `python -m` of this module is what it starts under mpiexec."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mpisppy_lotsizing.parallel.launch import serve
+from mpisppy_lotsizing.parallel.messenger import require_mpi, require_threads
+from mpisppy_lotsizing.result.record import ResultRecord
+from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
+from mpisppy_lotsizing.solving.methods.compact import CompactMethod
+from mpisppy_lotsizing.solving.methods.registry import method_for
+from mpisppy_lotsizing.solving.progress import ProgressCallback
+from mpisppy_lotsizing.solving.task import Task
+
+
+def run_here(
+    task: Task, comm: Any, started: float, *, progress: ProgressCallback, should_interrupt: Callable[[], bool] = bool
+) -> ResultRecord | None:
+    """Collective over `comm`, or alone if that is None. The first rank gets the result."""
+    require_threads(comm)
+    run = method_for(task)(task, comm, started, progress=progress)
+    if run.monitor:
+        run.monitor.should_interrupt = should_interrupt
+    run.open()
+    try:
+        if isinstance(run, CylinderMethod) and run.hedges:
+            require_mpi(f"--method {run.options.method}")
+            from mpisppy_lotsizing.cylinders.standalone import spin
+
+            spin(run)
+        else:
+            assert isinstance(run, CompactMethod | CylinderMethod)
+            run.work()
+    except BaseException:
+        # With several ranks the others cannot be waited for; mpi4py's runner ends them all.
+        if run.ranks == 1:
+            run.close()
+        raise
+    run.close()
+    return run.outcome()
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]), run_here)

@@ -1,0 +1,36 @@
+"""What the stock at the horizon's end is worth to a plant that goes on.
+
+A unit saves making it later. It also puts off the next setup, until the stock lasts longer than an economic lot; beyond
+that it only waits. This is the ending inventory valuation of Fisher, Ramdas and Zheng (2001), above a safety stock.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
+
+
+@dataclass(frozen=True, eq=False)
+class EndValue:
+    """By item. `waiting` is the cost of holding a unit while one other is used."""
+
+    making_cost: Floats
+    waiting: Floats
+    economic_lot: Floats
+    safety_stock: Floats
+
+    @classmethod
+    def of(cls, source: DemandSource, safety_stock: Floats) -> "EndValue":
+        """Demand goes on as in the horizon's second half. An item that expires, or has a closing stock, gets none."""
+        plant, rate = source.plant, source.echelon_mean[source.plant.periods // 2 :].mean(axis=0)
+        goes_on = (rate > 0) & ~plant.is_perishable & (plant.closing_stock == 0) & (plant.holding_cost > 0)
+        waiting = np.divide(plant.holding_cost, rate, out=np.zeros(plant.items), where=goes_on)
+        squared = np.divide(2 * plant.by_item(plant.setup_cost, np.minimum), waiting, out=0 * waiting, where=goes_on)
+        return cls(plant.making_cost * goes_on, waiting, np.sqrt(squared), safety_stock)
+
+    def at(self, stock: Floats) -> Floats:
+        """(..., item)."""
+        above = stock - self.safety_stock
+        return self.making_cost * stock + self.waiting * (self.economic_lot * above - above.clip(0) ** 2 / 2)

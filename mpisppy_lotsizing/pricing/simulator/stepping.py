@@ -1,0 +1,192 @@
+"""The one compiled entry to the simulator: batch after batch, to price, to tune, or to try a change.
+
+It is one function because each caller of the sweeps would take as long to compile as they do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpisppy_lotsizing.pricing.forecasts.levels import CAP, NUMBERS, RESERVE
+from mpisppy_lotsizing.pricing.simulator.compiling import compiled
+from mpisppy_lotsizing.pricing.simulator.lanes import LANES, by_lane, every_lane, most, total
+from mpisppy_lotsizing.pricing.simulator.network import CLOSING, LACK_COST, LARGEST, WASTE_COST, Network
+from mpisppy_lotsizing.pricing.simulator.sweeps import (
+    CHANCE,
+    EXPIRED,
+    LOT,
+    OWED,
+    ROWS,
+    STOCK,
+    Levels,
+    Sweep,
+    backward,
+    forward,
+)
+
+# PRICE only sweeps. TUNE follows the gradient. RECORD keeps each sweep as the reference.
+# TRY tunes a few periods against the reference, and CONFIRM prices against it. Both give up when there is no hope.
+# ITEMISE prices, and adds each row's cost without overtime to the reference's `cost`, and its closing stock to `state`.
+PRICE, TUNE, RECORD, TRY, CONFIRM, ITEMISE = range(6)
+# Where each of a call's settings stands.
+FIRST_RATE, LAST_RATE, MOMENTUM, ALLOWED, LUCK, BAR_STEP, KEPT, GROWTH, SHRINKING, BLUR, SETTINGS = range(11)
+# After these steps a try goes on only if it is among the most hopeful of the recent ones.
+HEATS = (1, 10, 22)
+
+
+class Reference(NamedTuple):
+    """Batches of demand, and how the current policy fared on each. `cost` is cumulative, and `lots` are means."""
+
+    demand: np.ndarray
+    taken: np.ndarray
+    state: np.ndarray
+    worth: np.ndarray
+    cost: np.ndarray
+    lots: np.ndarray
+
+
+class Descent(NamedTuple):
+    """Adam's state, by period, item and number. A number whose `step` (item, number) is 0 stays as it is."""
+
+    step: np.ndarray
+    momentum: np.ndarray
+    square: np.ndarray
+    # For a try: each item's usual squared gradient, each number's own rate, the cells that the change moved, each
+    # step's cost, and what passes each heat.
+    noise: np.ndarray
+    rate: np.ndarray
+    is_moved: np.ndarray
+    costs: np.ndarray
+    bars: np.ndarray
+
+
+@compiled
+def run_batches(
+    network: Network,
+    levels: Levels,
+    sweep: Sweep,
+    reference: Reference,
+    descent: Descent,
+    settings: np.ndarray,
+    job: int,
+    first_batch: int,
+    batches: int,
+    start: int,
+    tuned_until: int,
+    stop: int,
+) -> tuple[bool, float]:
+    """Returns whether it ran to the end, and the mean cost: for TRY and CONFIRM, that above the reference's."""
+    state, worth = by_lane(sweep.state), by_lane(sweep.worth)
+    known_state, known_worth = by_lane(reference.state), by_lane(reference.worth)
+    step, momentum, square, noise, rate, is_moved, costs, bars = descent
+    is_open, _, numbers = levels
+    lead_time, (periods, items) = network.lead_time, is_open.shape
+    is_relative = job in (TRY, CONFIRM)
+    summed = squared = 0.0
+    for done in range(1, batches + 1):
+        batch = (first_batch + done - 1) % len(reference.demand)
+        for i in range(items if is_relative else 0):
+            for row in range(LOT):
+                state[start, row, i] = known_state[batch, start, row, i]
+                worth[stop, row, i] = known_worth[batch, stop, row, i]
+            for lag in range(lead_time[i] + network.shelf_life[i]):
+                if start - 1 - lag >= 0:
+                    state[start - 1 - lag, LOT, i] = known_state[batch, start - 1 - lag, LOT, i]
+                if stop + lag < periods:
+                    for row in range(LOT, ROWS):
+                        worth[stop + lag, row, i] = known_worth[batch, stop + lag, row, i]
+
+        demand, taken, blur = reference.demand, reference.taken, settings[BLUR] * (job == TUNE)
+        cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
+        for i in range(items if job == ITEMISE else 0):
+            spent = network.shortage_cost[-1, i] * most(network.rules[CLOSING, i] - state[periods, STOCK, i], 0.0)
+            for t in range(periods):
+                spent += network.unit_cost[i] * state[t, LOT, i] + network.holding_cost[i] * state[t + 1, STOCK, i]
+                spent += network.shortage_cost[t, i] * state[t + 1, OWED, i]
+                spent += network.rules[WASTE_COST, i] * state[t, EXPIRED, i]
+                spent += network.orders[LACK_COST, t, i] * most(0.0 - state[t + 1, STOCK, i], 0.0)
+            reference.cost[0, i] += total(spent * by_lane(sweep.scratch)[CHANCE, 0]) / LANES / batches
+            known_state[batch, 0, 0, i] = state[periods, STOCK, i]
+        if job != PRICE and job != CONFIRM and job != ITEMISE:
+            backward(network, levels, sweep, start, stop, top, listed)
+
+        if is_relative:
+            # What a change leaves behind at `stop` is valued as the reference would value it.
+            left = every_lane(0.0)
+            for i in range(items if stop < periods else 0):
+                for row in range(LOT):
+                    left += worth[stop, row, i] * (state[stop, row, i] - known_state[batch, stop, row, i])
+                for made in range(max(stop - lead_time[i], start), min(stop, periods - lead_time[i])):
+                    more = state[made, LOT, i] - known_state[batch, made, LOT, i]
+                    left += worth[made + lead_time[i], LOT, network.home[i]] * more
+                lasts = lead_time[i] + network.shelf_life[i] - 1
+                for made in range(max(stop - lasts, start), stop if network.shelf_life[i] else 0):
+                    more = state[made, LOT, i] - known_state[batch, made, LOT, i]
+                    for kept in range(max(made + lead_time[i], stop), min(made + lasts, periods)):
+                        left += worth[kept, EXPIRED, network.home[i]] * more
+            cost += total(left) / LANES - reference.cost[batch, stop] + reference.cost[batch, start]
+        summed, squared = summed + cost, squared + cost * cost
+
+        if job == CONFIRM and done >= 4:
+            mean = summed / done
+            if mean - settings[ALLOWED] > 2 * np.sqrt(max(squared / done - mean * mean, 0.0) / (done - 1)):
+                return False, mean
+        if job == RECORD:
+            for t in range(periods + 1):
+                for row in range(ROWS):
+                    for i in range(items):
+                        known_state[batch, t, row, i] = state[t, row, i]
+                        known_worth[batch, t, row, i] = worth[t, row, i]
+            for t in range(periods):
+                reference.cost[batch, t + 1] = reference.cost[batch, t] + total(by_lane(sweep.cost)[t]) / LANES
+                for i in range(items):
+                    reference.lots[t, i] += (total(state[t, LOT, i]) / LANES - reference.lots[t, i]) / done
+        if job == TRY:
+            costs[done - 1] = cost
+            for heat in range(len(HEATS)):
+                if done == HEATS[heat]:
+                    count, lately = max(done // 3, 1), 0.0
+                    for back in range(count):
+                        lately += costs[done - 1 - back] / count
+                    # The first steps often overshoot, which says nothing against the change.
+                    lately = min(lately, (costs[0] + lately) / 2)
+                    excess, bar = (lately - settings[ALLOWED]) * settings[LUCK], bars[heat]
+                    bars[heat] += (0.09 * abs(bar) + settings[BAR_STEP]) * (settings[KEPT] - (excess <= bar))
+                    if excess > max(bar, 0.0):
+                        return False, lately
+        if job != TUNE and job != TRY:
+            continue
+
+        progress = (done - 1) / batches
+        if job == TUNE:
+            pace = settings[FIRST_RATE] * (settings[LAST_RATE] / settings[FIRST_RATE]) ** progress
+        else:
+            pace = min(2 * (1 - progress), 1.0)
+        for t in range(start, tuned_until):
+            for i in range(items):
+                first = 0 if is_open[t, i] else RESERVE
+                has_position = is_open[t, i] or network.first_way[i + 1] > network.first_way[i] + 1
+                last = RESERVE if job == TRY else NUMBERS if has_position else RESERVE + 1
+                for n in range(first, last):
+                    slope, length = sweep.gradient[t, i, n], pace * step[i, n]
+                    if job == TUNE:
+                        square[t, i, n] = max(0.98 * square[t, i, n] + 0.02 * slope * slope, 0.1 * slope * slope)
+                    else:
+                        if done == 1:
+                            momentum[t, i, n], square[t, i, n] = 0.0, noise[i]
+                            rate[t, i, n] = settings[FIRST_RATE if is_moved[t, i] else LAST_RATE]
+                        # A number that keeps its direction speeds up, and one that turns slows down.
+                        trend = slope * momentum[t, i, n]
+                        if trend:
+                            rate[t, i, n] = min(rate[t, i, n] * settings[GROWTH if trend > 0 else SHRINKING], 1.0)
+                        length *= rate[t, i, n]
+                        square[t, i, n] += 0.3 * (slope * slope + noise[i] / 2 - square[t, i, n])
+                    momentum[t, i, n] += settings[MOMENTUM] * (slope - momentum[t, i, n])
+                    # Sums that die away would end as denormal numbers, on which processors crawl.
+                    square[t, i, n] = max(square[t, i, n], 1e-20)
+                    if abs(momentum[t, i, n]) < 1e-15:
+                        momentum[t, i, n] = 0.0
+                    moved = numbers[t, i, n] - length * momentum[t, i, n] / np.sqrt(square[t, i, n])
+                    moved = min(moved, network.rules[LARGEST, i]) if CAP <= n < RESERVE else moved
+                    numbers[t, i, n] = moved if n < CAP else max(moved, 0.0)
+    return True, summed / batches

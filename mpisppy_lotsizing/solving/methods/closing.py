@@ -1,0 +1,38 @@
+"""auto's second try at a proof: HiGHS on the implicit model, with the best plan as its cut-off.
+
+Our branching lifts a bound sooner, but HiGHS can be the first to close a small gap.
+"""
+
+from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.errors import BuildStopped
+from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, run_mip
+from mpisppy_lotsizing.solving.method import Method
+from mpisppy_lotsizing.solving.methods.implicit import implicit_model
+
+
+def close_the_gap(run: Method) -> None:
+    from mpisppy_lotsizing.model.compiled import CompiledModel
+
+    state, gap = run.state, SOLVER_GAP_SHARE * run.task.solver_gap
+    try:
+        model, binaries = implicit_model(run.plant, run.problem.tree, state.should_stop)
+        compiled = CompiledModel(model, should_stop=state.should_stop)
+    except BuildStopped:
+        return
+    columns = compiled.columns_of(binaries.variables)
+
+    def found(cost: float, x: Floats) -> None:
+        if cost < state.cost:
+            run.plans.offer_solution(binaries.schedule(x[columns]))
+
+    outcome = run_mip(
+        compiled.program.to_highs(relax=False, mip_rel_gap=gap, **NO_HEURISTICS),
+        state.seconds_left(),
+        cutoff=state.cost * (1 - gap),
+        should_stop=state.should_stop,
+        on_bound=state.post_bound,
+        on_solution=found,
+    )
+    if outcome.x is not None:
+        found(outcome.cost, outcome.x)
+    state.post_bound(outcome.bound)
