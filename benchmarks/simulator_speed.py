@@ -11,7 +11,7 @@ from mpisppy_lotsizing import Problem, load
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.simulator.lanes import LANES
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES
 from mpisppy_lotsizing.search.forecasts.planner import Planner
 
 REPEATS, CHECKED_PATHS = 5, 500
@@ -36,7 +36,7 @@ def main() -> None:
         paths = len(tuner.demand) * LANES
         rates = (
             paths / fastest(partial(tuner.cost, tuner.demand)),
-            paths / fastest(partial(tuner.tune, len(tuner.demand), TUNING.upkeep_rates)),
+            paths / fastest(partial(tuner.tune, len(tuner.demand), TUNING_UPKEEP_RATES)),
             CHECKED_PATHS / fastest(partial(policy.run, tree)),
         )
         figures = " | ".join(f"{rate * plant.periods / 1e6:.3g}" for rate in rates)

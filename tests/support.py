@@ -1,6 +1,7 @@
 """Builders and checks that many tests share."""
 
 import csv
+import importlib
 import json
 import math
 import os
@@ -307,9 +308,16 @@ def optimum_of_file(path):
     return highs.getObjectiveValue()
 
 
-def tune(monkeypatch, module, name, **changes):
-    """Change fields of the parameter object that `module` calls `name`."""
-    monkeypatch.setattr(module, name, replace(getattr(module, name), **changes))
+def tune(monkeypatch, module, **constants):
+    """Sets some of a module's constants, there and wherever they have been imported."""
+    # A module that was imported only later would keep the changed value for good.
+    importlib.import_module("mpisppy_lotsizing.api")
+    ours = [each for name, each in sys.modules.items() if name.startswith("mpisppy_lotsizing")]
+    for name, value in constants.items():
+        usual = getattr(module, name)
+        for each in ours:
+            if vars(each).get(name) is usual:
+                monkeypatch.setattr(each, name, value)
 
 
 def rescaled(instance, quantity=1.0, money=1.0, time=1.0):

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.budget import BASELINE_MODEL_SHARE
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
@@ -46,7 +46,7 @@ def mean_demand_with_gap(problem: Problem, seconds: float) -> tuple[Schedule, fl
     """Also the relative gap at which the deterministic model's solve ended."""
     left, problem = countdown(seconds), problem.in_solver_units
     model = TightModel(problem.plant, single_path(problem.mean_demand))
-    solved = solve_or_keep(model, lot_for_lot(problem).setups, ANALYSIS_TIME.baseline_model_share * seconds)
+    solved = solve_or_keep(model, lot_for_lot(problem).setups, BASELINE_MODEL_SHARE * seconds)
     if solved.x is None:
         raise SolveError("the mean-demand model found no plan in its time; raise --time-limit")
     setups = model.schedule(solved.x).setups

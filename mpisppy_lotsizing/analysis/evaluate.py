@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from mpisppy_lotsizing.analysis.edited_plan import EditedPlan, with_firm_lots
 from mpisppy_lotsizing.analysis.given_setups import Earlier, GivenSetups
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.budget import PRICING_TIME
+from mpisppy_lotsizing.budget import EVALUATING_SHARE, LEAST_SECONDS, MOST_SECONDS, SECONDS_PER_ROW
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.instance.implied_prices import as_priced_in
@@ -107,14 +107,14 @@ def _as_planned(instance: Instance, plan: Any, pattern: Bools) -> tuple[Instance
 def _priced(
     task: Task, earlier: Earlier, edited: EditedPlan | None, pattern: Bools, started: float, used: dict[str, Any]
 ) -> Result:
-    by_size = PRICING_TIME.least_seconds + PRICING_TIME.seconds_per_row * min(task.users_problem.size, 10**9)
+    by_size = LEAST_SECONDS + SECONDS_PER_ROW * min(task.users_problem.size, 10**9)
     options = task.options
     interrupts: list[bool] = []
-    limited = limited_to(options.time_limit or min(by_size, PRICING_TIME.most_seconds), options.work_limit)
+    limited = limited_to(options.time_limit or min(by_size, MOST_SECONDS), options.work_limit)
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)), limited as limit:
         given = GivenSetups(task, pattern, earlier, edited, lambda: bool(interrupts))
         spent = 0.0 if options.work_limit else time.monotonic() - started
-        pricing = given.price(max(PRICING_TIME.evaluating_share * limit - spent, 0.0))
+        pricing = given.price(max(EVALUATING_SHARE * limit - spent, 0.0))
     priced = pricing.priced
     details = pricing.details
     if edited:

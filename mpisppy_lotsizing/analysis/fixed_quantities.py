@@ -9,7 +9,7 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_mip, solve_or_keep
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.budget import BASELINE_MODEL_SHARE
 from mpisppy_lotsizing.model.instance.features import LIMITS, ROUTINGS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
@@ -33,7 +33,7 @@ def fixed_quantity_plan(plant: Plant, tree: ScenarioTree, start: Bools, seconds:
     small = tree if tree.nodes * plant.items <= MODEL_SIZE else quantile_paths(tree, count)
     model, left = _with_fixed_lots(plant, small), countdown(seconds)
     is_bound = small is tree or QUANTILE_BOUND.supports(plant)
-    solved = solve_or_keep(model, start, seconds if is_bound else ANALYSIS_TIME.baseline_model_share * seconds)
+    solved = solve_or_keep(model, start, seconds if is_bound else BASELINE_MODEL_SHARE * seconds)
     bound = (
         solved.bound
         if is_bound

@@ -1,39 +1,30 @@
 """The expected cost if each path's demand were known from the start."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.analysis.value_result import Figure
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import countdown
 
+# Every path is solved if each can have `seconds_per_path`; else a sample, whose paths get `seconds_per_draw`.
 
-@dataclass(frozen=True, kw_only=True)
-class ForesightParameters(Parameters):
-    """Every path is solved if each can have `seconds_per_path`; else a sample, whose paths get `seconds_per_draw`."""
-
-    seconds_per_path: float = 0.25
-    seconds_per_draw: float = 1.5
-    least_draws: int = 16
-    most_draws: int = 400
-
-
-FORESIGHT = ForesightParameters()
+SECONDS_PER_PATH = 0.25
+SECONDS_PER_DRAW = 1.5
+LEAST_DRAWS = 16
+MOST_DRAWS = 400
 
 
 def perfect_information(priced: PricedPlan, seconds: float, seed: int) -> Figure:
     """Found as the saving on each path of a plan, which varies far less than the path's cost."""
     plan, left = priced.plan, countdown(seconds)
     tree, probability = plan.tree, plan.tree.path_probability
-    is_sampled = tree.paths > max(seconds / FORESIGHT.seconds_per_path, FORESIGHT.least_draws)
-    draws = int(np.clip(seconds / FORESIGHT.seconds_per_draw, FORESIGHT.least_draws, FORESIGHT.most_draws))
+    is_sampled = tree.paths > max(seconds / SECONDS_PER_PATH, LEAST_DRAWS)
+    draws = int(np.clip(seconds / SECONDS_PER_DRAW, LEAST_DRAWS, MOST_DRAWS))
     weight = (
         generator(seed, Stream.FORESIGHT_DRAWS).multinomial(draws, probability) / draws if is_sampled else probability
     )

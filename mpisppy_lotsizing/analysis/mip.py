@@ -1,7 +1,7 @@
 """The small MIPs behind the baselines and the values."""
 
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.budget import KEPT_SETUPS_SHARE
 from mpisppy_lotsizing.model.beyond_big_m import most_proved_on
 from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
@@ -28,7 +28,7 @@ def solve_or_keep(model: TightModel, setups: Bools, seconds: float) -> MipOutcom
     They are not passed as a start, as HiGHS then improves on them more slowly than it finds better ones alone.
     """
     left = countdown(seconds)
-    kept = solve_mip(model, ANALYSIS_TIME.kept_setups_share * seconds, setups)
+    kept = solve_mip(model, KEPT_SETUPS_SHARE * seconds, setups)
     free = solve_mip(model, left())
     if free.cost <= kept.cost:
         return free

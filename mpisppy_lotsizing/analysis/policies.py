@@ -8,7 +8,6 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.rollout import Policy
@@ -16,16 +15,10 @@ from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.pricing.trees.sddp_policy import SddpPolicy
 from mpisppy_lotsizing.seeds import Stream, generator
 
+# On an instance's own tree, SDDP competes with the levels where it can be trained quickly.
 
-@dataclass(frozen=True, kw_only=True)
-class PolicyChoiceParameters(Parameters):
-    """On an instance's own tree, SDDP competes with the levels where it can be trained quickly."""
-
-    most_iterations: int = 150
-    comparison_draws: int = 200
-
-
-POLICY_CHOICE = PolicyChoiceParameters()
+MOST_ITERATIONS = 150
+POLICY_CHOICE_COMPARISON_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +51,11 @@ def trained_policy(problem: Problem, given: Bools | Schedule, seed: int) -> Runn
     if problem.is_drawn or needs_levels(problem.plant):
         return Runnable(problem, levels)
     cuts = SddpPolicy.of(problem.in_solver_units, levels.schedule)
-    cuts.train(seed=seed, should_stop=lambda: cuts.sddp.iterations >= POLICY_CHOICE.most_iterations)
-    if problem.paths <= POLICY_CHOICE.comparison_draws:
+    cuts.train(seed=seed, should_stop=lambda: cuts.sddp.iterations >= MOST_ITERATIONS)
+    if problem.paths <= POLICY_CHOICE_COMPARISON_DRAWS:
         paths = problem.tree
     else:
         paths = tree_of_draws(
-            problem.draw_paths(generator(seed, Stream.COMPARISON_DRAWS), POLICY_CHOICE.comparison_draws)
+            problem.draw_paths(generator(seed, Stream.COMPARISON_DRAWS), POLICY_CHOICE_COMPARISON_DRAWS)
         )
     return min(Runnable(problem, cuts), Runnable(problem, levels), key=lambda each: each.run(paths).expected_cost)

@@ -15,7 +15,6 @@ from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import rounded_calendar
@@ -25,25 +24,19 @@ from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import countdown, within
 
+# A cell is one item in one period.
 
-@dataclass(frozen=True, kw_only=True)
-class RivalParameters(Parameters):
-    """A cell is one item in one period."""
-
-    # Up to this size a deterministic plan is a MIP's optimum. Past it, the calendar search finds one.
-    exact_cells: int = 50
-    trials_per_item_period: float = 60.0
-    most_trials: int = 8_000
-    # The search needs a little spread in demand, and up to this size it also starts from the cycle model.
-    search_cv: float = share(0.02)
-    cycle_model_cells: int = 1_200
-    # Safety stock aims for no higher a chance of meeting demand than this.
-    most_service: float = share(0.999)
-    # Two ways of keeping safety stock are compared on so many paths.
-    comparison_draws: int = 100
-
-
-RIVALS = RivalParameters()
+# Up to this size a deterministic plan is a MIP's optimum. Past it, the calendar search finds one.
+EXACT_CELLS = 50
+TRIALS_PER_ITEM_PERIOD = 60.0
+MOST_TRIALS = 8_000
+# The search needs a little spread in demand, and up to this size it also starts from the cycle model.
+SEARCH_CV = 0.02
+CYCLE_MODEL_CELLS = 1_200
+# Safety stock aims for no higher a chance of meeting demand than this.
+MOST_SERVICE = 0.999
+# Two ways of keeping safety stock are compared on so many paths.
+RIVALS_COMPARISON_DRAWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,21 +52,21 @@ class DeterministicPlan:
 def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) -> DeterministicPlan:
     """A plan for one known path. The work is fixed, so the time matters only if it runs out."""
     left, stop, path = countdown(seconds), within(seconds), single_path(demand)
-    if demand.size <= RIVALS.exact_cells:
+    if demand.size <= EXACT_CELLS:
         model = TightModel(plant, path)
         if (x := solve_mip(model, seconds).x) is not None:
             schedule = model.schedule(x)
             written_off = model.flow.plan(x, schedule.setups, schedule.carry_over).written_off[1:]
             return DeterministicPlan(schedule, x[model.flow.quantity].clip(0), written_off, left() > 0)
     # A normal distribution does not mind the units.
-    distribution = DemandDistribution(demand * plant.units.quantity, Distribution.NORMAL, RIVALS.search_cv)
+    distribution = DemandDistribution(demand * plant.units.quantity, Distribution.NORMAL, SEARCH_CV)
     planner = Planner(DemandSource.of_distribution(plant, distribution), seed)
     planner.best_of(planner.starting_calendars(), stop)
-    if demand.size <= RIVALS.cycle_model_cells and (
+    if demand.size <= CYCLE_MODEL_CELLS and (
         first := next(CycleBound(planner.source, distribution).rounds(stop), None)
     ):
         planner.started(rounded_calendar(plant, first.shares), stop)
-    trials = min(RIVALS.trials_per_item_period * demand.size, RIVALS.most_trials)
+    trials = min(TRIALS_PER_ITEM_PERIOD * demand.size, MOST_TRIALS)
     planner.annealed(planner.best.policy, planner.by_trials(trials), stop)
     policy = planner.best.policy
     plans = [TreeLp(plant, path).plan(policy.schedule, left()), policy.run(path)]
@@ -98,7 +91,7 @@ def safety_stock(source: DemandSource, on_means: DeterministicPlan) -> Floats:
     # A sale that is lost need not be made.
     shortage_cost = (plant.shortage_cost - plant.making_cost * plant.is_lost).clip(0)
     service = shortage_cost / np.maximum(shortage_cost + plant.holding_cost, 1e-300)
-    return ndtri(service.clip(0.5, RIVALS.most_service)) * np.sqrt(variance.clip(0))
+    return ndtri(service.clip(0.5, MOST_SERVICE)) * np.sqrt(variance.clip(0))
 
 
 def _affordable_share(plant: Plant, on_means: DeterministicPlan, stock: Floats) -> Floats:
@@ -118,7 +111,7 @@ def safety_stock_policy(
     share = _affordable_share(source.plant, on_means, stock.max(axis=0))
     stocks = [stock, stock * share] if (stock * share < stock).any() else [stock]
     found = [requirements_planning(source, each, seed, left() / (len(stocks) - n)) for n, each in enumerate(stocks)]
-    paths = tree_of_draws(source.draw(generator(seed, Stream.COMPARISON_DRAWS), RIVALS.comparison_draws))
+    paths = tree_of_draws(source.draw(generator(seed, Stream.COMPARISON_DRAWS), RIVALS_COMPARISON_DRAWS))
     return min(found, key=lambda pair: pair[0].run(paths).expected_cost) if len(found) > 1 else found[0]
 
 

@@ -8,9 +8,9 @@ from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, GivenPlan, 
 from mpisppy_lotsizing.analysis.policies import Runnable, trained_policy
 from mpisppy_lotsizing.analysis.simulation_result import OWN_SAFETY, PLAN, Simulation
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.budget import SIMULATE_BASELINE_SHARE, SIMULATE_SAFETY_SHARE
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.evaluation.large_tree import DECOMPOSITION
+from mpisppy_lotsizing.evaluation.large_tree import ONE_LP_SIZE
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.tree.problem import Problem, count_text
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
@@ -115,8 +115,8 @@ def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, R
     from mpisppy_lotsizing.analysis.rivals import deterministic_plan, own_safety_policy, safety_stock_policy
 
     source, left = DemandSource.of(problem), countdown(seconds)
-    on_means = deterministic_plan(source.plant, source.mean, seed, ANALYSIS_TIME.simulate_baseline_share * left())
-    with_safety, planned = safety_stock_policy(source, on_means, seed, ANALYSIS_TIME.simulate_safety_share * left())
+    on_means = deterministic_plan(source.plant, source.mean, seed, SIMULATE_BASELINE_SHARE * left())
+    with_safety, planned = safety_stock_policy(source, on_means, seed, SIMULATE_SAFETY_SHARE * left())
     policies = {
         "lot-for-lot": trained_policy(problem, lot_for_lot_on(source.plant, source.mean), seed),
         "mean-demand plan": trained_policy(problem, on_means.schedule, seed),
@@ -135,7 +135,7 @@ def _tree_cost(given: GivenPlan, seed: int) -> float | None:
         return given.decisions.expected_cost
     if problem.is_drawn and problem.branches is None:
         return None
-    if problem.can_be_listed and (given.policy.is_quick or problem.size <= DECOMPOSITION.one_lp_size):
+    if problem.can_be_listed and (given.policy.is_quick or problem.size <= ONE_LP_SIZE):
         return given.policy.run(problem.tree).expected_cost
     draws = min(DEFAULT_DRAWS, max(DEFAULT_SIZE // given.setups.size, LEAST_DRAWS))
     return given.policy.run(

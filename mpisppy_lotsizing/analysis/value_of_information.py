@@ -12,7 +12,14 @@ from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, g
 from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api import solve
-from mpisppy_lotsizing.budget import ANALYSIS_TIME
+from mpisppy_lotsizing.budget import (
+    VALUE_BASELINE_PRICING_SHARE,
+    VALUE_BASELINE_SHARE,
+    VALUE_FIXED_QUANTITIES_SHARE,
+    VALUE_FORESIGHT_SHARE,
+    VALUE_PRICING_SHARE,
+    VALUE_SOLVING_SHARE,
+)
 from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
@@ -52,7 +59,7 @@ def value_of_information(
         left = countdown(limit)
         if plan is None:
             kind_of_limit = "time_limit" if work_limit is None else "work_limit"
-            share: dict[str, Any] = {kind_of_limit: ANALYSIS_TIME.value_solving_share * limit}
+            share: dict[str, Any] = {kind_of_limit: VALUE_SOLVING_SHARE * limit}
             plan = solve(instance, ranks=1, gap=GAP, branches=branches, seed=seed, **share)
             clock.spend(plan.details.get("work", 0.0))
         return _values(instance, given_plan(instance, plan, branches, seed), branches, limit, left)
@@ -77,17 +84,17 @@ def _values(
         bound = None if "changed_models" in result.details else result.lower_bound
         best = PricedPlan(result.plan, bound, result.estimate).in_units_of(problem.plant)
     else:
-        priced = pricer.price(given.setups, ANALYSIS_TIME.value_pricing_share * left())
+        priced = pricer.price(given.setups, VALUE_PRICING_SHARE * left())
         best = PricedPlan(priced.plan, None, priced.estimate)
 
     if isinstance(pricer, ForecastPricer):
-        schedule, notes = _mean_demand_schedule(pricer, ANALYSIS_TIME.value_baseline_share * left())
+        schedule, notes = _mean_demand_schedule(pricer, VALUE_BASELINE_SHARE * left())
     else:
-        schedule, gap = mean_demand_with_gap(problem, ANALYSIS_TIME.value_baseline_share * left())
+        schedule, gap = mean_demand_with_gap(problem, VALUE_BASELINE_SHARE * left())
         notes = mean_demand_notes(gap)
-    on_means = _figure(pricer.price(schedule, ANALYSIS_TIME.value_baseline_pricing_share * left()))
-    fixed = _fixed_quantities(best, ANALYSIS_TIME.value_fixed_quantities_share * left())
-    foreseen = perfect_information(best, ANALYSIS_TIME.value_foresight_share * left(), seed)
+    on_means = _figure(pricer.price(schedule, VALUE_BASELINE_PRICING_SHARE * left()))
+    fixed = _fixed_quantities(best, VALUE_FIXED_QUANTITIES_SHARE * left())
+    foreseen = perfect_information(best, VALUE_FORESIGHT_SHARE * left(), seed)
 
     # Each of the other figures also bounds the optimum, and the optimum bounds them.
     own = _figure(best)

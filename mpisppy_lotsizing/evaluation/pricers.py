@@ -3,7 +3,7 @@
 from typing import Self
 
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.budget import PRICING_TIME
+from mpisppy_lotsizing.budget import CHOOSING_SHARE
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, tuned_levels
 from mpisppy_lotsizing.model.instance.plant import Plant
@@ -16,7 +16,7 @@ from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, finite
 from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.trees.sddp_policy import ENGINE as SDDP
-from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN, SETUP_PRICING, fits_one_lp, reduced_tree
+from mpisppy_lotsizing.pricing.trees.sizes import CHOOSING_LOTS, COMMON_PATTERN, fits_one_lp, reduced_tree
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
@@ -32,7 +32,7 @@ class TreePricer:
     def of(cls, problem: Problem, seed: int) -> Self:
         """Its plans are in the solvers' units."""
         problem, is_exact = problem.in_solver_units, fits_one_lp(problem)
-        tree = problem.tree if is_exact else reduced_tree(problem, SETUP_PRICING.choosing_lots, seed)
+        tree = problem.tree if is_exact else reduced_tree(problem, CHOOSING_LOTS, seed)
         return cls(problem, TreeLp(problem.plant, tree), seed, is_exact=is_exact)
 
     @property
@@ -49,7 +49,7 @@ class TreePricer:
             return price_by_decomposition(
                 self.problem, levels.schedule, seconds=left(), seed=self.seed, should_stop=should_stop, policy=levels
             )
-        stop_choosing = within(PRICING_TIME.choosing_share * seconds, should_stop)
+        stop_choosing = within(CHOOSING_SHARE * seconds, should_stop)
         if not isinstance(given, Schedule):
             _, schedule = common_carry_overs(lp, given, should_stop=stop_choosing)
         elif (given.is_common and given.lots is None) or not self.is_exact:

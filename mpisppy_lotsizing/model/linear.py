@@ -13,7 +13,7 @@ from scipy import sparse
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import BARRIER_ITERATION_WORK, LP_WORK, SIMPLEX_ITERATION_WORK
 
 INFINITY = np.inf
 # Columns and their coefficients; both broadcast against a block of rows. Column -1 means "none".
@@ -184,11 +184,11 @@ def run_lp(
     meter, stop = WorkMeter(highs, seconds), should_stop or bool
 
     def on_simplex(event: Any) -> None:
-        meter.count_up_to(event.data_out.simplex_iteration_count, WORK.simplex_iteration)
+        meter.count_up_to(event.data_out.simplex_iteration_count, SIMPLEX_ITERATION_WORK)
         event.interrupt(meter.seconds_left <= 0 or stop())
 
     def on_barrier(event: Any) -> None:
-        meter.count_up_to(event.data_out.ipm_iteration_count, WORK.barrier_iteration)
+        meter.count_up_to(event.data_out.ipm_iteration_count, BARRIER_ITERATION_WORK)
         event.interrupt(meter.seconds_left <= 0 or stop())
 
     # HiGHS counts an LP's time limit over all the solves of one object.
@@ -204,8 +204,8 @@ def run_lp(
     if is_watched:
         highs.clearCallbacks()
     if meter.clock.counts_work:
-        meter.count(WORK.lp)
-        meter.count_up_to(highs.getInfo().simplex_iteration_count, WORK.simplex_iteration)
+        meter.count(LP_WORK)
+        meter.count_up_to(highs.getInfo().simplex_iteration_count, SIMPLEX_ITERATION_WORK)
     return highs.getModelStatus()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.linear import WorkMeter, column_values, set_options
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import MIP_REPORT_WORK, MIP_ROOT_REPORT_WORK
 
 NO_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
@@ -55,7 +55,7 @@ def run_mip(
             on_bound(event.data_out.mip_dual_bound)
         # Some versions of HiGHS take no notice of the cut-off.
         is_done = cutoff <= event.data_out.mip_dual_bound < math.inf
-        meter.count(WORK.mip_report if event.data_out.mip_node_count else WORK.mip_root_report)
+        meter.count(MIP_REPORT_WORK if event.data_out.mip_node_count else MIP_ROOT_REPORT_WORK)
         event.interrupt(is_done or meter.seconds_left <= 0 or bool(should_stop and should_stop()))
 
     def found(event: Any) -> None:
@@ -63,7 +63,7 @@ def run_mip(
             on_solution(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
 
     meter = WorkMeter(highs, seconds)
-    meter.count(WORK.mip_root_report)
+    meter.count(MIP_ROOT_REPORT_WORK)
     # HiGHS counts a MIP's time limit for each solve, but an LP's over all the solves of one object.
     used = highs.getRunTime() if highs.getRunTime() and not _has_integers(highs) else 0.0
     highs.setOptionValue("time_limit", used + meter.clock.real_seconds(float(seconds)))

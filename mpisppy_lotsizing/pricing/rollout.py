@@ -29,7 +29,7 @@ from mpisppy_lotsizing.pricing.state import (
     net_stock,
     opening_state,
 )
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import DECISION_WORK
 
 # From a period, its nodes' states and the operations that each may run, to their lots and shortage.
 Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
@@ -50,7 +50,7 @@ class Policy(Protocol):
 
 def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:
     """Decide period by period. A node whose history is on the tree of `follow` takes that plan's decisions."""
-    clock.spend(WORK.decision * tree.nodes * plant.items)
+    clock.spend(DECISION_WORK * tree.nodes * plant.items)
     twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
     guard = None
     if (plant.is_firm.any(axis=1)[tree.period[: tree.deciding_nodes]] & (twin[: tree.deciding_nodes] < 0)).any():

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.budget import STALLED_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.plan import Plan
@@ -195,5 +195,5 @@ class CylinderMethod(Method, ABC):
 
     def status_when_done(self) -> Status:
         """The status of a run whose awaited ranks returned before anything stopped it."""
-        is_early = self.state.seconds_left() > AUTO_TIME.stalled_share * self.options.seconds
+        is_early = self.state.seconds_left() > STALLED_SHARE * self.options.seconds
         return Status.STALLED if is_early else Status.TIME_LIMIT

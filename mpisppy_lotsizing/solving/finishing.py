@@ -8,7 +8,7 @@ from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, fals
 from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
-from mpisppy_lotsizing.solving.monitor import STOPPING, Monitor
+from mpisppy_lotsizing.solving.monitor import GAP_TOLERANCE, OPTIMALITY_GAP, Monitor
 
 
 def record_of(
@@ -87,9 +87,9 @@ def _status_for(gap: float | None, wanted: float, stopped_as: Status) -> Status:
     """A status that speaks of the gap follows from the real one, whatever a solver believed of its own."""
 
     def is_within(most: float) -> bool:
-        return gap is not None and gap <= most + STOPPING.gap_tolerance
+        return gap is not None and gap <= most + GAP_TOLERANCE
 
-    if is_within(STOPPING.optimality_gap) and stopped_as not in (Status.INTERRUPTED, Status.CONVERGED):
+    if is_within(OPTIMALITY_GAP) and stopped_as not in (Status.INTERRUPTED, Status.CONVERGED):
         return Status.OPTIMAL
     if stopped_as in (Status.GAP_REACHED, Status.STALLED):
         return Status.GAP_REACHED if is_within(wanted) else Status.STALLED

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import LEAST_FRESH_COST_SECONDS, WRITING_SECONDS
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
@@ -31,8 +31,8 @@ def with_fresh_cost(record: ResultRecord, task: Task, started: float) -> ResultR
     source, seed, users = DemandSource.of(task.problem), task.options.seed, task.users_problem.plant
     # Ctrl-C must not cost the user the plan, so it only ends the tuning.
     interrupts = [True] * (record.status == Status.INTERRUPTED)
-    left = started + task.compiling_seconds + task.options.real_seconds - time.monotonic() - RUN_TIME.writing_seconds
-    stop = within(max(left, RUN_TIME.least_fresh_cost_seconds), lambda: bool(interrupts))
+    left = started + task.compiling_seconds + task.options.real_seconds - time.monotonic() - WRITING_SECONDS
+    stop = within(max(left, LEAST_FRESH_COST_SECONDS), lambda: bool(interrupts))
     with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)):
         policy = policy_for(source, common_schedule(record.plan), seed, stop)
     draws = draws_within(source.plant, task.options.seconds)

@@ -10,7 +10,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import (
+    CHECKING_SECONDS,
+    COMPILING_SHARE,
+    FRESH_COST_SECONDS,
+    FRESH_COST_SECONDS_PER_ITEM_PERIOD,
+    MOST_REPORT_SECONDS,
+    MOST_WRITING_SHARE,
+    REPORT_SECONDS_PER_ITEM_PERIOD,
+    WRITING_SECONDS,
+    WRITING_SECONDS_PER_ROW,
+)
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.linear import settle_threads
@@ -55,7 +65,7 @@ class Method:
         self.ranks: int = 1 if comm is None else comm.size
         seconds = self.options.real_seconds
         # Compiling counts against the time limit, but leaves the run its share of it.
-        started_late = started + max(task.compiling_seconds - RUN_TIME.compiling_share * seconds, 0.0)
+        started_late = started + max(task.compiling_seconds - COMPILING_SHARE * seconds, 0.0)
         self.ends = started_late + seconds - self._kept_for_closing(seconds)
         self.clock: clock.Clock = clock.WALL
         begins = started_late
@@ -102,7 +112,7 @@ class Method:
 
     def decision_seconds(self) -> float:
         """What it takes to check and write the rows of decisions.csv."""
-        return RUN_TIME.writing_seconds_per_row * min(self.problem.size, MAX_LISTED_SIZE)
+        return WRITING_SECONDS_PER_ROW * min(self.problem.size, MAX_LISTED_SIZE)
 
     @property
     def kept_share(self) -> float:
@@ -232,13 +242,13 @@ class Method:
     def _kept_for_closing(self, limit: float) -> float:
         """For checking and writing the result. Of a short limit, only what grows with the plant may take most."""
         by_size = self.decision_seconds()
-        fixed = RUN_TIME.writing_seconds if self.options.out or self.ranks > 1 else RUN_TIME.checking_seconds
+        fixed = WRITING_SECONDS if self.options.out or self.ranks > 1 else CHECKING_SECONDS
         if self.options.out and self.options.report:
-            by_size += min(RUN_TIME.report_seconds_per_item_period * self.task.cells, RUN_TIME.most_report_seconds)
+            by_size += min(REPORT_SECONDS_PER_ITEM_PERIOD * self.task.cells, MOST_REPORT_SECONDS)
         if self.task.is_on_a_drawn_tree:
-            fixed += RUN_TIME.fresh_cost_seconds
-            by_size += RUN_TIME.fresh_cost_seconds_per_item_period * self.task.cells
-        return max(min(by_size + fixed, RUN_TIME.most_writing_share * limit), min(by_size, limit))
+            fixed += FRESH_COST_SECONDS
+            by_size += FRESH_COST_SECONDS_PER_ITEM_PERIOD * self.task.cells
+        return max(min(by_size + fixed, MOST_WRITING_SHARE * limit), min(by_size, limit))
 
     def _header(self) -> str:
         seconds, work, task = self.options.real_seconds, self.options.work_limit, self.task

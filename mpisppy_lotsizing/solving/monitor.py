@@ -4,37 +4,29 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.parallel.shared_state import SharedState
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.priced_plan import finite, is_refuted
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_gap
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.solving.progress import Progress
 from mpisppy_lotsizing.solving.task import Task
 
+# When a run ends before its limit, and how often it reports until then.
 
-@dataclass(frozen=True, kw_only=True)
-class StoppingParameters(Parameters):
-    """When a run ends before its limit, and how often it reports until then."""
-
-    # A plan is called optimal within this gap.
-    optimality_gap: float = share(1e-4)
-    # Room for the solvers' tolerances when a gap of 0 is asked for.
-    gap_tolerance: float = share(1e-7)
-    # A run has stalled when neither cost nor bound has moved by this share for so long, and for half of its time.
-    stall_share: float = share(1e-4)
-    stall_seconds: float = 30.0
-    judging_seconds: float = 0.002
-    row_seconds: float = 0.25
-    checkpoint_seconds: float = 2.0
-
-
-STOPPING = StoppingParameters()
+# A plan is called optimal within this gap.
+OPTIMALITY_GAP = 1e-4
+# Room for the solvers' tolerances when a gap of 0 is asked for.
+GAP_TOLERANCE = 1e-7
+# A run has stalled when neither cost nor bound has moved by this share for so long, and for half of its time.
+STALL_SHARE = 1e-4
+STALL_SECONDS = 30.0
+JUDGING_SECONDS = 0.002
+ROW_SECONDS = 0.25
+CHECKPOINT_SECONDS = 2.0
 
 
 def is_gap_closed(task: Task, state: SharedState) -> bool:
@@ -46,7 +38,7 @@ def is_gap_closed(task: Task, state: SharedState) -> bool:
     is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
     if is_simulated or task.has_changed_models or not math.isfinite(cost) or is_refuted(state.bound, cost):
         return False
-    return relative_gap(cost, state.bound) <= task.wanted_gap(cost) + STOPPING.gap_tolerance
+    return relative_gap(cost, state.bound) <= task.wanted_gap(cost) + GAP_TOLERANCE
 
 
 def _is_search_exhausted(task: Task, state: SharedState) -> bool:
@@ -55,7 +47,7 @@ def _is_search_exhausted(task: Task, state: SharedState) -> bool:
         return False
     if state.is_hedging or not math.isfinite(state.cost):
         return False
-    return relative_gap(state.cost, state.bound_within_big_m) <= task.solver_gap + STOPPING.gap_tolerance
+    return relative_gap(state.cost, state.bound_within_big_m) <= task.solver_gap + GAP_TOLERANCE
 
 
 class Monitor:
@@ -101,7 +93,7 @@ class Monitor:
         """Stop the run once its gap is closed, or once it has stalled."""
         state = self.state
         now = state.elapsed()
-        if now < self._judged_at + STOPPING.judging_seconds:
+        if now < self._judged_at + JUDGING_SECONDS:
             return
         self._judged_at = now
         if is_gap_closed(self.task, state) and (self.task.has_wide_gap or not state.is_hedging):
@@ -111,20 +103,20 @@ class Monitor:
         if self._has_moved() or state.is_hedging or not state.may_stall.value:
             self._moved = (state.cost, state.bound)
             self._moved_at = now
-        elif now - self._moved_at > max(STOPPING.stall_seconds, now / 2) and state.seconds_left():
+        elif now - self._moved_at > max(STALL_SECONDS, now / 2) and state.seconds_left():
             state.stop(Status.STALLED)
 
     def _has_moved(self) -> bool:
         cost, bound = self._moved
-        has_fallen = self.state.cost < cost * (1 - STOPPING.stall_share)
-        return has_fallen or self.state.bound > bound + STOPPING.stall_share * abs(self.state.bound)
+        has_fallen = self.state.cost < cost * (1 - STALL_SHARE)
+        return has_fallen or self.state.bound > bound + STALL_SHARE * abs(self.state.bound)
 
     def tick(self) -> None:
         """From the messenger's thread, whose timing must have no say in a run that counts work."""
         state, now = self.state, self.elapsed
         if not state.clock.counts_work:
             self.apply_stopping_rules()
-        if now < self._ticked_at + STOPPING.row_seconds:
+        if now < self._ticked_at + ROW_SECONDS:
             return
         self._ticked_at, cost, bound = now, state.cost, state.bound
         if self.should_interrupt():
@@ -135,7 +127,7 @@ class Monitor:
             elif not state.is_hedging:
                 self.progress.show_improvement(self._row(None, None))
         self.progress.keep_alive(now, *self._shown(cost, bound))
-        if now >= self._saved_at + STOPPING.checkpoint_seconds:
+        if now >= self._saved_at + CHECKPOINT_SECONDS:
             self.save()
 
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:

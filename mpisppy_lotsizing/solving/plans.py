@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import FREEING_SECONDS, FULL_TREE_SECONDS, FULL_TREE_SHARE, SMALL_TREE_SHARE
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.pricers import TreePricer
 from mpisppy_lotsizing.model.idle_setups import plan_without_idle_setups
@@ -18,11 +18,11 @@ from mpisppy_lotsizing.parallel.shared_state import SharedState, Slot
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, worst_case
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_on
-from mpisppy_lotsizing.pricing.trees.sizes import SETUP_PRICING, reduced_tree
+from mpisppy_lotsizing.pricing.trees.sizes import MAX_LP_LOTS, reduced_tree
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
-from mpisppy_lotsizing.solving.task import SIZES, Task
+from mpisppy_lotsizing.solving.task import LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS, SEARCH_LOTS_PER_SECOND, Task
 
 Incumbent = tuple[float, Schedule | None]
 
@@ -100,7 +100,7 @@ class Plans(ABC):
 class FullTreePlans(Plans):
     """`lp` is the full tree's, so the incumbent's cost is a true one."""
 
-    kept_share, solved_status = RUN_TIME.small_tree_share, Status.GAP_REACHED
+    kept_share, solved_status = SMALL_TREE_SHARE, Status.GAP_REACHED
 
     def __init__(self, task: Task, state: SharedState) -> None:
         super().__init__(task, state, cost=lambda incumbent: incumbent[0])
@@ -131,7 +131,7 @@ class FullTreePlans(Plans):
         self.offer(schedule)
 
     def price(self, schedule: Schedule, seconds: float) -> Plan:
-        plan = self._price(schedule, min(seconds, RUN_TIME.freeing_seconds), is_exact=True).plan
+        plan = self._price(schedule, min(seconds, FREEING_SECONDS), is_exact=True).plan
         self.offer(schedule_of(plan))
         return plan
 
@@ -158,7 +158,7 @@ class FullTreePlans(Plans):
 class ReducedTreePlans(Plans):
     """`lp` is a sample's or a thinned tree's. Only a plan that was priced on the full tree has a cost to show."""
 
-    kept_share, solved_status = RUN_TIME.full_tree_share, Status.CONVERGED
+    kept_share, solved_status = FULL_TREE_SHARE, Status.CONVERGED
 
     def __init__(self, task: Task, state: SharedState) -> None:
         super().__init__(task, state, cost=None)
@@ -166,14 +166,14 @@ class ReducedTreePlans(Plans):
 
     def working_tree(self) -> ScenarioTree:
         task = self.task
-        return task.method_tree if task.lots <= SETUP_PRICING.max_lp_lots else search_tree(task)
+        return task.method_tree if task.lots <= MAX_LP_LOTS else search_tree(task)
 
     def offer_solution(self, schedule: Schedule) -> None:
         self.offer(common_on(self.problem.plant, self.task.method_tree, schedule))
 
     def price(self, schedule: Schedule, seconds: float) -> Plan:
         self._priced_setups.add(schedule.setups.tobytes())
-        seconds = seconds if math.isfinite(seconds) else RUN_TIME.full_tree_seconds
+        seconds = seconds if math.isfinite(seconds) else FULL_TREE_SECONDS
         priced = self._price(schedule, seconds, is_exact=False)
         self.state.post_priced(priced)
         return priced.plan
@@ -202,9 +202,7 @@ class ReducedTreePlans(Plans):
 
 
 def search_tree(task: Task, number: int = 0) -> ScenarioTree:
-    lots = min(
-        max(SIZES.search_lots_per_second * task.options.seconds, SIZES.least_search_lots), SIZES.most_search_lots
-    )
+    lots = min(max(SEARCH_LOTS_PER_SECOND * task.options.seconds, LEAST_SEARCH_LOTS), MOST_SEARCH_LOTS)
     return reduced_tree(task.problem, lots, task.options.seed, number)
 
 

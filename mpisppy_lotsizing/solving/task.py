@@ -3,14 +3,14 @@
 import math
 import os
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Flag, auto
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import IMPLIED_PRICES_SHARE, MOST_IMPLIED_PRICES_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m, most_proved, most_proved_on
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
@@ -19,10 +19,9 @@ from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.lot_limits import assumed_limits
 from mpisppy_lotsizing.model.tree.problem import Problem, count_text
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.trees.sizes import SETUP_PRICING, fits_one_lp, lots_of
+from mpisppy_lotsizing.pricing.trees.sizes import MAX_LP_LOTS, fits_one_lp, lots_of
 from mpisppy_lotsizing.result.folder.reuse import check_result_folder
 from mpisppy_lotsizing.solving.checkpoint import UNIT_FREE, Checkpoint, read_checkpoint
 from mpisppy_lotsizing.solving.earlier_run import as_priced_before, stored_policy
@@ -31,27 +30,23 @@ from mpisppy_lotsizing.solving.solvers import find_solver
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.stopping import ShouldStop, never, within
 
+# A cell is one operation in one period. A lot is one operation at one deciding node, or one cell of one path.
 
-@dataclass(frozen=True, kw_only=True)
-class SizeLimits(Parameters):
-    """A cell is one operation in one period. A lot is one operation at one deciding node, or one cell of one path."""
-
-    max_cells: int = 20_000
-    # For a model with variables by node, and for one with variables by path.
-    max_node_lots: int = 60_000
-    max_path_lots: int = 200_000
-    # A search needs some thousand solves, so the reduced tree for a large tree grows with the time limit.
-    search_lots_per_second: float = 8.0
-    least_search_lots: int = 1_300
-    most_search_lots: int = 4_000
-    max_default_cores: int = 8
-    # Below so many nodes times items, starting processes takes longer than solving.
-    least_parallel_size: int = 100
+MAX_CELLS = 20_000
+# For a model with variables by node, and for one with variables by path.
+MAX_NODE_LOTS = 60_000
+MAX_PATH_LOTS = 200_000
+# A search needs some thousand solves, so the reduced tree for a large tree grows with the time limit.
+SEARCH_LOTS_PER_SECOND = 8.0
+LEAST_SEARCH_LOTS = 1_300
+MOST_SEARCH_LOTS = 4_000
+MAX_DEFAULT_CORES = 8
+# Below so many nodes times items, starting processes takes longer than solving.
+LEAST_PARALLEL_SIZE = 100
 
 
-SIZES = SizeLimits()
-PATH_LIMIT_TEXT = f"{SIZES.max_path_lots:,} paths times periods times items"
-MAX_LOTS = {"implicit": SIZES.max_node_lots} | dict.fromkeys((*HEDGING_METHODS, "explicit"), SIZES.max_path_lots)
+PATH_LIMIT_TEXT = f"{MAX_PATH_LOTS:,} paths times periods times items"
+MAX_LOTS = {"implicit": MAX_NODE_LOTS} | dict.fromkeys((*HEDGING_METHODS, "explicit"), MAX_PATH_LOTS)
 
 
 class OwnHooks(Flag):
@@ -67,7 +62,7 @@ def fits_by_path(problem: Problem, options: Options) -> bool:
     if not options.size_limit and problem.can_be_listed:
         return True
     paths = min(options.paths or problem.paths, problem.paths)
-    return paths * problem.plant.periods * problem.plant.operations <= SIZES.max_path_lots
+    return paths * problem.plant.periods * problem.plant.operations <= MAX_PATH_LOTS
 
 
 def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
@@ -81,11 +76,9 @@ def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never)
 
 
 def refuse_too_many_cells(instance: Instance) -> None:
-    if (cells := instance.periods * len(instance.operations)) > SIZES.max_cells:
+    if (cells := instance.periods * len(instance.operations)) > MAX_CELLS:
         counted = "items" if len(instance.operations) == len(instance.items) else "operations"
-        raise InputError(
-            f"{instance.name}: {cells:,} periods times {counted} are more than the limit of {SIZES.max_cells:,}"
-        )
+        raise InputError(f"{instance.name}: {cells:,} periods times {counted} are more than the limit of {MAX_CELLS:,}")
 
 
 class Task:
@@ -132,7 +125,7 @@ class Task:
         self.is_sampled = options.paths is not None and options.paths < problem.paths
         self.paths = min(options.paths or problem.paths, problem.paths)
         if options.cvar and not self.is_small_tree:
-            most = SETUP_PRICING.max_lp_lots
+            most = MAX_LP_LOTS
             raise InputError(f"--cvar: needs the full tree, with at most {most:,} deciding nodes times items")
         start = options.start if start is None else start
         self.start = None if start is None else Start.of(start, self.users_problem.instance)
@@ -169,8 +162,8 @@ class Task:
         # A checkpoint without prices is of an earlier release, which searched for them without a limit.
         if options.resume or not is_searched:
             return fully_priced(instance, options.seed)
-        with clock.using(clock.WorkClock(time.monotonic() + RUN_TIME.most_implied_prices_share * options.real_seconds)):
-            stop = within(RUN_TIME.implied_prices_share * options.seconds)
+        with clock.using(clock.WorkClock(time.monotonic() + MOST_IMPLIED_PRICES_SHARE * options.real_seconds)):
+            stop = within(IMPLIED_PRICES_SHARE * options.seconds)
             priced = fully_priced(instance, options.seed, stop)
             self.has_rough_prices = stop()
         return priced
@@ -250,8 +243,8 @@ class Task:
     @property
     def cores(self) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        is_worth_it = self.problem.size >= SIZES.least_parallel_size and not self.options.work_limit
-        return self.options.ranks or (min(cores, SIZES.max_default_cores) if is_worth_it else 1)
+        is_worth_it = self.problem.size >= LEAST_PARALLEL_SIZE and not self.options.work_limit
+        return self.options.ranks or (min(cores, MAX_DEFAULT_CORES) if is_worth_it else 1)
 
     @property
     def has_wide_gap(self) -> bool:
@@ -269,8 +262,8 @@ class Task:
             limit = PATH_LIMIT_TEXT
         else:
             is_lifted = not self.options.size_limit and self.problem.can_be_listed
-            fits = is_lifted or (self.paths <= SIZES.max_node_lots and self.lots <= SIZES.max_node_lots)
-            limit = f"{SIZES.max_node_lots:,} deciding nodes times items"
+            fits = is_lifted or (self.paths <= MAX_NODE_LOTS and self.lots <= MAX_NODE_LOTS)
+            limit = f"{MAX_NODE_LOTS:,} deciding nodes times items"
         if fits:
             return
         advice = "sample fewer with --paths, or use auto without it"

@@ -5,7 +5,7 @@ from itertools import chain
 
 import pandas as pd
 
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import SMALL_TREE_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.study.averages import best_known
 from mpisppy_lotsizing.study.designs import Design
@@ -55,7 +55,7 @@ class Ladder:
         if design.extra:
             raise InputError("--set: the ladder's steps choose their own options; vary others with --grid")
         cases = [design.case(cell.name, design.periods, 2) for cell in design.cells(min(INSTANCES, design.instances))]
-        self.seconds = TIME_SHARE * design.seconds * (1 - RUN_TIME.small_tree_share)
+        self.seconds = TIME_SHARE * design.seconds * (1 - SMALL_TREE_SHARE)
 
         def on(chosen: list[Case], settings: Settings) -> list[Trial]:
             limit = design.seconds * (1 if settings in _OF_THE_TABLES else TIME_SHARE)

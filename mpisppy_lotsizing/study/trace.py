@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import FREEING_SECONDS, PRUNING_SECONDS
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
@@ -48,8 +48,8 @@ class Course:
         if self.agreed is None:
             return {}
         lp, setups = self.lp, self.setups[self.agreed]
-        schedules = common_carry_overs(lp, setups)[1], pruned(lp, setups, seed, RUN_TIME.pruning_seconds, never)
-        costs = [free_carry_overs(lp, schedule, RUN_TIME.freeing_seconds)[0] * self.money for schedule in schedules]
+        schedules = common_carry_overs(lp, setups)[1], pruned(lp, setups, seed, PRUNING_SECONDS, never)
+        costs = [free_carry_overs(lp, schedule, FREEING_SECONDS)[0] * self.money for schedule in schedules]
         figures = {"seconds": round(self.rows[self.agreed]["seconds"], 2), "iterations": self.agreed}
         return figures | {"converged_cost": costs[0], "pruned_cost": min(costs)}
 

@@ -94,9 +94,9 @@ def test_sampled_figures_are_estimates_that_cover_the_exact_ones(optimal, monkey
     result = optimal(bicycles())
     exact = value_of_information(bicycles(), result).figures
     monkeypatch.setattr(problem_module, "MAX_LISTED_SIZE", 1)
-    tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
+    tune(monkeypatch, sizes, MAX_LP_LOTS=0)
     monkeypatch.setattr("mpisppy_lotsizing.analysis.baselines.SAMPLE_SIZE", 0)
-    tune(monkeypatch, foresight, "FORESIGHT", seconds_per_path=1000, least_draws=2)
+    tune(monkeypatch, foresight, SECONDS_PER_PATH=1000, LEAST_DRAWS=2)
     sampled = value_of_information(bicycles(), result.setups).figures
     assert set(sampled["kind"]) == {"estimate"}
     assert ((sampled["low"] <= exact["high"]) & (exact["low"] <= sampled["high"])).all()

@@ -47,7 +47,7 @@ def test_without_a_limit_they_get_30_seconds_and_in_stock_ph_none():
 
 def test_on_a_large_tree_the_bound_is_the_coarsened_trees(monkeypatch):
     best = optimum(bicycles())
-    tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
+    tune(monkeypatch, sizes, MAX_LP_LOTS=0)
     result = solve(bicycles(), "paper-ph", paths=4, work_limit=3)
     assert 0.9 * best < result.lower_bound <= best <= result.expected_cost + 1e-6
 

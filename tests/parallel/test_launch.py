@@ -34,7 +34,7 @@ def test_ranks_start_here_inside_a_batch_job(tmp_path, monkeypatch):
 
 def test_an_mpiexec_that_hangs_is_ended(tmp_path, monkeypatch):
     monkeypatch.setenv("LOTSIZING_MPIEXEC", str(hanging_program(tmp_path / "mpiexec")))
-    tune(monkeypatch, watchdog, "WATCHDOG", starting_seconds=0, starting_seconds_per_rank=0.1, ending_seconds=0.1)
+    tune(monkeypatch, watchdog, STARTING_SECONDS=0, STARTING_SECONDS_PER_RANK=0.1, ENDING_SECONDS=0.1)
     with pytest.raises(SolveError, match="started no ranks"):
         solve(bicycles(), ranks=2)
 
@@ -43,7 +43,7 @@ def test_sigterm_ends_the_wait_for_ranks_that_never_start(tmp_path, monkeypatch)
     program = hanging_program(tmp_path / "mpiexec")
     program.write_text(program.read_text().replace("sleep", f"kill -{signal.SIGTERM.value} $PPID\nsleep"))
     monkeypatch.setenv("LOTSIZING_MPIEXEC", str(program))
-    tune(monkeypatch, watchdog, "WATCHDOG", unstarted_stopping_seconds=0, ending_seconds=0.1)
+    tune(monkeypatch, watchdog, UNSTARTED_STOPPING_SECONDS=0, ENDING_SECONDS=0.1)
     with pytest.raises(SolveError, match="interrupted before"):
         solve(bicycles(), ranks=2)
 

@@ -50,7 +50,7 @@ def test_windows_ends_an_mpiexec_that_hangs_with_its_children(windows, tmp_path,
     program.write_bytes(b"#!/bin/sh\nsleep 1000\nexit\n")
     program.chmod(0o755)
     monkeypatch.setenv("LOTSIZING_MPIEXEC", str(program))
-    tune(monkeypatch, watchdog, "WATCHDOG", starting_seconds=0, starting_seconds_per_rank=0.1)
+    tune(monkeypatch, watchdog, STARTING_SECONDS=0, STARTING_SECONDS_PER_RANK=0.1)
     with pytest.raises(SolveError, match="started no ranks"):
         solve(bicycles(), "ph", ranks=2)
 

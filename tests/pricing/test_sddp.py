@@ -13,7 +13,7 @@ from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.model.tree import problem as problem_module
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
-from mpisppy_lotsizing.pricing.trees.cuts import SDDP, CutPool
+from mpisppy_lotsizing.pricing.trees.cuts import MAX_POOL_SIZE, CutPool
 from mpisppy_lotsizing.pricing.trees.sddp_policy import SddpPolicy
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.stopping import always
@@ -81,9 +81,9 @@ def test_a_stop_at_any_moment_gives_a_sound_plan(checks):
     assert priced.bound - 1e-4 <= least_cost(problem, schedule) <= priced.plan.expected_cost + 1e-4
 
 
-@pytest.mark.parametrize("one_lp_size", [0, decomposed.DECOMPOSITION.one_lp_size])
+@pytest.mark.parametrize("one_lp_size", [0, decomposed.ONE_LP_SIZE])
 def test_unlimited_time_ends_within_the_tolerance(one_lp_size, monkeypatch):
-    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=one_lp_size)
+    tune(monkeypatch, decomposed, ONE_LP_SIZE=one_lp_size)
     problem = Problem(generate("general-spares-u50-short-b4-flat", periods=4))
     schedule = some_schedule(problem.plant)
     priced = price_by_decomposition(problem, schedule, seconds=math.inf)
@@ -100,7 +100,7 @@ def test_dependent_periods_get_a_plan_and_no_false_bound(monkeypatch):
     schedule = some_schedule(problem.plant, share=1)
     policy, least = SddpPolicy.of(problem, schedule), least_cost(problem, schedule)
     assert price_by_decomposition(problem, schedule, seconds=math.inf).bound == pytest.approx(least)
-    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=0)
+    tune(monkeypatch, decomposed, ONE_LP_SIZE=0)
     with warnings.catch_warnings(action="error", category=FalseBoundWarning):
         priced = price_by_decomposition(problem, schedule, seconds=math.inf, policy=policy)
     assert_sound(priced.plan)
@@ -131,7 +131,7 @@ def test_the_race_picks_the_cheapest_schedule_or_without_time_the_first():
 def test_a_plant_too_large_for_sddp_gets_levels_that_beat_its_fallback(monkeypatch):
     problem = Problem(generate("general-end-u50-short-b4-flat", periods=4, copies=4))
     schedules = [some_schedule(problem.plant, share=share) for share in (0.1, 0.9)]
-    tune(monkeypatch, decomposed, "DECOMPOSITION", one_lp_size=0)
+    tune(monkeypatch, decomposed, ONE_LP_SIZE=0)
     policy = compare_schedules(problem, schedules, seconds=math.inf)
     priced = price_by_decomposition(problem, policy.schedule, seconds=math.inf, policy=policy)
     assert_sound(priced.plan)
@@ -141,8 +141,8 @@ def test_a_plant_too_large_for_sddp_gets_levels_that_beat_its_fallback(monkeypat
 
 
 def test_a_full_pool_keeps_its_latest_cuts():
-    pool = CutPool(np.zeros((1, SDDP.max_pool_size // 100)))
-    point = np.ones(SDDP.max_pool_size // 100)
+    pool = CutPool(np.zeros((1, MAX_POOL_SIZE // 100)))
+    point = np.ones(MAX_POOL_SIZE // 100)
     for value in range(250):
         pool.add(point, value, point)
     assert pool.highest(point)[0] == pytest.approx([249])

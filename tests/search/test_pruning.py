@@ -2,12 +2,11 @@
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing import Problem, budget, evaluate, generate, solve
+from mpisppy_lotsizing import Problem, evaluate, generate, solve
 from mpisppy_lotsizing.model.setups import repaired, setup_faults
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
@@ -41,7 +40,7 @@ def test_it_finds_the_cheapest_subset(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_for_larger_trees_adds_no_setup_and_matches_every_subset(seed, monkeypatch):
-    tune(monkeypatch, pruning, "PRUNING", max_exact_lots=0)
+    tune(monkeypatch, pruning, MAX_EXACT_LOTS=0)
     problem = Problem(with_rules(random_instance(seed), seed, sizes=False) if seed % 2 else bicycles())
     lp, setups = TreeLp(problem.plant, problem.tree), some_setups(problem.plant, seed)
     found = pruning.pruned(lp, setups, 0, math.inf, bool)
@@ -73,7 +72,7 @@ def test_the_pruned_plan_stands_beside_the_converged_one(plant, options):
 
 
 def test_pruning_without_time_says_so(monkeypatch):
-    monkeypatch.setattr(ph, "RUN_TIME", replace(budget.RUN_TIME, pruning_share=0.0))
+    tune(monkeypatch, ph, PRUNING_SHARE=0.0)
     result = solve(bicycles(), "paper-ph", ranks=1, time_limit=600)
     assert result.details["pruned_plan"]["expected_cost"] <= result.details["converged_plan"]["expected_cost"]
     assert "The limit cut it short." in " ".join(result.summary().split())

@@ -18,7 +18,7 @@ def large_tree():
 @pytest.mark.parametrize("instance", [known_demand_plant, large_tree])
 def test_a_run_too_short_to_compile_a_search_says_so_once(instance, monkeypatch, capsys):
     monkeypatch.setattr(warm_up, "is_compiled", lambda *_: False)
-    tune(monkeypatch, tree_roles, "AUTO", least_levels_seconds=0.0)
+    tune(monkeypatch, tree_roles, LEAST_LEVELS_SECONDS=0.0)
     monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
     solve(instance(), ranks=1, time_limit=4, without="bound,ph", progress=True)
     assert capsys.readouterr().out.count("lotsizing compile") == 1

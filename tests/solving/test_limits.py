@@ -25,7 +25,7 @@ HARDLY_BEGUN = "the search had hardly begun"
 
 @pytest.mark.slow
 def test_a_run_does_not_stall_before_its_branching_has_begun(monkeypatch):
-    tune(monkeypatch, monitor, "STOPPING", stall_seconds=0.01)
+    tune(monkeypatch, monitor, STALL_SECONDS=0.01)
     result = solve(bicycles(), work_limit=20)
     assert (result.status, result.expected_cost) == ("optimal", pytest.approx(optimum(bicycles())))
 
@@ -62,7 +62,7 @@ def test_an_interrupt_ends_the_building_of_scenarios(method, monkeypatch):
 def test_the_upkeep_of_a_large_policy_can_be_stopped(monkeypatch):
     planner = Planner(DemandSource.of(Problem(shop({"backlog_cost": 5, "lost_sale_cost": 20}))), 0)
     policy = planner.started(next(planner.starting_calendars())).policy
-    tune(monkeypatch, tuning, "TUNING", most_work_at_once=10 * policy.is_open.size)
+    tune(monkeypatch, tuning, MOST_WORK_AT_ONCE=10 * policy.is_open.size)
     before = planner.tuner.steps_done
     planner.annealed(policy, lambda: 0.0, lambda: True)
     assert planner.tuner.steps_done - before == 10

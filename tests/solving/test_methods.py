@@ -166,8 +166,8 @@ def test_auto_runs_without_each_part(part, monkeypatch):
     for name, place in PARTS.items():
         target = f"mpisppy_lotsizing.{place}"
         monkeypatch.setattr(target, searcher if name == "search" else watched(name, pkgutil.resolve_name(target)))
-    tune(monkeypatch, tree_roles, "AUTO", solves_per_item_period=2)
-    tune(monkeypatch, monitor, "STOPPING", stall_seconds=2 if part == "bound" else 60)
+    tune(monkeypatch, tree_roles, SOLVES_PER_ITEM_PERIOD=2)
+    tune(monkeypatch, monitor, STALL_SECONDS=2 if part == "bound" else 60)
     result = solve(bicycles(), ranks=1, without=part)
     assert_sound(result.plan)
     assert set(PARTS) - used == ({"bound", "cuts"} if part == "bound" else {part})
@@ -210,10 +210,10 @@ def test_infeasible_setups_are_refused():
 @pytest.mark.slow
 def test_a_large_tree_is_priced_at_every_node_and_bounded(monkeypatch):
     best = optimum(bicycles())
-    tune(monkeypatch, sizes, "SETUP_PRICING", max_lp_lots=0)
+    tune(monkeypatch, sizes, MAX_LP_LOTS=0)
     # One cycle and no more, so that the clock ends nothing.
-    tune(monkeypatch, large_tree_roles, "AUTO_TIME", least_cycle_share=1.0)
-    tune(monkeypatch, large_tree_roles, "AUTO", reduced_solves_per_item_period=5)
+    tune(monkeypatch, large_tree_roles, LEAST_CYCLE_SHARE=1.0)
+    tune(monkeypatch, large_tree_roles, REDUCED_SOLVES_PER_ITEM_PERIOD=5)
     result = solve(bicycles(), ranks=1, without="ph", time_limit=600)
     assert_encloses(result, best)
     assert (result.plan.tree.paths, result.estimate) == (8, None)

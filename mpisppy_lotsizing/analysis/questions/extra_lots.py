@@ -17,22 +17,17 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
 from mpisppy_lotsizing.model.rules.carry_over import keeps_its_setup
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.result.report.spread import quantiles
 
+# A slice ends at one of the `chances`.
 
-@dataclass(frozen=True, kw_only=True)
-class ExtraLotParameters(Parameters):
-    """A slice ends at one of the `chances`."""
-
-    chances: tuple[float, ...] = (0.0, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9)
-    # Missing the order costs so many times the dearest way to serve it.
-    urgency: float = 20.0
-    # The model aims to miss the order this much less often than is allowed, as it only approximates the plan.
-    miss_share: float = share(0.5)
+CHANCES = (0.0, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9)
+# Missing the order costs so many times the dearest way to serve it.
+URGENCY = 20.0
+# The model aims to miss the order this much less often than is allowed, as it only approximates the plan.
+MISS_SHARE = 0.5
 
 
-EXTRA_LOTS = ExtraLotParameters()
 NOISE = 1e-7
 
 
@@ -51,7 +46,7 @@ class Slack:
 
     def __init__(self, plan: Plan, schedule: Schedule, item: int, quantity: float) -> None:
         self.plan, self.schedule, self.item, self.quantity = plan, schedule, item, quantity
-        plant, tree, chances = plan.plant, plan.tree, np.array(EXTRA_LOTS.chances)
+        plant, tree, chances = plan.plant, plan.tree, np.array(CHANCES)
         self.is_involved = plant.content[:, item] > 0
         free = plant.room_after(plan.setups)[tree.period[: tree.deciding_nodes]] - capacity.lot_load(
             plant, plan.quantity
@@ -72,7 +67,7 @@ class Slack:
         self.time_cost = (self.lack_cost[:, plant.item_of, None] * pace).max(axis=1)
         timed = plant.by_item(plant.load @ self.time_cost.max(axis=0) + plant.setup_cost / quantity, np.maximum)
         dearest = (plant.periods * plant.holding_cost + self.lack_cost.sum(axis=0) + timed) @ plant.content[:, item]
-        self.urgency = EXTRA_LOTS.urgency * float(max(dearest + plant.making_cost[item], 1e-6))
+        self.urgency = URGENCY * float(max(dearest + plant.making_cost[item], 1e-6))
         self._find_cells()
 
     def extra_lots(self, due: int, may_wait: Floats, wanted: float) -> ExtraLots:
@@ -82,7 +77,7 @@ class Slack:
         time, overtime = self._add_time(program, lots)
         setups = self._add_setups(program, lots, time)
         change = self._add_stock(program, lots, due)
-        level, misses = plan.tree.level(due + 1), np.array([EXTRA_LOTS.miss_share * (1 - wanted)])
+        level, misses = plan.tree.level(due + 1), np.array([MISS_SHARE * (1 - wanted)])
         left = (plan.inventory - plan.shortage)[level, self.item] + may_wait
         sure = quantiles(left[:, None], plan.tree.probability[level], misses).item()
         missed = program.add_columns(self.urgency)

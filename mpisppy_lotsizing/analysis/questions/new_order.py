@@ -16,7 +16,6 @@ from mpisppy_lotsizing.model.rules import lot_sizes
 from mpisppy_lotsizing.model.service import late_demand
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import CAP, LEVEL, PASSES, RESERVE, WEIGHT, LevelPolicy
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, tree_of_draws
@@ -25,21 +24,15 @@ from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.report.spread import quantiles
 from mpisppy_lotsizing.seeds import Stream, generator
 
+# The plan's policy gets the extra lots, and is run on draws.
 
-@dataclass(frozen=True, kw_only=True)
-class NewOrderParameters(Parameters):
-    """The plan's policy gets the extra lots, and is run on draws."""
-
-    # Up to so many lots, a tree's LP decides instead.
-    most_lp_lots: int = 3_000
-    # Draws, and draws times periods times items.
-    most_draws: int = 4_000
-    most_rows: int = 500_000
-    # An order that lacks only this share is on time.
-    noise: float = share(1e-4)
-
-
-NEW_ORDER = NewOrderParameters()
+# Up to so many lots, a tree's LP decides instead.
+MOST_LP_LOTS = 3_000
+# Draws, and draws times periods times items.
+MOST_DRAWS = 4_000
+MOST_ROWS = 500_000
+# An order that lacks only this share is on time.
+NEW_ORDER_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +55,7 @@ class NewOrder:
         assert result
         self._policy, self.draws = None, 0
         is_whole = not result.estimate and not given.problem.has_uncertain_forecast
-        if is_whole and result.plan.quantity.size <= NEW_ORDER.most_lp_lots:
+        if is_whole and result.plan.quantity.size <= MOST_LP_LOTS:
             schedule, self.before = common_schedule(result.plan), result.plan.in_units_of(self.plant)
             if (
                 schedule.carry_over_at(self.before.tree.period[: len(self.before.quantity)]) != self.before.carry_over
@@ -72,7 +65,7 @@ class NewOrder:
             source = DemandSource.of(given.problem)
             own = result.policy or _policy_for(source, common_schedule(result.plan), given.seed)
             self._policy = own.in_units_of(self.plant).pulling_all()[-1]
-            count = min(max(NEW_ORDER.most_rows // source.mean.size, LEAST_DRAWS), NEW_ORDER.most_draws)
+            count = min(max(MOST_ROWS // source.mean.size, LEAST_DRAWS), MOST_DRAWS)
             demand = (source.draw_unseen or source.draw)(generator(given.seed, Stream.SIMULATION_DRAWS), count)
             schedule, self.draws, self.before = own.schedule, len(demand), self._policy.run(tree_of_draws(demand))
         self._slack = Slack(self.before, schedule, item, self.quantity)
@@ -94,7 +87,7 @@ class NewOrder:
 
         def judged(plan: Plan, policy: LevelPolicy | None = None) -> Attempt:
             lacking = (plan.shortage[level, item] - may_wait).clip(0, self.quantity)
-            chance = min(float(tree.probability[level] @ (lacking <= NEW_ORDER.noise * self.quantity)), 1.0)
+            chance = min(float(tree.probability[level] @ (lacking <= NEW_ORDER_NOISE * self.quantity)), 1.0)
             late = late_demand(demand, plan.shortage) - late_demand(tree.demand, self.before.shortage)
             late[level, item] -= lacking
             return Attempt(due, plan, chance, float(tree.probability @ late @ plant.units.quantity), policy)

@@ -24,7 +24,7 @@ from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.parallel.interrupts import never_cut_short
 from mpisppy_lotsizing.result.folder.reuse import check_folder, claimed
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import SIZES, fully_priced, refuse_too_many_cells
+from mpisppy_lotsizing.solving.task import MAX_CELLS, fully_priced, refuse_too_many_cells
 from mpisppy_lotsizing.tables.files.atomic import replacing
 from mpisppy_lotsizing.tables.files.folder_contents import BACKTEST_FILES, BACKTEST_STATE_FILE
 from mpisppy_lotsizing.tables.files.json_file import read_json
@@ -137,7 +137,7 @@ def _play(
 def _never_revised(season: Season, options: Options) -> list[dict[str, Any]]:
     """Its lots still follow the stock. It is left out if it is too large for one plan."""
     played, operations = len(season.sold), len(season.whole.operations)
-    if (count := min(played + season.horizon - 1, SIZES.max_cells // operations)) <= played:
+    if (count := min(played + season.horizon - 1, MAX_CELLS // operations)) <= played:
         return []
     instance = validated(without_unfit_lots(season.window(0, count))[0])
     plan = planners.RollingPlanner(planners.with_more_time(options, ONCE_TIME))(instance)

@@ -25,7 +25,6 @@ from mpisppy_lotsizing.model.linear import INFINITY, Entries, run_lp
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
 from mpisppy_lotsizing.pricing.state import POSITION, opening_state
@@ -34,30 +33,27 @@ from mpisppy_lotsizing.stopping import ShouldStop
 HOLDS_FOR = "plans that fix their carry-overs at the start, as this one does"
 
 
-@dataclass(frozen=True, kw_only=True)
-class CycleBoundParameters(Parameters):
-    """A cell is one item in one period."""
+# A cell is one item in one period.
 
-    # The first columns: cycles of so many times the item's usual length, which is taken as at least `least_length`.
-    first_lengths: tuple[float, ...] = (0.4, 0.7, 1.0, 1.35)
-    least_length: float = 3.0
-    # Their supplies are mean demand plus so many deviations and periods.
-    first_deviations: tuple[float, ...] = (0.0, 1.0, 2.0, 2.0)
-    first_periods_more: tuple[float, ...] = (0.0, 0.0, 0.0, 2.0)
-    first_periods_less: tuple[float, ...] = (0.5, 0.0, 0.0, 0.0)
-    new_columns_per_item_period: int = 4
-    kept_columns_per_item_period: int = 14
-    least_kept_columns: int = 9_000
-    # The rounds end when the bound is within this share of the LP's value.
-    tolerance: float = share(2e-3)
-    mixing_gap: float = share(0.01)
-    mixing_weights: tuple[float, ...] = (0.6, 0.25)
-    most_rounds: int = 25
-    # Past so many periods of cycles, the tables take too long and too much memory.
-    most_spans: int = 3_000_000
+# The first columns: cycles of so many times the item's usual length, which is taken as at least `least_length`.
+FIRST_LENGTHS = (0.4, 0.7, 1.0, 1.35)
+LEAST_LENGTH = 3.0
+# Their supplies are mean demand plus so many deviations and periods.
+FIRST_DEVIATIONS = (0.0, 1.0, 2.0, 2.0)
+FIRST_PERIODS_MORE = (0.0, 0.0, 0.0, 2.0)
+FIRST_PERIODS_LESS = (0.5, 0.0, 0.0, 0.0)
+NEW_COLUMNS_PER_ITEM_PERIOD = 4
+KEPT_COLUMNS_PER_ITEM_PERIOD = 14
+LEAST_KEPT_COLUMNS = 9_000
+# The rounds end when the bound is within this share of the LP's value.
+TOLERANCE = 2e-3
+MIXING_GAP = 0.01
+MIXING_WEIGHTS = (0.6, 0.25)
+MOST_ROUNDS = 25
+# Past so many periods of cycles, the tables take too long and too much memory.
+MOST_SPANS = 3_000_000
 
 
-CYCLE_BOUND = CycleBoundParameters()
 ENGINE = Engine("the cycle model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
 
@@ -72,7 +68,7 @@ class Round:
 
 
 def has_cycle_bound(plant: Plant) -> bool:
-    return ENGINE.supports(plant) and plant.items * plant.periods**3 / 6 <= CYCLE_BOUND.most_spans
+    return ENGINE.supports(plant) and plant.items * plant.periods**3 / 6 <= MOST_SPANS
 
 
 def mean_model(source: DemandSource, distribution: DemandDistribution) -> TightModel:
@@ -110,7 +106,7 @@ class CycleBound:
         self._add_first_columns()
         highs, before = self._highs, np.inf
         best: tuple[float, Floats] | None = None
-        for _ in range(CYCLE_BOUND.most_rounds):
+        for _ in range(MOST_ROUNDS):
             run_lp(highs, should_stop=should_stop)
             solution = highs.getSolution()
             if should_stop() or not (solution.value_valid and solution.dual_valid):
@@ -122,15 +118,15 @@ class CycleBound:
             if best is not None:
                 best = best[0], np.pad(best[1], (0, len(duals) - len(best[1])))
                 mixes.append(best)
-                for weight in CYCLE_BOUND.mixing_weights if value - bound > CYCLE_BOUND.mixing_gap * abs(value) else ():
+                for weight in MIXING_WEIGHTS if value - bound > MIXING_GAP * abs(value) else ():
                     mixed = weight * duals + (1 - weight) * best[1]
                     mixes.append((self._lagrangian(mixed)[0], mixed))
             bound, _ = best = max(mixes, key=lambda pair: pair[0])
             shares = np.zeros((plant.periods + 1, plant.items))
             np.add.at(shares, (self._cycles.start[self._columns], self._cycles.item[self._columns]), x[self._fixed :])
             yield Round(bound, self._by_operation(shares[:-1], x), value)
-            has_settled = value - bound <= CYCLE_BOUND.tolerance * abs(value)
-            if has_settled and abs(value - before) <= CYCLE_BOUND.tolerance / 2 * abs(value):
+            has_settled = value - bound <= TOLERANCE * abs(value)
+            if has_settled and abs(value - before) <= TOLERANCE / 2 * abs(value):
                 return
             before = value
             if not self._add_capacity_cuts(x) and has_settled:
@@ -205,21 +201,19 @@ class CycleBound:
         self._highs = program.to_highs(relax=True, solver="ipm", run_crossover="off", ipm_optimality_tolerance=1e-3)
 
     def _add_first_columns(self) -> None:
-        cycles, parameters = self._cycles, CYCLE_BOUND
+        cycles = self._cycles
         before = np.flatnonzero(cycles.start < 0)
         self._add_columns(before, np.zeros(len(before)))
         calendar = cycle_calendar(self.source, 1.0)
         lots = self.plant.by_item(calendar.setups | calendar.carry_over, np.logical_or).sum(axis=0)
-        usual = (self.plant.periods / lots.clip(1)).clip(parameters.least_length)
-        lengths, length = np.round(np.outer(usual, parameters.first_lengths))[cycles.item], cycles.end - cycles.start
+        usual = (self.plant.periods / lots.clip(1)).clip(LEAST_LENGTH)
+        lengths, length = np.round(np.outer(usual, FIRST_LENGTHS))[cycles.item], cycles.end - cycles.start
         is_last = (cycles.end == self.plant.periods) & (length <= lengths[:, -1])
         short = np.flatnonzero((cycles.start >= 0) & (is_last | (length[:, None] == lengths).any(axis=1)))
         cells = self._tables.cells(cycles.item[short], cycles.start[short], cycles.end[short] - 1)
         mean, deviation = self._tables.mean_and_deviation(cells)
         a_period = self.source.echelon_mean.mean(axis=0)[cycles.item[short]]
-        for deviations, more, less in zip(
-            parameters.first_deviations, parameters.first_periods_more, parameters.first_periods_less, strict=True
-        ):
+        for deviations, more, less in zip(FIRST_DEVIATIONS, FIRST_PERIODS_MORE, FIRST_PERIODS_LESS, strict=True):
             self._add_columns(
                 short, (mean + deviations * deviation + (more - less) * a_period).clip(0, cycles.most_supply[short])
             )
@@ -323,12 +317,12 @@ class CycleBound:
         scale = (
             plant.setup_cost[plant.first_operation] + self.source.step * plant.holding_cost + 1e-9 * abs(value) + 1e-12
         )
-        kept = max(CYCLE_BOUND.kept_columns_per_item_period * cells, CYCLE_BOUND.least_kept_columns)
+        kept = max(KEPT_COLUMNS_PER_ITEM_PERIOD * cells, LEAST_KEPT_COLUMNS)
         dearest = np.argsort(old_costs / scale[cycles.item[self._columns]])[kept:]
         dropped = np.sort(dearest[cycles.start[self._columns[dearest]] >= 0])
         self._highs.deleteCols(len(dropped), (self._fixed + dropped).astype(np.int32))
         self._columns = np.delete(self._columns, dropped)
-        place = min(CYCLE_BOUND.new_columns_per_item_period - 1, plant.periods)
+        place = min(NEW_COLUMNS_PER_ITEM_PERIOD - 1, plant.periods)
         bar = np.partition(cycles.as_table(reduced_costs), place, axis=2)[cycles.item, cycles.start + 1, place]
         chosen = np.flatnonzero((reduced_costs < -1e-6 * abs(value) / cells) & (reduced_costs <= bar))
         self._add_columns(chosen, supplies[chosen])

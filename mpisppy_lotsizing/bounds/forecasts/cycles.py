@@ -5,7 +5,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.bounds.forecasts.losses import LossTables
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import CYCLE_PERIOD_WORK
 
 BISECTIONS = 22
 
@@ -37,7 +37,7 @@ class Cycles:
     def cheapest_supplies(self, shortfall_price: Floats, supply_price: Floats) -> tuple[Floats, Floats]:
         """Each cycle's best supply, and a lower limit on what it pays for supply and for its shortfalls."""
         owner, period, cells = self._spans
-        clock.spend(WORK.cycle_period * len(owner))
+        clock.spend(CYCLE_PERIOD_WORK * len(owner))
         price = shortfall_price[period, self.item[owner]]
         is_priced = price > 1e-6 * np.median(shortfall_price, axis=0)[self.item[owner]]
         owner, cells, price = owner[is_priced], cells[is_priced], price[is_priced]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import highspy
 
@@ -10,31 +10,24 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import CycleBound, Round, has_cycle_bound, mean_model
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.linear import column_values, run_lp
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
+# A round of the cycle model takes about seconds_per_thousand * (cells / 1000)^growth.
 
-@dataclass(frozen=True, kw_only=True)
-class BoundRoundParameters(Parameters):
-    """A round of the cycle model takes about seconds_per_thousand * (cells / 1000)^growth."""
-
-    seconds_per_thousand: float = 2.5
-    growth: float = 1.3
-    # The model is begun if there is time for so many rounds.
-    least_rounds: float = 1.2
-    # A round that is cut short proves nothing. So the first may take so many times the time that there is, and later
-    # ones so many. That further time is also used while the bound is below this share of what more rounds could prove.
-    first_round_ratio: float = 2.0
-    later_round_ratio: float = 1.4
-    strong_share: float = share(0.85)
-
-
-BOUND_ROUNDS = BoundRoundParameters()
+SECONDS_PER_THOUSAND = 2.5
+GROWTH = 1.3
+# The model is begun if there is time for so many rounds.
+LEAST_ROUNDS = 1.2
+# A round that is cut short proves nothing. So the first may take so many times the time that there is, and later
+# ones so many. That further time is also used while the bound is below this share of what more rounds could prove.
+FIRST_ROUND_RATIO = 2.0
+LATER_ROUND_RATIO = 1.4
+STRONG_SHARE = 0.85
 
 
 def is_strong(done: Round) -> bool:
-    return done.bound >= BOUND_ROUNDS.strong_share * done.value
+    return done.bound >= STRONG_SHARE * done.value
 
 
 def forecast_bounds(
@@ -46,9 +39,9 @@ def forecast_bounds(
     samples are only estimates. A round that proves nothing has the bound -inf, and still suggests a calendar.
     """
     left, stop = countdown(seconds), within(seconds, should_stop)
-    round_seconds = BOUND_ROUNDS.seconds_per_thousand * (source.mean.size / 1000) ** BOUND_ROUNDS.growth
-    first_is_late = within(BOUND_ROUNDS.first_round_ratio * seconds, should_stop)
-    most_left = countdown(BOUND_ROUNDS.later_round_ratio * seconds)
+    round_seconds = SECONDS_PER_THOUSAND * (source.mean.size / 1000) ** GROWTH
+    first_is_late = within(FIRST_ROUND_RATIO * seconds, should_stop)
+    most_left = countdown(LATER_ROUND_RATIO * seconds)
     if not stop():
         model = mean_model(source, distribution)
         highs = model.program.to_highs(relax=True)
@@ -57,7 +50,7 @@ def forecast_bounds(
                 -math.inf if distribution.samples else highs.getObjectiveValue(),
                 (column_values(highs)[model.flow.quantity] > 1e-3 * source.step[source.plant.item_of]).astype(float),
             )
-    if has_cycle_bound(source.plant) and left() > BOUND_ROUNDS.least_rounds * round_seconds:
+    if has_cycle_bound(source.plant) and left() > LEAST_ROUNDS * round_seconds:
         is_first, began = True, clock.now()
 
         def is_late() -> bool:

@@ -6,7 +6,7 @@ both, and on dives that lift no bound. The cuts that bite depend on the setups t
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -18,7 +18,6 @@ from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Node, Open
 from mpisppy_lotsizing.bounds.trees.symmetry import ENGINE as SYMMETRY, Symmetry
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.mip import MipOutcome
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.stopping import ShouldStop
 
 _Status = highspy.HighsModelStatus
@@ -26,21 +25,16 @@ NAP_SECONDS = 0.005
 TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, kw_only=True)
-class BranchingParameters(Parameters):
-    """A setup's score is the product of the two lifts that it promises, times `decay` for each period before it."""
+# A setup's score is the product of the two lifts that it promises, times `decay` for each period before it.
 
-    decay: float = share(0.8)
-    # A node's LP is put aside once it has closed this share of the gap, as it may never be needed.
-    patience: float = share(0.3)
-    # A node gets so many rounds of cuts, for as long as each closes this share of its gap.
-    max_rounds: int = 3
-    least_lift: float = share(0.05)
-    # Where the LP's setups are whole, the node's MIP gets so many seconds, and twice as many at each visit.
-    leaf_seconds: float = 5.0
-
-
-BRANCHING_ON_SETUPS = BranchingParameters()
+DECAY = 0.8
+# A node's LP is put aside once it has closed this share of the gap, as it may never be needed.
+PATIENCE = 0.3
+# A node gets so many rounds of cuts, for as long as each closes this share of its gap.
+MAX_ROUNDS = 3
+LEAST_LIFT = 0.05
+# Where the LP's setups are whole, the node's MIP gets so many seconds, and twice as many at each visit.
+LEAF_SECONDS = 5.0
 
 
 class SetupBranching:
@@ -52,7 +46,7 @@ class SetupBranching:
         model = lp.model
         self.lp, self.group, self.separator, self.solve_mip = lp, group, separator, solve_mip
         self.setups = model.setups.ravel()
-        self._weight = np.repeat(BRANCHING_ON_SETUPS.decay ** np.arange(model.plant.periods), model.plant.operations)
+        self._weight = np.repeat(DECAY ** np.arange(model.plant.periods), model.plant.operations)
         self._costs = model.program.cost[self.setups]
         # By value and setup.
         self._lifts, self._trials = np.zeros((2, 2, len(self.setups)))
@@ -89,7 +83,7 @@ class SetupBranching:
         if node.start:
             lp.load(node.start)
         is_known = node.fixed and self._trials[node.fixed[-1][::-1]] and not node.visits and math.isfinite(cutoff)
-        enough = node.bound + BRANCHING_ON_SETUPS.patience * (cutoff - node.bound) if is_known else cutoff
+        enough = node.bound + PATIENCE * (cutoff - node.bound) if is_known else cutoff
         lp.highs.setOptionValue("objective_bound", enough)
         while True:
             status = run_lp(lp.highs, should_stop=stop)
@@ -112,9 +106,9 @@ class SetupBranching:
 
     def _cut(self, node: Node, x: Floats, cutoff: float) -> bool:
         gap = min(cutoff - node.bound, abs(node.bound))
-        if node.rounds >= BRANCHING_ON_SETUPS.max_rounds or not self.separator:
+        if node.rounds >= MAX_ROUNDS or not self.separator:
             return False
-        if node.bound - node.before_cuts <= BRANCHING_ON_SETUPS.least_lift * gap:
+        if node.bound - node.before_cuts <= LEAST_LIFT * gap:
             return False
         cuts = self.separator(x)
         self.lp.add(cuts)
@@ -123,7 +117,7 @@ class SetupBranching:
     def _split(self, node: Node, x: Floats) -> Step:
         if children := self._children(node, x[self.setups]):
             return Step(node.key, children)
-        outcome = self.solve_mip(BRANCHING_ON_SETUPS.leaf_seconds * 2**node.mip_runs)
+        outcome = self.solve_mip(LEAF_SECONDS * 2**node.mip_runs)
         again = replace(node, bound=max(node.bound, outcome.bound), mip_runs=node.mip_runs + 1)
         return Step(node.key, floor=again.bound) if outcome.is_final else Step(node.key, [again])
 

@@ -18,7 +18,7 @@ from mpisppy_lotsizing.bounds.trees.stretches import CutRows, Holdings, Rows, St
 from mpisppy_lotsizing.bounds.trees.use_cuts import violated_use_cuts
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import LP_WORK, SEPARATION_WORK
 
 ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 
@@ -35,7 +35,7 @@ class EchelonCuts:
         """The worst of these cuts and of `use_cuts` that `x` breaks, for each starting node and item."""
         plant = self.model.plant
         clock.spend(
-            WORK.separation * self.model.tree.paths * plant.periods**2 * plant.items + 4 * plant.periods * WORK.lp[0]
+            SEPARATION_WORK * self.model.tree.paths * plant.periods**2 * plant.items + 4 * plant.periods * LP_WORK[0]
         )
         kinds = [self._on_demand] + [violated_use_cuts] * bool(plant.usage.any())
         return stacked([kind(each) for each in self._holdings.stretches(x) for kind in kinds])

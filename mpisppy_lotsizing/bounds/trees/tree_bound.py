@@ -18,7 +18,7 @@ from mpisppy_lotsizing.bounds.trees.branching import SetupBranching
 from mpisppy_lotsizing.bounds.trees.cuts import ENGINE as CUTS, EchelonCuts
 from mpisppy_lotsizing.bounds.trees.node_lp import NodeLp
 from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Joined, Node, Root
-from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.budget import CUTTING_SHARE
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutcome, run_mip
@@ -28,22 +28,17 @@ from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.reduced import coarsened
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
+# When the rounds of cuts end, and who branches after them.
 
-@dataclass(frozen=True, kw_only=True)
-class CuttingParameters(Parameters):
-    """When the rounds of cuts end, and who branches after them."""
-
-    max_cut_rounds: int = 25
-    # A round that lifts the bound by less than this share is the last.
-    least_lift: float = share(3e-4)
-    # From so many deciding nodes a period, the branching is ours. Below, HiGHS gets through far more nodes.
-    least_nodes_per_period: float = 4.0
+MAX_CUT_ROUNDS = 25
+# A round that lifts the bound by less than this share is the last.
+LEAST_LIFT = 3e-4
+# From so many deciding nodes a period, the branching is ours. Below, HiGHS gets through far more nodes.
+LEAST_NODES_PER_PERIOD = 4.0
 
 
-CUTTING = CuttingParameters()
 BRANCHING = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
 
 
@@ -94,14 +89,14 @@ class TreeBound:
     def relax(self, seconds: float, should_stop: ShouldStop) -> None:
         """Solve the LP and add cuts to it."""
         highs, left = self.highs, countdown(seconds)
-        is_late = within(AUTO_TIME.cutting_share * seconds, should_stop)
+        is_late = within(CUTTING_SHARE * seconds, should_stop)
         bound = -math.inf
-        for _ in range(CUTTING.max_cut_rounds):
+        for _ in range(MAX_CUT_ROUNDS):
             if run_lp(highs, left(), should_stop) != highspy.HighsModelStatus.kOptimal:
                 return
             before, bound = bound, highs.getObjectiveValue()
             self.on_bound(bound)
-            if not self.may_cut or is_late() or bound - before <= CUTTING.least_lift * bound:
+            if not self.may_cut or is_late() or bound - before <= LEAST_LIFT * bound:
                 self.lp.drop_unpriced_cuts()
                 return
             self.lp.add(self._cuts.violated(column_values(highs)))
@@ -123,7 +118,7 @@ class TreeBound:
         """
         goal, stop, left = _Goal(cutoff, gap, on_schedule), within(seconds, should_stop), countdown(seconds)
         tree = self.model.tree
-        if self.model.plant.has_lot_sizes or tree.deciding_nodes < CUTTING.least_nodes_per_period * tree.periods:
+        if self.model.plant.has_lot_sizes or tree.deciding_nodes < LEAST_NODES_PER_PERIOD * tree.periods:
             self.on_bound(self._solve_mip(self._mip(goal, start), goal, seconds, stop, self.on_bound).bound)
         else:
             group = group or BranchingGroup()

@@ -16,7 +16,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.problem import count_text
 from mpisppy_lotsizing.model.tree.resampling import refuse_dependent_forecast
-from mpisppy_lotsizing.solving.task import PATH_LIMIT_TEXT, SIZES, Task
+from mpisppy_lotsizing.solving.task import MAX_PATH_LOTS, PATH_LIMIT_TEXT, Task
 
 MMW_OPTIONS = ("mmw_num_batches", "mmw_batch_size", "mmw_start", "mmw_xhat_input_file_name")
 DEFAULT_BATCHES = 5
@@ -38,7 +38,7 @@ def check_confidence_options(task: Task, given: dict[str, Any]) -> None:
     paths = _batch_size(task, given)
     if paths < 2**plant.periods:
         raise InputError(f"--mmw-batch-size: every period must branch, so it must be {2**plant.periods:,} or more")
-    if paths * task.cells > SIZES.max_path_lots:
+    if paths * task.cells > MAX_PATH_LOTS:
         raise InputError(
             f"--mmw options: a sample tree of {count_text(paths)} paths is too large for an extensive form "
             f"(the limit is {PATH_LIMIT_TEXT}); see `lotsizing simulate`"

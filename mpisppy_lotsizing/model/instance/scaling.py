@@ -3,35 +3,28 @@
 Their tolerances are absolute. In grams, a price of 1e-7 passes for 0 and a false optimum for proved.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.units import Units
-from mpisppy_lotsizing.parameters import Parameters
+
+# A plant keeps the user's units if all its typical sizes lie in these ranges. Else each is brought to its aim.
+
+QUANTITY_RANGE = (0.1, 3e4)
+TIME_RANGE = (0.1, 1e6)
+MONEY_RANGE = (1.0, 1e7)
+# Of money, and of a resource's time, for a unit of an item.
+PRICE_RANGE = (2e-3, 1e6)
+PACE_RANGE = (1e-4, 1e5)
+QUANTITY_AIM = 64.0
+TIME_AIM = 64.0
+MONEY_AIM = 256.0
+# As a share of the size of a linked item.
+DUST = 1e-5
 
 
-@dataclass(frozen=True, kw_only=True)
-class ScalingParameters(Parameters):
-    """A plant keeps the user's units if all its typical sizes lie in these ranges. Else each is brought to its aim."""
-
-    quantity_range: tuple[float, ...] = (0.1, 3e4)
-    time_range: tuple[float, ...] = (0.1, 1e6)
-    money_range: tuple[float, ...] = (1.0, 1e7)
-    # Of money, and of a resource's time, for a unit of an item.
-    price_range: tuple[float, ...] = (2e-3, 1e6)
-    pace_range: tuple[float, ...] = (1e-4, 1e5)
-    quantity_aim: float = 64.0
-    time_aim: float = 64.0
-    money_aim: float = 256.0
-    # As a share of the size of a linked item.
-    dust: float = 1e-5
-
-
-SCALING = ScalingParameters()
 KEPT_BITS = 32
 
 
@@ -41,14 +34,14 @@ def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
         return plant
     quantity, sized, time, money = _typical_sizes(plant, peak_demand)
     if (
-        _lie_in(SCALING.quantity_range, quantity[quantity > 0])
-        and _lie_in(SCALING.time_range, time)
-        and _lie_in(SCALING.money_range, money)
-        and _lie_in(SCALING.price_range, money / sized)
-        and _lie_in(SCALING.pace_range, (time / sized[plant.item_of, None])[plant.load > 0])
+        _lie_in(QUANTITY_RANGE, quantity[quantity > 0])
+        and _lie_in(TIME_RANGE, time)
+        and _lie_in(MONEY_RANGE, money)
+        and _lie_in(PRICE_RANGE, money / sized)
+        and _lie_in(PACE_RANGE, (time / sized[plant.item_of, None])[plant.load > 0])
     ):
         return plant
-    aims = (sized / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
+    aims = (sized / QUANTITY_AIM, time / TIME_AIM, money / MONEY_AIM)
     quantity_unit, time_unit, money_unit = (np.exp2(np.round(np.log2(unit))) for unit in aims)
     return Plant(plant.instance, Units(quantity_unit, time_unit, float(money_unit)))
 
@@ -60,7 +53,7 @@ def unit_free(plant: Plant, peak_demand: Floats) -> Plant:
     """
     users, peak = Plant(plant.instance), peak_demand * plant.units.quantity
     _, quantity, time, money = _typical_sizes(users, peak)
-    units = Units(quantity / SCALING.quantity_aim, time / SCALING.time_aim, money / SCALING.money_aim)
+    units = Units(quantity / QUANTITY_AIM, time / TIME_AIM, money / MONEY_AIM)
     free = Plant(plant.instance, units)
     for name, values in vars(free).items():
         if isinstance(values, np.ndarray) and values.dtype == float and name not in ("made_on", "lot_unit"):
@@ -101,7 +94,7 @@ def typical_quantities(plant: Plant, peak_demand: Floats) -> Floats:
         np.maximum.at(linked, components, usage * sizes[parents])
         np.maximum.at(linked, parents, sizes[components] / usage)
         # What rounding has left of a stock or a backlog is no measure for an item.
-        is_new = ~is_settled & (typical < SCALING.dust * linked)
+        is_new = ~is_settled & (typical < DUST * linked)
         if not is_new.any():
             return typical
         typical[is_new], is_settled[is_new] = linked[is_new], True
@@ -113,7 +106,7 @@ def _typical_cost(plant: Plant, quantity: Floats) -> float:
     prices = np.array([unit_cost, plant.holding_cost, plant.shortage_cost[0], plant.shortage_cost[-1]])
     costs = np.sort(np.append(plant.setup_cost, prices * quantity))
     costs = costs[costs > 0]
-    return float(costs[(len(costs) - 1) // 2]) if len(costs) else SCALING.money_aim
+    return float(costs[(len(costs) - 1) // 2]) if len(costs) else MONEY_AIM
 
 
 def _typical_times(plant: Plant, quantity: Floats) -> Floats:
@@ -121,7 +114,7 @@ def _typical_times(plant: Plant, quantity: Floats) -> Floats:
     longest = (plant.setup_time[:, None] * plant.made_on + plant.load * quantity[plant.item_of, None]).max(axis=0)
     most = (plant.capacity + plant.overtime_limit).max(axis=0)
     time = np.where(most > 0, np.minimum(longest, most), longest)
-    return np.where(time > 0, time, SCALING.time_aim)
+    return np.where(time > 0, time, TIME_AIM)
 
 
 def _ratio(top: float, bottom: Floats, otherwise: ArrayLike) -> Floats:

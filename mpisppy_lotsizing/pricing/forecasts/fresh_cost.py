@@ -1,38 +1,29 @@
 """What a policy costs on demand that no choice was made on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.budget import FORECAST_TIME, RUN_TIME
+from mpisppy_lotsizing.budget import DRAWN_SECONDS_PER_ROW, REPORTING_SHARE
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rollout import Policy
 from mpisppy_lotsizing.pricing.sampling import affordable_draws, mean_interval
 from mpisppy_lotsizing.seeds import Stream, generator
 
+# Every decision on the paths is checked and written, which limits their number.
 
-@dataclass(frozen=True, kw_only=True)
-class FreshCostParameters(Parameters):
-    """Every decision on the paths is checked and written, which limits their number."""
-
-    most_draws: int = 10_000
-    most_rows: int = 500_000
-
-
-FRESH_COST = FreshCostParameters()
+MOST_DRAWS = 10_000
+MOST_ROWS = 500_000
 
 
 def draws_within(plant: Plant, seconds: float) -> int:
     """So many paths get a result whose time limit is `seconds`."""
     cells = plant.periods * plant.items
-    available = min(FORECAST_TIME.reporting_share * seconds, FRESH_COST.most_rows * RUN_TIME.drawn_seconds_per_row)
-    return affordable_draws(plant, available, cells * RUN_TIME.drawn_seconds_per_row, FRESH_COST.most_draws)
+    available = min(REPORTING_SHARE * seconds, MOST_ROWS * DRAWN_SECONDS_PER_ROW)
+    return affordable_draws(plant, available, cells * DRAWN_SECONDS_PER_ROW, MOST_DRAWS)
 
 
 def priced_on_fresh_demand(

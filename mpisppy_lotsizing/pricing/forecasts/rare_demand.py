@@ -4,8 +4,6 @@ A share of the paths has one such item's demand, in one period, drawn from far u
 by how much likelier it is under the true distribution than under this mixture, so that means stay unbiased.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, xlogy
 
@@ -13,20 +11,15 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Distribution
-from mpisppy_lotsizing.parameters import Parameters, share
+
+# A shortage is dear from `least_odds` times the cost of a unit too many.
+
+LEAST_ODDS = 1000.0
+TAIL_SHARE = 0.2
+# How far up a tail lies, in standard deviations.
+SHIFT = 3.5
 
 
-@dataclass(frozen=True, kw_only=True)
-class RareDemandParameters(Parameters):
-    """A shortage is dear from `least_odds` times the cost of a unit too many."""
-
-    least_odds: float = 1000.0
-    tail_share: float = share(0.2)
-    # How far up a tail lies, in standard deviations.
-    shift: float = 3.5
-
-
-RARE_DEMAND = RareDemandParameters()
 LARGEST_LOG_RATIO = 60.0
 
 
@@ -40,25 +33,25 @@ class TailSampler:
         self._orders = np.broadcast_to(distribution.orders, cells.shape)[cells]
         self._skewed = distribution.skewed and distribution.skewed.at(cells)
         if self._skewed:
-            self._tail_mean = self._forecast + RARE_DEMAND.shift * np.sqrt(self._skewed.variance)
+            self._tail_mean = self._forecast + SHIFT * np.sqrt(self._skewed.variance)
         elif self._is_normal:
             self._deviation = (distribution.cv * distribution.forecast)[cells]
-            self._tail_mean = self._forecast + RARE_DEMAND.shift * self._deviation
+            self._tail_mean = self._forecast + SHIFT * self._deviation
         else:
             highest = max(multiple for multiple, _ in distribution.poisson_parts) * self._forecast
-            self._tail_mean = highest + 1 + RARE_DEMAND.shift * np.sqrt(highest)
+            self._tail_mean = highest + 1 + SHIFT * np.sqrt(highest)
 
     @classmethod
     def of(cls, plant: Plant, distribution: DemandDistribution) -> "TailSampler | None":
         """None where plain draws will do."""
         surplus_cost = np.tile(plant.holding_cost, (plant.periods, 1))
         surplus_cost[-1] += plant.making_cost
-        cells = (plant.shortage_cost > RARE_DEMAND.least_odds * surplus_cost) & (distribution.variance > 0)
+        cells = (plant.shortage_cost > LEAST_ODDS * surplus_cost) & (distribution.variance > 0)
         return cls(distribution, cells) if cells.any() and distribution.is_independent else None
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         demand = self.distribution.draw(rng, count)
-        paths = np.flatnonzero(rng.random(count) < RARE_DEMAND.tail_share)
+        paths = np.flatnonzero(rng.random(count) < TAIL_SHARE)
         cell = rng.integers(len(self._forecast), size=len(paths))
         mean = self._tail_mean[cell]
         if self._skewed:
@@ -72,14 +65,14 @@ class TailSampler:
         """Of paths from `draw`. Their mean is 1."""
         rest = demand[:, self._periods, self._items] - self._orders
         ratio = np.exp(self._log_ratio(rest * (rest > 1e-12 * self._orders)).clip(max=LARGEST_LOG_RATIO))
-        return np.asarray(1 / (1 + RARE_DEMAND.tail_share * (ratio.mean(axis=1) - 1)))
+        return np.asarray(1 / (1 + TAIL_SHARE * (ratio.mean(axis=1) - 1)))
 
     def _log_ratio(self, demand: Floats) -> Floats:
         """Of the tail's density to the true one."""
         if self._skewed:
             return self._skewed.with_mean(self._tail_mean).log_density(demand) - self._skewed.log_density(demand)
         if self._is_normal:
-            score, shift = (demand - self._forecast) / self._deviation, RARE_DEMAND.shift
+            score, shift = (demand - self._forecast) / self._deviation, SHIFT
             return np.where(demand > 0, shift * score - shift**2 / 2, log_ndtr(score - shift) - log_ndtr(score))
         counts = np.round(demand)
         parts = [(multiple * self._forecast, chance) for multiple, chance in self.distribution.poisson_parts]

@@ -1,7 +1,6 @@
 """Calendars and numbers to start from, found without simulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,50 +8,43 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import PASSES, LevelPolicy
 from mpisppy_lotsizing.pricing.order_up_to import netted_lots
 from mpisppy_lotsizing.pricing.rounding import schedule_allowing
 
+# For `cycle_calendar`, a cycle costs its setup, its stock, a safety stock, and a penalty on the load.
 
-@dataclass(frozen=True, kw_only=True)
-class StartParameters(Parameters):
-    """For `cycle_calendar`, a cycle costs its setup, its stock, a safety stock, and a penalty on the load."""
-
-    sweeps: int = 3
-    safety_factor: float = 1.5
-    # Load above this share of capacity costs its square. A full capacity of it costs as much as holding it so long.
-    free_load: float = share(0.7)
-    load_periods: float = 3.0
-    # A unit that the largest lot lacks costs as much as holding it so long.
-    late_periods: float = 10.0
-    # An item's own share of its holding cost is taken as at least this.
-    least_echelon_share: float = share(0.1)
-    # A fractional calendar opens a lot at each whole number that its running sum, times this, passes.
-    generosity: float = 1.5
-    # In typical steps: the last pass's margin, how far each earlier pass lies below, and the last cap's headroom.
-    margin: float = 1.0
-    pass_distance: float = 1.5
-    headroom: float = 2.0
-
-
-START = StartParameters()
+SWEEPS = 3
+SAFETY_FACTOR = 1.5
+# Load above this share of capacity costs its square. A full capacity of it costs as much as holding it so long.
+FREE_LOAD = 0.7
+LOAD_PERIODS = 3.0
+# A unit that the largest lot lacks costs as much as holding it so long.
+LATE_PERIODS = 10.0
+# An item's own share of its holding cost is taken as at least this.
+LEAST_ECHELON_SHARE = 0.1
+# A fractional calendar opens a lot at each whole number that its running sum, times this, passes.
+GENEROSITY = 1.5
+# In typical steps: the last pass's margin, how far each earlier pass lies below, and the last cap's headroom.
+MARGIN = 1.0
+PASS_DISTANCE = 1.5
+HEADROOM = 2.0
 
 
 def first_policy(source: DemandSource, schedule: Schedule) -> LevelPolicy:
     """Each lot covers mean demand until the next, with a margin."""
     lots = netted_lots(source.plant, schedule.setups | schedule.carry_over, source.outflow)
     passes_left = np.arange(PASSES)[::-1]
-    margins = np.outer(source.step, START.margin - START.pass_distance * passes_left)
-    headroom = np.outer(source.step, START.headroom * (passes_left == 0))
+    margins = np.outer(source.step, MARGIN - PASS_DISTANCE * passes_left)
+    headroom = np.outer(source.step, HEADROOM * (passes_left == 0))
     return LevelPolicy.around(source.plant, schedule, lots, source.outflow, margins, headroom)
 
 
 def rounded_calendar(plant: Plant, shares: Floats) -> Schedule:
     """From how far an LP opens each lot (period, operation). It errs towards more lots, which are easily dropped."""
-    passed = np.floor(START.generosity * shares.cumsum(axis=0) + 0.8)
-    wanted = (np.diff(passed, axis=0, prepend=0.0) > 0) | (START.generosity * shares > 0.5)
+    passed = np.floor(GENEROSITY * shares.cumsum(axis=0) + 0.8)
+    wanted = (np.diff(passed, axis=0, prepend=0.0) > 0) | (GENEROSITY * shares > 0.5)
     return schedule_allowing(plant, wanted & lead_times.arrives_in_time(plant), shares)
 
 
@@ -66,7 +58,7 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
     lots = np.zeros((plant.periods, plant.operations))
     is_timed = plant.load > 0
     holding_time = np.divide(holding_cost[plant.item_of, None], plant.load, out=0 * plant.load, where=is_timed)
-    load_price = START.load_periods * holding_time.sum(axis=0) / is_timed.sum(axis=0).clip(1)
+    load_price = LOAD_PERIODS * holding_time.sum(axis=0) / is_timed.sum(axis=0).clip(1)
     net_demand, period = lead_times.net_demand(plant, source.outflow), np.arange(plant.periods)
     mean_load = capacity.lot_load(plant, source.echelon_mean[:, plant.item_of])
     most_time = plant.capacity + np.minimum(plant.overtime_limit, plant.capacity + mean_load)
@@ -79,13 +71,13 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
         cost = np.zeros_like(sizes)
         for resource in np.flatnonzero(plant.made_on[way] + plant.load[way]):
             most = most_time[:, [resource]]
-            excess = load[:, [resource]] - START.free_load * most
+            excess = load[:, [resource]] - FREE_LOAD * most
             time = plant.setup_time[way] * plant.made_on[way, resource] + sizes * plant.load[way, resource]
             added = (excess + time).clip(0) ** 2 - excess.clip(0) ** 2
             cost += load_price[resource] * added / np.maximum(most, 1e-6 * most.max() + 1e-12)
         return cost
 
-    for item in np.tile(plant.parents_first, START.sweeps):
+    for item in np.tile(plant.parents_first, SWEEPS):
         parents, ways = np.flatnonzero(plant.usage[item]), plant.operations_of[item]
         needed = np.maximum.accumulate((net_demand[:, item] + made[:, parents] @ plant.usage[item, parents]).cumsum())
         needed = np.append(0.0, needed.clip(0)[(period + plant.lead_time[item]).clip(max=plant.periods - 1)])
@@ -114,12 +106,12 @@ def _stock_held(source: DemandSource, item: int, needed: Floats) -> Floats:
     sizes, period = _spans(needed), np.arange(plant.periods)
     stock = _spans(np.append(0.0, np.cumsum(np.diff(needed) * period))) - period[:, None] * sizes
     spread = np.sqrt(_spans(np.append(0.0, source.echelon_variance[:, item].cumsum())).clip(0))
-    stock += START.safety_factor * spread * (period - period[:, None] + 1)
+    stock += SAFETY_FACTOR * spread * (period - period[:, None] + 1)
     # What the smallest lot has to spare is held while it is used up, and what the largest lacks is late.
     smallest, largest = plant.yields[way] * plant.smallest_lot[way], plant.yields[way] * plant.largest_lot[way]
     rate = needed[-1] / plant.periods + 1e-12
     stock += (smallest - sizes).clip(0) * np.minimum(smallest / rate, plant.periods - period[:, None])
-    return np.asarray(stock + START.late_periods * (sizes - largest).clip(0))
+    return np.asarray(stock + LATE_PERIODS * (sizes - largest).clip(0))
 
 
 def _spans(totals: Floats) -> Floats:
@@ -144,7 +136,7 @@ def _with_components(source: DemandSource) -> tuple[Floats, Floats]:
     plant, volume = source.plant, source.echelon_mean.sum(axis=0) + 1e-12
     setup = plant.setup_cost[plant.first_operation]
     holding = np.maximum(
-        plant.holding_cost @ (np.eye(plant.items) - plant.usage), START.least_echelon_share * plant.holding_cost
+        plant.holding_cost @ (np.eye(plant.items) - plant.usage), LEAST_ECHELON_SHARE * plant.holding_cost
     )
     for item in plant.parents_first[::-1]:
         for component in np.flatnonzero(plant.usage[:, item]):

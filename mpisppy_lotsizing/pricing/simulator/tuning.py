@@ -1,7 +1,5 @@
 """A policy's numbers, tuned by following the gradient of its simulated cost."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpisppy_lotsizing import clock
@@ -9,7 +7,6 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import late_demand
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import CAP, NUMBERS, RESERVE, WEIGHT, LevelPolicy
 from mpisppy_lotsizing.pricing.simulator import stepping
@@ -18,40 +15,34 @@ from mpisppy_lotsizing.pricing.simulator.network import Section
 from mpisppy_lotsizing.pricing.simulator.stepping import HEATS, Descent, Reference, run_batches
 from mpisppy_lotsizing.pricing.simulator.sweeps import LOT, OWED, ROWS, STOCK, Levels, new_sweep
 from mpisppy_lotsizing.stopping import ShouldStop, never
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import PRICING_CELL_WORK, SIMULATOR_CALL_WORK, TUNING_CELL_WORK
 
+# A step of Adam takes one batch. A rate is a share of the item's typical step, and falls from first to last.
 
-@dataclass(frozen=True, kw_only=True)
-class TuningParameters(Parameters):
-    """A step of Adam takes one batch. A rate is a share of the item's typical step, and falls from first to last."""
-
-    first_rates: tuple[float, ...] = (0.25, 0.02)
-    upkeep_rates: tuple[float, ...] = (0.06, 0.015)
-    retuning_rates: tuple[float, ...] = (0.15, 0.01)
-    final_rates: tuple[float, ...] = (0.08, 0.002)
-    momentum: float = share(0.15)
-    # Of a reserve, in typical steps, and of a weight.
-    reserve_step: float = 0.5
-    weight_step: float = 0.3
-    # The simulator's, in batches.
-    blur: float = 0.15
-    # Paths are drawn once, for about so many cells in all, within these numbers of batches.
-    drawn_cells: int = 8_000_000
-    batches_range: tuple[int, ...] = (24, 2048)
-    # Steps times cells between two looks at the limit.
-    most_work_at_once: int = 1_500_000
-    most_try_steps: int = 256
-
-
-TUNING = TuningParameters()
+TUNING_FIRST_RATES = (0.25, 0.02)
+TUNING_UPKEEP_RATES = (0.06, 0.015)
+TUNING_RETUNING_RATES = (0.15, 0.01)
+TUNING_FINAL_RATES = (0.08, 0.002)
+TUNING_MOMENTUM = 0.15
+# Of a reserve, in typical steps, and of a weight.
+RESERVE_STEP = 0.5
+WEIGHT_STEP = 0.3
+# The simulator's, in batches.
+TUNING_BLUR = 0.15
+# Paths are drawn once, for about so many cells in all, within these numbers of batches.
+DRAWN_CELLS = 8_000_000
+BATCHES_RANGE = (24, 2048)
+# Steps times cells between two looks at the limit.
+MOST_WORK_AT_ONCE = 1_500_000
+MOST_TRY_STEPS = 256
 
 
 def draw_batches(
     source: DemandSource, rng: np.random.Generator, share_of_usual: float = 1.0, batches: int = 0
 ) -> np.ndarray:
     """(batch, period, row, lane). There is a row for each sold item, and a last one with the path's weight."""
-    plant, (fewest, most) = source.plant, TUNING.batches_range
-    batches = batches or round(share_of_usual * np.clip(TUNING.drawn_cells / (LANES * source.mean.size), fewest, most))
+    plant, (fewest, most) = source.plant, BATCHES_RANGE
+    batches = batches or round(share_of_usual * np.clip(DRAWN_CELLS / (LANES * source.mean.size), fewest, most))
     demand = lane_array(max(batches, 1), plant.periods, int(source.is_sold.sum()) + 1)
     for part in np.array_split(demand, -(-len(demand) * source.mean.size // 30_000) if len(demand) > 1 else 1):
         if len(part):
@@ -79,8 +70,8 @@ class Tuner:
         self.sweep = new_sweep(self.network, self.levels)
         has_reserve = plant.may_reserve | (plant.is_component & plant.may_recall)
         step = np.tile(source.step[:, None], NUMBERS)
-        step[:, RESERVE] *= TUNING.reserve_step * (has_reserve & source.is_sold)
-        step[:, WEIGHT] = TUNING.weight_step * plant.is_component
+        step[:, RESERVE] *= RESERVE_STEP * (has_reserve & source.is_sold)
+        step[:, WEIGHT] = WEIGHT_STEP * plant.is_component
         momentum, square, rate = np.zeros((3, *self.levels.numbers.shape), dtype=np.float32)
         self.descent = Descent(
             step[items].astype(np.float32),
@@ -89,11 +80,11 @@ class Tuner:
             np.zeros(len(items), dtype=np.float32),
             rate,
             np.zeros(shape, dtype=bool),
-            np.zeros(TUNING.most_try_steps),
+            np.zeros(MOST_TRY_STEPS),
             np.zeros(len(HEATS)),
         )
         self.settings = np.zeros(stepping.SETTINGS)
-        self.settings[stepping.BLUR] = TUNING.blur
+        self.settings[stepping.BLUR] = TUNING_BLUR
         self._nothing_taken = lane_array(len(demand), plant.periods, plant.resources)
         self._opening = section.at_home(np.array([plant.initial_stock, plant.initial_backlog]))[..., None]
         self.steps_done = 0
@@ -121,12 +112,12 @@ class Tuner:
     def tune(self, steps: int, rates: tuple[float, ...], should_stop: ShouldStop = never) -> None:
         """A call into compiled code cannot be stopped, so a long tuning comes in parts."""
         self.descent.momentum[:] = 0.0
-        steps, at_once = max(steps, 1), max(TUNING.most_work_at_once // self.levels.is_open.size, 1)
+        steps, at_once = max(steps, 1), max(MOST_WORK_AT_ONCE // self.levels.is_open.size, 1)
         for first in range(0, steps, at_once):
             count = min(at_once, steps - first)
             falling = (rates[0] * (rates[1] / rates[0]) ** (done / steps) for done in (first, first + count))
             ends = rates if count == steps else falling
-            self.settings[[stepping.FIRST_RATE, stepping.LAST_RATE, stepping.MOMENTUM]] = *ends, TUNING.momentum
+            self.settings[[stepping.FIRST_RATE, stepping.LAST_RATE, stepping.MOMENTUM]] = *ends, TUNING_MOMENTUM
             self.over_horizon(stepping.TUNE, self._unrecorded(self.demand), self.steps_done, count)
             self.steps_done += count
             if should_stop():
@@ -182,8 +173,8 @@ class Tuner:
         self.sweep.state[0] = self.sweep.worth[-1] = 0.0
         self.sweep.state[0, [STOCK, OWED]] = self._opening
         fixed = self.network, self.levels, self.sweep, reference, self.descent, self.settings
-        rate = WORK.pricing_cell if job in (stepping.PRICE, stepping.ITEMISE) else WORK.tuning_cell
-        clock.spend(WORK.simulator_call + rate * batches * self.levels.is_open.size)
+        rate = PRICING_CELL_WORK if job in (stepping.PRICE, stepping.ITEMISE) else TUNING_CELL_WORK
+        clock.spend(SIMULATOR_CALL_WORK + rate * batches * self.levels.is_open.size)
         return run_batches(*fixed, job, first_batch, batches, 0, plant.periods, plant.periods)[1]
 
     def _unrecorded(self, demand: np.ndarray) -> Reference:

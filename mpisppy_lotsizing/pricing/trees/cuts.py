@@ -1,38 +1,29 @@
 """Benders cuts on the cost from a period on, shared by all of that period's nodes."""
 
-from dataclasses import dataclass
-
 import highspy
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
 from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.state import after_demand, later_rows
 from mpisppy_lotsizing.pricing.trees.stage_lp import StageLp
 
+# How cuts are made, kept and brought into a stage LP.
 
-@dataclass(frozen=True, kw_only=True)
-class SddpParameters(Parameters):
-    """How cuts are made, kept and brought into a stage LP."""
-
-    # A backward step solves at most so many outcomes. The others gain from the same cuts.
-    max_outcomes_per_step: int = 8
-    # The gap and the time of a solve are estimated from so many of the latest iterations and solves.
-    window: int = 30
-    # Past this many numbers the older half of a pool goes, which bounds its memory and the time of a look-up.
-    max_pool_size: int = 400_000
-    # Outcomes share at most this many columns for their future cost.
-    max_groups: int = 5
-    # A cut enters the LP when it is violated by this share of the objective, for so many rounds a solve.
-    cut_tolerance: float = share(1e-6)
-    max_rounds: int = 30
-    # After so many solves, the cuts that bound none of them leave the LP. They stay in the pool.
-    purge_interval: int = 15
-
-
-SDDP = SddpParameters()
+# A backward step solves at most so many outcomes. The others gain from the same cuts.
+SDDP_MAX_OUTCOMES_PER_STEP = 8
+# The gap and the time of a solve are estimated from so many of the latest iterations and solves.
+SDDP_WINDOW = 30
+# Past this many numbers the older half of a pool goes, which bounds its memory and the time of a look-up.
+MAX_POOL_SIZE = 400_000
+# Outcomes share at most this many columns for their future cost.
+MAX_GROUPS = 5
+# A cut enters the LP when it is violated by this share of the objective, for so many rounds a solve.
+SDDP_CUT_TOLERANCE = 1e-6
+MAX_ROUNDS = 30
+# After so many solves, the cuts that bound none of them leave the LP. They stay in the pool.
+PURGE_INTERVAL = 15
 
 
 class CutPool:
@@ -43,7 +34,7 @@ class CutPool:
 
     def __init__(self, shifts: Floats) -> None:
         self._shifts = shifts
-        size = max(SDDP.max_pool_size // sum(shifts.shape), 100)
+        size = max(MAX_POOL_SIZE // sum(shifts.shape), 100)
         self._slopes = np.zeros((size, shifts.shape[1]))
         self._heights = np.zeros((len(shifts), size))
         self._outcomes = np.arange(len(shifts))
@@ -81,7 +72,7 @@ class CutLp(StageLp):
         self._tracked_columns = self._next_state(program)[self.tracked]
         self.cuts = CutPool(after_demand(np.zeros(self.tracked.shape), stage.demand)[:, self.tracked])
         outcomes = len(stage.probability)
-        group = np.argsort(np.argsort(stage.demand @ plant.holding_cost)) * min(outcomes, SDDP.max_groups) // outcomes
+        group = np.argsort(np.argsort(stage.demand @ plant.holding_cost)) * min(outcomes, MAX_GROUPS) // outcomes
         self._weights = (group == np.arange(group.max() + 1)[:, None]) * stage.probability
         self._future = program.add_columns(np.ones(len(self._weights)))
         if may_keep.any():
@@ -96,11 +87,11 @@ class CutLp(StageLp):
         self._solves = 0
 
     def _optimise(self) -> tuple[Floats, float, highspy.HighsSolution] | None:
-        for rounds_left in reversed(range(SDDP.max_rounds)):
+        for rounds_left in reversed(range(MAX_ROUNDS)):
             if (optimum := super()._optimise()) is None:
                 return None
             x, value, solution = optimum
-            if not rounds_left or not self._add_violated_cuts(x, SDDP.cut_tolerance * (1 + abs(value))):
+            if not rounds_left or not self._add_violated_cuts(x, SDDP_CUT_TOLERANCE * (1 + abs(value))):
                 break
         self._purge(np.array(solution.row_dual)[self._first_cut :] != 0)
         return optimum
@@ -125,7 +116,7 @@ class CutLp(StageLp):
     def _purge(self, is_binding: Bools) -> None:
         self._was_binding |= is_binding
         self._solves += 1
-        if self._solves % SDDP.purge_interval == 0:
+        if self._solves % PURGE_INTERVAL == 0:
             idle = np.flatnonzero(~self._was_binding)
             self.highs.deleteRows(len(idle), (self._first_cut + idle).astype(np.int32))
             self._was_binding = np.zeros(len(self._was_binding) - len(idle), dtype=bool)

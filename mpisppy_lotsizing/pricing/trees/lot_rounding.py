@@ -1,7 +1,5 @@
 """From a tree's LP to lots that keep their minimum sizes and batches, a period at a time."""
 
-from dataclasses import dataclass
-
 import highspy
 import numpy as np
 
@@ -9,21 +7,14 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.flow import Flow
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.rules import lead_times, lot_sizes
-from mpisppy_lotsizing.parameters import Parameters
 
+# A lot is rounded up once it is past a threshold's share of the way there. Each threshold gives one plan.
 
-@dataclass(frozen=True, kw_only=True)
-class LotRoundingParameters(Parameters):
-    """A lot is rounded up once it is past a threshold's share of the way there. Each threshold gives one plan."""
-
-    thresholds: tuple[float, ...] = (0.15, 0.45)
-    # A lot this near to a feasible size has it, as a share of the smallest lot.
-    tolerance: float = 1e-7
-    # Of rounding down what the LP cannot reach, in one period.
-    most_rounds: int = 100
-
-
-LOT_ROUNDING = LotRoundingParameters()
+LOT_ROUNDING_THRESHOLDS = (0.15, 0.45)
+# A lot this near to a feasible size has it, as a share of the smallest lot.
+TOLERANCE = 1e-7
+# Of rounding down what the LP cannot reach, in one period.
+MOST_ROUNDS = 100
 
 
 class LotRounding:
@@ -83,7 +74,7 @@ class LotRounding:
             self.highs.changeColsCost(columns[:, layer].size, columns[:, layer].ravel(), rewarded[:, layer].ravel())
             if is_infeasible[:, layer].any():
                 lots = self._solved(columns)
-        for _ in range(LOT_ROUNDING.most_rounds):
+        for _ in range(MOST_ROUNDS):
             if lots is None or not (is_infeasible := self._is_infeasible(lots)).any():
                 return None if lots is None else lot_sizes.round_to_feasible_lot(plant, lots)
             # With no allowance for noise, or a lot that the LP just misses would be asked for again and again.
@@ -94,7 +85,7 @@ class LotRounding:
 
     def _is_infeasible(self, lots: Floats) -> Bools:
         distance = np.abs(lots - lot_sizes.round_to_feasible_lot(self.plant, lots))
-        return self.is_sized & (distance > LOT_ROUNDING.tolerance * self.plant.smallest_lot + 2e-7)
+        return self.is_sized & (distance > TOLERANCE * self.plant.smallest_lot + 2e-7)
 
     def _solved(self, columns: Ints) -> Floats | None:
         is_solved = run_lp(self.highs) == highspy.HighsModelStatus.kOptimal

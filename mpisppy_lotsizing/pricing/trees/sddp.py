@@ -13,7 +13,7 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import Stage
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.state import after_demand, before_demand, least_backlog, opening_state
-from mpisppy_lotsizing.pricing.trees.cuts import SDDP, CutLp
+from mpisppy_lotsizing.pricing.trees.cuts import SDDP_CUT_TOLERANCE, SDDP_MAX_OUTCOMES_PER_STEP, SDDP_WINDOW, CutLp
 from mpisppy_lotsizing.pricing.trees.stage_lp import Decision, StageLp
 from mpisppy_lotsizing.stopping import ShouldStop
 
@@ -37,7 +37,7 @@ class Sddp:
     def solve(self, period: int, state: Floats, is_open: Bools | None = None) -> Decision | None:
         started = clock.now()
         decision = self.lps[period].solve(state, self.is_open[period] if is_open is None else is_open)
-        self.node_seconds[period] += (clock.now() - started - self.node_seconds[period]) / SDDP.window
+        self.node_seconds[period] += (clock.now() - started - self.node_seconds[period]) / SDDP_WINDOW
         return decision
 
     def decide(self, stop: ShouldStop, period: int, states: Floats, is_open: Bools) -> tuple[Floats, Floats]:
@@ -57,7 +57,7 @@ class Sddp:
     @property
     def estimated_gap(self) -> float:
         """How far the policy's cost lies above the bound: what the cuts lately missed along a path."""
-        return self.recent_gap(SDDP.window)
+        return self.recent_gap(SDDP_WINDOW)
 
     def recent_gap(self, iterations: int) -> float:
         return float(np.mean(self._missed[-iterations:])) if self.iterations >= iterations else math.inf
@@ -69,7 +69,7 @@ class Sddp:
             if stop() or not (decision := self.solve(period, state)):
                 break
             visited.append(before_demand(self.plant, period, state, decision.backlog, decision.quantity))
-            if self.iterations >= SDDP.window:
+            if self.iterations >= SDDP_WINDOW:
                 self.fallback.learn(period, visited[-1])
             state = after_demand(visited[-1], demand)
         missed = sum(self._add_cuts(period, visited[period], rng, stop) for period in reversed(range(len(visited))))
@@ -82,12 +82,12 @@ class Sddp:
         """Returns by how much the cuts fell short of the next stage's expected value."""
         lp, stage = self.early[period], self.stages[period]
         believed, _ = lp.cuts.highest(before[lp.tracked])
-        outcomes = rng.permutation(len(believed))[: SDDP.max_outcomes_per_step]
+        outcomes = rng.permutation(len(believed))[:SDDP_MAX_OUTCOMES_PER_STEP]
         missed = 0.0
         for outcome in outcomes:
             state = after_demand(before, stage.demand[outcome])
             decision = None if stop() else self.solve(period + 1, state)
-            if decision and decision.value - believed[outcome] > SDDP.cut_tolerance * (1 + decision.value):
+            if decision and decision.value - believed[outcome] > SDDP_CUT_TOLERANCE * (1 + decision.value):
                 lp.cuts.add(state[lp.tracked], decision.value, decision.slope[lp.tracked])
                 missed += stage.probability[outcome] * (decision.value - believed[outcome])
         return missed * len(believed) / len(outcomes)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,10 +14,9 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree, Stage
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.order_up_to import OrderUpTo
 from mpisppy_lotsizing.pricing.rollout import roll_out
-from mpisppy_lotsizing.pricing.trees.cuts import SDDP
+from mpisppy_lotsizing.pricing.trees.cuts import SDDP_WINDOW
 from mpisppy_lotsizing.pricing.trees.sddp import Sddp
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, always, never, within
@@ -26,22 +24,19 @@ from mpisppy_lotsizing.stopping import ShouldStop, always, never, within
 DrawPaths = Callable[[np.random.Generator, int], Floats]
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrainingParameters(Parameters):
-    """Gaps are shares of the bound."""
+# Gaps are shares of the bound.
 
-    tolerance: float = share(5e-4)
-    max_iterations: int = 3000
-    # Within this gap the bound tells schedules apart.
-    close_gap: float = 0.1
-    # Cuts whose gap still exceeds this after so many iterations will not catch up.
-    hopeless_gap: float = 1.0
-    trial_iterations: int = 200
-    # With less training than this, or with hopeless cuts, the order-up-to rule is the better policy.
-    least_iterations: int = 10
+TRAINING_TOLERANCE = 5e-4
+MAX_ITERATIONS = 3000
+# Within this gap the bound tells schedules apart.
+CLOSE_GAP = 0.1
+# Cuts whose gap still exceeds this after so many iterations will not catch up.
+HOPELESS_GAP = 1.0
+TRIAL_ITERATIONS = 200
+# With less training than this, or with hopeless cuts, the order-up-to rule is the better policy.
+LEAST_ITERATIONS = 10
 
 
-TRAINING = TrainingParameters()
 ENGINE = Engine("pricing by decomposition", LIMITS | ROUTINGS)
 
 
@@ -86,11 +81,11 @@ class SddpPolicy:
 
     @property
     def has_close_bound(self) -> bool:
-        return self.gap_is_within(TRAINING.close_gap)
+        return self.gap_is_within(CLOSE_GAP)
 
     @property
     def is_trained(self) -> bool:
-        return self.sddp.recent_gap(TRAINING.least_iterations) <= TRAINING.hopeless_gap * self._bound + 1e-6
+        return self.sddp.recent_gap(LEAST_ITERATIONS) <= HOPELESS_GAP * self._bound + 1e-6
 
     @property
     def node_seconds(self) -> Floats:
@@ -104,7 +99,7 @@ class SddpPolicy:
         self,
         seconds: float = math.inf,
         seed: int = 0,
-        tolerance: float = TRAINING.tolerance,
+        tolerance: float = TRAINING_TOLERANCE,
         should_stop: ShouldStop = never,
         *,
         explore: DrawPaths | None = None,
@@ -116,14 +111,12 @@ class SddpPolicy:
         sddp, stop = self.sddp, within(seconds, should_stop)
         rng = generator(seed, Stream.TRAINING, sddp.iterations, 0)
         draw = explore or self._draw_paths
-        least = sddp.iterations + SDDP.window
+        least = sddp.iterations + SDDP_WINDOW
         while sddp.iterations < least or not self.gap_is_within(tolerance):
             if stop():
                 return False
-            had_trial = sddp.iterations >= TRAINING.trial_iterations
-            if sddp.iterations >= TRAINING.max_iterations or (
-                had_trial and not self.gap_is_within(TRAINING.hopeless_gap)
-            ):
+            had_trial = sddp.iterations >= TRIAL_ITERATIONS
+            if sddp.iterations >= MAX_ITERATIONS or (had_trial and not self.gap_is_within(HOPELESS_GAP)):
                 break
             sddp.iterate(draw(rng, 1)[0] * self._to_own_units, rng, stop)
         return True

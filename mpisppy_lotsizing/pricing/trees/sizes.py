@@ -1,26 +1,20 @@
 """Which trees one LP can price, and the reduced tree on which choices are made for the others."""
 
 import math
-from dataclasses import dataclass
 
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.reduced import thinned
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.seeds import Stream, child_seed
 
+# Sizes count lots: a tree's deciding nodes times the operations.
 
-@dataclass(frozen=True, kw_only=True)
-class SetupPricingParameters(Parameters):
-    """Sizes count lots: a tree's deciding nodes times the operations."""
-
-    # Up to this size one LP prices a schedule, and each node chooses its own carry-overs.
-    max_lp_lots: int = 6_000
-    # Past it, one pattern of carry-overs is chosen on a reduced tree of this size.
-    choosing_lots: int = 2_000
+# Up to this size one LP prices a schedule, and each node chooses its own carry-overs.
+MAX_LP_LOTS = 6_000
+# Past it, one pattern of carry-overs is chosen on a reduced tree of this size.
+CHOOSING_LOTS = 2_000
 
 
-SETUP_PRICING = SetupPricingParameters()
 COMMON_PATTERN = "these setups and carry-overs"
 
 
@@ -29,7 +23,7 @@ def lots_of(problem: Problem) -> int:
 
 
 def fits_one_lp(problem: Problem) -> bool:
-    return lots_of(problem) <= SETUP_PRICING.max_lp_lots
+    return lots_of(problem) <= MAX_LP_LOTS
 
 
 def reduced_tree(problem: Problem, lots: float, seed: int, number: int = 0) -> ScenarioTree:

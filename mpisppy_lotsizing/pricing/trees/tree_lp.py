@@ -18,7 +18,7 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.pricing.trees.lot_rounding import LOT_ROUNDING, LotRounding
+from mpisppy_lotsizing.pricing.trees.lot_rounding import LOT_ROUNDING_THRESHOLDS, LotRounding
 from mpisppy_lotsizing.stopping import ShouldStop
 
 # As a share of the capacity.
@@ -106,7 +106,7 @@ class TreeLp:
             self.cost(replace(schedule, lots=None))
             schedule = self._last
         free, rounding, found = replace(schedule, lots=None), LotRounding(self.flow, self.highs), []
-        for threshold in LOT_ROUNDING.thresholds:
+        for threshold in LOT_ROUNDING_THRESHOLDS:
             is_solved = math.isfinite(self.cost(free))
             self._is_pinned = True
             if is_solved and (lots := rounding.lots(threshold)) is not None:

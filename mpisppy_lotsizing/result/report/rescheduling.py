@@ -1,7 +1,7 @@
 """The open orders that are worth hurrying or putting off. They are moved in turn, so all moves can be made together."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from mpisppy_lotsizing.model.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import schedule_of
 from mpisppy_lotsizing.model.tree.problem import Problem
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
@@ -25,24 +24,20 @@ from mpisppy_lotsizing.result.report.handouts import period_names
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.tables.own_columns import suppliers, unit_values
 
+# Orders are examined by falling value, until the work is used up. It is about a second's.
 
-@dataclass(frozen=True, kw_only=True)
-class ReschedulingParameters(Parameters):
-    """Orders are examined by falling value, until the work is used up. It is about a second's."""
-
-    # A policy is run on so many groups of batches, whose spread shows the noise.
-    groups: int = 8
-    batches_per_group: int = 4
-    # Tries times periods times operations for a policy, and tries times lots for a tree.
-    simulated_work: int = 600_000
-    tree_work: int = 10_000
-    least_try_work: int = 100
-    # A saving is listed from so many standard errors, and from this share of the plan's cost.
-    least_errors: float = 2.5
-    least_saving: float = share(2e-5)
+# A policy is run on so many groups of batches, whose spread shows the noise.
+GROUPS = 8
+BATCHES_PER_GROUP = 4
+# Tries times periods times operations for a policy, and tries times lots for a tree.
+SIMULATED_WORK = 600_000
+TREE_WORK = 10_000
+LEAST_TRY_WORK = 100
+# A saving is listed from so many standard errors, and from this share of the plan's cost.
+LEAST_ERRORS = 2.5
+LEAST_SAVING = 2e-5
 
 
-RESCHEDULING = ReschedulingParameters()
 COLUMNS = ("supplier", "item", "quantity", "due", "action", "new_due", "saving")
 # From the receipts (period, item), in the user's units, to the plan's cost on each group of draws.
 Pricing = Callable[[Floats], Floats]
@@ -55,17 +50,17 @@ def rescheduling_frame(result: ResultRecord) -> tuple[pd.DataFrame, int]:
     worth = plant.receipts * (unit_values(plant) + plant.holding_cost)
     orders.sort(key=lambda cell: worth[cell[0], cell[1]])
     if result.policy and result.is_for_the_forecast:
-        tries = RESCHEDULING.simulated_work // max(plan.setups.size, RESCHEDULING.least_try_work)
+        tries = SIMULATED_WORK // max(plan.setups.size, LEAST_TRY_WORK)
     else:
         is_exact = not (result.estimate or "changed_models" in result.details)
-        tries = RESCHEDULING.tree_work // max(plan.quantity.size, RESCHEDULING.least_try_work) * is_exact
+        tries = TREE_WORK // max(plan.quantity.size, LEAST_TRY_WORK) * is_exact
     if orders and tries > 2:
         price = _by_policy(result.policy) if result.policy and result.is_for_the_forecast else partial(_by_lp, result)
         receipts, names, supplier = plant.receipts, period_names(instance), suppliers(instance)
         costs = price(receipts)
         while orders and tries > 0:
             due, item = orders.pop()
-            quantity, least = plant.receipts[due, item], RESCHEDULING.least_saving * result.expected_cost
+            quantity, least = plant.receipts[due, item], LEAST_SAVING * result.expected_cost
             moves = list(_moves(price, costs, receipts, due, item, quantity, before=_next_supply(plan, item)))
             tries -= len(moves)
             if good := [move for move in moves if _is_sure(costs - move.costs, least)]:
@@ -115,7 +110,7 @@ def _moves(
 def _is_sure(savings: Floats, least: float) -> bool:
     if savings.mean() <= least:
         return False
-    return bool(savings.mean() > RESCHEDULING.least_errors * savings.std() / np.sqrt(max(len(savings) - 1, 1)))
+    return bool(savings.mean() > LEAST_ERRORS * savings.std() / np.sqrt(max(len(savings) - 1, 1)))
 
 
 def _by_lp(result: ResultRecord, receipts: Floats) -> Floats:
@@ -143,7 +138,7 @@ def _by_policy(policy: LevelPolicy) -> Pricing:
 
     source, count = (
         DemandSource.of(Problem(policy.plant.instance)),
-        RESCHEDULING.groups * RESCHEDULING.batches_per_group,
+        GROUPS * BATCHES_PER_GROUP,
     )
     plant, demand = source.plant, draw_batches(source, generator(0, Stream.COMPARISON_DRAWS), batches=count)
     tuner = Tuner(Section(source), demand)
@@ -157,6 +152,6 @@ def _by_policy(policy: LevelPolicy) -> Pricing:
             fresh = fresh_given(replace(plant.instance.items[item], receipts=tuple(own.tolist())), plant.periods)
             rows = np.array([own, own[::-1].cumsum()[::-1], fresh]) / plant.units.quantity[item]
             orders[[DUE, OPEN, FRESH_GIVEN], :, tuner.section.home_of(item)] = rows.clip(max=VAST)
-        return plant.units.money * np.array(list(map(tuner.cost, np.split(demand, RESCHEDULING.groups))))
+        return plant.units.money * np.array(list(map(tuner.cost, np.split(demand, GROUPS))))
 
     return price

@@ -2,52 +2,44 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Ints
 from mpisppy_lotsizing.model.firm_lots import has_room_for_firm_lots
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.simulator.lanes import lane_array
 from mpisppy_lotsizing.pricing.simulator.network import families_of
 from mpisppy_lotsizing.pricing.simulator.stepping import HEATS
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING, Tuner
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES, Tuner
 from mpisppy_lotsizing.search.forecasts import proposals
 from mpisppy_lotsizing.search.forecasts.local_cover import Calendar, Machines
 from mpisppy_lotsizing.search.forecasts.proposals import Neighbourhood, propose
-from mpisppy_lotsizing.search.forecasts.trials import TRIAL, Trials
+from mpisppy_lotsizing.search.forecasts.trials import TRIAL_BATCHES, Trials
 from mpisppy_lotsizing.stopping import ShouldStop
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import PROPOSAL_WORK
 
+# A pass tunes the whole policy, and then tries changes to one group of product families after another.
 
-@dataclass(frozen=True, kw_only=True)
-class CalendarSearchParameters(Parameters):
-    """A pass tunes the whole policy, and then tries changes to one group of product families after another."""
-
-    # A temperature is a share of what a change that is tried to the end typically costs.
-    hot: float = 0.7
-    cold: float = 0.05
-    # A trial simulates its whole group, so groups are small.
-    group_operations: int = 22
-    trials_per_item_period: float = 2.0
-    trials_range: tuple[int, ...] = (300, 1500)
-    upkeep_steps: int = 200
-    # A cost is small at this share of a cell's: its setups, and a share of everything else.
-    small_share: float = share(0.1)
-    other_costs_share: float = share(0.05)
-    # The spread of the log of a trial's luck, and how far an unfinished trial's cost is believed.
-    luck: float = 1.5
-    trust: float = share(0.5)
-    # The typical cost moves by this share at each finished trial.
-    drift: float = share(0.04)
-    proposals_at_once: int = 1024
-    proposals_per_trial: int = 40
-
-
-CALENDAR_SEARCH = CalendarSearchParameters()
+# A temperature is a share of what a change that is tried to the end typically costs.
+HOT = 0.7
+COLD = 0.05
+# A trial simulates its whole group, so groups are small.
+CALENDAR_SEARCH_GROUP_OPERATIONS = 22
+TRIALS_PER_ITEM_PERIOD = 2.0
+TRIALS_RANGE = (300, 1500)
+UPKEEP_STEPS = 200
+# A cost is small at this share of a cell's: its setups, and a share of everything else.
+SMALL_SHARE = 0.1
+OTHER_COSTS_SHARE = 0.05
+# The spread of the log of a trial's luck, and how far an unfinished trial's cost is believed.
+LUCK = 1.5
+TRUST = 0.5
+# The typical cost moves by this share at each finished trial.
+DRIFT = 0.04
+PROPOSALS_AT_ONCE = 1024
+PROPOSALS_PER_TRIAL = 40
 
 
 class CalendarSearch:
@@ -76,8 +68,8 @@ class CalendarSearch:
         tuner, plant = self.tuner, self.plant
 
         def temperature() -> float:
-            hot = heat * CALENDAR_SEARCH.hot
-            return self._typical_cost * hot * min(CALENDAR_SEARCH.cold / hot, 1.0) ** progress()
+            hot = heat * HOT
+            return self._typical_cost * hot * min(COLD / hot, 1.0) ** progress()
 
         def is_over() -> bool:
             return progress() >= 1 or should_stop()
@@ -86,8 +78,8 @@ class CalendarSearch:
             self.upkeep(should_stop)
             if should_stop():
                 return
-            first = self.rng.integers(len(tuner.demand) - TRIAL.batches + 1)
-            demand = tuner.demand[first : first + TRIAL.batches]
+            first = self.rng.integers(len(tuner.demand) - TRIAL_BATCHES + 1)
+            demand = tuner.demand[first : first + TRIAL_BATCHES]
             noise, lots = (
                 np.zeros(plant.operations),
                 np.zeros((len(demand), *self.policy.is_open.shape, demand.shape[-1]), "f"),
@@ -97,10 +89,8 @@ class CalendarSearch:
                 tuner.lots(demand),
             )
             setups = self.policy.schedule.setups.sum(axis=0) @ plant.setup_cost
-            cell_cost = (setups + CALENDAR_SEARCH.other_costs_share * (setups + tuner.cost(demand))) / lots[
-                0, ..., 0
-            ].size
-            small_cost = max(CALENDAR_SEARCH.small_share * cell_cost, 1e-12)
+            cell_cost = (setups + OTHER_COSTS_SHARE * (setups + tuner.cost(demand))) / lots[0, ..., 0].size
+            small_cost = max(SMALL_SHARE * cell_cost, 1e-12)
             self._typical_cost = max(self._typical_cost or cell_cost, small_cost)
             load = self._load(lots, np.arange(plant.operations))
             for operations in self._groups(families):
@@ -117,7 +107,7 @@ class CalendarSearch:
 
     def upkeep(self, should_stop: ShouldStop) -> None:
         self.tuner.take(self.policy)
-        self.tuner.tune(CALENDAR_SEARCH.upkeep_steps, TUNING.upkeep_rates, should_stop)
+        self.tuner.tune(UPKEEP_STEPS, TUNING_UPKEEP_RATES, should_stop)
         self.policy = self.tuner.policy(self.policy.schedule)
 
     def _load(self, lots: np.ndarray, operations: Ints) -> np.ndarray:
@@ -132,7 +122,7 @@ class CalendarSearch:
         np.logical_or.at(uses, self.family, self.plant.made_on + self.plant.load > 0)
         while len(left):
             by_kinship = left[np.argsort(~uses[left][:, uses[left[0]]].any(axis=1), kind="stable")]
-            count = max(int(np.searchsorted(sizes[by_kinship].cumsum(), CALENDAR_SEARCH.group_operations, "right")), 1)
+            count = max(int(np.searchsorted(sizes[by_kinship].cumsum(), CALENDAR_SEARCH_GROUP_OPERATIONS, "right")), 1)
             left = by_kinship[count:]
             yield np.flatnonzero(np.isin(self.family, by_kinship[:count]))
 
@@ -150,22 +140,20 @@ class CalendarSearch:
         is_used[:, operations] = trials.used_cells()
         near.wanted[:] = is_used
         chances, row = np.zeros((0, proposals.CHANCES)), 0
-        fewest, most = CALENDAR_SEARCH.trials_range
-        for _ in range(
-            min(max(int(CALENDAR_SEARCH.trials_per_item_period * plant.periods * len(operations)), fewest), most)
-        ):
+        fewest, most = TRIALS_RANGE
+        for _ in range(min(max(int(TRIALS_PER_ITEM_PERIOD * plant.periods * len(operations)), fewest), most)):
             if is_over():
                 break
             if row == len(chances):
-                chances, row = rng.random((CALENDAR_SEARCH.proposals_at_once, proposals.CHANCES)), 0
+                chances, row = rng.random((PROPOSALS_AT_ONCE, proposals.CHANCES)), 0
                 chances[:, proposals.PERIOD] = rng.uniform(*periods, len(chances))
             before = row
             row, slot, first, last, added, threshold = propose(
                 near, self._machines, old, new, is_used, operations, chances, row, temperature(), small_cost
             )
-            clock.spend(WORK.proposal * (row - before))
+            clock.spend(PROPOSAL_WORK * (row - before))
             # Proposals that the memory bars count too, so that a round ends where nothing is left to try.
-            self.trials_done += 1 + (row - before) // CALENDAR_SEARCH.proposals_per_trial
+            self.trials_done += 1 + (row - before) // PROPOSALS_PER_TRIAL
             if slot < 0 or not plant.keeps_frozen(new.setups):
                 continue
             if plant.instance.firm_lots and not has_room_for_firm_lots(plant, new.is_open, new.room):
@@ -178,12 +166,12 @@ class CalendarSearch:
                 last,
                 allowed=threshold - added,
                 pull=min(max(1.5 * keeping - 0.3, 0.0), 1.0) if keeping < 1 else -1.0,
-                luck=math.exp(CALENDAR_SEARCH.luck * rng.normal()),
+                luck=math.exp(LUCK * rng.normal()),
             )
             cost += added
-            near.failures[slot] = cost if is_sure else CALENDAR_SEARCH.trust * cost
+            near.failures[slot] = cost if is_sure else TRUST * cost
             if is_sure:
-                drift = CALENDAR_SEARCH.drift if cost > self._typical_cost else -CALENDAR_SEARCH.drift
+                drift = DRIFT if cost > self._typical_cost else -DRIFT
                 self._typical_cost = max(self._typical_cost * math.exp(drift), small_cost)
             if is_sure and cost < threshold:
                 trials.accept()

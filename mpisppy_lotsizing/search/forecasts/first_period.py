@@ -6,7 +6,6 @@ Parts of the plant that share nothing are searched side by side, in one simulati
 """
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,31 +14,26 @@ from scipy.sparse.csgraph import connected_components
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.rules import capacity, lot_sizes
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.end_value import EndValue
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy, inputs_of, pulled_items
 from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.stopping import ShouldStop
 
+# A move is a share of the item's typical step. It doubles after a gain, and else shrinks.
 
-@dataclass(frozen=True, kw_only=True)
-class FirstPeriodParameters(Parameters):
-    """A move is a share of the item's typical step. It doubles after a gain, and else shrinks."""
-
-    first_move: float = 0.25
-    last_move: float = 0.02
-    shrinking: float = share(0.35)
-    most_rounds: int = 12
-    # Where an input is used up, so many other users of it are asked to give way.
-    rivals: int = 3
-    # Batches of paths times cells, within this range of batches.
-    work: int = 40_000
-    batches_range: tuple[int, ...] = (48, 512)
-    # A gain below this share of the cost is single precision's.
-    noise: float = share(1e-6)
+FIRST_MOVE = 0.25
+LAST_MOVE = 0.02
+SHRINKING = 0.35
+MOST_ROUNDS = 12
+# Where an input is used up, so many other users of it are asked to give way.
+RIVALS = 3
+# Batches of paths times cells, within this range of batches.
+WORK = 40_000
+BATCHES_RANGE = (48, 512)
+# A gain below this share of the cost is single precision's.
+NOISE = 1e-6
 
 
-FIRST_PERIOD = FirstPeriodParameters()
 # Yields lots to try for its operations, and is sent their cost.
 Search = Generator[Floats, float, None]
 
@@ -50,8 +44,8 @@ def with_settled_first_period(
     """If the plant `goes_on` after the horizon, the stock that is left then has a value."""
     plant, tuner, source = planner.plant, planner.tuner, planner.source
     lots = policy.run(single_path(source.mean)).quantity[0]
-    fewest, most = FIRST_PERIOD.batches_range
-    demand = tuner.demand[: min(max(FIRST_PERIOD.work // policy.is_open.size, fewest), most)]
+    fewest, most = BATCHES_RANGE
+    demand = tuner.demand[: min(max(WORK // policy.is_open.size, fewest), most)]
     part_of, moves = _parts(policy), _Moves(policy, source.step[plant.item_of] / plant.yields)
     # A setup that is not carried on goes with its lot.
     saving = plant.setup_cost * policy.schedule.setups[0] * ~plant.is_frozen[0]
@@ -114,19 +108,17 @@ class _Moves:
 
     def search(self, lots: Floats, ways: Ints, cost: float, rng: np.random.Generator) -> Search:
         """Leaves the best of its operations `ways` in `lots`."""
-        sizes = {int(way): FIRST_PERIOD.first_move * self.step[way] for way in ways[self.is_open[ways]]}
-        for number in range(FIRST_PERIOD.most_rounds):
+        sizes = {int(way): FIRST_MOVE * self.step[way] for way in ways[self.is_open[ways]]}
+        for number in range(MOST_ROUNDS):
             for way, size in list(sizes.items()):
                 has_gained = False
                 for change in self._changes(lots, way, size, rng, with_none=not number):
-                    if (new := (yield lots[ways] + change[ways])) < cost - FIRST_PERIOD.noise * abs(cost):
+                    if (new := (yield lots[ways] + change[ways])) < cost - NOISE * abs(cost):
                         lots[ways], cost, has_gained = lots[ways] + change[ways], new, True
                         size = float(np.copysign(size, change[way]))
                         break
-                sizes[way] = size * (2 if has_gained else FIRST_PERIOD.shrinking)
-                least = max(
-                    FIRST_PERIOD.last_move * self.step[way], FIRST_PERIOD.shrinking * self.plant.batch_size[way]
-                )
+                sizes[way] = size * (2 if has_gained else SHRINKING)
+                least = max(LAST_MOVE * self.step[way], SHRINKING * self.plant.batch_size[way])
                 if abs(sizes[way]) < least:
                     if has_gained:
                         sizes[way] = float(np.copysign(least, size))
@@ -152,7 +144,7 @@ class _Moves:
             rivals = [
                 other for other in np.flatnonzero(lots * self.is_open) if other != way and self.takes[other, scarce] > 0
             ]
-            for other in rng.permutation(rivals)[: FIRST_PERIOD.rivals] if amount > 0 else ():
+            for other in rng.permutation(rivals)[:RIVALS] if amount > 0 else ():
                 lacking = (1 - share_that_fits) * (change @ self.takes[:, scarce]) / self.takes[other, scarce]
                 swap = change + self._pulled(lots + change, other, -lacking)
                 if self._room(lots, swap, self.at_hand)[0] >= 1:

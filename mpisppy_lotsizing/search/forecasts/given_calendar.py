@@ -1,7 +1,6 @@
 """A policy for a calendar that was chosen elsewhere. The work is fixed, so one seed gives one policy."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,29 +9,22 @@ from mpisppy_lotsizing.model.firm_lots import has_room_for_firm_lots
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, carriable, carrying_instead
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import first_policy
 from mpisppy_lotsizing.pricing.simulator.lanes import lane_array
 from mpisppy_lotsizing.pricing.simulator.stepping import HEATS
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_FIRST_RATES
 from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets
-from mpisppy_lotsizing.search.forecasts.trials import TRIAL, Trials
+from mpisppy_lotsizing.search.forecasts.trials import TRIAL_BATCHES, Trials
 from mpisppy_lotsizing.stopping import ShouldStop, never
 
+# Other carry-overs are tried for each setup in turn.
 
-@dataclass(frozen=True, kw_only=True)
-class GivenCalendarParameters(Parameters):
-    """Other carry-overs are tried for each setup in turn."""
-
-    sweeps: int = 2
-    # At most so many trials times items.
-    work: int = 40_000
-
-
-GIVEN_CALENDAR = GivenCalendarParameters()
+SWEEPS = 2
+# At most so many trials times items.
+WORK = 40_000
 
 
 def policy_for(
@@ -55,7 +47,7 @@ def _first_carry_overs(planner: Planner, setups: Bools, should_stop: ShouldStop)
     """Those under which the most would be made, if every setup could be carried over at once."""
     plant, tuner = planner.plant, planner.tuner
     tuner.take(first_policy(planner.source, Schedule(setups, carriable(plant, setups))))
-    tuner.tune(planner.first_steps, TUNING.first_rates, should_stop)
+    tuner.tune(planner.first_steps, TUNING_FIRST_RATES, should_stop)
     lots = np.empty(setups.shape)
     lots[:, tuner.section.operations] = tuner.lots(tuner.demand[:1]).mean(axis=(0, 3))
     worth = lots * plant.stake
@@ -65,8 +57,8 @@ def _first_carry_overs(planner: Planner, setups: Bools, should_stop: ShouldStop)
 def _with_better_carry_overs(planner: Planner, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
     plant, tuner, schedule = planner.plant, planner.tuner, policy.schedule
     setups, room = schedule.setups, capacity.room_for_lots(plant, schedule.setups)
-    cells = np.tile(np.argwhere(setups[:-1]), (GIVEN_CALENDAR.sweeps, 1))[: GIVEN_CALENDAR.work // plant.operations]
-    noise, demand = np.zeros(plant.operations), tuner.demand[: TRIAL.batches]
+    cells = np.tile(np.argwhere(setups[:-1]), (SWEEPS, 1))[: WORK // plant.operations]
+    noise, demand = np.zeros(plant.operations), tuner.demand[:TRIAL_BATCHES]
     noise[tuner.section.operations] = tuner.gradient_noise()
     trials = Trials(tuner.section, demand, lane_array(len(demand), *room.shape), np.zeros(len(HEATS)))
     trials.begin(policy, noise, 0.0)

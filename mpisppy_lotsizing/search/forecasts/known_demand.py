@@ -5,7 +5,6 @@ a period with room. That takes a hundredth of an LP solve. Time that finds no ro
 the search cross calendars that do not fit, and which rises for as long as it stays among them.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,32 +15,27 @@ from mpisppy_lotsizing.model.instance.features import Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.simulator.compiling import compiled, inner
 from mpisppy_lotsizing.search.forecasts import proposals
 from mpisppy_lotsizing.search.forecasts.local_cover import Calendar, Machines
 from mpisppy_lotsizing.search.forecasts.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.stopping import ShouldStop, countdown
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import FLOW_CELL_WORK
+
+# Temperatures are shares of the mean setup cost. Time is priced in periods of holding what it makes.
+
+HOT = 0.18
+COLD = 0.015
+PROPOSALS_AT_ONCE = 2048
+FIRST_PRICE = 8.0
+# After each batch of proposals, a period's price moves towards one at which it buys time so often.
+PRICE_STEP = 0.15
+BUYING_SHARE = 0.05
+PRICE_RANGE = 100.0
+# Of the demand so far, on top of a backlog that an LP has found, for that LP's tolerances.
+SLACK = 1e-6
 
 
-@dataclass(frozen=True, kw_only=True)
-class KnownDemandParameters(Parameters):
-    """Temperatures are shares of the mean setup cost. Time is priced in periods of holding what it makes."""
-
-    hot: float = 0.18
-    cold: float = 0.015
-    proposals_at_once: int = 2048
-    first_price: float = 8.0
-    # After each batch of proposals, a period's price moves towards one at which it buys time so often.
-    price_step: float = share(0.15)
-    buying_share: float = share(0.05)
-    price_range: float = 100.0
-    # Of the demand so far, on top of a backlog that an LP has found, for that LP's tolerances.
-    slack: float = share(1e-6)
-
-
-KNOWN_DEMAND = KnownDemandParameters()
 ENGINE = Engine("the flow search", frozenset())
 TINY = 1e-9
 LATER, EARLIER, ITEM = range(3)
@@ -235,12 +229,12 @@ class KnownDemandSearch:
         self.flows = Flows(np.ascontiguousarray(needed), plant.holding_cost, unit_time, *scratch, market)
         is_timed = unit_time > 0
         holding = float(np.mean(plant.holding_cost[is_timed] / unit_time[is_timed])) if is_timed.any() else 0.0
-        self._first_price = KNOWN_DEMAND.first_price * holding + 1e-9
+        self._first_price = FIRST_PRICE * holding + 1e-9
         market[PRICE] = self._first_price
 
     def accept_backlog(self, backlog: Floats) -> None:
         """From now on, so much (period, item) may be late."""
-        self.flows.needed[:] = self._needed(backlog + KNOWN_DEMAND.slack * self._due.clip(0) * (backlog > 0))
+        self.flows.needed[:] = self._needed(backlog + SLACK * self._due.clip(0) * (backlog > 0))
         self.flows.market[PRICE], self.is_overloaded = self._first_price, bool(backlog.any())
 
     def _needed(self, backlog: Floats) -> Floats:
@@ -249,21 +243,21 @@ class KnownDemandSearch:
 
     def annealed(self, start: Schedule, seconds: float, should_stop: ShouldStop) -> tuple[float, Schedule]:
         """The best that fits of one cooling, with its setup and holding costs; the last calendar if none does."""
-        plant, market, settings = self.plant, self.flows.market, KNOWN_DEMAND
+        plant, market = self.plant, self.flows.market
         fixed = self.flows, Neighbourhood.of(plant), Machines.of(plant)
         old, new, best = (Calendar.of(plant, start) for _ in range(3))
         is_used, members, cost, left = old.is_open.copy(), np.arange(plant.items), np.inf, countdown(seconds)
         while left() and not should_stop():
-            chances, market[OFTEN] = self.rng.random((settings.proposals_at_once, proposals.CHANCES)), 0.0
-            heat = settings.cold * (settings.hot / settings.cold) ** (left() / seconds)
+            chances, market[OFTEN] = self.rng.random((PROPOSALS_AT_ONCE, proposals.CHANCES)), 0.0
+            heat = COLD * (HOT / COLD) ** (left() / seconds)
             cost = anneal_batch(
                 *fixed, (old, new, best), is_used, members, chances, heat * plant.setup_cost.mean(), cost
             )
             self.tried += len(chances)
-            clock.spend(WORK.flow_cell * len(chances) * is_used.size)
-            market[PRICE] *= np.exp(settings.price_step * (market[OFTEN] - settings.buying_share))
-            market[PRICE] = market[PRICE].clip(*self._first_price * settings.price_range ** np.array([-1, 1]))
-            if cost == np.inf and market[PRICE].max() >= self._first_price * settings.price_range:
+            clock.spend(FLOW_CELL_WORK * len(chances) * is_used.size)
+            market[PRICE] *= np.exp(PRICE_STEP * (market[OFTEN] - BUYING_SHARE))
+            market[PRICE] = market[PRICE].clip(*self._first_price * PRICE_RANGE ** np.array([-1, 1]))
+            if cost == np.inf and market[PRICE].max() >= self._first_price * PRICE_RANGE:
                 self.is_overloaded = True
                 break
         return cost, (old if cost == np.inf else best).schedule(plant)

@@ -3,52 +3,52 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Ints
-from mpisppy_lotsizing.budget import FORECAST_TIME
+from mpisppy_lotsizing.budget import (
+    LEAST_POLISHING_SECONDS,
+    LONGEST_ROUND_SHARE,
+    MEAN_PLAN_SECONDS,
+    MEAN_PLAN_SHARE,
+    POLISHING_SHARE,
+    STARTING_SHARE,
+    WAITING_SHARE,
+)
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.mean_plan import mean_demand_policy
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING
-from mpisppy_lotsizing.search.forecasts.calendar_search import CALENDAR_SEARCH
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES
+from mpisppy_lotsizing.search.forecasts.calendar_search import CALENDAR_SEARCH_GROUP_OPERATIONS
 from mpisppy_lotsizing.search.forecasts.planner import Planner, by_clock
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, Team, cheaper
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
+# A cell is one item in one period.
 
-@dataclass(frozen=True, kw_only=True)
-class MultiStartParameters(Parameters):
-    """A cell is one item in one period."""
-
-    # Up to this size, the MIP for mean demand gives a start.
-    most_mip_cells: int = 200
-    # With less time than this for each cell, there is one long cooling, and the team shares out the plant.
-    seconds_per_item_period: float = 0.12
-    shared_rounds: int = 8
-    least_periods_each: int = 6
-    # With more, each rank anneals the whole plant in rounds, and each round has `growth` times the trials of the last.
-    trials_per_item_period: float = 80.0
-    growth: float = 1.25
-    # The rounds' heats take turns. After these comes a round from a fresh start.
-    reheats: tuple[float, ...] = (1.0, 2.5)
-    # A round's result is spliced with the best policy at so many periods, each tuned for so many steps.
-    splices: int = 4
-    splice_steps: int = 300
-    # Where that is quick, the last tuning is up to so many times as long as usual.
-    most_polishing: float = 5.0
-    # The search has stalled after so many rounds that gained less than this share.
-    patience: int = 9
-    least_gain: float = share(2e-4)
-
-
-MULTI_START = MultiStartParameters()
+# Up to this size, the MIP for mean demand gives a start.
+MOST_MIP_CELLS = 200
+# With less time than this for each cell, there is one long cooling, and the team shares out the plant.
+SECONDS_PER_ITEM_PERIOD = 0.12
+SHARED_ROUNDS = 8
+LEAST_PERIODS_EACH = 6
+# With more, each rank anneals the whole plant in rounds, and each round has `growth` times the trials of the last.
+TRIALS_PER_ITEM_PERIOD = 80.0
+GROWTH = 1.25
+# The rounds' heats take turns. After these comes a round from a fresh start.
+REHEATS = (1.0, 2.5)
+# A round's result is spliced with the best policy at so many periods, each tuned for so many steps.
+SPLICES = 4
+SPLICE_STEPS = 300
+# Where that is quick, the last tuning is up to so many times as long as usual.
+MOST_POLISHING = 5.0
+# The search has stalled after so many rounds that gained less than this share.
+PATIENCE = 9
+LEAST_GAIN = 2e-4
 
 
 class MultiStartAnnealing:
@@ -62,26 +62,24 @@ class MultiStartAnnealing:
         """The best of the starting calendars, the one that the team suggests, and the plan for mean demand."""
         planner, stop = self.planner, within(seconds, self.should_stop)
         best = self._with_suggestion(planner.best_of(planner.starting_calendars(), stop))
-        if planner.source.mean.size > MULTI_START.most_mip_cells or self.should_stop():
+        if planner.source.mean.size > MOST_MIP_CELLS or self.should_stop():
             return best
-        solving = max(FORECAST_TIME.mean_plan_share * seconds, min(FORECAST_TIME.mean_plan_seconds, 2 * seconds))
+        solving = max(MEAN_PLAN_SHARE * seconds, min(MEAN_PLAN_SECONDS, 2 * seconds))
         if policy := mean_demand_policy(planner.source, solving, self.should_stop):
-            best = cheaper(best, planner.tuned(policy, planner.first_steps, TUNING.upkeep_rates, self.should_stop))
+            best = cheaper(best, planner.tuned(policy, planner.first_steps, TUNING_UPKEEP_RATES, self.should_stop))
         return best
 
     def work(self, seconds: float) -> None:
         """Until the time is up or the search has stalled. It ends by polishing the best policy."""
         planner, left = self.planner, countdown(seconds)
-        current = self.start(FORECAST_TIME.starting_share * seconds)
-        searching = left() - min(
-            MULTI_START.most_polishing * planner.polishing_seconds, FORECAST_TIME.polishing_share * seconds
-        )
+        current = self.start(STARTING_SHARE * seconds)
+        searching = left() - min(MOST_POLISHING * planner.polishing_seconds, POLISHING_SHARE * seconds)
         if searching > 0 and not self.should_stop():
-            is_large = seconds < MULTI_START.seconds_per_item_period * planner.source.mean.size
+            is_large = seconds < SECONDS_PER_ITEM_PERIOD * planner.source.mean.size
             current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
         current = self._as_announced(self._best(current))
-        polishing = max(left(), FORECAST_TIME.least_polishing_seconds)
-        planner.polished(self._best(current).policy, polishing, self.should_stop, MULTI_START.most_polishing)
+        polishing = max(left(), LEAST_POLISHING_SECONDS)
+        planner.polished(self._best(current).policy, polishing, self.should_stop, MOST_POLISHING)
 
     def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
         """With the earlier plan's next periods, if that costs no more than the noise."""
@@ -104,19 +102,19 @@ class MultiStartAnnealing:
 
     def _cool_repeatedly(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
         planner, left, idle_rounds = self.planner, countdown(seconds), 0
-        longest = FORECAST_TIME.longest_round_share * seconds
+        longest = LONGEST_ROUND_SHARE * seconds
         for number in itertools.count():
-            before, turn = self._best(current).cost, number % (len(MULTI_START.reheats) + 1)
+            before, turn = self._best(current).cost, number % (len(REHEATS) + 1)
             is_last = left() < 1.5 * longest
-            is_fresh = turn == len(MULTI_START.reheats) and not is_last
+            is_fresh = turn == len(REHEATS) and not is_last
             if number:
                 current = self._fresh_start() if is_fresh else self._best(self._with_suggestion(current))
-            trials = MULTI_START.trials_per_item_period * planner.source.mean.size * MULTI_START.growth**number
+            trials = TRIALS_PER_ITEM_PERIOD * planner.source.mean.size * GROWTH**number
             progress = planner.by_trials(trials, left() if is_last else longest)
-            heat = MULTI_START.reheats[0 if is_fresh or is_last else turn]
+            heat = REHEATS[0 if is_fresh or is_last else turn]
             current = self._spliced(planner.annealed(current.policy, progress, self.should_stop, heat), left)
-            idle_rounds = 0 if self._best(current).cost < before * (1 - MULTI_START.least_gain) else idle_rounds + 1
-            if idle_rounds >= MULTI_START.patience or not left() or self.should_stop():
+            idle_rounds = 0 if self._best(current).cost < before * (1 - LEAST_GAIN) else idle_rounds + 1
+            if idle_rounds >= PATIENCE or not left() or self.should_stop():
                 break
         return current
 
@@ -131,9 +129,7 @@ class MultiStartAnnealing:
         planner, other = self.planner, self._best(current)
         periods, operations = current.policy.is_open.shape
         best = other
-        for split in (
-            planner.rng.permutation(np.arange(1, periods))[: MULTI_START.splices] if other is not current else ()
-        ):
+        for split in planner.rng.permutation(np.arange(1, periods))[:SPLICES] if other is not current else ():
             is_early = np.tile(np.arange(periods)[:, None] < split, operations)
             for from_current in (is_early, ~is_early) if left() and not self.should_stop() else ():
                 best = cheaper(best, self._joined(other.policy, current.policy, from_current))
@@ -141,12 +137,12 @@ class MultiStartAnnealing:
 
     def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> ScoredPolicy:
         planner = self.planner
-        steps = min(MULTI_START.splice_steps, planner.first_steps // 3)
-        return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING.upkeep_rates, self.should_stop)
+        steps = min(SPLICE_STEPS, planner.first_steps // 3)
+        return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING_UPKEEP_RATES, self.should_stop)
 
     def _cool_once(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
         planner, team, progress, left = self.planner, self.team, by_clock(seconds), countdown(seconds)
-        length = team.seconds / MULTI_START.shared_rounds
+        length = team.seconds / SHARED_ROUNDS
         team.join()
         while left() and not self.should_stop():
             # Rounds count down to the end, so that members who began at different times agree on them.
@@ -157,7 +153,7 @@ class MultiStartAnnealing:
             start = self._best(self._with_suggestion(current))
             current = planner.annealed(start.policy, progress, stop, families=families, periods=periods)
             team.hand_in(number, current, territory)
-            current = self._merged(current, number, len(members) - 1, FORECAST_TIME.waiting_share * length)
+            current = self._merged(current, number, len(members) - 1, WAITING_SHARE * length)
         return current
 
     def _territory(self, number: int, place: int, among: int) -> tuple[Ints | None, tuple[float, float], Bools]:
@@ -167,8 +163,8 @@ class MultiStartAnnealing:
             generator(self.seed, Stream.TERRITORIES, number),
             np.ones((plant.periods, plant.operations), dtype=bool),
         )
-        is_short = plant.periods < MULTI_START.least_periods_each * among
-        if family.max() >= 2 * among - 1 and (is_short or plant.operations > CALENDAR_SEARCH.group_operations):
+        is_short = plant.periods < LEAST_PERIODS_EACH * among
+        if family.max() >= 2 * among - 1 and (is_short or plant.operations > CALENDAR_SEARCH_GROUP_OPERATIONS):
             families = rng.permutation(family.max() + 1)[place::among]
             return families, (0.0, 1.0), cells & np.isin(family, families)
         if is_short:

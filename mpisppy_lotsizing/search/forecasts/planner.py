@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,46 +15,45 @@ from mpisppy_lotsizing.model.idle_setups import without_idle_setups
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import CAP, RESERVE, LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar, first_policy
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.simulator.network import Section
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING, Tuner, draw_batches
+from mpisppy_lotsizing.pricing.simulator.tuning import (
+    TUNING_FINAL_RATES,
+    TUNING_FIRST_RATES,
+    TUNING_RETUNING_RATES,
+    Tuner,
+    draw_batches,
+)
 from mpisppy_lotsizing.search.forecasts.calendar_search import CalendarSearch
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, cheaper
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, never
 
+# Work counts steps times cells, a cell being one item in one period.
 
-@dataclass(frozen=True, kw_only=True)
-class PlannerParameters(Parameters):
-    """Work counts steps times cells, a cell being one item in one period."""
-
-    # The calendars to start from weigh setup costs by these factors. One more allows every lot.
-    setup_factors: tuple[float, ...] = (0.7, 0.2, 1.5)
-    # The first tuning of a calendar takes about so much work, and a last one so much, within these steps.
-    first_work: int = 1_500_000
-    first_steps: tuple[int, ...] = (150, 1000)
-    final_work: int = 4_000_000
-    final_steps: tuple[int, ...] = (200, 8000)
-    # The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
-    settling: float = 2.5
-    # The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
-    polishing_credit: float = share(2e-4)
-    # Two tunings of one calendar differ by about this share.
-    noise: float = share(1e-3)
-    # Policies are compared on this share of the number of paths that they are tuned on.
-    scoring_share: float = share(0.5)
-    # At most so many of those batches show the fill rates.
-    service_batches: int = 300
-    batches_at_once: int = 16
-    # A lot below this share of the item's typical step is the noise of single precision.
-    least_lot: float = share(1e-6)
-
-
-PLANNER = PlannerParameters()
+# The calendars to start from weigh setup costs by these factors. One more allows every lot.
+SETUP_FACTORS = (0.7, 0.2, 1.5)
+# The first tuning of a calendar takes about so much work, and a last one so much, within these steps.
+FIRST_WORK = 1_500_000
+FIRST_STEPS = (150, 1000)
+FINAL_WORK = 4_000_000
+FINAL_STEPS = (200, 8000)
+# The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
+SETTLING = 2.5
+# The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
+POLISHING_CREDIT = 2e-4
+# Two tunings of one calendar differ by about this share.
+NOISE = 1e-3
+# Policies are compared on this share of the number of paths that they are tuned on.
+SCORING_SHARE = 0.5
+# At most so many of those batches show the fill rates.
+SERVICE_BATCHES = 300
+BATCHES_AT_ONCE = 16
+# A lot below this share of the item's typical step is the noise of single precision.
+LEAST_LOT = 1e-6
 
 
 class Planner:
@@ -66,7 +65,7 @@ class Planner:
         self.source, self.plant, self.on_best = source, source.plant, on_best
         self.rng = generator(seed, Stream.TUNING, worker)
         self.tuner = Tuner(Section(source), draw_batches(source, self.rng))
-        self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), PLANNER.scoring_share)
+        self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), SCORING_SHARE)
         # The first to be tried, if there is one.
         self.given_calendar: Schedule | None = None
         self.given_policy: LevelPolicy | None = None
@@ -98,7 +97,7 @@ class Planner:
         self.tuner.take(policy)
         setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
         if self.announced and (policy.schedule.setups != self.announced[1])[self.announced[0]].any():
-            credit -= PLANNER.noise
+            credit -= NOISE
         scored = ScoredPolicy((setups + self.tuner.cost(self._scoring_draws)) * (1 - credit), policy)
         if cheaper(self._best, scored) is scored:
             self._best = scored
@@ -108,16 +107,15 @@ class Planner:
     def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
         """`Tuner.service`, on the draws that policies are compared on."""
         self.tuner.take(policy)
-        return self.tuner.service(self._scoring_draws[: PLANNER.service_batches])
+        return self.tuner.service(self._scoring_draws[:SERVICE_BATCHES])
 
     def without_idle_setups(self, policy: LevelPolicy) -> LevelPolicy:
         """A setup goes if it leads to no lot on any of the draws that policies are compared on."""
         self.tuner.take(policy)
         is_made, periods = np.zeros_like(policy.is_open), np.arange(self.plant.periods)
-        for batches in np.array_split(self._scoring_draws, -(-len(self._scoring_draws) // PLANNER.batches_at_once)):
+        for batches in np.array_split(self._scoring_draws, -(-len(self._scoring_draws) // BATCHES_AT_ONCE)):
             is_made[:, self.tuner.section.operations] |= (
-                self.tuner.lots(batches).max(axis=(0, 3))
-                > PLANNER.least_lot * self.source.step[self.tuner.section.items]
+                self.tuner.lots(batches).max(axis=(0, 3)) > LEAST_LOT * self.source.step[self.tuner.section.items]
             )
         if self.plant.firm_lots.any():
             is_made |= firm_supply(self.plant, policy.schedule).lots > 0
@@ -128,7 +126,7 @@ class Planner:
         )
 
     def starting_calendars(self) -> Iterator[Schedule]:
-        first, *others = PLANNER.setup_factors
+        first, *others = SETUP_FACTORS
         if self.given_calendar:
             yield self.given_calendar
         yield cycle_calendar(self.source, first)
@@ -137,28 +135,28 @@ class Planner:
 
     def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> ScoredPolicy:
         if self.given_policy and schedule is self.given_calendar:
-            return self.tuned(self.given_policy, self.first_steps, TUNING.retuning_rates, should_stop)
+            return self.tuned(self.given_policy, self.first_steps, TUNING_RETUNING_RATES, should_stop)
         schedule = allowing_firm_lots(self.plant, schedule)
-        return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING.first_rates, should_stop)
+        return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING_FIRST_RATES, should_stop)
 
     def polished(
         self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never, most: float = 1.0
     ) -> ScoredPolicy:
         """For at most so many times the usual steps."""
-        steps = self._steps(PLANNER.final_work, PLANNER.final_steps)
+        steps = self._steps(FINAL_WORK, FINAL_STEPS)
         steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
-        first, last = TUNING.final_rates
-        rates = first, min(last, PLANNER.settling / max(steps, 1))
-        return self.tuned(policy, steps, rates, should_stop, PLANNER.polishing_credit) if steps else self.score(policy)
+        first, last = TUNING_FINAL_RATES
+        rates = first, min(last, SETTLING / max(steps, 1))
+        return self.tuned(policy, steps, rates, should_stop, POLISHING_CREDIT) if steps else self.score(policy)
 
     @property
     def polishing_seconds(self) -> float:
         """At the speed of the fastest tuning so far."""
-        return self._step_seconds * self._steps(PLANNER.final_work, PLANNER.final_steps)
+        return self._step_seconds * self._steps(FINAL_WORK, FINAL_STEPS)
 
     @property
     def first_steps(self) -> int:
-        return self._steps(PLANNER.first_work, PLANNER.first_steps)
+        return self._steps(FIRST_WORK, FIRST_STEPS)
 
     def tuned(
         self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0

@@ -9,7 +9,7 @@ from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import first_policy
 from mpisppy_lotsizing.pricing.simulator.network import Section
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING, Tuner, draw_batches
+from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_FINAL_RATES, TUNING_FIRST_RATES, Tuner, draw_batches
 from mpisppy_lotsizing.seeds import Stream, generator
 
 ROUNDS, STEPS_PER_ROUND, BATCHES = 16, 50, 128
@@ -26,7 +26,7 @@ def retuned_for(policy: LevelPolicy, is_new: Bools, source: DemandSource, seed: 
     tuner.descent.step[~is_tuned[section.items]] = 0.0
     tuner.take(replace(policy, numbers=numbers))
     is_kept, first = ~is_new[0, section.operations], tuner.levels.numbers[0].copy()
-    rates = np.geomspace(TUNING.first_rates[0], TUNING.final_rates[1], ROUNDS + 1)
+    rates = np.geomspace(TUNING_FIRST_RATES[0], TUNING_FINAL_RATES[1], ROUNDS + 1)
     for number in range(ROUNDS):
         tuner.tune(STEPS_PER_ROUND, tuple(rates[number : number + 2]))
         tuner.levels.numbers[0, is_kept] = first[is_kept]

@@ -1,12 +1,9 @@
 """Tries changed calendars for some product families against the current one, on common draws."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.simulator import stepping
 from mpisppy_lotsizing.pricing.simulator.lanes import lane_array
@@ -15,32 +12,26 @@ from mpisppy_lotsizing.pricing.simulator.stepping import Reference, run_batches
 from mpisppy_lotsizing.pricing.simulator.sweeps import LOT, ROWS, Levels
 from mpisppy_lotsizing.pricing.simulator.tuning import Tuner
 from mpisppy_lotsizing.search.forecasts.relevelling import relevel, requirements_of
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import SIMULATOR_CALL_WORK, TUNING_CELL_WORK
 
+# A trial tunes the periods around a change for some steps, and then prices the rest of the horizon.
 
-@dataclass(frozen=True, kw_only=True)
-class TrialParameters(Parameters):
-    """A trial tunes the periods around a change for some steps, and then prices the rest of the horizon."""
-
-    batches: int = 16
-    steps: int = 48
-    # Periods that are tuned before and after those that moved, and simulated after that.
-    tuned_before: int = 1
-    tuned_after: int = 1
-    simulated_after: int = 3
-    # Starting rates of the numbers that the change moved and of the others, and how a rate then changes.
-    moved_rate: float = 0.5
-    other_rate: float = 0.06
-    growth: float = 1.15
-    shrinking: float = share(0.85)
-    momentum: float = share(0.6)
-    # Each heat keeps this share of the trials.
-    kept: float = share(0.6)
-    # A lot below this share of the item's typical step counts as none.
-    least_lot: float = share(0.01)
-
-
-TRIAL = TrialParameters()
+TRIAL_BATCHES = 16
+STEPS = 48
+# Periods that are tuned before and after those that moved, and simulated after that.
+TUNED_BEFORE = 1
+TUNED_AFTER = 1
+SIMULATED_AFTER = 3
+# Starting rates of the numbers that the change moved and of the others, and how a rate then changes.
+MOVED_RATE = 0.5
+OTHER_RATE = 0.06
+TRIAL_GROWTH = 1.15
+TRIAL_SHRINKING = 0.85
+TRIAL_MOMENTUM = 0.6
+# Each heat keeps this share of the trials.
+TRIAL_KEPT = 0.6
+# A lot below this share of the item's typical step counts as none.
+LEAST_LOT = 0.01
 
 
 class Trials:
@@ -57,9 +48,9 @@ class Trials:
         self._requirements = requirements_of(section)
         self._trial = Levels(*(array.copy() for array in self.tuner.levels))
         self._settings = np.zeros(stepping.SETTINGS)
-        self._settings[[stepping.FIRST_RATE, stepping.LAST_RATE]] = TRIAL.moved_rate, TRIAL.other_rate
-        self._settings[[stepping.GROWTH, stepping.SHRINKING]] = TRIAL.growth, TRIAL.shrinking
-        self._settings[[stepping.MOMENTUM, stepping.KEPT]] = TRIAL.momentum, TRIAL.kept
+        self._settings[[stepping.FIRST_RATE, stepping.LAST_RATE]] = MOVED_RATE, OTHER_RATE
+        self._settings[[stepping.GROWTH, stepping.SHRINKING]] = TRIAL_GROWTH, TRIAL_SHRINKING
+        self._settings[[stepping.MOMENTUM, stepping.KEPT]] = TRIAL_MOMENTUM, TRIAL_KEPT
         self._count = 0
 
     def begin(self, policy: LevelPolicy, noise: np.ndarray, bar_step: float) -> None:
@@ -69,7 +60,7 @@ class Trials:
         self._record()
 
     def used_cells(self) -> Bools:
-        return self.reference.lots > TRIAL.least_lot * self._requirements.step
+        return self.reference.lots > LEAST_LOT * self._requirements.step
 
     def lots_by_path(self) -> np.ndarray:
         """(batch, period, row, lane)."""
@@ -88,18 +79,18 @@ class Trials:
         moved = relevel(
             tuner.network, self._requirements, tuner.levels, trial, self.reference.lots, self._descent.is_moved, pull
         )
-        start = max(min(first, moved[0]) - TRIAL.tuned_before, 0)
-        tuned_until = max(last, moved[1]) + 1 + TRIAL.tuned_after
-        stop = tuned_until + TRIAL.simulated_after
+        start = max(min(first, moved[0]) - TUNED_BEFORE, 0)
+        tuned_until = max(last, moved[1]) + 1 + TUNED_AFTER
+        stop = tuned_until + SIMULATED_AFTER
         if stop >= periods - 1:
             tuned_until = stop = periods
         settings[stepping.ALLOWED], settings[stepping.LUCK] = allowed, luck
         fixed = tuner.network, trial, tuner.sweep, self.reference, self._descent, settings
         self._count += 1
-        is_hopeful, cost = run_batches(*fixed, stepping.TRY, self._count, TRIAL.steps, start, tuned_until, stop)
+        is_hopeful, cost = run_batches(*fixed, stepping.TRY, self._count, STEPS, start, tuned_until, stop)
         # Most trials are dropped at an early heat.
-        steps = TRIAL.steps if is_hopeful else stepping.HEATS[1]
-        clock.spend(3 * WORK.simulator_call + WORK.tuning_cell * steps * (stop - start) * len(self.operations))
+        steps = STEPS if is_hopeful else stepping.HEATS[1]
+        clock.spend(3 * SIMULATOR_CALL_WORK + TUNING_CELL_WORK * steps * (stop - start) * len(self.operations))
         if not is_hopeful:
             return False, cost
         return True, run_batches(*fixed, stepping.CONFIRM, 0, len(self.reference.demand), start, periods, periods)[1]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,33 +13,26 @@ from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import cover
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.trees.tree_lp import DualCut
 from mpisppy_lotsizing.search.trees.moves import Moves
 from mpisppy_lotsizing.search.trees.screen import Screen
 from mpisppy_lotsizing.stopping import ShouldStop
-from mpisppy_lotsizing.work import WORK
+from mpisppy_lotsizing.work import NEIGHBOURS_WORK
 
+# At progress p, the temperature is (heat * hot)^(1 - p) * cold^p times the cost per operation and period.
 
-@dataclass(frozen=True, kw_only=True)
-class AnnealingParameters(Parameters):
-    """At progress p, the temperature is (heat * hot)^(1 - p) * cold^p times the cost per operation and period."""
-
-    hot: float = 0.25
-    cold: float = 0.007
-    # Neighbours are drawn and screened so many at once.
-    batch: int = 32
-    # A batch counts as so many solves, so that a round ends even when the screen rejects everything.
-    batch_effort: float = 0.3
-    # Log-normal noise on the setups' prices lets other carry-overs be tried. This share of neighbours gets more.
-    noisy_share: float = share(0.2)
-    wide_noise: float = 0.5
-    narrow_noise: float = 0.01
-    # Schedules whose cost, or a limit on it, is kept.
-    max_remembered: int = 200_000
-
-
-ANNEALING = AnnealingParameters()
+HOT = 0.25
+COLD = 0.007
+# Neighbours are drawn and screened so many at once.
+ANNEALING_BATCH = 32
+# A batch counts as so many solves, so that a round ends even when the screen rejects everything.
+BATCH_EFFORT = 0.3
+# Log-normal noise on the setups' prices lets other carry-overs be tried. This share of neighbours gets more.
+NOISY_SHARE = 0.2
+WIDE_NOISE = 0.5
+NARROW_NOISE = 0.01
+# Schedules whose cost, or a limit on it, is kept.
+MAX_REMEMBERED = 200_000
 
 
 class ScheduleLp(Protocol):
@@ -97,7 +89,7 @@ class Annealer:
             raise SolveError(LP_FAILURE)
         prices = lp.prices()
         self._screen.learn(schedule, prices)
-        if len(self._at_least) > ANNEALING.max_remembered:
+        if len(self._at_least) > MAX_REMEMBERED:
             self._at_least.clear()
         self._at_least[schedule.key] = threshold if math.isinf(cost) else cost
         if not cost < threshold:
@@ -131,9 +123,9 @@ class Annealer:
             progress = max(effort / solves, (clock.now() - started) / max(seconds, 1e-9))
             if progress >= 1:
                 break
-            cooled = heat * ANNEALING.hot * (ANNEALING.cold / heat / ANNEALING.hot) ** progress
+            cooled = heat * HOT * (COLD / heat / HOT) ** progress
             temperature = cooled * abs(self.best_cost) / self._pattern.size
-            effort += ANNEALING.batch_effort + self._step(temperature, should_stop)
+            effort += BATCH_EFFORT + self._step(temperature, should_stop)
             best = min(best, (self.cost, self.schedule), key=lambda pair: pair[0])
         return best
 
@@ -148,12 +140,12 @@ class Annealer:
     def _step(self, temperature: float, should_stop: ShouldStop) -> int:
         """Try a batch of neighbours until one is accepted. Returns the number of solves."""
         plant, rng = self.plant, self._rng
-        self.tried += ANNEALING.batch
-        clock.spend(WORK.neighbours * self._pattern.size)
-        wanted = self._moves.neighbours(self._pattern, ANNEALING.batch)
-        normal, is_noisy = rng.normal(size=wanted.shape), rng.random((ANNEALING.batch, 1, 1)) < ANNEALING.noisy_share
-        noise = np.exp(normal * np.where(is_noisy, ANNEALING.wide_noise, ANNEALING.narrow_noise))
-        price = self.lp.setup_price + 2 * rng.random((ANNEALING.batch, 1, 1)) * self._time_price
+        self.tried += ANNEALING_BATCH
+        clock.spend(NEIGHBOURS_WORK * self._pattern.size)
+        wanted = self._moves.neighbours(self._pattern, ANNEALING_BATCH)
+        normal, is_noisy = rng.normal(size=wanted.shape), rng.random((ANNEALING_BATCH, 1, 1)) < NOISY_SHARE
+        noise = np.exp(normal * np.where(is_noisy, WIDE_NOISE, NARROW_NOISE))
+        price = self.lp.setup_price + 2 * rng.random((ANNEALING_BATCH, 1, 1)) * self._time_price
         price = price * noise
         if self._is_barred is not None:
             price += self._is_barred * (1 + price.sum())
@@ -166,7 +158,7 @@ class Annealer:
         setups = np.where(is_kept, self.schedule.setups, setups)
         carry_over = np.where(is_kept, self.schedule.carry_over, carry_over)
         # Drawing the acceptance threshold first lets the screen and the LP's cut-off use it.
-        thresholds = self.cost + temperature * rng.exponential(size=ANNEALING.batch) - 1e-9 * abs(self.cost)
+        thresholds = self.cost + temperature * rng.exponential(size=ANNEALING_BATCH) - 1e-9 * abs(self.cost)
         solves = 0
         for number in np.flatnonzero(self._screen.bounds(setups, carry_over) < thresholds):
             schedule = Schedule(setups[number], carry_over[number])

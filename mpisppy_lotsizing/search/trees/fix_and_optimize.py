@@ -5,7 +5,6 @@ It moves lots between machines and periods together, which the annealer's small 
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -16,27 +15,22 @@ from mpisppy_lotsizing.model.linear import set_bounds
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, run_mip
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.stopping import ShouldStop
 
+# A neighbourhood is some periods of all items, all periods of some items, or some of both, in turn.
 
-@dataclass(frozen=True, kw_only=True)
-class FixAndOptimizeParameters(Parameters):
-    """A neighbourhood is some periods of all items, all periods of some items, or some of both, in turn."""
-
-    # Each kind frees so many setups at first. That grows while its MIP takes less than `aim_seconds`, and else shrinks.
-    first_setups: float = 40.0
-    aim_seconds: float = 0.2
-    growth: float = 1.12
-    shrinking: float = share(0.85)
-    # A MIP may take so many times its aim.
-    most_ratio: float = 3.0
-    # A descent ends after so many neighbourhoods without a gain. The next aims at MIPs so many times as long.
-    patience: int = 30
-    aim_growth: float = 2.0
+# Each kind frees so many setups at first. That grows while its MIP takes less than `aim_seconds`, and else shrinks.
+FIRST_SETUPS = 40.0
+AIM_SECONDS = 0.2
+GROWTH = 1.12
+SHRINKING = 0.85
+# A MIP may take so many times its aim.
+MOST_RATIO = 3.0
+# A descent ends after so many neighbourhoods without a gain. The next aims at MIPs so many times as long.
+PATIENCE = 30
+AIM_GROWTH = 2.0
 
 
-FIX_AND_OPTIMIZE = FixAndOptimizeParameters()
 MIP_OPTIONS = {**NO_HEURISTICS, "mip_rel_gap": 1e-5, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 # The powers of a neighbourhood's share of the setups that give its share of the periods, and of the items.
 SHAPES = ((1.0, 0.0), (0.0, 1.0), (0.5, 0.5))
@@ -47,23 +41,23 @@ class FixAndOptimize:
 
     def __init__(self, model: TightModel, mip: highspy.Highs, rng: np.random.Generator) -> None:
         self.model, self.mip, self.rng = model, mip, rng
-        self._sizes, self._aim = np.full(len(SHAPES), FIX_AND_OPTIMIZE.first_setups), FIX_AND_OPTIMIZE.aim_seconds
+        self._sizes, self._aim = np.full(len(SHAPES), FIRST_SETUPS), AIM_SECONDS
         # The setups that it has freed so far.
         self.tried = 0
 
     def descend(self, cost: float, schedule: Schedule, should_stop: ShouldStop) -> Iterator[tuple[float, Schedule]]:
         """Yields each better schedule."""
-        model, settings, failures = self.model, FIX_AND_OPTIMIZE, 0
+        model, failures = self.model, 0
         lower, upper = model.program.lower[model.setups], model.program.upper[model.setups]
         for shape in itertools.cycle(range(len(SHAPES))):
-            if failures >= settings.patience or should_stop():
+            if failures >= PATIENCE or should_stop():
                 break
             free, started = self._neighbourhood(shape), clock.now()
             set_bounds(self.mip, model.setups, *(np.where(free, limit, schedule.setups) for limit in (lower, upper)))
             columns, values = model.integers_at(schedule)
             self.mip.setSolution(len(values), columns, values)
-            outcome = run_mip(self.mip, settings.most_ratio * self._aim, should_stop=should_stop)
-            change = settings.growth if clock.now() - started < self._aim else settings.shrinking
+            outcome = run_mip(self.mip, MOST_RATIO * self._aim, should_stop=should_stop)
+            change = GROWTH if clock.now() - started < self._aim else SHRINKING
             self._sizes[shape] = min(self._sizes[shape] * change, free.size)
             self.tried, failures = self.tried + int(free.sum()), failures + 1
             if outcome.x is not None and outcome.cost <= cost * (1 + 1e-9):
@@ -74,7 +68,7 @@ class FixAndOptimize:
                     yield cost, schedule
             if free.all() and outcome.is_final:
                 break
-        self._aim *= settings.aim_growth
+        self._aim *= AIM_GROWTH
 
     def _neighbourhood(self, shape: int) -> Bools:
         plant, rng = self.model.plant, self.rng

@@ -1,38 +1,32 @@
 """Random changes to the pattern of periods in which each operation may run."""
 
 import random
-from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.parameters import Parameters, share
+
+# The chances of each kind of move. Those named `up_to` are cumulative.
+
+# What is left over shifts a run of periods.
+UP_TO_FLIP = 0.35
+UP_TO_SHIFT = 0.75
+UP_TO_MERGE = 0.87
+# That a rival for the resource changes too, and then that it does the opposite.
+RIVAL = 0.3
+OPPOSITE = 0.5
+# That another operation of the same item changes too, where there is one.
+OTHER_WAY = 0.5
+# That an edit stays with its item, or reaches each linked item with the chance `partial_reach`; else all.
+UP_TO_ALONE = 0.5
+UP_TO_PARTIAL = 0.75
+PARTIAL_REACH = 0.6
+# That it is passed to components, and not to parents.
+DOWNWARDS = 0.75
 
 
-@dataclass(frozen=True, kw_only=True)
-class MoveParameters(Parameters):
-    """The chances of each kind of move. Those named `up_to` are cumulative."""
-
-    # What is left over shifts a run of periods.
-    up_to_flip: float = share(0.35)
-    up_to_shift: float = share(0.75)
-    up_to_merge: float = share(0.87)
-    # That a rival for the resource changes too, and then that it does the opposite.
-    rival: float = share(0.3)
-    opposite: float = share(0.5)
-    # That another operation of the same item changes too, where there is one.
-    other_way: float = share(0.5)
-    # That an edit stays with its item, or reaches each linked item with the chance `partial_reach`; else all.
-    up_to_alone: float = share(0.5)
-    up_to_partial: float = share(0.75)
-    partial_reach: float = share(0.6)
-    # That it is passed to components, and not to parents.
-    downwards: float = share(0.75)
-
-
-MOVES = MoveParameters()
 # A period, and whether the operation may run in it.
 Edit = tuple[int, bool]
 
@@ -65,15 +59,15 @@ class Moves:
         edits = self._edits(pattern[:, operation].tolist(), period)
         self._apply(pattern, operation, edits)
         others = [way for way in self.ways[self.item_of[operation]] if way != operation]
-        if others and draw() < MOVES.other_way:
+        if others and draw() < OTHER_WAY:
             # The lot moves to another machine, or comes from one.
             self._follow(pattern, self.random.choice(others), period, edits, alone=True)
-        if self.rivals[operation] and draw() < MOVES.rival:
+        if self.rivals[operation] and draw() < RIVAL:
             # The freed or taken capacity and carry-over go to, or come from, a rival for the resource.
             self._follow(pattern, self.random.choice(self.rivals[operation]), period, edits)
 
     def _follow(self, pattern: Bools, other: int, period: int, edits: list[Edit], *, alone: bool = False) -> None:
-        if self.random.random() < MOVES.opposite:
+        if self.random.random() < OPPOSITE:
             edits = [(t, not is_open) for t, is_open in edits]
         else:
             near = min(max(period + self.random.randint(-1, 1), 0), self.periods - 1)
@@ -83,11 +77,11 @@ class Moves:
     def _edits(self, row: list[bool], period: int) -> list[Edit]:
         kind = self.random.random()
         step = self.random.choice((-1, 1))
-        if kind < MOVES.up_to_flip:
+        if kind < UP_TO_FLIP:
             return [(period, not row[period])]
-        if kind < MOVES.up_to_shift:
+        if kind < UP_TO_SHIFT:
             return [(period, not row[period]), (period + step, row[period])]
-        if kind < MOVES.up_to_merge:
+        if kind < UP_TO_MERGE:
             # Two lots merge into the one between them, or one splits into two.
             return [(period, not row[period]), (period - 1, row[period]), (period + 1, row[period])]
         stop = self.random.randint(period + 1, self.periods)
@@ -96,8 +90,8 @@ class Moves:
 
     def _apply(self, pattern: Bools, operation: int, edits: list[Edit], *, alone: bool = False) -> None:
         reach = 0.0 if alone else self.random.random()
-        links = self.below if self.random.random() < MOVES.downwards else self.above
-        chance = 0.0 if reach < MOVES.up_to_alone else MOVES.partial_reach if reach < MOVES.up_to_partial else 1.0
+        links = self.below if self.random.random() < DOWNWARDS else self.above
+        chance = 0.0 if reach < UP_TO_ALONE else PARTIAL_REACH if reach < UP_TO_PARTIAL else 1.0
         waiting, seen = [(operation, 0)], {self.item_of[operation]}
         while waiting:
             operation, shift = waiting.pop()

@@ -5,7 +5,6 @@ The moves that work on the tree get nearer in a fraction of the time, but prove 
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -18,28 +17,21 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.rules.carry_over import cover
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import DualCut, TreeLp
-from mpisppy_lotsizing.search.trees.annealing import ANNEALING, Annealer
+from mpisppy_lotsizing.search.trees.annealing import ANNEALING_BATCH, Annealer
 from mpisppy_lotsizing.seeds import subproblem_seed
 from mpisppy_lotsizing.stopping import ShouldStop
 
+# Solves are for each item and period, at an effort of 1.
 
-@dataclass(frozen=True, kw_only=True)
-class PathSearchParameters(Parameters):
-    """Solves are for each item and period, at an effort of 1."""
-
-    # To anneal in iteration 0, from a start that had twice as many, and to descend in later iterations.
-    first_solves: float = 4.0
-    first_heat: float = 0.5
-    later_solves: float = 2.0
-    # A descent ends when so many neighbours for each free setup held no improvement.
-    neighbours_per_setup: float = 2.0
-    screen_cuts: int = 300
-
-
-PATH_SEARCH = PathSearchParameters()
+# To anneal in iteration 0, from a start that had twice as many, and to descend in later iterations.
+FIRST_SOLVES = 4.0
+FIRST_HEAT = 0.5
+LATER_SOLVES = 2.0
+# A descent ends when so many neighbours for each free setup held no improvement.
+NEIGHBOURS_PER_SETUP = 2.0
+SCREEN_CUTS = 300
 
 
 class PathLp:
@@ -93,11 +85,9 @@ class PathSearch:
     def start(self, should_stop: ShouldStop) -> Schedule:
         """Every path's first search begins from a good schedule for mean demand."""
         if self._start is None:
-            annealer = Annealer(
-                TreeLp(self.plant, single_path(self.mean_demand)), self.seed, cuts=PATH_SEARCH.screen_cuts
-            )
+            annealer = Annealer(TreeLp(self.plant, single_path(self.mean_demand)), self.seed, cuts=SCREEN_CUTS)
             annealer.jump(opening_schedule(self.plant, self.mean_demand))
-            annealer.anneal(2 * PATH_SEARCH.first_solves * self.mean_demand.size, math.inf, should_stop)
+            annealer.anneal(2 * FIRST_SOLVES * self.mean_demand.size, math.inf, should_stop)
             self._start = annealer.best
         return self._start
 
@@ -106,18 +96,16 @@ class PathSearch:
         lp = PathLp(plant, subproblem)
         free = lp.lower != lp.upper
         seed = subproblem_seed(self.seed, subproblem.scenario.name, subproblem.solves)
-        annealer = Annealer(lp, seed, free=free, cuts=PATH_SEARCH.screen_cuts)
+        annealer = Annealer(lp, seed, free=free, cuts=SCREEN_CUTS)
         if last is None:
             annealer.jump(self.start(should_stop))
-            annealer.anneal(
-                self.effort * PATH_SEARCH.first_solves * free.size, math.inf, should_stop, heat=PATH_SEARCH.first_heat
-            )
+            annealer.anneal(self.effort * FIRST_SOLVES * free.size, math.inf, should_stop, heat=FIRST_HEAT)
             annealer.jump(annealer.best)
         else:
             annealer.jump_to_best(self._starts(lp, last, subproblem.consensus))
         if free.any():
-            patience = math.ceil(self.effort * PATH_SEARCH.neighbours_per_setup * free.sum() / ANNEALING.batch) + 1
-            annealer.descend(self.effort * PATH_SEARCH.later_solves * free.size, patience, should_stop)
+            patience = math.ceil(self.effort * NEIGHBOURS_PER_SETUP * free.sum() / ANNEALING_BATCH) + 1
+            annealer.descend(self.effort * LATER_SOLVES * free.size, patience, should_stop)
         lp.cost(annealer.best)
         return column_values(lp.highs)
 

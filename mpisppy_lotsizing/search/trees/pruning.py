@@ -1,33 +1,25 @@
 """The best plan that only removes setups from a given one."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, ever_carried
 from mpisppy_lotsizing.model.setups import Schedule, setup_faults
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
+# Setups are first removed one at a time. Annealing then finds those that can only go together.
 
-@dataclass(frozen=True, kw_only=True)
-class PruningParameters(Parameters):
-    """Setups are first removed one at a time. Annealing then finds those that can only go together."""
-
-    rounds: int = 3
-    # In each round, for each setup of the given plan.
-    solves_per_setup: float = 5.0
-    heat: float = share(0.5)
-    # Up to so many deciding nodes times items, a MIP then proves the best plan or finds it.
-    max_exact_lots: int = 320
-
-
-PRUNING = PruningParameters()
+ROUNDS = 3
+# In each round, for each setup of the given plan.
+SOLVES_PER_SETUP = 5.0
+HEAT = 0.5
+# Up to so many deciding nodes times items, a MIP then proves the best plan or finds it.
+MAX_EXACT_LOTS = 320
 
 
 def pruned(lp: TreeLp, setups: Bools, seed: int, seconds: float, should_stop: ShouldStop) -> Schedule:
@@ -35,11 +27,11 @@ def pruned(lp: TreeLp, setups: Bools, seed: int, seconds: float, should_stop: Sh
     left, stop = countdown(seconds), within(seconds, should_stop)
     annealer = Annealer(lp, seed, free=setups | ever_carried(lp.plant, setups), allowed=setups)
     annealer.jump(_removing_singly(lp, setups, stop))
-    for _ in range(PRUNING.rounds):
-        annealer.anneal(PRUNING.solves_per_setup * (setups.sum() + 1), math.inf, stop, heat=PRUNING.heat)
+    for _ in range(ROUNDS):
+        annealer.anneal(SOLVES_PER_SETUP * (setups.sum() + 1), math.inf, stop, heat=HEAT)
         annealer.jump(annealer.best)
     annealer.jump(_removing_singly(lp, annealer.best.setups, stop), annealer.best_cost)
-    if lp.flow.quantity.size > PRUNING.max_exact_lots:
+    if lp.flow.quantity.size > MAX_EXACT_LOTS:
         return annealer.best
     return free_carry_overs(lp, annealer.best, left(), should_stop, setups_within=setups)[1]
 

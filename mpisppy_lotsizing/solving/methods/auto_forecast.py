@@ -8,8 +8,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import HOLDS_FOR
-from mpisppy_lotsizing.bounds.forecasts.rounds import BOUND_ROUNDS, forecast_bounds, is_strong
-from mpisppy_lotsizing.budget import FORECAST_TIME, RUN_TIME
+from mpisppy_lotsizing.bounds.forecasts.rounds import STRONG_SHARE, forecast_bounds, is_strong
+from mpisppy_lotsizing.budget import (
+    BOUND_SHARE,
+    DRAWN_SECONDS_PER_ROW,
+    ENDING_SECONDS,
+    ENDING_SHARE,
+    FORECAST_LONE_BOUND_SHARE,
+    LEAST_POLISHING_SECONDS,
+    MENDING_SECONDS,
+    MENDING_SECONDS_PER_ITEM_PERIOD,
+    MENDING_SHARE,
+    SETTLING_SECONDS,
+    SETTLING_SHARE,
+    STARTED_BOUND_SHARE,
+)
 from mpisppy_lotsizing.parallel.layout import Layout
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.fresh_cost import draws_within, priced_on_fresh_demand
@@ -56,13 +69,13 @@ class AutoOnForecast(CylinderMethod):
         return False
 
     def decision_seconds(self) -> float:
-        return RUN_TIME.drawn_seconds_per_row * self._draws * self.task.cells
+        return DRAWN_SECONDS_PER_ROW * self._draws * self.task.cells
 
     @property
     def kept_share(self) -> float:
         """For settling the first period, for the horizon's end, and for mending the fill rates that are missed."""
-        wanted = FORECAST_TIME.mending_seconds + FORECAST_TIME.mending_seconds_per_item_period * self.task.cells
-        mending = min(wanted / self.options.seconds, FORECAST_TIME.mending_share) * self.plant.fill_rate.any().item()
+        wanted = MENDING_SECONDS + MENDING_SECONDS_PER_ITEM_PERIOD * self.task.cells
+        mending = min(wanted / self.options.seconds, MENDING_SHARE) * self.plant.fill_rate.any().item()
         return mending + (self._settling_seconds + self._ending_seconds) / self.options.seconds
 
     @property
@@ -78,12 +91,12 @@ class AutoOnForecast(CylinderMethod):
 
     @property
     def _ending_seconds(self) -> float:
-        wanted = min(FORECAST_TIME.ending_share * self.options.seconds, FORECAST_TIME.ending_seconds)
+        wanted = min(ENDING_SHARE * self.options.seconds, ENDING_SECONDS)
         return wanted if self._endless_source else 0.0
 
     @property
     def _settling_seconds(self) -> float:
-        return min(FORECAST_TIME.settling_share * self.options.seconds, FORECAST_TIME.settling_seconds)
+        return min(SETTLING_SHARE * self.options.seconds, SETTLING_SECONDS)
 
     def describe_problem(self) -> str:
         return self.problem.describe_forecast()
@@ -101,8 +114,8 @@ class AutoOnForecast(CylinderMethod):
         self.on_bound_spoke()
 
     def on_bound_spoke(self) -> None:
-        share = FORECAST_TIME.bound_share if self.ranks > 1 else FORECAST_TIME.lone_bound_share
-        share *= FORECAST_TIME.started_bound_share if self.planner.given_policy else 1.0
+        share = BOUND_SHARE if self.ranks > 1 else FORECAST_LONE_BOUND_SHARE
+        share *= STARTED_BOUND_SHARE if self.planner.given_policy else 1.0
         seconds, distribution = share * self.state.seconds_left(), self.problem.distribution
         for done in (
             forecast_bounds(self.source, distribution, seconds, self.state.should_stop) if self.uses("bound") else ()
@@ -117,7 +130,7 @@ class AutoOnForecast(CylinderMethod):
 
         if (best := self.team.best()) and self.state.should_stop():
             # Compiling or the bound has used up the time, and the first tuning alone is rough.
-            self.planner.polished(best.policy, FORECAST_TIME.least_polishing_seconds, self.state.should_stop)
+            self.planner.polished(best.policy, LEAST_POLISHING_SECONDS, self.state.should_stop)
             return
         multi_start = MultiStartAnnealing(self.planner, self.team, self.options.seed, self.state.should_stop)
         if self.uses("search"):
@@ -151,9 +164,7 @@ class AutoOnForecast(CylinderMethod):
         self.policy = self._pricer.without_idle_setups(policy)
         self.team.settle(final := self._pricer.score(self.policy))
         cost, bound = min(final.cost, self.state.cost), self.state.bound
-        is_due = (
-            self.uses("bound") and self.problem.distribution.is_independent and bound < BOUND_ROUNDS.strong_share * cost
-        )
+        is_due = self.uses("bound") and self.problem.distribution.is_independent and bound < STRONG_SHARE * cost
         if is_due and not self._has_strong_bound.value:
             self.details["bound_is_weak"] = True
         holds_for = HOLDS_FOR if self.problem.distribution.is_independent else "every plan, whatever the correlations"

@@ -4,7 +4,17 @@ The search anneals on reduced trees, and compares its candidates on the full tre
 """
 
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
-from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.budget import (
+    COMPARING_SHARE,
+    CYCLE_GROWTH,
+    FAVOURED_LEVELS_SHARE,
+    FIRST_CYCLE_SECONDS,
+    LAST_CYCLE_RATIO,
+    LEAST_CYCLE_SHARE,
+    LEVELS_SHARE,
+    LONE_BOUND_SHARE,
+    SEARCHING_SHARE,
+)
 from mpisppy_lotsizing.evaluation.large_tree import (
     compare_schedules,
     needs_levels,
@@ -19,7 +29,14 @@ from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.methods.tree_roles import AUTO, TreeRoles
+from mpisppy_lotsizing.solving.methods.tree_roles import (
+    COARSE_LOTS,
+    HOT_TREES,
+    LATER_HEAT,
+    REDUCED_SOLVES_PER_ITEM_PERIOD,
+    TREES_PER_CYCLE,
+    TreeRoles,
+)
 from mpisppy_lotsizing.solving.plans import search_tree
 from mpisppy_lotsizing.stopping import countdown
 
@@ -38,7 +55,7 @@ class LargeTreeRoles(TreeRoles):
 
     def try_levels(self) -> None:
         """The plan of tuned levels competes, and so does their calendar."""
-        share = AUTO_TIME.favoured_levels_share if self.favours_levels else AUTO_TIME.levels_share
+        share = FAVOURED_LEVELS_SHARE if self.favours_levels else LEVELS_SHARE
         if policy := self.tuned_levels(share * self.seconds_ahead()):
             self.state.post_priced(priced_on_tree(policy, self.run.problem, self.run.options.seed))
             self.levels_calendar.post(policy.schedule)
@@ -46,7 +63,7 @@ class LargeTreeRoles(TreeRoles):
     def alone(self) -> None:
         search = ReducedTreeSearch(self)
         search.find_a_first_plan()
-        bounding_left = countdown(AUTO_TIME.lone_bound_share * self.seconds_ahead())
+        bounding_left = countdown(LONE_BOUND_SHARE * self.seconds_ahead())
         self.branch(self.relaxed_bound(bounding_left()), bounding_left())
         self.try_levels()
         search.work()
@@ -65,7 +82,7 @@ class LargeTreeRoles(TreeRoles):
         self.search()
 
     def tree_bound(self) -> TreeBound:
-        return TreeBound.relaxed(self.run.problem, AUTO.coarse_lots // self.run.plant.items, self.state.post_bound)
+        return TreeBound.relaxed(self.run.problem, COARSE_LOTS // self.run.plant.items, self.state.post_bound)
 
     def awaited_ranks(self) -> set[int]:
         # A searcher ends by itself, once its last plan is priced.
@@ -84,13 +101,13 @@ class ReducedTreeSearch:
 
     def work(self) -> None:
         """Run ever longer cycles, until too little time is left for another."""
-        least_seconds = AUTO_TIME.least_cycle_share * self.run.options.searching_seconds
-        length = AUTO_TIME.cycle_growth * AUTO_TIME.first_cycle_seconds
+        least_seconds = LEAST_CYCLE_SHARE * self.run.options.searching_seconds
+        length = CYCLE_GROWTH * FIRST_CYCLE_SECONDS
         self.find_a_first_plan()
         while self.state.seconds_left() > least_seconds and not self.roles.should_stop():
             left = self.roles.seconds_ahead()
-            self._cycle(length if left > AUTO_TIME.last_cycle_ratio * length else left, AUTO.trees_per_cycle)
-            length *= AUTO_TIME.cycle_growth
+            self._cycle(length if left > LAST_CYCLE_RATIO * length else left, TREES_PER_CYCLE)
+            length *= CYCLE_GROWTH
 
     @property
     def _of_levels(self) -> list[Schedule]:
@@ -98,13 +115,13 @@ class ReducedTreeSearch:
 
     def find_a_first_plan(self) -> None:
         if self.state.priced is None and not self.roles.should_stop():
-            seconds = min(AUTO_TIME.first_cycle_seconds, AUTO_TIME.least_cycle_share * self.roles.seconds_ahead())
+            seconds = min(FIRST_CYCLE_SECONDS, LEAST_CYCLE_SHARE * self.roles.seconds_ahead())
             self._cycle(seconds, 1)
 
     def _cycle(self, seconds: float, trees: int) -> None:
         problem, state, left = self.run.problem, self.state, countdown(seconds)
         known = [common_schedule(state.priced.plan)] if state.priced else []
-        found = [self._anneal(AUTO_TIME.searching_share * seconds / trees, known) for _ in range(trees)]
+        found = [self._anneal(SEARCHING_SHARE * seconds / trees, known) for _ in range(trees)]
         if state.should_stop() and state.priced:
             return
         seed, stop = self.run.options.seed, state.should_stop
@@ -116,7 +133,7 @@ class ReducedTreeSearch:
         policy = compare_schedules(
             problem,
             [*found[::-1], *known, *self._of_levels],
-            seconds=AUTO_TIME.comparing_share * seconds,
+            seconds=COMPARING_SHARE * seconds,
             seed=seed,
             should_stop=stop,
         )
@@ -138,8 +155,8 @@ class ReducedTreeSearch:
             starts.append(iterate)
         annealer.jump_to_best(starts)
         if run.uses("search"):
-            heat = 1.0 if self._trees_searched <= AUTO.hot_trees else AUTO.later_heat
-            annealer.anneal(AUTO.reduced_solves_per_item_period * run.task.cells, left(), self.state.should_stop, heat)
+            heat = 1.0 if self._trees_searched <= HOT_TREES else LATER_HEAT
+            annealer.anneal(REDUCED_SOLVES_PER_ITEM_PERIOD * run.task.cells, left(), self.state.should_stop, heat)
         self._best = annealer.best
         run.changes_tried += annealer.tried
         return self._best

@@ -7,7 +7,7 @@ So PH runs on every path, and HiGHS then solves the extensive form of the models
 import math
 from operator import attrgetter
 
-from mpisppy_lotsizing.budget import AUTO_TIME, RUN_TIME
+from mpisppy_lotsizing.budget import CHANGED_HEDGING_SHARE, CHANGED_MODELS_SECONDS, CHANGED_START_SHARE, SEEDING_SHARE
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, MipOutcome
 from mpisppy_lotsizing.model.setups import Schedule
@@ -56,7 +56,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
     def hedging_seconds(self) -> float:
         if not self.uses("ph"):
             return 0.0
-        share = AUTO_TIME.seeding_share if self._is_auto else RUN_TIME.changed_hedging_share
+        share = SEEDING_SHARE if self._is_auto else CHANGED_HEDGING_SHARE
         return share * self.state.seconds_left()
 
     def describe_bounding(self) -> list[str]:
@@ -88,14 +88,14 @@ class HedgingOnOwnModels(ProgressiveHedging):
         """Solve the extensive form, with PH's setups and the best that our own LP met as starts."""
         form = self._form
         assert form is not None
-        most_seconds = math.inf if self._is_auto else RUN_TIME.changed_models_seconds
+        most_seconds = math.inf if self._is_auto else CHANGED_MODELS_SECONDS
         left = countdown(min(self.seconds_to_end(), most_seconds))
         starts = []
         if self.converged:
-            starts.append(self._solved_at(form, self.converged, RUN_TIME.changed_start_share * left()))
-            starts += self._pruned(form, starts[0], RUN_TIME.changed_start_share * left())
+            starts.append(self._solved_at(form, self.converged, CHANGED_START_SHARE * left()))
+            starts += self._pruned(form, starts[0], CHANGED_START_SHARE * left())
         if best_met := self.plans.incumbent[1]:
-            starts.append(self._solved_at(form, best_met, RUN_TIME.changed_start_share * left()))
+            starts.append(self._solved_at(form, best_met, CHANGED_START_SHARE * left()))
         start = min(starts, key=attrgetter("cost"), default=None)
         has_no_plan = start is None or start.x is None
         solved = form.model.solve(left(), self._is_interrupted, self._gap, start=start, needs_solution=has_no_plan)

@@ -4,18 +4,23 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal
 
-from mpisppy_lotsizing.budget import RUN_TIME
+from mpisppy_lotsizing.budget import (
+    CONVERGED_SHARE,
+    FIRST_BOUND_SECONDS,
+    FIRST_BOUND_SHARE,
+    HEDGING_SHARE,
+    PRUNING_SECONDS,
+    PRUNING_SHARE,
+)
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parallel.layout import Layout, hub_size
 from mpisppy_lotsizing.parallel.messenger import POLL_SECONDS
-from mpisppy_lotsizing.parameters import Parameters
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.pricing.rounding import majority_setups, roundings
 from mpisppy_lotsizing.result.record import Status
@@ -27,21 +32,14 @@ from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import countdown
 
+# A lone path knows its future, and wants other setups than the tree does. A sub-tree knows less.
+#
+# By default a subproblem has so many paths, and so many paths times periods times items, at most.
 
-@dataclass(frozen=True, kw_only=True)
-class SubtreeParameters(Parameters):
-    """A lone path knows its future, and wants other setups than the tree does. A sub-tree knows less.
-
-    By default a subproblem has so many paths, and so many paths times periods times items, at most.
-    """
-
-    most_paths: int = 16
-    most_cells: int = 2_400
-    # There are at least so many subproblems, if the tree has the paths for them.
-    least_count: int = 4
-
-
-SUBTREES = SubtreeParameters()
+MOST_PATHS = 16
+MOST_CELLS = 2_400
+# There are at least so many subproblems, if the tree has the paths for them.
+LEAST_COUNT = 4
 
 
 class ProgressiveHedging(CylinderMethod):
@@ -87,9 +85,9 @@ class ProgressiveHedging(CylinderMethod):
             return self.options.bundle_paths
         if not self.is_unit_free:
             return 1
-        by_count = self.hedging_tree.paths // SUBTREES.least_count
-        by_size = SUBTREES.most_cells // self.task.cells
-        return max(min(SUBTREES.most_paths, by_count, by_size), 1)
+        by_count = self.hedging_tree.paths // LEAST_COUNT
+        by_size = MOST_CELLS // self.task.cells
+        return max(min(MOST_PATHS, by_count, by_size), 1)
 
     # The ranks and the time.
 
@@ -115,7 +113,7 @@ class ProgressiveHedging(CylinderMethod):
 
     def hedging_seconds(self) -> float:
         if self.has_spokes and not self.layout.bound:
-            return RUN_TIME.hedging_share * self.state.seconds_left()
+            return HEDGING_SHARE * self.state.seconds_left()
         return math.inf
 
     def describe_bounding(self) -> list[str]:
@@ -164,8 +162,8 @@ class ProgressiveHedging(CylinderMethod):
             self.details.setdefault("majority_setups", []).append(" ".join(words))
         if self._is_first_iterate and self.has_spokes and self.roles.bounds_on_the_hub:
             # The branching has to wait for PH's end, but its LP alone is far stronger than iteration 0's bound.
-            seconds = RUN_TIME.first_bound_share * self.state.seconds_left()
-            self.roles.relaxed_bound(min(seconds, RUN_TIME.first_bound_seconds))
+            seconds = FIRST_BOUND_SHARE * self.state.seconds_left()
+            self.roles.relaxed_bound(min(seconds, FIRST_BOUND_SECONDS))
         self._is_first_iterate = False
 
     # The spokes.
@@ -205,10 +203,10 @@ class ProgressiveHedging(CylinderMethod):
     def _price_and_prune(self, converged: Schedule) -> None:
         """Price the agreed setups as they are, and then without those that the tree does not need."""
         plans = self.plans
-        left = countdown(RUN_TIME.converged_share * self.seconds_to_end())
-        plan = plans.price(converged, RUN_TIME.converged_share * left())
+        left = countdown(CONVERGED_SHARE * self.seconds_to_end())
+        plan = plans.price(converged, CONVERGED_SHARE * left())
         self.note_plan("converged_plan", plan)
-        with self.pruning(RUN_TIME.pruning_share * left()) as seconds:
+        with self.pruning(PRUNING_SHARE * left()) as seconds:
             fewer = pruned(plans.lp, converged.setups, self.options.seed, seconds, lambda: self.state.is_interrupted)
             if (fewer.setups != converged.setups).any():
                 # It was chosen on a reduced tree for the tree, or without the rules on lots, and may be the dearer.
@@ -221,11 +219,11 @@ class ProgressiveHedging(CylinderMethod):
     def pruning(self, seconds: float) -> Iterator[float]:
         """Yield the seconds for the search that prunes, and record what the whole step took."""
         began = time.monotonic()
-        allowed = min(seconds, RUN_TIME.pruning_seconds)
+        allowed = min(seconds, PRUNING_SECONDS)
         left = countdown(allowed)
         yield allowed
         self.details["pruning_seconds"] = round(time.monotonic() - began, 3)
-        if allowed < RUN_TIME.pruning_seconds and left() <= 0:
+        if allowed < PRUNING_SECONDS and left() <= 0:
             self.details["pruning_was_cut_short"] = True
 
     def note_plan(self, name: Literal["converged_plan", "pruned_plan"], plan: Plan) -> None:

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
-from mpisppy_lotsizing.budget import AUTO_TIME
+from mpisppy_lotsizing.budget import (
+    BEFORE_FIXING_SECONDS,
+    BEFORE_FIXING_SHARE,
+    FREEING_SHARE,
+    LONE_SEARCH_SHARE,
+    SMALL_TREE_LEVELS_SHARE,
+)
 from mpisppy_lotsizing.model.setups import Schedule, schedule_of
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
@@ -18,8 +24,29 @@ from mpisppy_lotsizing.search.trees.fix_and_optimize import MIP_OPTIONS, FixAndO
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.methods.closing import close_the_gap
-from mpisppy_lotsizing.solving.methods.tree_roles import AUTO, TreeRoles
-from mpisppy_lotsizing.solving.monitor import STOPPING
+from mpisppy_lotsizing.solving.methods.tree_roles import (
+    BRANCHED_PER_ROUND,
+    CLOSING_GAP,
+    FIXING_HEAT,
+    FLOW_SECONDS_PER_ITEM_PERIOD,
+    FREEING_GAIN,
+    GROWING_ROUNDS,
+    GROWTH,
+    IDLE_SECONDS,
+    LEAST_CLOSING_SECONDS,
+    LEAST_FLOW_CELLS,
+    LEAST_SECONDS_FOR_FLOWS,
+    MOST_BRANCHING_LOTS,
+    OVERLOADED_FLOW_SHARE,
+    OVERLOADED_HEAT,
+    PATIENCE,
+    REHEATS,
+    SETUP_FACTORS,
+    SIZING_GAIN,
+    SOLVES_PER_ITEM_PERIOD,
+    TreeRoles,
+)
+from mpisppy_lotsizing.solving.monitor import STALL_SHARE
 from mpisppy_lotsizing.solving.plans import FullTreePlans
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
@@ -38,7 +65,7 @@ class SmallTreeRoles(TreeRoles):
     def alone(self) -> None:
         search = TreeSearch(self)
         search.try_levels()
-        search.work(AUTO_TIME.lone_search_share * self.seconds_ahead(), AUTO.patience)
+        search.work(LONE_SEARCH_SHARE * self.seconds_ahead(), PATIENCE)
         self._lead_branching()
         search.work()
 
@@ -83,8 +110,8 @@ class SmallTreeRoles(TreeRoles):
         # The implicit model has no measure of risk.
         if self.run.rank != first_searching_rank or self.run.options.risk:
             return False
-        is_near = state.bound_within_big_m >= (1 - AUTO.closing_gap) * state.cost
-        return is_near and state.seconds_left() >= AUTO.least_closing_seconds and not self.should_stop()
+        is_near = state.bound_within_big_m >= (1 - CLOSING_GAP) * state.cost
+        return is_near and state.seconds_left() >= LEAST_CLOSING_SECONDS and not self.should_stop()
 
     def _pass_to_group(self, _: object, news: object) -> object:
         self.group.take(news)
@@ -99,12 +126,12 @@ class SmallTreeRoles(TreeRoles):
             nonlocal best, improved_after
             elapsed = self.state.elapsed()
             cost = self.run.plans.incumbent[0]
-            if cost < best * (1 - STOPPING.stall_share):
+            if cost < best * (1 - STALL_SHARE):
                 best = cost
                 improved_after = elapsed
             if self.state.is_hedging or not self.group.root:
                 return False
-            return elapsed - improved_after > max(AUTO.idle_seconds, elapsed / 2)
+            return elapsed - improved_after > max(IDLE_SECONDS, elapsed / 2)
 
         return is_so
 
@@ -129,16 +156,16 @@ class TreeSearch:
         starts = [run.plans.opening]
         if run.plant.has_alternatives:
             source = DemandSource.of_tree(run.problem)
-            starts += [cycle_calendar(source, factor) for factor in AUTO.setup_factors]
+            starts += [cycle_calendar(source, factor) for factor in SETUP_FACTORS]
         self.annealer.jump_to_best(starts)
 
     def try_levels(self) -> None:
         """The LP's best calendar can be a poor one for minimum lots, which the simulator does see."""
         run = self.run
-        if not run.plant.has_lot_sizes or run.task.lots <= AUTO.most_branching_lots:
+        if not run.plant.has_lot_sizes or run.task.lots <= MOST_BRANCHING_LOTS:
             return
         self.plans.offer(self.plans.opening)
-        if policy := self.roles.tuned_levels(AUTO_TIME.small_tree_levels_share * self.roles.seconds_ahead()):
+        if policy := self.roles.tuned_levels(SMALL_TREE_LEVELS_SHARE * self.roles.seconds_ahead()):
             self.plans.offer(schedule_of(policy.run(run.problem.tree)))
             self.plans.offer(policy.schedule)
 
@@ -162,43 +189,41 @@ class TreeSearch:
         elif incumbent := plans.incumbent[1]:
             annealer.jump(made_common(plans.lp, incumbent))
         cost, schedule, started = annealer.best_cost, annealer.best, clock.now()
-        freeing_seconds = AUTO_TIME.freeing_share * seconds
+        freeing_seconds = FREEING_SHARE * seconds
         if run.uses("search") and (flows := self._flow_search):
-            cooling = min(AUTO.flow_seconds_per_item_period * run.task.cells * AUTO.growth**self._rounds, seconds)
+            cooling = min(FLOW_SECONDS_PER_ITEM_PERIOD * run.task.cells * GROWTH**self._rounds, seconds)
             if flows.is_overloaded and (plan := plans.lp.plan(annealer.schedule)):
                 flows.accept_backlog(plan.backlog[1:])
-                cooling = AUTO.overloaded_flow_share * cooling
+                cooling = OVERLOADED_FLOW_SHARE * cooling
             annealer.jump(flows.annealed(annealer.schedule, cooling, stop)[1])
             run.changes_tried, flows.tried = run.changes_tried + flows.tried, 0
             if flows.is_overloaded:
                 # Only the LP can weigh lateness against setups. Its share grows as the flows gain less.
-                annealer.anneal(math.inf, cooling * self._rounds, stop, AUTO.overloaded_heat)
+                annealer.anneal(math.inf, cooling * self._rounds, stop, OVERLOADED_HEAT)
             cost, schedule = annealer.cost, annealer.schedule
         elif run.uses("search") and (fixing := self._fix_and_optimize):
             annealer.anneal(
                 math.inf,
-                min(AUTO_TIME.before_fixing_share * seconds, AUTO_TIME.before_fixing_seconds),
+                min(BEFORE_FIXING_SHARE * seconds, BEFORE_FIXING_SECONDS),
                 stop,
-                AUTO.fixing_heat,
+                FIXING_HEAT,
             )
             for _, better in fixing.descend(annealer.best_cost, annealer.best, stop):
                 annealer.jump(better)
             run.changes_tried, fixing.tried = run.changes_tried + fixing.tried, 0
             cost, schedule = annealer.best_cost, annealer.best
         elif run.uses("search"):
-            solves = (
-                AUTO.solves_per_item_period * run.task.cells * AUTO.growth ** min(self._rounds, AUTO.growing_rounds)
-            )
-            heat = AUTO.reheats[self._rounds % len(AUTO.reheats)]
+            solves = SOLVES_PER_ITEM_PERIOD * run.task.cells * GROWTH ** min(self._rounds, GROWING_ROUNDS)
+            heat = REHEATS[self._rounds % len(REHEATS)]
             annealing = (seconds - freeing_seconds) / (2 if run.plant.has_lot_sizes else 1)
             cost, schedule = annealer.anneal(solves, annealing, stop, heat)
         self._rounds += 1
         if not run.plant.has_lot_sizes:
-            self._free(cost, schedule, AUTO.freeing_gain, freeing_seconds, stop)
+            self._free(cost, schedule, FREEING_GAIN, freeing_seconds, stop)
             return
         self._met[schedule.key] = cost, schedule
         for cost, schedule in self._sized(within(clock.now() - started, stop)):
-            self._free(cost, schedule, AUTO.sizing_gain, freeing_seconds, stop)
+            self._free(cost, schedule, SIZING_GAIN, freeing_seconds, stop)
 
     def _sized(self, stop: ShouldStop) -> list[tuple[float, Schedule]]:
         """The best few of the schedules met, with their lots rounded. The cheapest on the LP have their turn first."""
@@ -210,7 +235,7 @@ class TreeSearch:
                 found.append(self.plans.settled(cost, schedule))
                 self.plans.post(*found[-1])
         self._met.clear()
-        return sorted(found, key=itemgetter(0))[: AUTO.branched_per_round]
+        return sorted(found, key=itemgetter(0))[:BRANCHED_PER_ROUND]
 
     def _free(self, cost: float, schedule: Schedule, gain: float, seconds: float, stop: ShouldStop) -> None:
         plans, is_new = self.plans, schedule.setups.tobytes() not in self._freed
@@ -224,7 +249,7 @@ class TreeSearch:
         run = self.run
         if (
             run.task.paths > 1
-            or run.task.cells < AUTO.least_flow_cells
+            or run.task.cells < LEAST_FLOW_CELLS
             or not run.plant.has_alternatives
             or run.plant.has_lot_sizes
         ):
@@ -238,7 +263,7 @@ class TreeSearch:
     @cached_property
     def _flow_search(self) -> "KnownDemandSearch | None":
         run = self.run
-        if run.task.paths > 1 or run.task.cells < AUTO.least_flow_cells or run.plant.usage.any():
+        if run.task.paths > 1 or run.task.cells < LEAST_FLOW_CELLS or run.plant.usage.any():
             return None
         from mpisppy_lotsizing.search.forecasts import known_demand
         from mpisppy_lotsizing.search.forecasts.warm_up import compile_known_demand_search, is_compiled
@@ -246,7 +271,7 @@ class TreeSearch:
         if not known_demand.suits(run.plant):
             return None
         is_ready = is_compiled([compile_known_demand_search])
-        if not (is_ready or self.roles.has_time_to_compile(AUTO.least_seconds_for_flows)):
+        if not (is_ready or self.roles.has_time_to_compile(LEAST_SECONDS_FOR_FLOWS)):
             return None
         rng = generator(run.options.seed, Stream.SEARCH, run.rank)
         return known_demand.KnownDemandSearch(run.plant, run.problem.mean_demand, rng)

@@ -6,12 +6,10 @@ They are all that `auto` does there, and they are what PH's spokes do.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.parameters import Parameters, share
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.search.forecasts.team import Team
@@ -20,56 +18,50 @@ from mpisppy_lotsizing.solving.monitor import is_gap_closed
 from mpisppy_lotsizing.solving.options import SPOKE_SECONDS
 from mpisppy_lotsizing.stopping import countdown
 
+# A cell is one item in one period. Round n of annealing has solves_per_item_period * growth^n solves a cell.
 
-@dataclass(frozen=True, kw_only=True)
-class AutoParameters(Parameters):
-    """A cell is one item in one period. Round n of annealing has solves_per_item_period * growth^n solves a cell."""
+SOLVES_PER_ITEM_PERIOD = 20.0
+GROWTH = 1.3
+GROWING_ROUNDS = 12
+# The rounds' starting temperatures take turns, as multiples of the annealer's own.
+REHEATS = (1.0, 0.4, 1.5)
+# A lone rank turns to the bound after so many rounds without a better plan.
+PATIENCE = 3
+# A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
+IDLE_SECONDS = 25.0
+# One such rank gives HiGHS the implicit model instead, if the gap is this small and there is time to build it.
+CLOSING_GAP = 0.04
+LEAST_CLOSING_SECONDS = 20.0
+# Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
+FREEING_GAIN = 0.003
 
-    solves_per_item_period: float = 20.0
-    growth: float = 1.3
-    growing_rounds: int = 12
-    # The rounds' starting temperatures take turns, as multiples of the annealer's own.
-    reheats: tuple[float, ...] = (1.0, 0.4, 1.5)
-    # A lone rank turns to the bound after so many rounds without a better plan.
-    patience: int = 3
-    # A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
-    idle_seconds: float = 25.0
-    # One such rank gives HiGHS the implicit model instead, if the gap is this small and there is time to build it.
-    closing_gap: float = share(0.04)
-    least_closing_seconds: float = 20.0
-    # Freeing carry-overs gains a few tenths of a percent at most, so only a schedule that close is worth it.
-    freeing_gain: float = share(0.003)
-
-    trees_per_cycle: int = 3
-    reduced_solves_per_item_period: float = 60.0
-    # After so many reduced trees the search starts cooler.
-    hot_trees: int = 2
-    later_heat: float = 0.4
-    # A larger coarsened tree lifts the bound less than branching does in the time that it takes.
-    coarse_lots: int = 1_300
-    # Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
-    least_levels_seconds: float = 2.0
-    least_seconds_to_compile: float = 40.0
-    # Known demand without a bill of materials is annealed on flows: from this size, and at first for so long.
-    least_flow_cells: int = 50
-    flow_seconds_per_item_period: float = 0.012
-    # Where demand cannot be met, such a cooling is so much shorter, and the LP's annealer follows at this heat.
-    overloaded_flow_share: float = share(0.3)
-    overloaded_heat: float = 0.05
-    # With alternatives, the search also starts from lots that weigh the setup costs by these factors.
-    setup_factors: tuple[float, ...] = (1.0, 0.5)
-    # The annealer's heat before each descent of fix-and-optimize.
-    fixing_heat: float = 0.1
-    # The flow search has to be compiled once too.
-    least_seconds_for_flows: float = 20.0
-    # With minimum lots or batches, levels are tried on a small tree too, unless branching soon settles so few lots.
-    most_branching_lots: int = 200
-    # Branching on the batches gains more than freeing carry-overs does.
-    sizing_gain: float = share(0.05)
-    branched_per_round: int = 3
-
-
-AUTO = AutoParameters()
+TREES_PER_CYCLE = 3
+REDUCED_SOLVES_PER_ITEM_PERIOD = 60.0
+# After so many reduced trees the search starts cooler.
+HOT_TREES = 2
+LATER_HEAT = 0.4
+# A larger coarsened tree lifts the bound less than branching does in the time that it takes.
+COARSE_LOTS = 1_300
+# Levels are not tried in less time than this, or than this if the simulator has yet to be compiled.
+LEAST_LEVELS_SECONDS = 2.0
+LEAST_SECONDS_TO_COMPILE = 40.0
+# Known demand without a bill of materials is annealed on flows: from this size, and at first for so long.
+LEAST_FLOW_CELLS = 50
+FLOW_SECONDS_PER_ITEM_PERIOD = 0.012
+# Where demand cannot be met, such a cooling is so much shorter, and the LP's annealer follows at this heat.
+OVERLOADED_FLOW_SHARE = 0.3
+OVERLOADED_HEAT = 0.05
+# With alternatives, the search also starts from lots that weigh the setup costs by these factors.
+SETUP_FACTORS = (1.0, 0.5)
+# The annealer's heat before each descent of fix-and-optimize.
+FIXING_HEAT = 0.1
+# The flow search has to be compiled once too.
+LEAST_SECONDS_FOR_FLOWS = 20.0
+# With minimum lots or batches, levels are tried on a small tree too, unless branching soon settles so few lots.
+MOST_BRANCHING_LOTS = 200
+# Branching on the batches gains more than freeing carry-overs does.
+SIZING_GAIN = 0.05
+BRANCHED_PER_ROUND = 3
 
 
 class TreeRoles(ABC):
@@ -131,13 +123,13 @@ class TreeRoles(ABC):
     def tuned_levels(self, seconds: float) -> LevelPolicy | None:
         """Run the forecast's search for a policy on draws from the tree. Returns None if there is no time for it."""
         run = self.run
-        if run.task.is_sampled or not run.uses("search") or seconds < AUTO.least_levels_seconds or self.should_stop():
+        if run.task.is_sampled or not run.uses("search") or seconds < LEAST_LEVELS_SECONDS or self.should_stop():
             return None
         from mpisppy_lotsizing.search.forecasts.multi_start import MultiStartAnnealing
         from mpisppy_lotsizing.search.forecasts.planner import Planner
         from mpisppy_lotsizing.search.forecasts.warm_up import is_compiled
 
-        if not (is_compiled() or self.has_time_to_compile(AUTO.least_seconds_to_compile)):
+        if not (is_compiled() or self.has_time_to_compile(LEAST_SECONDS_TO_COMPILE)):
             return None
         left = countdown(seconds)
         planner = Planner(DemandSource.of_tree(run.problem), run.options.seed, run.rank)

@@ -79,7 +79,7 @@ def test_the_moves_can_all_be_made_together():
 
 
 def test_orders_that_were_not_examined_are_counted(monkeypatch, tmp_path):
-    tune(monkeypatch, rescheduling, "RESCHEDULING", tree_work=300)
+    tune(monkeypatch, rescheduling, TREE_WORK=300)
     ls.solve(purchases(**EARLY_AND_LATE), "implicit", out=tmp_path, ranks=1)
     assert "too large to examine: 1," in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -200,7 +200,7 @@ def test_on_a_large_tree_levels_compete_and_are_stored_if_they_win(monkeypatch):
 
     for job in compiling_jobs():
         job()
-    tune(monkeypatch, tree_roles, "AUTO", least_levels_seconds=0.0)
+    tune(monkeypatch, tree_roles, LEAST_LEVELS_SECONDS=0.0)
     monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "find_a_first_plan", lambda _: None)
     monkeypatch.setattr(large_tree_roles.ReducedTreeSearch, "work", lambda *_: None)
     instance = generate("general-end-u50-short-b2-flat", periods=7, branches=3)
