@@ -18,6 +18,7 @@ from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.handing_over import check_and_write, with_fresh_cost
 from mpisppy_lotsizing.solving.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.preparing import prepare_task, with_simulator
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
@@ -72,16 +73,16 @@ def solve_since(
     if progress is True:
         print_any_text()
     with claimed(options.out):
-        task = Task(instance, options, start, is_talking=progress is True)
+        task = prepare_task(instance, options, start, is_talking=progress is True)
+        if task.demand.is_drawn_tree:
+            # Its plan is priced on fresh demand at the end, when there is no time left to compile.
+            task = with_simulator(task, is_talking=progress is True)
         record = _run(task, started, progress)
         return check_and_write(with_fresh_cost(record, task, started), started, options.out, options.report)
 
 
 def _run(task: Task, started: float, progress: ProgressCallback) -> ResultRecord:
     options, listener, method = task.options, _Listener(progress), method_for(task)
-    if task.is_on_a_drawn_tree:
-        # Its plan is priced on fresh demand at the end, when there is no time left to compile.
-        task.compile_simulator(is_talking=progress is True)
     progress = listener if callable(progress) else bool(progress)
     # Windows gets no MPI from pip, so by default one rank must do.
     ranks = task.cores if issubclass(method, CylinderMethod) and (options.ranks or has_mpiexec()) else 1

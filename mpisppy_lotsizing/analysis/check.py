@@ -11,6 +11,7 @@ from mpisppy_lotsizing.model.instance.estimation import estimate_errors
 from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.planned_demand import planned_demand
 from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.order_up_to import shared_evenly
@@ -27,14 +28,10 @@ def check(instance: Instance, branches: int | None, seed: int, out: Path | None)
     problem, notes = Problem(instance, branches, seed), InputNotes.of(instance)
     if instance.firm_lots:
         refuse_impossible_firm_lots(problem.in_solver_units.plant)
-    uses_distribution = problem.has_uncertain_forecast and branches is None
-    print(wrapped(problem.describe_forecast() if uses_distribution else problem.describe()))
+    planned = planned_demand(problem)
+    print(wrapped(planned.describe()))
     if instance.resources:
-        print(
-            text_table(
-                _load_rows(problem.plant, problem.distribution.mean if uses_distribution else problem.mean_demand)
-            )
-        )
+        print(text_table(_load_rows(problem.plant, planned.mean)))
     print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
     demand = instance.demand
     if demand.history and problem.distribution.forecast.any():
@@ -43,7 +40,7 @@ def check(instance: Instance, branches: int | None, seed: int, out: Path | None)
         print(text_table(_cv_rows(problem)))
     for warning in notes.warnings:
         print(wrapped(warning))
-    if not (problem.can_be_listed or uses_distribution):
+    if not (problem.can_be_listed or planned.is_forecast):
         print("The tree is too large to list: solve will sample it and estimate the cost.")
     if out:
         print(f"Each item's demand is shown in {_write_demand_page(problem, notes, out)}")

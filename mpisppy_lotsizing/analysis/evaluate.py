@@ -27,6 +27,7 @@ from mpisppy_lotsizing.result.report.edits import EditedWorkbook
 from mpisppy_lotsizing.result.result import Result, result_given_as
 from mpisppy_lotsizing.solving.handing_over import check_and_write, with_fresh_cost
 from mpisppy_lotsizing.solving.options import Options
+from mpisppy_lotsizing.solving.preparing import prepare_task
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import limited_to
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
@@ -73,7 +74,7 @@ def evaluate(
         **(earlier.options if is_drawn else {}) | {name: value for name, value in given.items() if value is not None}
     )
     with claimed(options.out):
-        task = Task(instance, options)
+        task = prepare_task(instance, options)
         if faults := setup_faults(task.users_problem.plant, pattern):
             raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
         if edited:

@@ -21,7 +21,7 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
 from mpisppy_lotsizing.result.folder.result_folder import tree_options_of
 from mpisppy_lotsizing.result.folder.setups_file import read_setups
 from mpisppy_lotsizing.result.result import Result, result_given_as
-from mpisppy_lotsizing.solving.task import fully_priced
+from mpisppy_lotsizing.solving.preparing import fully_priced
 
 DEPENDENT_PERIODS = (
     "Off the plan's own paths, lots are decided as if each period's demand were independent of the earlier ones."

@@ -81,7 +81,7 @@ class GivenSetups:
 
     @property
     def _is_on_the_forecast(self) -> bool:
-        return self.task.uses_distribution and not self.earlier.is_on_a_tree
+        return self.task.demand.is_forecast and not self.earlier.is_on_a_tree
 
     def _kept(self, seconds: float) -> Pricing:
         if self._is_on_the_forecast:

@@ -5,7 +5,7 @@ from pathlib import Path
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.solving.methods.implicit import implicit_model
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.solving.preparing import prepare_task
 from mpisppy_lotsizing.tables.files.atomic import replacing
 from mpisppy_lotsizing.tables.files.protection import refuse_to_replace
 from mpisppy_lotsizing.tables.loading import input_paths
@@ -16,7 +16,7 @@ MODEL_SUFFIXES = (".mps", ".lp")
 def write_implicit_model(instance: Instance, path: Path) -> str:
     """Write the model of the instance's tree, in the user's units, and return a line that says what was written."""
     refuse_to_replace(input_paths(instance), [path])
-    task = Task(instance, Options(method="implicit"))
+    task = prepare_task(instance, Options(method="implicit"))
     task.refuse_if_too_large(by_path=False)
     problem = task.users_problem
     model, _ = implicit_model(problem.plant, problem.tree)

@@ -15,5 +15,5 @@ class BoundSpoke(MethodSpoke, OuterBoundSpoke):
 
     converger_spoke_char = "B"
 
-    def work(self, run: CylinderMethod) -> None:
-        run.on_bound_spoke()
+    def work(self, method: CylinderMethod) -> None:
+        method.on_bound_spoke()

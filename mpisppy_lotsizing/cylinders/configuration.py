@@ -29,68 +29,68 @@ Dictionary = dict[str, Any]
 MODEL_KEYS = ("all_scenario_names", "all_nodenames", "scenario_creator", "scenario_creator_kwargs")
 
 
-def scenarios_of(run: CylinderMethod) -> Scenarios:
+def scenarios_of(method: CylinderMethod) -> Scenarios:
     """The subproblems that the run's hub solves."""
-    make = Scenarios.unit_free if run.is_unit_free else Scenarios
-    return make(run.plant, run.hedging_tree, run.bundle_paths)
+    make = Scenarios.unit_free if method.is_unit_free else Scenarios
+    return make(method.plant, method.hedging_tree, method.bundle_paths)
 
 
-def configure(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes: list[Dictionary]) -> None:
+def configure(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes: list[Dictionary]) -> None:
     """Make a hub from `vanilla.ph_hub` the run's, and put our spokes before any stock ones. Both change in place."""
-    run.layout = run.share_ranks(len(spokes))
-    run.hedging_money = scenarios.plant.units.money / run.plant.units.money
+    method.run.layout = method.share_ranks(len(spokes))
+    method.run.hedging_money = scenarios.plant.units.money / method.plant.units.money
     for cylinder in (hub, *spokes):
-        _describe_tree(run, scenarios, cylinder["opt_kwargs"])
-        _choose_solver(run, cylinder["opt_kwargs"]["options"])
+        _describe_tree(method, scenarios, cylinder["opt_kwargs"])
+        _choose_solver(method, cylinder["opt_kwargs"]["options"])
     for spoke in spokes:
         spoke["opt_class"] = type(spoke["opt_class"].__name__, (SharedCommunicators, spoke["opt_class"]), {})
     lagrangian_model = _without_extensions(hub["opt_kwargs"])
-    spokes[:0] = _our_spokes(run, lagrangian_model)
+    spokes[:0] = _our_spokes(method, lagrangian_model)
     for spoke in spokes:
         spoke["rank_ratio"] = 1.0
-    _configure_hub(run, scenarios, hub)
-    _add_bookkeeping(run, scenarios, hub, lagrangian_model)
-    _configure_hedging(run, scenarios, hub)
+    _configure_hub(method, scenarios, hub)
+    _add_bookkeeping(method, scenarios, hub, lagrangian_model)
+    _configure_hedging(method, scenarios, hub)
 
 
-def _describe_tree(run: CylinderMethod, scenarios: Scenarios, model: Dictionary) -> None:
+def _describe_tree(method: CylinderMethod, scenarios: Scenarios, model: Dictionary) -> None:
     """mpi-sppy's driver knows only balanced trees, so every cylinder is told the names."""
     model["all_scenario_names"] = scenarios.names
     model["all_nodenames"] = scenarios.node_names
     # The names agree by construction, and checking them takes longer than building the models.
     model["options"]["turn_off_names_check"] = True
-    model["scenario_creator"] = _with_bounded_threshold(run, scenarios, model["scenario_creator"])
+    model["scenario_creator"] = _with_bounded_threshold(method, scenarios, model["scenario_creator"])
 
 
 def _with_bounded_threshold(
-    run: CylinderMethod, scenarios: Scenarios, creator: Callable[..., Any]
+    method: CylinderMethod, scenarios: Scenarios, creator: Callable[..., Any]
 ) -> Callable[..., Any]:
     """Under --cvar, give the threshold that mpi-sppy adds to each scenario its bounds."""
-    risk = run.options.risk
+    risk = method.options.risk
     if risk is None:
         return creator
 
     def create(name: str, **keywords: Any) -> Any:
         scenario = creator(name, **keywords)
-        scenarios.bound_cvar_threshold(scenario, risk, is_unit_free=run.options.is_unit_free)
+        scenarios.bound_cvar_threshold(scenario, risk, is_unit_free=method.options.is_unit_free)
         return scenario
 
     return create
 
 
-def _choose_solver(run: CylinderMethod, settings: Dictionary) -> None:
-    solver = run.task.solver
+def _choose_solver(method: CylinderMethod, settings: Dictionary) -> None:
+    solver = method.task.solver
     # First in the list, so that what the user gives with mpi-sppy's own solver options wins.
-    our_caps = sputils.solver_options_layer("default", solver.subproblem_options(run.options))
+    our_caps = sputils.solver_options_layer("default", solver.subproblem_options(method.options))
     settings["solver_options_layers"].insert(0, our_caps)
     settings |= {
         "solver_name": solver.name,
-        "resident": solver.is_highs and run.options.subproblems != "plain",
+        "resident": solver.is_highs and method.options.subproblems != "plain",
         "quadratic": solver.takes_miqps and not settings.get("linearize_proximal_terms"),
         "time_option": solver.time_option,
         "time_limit": None,
-        "should_stop": run.state.should_stop,
-        "seconds_left": run.state.seconds_left,
+        "should_stop": method.state.should_stop,
+        "seconds_left": method.state.seconds_left,
     }
 
 
@@ -99,11 +99,11 @@ def _without_extensions(model: Dictionary) -> Dictionary:
     return {key: model[key] for key in MODEL_KEYS} | {"options": model["options"] | {"solver_log_dir": None}}
 
 
-def _our_spokes(run: CylinderMethod, lagrangian_model: Dictionary) -> list[Dictionary]:
+def _our_spokes(method: CylinderMethod, lagrangian_model: Dictionary) -> list[Dictionary]:
     """One dictionary for each of our spokes' ranks, in the order of the layout."""
 
     def spoke(kind: type, opt_class: type, model: Dictionary) -> Dictionary:
-        keywords = model | {"options": model["options"] | {"run": run}}
+        keywords = model | {"options": model["options"] | {"method": method}}
         return {"spoke_class": kind, "opt_class": opt_class, "opt_kwargs": keywords}
 
     # The search and the branching have models of their own. mpi-sppy wants a scenario of them all the same.
@@ -113,81 +113,83 @@ def _our_spokes(run: CylinderMethod, lagrangian_model: Dictionary) -> list[Dicti
         "scenario_creator": placeholder_scenario,
         "options": {"toc": False},
     }
-    spokes = [spoke(SearchSpoke, SPBase, placeholder) for _ in range(run.layout.search)]
-    if run.layout.bound:
+    spokes = [spoke(SearchSpoke, SPBase, placeholder) for _ in range(method.layout.search)]
+    if method.layout.bound:
         spokes.append(spoke(BoundSpoke, SPBase, placeholder))
-    if run.layout.lagrangian:
+    if method.layout.lagrangian:
         spokes.append(spoke(LagrangianSpoke, HedgingPH, lagrangian_model))
     return spokes
 
 
-def _configure_hub(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+def _configure_hub(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
     hub["hub_class"] = LotSizingHub
-    hub["rank_ratio"] = float(run.layout.hub)
+    hub["rank_ratio"] = float(method.layout.hub)
     options = hub["hub_kwargs"]["options"]
     # The gap is the monitor's to watch, as it also sees what happens between iterations.
     options.pop("rel_gap", None)
     options.pop("abs_gap", None)
-    if run.task.has_changed_models:
+    if method.task.has_changed_models:
         # No cost or bound is known until PH has ended, so every iteration would count as stalled.
         options.pop("max_stalled_iters", None)
     options.setdefault("writes_solution", False)
-    options["run"] = run
+    options["method"] = method
     options["scenarios"] = scenarios
 
 
-def _add_bookkeeping(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary, lagrangian_model: Dictionary) -> None:
+def _add_bookkeeping(
+    method: CylinderMethod, scenarios: Scenarios, hub: Dictionary, lagrangian_model: Dictionary
+) -> None:
     """Add the extensions that only look at the iterates. Those that the hub has so far are not ours."""
     settings = hub["opt_kwargs"]["options"]
     has_other_extensions = hub["opt_kwargs"].get("extensions") is not None
-    settings["run"] = run
-    settings["hedging_key"] = _hedging_key(run, scenarios)
-    settings["models_may_change"] = has_other_extensions or run.task.has_changed_models
+    settings["method"] = method
+    settings["hedging_key"] = _hedging_key(method, scenarios)
+    settings["models_may_change"] = has_other_extensions or method.task.has_changed_models
     # Another's extension may fix a variable or change a cost before iteration 0.
-    settings["has_valid_trivial_bound"] = run.has_valid_hedging_bounds and not has_other_extensions
-    if run.options.lagrangian and run.has_valid_hedging_bounds and not run.layout.lagrangian:
+    settings["has_valid_trivial_bound"] = method.has_valid_hedging_bounds and not has_other_extensions
+    if method.options.lagrangian and method.has_valid_hedging_bounds and not method.layout.lagrangian:
         settings["make_lagrangian_opt"] = lambda comm: HedgingPH(**lagrangian_model, mpicomm=comm)
         vanilla.extension_adder(hub, LagrangianOnTheHub)
     vanilla.extension_adder(hub, IterationWork)
 
 
-def _configure_hedging(run: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+def _configure_hedging(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
     """Set PH's limits, its start and its ρ, and add the paper's extensions unless it is to be stock PH."""
-    options = run.options
+    options = method.options
     model = hub["opt_kwargs"]
     settings = model["options"]
     settings["PHIterLimit"] = options.max_iterations
     settings["defaultPHrho"] = options.default_rho
-    _limit_time(run, settings)
-    checkpoint = run.task.checkpoint
+    _limit_time(method, settings)
+    checkpoint = method.task.checkpoint
     if checkpoint and checkpoint.hedging and checkpoint.hedging_key == settings["hedging_key"]:
         settings["resume_state"] = checkpoint.hedging
     if options.coeff_rho:
         vanilla.extension_adder(hub, CoeffRho)
         settings.setdefault("coeff_rho_options", {"multiplier": options.rho_multiplier})
-    if not run.extends_hedging:
+    if not method.extends_hedging:
         hub["opt_class"] = StoppablePH
         settings["linearize_proximal_terms"] = not settings["quadratic"]
         return
     hub["opt_class"] = HedgingPH
     # The local search knows only our own rules.
-    settings["local_search"] = options.searches_subproblems and OwnHooks.CREATOR not in run.task.own_hooks
-    mean_demand = scenarios.mean_demand if run.is_unit_free else run.problem.mean_demand
+    settings["local_search"] = options.searches_subproblems and OwnHooks.CREATOR not in method.task.own_hooks
+    mean_demand = scenarios.mean_demand if method.is_unit_free else method.problem.mean_demand
     scenarios.local_search = PathSearch(scenarios.plant, mean_demand, options.subproblem_effort, options.seed)
     if options.converger and model["ph_converger"] is None:
         model["ph_converger"] = SwitchConverger
     add_extensions(hub, options)
 
 
-def _limit_time(run: CylinderMethod, settings: Dictionary) -> None:
-    seconds = run.hedging_seconds()
+def _limit_time(method: CylinderMethod, settings: Dictionary) -> None:
+    seconds = method.hedging_seconds()
     if math.isfinite(seconds):
         left = countdown(seconds)
         settings["seconds_left"] = left
-        settings["should_stop"] = lambda: left() <= 0 or run.state.should_stop()
+        settings["should_stop"] = lambda: left() <= 0 or method.state.should_stop()
 
 
-def _hedging_key(run: CylinderMethod, scenarios: Scenarios) -> str:
+def _hedging_key(method: CylinderMethod, scenarios: Scenarios) -> str:
     """PH's state carries over only to a run of the same method on the same scenarios, in the same units."""
     tree = scenarios.tree
     units = scenarios.plant.units
@@ -196,7 +198,7 @@ def _hedging_key(run: CylinderMethod, scenarios: Scenarios) -> str:
         digest.update(units.quantity.tobytes() + repr(units.money).encode())
     if scenarios.depth < tree.periods:
         digest.update(bytes(scenarios.depth))
-    key = f"{run.options.method}:{digest.hexdigest()}"
-    if run.extends_hedging and run.options.is_unit_free:
+    key = f"{method.options.method}:{digest.hexdigest()}"
+    if method.extends_hedging and method.options.is_unit_free:
         key += UNIT_FREE
     return key

@@ -13,6 +13,7 @@ from mpisppy_lotsizing.hedging.description import description_lines, description
 from mpisppy_lotsizing.hedging.ph import Stopped, extensions_of
 from mpisppy_lotsizing.hedging.scenario_rules import ScenarioRules, joined_model
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, ExtensiveForm, Iterate
+from mpisppy_lotsizing.solving.life_cycle import conclude, finish_work
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 OWN_PACKAGES = ("mpisppy", "mpisppy_lotsizing")
@@ -26,7 +27,8 @@ class LotSizingHub(PHHub):
     BestOuterBound: float
 
     def setup_hub(self) -> None:
-        self.run: CylinderMethod = self.options["run"]
+        self.method: CylinderMethod = self.options["method"]
+        self.run = self.method.run
         self.scenarios: Scenarios = self.options["scenarios"]
         self.has_stalled = False
         (self._work,) = (each for each in extensions_of(self.opt) if isinstance(each, IterationWork))
@@ -39,13 +41,13 @@ class LotSizingHub(PHHub):
     def main(self) -> None:
         run = self.run
         with run.sharing_failure():
-            run.on_hub(self)
-        run.finish()
+            self.method.on_hub(self)
+        finish_work(self.method)
         sleeping_barrier(self.cylinder_comm)
         self.receive_outerbounds()
         self.exchange_bounds()
         if run.rank == 0:
-            run.conclude()
+            conclude(self.method)
         sleeping_barrier(self.cylinder_comm)
 
     # What a method may ask of the hub.
@@ -54,8 +56,10 @@ class LotSizingHub(PHHub):
         """Run PH, and return its last iterate. If PH was cut short, return None."""
         run = self.run
         self.on_iterate = on_iterate
-        kind = "single paths" if run.bundle_paths == 1 else f"sub-trees of up to {run.bundle_paths} paths"
-        run.say("\n".join([*description_lines(description_of(self.opt), kind), *run.describe_bounding()]))
+        kind = (
+            "single paths" if self.method.bundle_paths == 1 else f"sub-trees of up to {self.method.bundle_paths} paths"
+        )
+        run.say("\n".join([*description_lines(description_of(self.opt), kind), *self.method.describe_bounding()]))
         try:
             self.opt.ph_main(finalize=False)
             last = self._work.latest
@@ -87,7 +91,7 @@ class LotSizingHub(PHHub):
     def _note_how_it_ran(self) -> None:
         details = self.run.details
         details["hedging"] = description_of(self.opt)
-        details["hedging"]["subproblems"]["most_paths"] = self.run.bundle_paths
+        details["hedging"]["subproblems"]["most_paths"] = self.method.bundle_paths
         for extension in self.opt.extensions_with("breaks"):
             details["cycles_broken"] = extension.breaks
 
@@ -96,7 +100,7 @@ class LotSizingHub(PHHub):
     def exchange_bounds(self) -> None:
         """Take the outer bound of mpi-sppy's own spokes, and give mpi-sppy the run's best cost and bound."""
         run = self.run
-        if run.has_valid_hedging_bounds and run.layout.stock:
+        if self.method.has_valid_hedging_bounds and run.layout.stock:
             run.state.post_bound(float(self.BestOuterBound))
         if not run.task.has_changed_models:
             self.BestInnerBound = self.InnerBoundUpdate(run.state.cost)

@@ -12,20 +12,21 @@ from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.hedging.state import gather_state
 from mpisppy_lotsizing.model.algebra import values_of
 from mpisppy_lotsizing.pricing.rounding import Consensus
-from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Iterate
+from mpisppy_lotsizing.solving.cylinder_method import Iterate
+from mpisppy_lotsizing.solving.run import Run
 
 
 class IterationWork(Extension):
     """Shares the iterate, has it priced, saves and records it, and ends PH if the run is to stop.
 
-    Reads options["run"] and options["hedging_key"]. `latest` is the last whole iteration.
+    Reads options["method"] and options["hedging_key"]. `latest` is the last whole iteration.
     """
 
     is_bookkeeping = True
 
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)
-        self.run: CylinderMethod = opt.options["run"]
+        self.run: Run = opt.options["method"].run
         self.latest: Iterate | None = None
         self._first_iteration = int(opt.options.get("resume_state", {}).get("iteration", 0))
 

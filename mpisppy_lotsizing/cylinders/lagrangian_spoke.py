@@ -14,6 +14,7 @@ from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound, Weights
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
+from mpisppy_lotsizing.solving.run import Run
 
 
 class CentredLagrangianSpoke(OuterBoundWSpoke):
@@ -49,7 +50,8 @@ class CentredLagrangianSpoke(OuterBoundWSpoke):
 class LagrangianSpoke(MethodSpoke, CentredLagrangianSpoke):
     """The same in a lot-sizing run, which shares the bound and says when to stop."""
 
-    def work(self, run: CylinderMethod) -> None:
+    def work(self, method: CylinderMethod) -> None:
+        run = method.run
         with suppress(Stopped):
             self.ascend(run.post_hedging_bound, lambda: self.allreduce_or(run.state.should_stop()))
 
@@ -57,14 +59,14 @@ class LagrangianSpoke(MethodSpoke, CentredLagrangianSpoke):
 class LagrangianOnTheHub(Extension):
     """Makes one pass in each iteration, where no rank is left for the spoke.
 
-    Reads options["run"], and options["make_lagrangian_opt"]: a function from a communicator to an optimiser.
+    Reads options["method"], and options["make_lagrangian_opt"]: a function from a communicator to an optimiser.
     """
 
     is_bookkeeping = True
 
     def __init__(self, opt: Any) -> None:
         super().__init__(opt)
-        self.run: CylinderMethod = opt.options["run"]
+        self.run: Run = opt.options["method"].run
         self._lagrangian: LagrangianBound | None = None
 
     def after_iter0(self) -> None:

@@ -9,8 +9,7 @@ from mpisppy_lotsizing.parallel.launch import serve
 from mpisppy_lotsizing.parallel.messenger import require_mpi, require_threads
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.methods.compact import CompactMethod
-from mpisppy_lotsizing.solving.methods.registry import method_for
+from mpisppy_lotsizing.solving.life_cycle import do_work, new_run, open_run
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
 
@@ -20,19 +19,19 @@ def run_here(
 ) -> ResultRecord | None:
     """Collective over `comm`, or alone if that is None. The first rank gets the result."""
     require_threads(comm)
-    run = method_for(task)(task, comm, started, progress=progress)
+    method = new_run(task, comm, started, progress=progress)
+    run = method.run
     if run.monitor:
         run.monitor.should_interrupt = should_interrupt
-    run.open()
+    open_run(method)
     try:
-        if isinstance(run, CylinderMethod) and run.hedges:
+        if isinstance(method, CylinderMethod) and method.hedges:
             require_mpi(f"--method {run.options.method}")
             from mpisppy_lotsizing.cylinders.standalone import spin
 
-            spin(run)
+            spin(method)
         else:
-            assert isinstance(run, CompactMethod | CylinderMethod)
-            run.work()
+            do_work(method)
     except BaseException:
         # With several ranks the others cannot be waited for; mpi4py's runner ends them all.
         if run.ranks == 1:

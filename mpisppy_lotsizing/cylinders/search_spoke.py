@@ -19,5 +19,5 @@ class SearchSpoke(MethodSpoke, InnerBoundSpoke):
     send_fields = (*Spoke.send_fields, Field.OBJECTIVE_INNER_BOUND)
     register_send_fields = OuterBoundSpoke.register_send_fields
 
-    def work(self, run: CylinderMethod) -> None:
-        run.on_search_spoke()
+    def work(self, method: CylinderMethod) -> None:
+        method.on_search_spoke()

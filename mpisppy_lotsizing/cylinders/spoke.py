@@ -19,19 +19,19 @@ class MethodSpoke:
     """
 
     @abc.abstractmethod
-    def work(self, run: CylinderMethod) -> None: ...
+    def work(self, method: CylinderMethod) -> None: ...
 
     def main(self: Any) -> None:
-        run: CylinderMethod = self.opt.options["run"]
-        run.state.on_post = self._publish
-        with run.sharing_failure():
-            self.work(run)
-        run.report_finished()
+        method: CylinderMethod = self.opt.options["method"]
+        method.state.on_post = self._publish
+        with method.run.sharing_failure():
+            self.work(method)
+        method.run.report_finished()
         while not self.got_kill_signal():
             time.sleep(NAP_SECONDS)
 
     def _publish(self: Any) -> None:
-        state = self.opt.options["run"].state
+        state = self.opt.options["method"].state
         value = state.cost if self.bound_type() == Field.OBJECTIVE_INNER_BOUND else state.bound
         if math.isfinite(value) and value != self.bound:
             self.send_bound(value)

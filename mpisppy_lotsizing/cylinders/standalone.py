@@ -16,46 +16,47 @@ from mpisppy_lotsizing.errors import BuildStopped, stop_building_if
 from mpisppy_lotsizing.hedging.internals import SharedCommunicators
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
+from mpisppy_lotsizing.solving.life_cycle import conclude
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 
-def spin(run: CylinderMethod) -> None:
-    """Collective over `run.comm`, or alone if that is None."""
-    scenarios = scenarios_of(run)
+def spin(method: CylinderMethod) -> None:
+    """Collective over `method.run.comm`, or alone if that is None."""
+    scenarios = scenarios_of(method)
     try:
-        stop_building_if(lambda: _would_take_too_long(run, scenarios))
-        _spin(run, scenarios)
+        stop_building_if(lambda: _would_take_too_long(method, scenarios))
+        _spin(method, scenarios)
     except BuildStopped:
-        run.state.stop(Status.TIME_LIMIT)
-        if run.rank == 0:
-            run.conclude()
+        method.state.stop(Status.TIME_LIMIT)
+        if method.rank == 0:
+            conclude(method)
 
 
-def _would_take_too_long(run: CylinderMethod, scenarios: Scenarios) -> bool:
+def _would_take_too_long(method: CylinderMethod, scenarios: Scenarios) -> bool:
     """Collective. Several ranks cannot leave mpi-sppy while it builds their scenarios, so they must not begin."""
-    if run.ranks == 1 or run.clock.counts_work:
+    if method.ranks == 1 or method.run.clock.counts_work:
         return False
-    started, layout = time.monotonic(), run.share_ranks()
+    started, layout = time.monotonic(), method.share_ranks()
     scenarios.create(scenarios.names[0])
     seconds = (time.monotonic() - started) * len(scenarios.names) / (1 if layout.lagrangian else layout.hub)
-    return all(run.comm.allgather(seconds > run.state.seconds_left()))
+    return all(method.run.comm.allgather(seconds > method.state.seconds_left()))
 
 
-def _spin(run: CylinderMethod, scenarios: Scenarios) -> None:
+def _spin(method: CylinderMethod, scenarios: Scenarios) -> None:
     def create(name: str) -> Any:
-        stop_building_if(lambda: run.ranks == 1 and run.state.should_stop())
-        return scenarios.creator(run.options.risk)(name)
+        stop_building_if(lambda: method.ranks == 1 and method.state.should_stop())
+        return scenarios.creator(method.options.risk)(name)
 
     config = Config()
     add_decomp_args(config)
-    config.default_rho = run.options.default_rho
+    config.default_rho = method.options.default_rho
     hub = vanilla.ph_hub(config, create, None, scenarios.names)
     hub["hub_kwargs"]["options"].clear()
     spokes: list[dict[str, Any]] = []
-    configure(run, scenarios, hub, spokes)
+    configure(method, scenarios, hub, spokes)
     spinner = WheelSpinner(hub, spokes)
     with no_timer_lines():
-        spinner.spin(run.comm or MPI.COMM_SELF)
+        spinner.spin(method.run.comm or MPI.COMM_SELF)
     free_communicators(spinner)
 
 

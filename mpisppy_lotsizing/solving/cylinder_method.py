@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import STALLED_SHARE
@@ -14,13 +14,9 @@ from mpisppy_lotsizing.model.joined import JoinedModel
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parallel.layout import Layout
-from mpisppy_lotsizing.parallel.shared_state import Slot
 from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.result.record import Status
-from mpisppy_lotsizing.solving.iterates import Iterates
 from mpisppy_lotsizing.solving.method import Method
-from mpisppy_lotsizing.solving.progress import ProgressCallback
-from mpisppy_lotsizing.solving.task import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +60,11 @@ class CylinderMethod(Method, ABC):
 
     # A search that has tried fewer changes than this, for each item and period, has hardly begun.
     least_changes_per_item_period: ClassVar[float] = 0.0
-    # Set when the cylinders are put together.
-    layout: Layout
-    # One unit of the scenarios' money, in the run's.
-    hedging_money = 1.0
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        super().__init__(task, comm, started, progress=progress)
-        self.iterates = Iterates(self.state, self.plans)
-        self._tried: Slot[dict[int, int]] = self.state.slot("changes tried", {}, lambda held, new: held | new)
-        # How many changes to a plan this rank's search has tried, if the method is a search.
-        self.changes_tried = 0
+    @property
+    def layout(self) -> Layout:
+        """Which ranks are the hub and which are spokes. It is set when the cylinders are put together."""
+        return self.run.layout
 
     # Who does what.
 
@@ -99,15 +89,11 @@ class CylinderMethod(Method, ABC):
     def on_bound_spoke(self) -> None:
         raise NotImplementedError(f"{type(self).__name__} lays out a bound spoke, but has no work for it")
 
-    def uses(self, part: str) -> bool:
-        """Whether --without leaves that part in."""
-        return part not in self.options.left_out
-
     # What the hub hedges on, and how.
 
     @property
     def hedges(self) -> bool:
-        """Whether the run builds mpi-sppy's cylinders. If not, every rank calls `work`."""
+        """Whether the run builds mpi-sppy's cylinders. If not, the hub's ranks call `work_without_hedging`."""
         return True
 
     @cached_property
@@ -146,25 +132,7 @@ class CylinderMethod(Method, ABC):
         """Lines that say where the run's plans and bounds come from. They are printed below PH's extensions."""
         return []
 
-    def post_hedging_bound(self, bound: float) -> None:
-        """Share a bound that is in the scenarios' money."""
-        self.state.post_bound(bound * self.hedging_money)
-
     # A run without cylinders.
-
-    def work(self) -> None:
-        """Do this rank's part in a run that does not hedge. It needs nothing of mpi-sppy, and on one rank no MPI."""
-        layout = self.layout = self.share_ranks()
-        with self.sharing_failure():
-            if self.rank in layout.hub_ranks:
-                self.work_without_hedging()
-            elif self.rank in layout.search_ranks:
-                self.on_search_spoke()
-            else:
-                self.on_bound_spoke()
-        self.finish()
-        if self.rank == 0:
-            self.conclude()
 
     def work_without_hedging(self) -> None:
         """Do the first rank's part, where `hedges` is false."""
@@ -176,22 +144,9 @@ class CylinderMethod(Method, ABC):
         """Once these have returned, the run stops the others."""
         return self.layout.hub_ranks
 
-    def report_finished(self) -> None:
-        self._tried.post({self.rank: self.changes_tried})
-        self.state.post_finished(self.rank)
-
     def has_hardly_begun(self) -> bool:
-        is_short = sum(self._tried.value.values()) < self.least_changes_per_item_period * self.task.cells
-        return is_short and self.uses("search")
-
-    def finish(self) -> None:
-        """The first rank waits for the others, and stops them once the awaited ones have returned."""
-        self.report_finished()
-        if self.rank == 0:
-            self.wait_for(self.awaited_ranks())
-            if not self.state.should_stop():
-                self.state.stop(self.status_when_done())
-            self.wait_for(self.layout.our_ranks)
+        is_short = self.run.changes_tried_by_all < self.least_changes_per_item_period * self.task.cells
+        return is_short and self.run.uses("search")
 
     def status_when_done(self) -> Status:
         """The status of a run whose awaited ranks returned before anything stopped it."""

@@ -45,7 +45,7 @@ def record_of(
         details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
         bound = None if has_own_costs else bound
 
-    if task.has_void_bounds:
+    if task.demand.has_void_bounds:
         details["tree_is_independent"], bound = True, None
     priced = priced.in_units_of(task.users_problem.plant)
     objective = objective_of(priced.plan)

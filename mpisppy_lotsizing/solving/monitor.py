@@ -43,7 +43,7 @@ def is_gap_closed(task: Task, state: SharedState) -> bool:
 
 def _is_search_exhausted(task: Task, state: SharedState) -> bool:
     """Whether a run without a proved big M has the best plan that its models hold, so that more time is of no use."""
-    if not task.unproved_items or not task.is_small_tree or task.uses_distribution or task.has_changed_models:
+    if not task.unproved_items or not task.is_small_tree or task.demand.is_forecast or task.has_changed_models:
         return False
     if state.is_hedging or not math.isfinite(state.cost):
         return False
@@ -134,7 +134,7 @@ class Monitor:
         if self.task.has_changed_models:
             return None, None
         money = self.task.problem.plant.units.money
-        is_void = self.task.has_void_bounds or is_refuted(bound, cost)
+        is_void = self.task.demand.has_void_bounds or is_refuted(bound, cost)
         return finite(cost * money), None if is_void else finite(min(bound, cost) * money)
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:

@@ -22,7 +22,12 @@ from mpisppy_lotsizing.pricing.trees.sizes import MAX_LP_LOTS, reduced_tree
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
-from mpisppy_lotsizing.solving.task import LEAST_SEARCH_LOTS, MOST_SEARCH_LOTS, SEARCH_LOTS_PER_SECOND, Task
+from mpisppy_lotsizing.solving.task import Task
+
+# A search needs some thousand solves, so the reduced tree for a large tree grows with the time limit.
+SEARCH_LOTS_PER_SECOND = 8.0
+LEAST_SEARCH_LOTS = 1_300
+MOST_SEARCH_LOTS = 4_000
 
 Incumbent = tuple[float, Schedule | None]
 

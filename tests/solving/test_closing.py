@@ -5,24 +5,24 @@ from mpi4py import MPI
 
 from mpisppy_lotsizing.bounds.trees.open_nodes import Node, Root
 from mpisppy_lotsizing.parallel.layout import Layout
+from mpisppy_lotsizing.solving.life_cycle import new_run
 from mpisppy_lotsizing.solving.methods import small_tree_roles
-from mpisppy_lotsizing.solving.methods.auto import AutoOnSmallTree
 from mpisppy_lotsizing.solving.methods.closing import close_the_gap
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.solving.preparing import prepare_task
 from support import bicycles, optimum, random_instance, seeds
 
 
 def begun(instance, **options):
-    run = AutoOnSmallTree(Task(instance, Options(**options)), MPI.COMM_SELF, time.monotonic(), progress=False)
-    run.begin()
-    return run
+    method = new_run(prepare_task(instance, Options(**options)), MPI.COMM_SELF, time.monotonic(), progress=False)
+    method.begin()
+    return method
 
 
 @pytest.mark.parametrize("seed", seeds(10, 6, 0))
 def test_closing_finds_and_proves_the_optimum(seed):
     instance = random_instance(seed)
-    run = begun(instance)
+    run = begun(instance).run
     close_the_gap(run)
     best = optimum(instance) / run.plant.units.money
     assert [run.state.bound, run.state.cost] == pytest.approx([best, best], rel=1e-5, abs=1e-3)
@@ -39,12 +39,15 @@ def test_closing_finds_and_proves_the_optimum(seed):
     ],
 )
 def test_the_first_searching_rank_turns_to_a_small_gap(gap, hub, options, closes, monkeypatch):
-    run, calls = begun(bicycles(), **options), []
+    method = begun(bicycles(), **options)
+    run = method.run
+    calls = []
     monkeypatch.setattr(small_tree_roles, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
     monkeypatch.setattr(small_tree_roles.TreeSearch, "work", lambda *_, **__: None)
     monkeypatch.setattr(small_tree_roles.TreeBound, "join", lambda *_: None)
-    run.layout, run.roles.group.root = Layout(hub, search=1), Root(Node(0.0, 0))
+    run.layout = Layout(hub, search=1)
+    method.roles.group.root = Root(Node(0.0, 0))
     run.state.post_bound((1 - gap) * run.state.cost)
     run.state.may_stall.post(True)
-    run.on_search_spoke()
+    method.on_search_spoke()
     assert (calls, run.state.may_stall.value) == ([(run, False)] * closes, True)

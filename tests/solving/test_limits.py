@@ -17,7 +17,7 @@ from mpisppy_lotsizing.pricing.simulator import tuning
 from mpisppy_lotsizing.result.folder import result_folder
 from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.solving import monitor, scenarios, solvers
-from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.solving.preparing import prepare_task
 from support import bicycles, optimum, saved, shop, tune
 
 HARDLY_BEGUN = "the search had hardly begun"
@@ -71,7 +71,7 @@ def test_the_upkeep_of_a_large_policy_can_be_stopped(monkeypatch):
 def test_the_search_for_implied_prices_keeps_to_the_limit_and_says_so():
     remark = "cut short by the limit"
     assert remark in solve(shop({"fill_rate": 0.97}), work_limit=0.01).summary()
-    assert not Task(shop({"fill_rate": 0.97}), Options(work_limit=60)).has_rough_prices
+    assert not prepare_task(shop({"fill_rate": 0.97}), Options(work_limit=60)).has_rough_prices
 
 
 def test_the_seconds_include_the_writing(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.model.instance.design import CELLS, generate
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.solving.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.solving.preparing import prepare_task
 from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, GROUPS, MEASURED_DESIGN, ROTATION
 from mpisppy_lotsizing.study.grid import Grid
 from mpisppy_lotsizing.study.ladder import Ladder
@@ -90,11 +90,11 @@ def test_the_papers_design_asks_for_no_model_that_would_be_refused():
     trials = preset_trials([PRESETS[1]], DESIGNS["paper"].first(2))[4:]
     assert ["size_limit" in trial.settings for trial in trials] == [False, False, False, True]
     for trial in trials:
-        task = Task(trial.case.instance(), Options.of(**trial.settings))
+        task = prepare_task(trial.case.instance(), Options.of(**trial.settings))
         assert method_for(task).name == task.options.method
         assert task.paths == trial.case.outcomes**7
     with pytest.raises(InputError, match="too large"):
-        method_for(Task(trials[-1].case.instance(), Options(method="implicit")))
+        method_for(prepare_task(trials[-1].case.instance(), Options(method="implicit")))
 
 
 def test_a_grid_against_auto_compares_with_plans_that_are_not_proved_optimal():

@@ -24,7 +24,8 @@ from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.parallel.interrupts import never_cut_short
 from mpisppy_lotsizing.result.folder.reuse import check_folder, claimed
 from mpisppy_lotsizing.solving.options import Options
-from mpisppy_lotsizing.solving.task import MAX_CELLS, fully_priced, refuse_too_many_cells
+from mpisppy_lotsizing.solving.preparing import fully_priced
+from mpisppy_lotsizing.solving.task import MAX_CELLS, refuse_too_many_cells
 from mpisppy_lotsizing.tables.files.atomic import replacing
 from mpisppy_lotsizing.tables.files.folder_contents import BACKTEST_FILES, BACKTEST_STATE_FILE
 from mpisppy_lotsizing.tables.files.json_file import read_json

@@ -22,8 +22,8 @@ from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.pricing.rounding import opening_schedule
 from mpisppy_lotsizing.result.result import result_given_as
 from mpisppy_lotsizing.result.summary import quantity_text, text_table
+from mpisppy_lotsizing.solving.preparing import fully_priced
 from mpisppy_lotsizing.solving.start import Start
-from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 from mpisppy_lotsizing.tables.saving import check_destination, save
 

@@ -14,8 +14,8 @@ from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.resampling import peak_total_demand, resampled_tree
 from mpisppy_lotsizing.seeds import Stream, generator
+from mpisppy_lotsizing.solving.preparing import fully_priced
 from mpisppy_lotsizing.solving.scenarios import Scenarios
-from mpisppy_lotsizing.solving.task import fully_priced
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 

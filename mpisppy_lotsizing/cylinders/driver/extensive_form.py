@@ -13,6 +13,7 @@ from mpisppy_lotsizing.cylinders.driver.session import Session
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.priced_plan import times
+from mpisppy_lotsizing.solving.life_cycle import conclude
 from mpisppy_lotsizing.solving.methods.compact import Binaries, CompactMethod
 from mpisppy_lotsizing.solving.scenarios import DECISIONS
 
@@ -33,14 +34,15 @@ class Reporting(EFExtension):
 
     def __init__(self, ef: Any, session: Session) -> None:
         super().__init__(ef)
-        assert isinstance(session.run, CompactMethod)
+        assert isinstance(session.method, CompactMethod)
         self.session = session
+        self.method = session.method
         self.run = session.run
         self._log = io.StringIO()
 
     def pre_solve(self) -> None:
         # The solver's clock starts only now, after the model was built.
-        self.ef.solver.options.update(self.run.time_options())
+        self.ef.solver.options.update(self.method.time_options())
         if self.run.task.solver.is_highs:
             # Pyomo passes on HiGHS's status, but the cause of an error is only in its log.
             logger = logging.Logger("highs")
@@ -57,10 +59,10 @@ class Reporting(EFExtension):
         if self.ef.tree_solution_available:
             binaries = Binaries(run.task.method_tree, models, run.plant)
             if run.task.has_changed_models:
-                run.take_whole_solution(self._solved_plan(), pyo.value(self.ef.ef.EF_Obj), results)
+                self.method.take_whole_solution(self._solved_plan(), pyo.value(self.ef.ef.EF_Obj), results)
         with run.sharing_failure():
-            run.take_results(results, binaries, self._solvers_complaint())
-        run.conclude()
+            self.method.take_results(results, binaries, self._solvers_complaint())
+        conclude(self.method)
         if run.result is None:
             # This ends the program with the cause, before mpi-sppy tries to write a solution.
             self.session.finish()

@@ -25,7 +25,7 @@ from mpisppy_lotsizing.cylinders.driver.refusals import refuse_other_hubs
 from mpisppy_lotsizing.cylinders.driver.scenario_files import write_scenario_files
 from mpisppy_lotsizing.cylinders.driver.session import Session
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.methods.compact import CompactMethod
+from mpisppy_lotsizing.solving.life_cycle import do_work, open_run
 
 __all__ = [
     "custom_writer",
@@ -53,16 +53,15 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
     The driver can only spin cylinders or solve its extensive form. Any other work is done here, and ends the program.
     """
     session = _session(cfg)
-    run = session.run
+    method = session.method
     if cfg.write_scenario_lp_mps_files_dir is not None:
         with leaving_on_error():
             write_scenario_files(session, cfg)
         leave(0)
-    uses_the_driver = run.hedges if isinstance(run, CylinderMethod) else cfg.EF
+    uses_the_driver = method.hedges if isinstance(method, CylinderMethod) else cfg.EF
     if not uses_the_driver:
-        assert isinstance(run, CylinderMethod | CompactMethod)
-        run.open()
-        run.work()
+        open_run(method)
+        do_work(method)
         session.module.custom_writer(None, cfg)
         leave(0)
     return session.module
@@ -78,23 +77,23 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
 def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None:
     """Make the driver's hub ours, with the paper's extensions, and add our spokes."""
     session = _session(cfg)
-    assert isinstance(session.run, CylinderMethod)
+    assert isinstance(session.method, CylinderMethod)
     # mpi-sppy's Lagrangian spoke trusts E[W] = 0, so --lagrangian gets ours.
     spokes[:] = [spoke for spoke in spokes if spoke["spoke_class"] is not LagrangianOuterBound]
     hub["hub_kwargs"]["options"]["writes_solution"] = bool(cfg.solution_base_name or cfg.write_xhat_file)
     with leaving_on_error():
         refuse_other_hubs(hub)
-        session.run.share_ranks(len(spokes))
+        session.method.share_ranks(len(spokes))
         add_flagged_extensions(hub, session, cfg)
-    session.run.open()
-    configure(session.run, session.scenarios, hub, spokes)
+    open_run(session.method)
+    configure(session.method, session.scenarios, hub, spokes)
 
 
 def ef_dict_callback(ef: dict[str, Any], cfg: Any) -> None:
     """Under --EF, give the driver's extensive form our tree, and have its solution reported."""
     session = _session(cfg)
     configure_extensive_form(ef, session, cfg)
-    session.run.open()
+    open_run(session.method)
 
 
 def scenario_denouement(rank: int, name: str, scenario: Any) -> None:

@@ -8,6 +8,7 @@ from mpisppy.utils.config import Config
 
 from mpisppy_lotsizing.cylinders.driver.refusals import BY_SCENARIO, IN_PLANTS_UNITS
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.planned_demand import planned_demand
 from mpisppy_lotsizing.model.tree.problem import Problem, count_text
 from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, key_of
 from mpisppy_lotsizing.solving.task import PATH_LIMIT_TEXT, fits_by_path
@@ -44,7 +45,7 @@ def reason_for_auto(problem: Problem, options: Options, given: dict[str, Any]) -
     if given.keys() & {"method", "EF", "without", *NEED_SCENARIOS}:
         return None
     asks_for_a_tree = given.keys() & {*ASK_FOR_A_TREE, *ONLY_PH, *OF_ANY_PH} or mpi_sppys_ph_options(given)
-    if problem.has_uncertain_forecast and not asks_for_a_tree:
+    if planned_demand(problem, wants_tree=bool(asks_for_a_tree)).is_forecast:
         return "PH needs a scenario tree, and this instance has only a forecast (--branches 2 draws one)"
     if not fits_by_path(problem, options):
         paths = count_text(min(options.paths or problem.paths, problem.paths))

@@ -20,7 +20,7 @@ from mpisppy_lotsizing.cylinders.driver.refusals import (
     refuse_combinations,
     refuse_options,
 )
-from mpisppy_lotsizing.cylinders.driver.solver_flags import settle_solver
+from mpisppy_lotsizing.cylinders.driver.solver_flags import with_solver_flags
 from mpisppy_lotsizing.errors import InputError, report
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.model.instance.design import EXAMPLE
@@ -29,6 +29,7 @@ from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.solving.methods.explicit import Explicit
 from mpisppy_lotsizing.solving.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options, key_of
+from mpisppy_lotsizing.solving.preparing import prepare_task, with_simulator
 from mpisppy_lotsizing.solving.task import OwnHooks, Task
 from mpisppy_lotsizing.tables.files.protection import refuse_to_replace
 from mpisppy_lotsizing.tables.loading import input_paths, load
@@ -99,17 +100,20 @@ def task_of(cfg: Any, given: dict[str, Any], own_hooks: OwnHooks) -> Task:
         if reason:
             print(f"{reason}, so this run uses the method auto.", flush=True)
             options = _options_of(given, "auto")
-    task = Task(instance, options, own_hooks=own_hooks, is_talking=True)
-    task.absolute_gap = given.get("abs_gap", task.absolute_gap)
-    task.needs_plain_scenarios = bool(given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS})
+    task = prepare_task(instance, options, own_hooks=own_hooks, is_talking=True)
+    task = replace(
+        task,
+        absolute_gap=given.get("abs_gap", task.absolute_gap),
+        needs_plain_scenarios=bool(given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS}),
+    )
     if options.method not in HEDGING_METHODS:
-        task.unread_flags += [flag(name) for name in mpi_sppys_ph_options(given)]
+        task = replace(task, unread_flags=(*task.unread_flags, *map(flag, mpi_sppys_ph_options(given))))
     refuse_combinations(task, given)
-    settle_solver(task, given)
+    task = with_solver_flags(task, given)
     if given.keys() & MMW_OPTIONS:
         check_confidence_options(task, given)
-    if task.is_on_a_drawn_tree:
-        task.compile_simulator(is_talking=True)
+    if task.demand.is_drawn_tree:
+        task = with_simulator(task, is_talking=True)
     return task
 
 

@@ -24,7 +24,7 @@ from mpisppy_lotsizing.result.folder.reuse import claimed
 from mpisppy_lotsizing.result.summary import where_it_is
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.handing_over import check_and_write, with_fresh_cost
-from mpisppy_lotsizing.solving.methods.registry import method_for
+from mpisppy_lotsizing.solving.life_cycle import new_run
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from mpisppy_lotsizing.solving.task import OwnHooks, Task
 
@@ -56,7 +56,8 @@ class Session:
         settle_driver_options(cfg, self.task)
         # Clocks differ between machines, so all count from the first rank's.
         started = time.monotonic() - comm.bcast(time.monotonic() - IMPORTED_AT)
-        self.run = method_for(self.task)(self.task, comm, started, progress=True)
+        self.method = new_run(self.task, comm, started, progress=True)
+        self.run = self.method.run
         self._refuse_unfit_ranks(cfg)
 
     @classmethod
@@ -69,8 +70,8 @@ class Session:
     @cached_property
     def scenarios(self) -> Scenarios:
         """The scenarios that the driver is to build."""
-        if isinstance(self.run, CylinderMethod):
-            return scenarios_of(self.run)
+        if isinstance(self.method, CylinderMethod):
+            return scenarios_of(self.method)
         return Scenarios(self.run.plant, self.task.method_tree)
 
     def finish(self) -> None:
@@ -91,10 +92,10 @@ class Session:
         require_threads(run.comm)
         if run.options.ranks not in (None, run.ranks):
             raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {run.ranks}")
-        if isinstance(run, CylinderMethod):
-            run.share_ranks(sum(bool(cfg[name]) for name in STOCK_SPOKES))
+        if isinstance(self.method, CylinderMethod):
+            self.method.share_ranks(sum(bool(cfg[name]) for name in STOCK_SPOKES))
         elif run.ranks > 1:
-            raise InputError(f"the {run.name} model is one MIP and runs on one rank, not on {run.ranks}")
+            raise InputError(f"the {self.method.name} model is one MIP and runs on one rank, not on {run.ranks}")
         elif cfg.EF and run.task.method_tree.deciding_nodes > MAX_EF_NODES:
             raise InputError(f"--EF: mpi-sppy needs a communicator a node, and more than {MAX_EF_NODES:,} are too many")
 

@@ -1,6 +1,7 @@
 """mpi-sppy's flags for the subproblems' solver: each is honoured, refused, or said to have no effect."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -24,26 +25,26 @@ FOR_BRANCH_AND_BOUND = (
 )
 
 
-def settle_solver(task: Task, given: dict[str, Any]) -> None:
+def with_solver_flags(task: Task, given: dict[str, Any]) -> Task:
     """Check the flags against the way in which the task's subproblems are solved, and take the threads from them."""
     options = task.options
     if os.path.lexists(folder := given.get("solver_log_dir", "")):
         raise InputError(f"--solver-log-dir: {folder} exists already, and mpi-sppy wants a new folder")
     if not task.solver.is_highs:
-        return
+        return task
     hedges = options.method in HEDGING_METHODS or (options.method == "auto" and task.has_changed_models)
     is_resident = hedges and options.method != "stock-ph" and options.subproblems != "plain"
     is_searched = is_resident and options.searches_subproblems and OwnHooks.CREATOR not in task.own_hooks
     if "solver_log_dir" in given and (is_searched or not is_resident or task.needs_plain_scenarios):
         raise InputError("--solver-log-dir: with HiGHS it needs --subproblems mip, and none of mpi-sppy's own spokes")
     chosen = _highs_options(given.get("solver_options", ""))
-    task.solver_threads = int(given.get("max_solver_threads", chosen.get("threads", 1)))
     flags = ", ".join(flag(name) for name in FOR_BRANCH_AND_BOUND if name in given)
     if flags and not hedges:
         print(f"Warning: {flags}: no effect on PH, as there are no subproblems.", flush=True)
     elif flags and is_searched:
         advice = "Add --subproblems mip to have HiGHS solve them."
         print(f"Warning: {flags}: no effect on PH, as subproblems are solved by local search. {advice}", flush=True)
+    return replace(task, solver_threads=int(given.get("max_solver_threads", chosen.get("threads", 1))))
 
 
 def _highs_options(text: str) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """auto on a tree: a search for setups, beside branch and cut for the bound."""
 
-from typing import Any
-
 from mpisppy_lotsizing.evaluation.large_tree import needs_levels
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.parallel.layout import Layout
@@ -11,11 +9,11 @@ from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.methods.large_tree_roles import LargeTreeRoles
 from mpisppy_lotsizing.solving.methods.small_tree_roles import SmallTreeRoles
 from mpisppy_lotsizing.solving.methods.tree_roles import TreeRoles
-from mpisppy_lotsizing.solving.progress import ProgressCallback
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.task import Task
 
 
-def roles_of(run: CylinderMethod) -> TreeRoles:
+def roles_of(run: Run) -> TreeRoles:
     """The search and the bound that suit the run's tree."""
     if run.task.is_small_tree:
         return SmallTreeRoles(run)
@@ -29,9 +27,9 @@ class AutoOnTree(CylinderMethod):
     prices_as_it_goes = True
     least_changes_per_item_period = 3.0
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        super().__init__(task, comm, started, progress=progress)
-        self.roles = roles_of(self)
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.roles = roles_of(run)
 
     def lay_out(self, ranks: int) -> Layout:
         bound = int(ranks >= 3)
@@ -79,17 +77,14 @@ class AutoOnLargeTree(AutoOnTree):
         if task.is_sampled:
             task.refuse_if_too_large(by_path=False)
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        if needs_levels(task.problem.plant):
-            from mpisppy_lotsizing.search.forecasts.warm_up import compile_once
-
-            task.compiling_seconds += compile_once(comm, says_so=progress is True)
-        super().__init__(task, comm, started, progress=progress)
+    @classmethod
+    def needs_simulator(cls, task: Task) -> bool:
+        return needs_levels(task.problem.plant)
 
     def final_plan(self) -> PricedPlan:
         priced = self.plans.best_priced() or super().final_plan()
         if priced.policy_numbers is not None:
             plan = priced.plan
             carry_over = plan.carry_over[plan.tree.path_nodes[0, :-1]]
-            self.policy = LevelPolicy(self.plant, Schedule(plan.setups, carry_over), priced.policy_numbers)
+            self.run.policy = LevelPolicy(self.plant, Schedule(plan.setups, carry_over), priced.policy_numbers)
         return priced

@@ -5,7 +5,7 @@ best policy is then priced on demand that it has not met.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import HOLDS_FOR
 from mpisppy_lotsizing.bounds.forecasts.rounds import STRONG_SHARE, forecast_bounds, is_strong
@@ -32,8 +32,8 @@ from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
-from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.rank_team import RankTeam
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import within
@@ -49,13 +49,18 @@ class AutoOnForecast(CylinderMethod):
 
     @classmethod
     def supports(cls, task: Task) -> bool:
-        return task.uses_distribution
+        return task.demand.is_forecast
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        from mpisppy_lotsizing.search.forecasts.warm_up import compile_once
+    @classmethod
+    def needs_simulator(cls, task: Task) -> bool:
+        return True
 
-        task.compiling_seconds += compile_once(comm, says_so=progress is True)
-        super().__init__(task, comm, started, progress=progress)
+    @classmethod
+    def decision_seconds(cls, task: Task) -> float:
+        return DRAWN_SECONDS_PER_ROW * draws_within(task.problem.plant, task.options.seconds) * task.cells
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
         self.team = RankTeam(self.state, self.plant, self.rank)
         self._has_strong_bound = self.state.slot("has the strong bound", False, lambda held, new: held or new)
         self._earlier: LevelPolicy | None = None
@@ -67,9 +72,6 @@ class AutoOnForecast(CylinderMethod):
     @property
     def hedges(self) -> bool:
         return False
-
-    def decision_seconds(self) -> float:
-        return DRAWN_SECONDS_PER_ROW * self._draws * self.task.cells
 
     @property
     def kept_share(self) -> float:
@@ -98,9 +100,6 @@ class AutoOnForecast(CylinderMethod):
     def _settling_seconds(self) -> float:
         return min(SETTLING_SHARE * self.options.seconds, SETTLING_SECONDS)
 
-    def describe_problem(self) -> str:
-        return self.problem.describe_forecast()
-
     def lay_out(self, ranks: int) -> Layout:
         bound = int(ranks >= 3)
         return Layout(hub=1, search=ranks - 1 - bound, bound=bound)
@@ -118,7 +117,9 @@ class AutoOnForecast(CylinderMethod):
         share *= STARTED_BOUND_SHARE if self.planner.given_policy else 1.0
         seconds, distribution = share * self.state.seconds_left(), self.problem.distribution
         for done in (
-            forecast_bounds(self.source, distribution, seconds, self.state.should_stop) if self.uses("bound") else ()
+            forecast_bounds(self.source, distribution, seconds, self.state.should_stop)
+            if self.run.uses("bound")
+            else ()
         ):
             self.state.post_bound(done.bound)
             self._has_strong_bound.post(is_strong(done))
@@ -133,9 +134,9 @@ class AutoOnForecast(CylinderMethod):
             self.planner.polished(best.policy, LEAST_POLISHING_SECONDS, self.state.should_stop)
             return
         multi_start = MultiStartAnnealing(self.planner, self.team, self.options.seed, self.state.should_stop)
-        if self.uses("search"):
+        if self.run.uses("search"):
             multi_start.work(self.state.seconds_left())
-            self.changes_tried = self.planner.search.trials_done
+            self.run.changes_tried = self.planner.search.trials_done
         else:
             self.planner.polished(
                 multi_start.start(self.state.seconds_left()).policy, should_stop=self.state.should_stop
@@ -150,26 +151,26 @@ class AutoOnForecast(CylinderMethod):
 
         best = self.team.best()
         assert best is not None
-        settling = min(self._settling_seconds, self.seconds_to_end())
+        settling = min(self._settling_seconds, self.run.seconds_to_end())
         stop = within(settling, lambda: self.state.is_interrupted)
         policy = with_settled_first_period(self.planner, best.policy, stop, goes_on=self._goes_on)
         if self._endless_source:
-            ending = min(self._ending_seconds, self.seconds_to_end())
+            ending = min(self._ending_seconds, self.run.seconds_to_end())
             policy = with_an_end(self._pricer, policy, ending, within(ending, lambda: self.state.is_interrupted))
         if self.plant.fill_rate.any():
             from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets
 
-            stop = within(self.seconds_to_end(), lambda: self.state.is_interrupted)
+            stop = within(self.run.seconds_to_end(), lambda: self.state.is_interrupted)
             policy = meeting_targets(self.source, policy, self.options.seed, stop, earlier=self._earlier)
-        self.policy = self._pricer.without_idle_setups(policy)
-        self.team.settle(final := self._pricer.score(self.policy))
+        self.run.policy = self._pricer.without_idle_setups(policy)
+        self.team.settle(final := self._pricer.score(self.run.policy))
         cost, bound = min(final.cost, self.state.cost), self.state.bound
-        is_due = self.uses("bound") and self.problem.distribution.is_independent and bound < STRONG_SHARE * cost
+        is_due = self.run.uses("bound") and self.problem.distribution.is_independent and bound < STRONG_SHARE * cost
         if is_due and not self._has_strong_bound.value:
             self.details["bound_is_weak"] = True
         holds_for = HOLDS_FOR if self.problem.distribution.is_independent else "every plan, whatever the correlations"
         self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": holds_for}
-        return priced_on_fresh_demand(self.policy, self.source, self._draws, self.options.seed)
+        return priced_on_fresh_demand(self.run.policy, self.source, self._draws, self.options.seed)
 
     def start_from(self, start: Start) -> None:
         if start.result and start.result.policy:
@@ -177,7 +178,7 @@ class AutoOnForecast(CylinderMethod):
                 self.planner.score(policy)
 
     def checkpoint(self) -> Checkpoint:
-        return self.team.checkpoint(self.hedging_state)
+        return self.team.checkpoint(self.run.hedging_state)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         saved = self.task.saved_policy and self.task.saved_policy.in_units_of(self.plant)

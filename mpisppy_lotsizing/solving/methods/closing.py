@@ -6,11 +6,11 @@ Our branching lifts a bound sooner, but HiGHS can be the first to close a small 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import BuildStopped
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, run_mip
-from mpisppy_lotsizing.solving.method import Method
 from mpisppy_lotsizing.solving.methods.implicit import implicit_model
+from mpisppy_lotsizing.solving.run import Run
 
 
-def close_the_gap(run: Method) -> None:
+def close_the_gap(run: Run) -> None:
     from mpisppy_lotsizing.model.compiled import CompiledModel
 
     state, gap = run.state, SOLVER_GAP_SHARE * run.task.solver_gap

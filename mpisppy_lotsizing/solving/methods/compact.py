@@ -65,18 +65,16 @@ class CompactMethod(Method, ABC):
     def describe_workers(self) -> str:
         return f"{self.solver_threads} thread{'s' * (self.solver_threads > 1)}"
 
-    def work(self) -> None:
-        with self.sharing_failure(), suppress(BuildStopped):
+    def solve(self) -> None:
+        """Builds the model and hands it to the solver, unless the run is stopped first."""
+        with suppress(BuildStopped):
             model, binaries = self.build()
-            solve = self._solve_with_highs if self.task.solver.is_highs else self._solve_through_pyomo
-            if not self.state.should_stop():
-                solve(model, binaries)
-        self.conclude()
-
-    def conclude(self) -> None:
-        if not self.state.should_stop():
-            self.state.stop(self.plans.solved_status)
-        super().conclude()
+            if self.state.should_stop():
+                return
+            if self.task.solver.is_highs:
+                self._solve_with_highs(model, binaries)
+            else:
+                self._solve_through_pyomo(model, binaries)
 
     def has_hardly_begun(self) -> bool:
         return self.plans.incumbent[1] is None and not self._whole_solution
@@ -88,7 +86,7 @@ class CompactMethod(Method, ABC):
     def take_whole_solution(self, plan: Plan, objective: float, results: Any) -> None:
         """Of changed scenario models, whose setups our own LP cannot price."""
         self._whole_solution = PricedPlan(plan, None)
-        self.own_figures = objective, _bound_in(results)
+        self.run.own_figures = objective, _bound_in(results)
 
     def final_plan(self) -> PricedPlan:
         if self.task.has_changed_models and not self._whole_solution:

@@ -28,7 +28,6 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
-from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.methods.tree_roles import (
     COARSE_LOTS,
     HOT_TREES,
@@ -38,13 +37,14 @@ from mpisppy_lotsizing.solving.methods.tree_roles import (
     TreeRoles,
 )
 from mpisppy_lotsizing.solving.plans import search_tree
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.stopping import countdown
 
 
 class LargeTreeRoles(TreeRoles):
     """Beside the annealing, some rank tunes a policy of levels. `levels_calendar` is that policy's schedule."""
 
-    def __init__(self, run: CylinderMethod) -> None:
+    def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.levels_calendar: Slot[Schedule | None] = self.state.slot("levels' calendar", None, lambda _, new: new)
 

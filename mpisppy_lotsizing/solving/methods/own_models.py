@@ -54,7 +54,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
         return flags
 
     def hedging_seconds(self) -> float:
-        if not self.uses("ph"):
+        if not self.run.uses("ph"):
             return 0.0
         share = SEEDING_SHARE if self._is_auto else CHANGED_HEDGING_SHARE
         return share * self.state.seconds_left()
@@ -89,7 +89,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
         form = self._form
         assert form is not None
         most_seconds = math.inf if self._is_auto else CHANGED_MODELS_SECONDS
-        left = countdown(min(self.seconds_to_end(), most_seconds))
+        left = countdown(min(self.run.seconds_to_end(), most_seconds))
         starts = []
         if self.converged:
             starts.append(self._solved_at(form, self.converged, CHANGED_START_SHARE * left()))
@@ -102,7 +102,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
         best = min([solved, *starts], key=attrgetter("cost"))
         if best.x is None:
             raise SolveError(f"HiGHS found no plan for the changed scenario models ({solved.failure or 'interrupted'})")
-        self.own_figures = (best.cost, max(solved.bound, self.state.bound))
+        self.run.own_figures = (best.cost, max(solved.bound, self.state.bound))
         return PricedPlan(form.plan_at(best.x), None)
 
     def _solved_at(self, form: ExtensiveForm, schedule: Schedule, seconds: float) -> MipOutcome:

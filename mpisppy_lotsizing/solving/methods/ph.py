@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Literal
 
 from mpisppy_lotsizing.budget import (
     CONVERGED_SHARE,
@@ -28,7 +28,7 @@ from mpisppy_lotsizing.result.summary import agreement_text
 from mpisppy_lotsizing.search.trees.pruning import pruned
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub, Iterate
 from mpisppy_lotsizing.solving.methods.auto import roles_of
-from mpisppy_lotsizing.solving.progress import ProgressCallback
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import countdown
 
@@ -56,10 +56,10 @@ class ProgressiveHedging(CylinderMethod):
     records_iterations = True
     least_changes_per_item_period = 3.0
 
-    def __init__(self, task: Task, comm: Any, started: float, *, progress: ProgressCallback) -> None:
-        super().__init__(task, comm, started, progress=progress)
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
         self.state.expect_hedging()
-        self.roles = roles_of(self)
+        self.roles = roles_of(run)
         # The setups that the scenarios agreed on, and why PH ended if nothing cut it short.
         self.converged: Schedule | None = None
         self._ending: Status | None = None
@@ -121,7 +121,7 @@ class ProgressiveHedging(CylinderMethod):
             return ["Branch and cut, and the search for plans: off"]
         seconds = self.options.seconds_after_hedging
         if math.isfinite(seconds):
-            unit = "work units" if self.clock.counts_work else "s"
+            unit = "work units" if self.run.clock.counts_work else "s"
             how_long = f"for at most {seconds:g} {unit} after PH"
         else:
             how_long = "until the limit at most"
@@ -173,11 +173,11 @@ class ProgressiveHedging(CylinderMethod):
             self.roles.search()
         # A rank that neither the hub nor a search has use for still prices the iterates.
         while self.state.is_hedging and not self.roles.should_stop():
-            if not self.iterates.price_latest():
+            if not self.run.iterates.price_latest():
                 time.sleep(POLL_SECONDS)
         if not self.has_spokes:
             # The last iterate may come together with the signal to stop.
-            self.iterates.price_latest()
+            self.run.iterates.price_latest()
 
     def on_bound_spoke(self) -> None:
         self.roles.bound()
@@ -197,13 +197,13 @@ class ProgressiveHedging(CylinderMethod):
         best_met = self.plans.incumbent[1]
         is_priced = best_met and self.converged and (best_met.setups == self.converged.setups).all()
         if best_met and not is_priced:
-            self.plans.price(best_met, self.seconds_to_end())
+            self.plans.price(best_met, self.run.seconds_to_end())
         return super().final_plan()
 
     def _price_and_prune(self, converged: Schedule) -> None:
         """Price the agreed setups as they are, and then without those that the tree does not need."""
         plans = self.plans
-        left = countdown(CONVERGED_SHARE * self.seconds_to_end())
+        left = countdown(CONVERGED_SHARE * self.run.seconds_to_end())
         plan = plans.price(converged, CONVERGED_SHARE * left())
         self.note_plan("converged_plan", plan)
         with self.pruning(PRUNING_SHARE * left()) as seconds:
@@ -231,4 +231,4 @@ class ProgressiveHedging(CylinderMethod):
         cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
         self.details[name] = {"expected_cost": cost, "setups": plan.setups_by_name}
         if name == "converged_plan":
-            self.say(agreement_text(self.details[name], self.details["iterations"]))
+            self.run.say(agreement_text(self.details[name], self.details["iterations"]))

@@ -22,7 +22,6 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import free_carry_overs, made_c
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.search.trees.fix_and_optimize import MIP_OPTIONS, FixAndOptimize
 from mpisppy_lotsizing.seeds import Stream, child_seed, generator
-from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.methods.closing import close_the_gap
 from mpisppy_lotsizing.solving.methods.tree_roles import (
     BRANCHED_PER_ROUND,
@@ -48,6 +47,7 @@ from mpisppy_lotsizing.solving.methods.tree_roles import (
 )
 from mpisppy_lotsizing.solving.monitor import STALL_SHARE
 from mpisppy_lotsizing.solving.plans import FullTreePlans
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ if TYPE_CHECKING:
 class SmallTreeRoles(TreeRoles):
     """The ranks that branch form a `group`. A searching rank joins it once its search has long found nothing."""
 
-    def __init__(self, run: CylinderMethod) -> None:
+    def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.group = BranchingGroup(run.rank)
         self.group.post = self.state.slot("branching", None, self._pass_to_group).post

@@ -13,9 +13,9 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.search.forecasts.team import Team
-from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.monitor import is_gap_closed
 from mpisppy_lotsizing.solving.options import SPOKE_SECONDS
+from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.stopping import countdown
 
 # A cell is one item in one period. Round n of annealing has solves_per_item_period * growth^n solves a cell.
@@ -67,7 +67,7 @@ BRANCHED_PER_ROUND = 3
 class TreeRoles(ABC):
     """One rank's means to do either role for a run. Each role goes on until `should_stop`."""
 
-    def __init__(self, run: CylinderMethod) -> None:
+    def __init__(self, run: Run) -> None:
         self.run = run
         self.state = run.state
         self._lacks_a_search = run.state.slot("lacks a search", False, self._advise_compiling)

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.targets import FILL_RATE, Target, target_remarks
 from mpisppy_lotsizing.search.forecasts.given_calendar import policy_for
-from mpisppy_lotsizing.solving.task import fully_priced
+from mpisppy_lotsizing.solving.preparing import fully_priced
 from support import shop
 
 
