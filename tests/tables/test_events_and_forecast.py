@@ -35,7 +35,7 @@ def test_events_are_read_and_saved(tmp_path, name):
         ("Lamp,soon,promotion,", "row 2, column period: unknown period 'soon'"),
         (f"Lamp,{PAST[1]},,", "row 2, column event: is empty"),
         (f"Lamp,{PAST[1]},promotion,big", "row 2, column amount: must be a number"),
-        (f"Lamp,{COMING[1]},one-off,600", "row 2, column period: a one-off is a past sale"),
+        (f",{PAST[1]},one-off,600", "row 2: a one-off needs an item"),
         (f"Lamp,{PAST[1]},fair,|Lamp,{PAST[1]},fair,", "row 3: 'fair' in period"),
     ],
 )
