@@ -3,12 +3,13 @@
 import difflib
 import math
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from enum import StrEnum
 from numbers import Real
 from typing import Any, Literal, TypeVar
 
 from mpisppy_lotsizing.errors import Mistake, Place
+from mpisppy_lotsizing.model.instance.wording import listed as listed, shown as shown, suggestion as suggestion
 
 # Solvers treat far larger numbers as infinite, and lose all precision well before that.
 LARGEST_NUMBER = 1e12
@@ -18,31 +19,11 @@ _FORMS: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
-def suggestion(word: str, known: Collection[str]) -> str:
-    # A spreadsheet turns the code 007 into 7.
-    close = [name for name in known if _bare(name) == _bare(word)] or difflib.get_close_matches(word, list(known), n=1)
-    return f" (did you mean {close[0]!r}?)" if close else ""
-
-
 def as_defined(name: str, known: Collection[str]) -> str:
     """The known name that looks the same: an accent may be one character with its letter, or a second one."""
     if name in known or not isinstance(name, str) or name.isascii():
         return name
     return next((form for kind in _FORMS if (form := unicodedata.normalize(kind, name)) in known), name)
-
-
-def _bare(name: str) -> str:
-    return name.casefold().strip().lstrip("0")
-
-
-def listed(names: Iterable[str], most: int = 5) -> str:
-    names = [repr(str(name)) for name in names]
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
-
-
-def shown(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 class Reader:
