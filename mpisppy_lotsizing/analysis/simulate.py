@@ -4,8 +4,8 @@ from typing import Any
 
 from mpisppy_lotsizing.analysis.baselines import lot_for_lot_on
 from mpisppy_lotsizing.analysis.demand_seen import demand_seen, padded
-from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS, GivenPlan, check_time_limit, given_plan
-from mpisppy_lotsizing.analysis.policies import Runnable, trained_policy
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, load_plan
+from mpisppy_lotsizing.analysis.policies import DEPENDENT_PERIODS, RunnablePolicy, trained_policy
 from mpisppy_lotsizing.analysis.simulation_result import OWN_SAFETY, PLAN, Simulation
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.budget import SIMULATE_BASELINE_SHARE, SIMULATE_SAFETY_SHARE
@@ -62,7 +62,7 @@ def simulate(
         left, cells = countdown(limit), instance.periods * len(instance.items)
         seen = None if demand is None else demand_seen(demand, instance)
         _check_options(max(MAX_SIZE // cells, 2), None if seen is None else len(seen), tree, draws)
-        given = given_plan(instance, plan, branches, seed)
+        given = load_plan(plan, instance, branches=branches, seed=seed)
         problem = given.problem
         distribution = problem.distribution if instance.demand.has_distribution and not tree else None
         periods = instance.periods if seen is None else seen.shape[1]
@@ -110,9 +110,10 @@ def simulate(
         return Simulation(plans, source, periods, draws, tree_cost, tuple(notes), weights)
 
 
-def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, Runnable], bool]:
+def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, RunnablePolicy], bool]:
     """Also whether their calendars were found in time."""
-    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, own_safety_policy, safety_stock_policy
+    from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
+    from mpisppy_lotsizing.analysis.safety_stock import own_safety_policy, safety_stock_policy
 
     source, left = DemandSource.of(problem), countdown(seconds)
     on_means = deterministic_plan(source.plant, source.mean, seed, SIMULATE_BASELINE_SHARE * left())
@@ -120,11 +121,11 @@ def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, R
     policies = {
         "lot-for-lot": trained_policy(problem, lot_for_lot_on(source.plant, source.mean), seed),
         "mean-demand plan": trained_policy(problem, on_means.schedule, seed),
-        "safety-stock plan": Runnable(problem, with_safety),
+        "safety-stock plan": RunnablePolicy(problem, with_safety),
     }
     if (stocks := own_safety_stocks(problem.instance)) is not None:
         own, planned = own_safety_policy(source, stocks, seed, left())
-        policies[OWN_SAFETY] = Runnable(problem, own)
+        policies[OWN_SAFETY] = RunnablePolicy(problem, own)
     return policies, on_means.is_finished and planned.is_finished
 
 

@@ -8,7 +8,7 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.analysis.baselines import mean_demand_notes, mean_demand_with_gap
 from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
 from mpisppy_lotsizing.analysis.foresight import perfect_information
-from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, given_plan
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, load_plan
 from mpisppy_lotsizing.analysis.mip import GAP
 from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
 from mpisppy_lotsizing.api import solve
@@ -62,7 +62,7 @@ def value_of_information(
             share: dict[str, Any] = {kind_of_limit: VALUE_SOLVING_SHARE * limit}
             plan = solve(instance, ranks=1, gap=GAP, branches=branches, seed=seed, **share)
             clock.spend(plan.details.get("work", 0.0))
-        return _values(instance, given_plan(instance, plan, branches, seed), branches, limit, left)
+        return _values(instance, load_plan(plan, instance, branches=branches, seed=seed), branches, limit, left)
 
 
 def _values(
@@ -115,7 +115,7 @@ def _values(
 
 
 def _mean_demand_schedule(pricer: ForecastPricer, seconds: float) -> tuple[Schedule, list[str]]:
-    from mpisppy_lotsizing.analysis.rivals import deterministic_plan
+    from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
 
     planned = deterministic_plan(pricer.source.plant, pricer.source.mean, pricer.seed, seconds)
     notes = ["The figures are for the forecast's distribution, and for plans that fix their carry-overs at the start."]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.analysis.evaluate import evaluate
-from mpisppy_lotsizing.analysis.given_plan import check_time_limit, given_plan
-from mpisppy_lotsizing.analysis.policies import Runnable
+from mpisppy_lotsizing.analysis.given_plan import check_time_limit, load_plan
+from mpisppy_lotsizing.analysis.policies import RunnablePolicy
 from mpisppy_lotsizing.analysis.questions.comparison import Comparison, Side
 from mpisppy_lotsizing.analysis.questions.what_if import OWN_SAFETY, changed_by
 from mpisppy_lotsizing.analysis.simulate import DEFAULT_DRAWS, DEFAULT_SIZE, MAX_SIZE
@@ -117,11 +117,11 @@ class _Entry:
 
     problem: Problem
     result: Result | None
-    policy: Runnable | None
+    policy: RunnablePolicy | None
 
     @classmethod
     def of(cls, result: Result, seed: int) -> "_Entry":
-        given = given_plan(result.instance, result, None, seed)
+        given = load_plan(result, result.instance, seed=seed)
         return cls(
             given.problem, result, given.policy if given.problem.has_uncertain_forecast or result.estimate else None
         )
@@ -141,12 +141,12 @@ class _Entry:
 
 
 def _with_own_safety_stocks(first: _Entry, seed: int, seconds: float) -> _Entry:
-    from mpisppy_lotsizing.analysis.rivals import own_safety_policy
+    from mpisppy_lotsizing.analysis.safety_stock import own_safety_policy
 
     if (stocks := own_safety_stocks(first.problem.instance)) is None:
         raise InputError(f"--what-if {OWN_SAFETY!r}: the items have no column safety_stock")
     policy = own_safety_policy(DemandSource.of(first.problem), stocks, seed, seconds)[0]
-    return replace(first, result=None if first.policy else first.result, policy=Runnable(first.problem, policy))
+    return replace(first, result=None if first.policy else first.result, policy=RunnablePolicy(first.problem, policy))
 
 
 def _sides(entries: Sequence[_Entry], count: int, seed: int) -> list[Side]:

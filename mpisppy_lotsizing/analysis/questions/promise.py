@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from mpisppy_lotsizing.analysis.given_plan import given_plan
+from mpisppy_lotsizing.analysis.given_plan import load_plan
 from mpisppy_lotsizing.analysis.questions.new_order import Attempt, NewOrder
 from mpisppy_lotsizing.analysis.questions.what_if import name_among, period_named
 from mpisppy_lotsizing.errors import InputError
@@ -131,7 +131,7 @@ def promise(
     instance = result.instance
     item = name_among(item, instance.item_names, "item")
     number, due = instance.item_names.index(item), period_named(instance, str(date).removesuffix(" 00:00:00"))
-    order = NewOrder(given_plan(instance, result, None, seed), number, quantity, chance)
+    order = NewOrder(load_plan(result, instance, seed=seed), number, quantity, chance)
 
     demand = float(result.plan.tree.probability @ result.plan.tree.demand[:, number])
     harmless = max(HARMLESS_SHARE * quantity, HARMLESS_FILL_RATE * demand)

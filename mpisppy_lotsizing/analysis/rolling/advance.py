@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.analysis.demand_seen import one_path
-from mpisppy_lotsizing.analysis.given_plan import GivenPlan, given_plan
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, load_plan
 from mpisppy_lotsizing.analysis.rolling.closing import Closing, Facts, reaching_calendar
 from mpisppy_lotsizing.analysis.rolling.coming_periods import demand_outlook, with_plant_data
 from mpisppy_lotsizing.analysis.rolling.demand_plan import with_demand_plan, with_one_offs
@@ -80,7 +80,7 @@ def advanced(
 ) -> Advance:
     """`plan` is what the user gave, and `result` the same as a whole result, if it is one."""
     planned_for = result.instance if result and is_plan_for(result, plant) else plant
-    given = given_plan(planned_for, result or plan, branches, seed)
+    given = load_plan(result or plan, planned_for, branches=branches, seed=seed)
     versions = Versions.of(given.problem.instance, plant)
     then = plant_as_it_was(versions)
     # The tables may name an item that is new, or one that has been dropped. The file says how to read them.

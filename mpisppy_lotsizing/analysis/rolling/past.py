@@ -65,7 +65,7 @@ class Past:
         """`seen` is (period, item), and `made` has what was really made or ordered by (period, operation)."""
         planned = given.problem.instance
         demand = padded(by_name(seen, plant.instance.item_names, planned.item_names)[None], planned.periods)
-        path = given.policy.run(tree_of_draws(demand), follow=given.decisions)
+        path = given.run(tree_of_draws(demand))
         handed_out = _handed_out(given.result.plan if given.result else path, path, len(seen))
         lots = by_name(handed_out, planned.operation_names, plant.instance.operation_names)
         is_told = np.zeros(lots.shape, dtype=bool)

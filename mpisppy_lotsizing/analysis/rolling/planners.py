@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from mpisppy_lotsizing.analysis.given_plan import given_plan
-from mpisppy_lotsizing.analysis.policies import Runnable
+from mpisppy_lotsizing.analysis.given_plan import load_plan
+from mpisppy_lotsizing.analysis.policies import RunnablePolicy
 from mpisppy_lotsizing.api import solve_since
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.schema import Instance
@@ -31,13 +31,14 @@ class RollingPlanner:
 
     def __call__(self, instance: Instance) -> Play:
         self._last = solve_since(time.monotonic(), instance, self.options, progress=False, start=self._last)
-        given = given_plan(instance, self._last, None, self.options.seed)
-        return lambda demand: given.policy.run(tree_of_draws(demand[None]), follow=given.decisions)
+        given = load_plan(self._last, instance, seed=self.options.seed)
+        return lambda demand: given.run(tree_of_draws(demand[None]))
 
 
 def requirements_planner(options: Options, stocks: Floats | None = None) -> Callable[[Instance], Play]:
     """A deterministic plan that keeps the given safety `stocks`, or else the textbook's."""
-    from mpisppy_lotsizing.analysis.rivals import deterministic_plan, own_safety_policy, safety_stock_policy
+    from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
+    from mpisppy_lotsizing.analysis.safety_stock import own_safety_policy, safety_stock_policy
 
     def plan(instance: Instance) -> Play:
         problem, seed, left = Problem(instance, seed=options.seed), options.seed, countdown(options.real_seconds)
@@ -47,7 +48,7 @@ def requirements_planner(options: Options, stocks: Floats | None = None) -> Call
             policy = safety_stock_policy(source, on_means, seed, left())[0]
         else:
             policy = own_safety_policy(source, stocks, seed, left())[0]
-        return lambda demand: Runnable(problem, policy).run(tree_of_draws(demand[None]))
+        return lambda demand: RunnablePolicy(problem, policy).run(tree_of_draws(demand[None]))
 
     return plan
 

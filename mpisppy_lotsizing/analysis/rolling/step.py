@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpisppy_lotsizing.analysis.given_plan import DEPENDENT_PERIODS
+from mpisppy_lotsizing.analysis.policies import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.flow import tidy
 from mpisppy_lotsizing.model.instance.calendar import Calendar
