@@ -14,8 +14,8 @@ import pytest
 from support import ROOT
 
 PLATFORM_MODULES = (
-    "cli.main", "parallel.environment", "parallel.launch", "parallel.processes", "storage.atomic", "storage.console",
-    "storage.locks",
+    "cli", "console", "parallel.environment", "parallel.launch", "parallel.processes", "tables.files.atomic",
+    "tables.files.locks",
 )  # fmt: skip
 
 
@@ -40,7 +40,7 @@ def desk(tmp_path, monkeypatch):
 def windows(monkeypatch):
     """`in_excel` holds the paths that another program has open, sharing them for reading only."""
     fcntl = pytest.importorskip("fcntl")
-    state = SimpleNamespace(in_excel=set(), locks={})
+    state = SimpleNamespace(in_excel=set())
     real = SimpleNamespace(fsync=os.fsync, open=Path.open, popen=subprocess.Popen.__init__)
     opened = []
 
@@ -71,13 +71,6 @@ def windows(monkeypatch):
 
         return changed
 
-    def locking(descriptor, mode, count):
-        region = os.fstat(descriptor).st_ino, os.lseek(descriptor, 0, os.SEEK_CUR), count
-        if mode == 0 and state.locks.get(region) == descriptor:
-            del state.locks[region]
-        elif mode == 0 or state.locks.setdefault(region, descriptor) != descriptor:
-            raise PermissionError(errno.EACCES, "Permission denied")
-
     def popen(process, *arguments, creationflags=0, start_new_session=False, **keywords):
         # Windows ignores start_new_session. A new process group has Ctrl-C switched off.
         real.popen(process, *arguments, start_new_session=bool(creationflags & 0x200), **keywords)
@@ -86,8 +79,6 @@ def windows(monkeypatch):
         module = __import__(f"mpisppy_lotsizing.{name}", fromlist=["sys"])
         monkeypatch.setattr(module, "sys", _Sys(), raising=False)
     monkeypatch.setattr("mpisppy_lotsizing.tables.files.atomic.WAITS_FOR_A_SCANNER", (0, 0), raising=False)
-    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(LK_UNLCK=0, LK_NBLCK=2, locking=locking))
-    monkeypatch.delattr(fcntl, "flock")
     monkeypatch.delattr(os, "killpg")
     monkeypatch.delattr(signal, "alarm")
     monkeypatch.setattr(os, "fsync", fsync)

@@ -44,7 +44,8 @@ def test_windows_has_claims_and_records(windows):
         pool.submit(ls.read_result("old").write, "new").result()
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda number: append_record(Path("study.csv"), Record(str(number), "v", "")), range(20)))
-    assert (len(read_records(["study.csv"])), windows.locks, Path("new").exists()) == (20, {}, False)
+    assert len(read_records(["study.csv"])) == 20
+    assert not Path("new").exists()
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.result.folder.result_folder import write_result
-from mpisppy_lotsizing.result.folder.reuse import LOCK_FILE, claimed
+from mpisppy_lotsizing.result.folder.reuse import LOCK_FILE, back_up, claimed, files_at_risk
 from support import ROOT
 
 OLD = ROOT / "tests/released/files/results/auto"
@@ -36,6 +36,26 @@ def test_another_process_is_refused_until_the_holder_is_killed(tmp_path):
     assert os.listdir(out) == [LOCK_FILE]
     result.write(out, report=False)
     assert LOCK_FILE not in os.listdir(out)
+
+
+def test_the_lock_file_of_a_dead_run_is_no_part_of_a_result(tmp_path):
+    ls.read_result(OLD).write(tmp_path, report=False)
+    result_files = set(os.listdir(tmp_path))
+    (tmp_path / LOCK_FILE).touch()
+    assert LOCK_FILE not in [file.name for file in files_at_risk(tmp_path, report=True)]
+    back_up(tmp_path)
+    assert set(os.listdir(tmp_path / "backup-1")) == result_files
+
+
+def test_a_refused_run_leaves_the_claim_standing(tmp_path):
+    def claim():
+        with claimed(tmp_path):
+            pass
+
+    with claimed(tmp_path), ThreadPoolExecutor() as pool:
+        for _ in range(2):
+            with pytest.raises(ls.InputError, match="another run"):
+                pool.submit(claim).result()
 
 
 def test_a_claim_is_for_one_thread_under_any_spelling(tmp_path):
@@ -70,9 +90,10 @@ def test_a_failed_run_leaves_no_new_folder(tmp_path):
     assert os.listdir(tmp_path) == []
 
 
-def test_a_file_system_without_locks_takes_results(tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_takes_results(code, tmp_path, monkeypatch):
     def flock(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
     ls.read_result(OLD).write(tmp_path, report=False)
