@@ -24,10 +24,12 @@ from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
 from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions, flag, is_tempelmeier, read_tempelmeier
 
 InstanceSource = Instance | str | PathLike[str]
+_ONE_TABLE_SUFFIXES = (".csv", ".tsv")
+_UNREADABLE_WORKBOOK_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
-    """A validated instance.
+    """Reads an instance, and returns it validated.
 
     Args:
         source: A JSON file, a workbook, a folder of CSV files, the name of a suite instance, "example", Tempelmeier-
@@ -36,51 +38,75 @@ def load(source: InstanceSource = EXAMPLE, **options: Any) -> Instance:
     """
     if not isinstance(source, Instance | str | PathLike):
         raise InputError(f"instance: must be a path, a name or an Instance, not {shown(source)}")
-    known = [option.name for option in fields(TempelmeierOptions)]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"{unknown[0]}: unknown option{suggestion(unknown[0], known)}")
-    given = {name: value for name, value in options.items() if value is not None}
+    given = _given_options(options)
     if not isinstance(source, Instance) and is_tempelmeier(Path(source)):
         return read_tempelmeier(Path(source), TempelmeierOptions(**given))
     if given:
         raise InputError(f"{', '.join(map(flag, given))}: only for Tempelmeier-Derstroff files")
-    return validated(source) if isinstance(source, Instance) else _read(source)
+    if isinstance(source, Instance):
+        return validated(source)
+    return _read(source)
 
 
 def input_paths(instance: Instance, *others: object) -> tuple[Path, ...]:
-    """Where the instance was read from, and those of `others` that are paths, with their tables or result files."""
+    """Returns the paths that a command has read, and so must not write over.
+
+    They are the instance's source and those of `others` that are paths, each with its tables or its result's files.
+    """
     from mpisppy_lotsizing.tables.overwriting import replaced_files
 
     paths = []
     for source in (instance.source, *others):
-        if isinstance(source, str | PathLike):
-            path = Path(os.path.realpath(source))
-            folder = path.parent if path.name == RESULT_FILE else path
-            paths += [path, *replaced_files(path)]
-            paths += [folder / name for name in RESULT_FILES] if is_ours(folder / RESULT_FILE) else []
+        if not isinstance(source, str | PathLike):
+            continue
+        path = Path(os.path.realpath(source))
+        paths += [path, *replaced_files(path)]
+        folder = path.parent if path.name == RESULT_FILE else path
+        if is_ours(folder / RESULT_FILE):
+            paths += [folder / name for name in RESULT_FILES]
     return tuple(paths)
 
 
+def _given_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Returns the options that are not None. An unknown one is an `InputError`."""
+    known = [option.name for option in fields(TempelmeierOptions)]
+    for name in options:
+        if name not in known:
+            raise InputError(f"{name}: unknown option{suggestion(name, known)}")
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def _read(source: str | PathLike[str]) -> Instance:
+    """Returns the instance in a file or a folder, or else the built-in one of that name."""
     path = Path(source)
     if os.path.isfile(path):
-        return _with_last_roll(_read_file(path), path).read_from(os.path.realpath(path))
+        instance = _with_last_roll(_read_file(path), path)
+        return instance.read_from(os.path.realpath(path))
     is_built_in = source == EXAMPLE or source in CELLS
-    if os.path.isdir(path):
-        from mpisppy_lotsizing.tables.columns_table import kind_of
+    # A result folder named `example` must not hide the built-in instance.
+    if os.path.isdir(path) and (not is_built_in or _has_a_table_of_items(path)):
         from mpisppy_lotsizing.tables.reading import read_folder
-        from mpisppy_lotsizing.tables.table_names import table_files
 
-        # A result folder named `example` must not hide the built-in instance.
-        if not is_built_in or any(kind_of(file.stem) == "items" for file in table_files(path)):
-            return read_folder(path).read_from(os.path.realpath(path))
+        return read_folder(path).read_from(os.path.realpath(path))
+    if source == EXAMPLE:
+        return example()
     if is_built_in:
-        return example() if source == EXAMPLE else generate(str(source))
+        return generate(str(source))
     raise InputError(f"{path}: no such file, folder or suite instance{suggestion(str(source), CELLS)}")
 
 
+def _has_a_table_of_items(folder: Path) -> bool:
+    from mpisppy_lotsizing.tables.columns_table import kind_of
+    from mpisppy_lotsizing.tables.table_names import table_files
+
+    return any(kind_of(file.stem) == "items" for file in table_files(folder))
+
+
 def _with_last_roll(instance: Instance, path: Path) -> Instance:
-    """Tables do not hold what a roll leaves for the next, so the workbook in its folder takes that from the result."""
+    """Returns the instance with `last_roll` from the instance.json beside it, if it is the workbook that a roll wrote.
+
+    Tables do not hold what one roll leaves for the next.
+    """
     beside = path.with_name(INSTANCE_FILE)
     if path.name != NEXT_INSTANCE or not is_ours(beside):
         return instance
@@ -91,13 +117,14 @@ def _with_last_roll(instance: Instance, path: Path) -> Instance:
 
 
 def _read_file(path: Path) -> Instance:
+    """Returns the instance in a workbook or, under any suffix that is not a spreadsheet's, in a JSON file."""
     suffix = path.suffix.lower()
     if suffix in WORKBOOK_SUFFIXES:
         from mpisppy_lotsizing.tables.reading import read_workbook
 
         return read_workbook(path)
-    if suffix in (".csv", ".tsv"):
+    if suffix in _ONE_TABLE_SUFFIXES:
         raise InputError(f"{path}: is one table; give the folder that holds all the tables")
-    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
+    if suffix in _UNREADABLE_WORKBOOK_SUFFIXES:
         raise InputError(f"{path}: {suffix} files cannot be read; save the workbook as .xlsx")
     return instance_from_dict(read_json(path), str(path))

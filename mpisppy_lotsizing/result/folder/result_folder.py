@@ -1,4 +1,4 @@
-"""The result folder, format 1."""
+"""Writes a result to its folder, and reads it back. docs/results.md describes the files."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -49,9 +49,15 @@ from mpisppy_lotsizing.tables.files.json_file import json_text, read_json
 from mpisppy_lotsizing.tables.files.protection import inputs_among
 
 FORMAT = 1
+# result.json records the versions of these.
 PACKAGES = ("mpisppy-lotsizing", "mpi-sppy", "pyomo", "highspy", "numpy")
+# Two records that agree in these keys are of one run.
+_IDENTIFYING_KEYS = ("instance", "method", "seconds", "setups")
+# A count that may be missing, which pandas would otherwise turn into a float.
+_HISTORY_TYPES = {"setups_not_agreed": "Int64"}
 # Before 3.1, pandas reads every digit of a float only when asked to.
-EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+_PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EVERY_DIGIT = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def write_result(
@@ -62,26 +68,40 @@ def write_result(
     has_checkpoint: bool = False,
     seconds: Callable[[], float] | None = None,
 ) -> float:
-    """All files are complete before any replaces an older one. Then what is left of another result goes.
+    """Writes the result's files, and returns the seconds that result.json gives as the run's duration.
 
-    `has_checkpoint` says that the folder's checkpoint was written by this result's run. `seconds` gives the run's
-    duration once all files but result.json are written. Returns the seconds stored.
+    All files are complete before any replaces an older one. Then what is left of another result goes.
+
+    Args:
+        result: What to write.
+        folder: Where to write it. It is made if need be.
+        report: Whether to add the page, the workbook and the lists to hand out.
+        has_checkpoint: Whether the folder's checkpoint was written by this result's run, and so should stay.
+        seconds: Gives the run's duration. It is called once all files but result.json are written.
     """
-    folder, record = Path(folder), _json_of(result)
+    folder = Path(folder)
+    record = _json_of(result)
     with claimed(folder):
         check_result_folder(folder, result.instance, report, is_solved=True)
-        stored = stored_record(folder)
-        if all(stored.get(key) == record[key] for key in ("instance", "method", "seconds", "setups")):
-            still_true = [CHECKPOINT_FILE, LEDGER_FILE, *SIMULATION_FILES, *VALUE_FILES]
-        else:
-            still_true = [CHECKPOINT_FILE] if has_checkpoint else []
-        with superseding(folder, still_true) as scratch:
+        with superseding(folder, _files_still_true(folder, record, has_checkpoint)) as scratch:
             _write_data(result, scratch)
             if report:
                 _write_report(result, scratch)
-            record |= {"digests": digests(scratch), "seconds": seconds() if seconds else result.seconds}
+            record["digests"] = digests(scratch)
+            if seconds:
+                record["seconds"] = seconds()
             _write_text(scratch / RESULT_FILE, json_text(record))
     return record["seconds"]
+
+
+def _files_still_true(folder: Path, record: dict[str, Any], has_checkpoint: bool) -> list[str]:
+    """Returns the names of the older files that may stay. Analyses do if the same result is written again."""
+    stored = stored_record(folder)
+    if all(stored.get(key) == record[key] for key in _IDENTIFYING_KEYS):
+        return [CHECKPOINT_FILE, LEDGER_FILE, *SIMULATION_FILES, *VALUE_FILES]
+    if has_checkpoint:
+        return [CHECKPOINT_FILE]
+    return []
 
 
 def _write_text(path: Path, text: str) -> None:
@@ -89,15 +109,17 @@ def _write_text(path: Path, text: str) -> None:
 
 
 def _write_data(result: ResultRecord, folder: Path) -> None:
+    """Writes the files that `read_record` needs beside result.json."""
     write_decisions(result.plan, folder / DECISIONS_FILE)
     history = pd.DataFrame(result.history, columns=list(HISTORY_COLUMNS))
-    history.astype({"setups_not_agreed": "Int64"}).to_csv(folder / HISTORY_FILE, index=False, lineterminator="\n")
+    history.astype(_HISTORY_TYPES).to_csv(folder / HISTORY_FILE, index=False, lineterminator="\n")
     _write_text(folder / INSTANCE_FILE, json_text(result.instance.to_dict()))
     if result.policy:
         write_policy(result.policy, folder / POLICY_FILE)
 
 
 def _write_report(result: ResultRecord, folder: Path) -> None:
+    """Writes the files that are meant for people: the page, the workbook and the three lists."""
     # Imported here, so that a run without a report does not pay for openpyxl and jinja2.
     from mpisppy_lotsizing.result.report.frames import Frames
     from mpisppy_lotsizing.result.report.handouts import plain_csv
@@ -107,15 +129,13 @@ def _write_report(result: ResultRecord, folder: Path) -> None:
     frames = Frames(result)
     _write_text(folder / PAGE_FILE, page(frames))
     write_workbook(frames, folder / WORKBOOK_FILE)
-    for name, frame in {
-        MAKE_FILE: frames.to_make,
-        BUY_FILE: frames.to_buy,
-        RESCHEDULE_FILE: frames.to_reschedule,
-    }.items():
-        _write_text(folder / name, plain_csv(frame))
+    _write_text(folder / MAKE_FILE, plain_csv(frames.to_make))
+    _write_text(folder / BUY_FILE, plain_csv(frames.to_buy))
+    _write_text(folder / RESCHEDULE_FILE, plain_csv(frames.to_reschedule))
 
 
 def _json_of(result: ResultRecord) -> dict[str, Any]:
+    """Returns the content of result.json, but for the digests of the other files."""
     return {
         "format": FORMAT,
         "instance": result.instance.name,
@@ -138,60 +158,70 @@ def _json_of(result: ResultRecord) -> dict[str, Any]:
 
 
 def read_decisions(path: Path) -> pd.DataFrame:
-    names = ["item", *(name for name in pd.read_csv(path, nrows=0) if name.startswith("resource_"))]
-    decisions = pd.read_csv(path, dtype=dict.fromkeys(("node", "parent", *names), str), keep_default_na=False, **EXACT)
-    for name in names:
-        decisions[name] = decisions[name].map({cell: from_text(cell) for cell in decisions[name].unique()})
+    """Returns the table in a decisions.csv, with every name as the instance spells it."""
+    header = pd.read_csv(path, nrows=0).columns
+    name_columns = ["item", *(column for column in header if column.startswith("resource_"))]
+    text_columns = dict.fromkeys(("node", "parent", *name_columns), str)
+    decisions = pd.read_csv(path, dtype=text_columns, keep_default_na=False, **_EVERY_DIGIT)
+    for column in name_columns:
+        names = {cell: from_text(cell) for cell in decisions[column].unique()}
+        decisions[column] = decisions[column].map(names)
     return decisions
 
 
 def result_file(path: str | PathLike[str]) -> Path:
-    """The result.json of a folder. A file stands for itself."""
-    return Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    """Returns the result.json of a folder. A file stands for itself."""
+    path = Path(path)
+    if path.is_dir():
+        return path / RESULT_FILE
+    return path
 
 
 def protect_plan(plan: Any, folder: str | PathLike[str] | None, report: bool) -> None:
     """Backs up the result in `folder` if a new one would replace or remove the file that `plan` names."""
-    is_a_file = isinstance(plan, str | PathLike)
-    if folder is not None and is_a_file and inputs_among([result_file(plan)], files_at_risk(folder, report)):
+    if folder is None or not isinstance(plan, str | PathLike):
+        return
+    if inputs_among([result_file(plan)], files_at_risk(folder, report)):
         back_up(Path(folder))
 
 
 def unread_edits(plan: Any) -> tuple[str, ...]:
-    """A warning, if `plan` names a result whose workbook has been changed."""
-    if not (isinstance(plan, str | PathLike) and is_whole_result(plan)):
+    """Returns a warning if `plan` names a result whose workbook has been changed, and else none."""
+    if not isinstance(plan, str | PathLike) or not is_whole_result(plan):
         return ()
     workbook = result_file(plan).with_name(WORKBOOK_FILE)
-    if not (workbook.is_file() and was_edited(workbook)):
+    if not workbook.is_file() or not was_edited(workbook):
         return ()
     return (f"{WARNING}{workbook} has changed, but no edit in it is used. To price them, give that file to evaluate.",)
 
 
 def is_whole_result(path: str | PathLike[str]) -> bool:
+    """Tells whether the path is a folder, or its result.json, with all the files that `read_record` needs."""
     file = result_file(path)
     parts = (RESULT_FILE, DECISIONS_FILE, INSTANCE_FILE, HISTORY_FILE)
     return file.name == RESULT_FILE and all(file.with_name(name).is_file() for name in parts)
 
 
 def read_record(path: str | PathLike[str]) -> ResultRecord:
-    """A result from its folder, or from the result.json in it."""
+    """Returns the result in a folder, given that or the result.json in it."""
     file = result_file(path)
-    folder, record = file.parent, read_json(file)
+    folder = file.parent
+    record = read_json(file)
     if not isinstance(record, dict) or record.get("format") != FORMAT or "setups" not in record:
         raise InputError(f"{file}: not a result of format {FORMAT}")
     instance = instance_from_dict(read_json(folder / INSTANCE_FILE), str(folder / INSTANCE_FILE))
     try:
         setups = np.array([record["setups"][name] for name in instance.operation_names], dtype=bool).T
-        counts = {"setups_not_agreed": "Int64"}
-        history = pd.read_csv(folder / HISTORY_FILE, dtype=counts, **EXACT).astype(object)
-        plant, policy_file = Plant(instance), folder / POLICY_FILE
+        history = _read_history(folder / HISTORY_FILE)
+        plant = Plant(instance)
+        policy_file = folder / POLICY_FILE
         return ResultRecord(
             plan=plan_from_frame(plant, setups, read_decisions(folder / DECISIONS_FILE)),
             method=record["method"],
             status=Status(record["status"]),
             lower_bound=record["lower_bound"],
             seconds=record["seconds"],
-            history=history.where(history.notna(), None).to_dict("records"),
+            history=history,
             options=record["options"],
             details=record["details"],
             estimate=Estimate(**record["estimate"]) if record["estimate"] else None,
@@ -203,13 +233,35 @@ def read_record(path: str | PathLike[str]) -> ResultRecord:
         raise InputError(f"{folder}: the result folder is damaged: {error!r}") from None
 
 
+def _read_history(path: Path) -> list[dict[str, Any]]:
+    """Returns a dict for each row of history.csv, with None for an empty cell."""
+    history = pd.read_csv(path, dtype=_HISTORY_TYPES, **_EVERY_DIGIT).astype(object)
+    return history.where(history.notna(), None).to_dict("records")
+
+
 def tree_options_of(plan: Any) -> dict[str, Any]:
-    """The `branches` and `seed` of the tree that a result, or the one stored at a path, was made on; else nothing."""
-    record = {"options": plan.options, "details": plan.details} if isinstance(plan, ResultRecord) else None
-    if isinstance(plan, str | PathLike):
-        file = result_file(plan)
-        record = read_json(file) if file.suffix == ".json" and file.is_file() else None
-    options, details = (record.get("options"), record.get("details")) if isinstance(record, dict) else (None, None)
-    if not isinstance(options, dict) or (isinstance(details, dict) and details.get("planned_for") == FOR_THE_FORECAST):
+    """Returns the `branches` and `seed` of the tree that a result, or the one stored at a path, was made on.
+
+    The dict is empty for any other `plan`, and for one that was made for the forecast itself.
+    """
+    record = _run_data_of(plan)
+    options = record.get("options")
+    details = record.get("details")
+    if not isinstance(options, dict):
+        return {}
+    if isinstance(details, dict) and details.get("planned_for") == FOR_THE_FORECAST:
         return {}
     return {name: options.get(name) for name in ("branches", "seed")}
+
+
+def _run_data_of(plan: Any) -> dict[str, Any]:
+    """Returns a dict with the `options` and `details` of a result or of a JSON file, as far as it has them."""
+    if isinstance(plan, ResultRecord):
+        return {"options": plan.options, "details": plan.details}
+    if not isinstance(plan, str | PathLike):
+        return {}
+    file = result_file(plan)
+    if file.suffix != ".json" or not file.is_file():
+        return {}
+    record = read_json(file)
+    return record if isinstance(record, dict) else {}

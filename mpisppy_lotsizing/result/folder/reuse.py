@@ -34,6 +34,7 @@ from mpisppy_lotsizing.tables.files.protection import (
     refuse_to_replace,
 )
 
+# It is none of `ALL_FILES`, so one that a killed run has left is neither refused nor backed up.
 LOCK_FILE = ".lotsizing.lock"
 # A run that ends may remove the lock file or the empty folder just as another arrives.
 LOCK_TRIES = 10
@@ -43,19 +44,24 @@ _claims: dict[tuple[int, str], ExitStack] = {}
 
 @contextmanager
 def claimed(folder: str | PathLike[str] | None) -> Iterator[None]:
-    """Keeps other runs out of the folder. The thread that holds the claim may take it again."""
-    if folder is None or (key := _claim_key(folder)) in _claims:
+    """Keeps other runs out of the folder, or raises an `InputError` at once if one is writing there.
+
+    The thread that holds the claim may take it again. None claims nothing.
+    """
+    if folder is None or _claim_key(folder) in _claims:
         yield
         return
     with ExitStack() as claim:
         if not _lock(Path(folder), claim):
             raise InputError(f"{folder}: another run is writing there; wait for it, or write to another folder")
+        key = _claim_key(folder)
         _claims[key] = claim
         claim.callback(_claims.pop, key)
         yield
 
 
 def _lock(folder: Path, claim: ExitStack) -> bool:
+    """Makes the folder and locks it until `claim` closes. Returns false if another run holds it."""
     for _ in range(LOCK_TRIES):
         try:
             claim.enter_context(made(folder))
@@ -72,13 +78,14 @@ def _claim_key(folder: str | PathLike[str]) -> tuple[int, str]:
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
-    """Fail now, not after the work, if the files `names` cannot be written there without the loss of another's."""
+    """Raises an `InputError` now, and not after the work, if the files `names` cannot be written without a loss."""
     names = list(names)
     refuse_if_in_use(folder / name for name in names)
     _refuse_others_files(folder, names)
 
 
 def _refuse_others_files(folder: Path, names: Iterable[str]) -> None:
+    """Raises an `InputError` if something that this program did not write stands under one of the `names`."""
     prepare_folder(folder)
     for name in names:
         path = Path(os.path.realpath(folder), name)
@@ -94,29 +101,32 @@ def _refuse_others_files(folder: Path, names: Iterable[str]) -> None:
 
 
 def check_result_folder(folder: Path, instance: Instance, report: bool, *, is_solved: bool = False) -> None:
-    """As `check_folder` for a result of the instance, whose own file must survive too.
+    """Raises an `InputError` as `check_folder` does, for a result of the instance, whose own file must survive too.
 
-    Once it `is_solved`, a file in use is left to the writing, which keeps the result somewhere else.
+    Once the instance `is_solved`, a file in use is left to the writing, which keeps the result somewhere else.
     """
+    at_risk = files_at_risk(folder, report)
     if not is_solved:
-        refuse_if_in_use(files_at_risk(folder, report))
+        refuse_if_in_use(at_risk)
     if instance.source:
+        instance_file = folder / INSTANCE_FILE
         # Solving a folder's own instance.json writes the same bytes again.
-        is_unchanged = is_ours(folder / INSTANCE_FILE) and _holds(folder / INSTANCE_FILE, instance)
-        at_risk = [path for path in files_at_risk(folder, report) if not (is_unchanged and path.name == INSTANCE_FILE)]
+        if is_ours(instance_file) and _holds(instance_file, instance):
+            at_risk.remove(instance_file)
         refuse_to_replace([instance.source], at_risk)
     _refuse_others_files(folder, _written(report))
 
 
 def files_at_risk(folder: str | PathLike[str], report: bool) -> list[Path]:
-    """What a new result in the folder would replace or remove."""
+    """Returns the files that a new result in the folder would replace or remove."""
     real = Path(os.path.realpath(folder))
-    return [Path(folder, name) for name in ALL_FILES if name in _written(report) or is_ours(real / name)]
+    written = _written(report)
+    return [Path(folder, name) for name in ALL_FILES if name in written or is_ours(real / name)]
 
 
 @contextmanager
 def adding_to(folder: str | PathLike[str], names: Iterable[str]) -> Iterator[Path]:
-    """Yields a scratch folder for the files `names` of an analysis."""
+    """Yields a scratch folder for the files `names` of an analysis, which then join those in `folder`."""
     _refuse_others_files(Path(folder), names)
     with staged(Path(folder)) as scratch:
         yield scratch
@@ -124,7 +134,10 @@ def adding_to(folder: str | PathLike[str], names: Iterable[str]) -> Iterator[Pat
 
 @contextmanager
 def superseding(folder: Path, still_true: Collection[str]) -> Iterator[Path]:
-    """Yields a scratch folder for a result. Of the older result's files, only those `still_true` stay beside it."""
+    """Yields a scratch folder for a result. Of the older result's files, only those `still_true` stay beside it.
+
+    One that the user has edited is first copied.
+    """
     older = [name for name in ALL_FILES if name not in still_true and is_ours(folder / name)]
     with staged(folder, last=RESULT_FILE, obsolete=older) as scratch:
         yield scratch
@@ -135,40 +148,55 @@ def superseding(folder: Path, still_true: Collection[str]) -> Iterator[Path]:
 
 
 def back_up(folder: Path) -> None:
-    """Copies the folder's result. Under a claim the copy goes again if the run, say refused, has changed nothing."""
+    """Copies the folder's result to a backup within it, and tells the user.
+
+    Under a claim that waits until the claim ends. If the run has changed nothing by then, say because it was refused,
+    the copy goes again.
+    """
     names = [name for name in ALL_FILES if is_ours(folder / name)]
     backup, is_new = keep_copies(folder, names)
     claim = _claims.get(_claim_key(folder))
 
+    def announce() -> None:
+        print(f"The earlier result in {folder} is kept in {backup}", file=sys.stderr)
+
     def settle() -> None:
-        if not (claim and are_same(folder, backup, names)):
-            print(f"The earlier result in {folder} is kept in {backup}", file=sys.stderr)
+        if not are_same(folder, backup, names):
+            announce()
         elif is_new:
             shutil.rmtree(backup, ignore_errors=True)
 
     if claim:
         claim.callback(settle)
     elif is_new:
-        settle()
+        announce()
 
 
 def digests(folder: Path) -> dict[str, str]:
+    """Returns by name the SHA-256 of each file in the folder that people edit in place."""
     return {name: _digest(folder / name) for name in EDITABLE_FILES if (folder / name).is_file()}
 
 
 def _written(report: bool) -> list[str]:
-    return [*RESULT_FILES, *(REPORT_FILES if report else ())]
+    """Returns the names that a result needs for itself."""
+    if report:
+        return [*RESULT_FILES, *REPORT_FILES]
+    return list(RESULT_FILES)
 
 
 def _holds(path: Path, instance: Instance) -> bool:
+    """Tells whether the file has exactly the text that writing the instance would give."""
     return path.read_text(encoding="utf-8", errors="replace") == json_text(instance.to_dict())
 
 
 def was_edited(path: Path) -> bool:
+    """Tells whether the file differs from what the result.json beside it says was written."""
     record = stored_record(path.parent)
     known = record.get("digests")
+    if isinstance(known, dict):
+        return known.get(path.name) != _digest(path)
     # A result without digests cannot tell. With no result at all, someone put the file there.
-    return known.get(path.name) != _digest(path) if isinstance(known, dict) else not record
+    return not record
 
 
 def _digest(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,12 @@ from mpisppy_lotsizing.tables.item_series import placed_records, read_records
 from mpisppy_lotsizing.tables.period_records import PeriodRecord, PeriodRecords
 
 _TRUTH = {"true": True, "false": False}
+# An error names so many of the operations that are left out.
+_MOST_NAMED = 10
 
 
 def read_setups(source: Any, instance: Instance) -> Bools:
-    """Setups as an array (period, operation) of booleans.
+    """Returns the setups as an array (period, operation) of booleans.
 
     Args:
         source: A result.json or its folder, a table, a frame, such an array, or {operation: [0 or 1 a period]}. An
@@ -33,30 +36,43 @@ def read_setups(source: Any, instance: Instance) -> Bools:
     """
     instance = validated(instance)
     if isinstance(source, str | PathLike):
-        path = result_file(source)
-        if path.suffix.lower() != ".json":
-            return _from_table(path, instance)
-        record = read_json(path)
-        if not isinstance(record, dict) or not isinstance(record.get("setups"), dict):
-            raise InputError(f"{path}: setups: is required, as an object with a list of 0 or 1 for each item")
-        return _from_mapping(record["setups"], instance, str(path))
+        return _from_file(result_file(source), instance)
     if isinstance(source, Mapping):
         return _from_mapping(source, instance)
     if hasattr(source, "columns"):
         if set(source.columns) == set(instance.operation_names):
             return _from_mapping(source.to_dict("list"), instance)
         return _from_table(source, instance)
-    array, shape = np.asarray(source, dtype=object), (instance.periods, len(instance.operations))
+    return _from_array(source, instance)
+
+
+def _from_file(path: Path, instance: Instance) -> Bools:
+    """Returns the setups in a JSON file or a table."""
+    if path.suffix.lower() != ".json":
+        return _from_table(path, instance)
+    record = read_json(path)
+    if not isinstance(record, dict) or not isinstance(record.get("setups"), dict):
+        raise InputError(f"{path}: setups: is required, as an object with a list of 0 or 1 for each item")
+    return _from_mapping(record["setups"], instance, str(path))
+
+
+def _from_array(source: Any, instance: Instance) -> Bools:
+    """Returns the setups in anything that NumPy takes for an array (period, operation)."""
+    array = np.asarray(source, dtype=object)
+    shape = (instance.periods, len(instance.operations))
     if array.shape != shape:
         raise InputError(f"setups: needs the shape {shape}, periods by items, but has {array.shape}")
     return _from_mapping(dict(zip(instance.operation_names, array.T, strict=True)), instance)
 
 
 def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "") -> Bools:
-    reader, names = Reader(), instance.operation_names
+    """Returns the setups given by operation. All mistakes are reported at once, under the name `source`."""
+    reader = Reader()
+    names = instance.operation_names
     absent = [name for name in names if name not in setups]
     for name, given in setups.items():
-        place, values = ("setups", name), np.asarray(given, dtype=object)
+        place = ("setups", name)
+        values = np.asarray(given, dtype=object)
         if name not in names:
             reader.fail(place, f"unknown item {name!r}{suggestion(str(name), absent)}")
         elif values.shape != (instance.periods,):
@@ -66,7 +82,7 @@ def _from_mapping(setups: Mapping[str, Any], instance: Instance, source: str = "
                 if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
                     reader.fail((*place, period), f"must be 0 or 1, not {shown(value)}")
     if absent:
-        reader.fail(("setups",), f"has nothing for {listed(absent, 10)}")
+        reader.fail(("setups",), f"has nothing for {listed(absent, _MOST_NAMED)}")
     if reader.mistakes:
         raise InstanceError(reader.mistakes, source)
     return np.array([list(setups[name]) for name in names], dtype=bool).T
@@ -83,7 +99,7 @@ def _from_table(source: Any, instance: Instance) -> Bools:
             setups[period, operation] = _is_set_up(records, record)
         absent = [name for name in names if trimmed(name) not in records.names]
         if absent:
-            records.table.fail(None, "item", f"has no row for {listed(absent, 10)}")
+            records.table.fail(None, "item", f"has no row for {listed(absent, _MOST_NAMED)}")
     return setups
 
 

@@ -1,4 +1,8 @@
-"""Writing that never leaves half a file, nor half of a set of files."""
+"""Writing that never leaves half a file, nor half of a set of files.
+
+Files are written in a hidden scratch folder, flushed to the disk, and only then moved to their place. `replacing` does
+that for one file, and `staged` for several that belong together.
+"""
 
 import itertools
 import os
@@ -9,16 +13,24 @@ import time
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from mpisppy_lotsizing.errors import InputError, WriteError
 from mpisppy_lotsizing.tables.files.locks import CLOSE_IT, is_in_use
 
-# On Windows a virus scanner or an indexer holds a new file for a moment.
+# On Windows a virus scanner or an indexer holds a new file for a moment. These are the seconds between tries.
 WAITS_FOR_A_SCANNER = (0.05, 0.2, 0.5)
 
 
+class _Move(NamedTuple):
+    """One file's way into or out of a folder."""
+
+    source: Path
+    target: Path
+
+
 def prepare_folder(folder: Path) -> None:
-    """Fail now, not after the work, if `folder` cannot take files."""
+    """Raises an `InputError` now, and not after the work, if `folder` cannot take files. It need not exist yet."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"{folder}: cannot write there, as {existing} is not a folder")
@@ -32,19 +44,20 @@ def prepare_folder(folder: Path) -> None:
 @contextmanager
 def made(folder: Path) -> Iterator[None]:
     """Makes the folder and its parents. Those that are new go again if they stay empty."""
-    new = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield
     finally:
-        for path in new:
+        for path in new_folders:
             with suppress(OSError):
                 path.rmdir()
 
 
 @contextmanager
 def scratch_in(folder: Path, spared: Container[Path] = ()) -> Iterator[Path]:
-    """On Windows, tempfile hangs in a folder that refuses files, and its files stay private when they are moved."""
+    """Yields a new hidden folder within `folder`, and then removes it unless it has been added to `spared`."""
+    # Not tempfile: on Windows it hangs in a folder that refuses files, and its files stay private when they are moved.
     scratch = folder / f".writing-{secrets.token_hex(4)}"
     scratch.mkdir()
     try:
@@ -56,7 +69,7 @@ def scratch_in(folder: Path, spared: Container[Path] = ()) -> Iterator[Path]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Names `path` in the system's errors, as that of a full disk names nothing."""
+    """Turns the system's errors into a `WriteError` that names `path`, as that of a full disk names nothing."""
     try:
         yield
     except (WriteError, BrokenPipeError):
@@ -70,16 +83,18 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yields a scratch file that becomes `path` once it is written."""
     prepare_folder(path.parent)
     with writing(path), made(path.parent), scratch_in(path.parent) as scratch:
-        yield scratch / path.name
-        _finish(scratch / path.name, path)
-        _move(scratch / path.name, path)
+        new_file = scratch / path.name
+        yield new_file
+        _make_ready(new_file, path)
+        _move(new_file, path)
 
 
 @contextmanager
 def staged(folder: Path, last: str = "", obsolete: Iterable[str] = ()) -> Iterator[Path]:
-    """Yields a scratch folder whose files move into `folder` once all are written, `last` after the rest.
+    """Yields a scratch folder whose files move into `folder` once all are written, the one named `last` after the rest.
 
-    The files `obsolete` go. If any file cannot move, `folder` stays as it was and the new ones are kept beside it.
+    The files named in `obsolete` are removed. If any file cannot move, `folder` stays as it was and the new files are
+    kept beside it.
     """
     prepare_folder(folder)
     spared: list[Path] = []
@@ -87,22 +102,29 @@ def staged(folder: Path, last: str = "", obsolete: Iterable[str] = ()) -> Iterat
         yield scratch
         names = sorted(os.listdir(scratch), key=lambda name: (name == last, name))
         for name in names:
-            _finish(scratch / name, folder / name)
+            _make_ready(scratch / name, folder / name)
         with scratch_in(folder, spared) as aside:
             # `last` is the first to leave, so that a crash leaves no mixture that passes for whole.
             leaving = dict.fromkeys([*reversed(names), *obsolete])
-            moves = [(folder / name, aside / name) for name in leaving]
-            _move_all(moves + [(scratch / name, folder / name) for name in names], scratch, aside, spared)
+            moves_out = [_Move(folder / name, aside / name) for name in leaving]
+            moves_in = [_Move(scratch / name, folder / name) for name in names]
+            _move_all(moves_out + moves_in, scratch, aside, spared)
 
 
 def free_name(path: Path, label: str) -> Path:
-    """For plant.xlsx and "backup", plant.backup-1.xlsx or the first such name that is free."""
-    stem, suffix = (path.name, "") if path.is_dir() else (path.stem, path.suffix)
+    """Returns a path that is not taken: for plant.xlsx and "backup", plant.backup-1.xlsx, or -2, and so on."""
+    if path.is_dir():
+        stem = path.name
+        suffix = ""
+    else:
+        stem = path.stem
+        suffix = path.suffix
     names = (path.with_name(f"{stem}.{label}-{number}{suffix}") for number in itertools.count(1))
     return next(name for name in names if not os.path.lexists(name))
 
 
-def _finish(file: Path, target: Path) -> None:
+def _make_ready(file: Path, target: Path) -> None:
+    """Flushes a written file to the disk, and checks that no folder stands at its `target`."""
     if target.is_dir():
         raise InputError(f"{target}: cannot write a file there, as it is a folder")
     # Windows flushes only a file that is open for writing.
@@ -110,36 +132,50 @@ def _finish(file: Path, target: Path) -> None:
         os.fsync(written.fileno())
 
 
-def _move_all(moves: list[tuple[Path, Path]], scratch: Path, aside: Path, spared: list[Path]) -> None:
-    folder, done = scratch.parent, []
+def _move_all(moves: list[_Move], scratch: Path, aside: Path, spared: list[Path]) -> None:
+    """Makes all the moves, or undoes them and raises an error that says where the files are.
+
+    The new files are in `scratch`, and the older ones go to `aside`. A move whose source is not there is left out.
+    """
+    done = []
     try:
-        for source, target in moves:
-            if os.path.lexists(source):
-                _move(source, target)
-                done.append((source, target))
+        for move in moves:
+            if os.path.lexists(move.source):
+                _move(move.source, move.target)
+                done.append(move)
     except BaseException as error:
-        fate = "Nothing there has changed"
-        try:
-            for origin, place in reversed(done):
-                _move(place, origin)
-        except OSError:
-            fate = f"The older files that could not be put back are in {_kept(aside, 'old', spared)}"
-            # What is new and already in the folder cannot go back to the rest.
-            for origin, place in done:
-                if origin.parent == scratch and not origin.exists():
-                    with suppress(OSError):
-                        shutil.copyfile(place, origin)
+        old_files = _undo(done, scratch, aside, spared)
         if not isinstance(error, OSError):
             raise
-        file = folder / source.name
-        fate += f", and the new files are in {_kept(scratch, 'new', spared)}"
-        raise WriteError.of(error, f"{file}: cannot be replaced: {_cause(error, file)}. {fate}") from error
+        file = scratch.parent / move.source.name
+        new_files = f"the new files are in {_keep(scratch, 'new', spared)}"
+        message = f"{file}: cannot be replaced: {_cause(error, file)}. {old_files}, and {new_files}"
+        raise WriteError.of(error, message) from error
 
 
-def _kept(scratch: Path, label: str, spared: list[Path]) -> Path:
-    """Where the files are now: beside their folder, else within it, else where they were."""
+def _undo(done: list[_Move], scratch: Path, aside: Path, spared: list[Path]) -> str:
+    """Takes back the moves as far as it can. Returns a clause on what has become of the older files."""
+    try:
+        for move in reversed(done):
+            _move(move.target, move.source)
+    except OSError:
+        kept_in = _keep(aside, "old", spared)
+        # A new file that is stuck in the folder is copied back, so that the new set is whole.
+        for move in done:
+            if move.source.parent == scratch and not move.source.exists():
+                with suppress(OSError):
+                    shutil.copyfile(move.target, move.source)
+        return f"The older files that could not be put back are in {kept_in}"
+    return "Nothing there has changed"
+
+
+def _keep(scratch: Path, label: str, spared: list[Path]) -> Path:
+    """Saves a scratch folder from removal. Returns where it is: beside its folder, else within it, else as it was."""
     folder = scratch.parent
-    for namesake in [folder] * (folder.name not in ("", "..")) + [folder / "files"]:
+    namesakes = [folder / "files"]
+    if folder.name not in ("", ".."):
+        namesakes.insert(0, folder)
+    for namesake in namesakes:
         with suppress(OSError):
             return scratch.rename(free_name(namesake, label))
     spared.append(scratch)
@@ -147,12 +183,18 @@ def _kept(scratch: Path, label: str, spared: list[Path]) -> Path:
 
 
 def _move(source: Path, target: Path) -> None:
-    for wait in WAITS_FOR_A_SCANNER if sys.platform == "win32" else ():
-        with suppress(PermissionError):
-            return os.replace(source, target)
-        time.sleep(wait)
+    """Renames a file over any that is at `target`. On Windows it is tried several times."""
+    if sys.platform == "win32":
+        for wait in WAITS_FOR_A_SCANNER:
+            with suppress(PermissionError):
+                os.replace(source, target)
+                return
+            time.sleep(wait)
     os.replace(source, target)
 
 
 def _cause(error: OSError, path: Path) -> str:
-    return CLOSE_IT if is_in_use(path) else (error.strerror or str(error)).rstrip(".")
+    """Returns why `path` could not be written, in words for the user."""
+    if is_in_use(path):
+        return CLOSE_IT
+    return (error.strerror or str(error)).rstrip(".")

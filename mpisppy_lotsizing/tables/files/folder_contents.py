@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+# What solve and evaluate write.
 RESULT_FILE = "result.json"
 DECISIONS_FILE = "decisions.csv"
 HISTORY_FILE = "history.csv"
@@ -14,26 +15,39 @@ INSTANCE_FILE = "instance.json"
 POLICY_FILE = "policy.json"
 PAGE_FILE = "report.html"
 WORKBOOK_FILE = "plan.xlsx"
-# None is the name of a table, so they can stand beside an instance's.
-MAKE_FILE, BUY_FILE, RESCHEDULE_FILE = "to_make.csv", "to_buy.csv", "to_reschedule.csv"
-COMPARISON_FILE, COMPARISON_LOTS_FILE, COMPARISON_PAGE_FILE = "compare.csv", "compare_lots.csv", "compare.html"
-DEMAND_PAGE_FILE = "demand.html"
 CHECKPOINT_FILE = "checkpoint.npz"
+# None of these three has the name of an input table, so they can stand beside an instance's.
+MAKE_FILE = "to_make.csv"
+BUY_FILE = "to_buy.csv"
+RESCHEDULE_FILE = "to_reschedule.csv"
+
+# What the analyses write.
+COMPARISON_FILE = "compare.csv"
+COMPARISON_LOTS_FILE = "compare_lots.csv"
+COMPARISON_PAGE_FILE = "compare.html"
+DEMAND_PAGE_FILE = "demand.html"
 SIMULATION_FILE = "simulation.csv"
 SIMULATION_ITEMS_FILE = "simulation_items.csv"
 SIMULATION_PATHS_FILE = "simulation_paths.csv"
 VALUES_FILE = "values.csv"
 LEDGER_FILE = "ledger.csv"
+BACKTEST_FILE = "backtest.csv"
+BACKTEST_PERIODS_FILE = "backtest_periods.csv"
+BACKTEST_PLOT_FILE = "backtest.png"
+BACKTEST_STATE_FILE = "backtest_state.json"
 # A roll writes the next instance as tables too.
 NEXT_INSTANCE = "instance.xlsx"
-BACKTEST_FILE, BACKTEST_PERIODS_FILE = "backtest.csv", "backtest_periods.csv"
-BACKTEST_PLOT_FILE, BACKTEST_STATE_FILE = "backtest.png", "backtest_state.json"
 
+# Tells from a file's content whether this program wrote it.
 Recogniser = Callable[[Path], bool]
+# It reads so much of a file, or of a file within an archive.
 OPENING_BYTES = 2000
+ARCHIVED_OPENING_BYTES = 20_000
 
 
 def _opens_with(start: str, *later: str) -> Recogniser:
+    """Returns a recogniser of files that begin with `start` and have each of the `later` texts soon after."""
+
     def recognise(path: Path) -> bool:
         with path.open("rb") as file:
             opening = file.read(OPENING_BYTES).decode("utf-8-sig", errors="replace")
@@ -43,24 +57,29 @@ def _opens_with(start: str, *later: str) -> Recogniser:
 
 
 def _opens_with_either(*starts: str) -> Recogniser:
+    """Returns a recogniser of files that begin with one of the `starts`."""
     return lambda path: any(_opens_with(start)(path) for start in starts)
 
 
 def _archive_with(part: str, *texts: str) -> Recogniser:
+    """Returns a recogniser of zip archives, such as workbooks, whose file `part` has all the `texts`."""
+
     def recognise(path: Path) -> bool:
         with zipfile.ZipFile(path) as archive, archive.open(part) as file:
-            content = file.read(10 * OPENING_BYTES).decode(errors="replace")
+            content = file.read(ARCHIVED_OPENING_BYTES).decode(errors="replace")
         return all(text in content for text in texts)
 
     return recognise
 
 
 def _is_record(path: Path) -> bool:
+    """Tells whether a JSON file has the keys that every result.json has."""
     record = json.loads(path.read_bytes())
     return isinstance(record, dict) and record.keys() >= {"format", "method", "status", "expected_cost", "setups"}
 
 
 def _stands_beside_a_result(path: Path) -> bool:
+    """Tells whether the file's folder holds a result. An instance.json of ours looks just like the user's own."""
     return is_ours(path.with_name(RESULT_FILE)) or is_ours(path.with_name(DECISIONS_FILE))
 
 
@@ -99,14 +118,22 @@ COMPARISON_FILES: dict[str, Recogniser] = {
 }
 LEDGER_FILES: dict[str, Recogniser] = {LEDGER_FILE: _opens_with("item,opening,came_in,")}
 DEMAND_FILES: dict[str, Recogniser] = {DEMAND_PAGE_FILE: _opens_with("<!DOCTYPE html>", "<title>Demand plan: ")}
-ALL_FILES = RESULT_FILES | REPORT_FILES | SIMULATION_FILES | VALUE_FILES | BACKTEST_FILES | COMPARISON_FILES
-ALL_FILES |= LEDGER_FILES | DEMAND_FILES
+ALL_FILES = {
+    **RESULT_FILES,
+    **REPORT_FILES,
+    **SIMULATION_FILES,
+    **VALUE_FILES,
+    **BACKTEST_FILES,
+    **COMPARISON_FILES,
+    **LEDGER_FILES,
+    **DEMAND_FILES,
+}
 # People edit these in place, so result.json holds their digests.
 EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE)
 
 
 def is_ours(path: Path) -> bool:
-    """Whether the file is there, and is what this program writes under its name."""
+    """Tells whether the file is there, and is what this program writes under its name."""
     try:
         return path.is_file() and ALL_FILES[path.name](path)
     except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
@@ -114,5 +141,8 @@ def is_ours(path: Path) -> bool:
 
 
 def stored_record(folder: Path) -> dict[str, Any]:
-    """The folder's result.json, or nothing if it has none of ours."""
-    return json.loads((folder / RESULT_FILE).read_bytes()) if is_ours(folder / RESULT_FILE) else {}
+    """Returns the data in the folder's result.json, or an empty dict if it has none of ours."""
+    path = folder / RESULT_FILE
+    if not is_ours(path):
+        return {}
+    return json.loads(path.read_bytes())

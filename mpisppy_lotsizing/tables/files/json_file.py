@@ -12,6 +12,7 @@ MAX_FILE_BYTES = 200_000_000
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Returns a file's content. One that cannot be read, or has more than `limit` bytes, is an `InputError`."""
     try:
         if path.stat().st_size > limit:
             raise InputError(f"{path}: the file is larger than the limit of {limit // 10**6} MB")
@@ -21,7 +22,10 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_json(path: Path) -> Any:
-    """UTF-8, -16 or -32, with or without a byte-order mark. A repeated key is an error, not an override."""
+    """Returns the data in a JSON file, in which a repeated key is an error and not an override.
+
+    The text may be UTF-8, -16 or -32, with or without a byte-order mark.
+    """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
@@ -43,9 +47,11 @@ def read_json(path: Path) -> Any:
 
 
 def json_text(data: Any) -> str:
+    """Returns the data as indented JSON. NaN and infinity, which JSON lacks, are a `ValueError`."""
     return json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def write_json(path: Path, data: Any) -> None:
+    """Writes the data as UTF-8, with the same line ends on every system. An older file stays if that fails."""
     with replacing(path) as scratch:
         scratch.write_text(json_text(data), encoding="utf-8", newline="\n")
