@@ -147,15 +147,17 @@ def test_a_mistake_gets_one_line_with_its_cell(folder, kind, old, new, line):
     assert found.startswith(f"{kind}.csv, {line}")
 
 
-def test_all_mistakes_come_at_once(folder, capsys):
+def test_all_wrong_values_come_at_once_and_then_the_unknown_names(folder, capsys):
     edit(folder, "items", "0.5,2,9", "half,2,-9")
     edit(folder, "forecast", "NA", "NB")
     (folder / "bom.csv").write_text("")
     (folder / "setting.csv").write_text("setting,value\ncv,1")
     assert main(["check", str(folder)]) == 2
     lines = capsys.readouterr().err.splitlines()
-    causes = ["did you mean 'settings'", "bom.csv: is empty", "not 'half'", "is -9", "unknown item 'NB'"]
+    causes = ["did you mean 'settings'", "bom.csv: is empty", "not 'half'", "is -9"]
     assert all(cause in line for cause, line in zip(causes, lines, strict=True))
+    edit(folder, "items", "half,2,-9", "0.5,2,9")
+    assert "unknown item 'NB'" in mistakes(folder)[-1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])

@@ -1,14 +1,13 @@
-"""From the JSON form's `demand` to a validated `Demand`."""
+"""The second round of checks for an instance's demand: the items that it names, and how its parts go together."""
 
 import math
-from collections.abc import Mapping, Sized
-from dataclasses import fields
-from numbers import Real
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.model.instance.estimation import LEAST_OBSERVATIONS, observations
-from mpisppy_lotsizing.model.instance.reader import Reader, as_defined, shown, suggestion
+from mpisppy_lotsizing.model.instance.reader import Reader
 from mpisppy_lotsizing.model.instance.sample_paths import LEAST_SAMPLES
 from mpisppy_lotsizing.model.instance.schema import (
     Demand,
@@ -20,261 +19,250 @@ from mpisppy_lotsizing.model.instance.schema import (
     PastForecasts,
 )
 
-# Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
-MAX_SUGGESTIONS = 100
+# How far from 1 the sum of n probabilities may be, over the square root of n.
 PROBABILITY_TOLERANCE = 1e-6
-LEAST_HISTORY, MOST_HISTORY = 4, 1500
-CORRELATIONS = ("period_correlation", "item_correlation")
+# The fewest and the most periods of a history.
+LEAST_HISTORY = 4
+MOST_HISTORY = 1500
+# An instance can have only one of these.
+RIVAL_KEYS = ("outcomes", "paths", "samples", "history")
+# These describe how demand strays from a forecast.
+ERROR_KEYS = ("period_correlation", "item_correlation", "past_forecasts")
+
+# A series for each item. Some kinds may have None for a gap.
+Rows = dict[str, tuple[Any, ...]]
 
 
-class DemandParser(Reader):
-    periods = 0
-    # None while the names themselves are faulty: references to them would only echo that mistake.
-    item_names: set[str] | None = None
+def without_blank_rows(rows: Rows) -> Rows:
+    """Returns the series that have a number in some period."""
+    return {name: row for name, row in rows.items() if any(cell is not None for cell in row)}
 
-    def known(self, name: str, place: Place, names: set[str] | None, kind: str = "item") -> str:
-        name = as_defined(name, names or ())
-        if names is not None and name not in names and (name or place[-1] == name):
-            hint = suggestion(str(name), names) if len(self.mistakes) < MAX_SUGGESTIONS else ""
-            self.fail(place, f"unknown {kind} {name!r}{hint}")
-        return name
 
-    def demand(self, value: Any) -> Demand:
-        place = ("demand",)
-        found = len(self.mistakes)
-        record = self.record(value, place, (), [key.name for key in fields(Demand)])
-        if len(rivals := [key for key in ("outcomes", "paths", "samples", "history") if key in record]) > 1:
-            self.fail(place, f"give {rivals[0]} or {rivals[1]}, not both")
-        if not (rivals or "forecast" in record) and len(self.mistakes) == found:
-            self.fail(place, "needs outcomes, paths or a forecast, or samples, or a history")
-        self.check_beside_history(record, place)
-        parts: dict[str, Any] = {key: self.correlation(record[key], key) for key in CORRELATIONS if key in record}
-        if "samples" in record:
-            parts["samples"] = self.samples(record["samples"], (*place, "samples"))
-        if "past_forecasts" in record:
-            parts["past_forecasts"] = self.past_forecasts(record["past_forecasts"], (*place, "past_forecasts"))
-        if "outcomes" in record:
-            parts["outcomes"] = self.outcomes(record["outcomes"], (*place, "outcomes"))
-        if "paths" in record:
-            parts["paths"] = self.paths(record["paths"], (*place, "paths"))
-        if "forecast" in record and "history" in record:
-            parts["forecast"] = self.filled_cells(record["forecast"], (*place, "forecast")) or None
-        elif "forecast" in record:
-            parts["forecast"] = self.item_series(record["forecast"], (*place, "forecast"), may_be_one=True)
-        if "history" in record:
-            parts["history"] = self.history(record["history"], (*place, "history"))
-        if "events" in record:
-            parts["events"] = self.events(record["events"], (*place, "events")) or None
-        if "sales_orders" in record:
-            orders = self.item_series(record["sales_orders"], (*place, "sales_orders"), may_be_one=False)
-            parts["sales_orders"] = orders or None
-        if "distribution" in record:
-            parts["distribution"] = self.choice(record["distribution"], (*place, "distribution"), Distribution)
-        needs_cv = (
-            "distribution" in parts
-            and parts["distribution"].has_cv
-            and not parts.keys() & {"past_forecasts", "samples", "history"}
+class DemandChecker:
+    """Notes the mistakes in a `Demand` whose values are each sound. `item_names` is as for `Reader.known`."""
+
+    def __init__(self, reader: Reader, item_names: set[str] | None) -> None:
+        self.reader = reader
+        self.item_names = item_names
+
+    def checked(self, given: Demand) -> Demand:
+        """Returns the demand with the items' names as they are defined, and without the items that have none."""
+        found = len(self.reader.mistakes)
+        self._check_kind(given)
+        self._check_beside_history(given)
+        demand = replace(
+            given,
+            samples=self._samples(given.samples),
+            past_forecasts=self._past_forecasts(given.past_forecasts),
+            outcomes=self._outcomes(given.outcomes),
+            paths=self._paths(given.paths),
+            forecast=self._forecast(given),
+            history=self._history(given.history),
+            events=self._events(given.events),
+            sales_orders=self._sold_rows(given.sales_orders or {}, ("demand", "sales_orders")) or None,
         )
-        if isinstance(record.get("cv"), Mapping):
-            parts["cv"] = self.cv_by_item(record["cv"], (*place, "cv"), parts)
-        elif isinstance(record.get("cv"), list | tuple):
-            self.fail((*place, "cv"), "must be one number, or an object with one number or one a period for each item")
-        elif "cv" in record:
-            parts["cv"] = self.number(record["cv"], (*place, "cv"))
-        elif needs_cv and len(self.mistakes) == found:
-            self.fail((*place, "cv"), f"is required with the {parts['distribution']} distribution")
-        if "history" in parts and not parts.get("forecast"):
+        if isinstance(given.cv, dict):
+            demand = replace(demand, cv=self._cv_by_item(given, given.cv, demand.forecast))
+        elif given.cv is None and _needs_cv(given) and len(self.reader.mistakes) == found:
+            self.reader.fail(("demand", "cv"), f"is required with the {given.distribution} distribution")
+        if demand.history and not demand.forecast:
             # Beside a history, a cv is that of the forecast's filled cells.
-            parts.pop("cv", None)
-        for key in (key for key in (*CORRELATIONS, "past_forecasts") if parts.get(key)):
-            if not parts.keys() & {"forecast", "history"} or "samples" in parts:
-                self.fail((*place, key), "is about the errors of a forecast, so it needs one, and no samples")
-            elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
-                self.fail((*place, key), f"needs the normal distribution or another with a cv, not {distribution}")
-        return Demand(**parts)
+            demand = replace(demand, cv=None)
+        self._check_error_keys(given)
+        return demand
 
-    def check_beside_history(self, record: dict[str, Any], place: Place) -> None:
+    def _check_kind(self, demand: Demand) -> None:
+        """Notes a demand that is described in two ways, or in none."""
+        rivals = [key for key in RIVAL_KEYS if getattr(demand, key) is not None]
+        if len(rivals) > 1:
+            self.reader.fail(("demand",), f"give {rivals[0]} or {rivals[1]}, not both")
+        if not rivals and demand.forecast is None:
+            self.reader.fail(("demand",), "needs outcomes, paths or a forecast, or samples, or a history")
+
+    def _check_beside_history(self, demand: Demand) -> None:
         """Notes the keys that need a history and have none, and those that a history rules out."""
-        if "history" not in record:
-            if record.get("events"):
-                self.fail((*place, "events"), "need a history, from which their effects are learnt")
+        if demand.history is None:
+            if demand.events:
+                self.reader.fail(("demand", "events"), "need a history, from which their effects are learnt")
             return
-        if "cv" in record and "forecast" not in record:
-            self.fail((*place, "cv"), "is fitted to the history, so it cannot be given too")
-        if "past_forecasts" in record:
-            self.fail((*place, "past_forecasts"), "give these or a history, not both")
+        if demand.cv is not None and demand.forecast is None:
+            self.reader.fail(("demand", "cv"), "is fitted to the history, so it cannot be given too")
+        if demand.past_forecasts:
+            self.reader.fail(("demand", "past_forecasts"), "give these or a history, not both")
 
-    def filled_cells(self, value: Any, place: Place) -> dict[str, tuple[float | None, ...]]:
-        """Returns a forecast that stands beside a history. A cell that is null is left to the fit."""
-        forecast = {}
-        for given_name, cells in self.by_item(value, place).items():
-            at = (*place, given_name)
-            name = self.known(given_name, at, self.item_names)
-            if not isinstance(cells, list | tuple):
-                cells = [cells] * self.periods
-            means = self.with_gaps(cells, at, range(self.periods))
-            if any(mean is not None for mean in means):
-                forecast[name] = means
-        return forecast
+    def _check_error_keys(self, demand: Demand) -> None:
+        """Notes the `ERROR_KEYS` that have no forecast, or no distribution that they could shape."""
+        has_forecast = demand.forecast is not None or demand.history is not None
+        distribution = demand.distribution or Distribution.NORMAL
+        for key in ERROR_KEYS:
+            if not getattr(demand, key):
+                continue
+            place = ("demand", key)
+            if not has_forecast or demand.samples:
+                self.reader.fail(place, "is about the errors of a forecast, so it needs one, and no samples")
+            elif not distribution.has_cv:
+                self.reader.fail(place, f"needs the normal distribution or another with a cv, not {distribution}")
 
-    def events(self, value: Any, place: Place) -> tuple[Event, ...]:
-        events = []
-        seen = set()
-        for entry, at in self.entries(value, place, may_be_empty=True):
-            event = self.event(entry, at)
-            key = (event.item, event.period, event.event)
-            if key in seen:
-                self.fail(at, f"{event.event!r} in period {event.period} is repeated for this item; keep one")
-            seen.add(key)
-            events.append(event)
-        return tuple(events)
+    # Trees and samples
 
-    def event(self, value: Any, place: Place) -> Event:
-        record = self.record(value, place, ("period", "event"), ("item", "amount"))
-        period = record.get("period", "1")
-        if type(period) is int:
-            period = str(period)
-        item = None
-        if "item" in record:
-            item = self.known(self.text(record["item"], (*place, "item")), (*place, "item"), self.item_names)
-        return Event(
-            period=self.text(period, (*place, "period")),
-            event=self.text(record.get("event", "event"), (*place, "event")),
-            item=item,
-            amount=self.signed_number(record.get("amount", 1.0), (*place, "amount")),
+    def _outcomes(self, periods: tuple[tuple[Outcome, ...], ...] | None) -> tuple[tuple[Outcome, ...], ...] | None:
+        if periods is None:
+            return None
+        return tuple(
+            self._outcomes_of_period(outcomes, ("demand", "outcomes", period))
+            for period, outcomes in enumerate(periods)
         )
 
-    def correlation(self, value: Any, key: str) -> float:
-        number: Any = value
-        if isinstance(value, bool) or not isinstance(value, Real) or not -1 <= number <= 1:
-            self.fail(("demand", key), f"must be a number from -1 to 1, not {shown(value)}")
-            return 0.0
-        return float(number)
+    def _outcomes_of_period(self, outcomes: Sequence[Outcome], place: Place) -> tuple[Outcome, ...]:
+        self._check_probabilities(outcomes, place)
+        checked = []
+        for number, outcome in enumerate(outcomes):
+            quantities = self.reader.by_known_name(outcome.demand, (*place, number, "demand"), self.item_names)
+            sold = {name: quantity for name, quantity in quantities.items() if quantity}
+            checked.append(Outcome(outcome.probability, sold))
+        return tuple(checked)
 
-    def samples(self, value: Any, place: Place) -> tuple[dict[str, tuple[float, ...]], ...]:
-        samples = tuple(self.item_series(*entry, may_be_one=False) for entry in self.entries(value, place))
-        if 0 < len(samples) < LEAST_SAMPLES:
-            self.fail(
-                place, f"needs at least {LEAST_SAMPLES} samples, as some are kept for testing, not {len(samples)}"
-            )
-        return samples
+    def _paths(self, paths: Sequence[DemandPath] | None) -> tuple[DemandPath, ...] | None:
+        if paths is None:
+            return None
+        place = ("demand", "paths")
+        self._check_probabilities(paths, place)
+        return tuple(
+            DemandPath(path.probability, self._sold_rows(path.demand, (*place, number, "demand")))
+            for number, path in enumerate(paths)
+        )
 
-    def history(self, value: Any, place: Place) -> History:
-        found, record = len(self.mistakes), self.record(value, place, ("periods", "sales"))
-        labels = tuple(self.text(*entry) for entry in self.entries(record.get("periods", ["1"]), (*place, "periods")))
+    def _check_probabilities(self, entries: Sequence[Outcome | DemandPath], place: Place) -> None:
+        total = math.fsum(entry.probability for entry in entries)
+        if abs(total - 1) > PROBABILITY_TOLERANCE * len(entries) ** 0.5:
+            self.reader.fail(place, f"the probabilities sum to {total:.8g}, not 1")
+
+    def _samples(self, samples: Sequence[Rows] | None) -> tuple[Rows, ...] | None:
+        if samples is None:
+            return None
+        place = ("demand", "samples")
+        checked = tuple(self._sold_rows(sample, (*place, number)) for number, sample in enumerate(samples))
+        if len(samples) < LEAST_SAMPLES:
+            cause = f"needs at least {LEAST_SAMPLES} samples, as some are kept for testing, not {len(samples)}"
+            self.reader.fail(place, cause)
+        return checked
+
+    def _sold_rows(self, rows: Rows, place: Place) -> Rows:
+        """Returns the series by known item, without the items that never have any demand."""
+        known = self.reader.by_known_name(rows, place, self.item_names)
+        return {name: row for name, row in known.items() if any(row)}
+
+    # A forecast and its spread
+
+    def _forecast(self, demand: Demand) -> Rows | None:
+        if demand.forecast is None:
+            return None
+        place = ("demand", "forecast")
+        if demand.history:
+            # A gap is left to the fit, while a 0 overrides it.
+            return without_blank_rows(self.reader.by_known_name(demand.forecast, place, self.item_names)) or None
+        self._refuse_gaps(demand.forecast, place)
+        return self._sold_rows(demand.forecast, place)
+
+    def _cv_by_item(self, given: Demand, rows: Rows, forecast: Rows | None) -> Rows | float | None:
+        """Returns the cv as it is stored. `rows` is the cv as it was given, and `forecast` is the checked one."""
+        place = ("demand", "cv")
+        is_estimated = given.past_forecasts is not None or given.history is not None
+        distribution = given.distribution or Distribution.NORMAL
+        cv = self.reader.by_known_name(rows, place, self.item_names)
+        if not is_estimated:
+            self._refuse_gaps(rows, place)
+        if given.forecast is None:
+            self.reader.fail(place, "a cv by item needs a forecast")
+        elif not distribution.has_cv:
+            cause = f"a cv by item needs the normal distribution, as {distribution} demand has its own spread"
+            self.reader.fail(place, cause)
+        elif not is_estimated:
+            for name in forecast or ():
+                if name not in cv and name in (self.item_names or ()):
+                    cause = f"{name!r} has a forecast but no cv; give it one, or 0 for firm orders"
+                    self.reader.fail((*place, name), cause)
+        if cv:
+            return cv
+        # An empty one is sound only where all is estimated, or where nothing has demand.
+        return None if is_estimated else 0.0
+
+    def _refuse_gaps(self, rows: Rows, place: Place) -> None:
+        """Notes the gaps in series that nothing can fill."""
+        cause = "must be a number, not None"
+        for name, row in rows.items():
+            gaps = [period for period, cell in enumerate(row) if cell is None]
+            if len(gaps) == len(row):
+                self.reader.fail((*place, name), cause)
+                continue
+            for period in gaps:
+                self.reader.fail((*place, name, period), cause)
+
+    # The past
+
+    def _history(self, history: History | None) -> History | None:
+        if history is None:
+            return None
+        place = ("demand", "history")
+        found = len(self.reader.mistakes)
+        labels = history.periods
         if len(set(labels)) < len(labels) or len(labels) > MOST_HISTORY:
-            self.fail((*place, "periods"), f"needs a different label for each period, and at most {MOST_HISTORY:,}")
-        sales = {
-            self.known(name, (*place, "sales", name), self.item_names): self.with_gaps(
-                each, (*place, "sales", name), labels
-            )
-            for name, each in self.by_item(record.get("sales", {}), (*place, "sales")).items()
-        }
-        known = max((sum(sold is not None for sold in each) for each in sales.values()), default=0)
-        if len(self.mistakes) == found and known < LEAST_HISTORY:
-            self.fail(
-                place, f"needs the sales of at least {LEAST_HISTORY} whole periods, but has {known}; give a forecast"
-            )
+            cause = f"needs a different label for each period, and at most {MOST_HISTORY:,}"
+            self.reader.fail((*place, "periods"), cause)
+        sales = self._past_rows(history.sales, (*place, "sales"), len(labels))
+        longest = max((len(row) - row.count(None) for row in sales.values()), default=0)
+        if len(self.reader.mistakes) == found and longest < LEAST_HISTORY:
+            cause = f"needs the sales of at least {LEAST_HISTORY} whole periods, but has {longest}; give a forecast"
+            self.reader.fail(place, cause)
         return History(labels, sales)
 
-    def past_forecasts(self, value: Any, place: Place) -> PastForecasts:
-        found, record = len(self.mistakes), self.record(value, place, ("periods", "forecast", "actual"))
-        labels = tuple(self.text(*entry) for entry in self.entries(record.get("periods", ["1"]), (*place, "periods")))
+    def _past_forecasts(self, given: PastForecasts | None) -> PastForecasts | None:
+        if given is None:
+            return None
+        place = ("demand", "past_forecasts")
+        found = len(self.reader.mistakes)
+        labels = given.periods
         if len(set(labels)) < len(labels):
-            self.fail((*place, "periods"), "needs a different label for each period")
-        forecast, actual = (
-            {
-                self.known(name, (*place, key, name), self.item_names): self.with_gaps(
-                    each, (*place, key, name), labels
-                )
-                for name, each in self.by_item(record.get(key, {}), (*place, key)).items()
-            }
-            for key in ("forecast", "actual")
-        )
+            self.reader.fail((*place, "periods"), "needs a different label for each period")
+        forecast = self._past_rows(given.forecast, (*place, "forecast"), len(labels))
+        actual = self._past_rows(given.actual, (*place, "actual"), len(labels))
         past = PastForecasts(labels, forecast, actual)
-        if len(self.mistakes) == found and (count := observations(past)) < LEAST_OBSERVATIONS:
+        if len(self.reader.mistakes) > found:
+            return past
+        count = observations(past)
+        if count < LEAST_OBSERVATIONS:
             wanted = f"at least {LEAST_OBSERVATIONS} pairs of a forecast above 0 and the demand that came"
-            self.fail(place, f"needs {wanted}, but has {count}")
+            self.reader.fail(place, f"needs {wanted}, but has {count}")
         return past
 
-    def with_gaps(self, value: Any, place: Place, labels: Sized) -> tuple[float | None, ...]:
-        numbers = tuple(None if entry is None else self.number(entry, at) for entry, at in self.entries(value, place))
-        if numbers and len(numbers) != len(labels):
-            self.fail(place, f"needs one number for each of the {len(labels)} periods, but has {len(numbers)}")
-        return numbers
+    def _past_rows(self, rows: Mapping[str, tuple[float | None, ...]], place: Place, periods: int) -> Rows:
+        """Returns the series by known item, and notes those that do not have so many `periods`."""
+        known = self.reader.by_known_name(rows, place, self.item_names)
+        for name, row in rows.items():
+            if len(row) != periods:
+                cause = f"needs one number for each of the {periods} periods, but has {len(row)}"
+                self.reader.fail((*place, name), cause)
+        return known
 
-    def cv_by_item(self, value: Any, place: Place, parts: dict[str, Any]) -> dict[str, tuple[Any, ...]] | float | None:
-        is_estimated = "past_forecasts" in parts or "history" in parts
-        cv = {
-            self.known(name, (*place, name), self.item_names): (
-                self.with_gaps(each, (*place, name), range(self.periods))
-                if is_estimated and isinstance(each, list | tuple)
-                else self.series(each, (*place, name), self.periods)
-            )
-            for name, each in self.by_item(value, place).items()
-        }
-        if "forecast" not in parts:
-            self.fail(place, "a cv by item needs a forecast")
-        elif not (distribution := parts.get("distribution", Distribution.NORMAL)).has_cv:
-            self.fail(place, f"a cv by item needs the normal distribution, as {distribution} demand has its own spread")
-        elif not is_estimated:
-            for name in parts["forecast"]:
-                if name not in cv and name in (self.item_names or ()):
-                    self.fail((*place, name), f"{name!r} has a forecast but no cv; give it one, or 0 for firm orders")
-        # An empty one is sound only where nothing has demand.
-        return cv or (None if is_estimated else 0.0)
+    def _events(self, events: Sequence[Event] | None) -> tuple[Event, ...] | None:
+        if events is None:
+            return None
+        checked = []
+        seen = set()
+        for number, event in enumerate(events):
+            place = ("demand", "events", number)
+            if event.item:
+                event = replace(event, item=self.reader.known(event.item, (*place, "item"), self.item_names))
+            key = (event.item, event.period, event.event)
+            if key in seen:
+                self.reader.fail(place, f"{event.event!r} in period {event.period} is repeated for this item; keep one")
+            seen.add(key)
+            checked.append(event)
+        return tuple(checked)
 
-    def by_item(self, value: Any, place: Place) -> Mapping[str, Any]:
-        given = self.mapping(value, place)
-        for name in given:
-            if (defined := as_defined(name, self.item_names or ())) != name and defined in given:
-                self.fail((*place, name), f"{name!r} is repeated")
-        return given
 
-    def series_by_item(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
-        return {
-            self.known(name, (*place, name), self.item_names): self.series(
-                numbers, (*place, name), self.periods, may_be_one=may_be_one
-            )
-            for name, numbers in self.by_item(value, place).items()
-        }
-
-    def item_series(self, value: Any, place: Place, *, may_be_one: bool) -> dict[str, tuple[float, ...]]:
-        """Without the items that never have any demand."""
-        series = self.series_by_item(value, place, may_be_one=may_be_one)
-        return {name: numbers for name, numbers in series.items() if any(numbers)}
-
-    def weighted(self, value: Any, place: Place) -> list[tuple[float, Any, Place]]:
-        """The entries {probability, demand} of a list whose probabilities must sum to 1."""
-        entries = []
-        for entry, at in self.entries(value, place):
-            record = self.record(entry, at, ("probability", "demand"))
-            given = "probability" in record
-            probability = self.number(record["probability"], (*at, "probability")) if given else math.nan
-            entries.append((probability, record.get("demand", {}), (*at, "demand")))
-        total = math.fsum(entry[0] for entry in entries)
-        if entries and abs(total - 1) > PROBABILITY_TOLERANCE * len(entries) ** 0.5:
-            self.fail(place, f"the probabilities sum to {total:.8g}, not 1")
-        return entries
-
-    def outcomes(self, value: Any, place: Place) -> tuple[tuple[Outcome, ...], ...]:
-        periods = tuple(
-            tuple(Outcome(weight, self.quantities(demand, at)) for weight, demand, at in self.weighted(*entry))
-            for entry in self.entries(value, place)
-        )
-        if periods and len(periods) != self.periods:
-            self.fail(place, f"needs one list for each of the {self.periods} periods, but has {len(periods)}")
-        return periods
-
-    def quantities(self, value: Any, place: Place) -> dict[str, float]:
-        quantities = {
-            self.known(name, (*place, name), self.item_names): self.number(quantity, (*place, name))
-            for name, quantity in self.by_item(value, place).items()
-        }
-        return {name: quantity for name, quantity in quantities.items() if quantity}
-
-    def paths(self, value: Any, place: Place) -> tuple[DemandPath, ...]:
-        return tuple(
-            DemandPath(weight, self.item_series(demand, at, may_be_one=False))
-            for weight, demand, at in self.weighted(value, place)
-        )
+def _needs_cv(demand: Demand) -> bool:
+    """Tells whether a distribution with a cv is named, and nothing is there to estimate that from."""
+    if demand.past_forecasts or demand.samples or demand.history:
+        return False
+    return demand.distribution is not None and demand.distribution.has_cv

@@ -21,6 +21,7 @@ _CAUSES = {
     "int_type": "must be a whole number, not {value}",
     "float_type": "must be a number, not {value}",
     "string_type": "must be text, not {value}",
+    "string_unicode": "must not hold control characters, as {value} does",
     "list_type": "must be a list, not {value}",
     "tuple_type": "must be a list, not {value}",
     "dict_type": "must be an object, not {value}",

@@ -2,6 +2,7 @@ import json
 from functools import reduce
 from operator import getitem
 
+import numpy as np
 import pytest
 
 from mpisppy_lotsizing.cli import main
@@ -88,3 +89,52 @@ def test_labels_and_name_are_no_part_of_the_problem():
     other = instance_from_dict(bicycle_data() | {"name": "other", "period_labels": ["a", "b", "c"]})
     assert other.fingerprint() == bicycles().fingerprint()
     assert instance_from_dict(changed(("items", 0, "delivered"), 1)).fingerprint() != other.fingerprint()
+
+
+def refusal(data):
+    with pytest.raises(InstanceError) as error:
+        instance_from_dict(data)
+    return str(error.value).splitlines()
+
+
+def test_all_wrong_values_come_at_once_and_then_all_contradictions():
+    data = changed(("items", 0, "resource"), "Lime")
+    data["bom"][0]["component"] = "Weel"
+    assert refusal(data) == [
+        "items[0].resource: unknown resource 'Lime' (did you mean 'Line'?)",
+        "bom[0].component: unknown item 'Weel' (did you mean 'Wheel'?)",
+    ]
+    data["periods"] = "3"
+    data["items"][1]["holding_cots"] = data["items"][1].pop("holding_cost")
+    data["items"][2]["capacity"] = 5
+    data["source"] = "plant.json"
+    assert refusal(data) == [
+        "periods: must be a number, not '3'",
+        "items[1].holding_cots: unknown key (did you mean 'holding_cost'?)",
+        "items[2].capacity: is a key of the item's resource",
+        "source: unknown key",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("place", "value"),
+    [
+        (("items", 0, "lead_time"), "1"),
+        (("items", 0, "lead_time"), True),
+        (("items", 0, "unit_cost"), np.True_),
+        (("items", 0, "description"), 3),
+        (("items", 0, "receipts"), {1, 2, 3}),
+        (("items", 0), bicycles().items[0]),
+        (("resources", 0, "capacity"), [60, True, 60]),
+        (("resources", 0, "capacity"), "60"),
+        (("demand", "forecast", "Bike"), [1, None, 1]),
+        (("demand", "item_correlation"), float("nan")),
+    ],
+)
+def test_nothing_is_coerced(place, value):
+    assert len(refusal(changed(place, value))) == 1
+
+
+def test_null_is_absent_and_a_whole_float_is_a_whole_number():
+    data = changed(("items", 0, "min_lot"), None) | {"periods": 3.0, "last_roll": None}
+    assert json.dumps(instance_from_dict(data).to_dict()) == json.dumps(bicycles().to_dict())

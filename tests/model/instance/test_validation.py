@@ -40,10 +40,10 @@ ENTRY_POINTS = {
 def test_every_entry_point_refuses_a_bad_edit(entry, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ls.InputError) as refusal:
-        ENTRY_POINTS[entry](with_bike(holding_cost=-1, resource="Lime"))
+        ENTRY_POINTS[entry](with_bike(holding_cost=-1, lead_time=0.5))
     assert str(refusal.value).splitlines() == [
+        "bicycles: items[0].lead_time: must be a whole number of periods, not 0.5",
         "bicycles: items[0].holding_cost: must not be negative, but is -1",
-        "bicycles: items[0].resource: unknown resource 'Lime' (did you mean 'Line'?)",
     ]
     with pytest.raises(ls.InputError, match="an Instance"):
         ENTRY_POINTS[entry](bicycles().to_dict())
