@@ -10,8 +10,8 @@ from mpisppy.cylinders.spoke import OuterBoundWSpoke
 from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.cylinders.spoke import NAP_SECONDS, MethodSpoke
-from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound, Weights
+from mpisppy_lotsizing.hedging.collective import Weights, current_weights
+from mpisppy_lotsizing.hedging.lagrangian import LagrangianBound
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.run import Run
@@ -30,7 +30,7 @@ class CentredLagrangianSpoke(OuterBoundWSpoke):
         self.ascend(self.send_bound, self.got_kill_signal)
 
     def ascend(self, on_bound: Callable[[float], None], should_stop: Callable[[], bool]) -> None:
-        """Make one pass over the scenarios after another, and report the best bound after each."""
+        """Makes one pass over the scenarios after another, and reports the best bound after each."""
         lagrangian = LagrangianBound(self.opt)
         on_bound(lagrangian.start())
         while not should_stop():
@@ -42,13 +42,14 @@ class CentredLagrangianSpoke(OuterBoundWSpoke):
                 time.sleep(NAP_SECONDS)
 
     def _hubs_weights(self) -> Weights:
+        """Returns the W that the hub sent last, which comes as one flat array for all of this rank's scenarios."""
         names = list(self.opt.local_scenarios)
         rows = np.reshape(np.array(self.localWs), (len(names), -1))
         return dict(zip(names, rows, strict=True))
 
 
 class LagrangianSpoke(MethodSpoke, CentredLagrangianSpoke):
-    """The same in a lot-sizing run, which shares the bound and says when to stop."""
+    """The Lagrangian spoke of a lot-sizing run. The run shares the bound and says when to stop."""
 
     def work(self, method: CylinderMethod) -> None:
         run = method.run
@@ -75,8 +76,7 @@ class LagrangianOnTheHub(Extension):
 
     def enditer(self) -> None:
         assert self._lagrangian is not None
-        scenarios = self.opt.local_scenarios.items()
-        self._lagrangian.offer({name: internals.read(scenario, "W") for name, scenario in scenarios})
+        self._lagrangian.offer(current_weights(self.opt))
         self.run.post_hedging_bound(self._lagrangian.improve())
 
     def free_communicators(self) -> None:

@@ -16,12 +16,9 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.collective import centred, expectation
-from mpisppy_lotsizing.hedging.hints import nonant_costs
-from mpisppy_lotsizing.hedging.spans import settle_spans, spans_of
-
-# By scenario name, a number for each of its nonants.
-Weights = dict[str, Floats]
+from mpisppy_lotsizing.hedging.collective import Weights, centred, expectation
+from mpisppy_lotsizing.hedging.hints import nonant_costs, without_zeros
+from mpisppy_lotsizing.hedging.spans import fill_in_spans, spans_of
 
 # The first target lies this share of the bound above it. That distance grows after a gain and shrinks after a loss.
 FIRST_REACH = 0.2
@@ -31,14 +28,16 @@ REACH_DECAY = 0.7
 LEAST_REACH = 1e-7
 # A direction keeps this share of the one before, which damps the zigzag of plain subgradients.
 MOMENTUM = 0.3
-# After each loss with PH's weights, twice as many of the next passes go without them, up to so many.
+# After a loss with PH's weights, so many of the next passes go without them. Each further loss doubles that.
+FIRST_PAUSE = 2
 LONGEST_PAUSE = 8
 
 
 class LagrangianBound:
-    """`opt` is a PH object of its own, whose costs are never rescaled and whose variables are never fixed.
+    """The best bound so far, and the ascent that raises it.
 
-    A *pass* solves every scenario once. All of the optimiser's ranks must make each call together.
+    `opt` is a PH object of its own, whose costs are never rescaled and whose variables are never fixed. A *pass*
+    solves every scenario once. All of the optimiser's ranks must make each call together.
     """
 
     def __init__(self, opt: Any) -> None:
@@ -58,28 +57,28 @@ class LagrangianBound:
         # PH's latest weights if they are untried, and the passes until they may be tried.
         self._offered: Weights | None = None
         self._pause = 0
-        self._next_pause = 2
+        self._next_pause = FIRST_PAUSE
 
     def value(self, weights: Weights) -> float:
-        """Return L for the weights as they are given. A capped solve counts with its dual bound."""
+        """Returns L for the weights as they are given. A capped solve counts with its dual bound."""
         for name, scenario in self.opt.local_scenarios.items():
             internals.write(scenario, "W", weights[name])
         self.opt.solve_loop(solver_options=internals.solver_options(self.opt), need_solution=False)
         return float(expectation(self.opt, internals.proved_bound))
 
     def bound(self, weights: Weights) -> float:
-        """Return L for the weights less their mean, which is a valid bound."""
+        """Returns L for the weights less their mean, which is a valid bound."""
         return self.value(centred(self.opt, weights))
 
     def start(self) -> float:
-        """Make the first pass, with W = 0, and return its bound."""
+        """Makes the first pass, with W = 0, and returns its bound."""
         self.best = self.value(self._zero)
-        settle_spans(self.opt)
+        fill_in_spans(self.opt)
         self._stand_at(self._zero, self.best, momentum=0.0)
         return self.best
 
     def offer(self, weights: Weights) -> None:
-        """Take note of PH's latest weights, which a later pass may try."""
+        """Takes note of PH's latest weights, which a later pass may try."""
         self._offered = weights
 
     @property
@@ -88,7 +87,7 @@ class LagrangianBound:
         return self._offered is not None or self._can_step
 
     def improve(self) -> float:
-        """Make one pass, with PH's weights if it is their turn and else with a step of its own.
+        """Makes one pass, with PH's weights if it is their turn and else with a step of its own.
 
         Returns the best bound so far.
         """
@@ -104,25 +103,27 @@ class LagrangianBound:
         return self._reach > LEAST_REACH * abs(self.best)
 
     def _try_offered(self, weights: Weights) -> None:
+        """Makes a pass with PH's weights, and moves there if they are the best so far."""
         self._offered = None
         value = self.value(weights)
         if value > self.best:
             self.best = value
-            self._next_pause = 2
+            self._next_pause = FIRST_PAUSE
             self._stand_at(weights, value, momentum=0.0)
         else:
             self._pause = self._next_pause
             self._next_pause = min(2 * self._next_pause, LONGEST_PAUSE)
 
     def _step(self) -> None:
-        """Go as far along the direction as would reach the target if L were linear."""
+        """Goes as far along the direction as would reach the target if L were linear."""
         moves = {name: self._scale(name) * direction for name, direction in self._direction.items()}
         squared_norm = self._mean({name: float(move @ self._direction[name]) for name, move in moves.items()})
         if squared_norm == 0:
             # The scenarios agree, so these weights are the best.
             self._reach = 0.0
             return
-        length = (self.best + self._reach - self._value) / squared_norm
+        target = self.best + self._reach
+        length = (target - self._value) / squared_norm
         weights = centred(self.opt, {name: self._weights[name] + length * move for name, move in moves.items()})
         value = self.value(weights)
         if value > self.best:
@@ -133,18 +134,18 @@ class LagrangianBound:
         self._stand_at(weights, value, MOMENTUM)
 
     def _scale(self, name: str) -> Floats:
-        """Each nonant's cost over its span. One that costs nothing weighs as much as the least of the others."""
+        """Returns each nonant's cost over its span. One that costs nothing weighs as much as the least of the rest."""
         spans = spans_of(self.opt.local_scenarios[name])
-        stakes = self._costs[name] * spans
-        stakes[stakes == 0] = min(stakes[stakes > 0], default=1.0)
-        return stakes / spans**2
+        cost_of_a_span = without_zeros(self._costs[name] * spans)
+        return cost_of_a_span / spans**2
 
     def _stand_at(self, weights: Weights, value: float, momentum: float) -> None:
-        """Move to the weights of the last pass, unless some scenario had no solution or no bound in it."""
+        """Moves to the weights of the last pass, unless some scenario had no solution or no bound in it."""
         if not math.isfinite(value) or not math.isfinite(expectation(self.opt, internals.solved_cost)):
             return
-        scenarios = self.opt.local_scenarios.items()
-        solutions = {name: np.array([x.value or 0.0 for x in internals.nonants(each)]) for name, each in scenarios}
+        solutions = {}
+        for name, scenario in self.opt.local_scenarios.items():
+            solutions[name] = np.array([variable.value or 0.0 for variable in internals.nonants(scenario)])
         subgradient = centred(self.opt, solutions)
         self._direction = {name: momentum * self._direction[name] + subgradient[name] for name in subgradient}
         if not math.isfinite(self._value):
@@ -153,6 +154,7 @@ class LagrangianBound:
         self._value = value
 
     def _mean(self, by_scenario: dict[str, float]) -> float:
+        """Returns the probability-weighted mean over all ranks' scenarios."""
         scenarios = self.opt.local_scenarios.items()
         local = sum(internals.probability(scenario) * by_scenario[name] for name, scenario in scenarios)
         return float(self.opt.mpicomm.allreduce(local))

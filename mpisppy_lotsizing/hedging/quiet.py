@@ -1,4 +1,7 @@
-"""Keeps mpi-sppy from dropping log files in the working directory. Import this before its cylinders."""
+"""Keeps mpi-sppy from dropping log files in the working directory, and from announcing itself.
+
+Importing this module is what does that, so it must be imported before mpi-sppy's cylinders.
+"""
 
 import contextlib
 import io
@@ -9,7 +12,6 @@ from collections.abc import Iterator
 from typing import Any
 
 with contextlib.redirect_stdout(io.StringIO()):
-    # It announces itself on import.
     import mpisppy
 import mpisppy.log
 
@@ -17,9 +19,10 @@ _setup_logger = mpisppy.log.setup_logger
 
 
 def _setup_without_file(name: str, out: Any, level: int = logging.DEBUG, **options: Any) -> None:
-    # Its modules open hub.log and the like on import, at a level that lets nothing through.
-    is_unused = level == logging.CRITICAL and out not in (sys.stdout, sys.stderr)
-    _setup_logger(name, os.devnull if is_unused else out, level, **options)
+    # mpi-sppy's modules open hub.log and the like on import, at a level that lets nothing through.
+    if level == logging.CRITICAL and out not in (sys.stdout, sys.stderr):
+        out = os.devnull
+    _setup_logger(name, out, level, **options)
 
 
 mpisppy.log.setup_logger = _setup_without_file
@@ -27,8 +30,10 @@ mpisppy.log.setup_logger = _setup_without_file
 
 @contextlib.contextmanager
 def no_timer_lines() -> Iterator[None]:
-    before, mpisppy.tt_timer.ostream = mpisppy.tt_timer.ostream, io.StringIO()
+    """Hides the lines with a time stamp by which mpi-sppy reports its steps."""
+    stream = mpisppy.tt_timer.ostream
+    mpisppy.tt_timer.ostream = io.StringIO()
     try:
         yield
     finally:
-        mpisppy.tt_timer.ostream = before
+        mpisppy.tt_timer.ostream = stream

@@ -1,4 +1,4 @@
-"""A scenario's model without what PH adds to it, to be joined with the others."""
+"""Joins PH's scenarios into their extensive form, with a user's edits but without what PH has added to them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -18,54 +18,66 @@ Decisions = Callable[[Any], Sequence[tuple[Iterable[Any], ArrayLike]]]
 
 
 class ScenarioRules:
-    """Made before PH begins. Whatever happens later to the objective, or is fixed among the nonants, is the search's
-    business and no rule.
+    """A scenario's own problem, as opposed to PH's subproblem. It must be made before PH begins.
+
+    The constraints are read when they are asked for, so they include whatever an extension has added. The objective and
+    the fixed nonants are those of the start, as later changes to them only steer the search.
     """
 
     def __init__(self, scenario: Any) -> None:
-        self.scenario, objective = scenario, objective_of(scenario)
+        self.scenario = scenario
+        objective = objective_of(scenario)
         self._objective = pyo.Objective(expr=objective.expr.clone(), sense=objective.sense)
         self._objective.construct()
-        self._nonants = {
-            (node.name, place): variable
-            for node in internals.nodes(scenario)
-            for place, variable in enumerate(node.nonant_vardata_list)
-        }
-        self._free = [variable for variable in self._nonants.values() if not variable.fixed]
+        # Scenarios share the variables that have the same node and the same place in it.
+        self._nonants = {}
+        for node in internals.nodes(scenario):
+            for place, variable in enumerate(node.nonant_vardata_list):
+                self._nonants[node.name, place] = variable
+        self._free_at_start = [variable for variable in self._nonants.values() if not variable.fixed]
 
-    def compiled(self) -> CompiledModel:
-        """Raises `ValueError` for a model that is no linear MIP."""
-        fixed = [variable for variable in self._free if variable.fixed]
+    def program(self, name: str, decisions_of: Decisions) -> ScenarioProgram:
+        """Returns the scenario as a matrix. Raises a `ValueError` if the model is no linear MIP."""
+        model = self._compiled()
+        nonant_columns = model.columns_of(self._nonants.values()).tolist()
+        shared: dict[int, Any] = dict(zip(nonant_columns, self._nonants, strict=True))
+        decisions = []
+        units = np.ones(model.program.columns)
+        for variables, size in decisions_of(self.scenario):
+            columns = model.columns_of(variables)
+            decisions.append(columns)
+            units[columns] = size
+        return ScenarioProgram(name, internals.probability(self.scenario), model.program, shared, decisions, units)
+
+    def _compiled(self) -> CompiledModel:
+        fixed_since = [variable for variable in self._free_at_start if variable.fixed]
         try:
-            for variable in fixed:
+            for variable in fixed_since:
                 variable.unfix()
             return CompiledModel(self.scenario, without=PH_BLOCKS, objective=self._objective)
         finally:
-            for variable in fixed:
+            for variable in fixed_since:
                 variable.fix()
-
-    def program(self, name: str, decisions_of: Decisions) -> ScenarioProgram:
-        model = self.compiled()
-        shared = dict(zip(model.columns_of(self._nonants.values()).tolist(), self._nonants, strict=True))
-        decisions, units = [], np.ones(model.program.columns)
-        for variables, size in decisions_of(self.scenario):
-            decisions.append(model.columns_of(variables))
-            units[decisions[-1]] = size
-        return ScenarioProgram(name, internals.probability(self.scenario), model.program, {**shared}, decisions, units)
 
 
 def joined_model(
     comm: Any, rules: dict[str, ScenarioRules], decisions_of: Decisions, money: float = 1.0
 ) -> JoinedModel | None:
-    """Collective. All ranks' scenarios as they are now, on the first. One that is not linear fails on all."""
-    programs, failure = [], ""
+    """Returns the extensive form of all ranks' scenarios on the first rank, and None on the others.
+
+    All ranks must call this together, each with the `rules` of its own scenarios by name. If any model is not linear,
+    all raise a `ValueError`. `money` is a typical cost, by which the objective is scaled.
+    """
+    programs = []
+    own_failure = ""
     try:
         programs = [each.program(name, decisions_of) for name, each in rules.items()]
     except ValueError as error:
-        failure = str(error)
-    if failure := max(comm.allgather(failure)):
+        own_failure = str(error)
+    failure = max(comm.allgather(own_failure))
+    if failure:
         raise ValueError(failure)
-    parts = comm.gather(programs)
-    if parts is None:
+    by_rank = comm.gather(programs)
+    if by_rank is None:
         return None
-    return JoinedModel([each for part in parts for each in part], money)
+    return JoinedModel([program for part in by_rank for program in part], money)

@@ -1,4 +1,8 @@
-"""PH's state between two iterations, as arrays by scenario, so that any number of ranks can take it up."""
+"""PH's state between two iterations, for a checkpoint.
+
+It holds W, ρ, x̄ and the last solution x, each as an array by (scenario, nonant), so that any number of ranks can take
+it up. An extension adds arrays of its own through the hook `state()`, and gets them back through `restore(state)`.
+"""
 
 from typing import Any
 
@@ -6,35 +10,40 @@ import numpy as np
 
 from mpisppy_lotsizing.hedging import internals
 
-PARAMETERS: tuple[internals.Parameter, ...] = ("W", "rho", "xbars")
 State = dict[str, np.ndarray]
+PARAMETERS: tuple[internals.Parameter, ...] = ("W", "rho", "xbars")
 
 
 def gather_state(opt: Any) -> State:
-    """Collective; complete on the cylinder's first rank. Extensions add theirs through `state()`."""
+    """Returns the state, which is complete only on the cylinder's first rank. All ranks must call this together."""
     scenarios = opt.local_scenarios.values()
-    local: State = {name: np.array([internals.read(s, name) for s in scenarios]) for name in PARAMETERS}
-    local["x"] = np.array([[variable.value for variable in internals.nonants(s)] for s in scenarios], dtype=float)
-    parts = opt.mpicomm.gather(local) or [local]
-    state = {name: np.vstack([part[name] for part in parts]) for name in local}
+    local: State = {}
+    for name in PARAMETERS:
+        local[name] = np.array([internals.read(scenario, name) for scenario in scenarios])
+    solutions = [[variable.value for variable in internals.nonants(scenario)] for scenario in scenarios]
+    local["x"] = np.array(solutions, dtype=float)
+
+    by_rank = opt.mpicomm.gather(local) or [local]
+    state = {name: np.vstack([part[name] for part in by_rank]) for name in local}
     for extension in opt.extensions_with("state"):
         state |= extension.state()
     return state
 
 
 def restore_values(opt: Any, state: State) -> None:
-    """In place of iteration 0's solves."""
+    """Puts the state's solutions into the scenarios, in place of the solves of iteration 0. They prove no bound."""
     for name, scenario in opt.local_scenarios.items():
-        values = state["x"][opt.all_scenario_names.index(name)].tolist()
-        for variable, value in zip(internals.nonants(scenario), values, strict=True):
+        row = opt.all_scenario_names.index(name)
+        for variable, value in zip(internals.nonants(scenario), state["x"][row].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        internals.record_solve(scenario, np.inf, -np.inf)
+        internals.record_solve(scenario, cost=np.inf, bound=-np.inf)
 
 
 def restore_parameters(opt: Any, state: State) -> None:
-    """Once the extensions have done their own setting up."""
+    """Puts back W, ρ, x̄ and the extensions' state. This must come after the extensions have set themselves up."""
     for name, scenario in opt.local_scenarios.items():
+        row = opt.all_scenario_names.index(name)
         for parameter in PARAMETERS:
-            internals.write(scenario, parameter, state[parameter][opt.all_scenario_names.index(name)])
+            internals.write(scenario, parameter, state[parameter][row])
     for extension in opt.extensions_with("restore"):
         extension.restore(state)
