@@ -1,4 +1,7 @@
-"""Runs mpi-sppy's own driver: mpiexec python -m mpi4py generic_cylinders.py --module-name lotsizing"""
+"""Runs the driver of the installed mpi-sppy, unchanged, so that this command works in this folder:
+
+mpiexec -n 3 python -m mpi4py generic_cylinders.py --module-name lotsizing
+"""
 
 import runpy
 

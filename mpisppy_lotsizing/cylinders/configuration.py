@@ -1,4 +1,15 @@
-"""Turns mpi-sppy's hub and spoke dictionaries into ours."""
+"""Puts the cylinders together, by turning mpi-sppy's hub and spoke dictionaries into ours.
+
+mpi-sppy describes each cylinder by a dictionary, from which it builds the cylinder on its ranks. These parts of one are
+used here:
+
+    cylinder["hub_class"] or ["spoke_class"]    the class that talks to the other cylinders
+    cylinder["opt_class"]                       the class of its optimiser, which holds the scenarios
+    cylinder["opt_kwargs"]                      the optimiser's keywords, here called `model`
+    cylinder["opt_kwargs"]["options"]           the optimiser's options, here called `settings`
+
+`options` is kept for the run's own `Options`.
+"""
 
 import hashlib
 import math
@@ -26,24 +37,26 @@ from mpisppy_lotsizing.solving.task import OwnHooks
 from mpisppy_lotsizing.stopping import countdown
 
 Dictionary = dict[str, Any]
+# The keywords of an optimiser that describe its scenarios.
 MODEL_KEYS = ("all_scenario_names", "all_nodenames", "scenario_creator", "scenario_creator_kwargs")
 
 
 def scenarios_of(method: CylinderMethod) -> Scenarios:
-    """The subproblems that the run's hub solves."""
-    make = Scenarios.unit_free if method.is_unit_free else Scenarios
-    return make(method.plant, method.hedging_tree, method.bundle_paths)
+    """Returns the subproblems that the run's hub solves."""
+    if method.is_unit_free:
+        return Scenarios.unit_free(method.plant, method.hedging_tree, method.bundle_paths)
+    return Scenarios(method.plant, method.hedging_tree, method.bundle_paths)
 
 
 def configure(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spokes: list[Dictionary]) -> None:
-    """Make a hub from `vanilla.ph_hub` the run's, and put our spokes before any stock ones. Both change in place."""
+    """Makes a hub from `vanilla.ph_hub` the run's, and puts our spokes before any stock ones. Both change in place."""
     method.run.layout = method.share_ranks(len(spokes))
     method.run.hedging_money = scenarios.plant.units.money / method.plant.units.money
     for cylinder in (hub, *spokes):
         _describe_tree(method, scenarios, cylinder["opt_kwargs"])
         _choose_solver(method, cylinder["opt_kwargs"]["options"])
     for spoke in spokes:
-        spoke["opt_class"] = type(spoke["opt_class"].__name__, (SharedCommunicators, spoke["opt_class"]), {})
+        spoke["opt_class"] = _for_any_tree(spoke["opt_class"])
     lagrangian_model = _without_extensions(hub["opt_kwargs"])
     spokes[:0] = _our_spokes(method, lagrangian_model)
     for spoke in spokes:
@@ -53,8 +66,13 @@ def configure(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary, spo
     _configure_hedging(method, scenarios, hub)
 
 
+def _for_any_tree(opt_class: type) -> type:
+    """Returns a subclass of one of mpi-sppy's optimisers that does not run out of communicators on a large tree."""
+    return type(opt_class.__name__, (SharedCommunicators, opt_class), {})
+
+
 def _describe_tree(method: CylinderMethod, scenarios: Scenarios, model: Dictionary) -> None:
-    """mpi-sppy's driver knows only balanced trees, so every cylinder is told the names."""
+    """Tells a cylinder the names of the scenarios and nodes, as mpi-sppy's driver knows only balanced trees."""
     model["all_scenario_names"] = scenarios.names
     model["all_nodenames"] = scenarios.node_names
     # The names agree by construction, and checking them takes longer than building the models.
@@ -65,7 +83,7 @@ def _describe_tree(method: CylinderMethod, scenarios: Scenarios, model: Dictiona
 def _with_bounded_threshold(
     method: CylinderMethod, scenarios: Scenarios, creator: Callable[..., Any]
 ) -> Callable[..., Any]:
-    """Under --cvar, give the threshold that mpi-sppy adds to each scenario its bounds."""
+    """Returns the scenario creator. Under --cvar it also bounds the threshold that mpi-sppy adds to each scenario."""
     risk = method.options.risk
     if risk is None:
         return creator
@@ -79,6 +97,7 @@ def _with_bounded_threshold(
 
 
 def _choose_solver(method: CylinderMethod, settings: Dictionary) -> None:
+    """Tells a cylinder's optimiser its solver, the limits on each solve, and how to know that the run is over."""
     solver = method.task.solver
     # First in the list, so that what the user gives with mpi-sppy's own solver options wins.
     our_caps = sputils.solver_options_layer("default", solver.subproblem_options(method.options))
@@ -95,12 +114,14 @@ def _choose_solver(method: CylinderMethod, settings: Dictionary) -> None:
 
 
 def _without_extensions(model: Dictionary) -> Dictionary:
-    """The keywords of an optimiser for the Lagrangian bound, whose scenarios keep their true costs."""
-    return {key: model[key] for key in MODEL_KEYS} | {"options": model["options"] | {"solver_log_dir": None}}
+    """Returns the keywords of an optimiser for the Lagrangian bound, whose scenarios keep their true costs."""
+    keywords = {key: model[key] for key in MODEL_KEYS}
+    keywords["options"] = model["options"] | {"solver_log_dir": None}
+    return keywords
 
 
 def _our_spokes(method: CylinderMethod, lagrangian_model: Dictionary) -> list[Dictionary]:
-    """One dictionary for each of our spokes' ranks, in the order of the layout."""
+    """Returns one dictionary for each of our spokes' ranks, in the order of the layout."""
 
     def spoke(kind: type, opt_class: type, model: Dictionary) -> Dictionary:
         keywords = model | {"options": model["options"] | {"method": method}}
@@ -122,24 +143,25 @@ def _our_spokes(method: CylinderMethod, lagrangian_model: Dictionary) -> list[Di
 
 
 def _configure_hub(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+    """Makes the hub a `LotSizingHub`, and takes from it the stopping rules that the run applies itself."""
     hub["hub_class"] = LotSizingHub
     hub["rank_ratio"] = float(method.layout.hub)
-    options = hub["hub_kwargs"]["options"]
+    hub_options = hub["hub_kwargs"]["options"]
     # The gap is the monitor's to watch, as it also sees what happens between iterations.
-    options.pop("rel_gap", None)
-    options.pop("abs_gap", None)
+    hub_options.pop("rel_gap", None)
+    hub_options.pop("abs_gap", None)
     if method.task.has_changed_models:
         # No cost or bound is known until PH has ended, so every iteration would count as stalled.
-        options.pop("max_stalled_iters", None)
-    options.setdefault("writes_solution", False)
-    options["method"] = method
-    options["scenarios"] = scenarios
+        hub_options.pop("max_stalled_iters", None)
+    hub_options.setdefault("writes_solution", False)
+    hub_options["method"] = method
+    hub_options["scenarios"] = scenarios
 
 
 def _add_bookkeeping(
     method: CylinderMethod, scenarios: Scenarios, hub: Dictionary, lagrangian_model: Dictionary
 ) -> None:
-    """Add the extensions that only look at the iterates. Those that the hub has so far are not ours."""
+    """Adds the extensions that only look at the iterates. Those that the hub has so far are not ours."""
     settings = hub["opt_kwargs"]["options"]
     has_other_extensions = hub["opt_kwargs"].get("extensions") is not None
     settings["method"] = method
@@ -154,10 +176,9 @@ def _add_bookkeeping(
 
 
 def _configure_hedging(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
-    """Set PH's limits, its start and its ρ, and add the paper's extensions unless it is to be stock PH."""
+    """Sets PH's limits, its start and its ρ, and adds the paper's extensions unless it is to be stock PH."""
     options = method.options
-    model = hub["opt_kwargs"]
-    settings = model["options"]
+    settings = hub["opt_kwargs"]["options"]
     settings["PHIterLimit"] = options.max_iterations
     settings["defaultPHrho"] = options.default_rho
     _limit_time(method, settings)
@@ -167,10 +188,18 @@ def _configure_hedging(method: CylinderMethod, scenarios: Scenarios, hub: Dictio
     if options.coeff_rho:
         vanilla.extension_adder(hub, CoeffRho)
         settings.setdefault("coeff_rho_options", {"multiplier": options.rho_multiplier})
-    if not method.extends_hedging:
+    if method.extends_hedging:
+        _extend_hedging(method, scenarios, hub)
+    else:
         hub["opt_class"] = StoppablePH
         settings["linearize_proximal_terms"] = not settings["quadratic"]
-        return
+
+
+def _extend_hedging(method: CylinderMethod, scenarios: Scenarios, hub: Dictionary) -> None:
+    """Gives the hub our PH, with its local search, the paper's stopping rule and the extensions."""
+    options = method.options
+    model = hub["opt_kwargs"]
+    settings = model["options"]
     hub["opt_class"] = HedgingPH
     # The local search knows only our own rules.
     settings["local_search"] = options.searches_subproblems and OwnHooks.CREATOR not in method.task.own_hooks
@@ -182,6 +211,7 @@ def _configure_hedging(method: CylinderMethod, scenarios: Scenarios, hub: Dictio
 
 
 def _limit_time(method: CylinderMethod, settings: Dictionary) -> None:
+    """Has PH stop early, if the method keeps some of the run's time for what comes after it."""
     seconds = method.hedging_seconds()
     if math.isfinite(seconds):
         left = countdown(seconds)
@@ -190,7 +220,11 @@ def _limit_time(method: CylinderMethod, settings: Dictionary) -> None:
 
 
 def _hedging_key(method: CylinderMethod, scenarios: Scenarios) -> str:
-    """PH's state carries over only to a run of the same method on the same scenarios, in the same units."""
+    """Returns the key under which PH's state is saved.
+
+    The state carries over only to a run with the same key: one of the same method on the same scenarios, in the same
+    units. Stored checkpoints hold such keys, so the way in which they are made must not change.
+    """
     tree = scenarios.tree
     units = scenarios.plant.units
     digest = hashlib.sha256(tree.parent.tobytes() + tree.demand.tobytes())

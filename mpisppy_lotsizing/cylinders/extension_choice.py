@@ -1,4 +1,4 @@
-"""From the options to the hub's extensions and their parameters."""
+"""From the options to the hub's extensions and their parameters. A new extension gets its lines here."""
 
 from typing import Any
 
@@ -14,30 +14,41 @@ from mpisppy_lotsizing.solving.options import Options
 
 
 def add_extensions(hub: dict[str, Any], options: Options) -> None:
-    for extension, parameters in _extensions(options):
-        vanilla.extension_adder(hub, extension)
-        hub["opt_kwargs"]["options"] |= parameters
+    """Adds to the hub's dictionary the extensions that the options ask for. PH calls them in this order."""
+    settings = hub["opt_kwargs"]["options"]
 
-
-def _extensions(options: Options) -> list[tuple[type, dict[str, Any]]]:
-    chosen: list[tuple[type, dict[str, Any]]] = []
     if options.cost_rho and not options.coeff_rho:
-        rho = RhoParameters(options.rho_multiplier, options.quantity_rho, options.is_unit_free)
-        chosen.append((CostProportionalRho, {"cost_proportional_rho": rho}))
+        vanilla.extension_adder(hub, CostProportionalRho)
+        settings["cost_proportional_rho"] = RhoParameters(
+            multiplier=options.rho_multiplier,
+            continuous_factor=options.quantity_rho,
+            is_unit_free=options.is_unit_free,
+        )
+
     if options.consensus == "majority":
-        chosen.append((MajorityVote, {}))
+        vanilla.extension_adder(hub, MajorityVote)
+
     if options.global_adjustment:
-        rescaling = RescalingParameters(
-            options.global_rate, options.global_low, options.global_high, options.is_guarded
+        vanilla.extension_adder(hub, SetupCostRescaling)
+        settings["setup_cost_rescaling"] = RescalingParameters(
+            rate=options.global_rate,
+            low=options.global_low,
+            high=options.global_high,
+            is_guarded=options.is_guarded,
         )
-        chosen.append((SetupCostRescaling, {"setup_cost_rescaling": rescaling}))
+
     if options.local_adjustment:
-        inflation = InflationParameters(options.local_rate, options.local_threshold, options.is_guarded)
-        chosen.append((LocalRhoInflation, {"local_rho_inflation": inflation}))
-    if options.cycle_breaking:
-        chosen.append(
-            (CycleBreaking, {"cycle_breaking": CycleParameters(options.cycle_factor, is_guarded=options.is_guarded)})
+        vanilla.extension_adder(hub, LocalRhoInflation)
+        settings["local_rho_inflation"] = InflationParameters(
+            rate=options.local_rate,
+            threshold=options.local_threshold,
+            is_guarded=options.is_guarded,
         )
+
+    if options.cycle_breaking:
+        vanilla.extension_adder(hub, CycleBreaking)
+        settings["cycle_breaking"] = CycleParameters(factor=options.cycle_factor, is_guarded=options.is_guarded)
+
     if options.fix_after and not options.exact_subproblems:
-        chosen.append((AgreedFixing, {"agreed_fixing": FixingParameters(options.fix_after)}))
-    return chosen
+        vanilla.extension_adder(hub, AgreedFixing)
+        settings["agreed_fixing"] = FixingParameters(after=options.fix_after)

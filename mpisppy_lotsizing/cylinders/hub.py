@@ -16,17 +16,23 @@ from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, ExtensiveF
 from mpisppy_lotsizing.solving.life_cycle import conclude, finish_work
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 
+# An extension from any other package is a user's.
 OWN_PACKAGES = ("mpisppy", "mpisppy_lotsizing")
 
 
 class LotSizingHub(PHHub):
-    """`configuration.configure` fills its options. The work of an iteration is the extension `IterationWork`."""
+    """Runs the method's work for the hub, and ends the run.
+
+    `configuration.configure` fills its options. What it does after each of PH's iterations is in the extension
+    `IterationWork`. All of the hub's ranks must call each method together.
+    """
 
     # mpi-sppy's own names for the best cost and bound.
     BestInnerBound: float
     BestOuterBound: float
 
     def setup_hub(self) -> None:
+        """Takes up the run. mpi-sppy calls this once the scenarios are built."""
         self.method: CylinderMethod = self.options["method"]
         self.run = self.method.run
         self.scenarios: Scenarios = self.options["scenarios"]
@@ -39,6 +45,7 @@ class LotSizingHub(PHHub):
         self.opt.extobject.setup_hub()
 
     def main(self) -> None:
+        """Does the method's work, waits for the spokes, and makes the result on the first rank."""
         run = self.run
         with run.sharing_failure():
             self.method.on_hub(self)
@@ -53,13 +60,9 @@ class LotSizingHub(PHHub):
     # What a method may ask of the hub.
 
     def hedge(self, on_iterate: Callable[[Iterate], None] = lambda _: None) -> Iterate | None:
-        """Run PH, and return its last iterate. If PH was cut short, return None."""
-        run = self.run
+        """Runs PH, and returns its last iterate, or None if it was cut short. `on_iterate` gets each iterate."""
         self.on_iterate = on_iterate
-        kind = (
-            "single paths" if self.method.bundle_paths == 1 else f"sub-trees of up to {self.method.bundle_paths} paths"
-        )
-        run.say("\n".join([*description_lines(description_of(self.opt), kind), *self.method.describe_bounding()]))
+        self._announce_hedging()
         try:
             self.opt.ph_main(finalize=False)
             last = self._work.latest
@@ -71,7 +74,7 @@ class LotSizingHub(PHHub):
         return last
 
     def extensive_form(self) -> ExtensiveForm | None:
-        """Join the scenario models as they are now. Only the first rank gets the result."""
+        """Joins the scenario models as they are now. Only the first rank gets the result."""
         scenarios = self.scenarios
         try:
             joined = joined_model(self.opt.mpicomm, self._rules, scenarios.decisions_of, scenarios.typical_units.money)
@@ -84,11 +87,19 @@ class LotSizingHub(PHHub):
         return ExtensiveForm(joined, lambda x: scenarios.plan_of(joined.decisions(x)))
 
     def users_extensions(self) -> list[str]:
-        """Name the extensions that are neither mpi-sppy's nor ours."""
+        """Names the extensions that are neither mpi-sppy's nor ours."""
         kinds = [type(extension) for extension in extensions_of(self.opt)]
         return [kind.__name__ for kind in kinds if kind.__module__.partition(".")[0] not in OWN_PACKAGES]
 
+    def _announce_hedging(self) -> None:
+        paths = self.method.bundle_paths
+        subproblems = "single paths" if paths == 1 else f"sub-trees of up to {paths} paths"
+        lines = description_lines(description_of(self.opt), subproblems)
+        lines.extend(self.method.describe_bounding())
+        self.run.say("\n".join(lines))
+
     def _note_how_it_ran(self) -> None:
+        """Puts into the result's details what PH was made of, and how many cycles it broke."""
         details = self.run.details
         details["hedging"] = description_of(self.opt)
         details["hedging"]["subproblems"]["most_paths"] = self.method.bundle_paths
@@ -98,7 +109,7 @@ class LotSizingHub(PHHub):
     # What `IterationWork` asks of it.
 
     def exchange_bounds(self) -> None:
-        """Take the outer bound of mpi-sppy's own spokes, and give mpi-sppy the run's best cost and bound."""
+        """Takes the outer bound of mpi-sppy's own spokes, and gives mpi-sppy the run's best cost and bound."""
         run = self.run
         if self.method.has_valid_hedging_bounds and run.layout.stock:
             run.state.post_bound(float(self.BestOuterBound))
@@ -107,14 +118,14 @@ class LotSizingHub(PHHub):
             self.BestOuterBound = self.OuterBoundUpdate(run.state.bound)
 
     def should_end_hedging(self) -> bool:
-        """Whether PH has stalled by mpi-sppy's rule, or has to stop on any of the hub's ranks."""
+        """Returns whether PH has stalled by mpi-sppy's rule, or has to stop on any of the hub's ranks."""
         self.has_stalled = self.allreduce_or(self.determine_termination(screen_trace=False))
         return self.has_stalled or self.allreduce_or(self.opt.should_stop())
 
     # What mpi-sppy asks of it.
 
     def is_converged(self, screen_trace: bool = True) -> bool:
-        """The converger and `IterationWork` end PH, so that mpi-sppy never takes a limit for convergence."""
+        """Returns False. The converger and `IterationWork` end PH, so that no limit passes for convergence."""
         return False
 
     def current_iteration(self) -> int:
@@ -129,7 +140,7 @@ class LotSizingHub(PHHub):
             super().send_nonants()
 
     def finalize(self) -> None:
-        """Leave the best plan, in the user's units, in the scenario models, where mpi-sppy's writers look for it."""
+        """Leaves the best plan, in the user's units, in the scenario models, where mpi-sppy's writers look for it."""
         if self.options["writes_solution"]:
             plan = self.cylinder_comm.bcast(self.run.result.plan if self.run.result else None)
             if plan:
@@ -141,7 +152,7 @@ class LotSizingHub(PHHub):
             self.opt.extobject.post_everything()
 
     def hub_finalize(self) -> None:
-        """Print mpi-sppy's last statistics, with the figures of the result."""
+        """Prints mpi-sppy's last statistics, with the figures of the result."""
         if self.global_rank == 0:
             self.BestInnerBound, self.BestOuterBound = self._reported_figures()
             self.clear_latest_chars()
@@ -153,11 +164,16 @@ class LotSizingHub(PHHub):
         self.last_ib_idx = None if self.run.state.failure else self.strata_rank
 
     def _reported_figures(self) -> tuple[float, float]:
-        """The result's objective and its bound, in the user's money."""
+        """Returns the result's objective and its bound, in the user's money."""
         result = self.run.result
         if result is None:
             return math.inf, -math.inf
-        own: Any = result.details.get("changed_models") or result.details.get("risk")
-        cost = own["objective"] if own else result.expected_cost
-        bound = own["lower_bound"] if own else result.lower_bound
+        # With a user's rules or a risk measure, the objective is not the plan's expected cost.
+        other_objective: Any = result.details.get("changed_models") or result.details.get("risk")
+        if other_objective:
+            cost = other_objective["objective"]
+            bound = other_objective["lower_bound"]
+        else:
+            cost = result.expected_cost
+            bound = result.lower_bound
         return cost, -math.inf if bound is None else bound

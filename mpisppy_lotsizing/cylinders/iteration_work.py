@@ -7,7 +7,7 @@ from mpisppy.extensions.extension import Extension
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.hedging import internals
-from mpisppy_lotsizing.hedging.collective import disputed, expectation, sleeping_barrier
+from mpisppy_lotsizing.hedging.collective import SHARE_DECIMALS, disputed, expectation, sleeping_barrier
 from mpisppy_lotsizing.hedging.ph import Stopped
 from mpisppy_lotsizing.hedging.state import gather_state
 from mpisppy_lotsizing.model.algebra import values_of
@@ -15,11 +15,14 @@ from mpisppy_lotsizing.pricing.rounding import Consensus
 from mpisppy_lotsizing.solving.cylinder_method import Iterate
 from mpisppy_lotsizing.solving.run import Run
 
+# A smaller quantity is the solver's noise, and no lot.
+LEAST_LOT = 1e-6
+
 
 class IterationWork(Extension):
     """Shares the iterate, has it priced, saves and records it, and ends PH if the run is to stop.
 
-    Reads options["method"] and options["hedging_key"]. `latest` is the last whole iteration.
+    It reads the options "method", "hedging_key" and "has_valid_trivial_bound". `latest` is the last whole iterate.
     """
 
     is_bookkeeping = True
@@ -41,7 +44,8 @@ class IterationWork(Extension):
     def _finish_iteration(self) -> None:
         hub = self.opt.spcomm
         iteration = self._first_iteration + internals.iteration(self.opt)
-        iterate = self.latest = Iterate(iteration, self._consensus(), int(disputed(self.opt).sum()))
+        iterate = Iterate(iteration, self._consensus(), int(disputed(self.opt).sum()))
+        self.latest = iterate
         self._share_and_price(iterate.consensus)
         hub.on_iterate(iterate)
         self._agree_on_the_best_plan()
@@ -49,22 +53,24 @@ class IterationWork(Extension):
         hub.exchange_bounds()
         self._record(iterate)
         # Agreement is left to the converger, so that PH counts as converged even at the limit.
-        if hub.should_end_hedging() and not (iterate.setups_not_agreed == 0 and self.opt.ph_converger):
+        will_converge = iterate.setups_not_agreed == 0 and self.opt.ph_converger is not None
+        if hub.should_end_hedging() and not will_converge:
             raise Stopped
 
     def _consensus(self) -> Consensus:
-        """The share of the scenarios that set up, and that make a lot, by period and operation."""
+        """Returns the shares of the scenarios that set up and that make a lot, each by (period, operation)."""
         operations = self.run.plant.operations
 
         def shares(model: Any) -> list[Floats]:
             setups = np.round(values_of(model.Y, operations))
-            making = model.demand_tree.expected_choice(values_of(model.Q, operations) > 1e-6)
-            return [setups, making]
+            has_lot = values_of(model.Q, operations) > LEAST_LOT
+            return [setups, model.demand_tree.expected_choice(has_lot)]
 
-        return Consensus(*np.round(expectation(self.opt, shares), 12))
+        setting_up, making = np.round(expectation(self.opt, shares), SHARE_DECIMALS)
+        return Consensus(setting_up, making)
 
     def _share_and_price(self, consensus: Consensus) -> None:
-        """A search spoke prices the iterate. Without one, the hub's ranks share that work."""
+        """Posts the iterate for a search spoke to price. Without such a spoke, the hub's ranks share that work."""
         run = self.run
         if run.rank == 0:
             run.iterates.post(consensus)
@@ -72,19 +78,20 @@ class IterationWork(Extension):
             run.iterates.price(consensus, self.opt.cylinder_rank, run.layout.hub)
 
     def _agree_on_the_best_plan(self) -> None:
-        """The messenger would bring the other ranks' plans too, but not in time for this iteration's row."""
+        """Gives each of the hub's ranks the best of their plans. The messenger would be too late for this row."""
         plans = self.run.plans
         sleeping_barrier(self.opt.mpicomm)
         incumbents = self.opt.mpicomm.allgather(plans.incumbent)
         plans.take(min(incumbents, key=lambda incumbent: incumbent[0]))
 
     def _save(self, iteration: int) -> None:
-        """Hand PH's state to the run, for its next checkpoint."""
+        """Hands PH's state to the run, for its next checkpoint."""
         if self.run.options.out:
             arrays = gather_state(self.opt) | {"iteration": np.array(iteration)}
             self.run.hedging_state = (self.opt.options["hedging_key"], arrays)
 
     def _record(self, iterate: Iterate) -> None:
+        """Adds the iteration's row to the history and to the table of progress."""
         run = self.run
         run.details["iterations"] = iterate.iteration
         if run.monitor:

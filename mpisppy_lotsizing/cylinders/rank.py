@@ -1,4 +1,4 @@
-"""A rank of `solve`. `python -m` of this module is what it starts under mpiexec."""
+"""What each rank of `solve` does. For several ranks, `solve` starts this module as a program under mpiexec."""
 
 import sys
 from collections.abc import Callable
@@ -12,12 +12,17 @@ from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.life_cycle import do_work, new_run, open_run
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.stopping import never
 
 
 def run_here(
-    task: Task, comm: Any, started: float, *, progress: ProgressCallback, should_interrupt: Callable[[], bool] = bool
+    task: Task, comm: Any, started: float, *, progress: ProgressCallback, should_interrupt: Callable[[], bool] = never
 ) -> ResultRecord | None:
-    """Collective over `comm`, or alone if that is None. The first rank gets the result."""
+    """Does this rank's part in the task. Returns the result on the first rank, and None on the others.
+
+    All ranks of `comm` must call this together. A lone rank gives None for `comm`. `started` is when the run began, by
+    `time.monotonic`.
+    """
     require_threads(comm)
     method = new_run(task, comm, started, progress=progress)
     run = method.run

@@ -9,6 +9,7 @@ from mpisppy.cylinders.spwindow import Field
 
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 
+# An idle spoke looks for news from the hub this often.
 NAP_SECONDS = 0.02
 
 
@@ -19,9 +20,11 @@ class MethodSpoke:
     """
 
     @abc.abstractmethod
-    def work(self, method: CylinderMethod) -> None: ...
+    def work(self, method: CylinderMethod) -> None:
+        """Does this spoke's part in the run, and returns when that is done or the run stops."""
 
     def main(self: Any) -> None:
+        """Is called by mpi-sppy, and returns only when the hub ends the spokes."""
         method: CylinderMethod = self.opt.options["method"]
         method.state.on_post = self._publish
         with method.run.sharing_failure():
@@ -31,6 +34,7 @@ class MethodSpoke:
             time.sleep(NAP_SECONDS)
 
     def _publish(self: Any) -> None:
+        """Sends the run's best cost or bound, whichever is this spoke's kind, to mpi-sppy's hub if it is new."""
         state = self.opt.options["method"].state
         value = state.cost if self.bound_type() == Field.OBJECTIVE_INNER_BOUND else state.bound
         if math.isfinite(value) and value != self.bound:

@@ -21,11 +21,14 @@ from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 
 def spin(method: CylinderMethod) -> None:
-    """Collective over `method.run.comm`, or alone if that is None."""
+    """Builds the cylinders and runs them. All ranks of the run must call this together.
+
+    If time runs out while the scenarios are built, the run ends with whatever plan it has.
+    """
     scenarios = scenarios_of(method)
     try:
         stop_building_if(lambda: _would_take_too_long(method, scenarios))
-        _spin(method, scenarios)
+        _spin_the_wheel(method, scenarios)
     except BuildStopped:
         method.state.stop(Status.TIME_LIMIT)
         if method.rank == 0:
@@ -33,16 +36,25 @@ def spin(method: CylinderMethod) -> None:
 
 
 def _would_take_too_long(method: CylinderMethod, scenarios: Scenarios) -> bool:
-    """Collective. Several ranks cannot leave mpi-sppy while it builds their scenarios, so they must not begin."""
+    """Returns whether the scenarios cannot be built in time, from the time that one takes on every rank.
+
+    Several ranks cannot leave mpi-sppy while it builds their scenarios, so they must not begin.
+    """
     if method.ranks == 1 or method.run.clock.counts_work:
         return False
-    started, layout = time.monotonic(), method.share_ranks()
+    started = time.monotonic()
+    layout = method.share_ranks()
     scenarios.create(scenarios.names[0])
-    seconds = (time.monotonic() - started) * len(scenarios.names) / (1 if layout.lagrangian else layout.hub)
+    seconds_for_one = time.monotonic() - started
+    # The hub's ranks share the scenarios, but the Lagrangian spoke builds them all alone.
+    builders = 1 if layout.lagrangian else layout.hub
+    seconds = seconds_for_one * len(scenarios.names) / builders
     return all(method.run.comm.allgather(seconds > method.state.seconds_left()))
 
 
-def _spin(method: CylinderMethod, scenarios: Scenarios) -> None:
+def _spin_the_wheel(method: CylinderMethod, scenarios: Scenarios) -> None:
+    """Does what mpi-sppy's driver would do, from a hub with its default options."""
+
     def create(name: str) -> Any:
         stop_building_if(lambda: method.ranks == 1 and method.state.should_stop())
         return scenarios.creator(method.options.risk)(name)
@@ -61,7 +73,7 @@ def _spin(method: CylinderMethod, scenarios: Scenarios) -> None:
 
 
 def free_communicators(spinner: Any) -> None:
-    """mpi-sppy frees none, and a process that solves again and again would run out."""
+    """Frees those of a run that has ended. mpi-sppy frees none, so a process that solves many times would run out."""
     cylinder = spinner.spcomm
     if isinstance(cylinder.opt, SharedCommunicators):
         cylinder.opt.free_communicators()

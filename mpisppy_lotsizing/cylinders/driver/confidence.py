@@ -1,4 +1,7 @@
-"""mpi-sppy's confidence interval on the optimality gap of a plan's first stage (Mak, Morton and Wood, 1999)."""
+"""mpi-sppy's confidence interval on the optimality gap of a plan's first stage (Mak, Morton and Wood, 1999).
+
+Each *batch* is a sample tree, on which that first stage is compared with the best one for the sample.
+"""
 
 from typing import Any
 
@@ -24,7 +27,7 @@ CONFIDENCE = 0.95
 
 
 def check_confidence_options(task: Task, given: dict[str, Any]) -> None:
-    """Refuse before the run an interval that could not be made after it."""
+    """Refuses before the run an interval that could not be made after it."""
     plant = task.users_problem.plant
     if task.has_changed_models or task.options.cvar:
         raise InputError("--mmw options: the sample trees have neither your module's rules nor the CVaR")
@@ -35,9 +38,15 @@ def check_confidence_options(task: Task, given: dict[str, Any]) -> None:
     if given.get("mmw_start", 0) < 0:
         raise InputError("--mmw-start: must not be negative")
     refuse_dependent_forecast(task.users_problem)
-    paths = _batch_size(task, given)
-    if paths < 2**plant.periods:
-        raise InputError(f"--mmw-batch-size: every period must branch, so it must be {2**plant.periods:,} or more")
+    _check_batch_size(task, _batch_size(task, given))
+    if "mmw_xhat_input_file_name" in given:
+        _read_first_stage(task, given["mmw_xhat_input_file_name"])
+
+
+def _check_batch_size(task: Task, paths: int) -> None:
+    least_paths = 2**task.users_problem.plant.periods
+    if paths < least_paths:
+        raise InputError(f"--mmw-batch-size: every period must branch, so it must be {least_paths:,} or more")
     if paths * task.cells > MAX_PATH_LOTS:
         raise InputError(
             f"--mmw options: a sample tree of {count_text(paths)} paths is too large for an extensive form "
@@ -45,24 +54,23 @@ def check_confidence_options(task: Task, given: dict[str, Any]) -> None:
         )
     if paths < MPI.COMM_WORLD.size:
         raise InputError("--mmw-batch-size: must be no less than the number of ranks")
-    if "mmw_xhat_input_file_name" in given:
-        _read_first_stage(task, given["mmw_xhat_input_file_name"])
 
 
 def first_stage_of(plan: Plan) -> Floats:
-    """The plan's values of ROOT's nonants: every Y, then Z and Q of period 1."""
+    """Returns the plan's values of ROOT's nonants: every Y, then Z and Q of period 1."""
     return np.concatenate([plan.setups.T.ravel(), plan.carry_over[0], plan.quantity[0]]).astype(float)
 
 
 def print_confidence_interval(task: Task, first_stage: Floats, given: dict[str, Any]) -> None:
-    """Solve the batches on all ranks, and say on the first how far the first stage may be from the best one."""
+    """Solves the batches on all ranks, and says on the first how far the first stage may be from the best one."""
     subject = "The plan's setups and first lots"
-    if file := given.get("mmw_xhat_input_file_name"):
+    file = given.get("mmw_xhat_input_file_name")
+    if file:
         first_stage = on_first_rank(lambda: _read_first_stage(task, file))
         subject = f"The setups and first lots in {file}"
     batches = given.get("mmw_num_batches", DEFAULT_BATCHES)
-    is_heard = MPI.COMM_WORLD.rank == 0
-    if is_heard:
+    is_first_rank = MPI.COMM_WORLD.rank == 0
+    if is_first_rank:
         print(f"Solving {batches} sample trees for a confidence interval. No limit covers this.", flush=True)
     interval = MMWConfidenceIntervals(
         f"{__package__}.hooks",
@@ -74,7 +82,7 @@ def print_confidence_interval(task: Task, first_stage: Floats, given: dict[str, 
     )
     with no_timer_lines():
         figures = interval.run(CONFIDENCE)
-    if is_heard:
+    if is_first_rank:
         print(
             f"MMW confidence interval: [0, {figures['gap_inner_bound']:,.2f}], from a mean gap of "
             f"{figures['Gbar']:,.2f}.\n{subject} cost at most so much more than the best ones, "
@@ -88,7 +96,7 @@ def _batch_size(task: Task, given: dict[str, Any]) -> int:
 
 
 def _sampling_config(task: Task) -> Any:
-    """What mpi-sppy hands to `kw_creator` and to its solver. It chooses the branching factors by the batch size."""
+    """Returns what mpi-sppy hands to `kw_creator` and its solver. It chooses the branching factors by batch size."""
     cfg = Config()
     cfg.quick_assign("instance", None, task.users_problem.instance)
     cfg.quick_assign("EF_mstage", bool, True)
@@ -98,6 +106,7 @@ def _sampling_config(task: Task) -> Any:
 
 
 def _read_first_stage(task: Task, file: str) -> Floats:
+    """Returns the values in a .npy file, which must be as many as `first_stage_of` gives for this instance."""
     plant = task.users_problem.plant
     try:
         values = np.load(file).astype(float)

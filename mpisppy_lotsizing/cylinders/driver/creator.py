@@ -28,7 +28,7 @@ def scenario_creator(
     scenarios: Scenarios | None = None,
     **_: Any,
 ) -> Any:
-    """Build the Pyomo model of one path of the tree, with its probability and its non-anticipativity nodes.
+    """Builds the Pyomo model of one path of the tree, with its probability and its non-anticipativity nodes.
 
     Args:
         name: One of the names that `scenario_names_creator` gives: path0, path1, ...
@@ -51,13 +51,14 @@ def scenario_names_creator(
     branches: int | None = None,
     seed: int = 0,
 ) -> list[str]:
-    """Name so many scenarios, from the number `start` on.
+    """Names so many scenarios, from the number `start` on.
 
-    If `num_scens` is None, name all the rest of the instance's tree. The other arguments are `scenario_creator`'s.
+    If `num_scens` is None, it names all the rest of the instance's tree. The other arguments are `scenario_creator`'s.
     """
     first = start or 0
-    end = _problem(instance, branches, seed).paths if num_scens is None else first + num_scens
-    return [f"path{number}" for number in range(first, end)]
+    if num_scens is None:
+        num_scens = _problem(instance, branches, seed).paths - first
+    return [f"path{number}" for number in range(first, first + num_scens)]
 
 
 def sample_tree_scen_creator(
@@ -69,7 +70,7 @@ def sample_tree_scen_creator(
     instance: InstanceSource | None = None,
     **_: Any,
 ) -> Any:
-    """Build one path of a sample tree, as mpi-sppy's multi-stage confidence intervals need it.
+    """Builds one path of a sample tree, as mpi-sppy's multi-stage confidence intervals need it.
 
     Args:
         sname: A name that ends in a number. Any run of as many numbers as the tree has paths covers them all.
@@ -79,7 +80,7 @@ def sample_tree_scen_creator(
         given_scenario: A scenario of another sample tree. It is None for stage 1.
         instance: Anything that `load` takes. The default is the built-in example.
     """
-    problem = _problem(instance, None, 0)
+    problem = _problem(instance, branches=None, seed=0)
     past = np.empty((0, problem.plant.items))
     if given_scenario is not None:
         past = given_scenario.demand_tree.demand[1:stage]

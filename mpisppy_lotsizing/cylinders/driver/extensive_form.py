@@ -19,9 +19,10 @@ from mpisppy_lotsizing.solving.scenarios import DECISIONS
 
 
 def configure_extensive_form(ef: dict[str, Any], session: Session, cfg: Any) -> None:
-    """Give the driver's dictionary our tree, our gap and the extension that reports."""
+    """Gives the driver's dictionary our tree, our gap and the extension that reports."""
     gap = session.task.solver_gap if cfg.EF_mipgap is None else cfg.EF_mipgap
-    ef["solver_options"] = session.task.solver.gap_options(SOLVER_GAP_SHARE * gap) | (ef["solver_options"] or {})
+    users_options = ef["solver_options"] or {}
+    ef["solver_options"] = session.task.solver.gap_options(SOLVER_GAP_SHARE * gap) | users_options
     ef["options"]["turn_off_names_check"] = True
     ef["all_scenario_names"] = session.scenarios.names
     ef["all_nodenames"] = session.scenarios.node_names
@@ -50,9 +51,11 @@ class Reporting(EFExtension):
             self.ef.solver.config.solver_output_logger = logger
 
     def get_objective_value(self, value: float | None) -> float | None:
+        """Returns the objective in the user's money, for mpi-sppy to print."""
         return times(value, self.run.plant.units.money)
 
     def post_solve(self, results: Any) -> Any:
+        """Ends the run with the solver's `results`, which it returns unchanged."""
         run = self.run
         models = list(self.ef.local_scenarios.values())
         binaries = None
@@ -74,10 +77,16 @@ class Reporting(EFExtension):
         return results
 
     def _solvers_complaint(self) -> str:
-        errors = [line.removeprefix("ERROR:") for line in self._log.getvalue().splitlines() if line.startswith("ERROR")]
-        return " ".join(" ".join(errors).split())
+        """Returns the errors in HiGHS's log as one line."""
+        words = []
+        for line in self._log.getvalue().splitlines():
+            if line.startswith("ERROR"):
+                words += line.removeprefix("ERROR:").split()
+        return " ".join(words)
 
     def _solved_plan(self) -> Plan:
+        """Returns the plan with every decision as the solver left it in the scenario models."""
+
         def values(variable: Any) -> Floats:
             return np.array([entry.value or 0.0 for entry in variable.values()])
 

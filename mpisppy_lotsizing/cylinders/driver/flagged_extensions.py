@@ -9,6 +9,7 @@ from mpisppy.utils import cfg_vanilla as vanilla
 
 from mpisppy_lotsizing.cylinders.driver.leaving import on_first_rank
 from mpisppy_lotsizing.cylinders.driver.lost_extensions import restore_lost_extensions
+from mpisppy_lotsizing.cylinders.driver.refusals import STARTING_WEIGHT_FILES
 from mpisppy_lotsizing.cylinders.driver.session import Session
 from mpisppy_lotsizing.cylinders.driver.weight_files import OtherNodesWriter, WeightReader, read_starting_weights
 from mpisppy_lotsizing.errors import InputError, SolveError
@@ -16,10 +17,10 @@ from mpisppy_lotsizing.hedging.revision import Revision
 
 
 def add_flagged_extensions(hub: dict[str, Any], session: Session, cfg: Any) -> None:
-    """Add them to the hub's dictionary. All ranks must call this together."""
+    """Adds those extensions to the hub's dictionary. All ranks must call this together."""
     given = session.given
     restore_lost_extensions(hub, session.module, cfg)
-    if given.keys() & {"init_W_fname", "init_Xbar_fname"}:
+    if given.keys() & STARTING_WEIGHT_FILES:
         start = on_first_rank(lambda: read_starting_weights(given, session.scenarios))
         hub["opt_kwargs"]["options"]["starting_weights"] = start
         vanilla.extension_adder(hub, WeightReader)
@@ -34,7 +35,7 @@ def add_flagged_extensions(hub: dict[str, Any], session: Session, cfg: Any) -> N
 
 
 def _extensions_in(name: str) -> list[type]:
-    """The subclasses of `Extension` that the named module defines, in their order there."""
+    """Returns the subclasses of `Extension` that the named module defines, in their order there."""
     try:
         module = load_module(name.removesuffix(".py"))
     except ImportError as error:
@@ -56,13 +57,17 @@ class NoNewRules(Extension):
         self._as_created = [Revision(scenario) for scenario in opt.local_scenarios.values()]
 
     def after_iter0(self) -> None:
-        self.after_hedging()
+        self._refuse_edits()
 
     def enditer_after_sync(self) -> None:
-        self.after_hedging()
+        self._refuse_edits()
 
     def after_hedging(self) -> None:
-        if self.opt.allreduce_or(not all(revision.is_current for revision in self._as_created)):
+        self._refuse_edits()
+
+    def _refuse_edits(self) -> None:
+        is_edited = any(not revision.is_current for revision in self._as_created)
+        if self.opt.allreduce_or(is_edited):
             raise SolveError(
                 "one of the --user-defined-extensions changed a constraint or a bound. For rules of your own, "
                 "add the extension in the hub_and_spoke_dict_callback of a module that builds on lotsizing"

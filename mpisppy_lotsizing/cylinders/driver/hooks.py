@@ -42,13 +42,13 @@ __all__ = [
 
 
 def inparser_adder(cfg: Any) -> None:
-    """Declare --instance and the options of `lotsizing solve`."""
+    """Declares --instance and the options of `lotsizing solve`."""
     print_any_text()
     declare_options(cfg)
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Any:
-    """Open the session, so that bad input ends every rank here, before any waits for another.
+    """Opens the session, so that bad input ends every rank here, before any waits for another.
 
     The driver can only spin cylinders or solve its extensive form. Any other work is done here, and ends the program.
     """
@@ -68,14 +68,14 @@ def get_mpisppy_helper_object(cfg: Any) -> Any:
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
-    """Return the keywords of `scenario_creator`. Outside the driver, `cfg` need only have the options that it sets."""
+    """Returns the keywords of `scenario_creator`. Outside the driver, `cfg` need only have the options that it sets."""
     if cfg.get("module_name"):
         return {"scenarios": _session(cfg).scenarios}
     return {"instance": instance_of(cfg), "branches": cfg.get("branches"), "seed": cfg.get("seed") or 0}
 
 
 def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any) -> None:
-    """Make the driver's hub ours, with the paper's extensions, and add our spokes."""
+    """Makes the driver's hub ours, with the paper's extensions, and adds our spokes."""
     session = _session(cfg)
     assert isinstance(session.method, CylinderMethod)
     # mpi-sppy's Lagrangian spoke trusts E[W] = 0, so --lagrangian gets ours.
@@ -90,7 +90,7 @@ def hub_and_spoke_dict_callback(hub: dict[str, Any], spokes: list[dict[str, Any]
 
 
 def ef_dict_callback(ef: dict[str, Any], cfg: Any) -> None:
-    """Under --EF, give the driver's extensive form our tree, and have its solution reported."""
+    """Under --EF, gives the driver's extensive form our tree, and has its solution reported."""
     session = _session(cfg)
     configure_extensive_form(ef, session, cfg)
     open_run(session.method)
@@ -101,10 +101,11 @@ def scenario_denouement(rank: int, name: str, scenario: Any) -> None:
 
 
 def custom_writer(wheel_or_ef: Any, cfg: Any) -> None:
-    """Check the plan, print it, and write the result folder."""
+    """Checks the plan, prints it, and writes the result folder."""
     _session(cfg).finish()
 
 
 def _session(cfg: Any) -> Session:
+    """Returns the run's session. If it cannot be opened, all ranks end with the error."""
     with leaving_on_error():
         return Session.of(cfg, our_hooks=sys.modules[__name__])

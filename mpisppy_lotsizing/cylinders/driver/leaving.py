@@ -14,7 +14,7 @@ Answer = TypeVar("Answer")
 
 
 def leave(status: int) -> NoReturn:
-    """Exit with the status. Every rank must call this.
+    """Exits with the status. Every rank must call this.
 
     Under `python -m mpi4py`, a failing exit aborts the job with a line from every rank, unless MPI has ended first.
     """
@@ -27,7 +27,7 @@ def leave(status: int) -> NoReturn:
 
 @contextmanager
 def leaving_on_error() -> Iterator[None]:
-    """Print an error that every rank meets once, and exit with its status."""
+    """Prints an error that every rank meets once, and exits with its status."""
     try:
         yield
     except (InputError, SolveError) as error:
@@ -37,7 +37,7 @@ def leaving_on_error() -> Iterator[None]:
 
 
 def on_first_rank(work: Callable[[], Answer]) -> Answer:
-    """Do the work on the first rank, and give its answer or its error to all. The machines then need share no files."""
+    """Does the work on the first rank, and gives its answer or error to all. The machines then need share no files."""
     answer: Answer | Exception | None = None
     if MPI.COMM_WORLD.rank == 0:
         try:

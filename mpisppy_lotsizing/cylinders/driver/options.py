@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import fields, replace
+from itertools import chain
 from typing import Any
 
 from mpisppy.generic.admm import admm_args
@@ -17,6 +18,7 @@ from mpisppy_lotsizing.cylinders.driver.refusals import (
     FOR_VSS,
     IN_PLANTS_UNITS,
     REFUSED,
+    STARTING_WEIGHT_FILES,
     refuse_combinations,
     refuse_options,
 )
@@ -38,7 +40,7 @@ from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions, flag
 # Each names a file that mpi-sppy writes.
 FILE_OPTIONS = ("write_xhat_file", "W_fname", "Xbar_fname")
 # The module does the work of these itself, so the driver must not see them.
-TAKEN_OVER = (*MMW_OPTIONS, "init_W_fname", "init_Xbar_fname", "user_defined_extensions", "scenarios_per_bundle")
+TAKEN_OVER = (*MMW_OPTIONS, *STARTING_WEIGHT_FILES, "user_defined_extensions", "scenarios_per_bundle")
 # These have another meaning or default under this module than their own help says.
 REWORDED = {
     "method": (
@@ -58,7 +60,7 @@ REWORDED = {
 
 
 def declare_options(cfg: Any) -> None:
-    """Declare our options, and hide those of mpi-sppy's that are refused."""
+    """Declares our options, and hides those of mpi-sppy's that are refused."""
     _refuse_before_parsing(cfg)
     # mpi-sppy's come first, so that ours can take the place of those with the same name.
     for add in (add_decomp_args, admm_args, Config.EF_base, Config.chance_constraint_args, Config.mmw_args):
@@ -69,14 +71,13 @@ def declare_options(cfg: Any) -> None:
         redeclare(cfg, name, text, kind, None)
     for option in fields(TempelmeierOptions):
         cfg.add_to_config(option.name, option.metadata["help"], type(option.default), None)
-    for names in REFUSED.values():
-        for name in names:
-            if name in cfg:
-                internals.hide_from_help(cfg, name)
+    for name in chain.from_iterable(REFUSED.values()):
+        if name in cfg:
+            internals.hide_from_help(cfg, name)
 
 
 def _refuse_before_parsing(cfg: Any) -> None:
-    """Neither of these would call another of our hooks before it went wrong."""
+    """Ends the program for mmw_conf and for --vss. Neither would call another of our hooks before it went wrong."""
     if "MMW_batch_size" in cfg:
         raise SystemExit(report(InputError(f"mmw_conf cannot work with this module: {FOR_MMW_CONF}")))
     if "--vss" in sys.argv:
@@ -84,13 +85,13 @@ def _refuse_before_parsing(cfg: Any) -> None:
 
 
 def instance_of(cfg: Any) -> Instance:
-    """Load the instance that `cfg` names, which is the example if it names none."""
+    """Loads the instance that `cfg` names, which is the example if it names none."""
     reading = {option.name: cfg.get(option.name) for option in fields(TempelmeierOptions)}
     return load(cfg.get("instance") or EXAMPLE, **reading)
 
 
 def task_of(cfg: Any, given: dict[str, Any], own_hooks: OwnHooks) -> Task:
-    """Make and check the task. `given` holds the options that the user set."""
+    """Makes and checks the task. `given` holds the options that the user set."""
     refuse_options(cfg, given)
     options = _options_of(given, method_of(given))
     instance = instance_of(cfg)
@@ -107,7 +108,8 @@ def task_of(cfg: Any, given: dict[str, Any], own_hooks: OwnHooks) -> Task:
         needs_plain_scenarios=bool(given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS}),
     )
     if options.method not in HEDGING_METHODS:
-        task = replace(task, unread_flags=(*task.unread_flags, *map(flag, mpi_sppys_ph_options(given))))
+        unread = [flag(name) for name in mpi_sppys_ph_options(given)]
+        task = replace(task, unread_flags=(*task.unread_flags, *unread))
     refuse_combinations(task, given)
     task = with_solver_flags(task, given)
     if given.keys() & MMW_OPTIONS:
@@ -118,7 +120,7 @@ def task_of(cfg: Any, given: dict[str, Any], own_hooks: OwnHooks) -> Task:
 
 
 def _options_of(given: dict[str, Any], method: str) -> Options:
-    """Our options, some of which mpi-sppy has other names for."""
+    """Returns our `Options`. Some of them may have been given under mpi-sppy's names."""
     ours = {key_of(option): given.get(key_of(option)) for option in fields(Options)}
     ours["method"] = method
     ours["gap"] = given.get("gap", given.get("rel_gap", given.get("EF_mipgap")))
@@ -132,6 +134,7 @@ def _options_of(given: dict[str, Any], method: str) -> Options:
 
 
 def _files_to_write(given: dict[str, Any]) -> list[str]:
+    """Returns the files that mpi-sppy will write, so that none can take the place of an input."""
     files = [given[name] for name in FILE_OPTIONS if name in given]
     if "solution_base_name" in given:
         files += [given["solution_base_name"] + suffix for suffix in (".csv", ".npy")]
@@ -139,7 +142,7 @@ def _files_to_write(given: dict[str, Any]) -> list[str]:
 
 
 def settle_driver_options(cfg: Any, task: Task) -> None:
-    """Give the driver's own options the values that it needs for the task."""
+    """Gives the driver's own options the values that it needs for the task."""
     options = task.options
     cfg.quick_assign("EF", bool, method_for(task) is Explicit)
     cfg.quick_assign("EF_solver_name", str, task.solver.name)

@@ -14,11 +14,15 @@ from mpisppy_lotsizing.tables.tempelmeier import flag
 STOCK_SPOKES = ("xhatshuffle", "xhatxbar", "subgradient", "fwph")
 # These report on, or write the plan into, a model of each path.
 BY_SCENARIO = (*STOCK_SPOKES, "solution_base_name", "write_xhat_file")
-# These show or set a scenario's numbers.
+# These name files of W and x̄ to start from.
+STARTING_WEIGHT_FILES = ("init_W_fname", "init_Xbar_fname")
+# These show or set a scenario's numbers, which must therefore be in the plant's own units.
 IN_PLANTS_UNITS = (
-    "W_fname", "Xbar_fname", "init_W_fname", "init_Xbar_fname", "wtracker", "xhat_from_file",
+    "W_fname", "Xbar_fname", *STARTING_WEIGHT_FILES, "wtracker", "xhat_from_file",
     "slamming_directives_file", "ph_track_progress",
 )  # fmt: skip
+
+# Reasons for a refusal that are given outside the table below.
 OTHER_HUB = "the hub here is progressive hedging"
 FOR_VSS = "it needs a two-stage problem; see `lotsizing value`"
 FOR_MMW_CONF = "that program takes only two-stage problems; give --mmw-num-batches to generic_cylinders"
@@ -26,6 +30,7 @@ FOR_SEQUENTIAL_SAMPLING = (
     "on several stages, mpi-sppy's sequential sampling builds its estimates from a new configuration, which has lost "
     "--instance; give --mmw-num-batches to generic_cylinders for a confidence interval"
 )
+# The options that can never work here, by the reason why.
 REFUSED = {
     "it finds these models infeasible, which they are not": ("presolve", "presolve_before_pickle", "obbt", "full_obbt"),
     "it keeps only the first scenario's x̄, and so fails on more than two stages": ("primal_dual_converger",),
@@ -63,7 +68,7 @@ REFUSED = {
 
 
 def refuse_options(cfg: Any, given: dict[str, Any]) -> None:
-    """Refuse those of the `given` options that can never work here."""
+    """Refuses those of the `given` options that can never work here."""
     if "stopping_criterion" in cfg:
         raise InputError(f"mrp_generic cannot work with this module: {FOR_SEQUENTIAL_SAMPLING}")
     for reason, names in REFUSED.items():
@@ -77,40 +82,65 @@ def refuse_options(cfg: Any, given: dict[str, Any]) -> None:
 
 
 def refuse_other_hubs(hub: dict[str, Any]) -> None:
-    """Whatever flag chose another hub, it must not be replaced by ours in silence."""
+    """Refuses any hub but PH's. Whatever flag chose another, it must not be replaced by ours in silence."""
     if (hub["hub_class"], hub["opt_class"]) != (PHHub, PH):
         raise InputError(f"{hub['hub_class'].__name__} cannot work with these extensions: {OTHER_HUB}")
 
 
 def refuse_combinations(task: Task, given: dict[str, Any]) -> None:
-    """Refuse those of the `given` options that cannot work with the rest of the task."""
-    options = task.options
-    by_scenario = sorted(given.keys() & BY_SCENARIO)
-    if task.needs_plain_scenarios and options.bundle_paths not in (None, 1):
+    """Refuses those of the `given` options that cannot work with the rest of the task."""
+    _refuse_bundles(task, given)
+    _refuse_unfit_spokes(task, given)
+    _refuse_reports_by_scenario(task, given)
+    _refuse_unfit_starting_weights(task, given)
+    _refuse_to_drop_own_rules(task)
+
+
+def _refuse_bundles(task: Task, given: dict[str, Any]) -> None:
+    if task.needs_plain_scenarios and task.options.bundle_paths not in (None, 1):
         name = min(given.keys() & {*BY_SCENARIO, *IN_PLANTS_UNITS})
         raise InputError(f"{flag(name)} cannot work with --bundle-paths: it needs a scenario for each path")
+
+
+def _refuse_unfit_spokes(task: Task, given: dict[str, Any]) -> None:
+    options = task.options
     if "grad_rho" in given and len(given.keys() & {"xhatshuffle", "xhatxbar"}) != 1:
         raise InputError("--grad-rho: mpi-sppy's extension reads one of the spokes --xhatshuffle and --xhatxbar")
     if "fwph" in given and not task.solver.takes_miqps:
         solvers = ", ".join(TAKE_MIQPS)
         raise InputError(f"--fwph: it solves quadratic programs, so --solver-name must be one of {solvers}")
-    if options.work_limit and (options.method == "explicit" or given.keys() & set(STOCK_SPOKES)):
+    if options.work_limit and (options.method == "explicit" or given.keys() & STOCK_SPOKES):
         raise InputError("--work-limit: no work can be counted in mpi-sppy's --EF and spokes; use --time-limit")
-    if by_scenario and options.method in ("auto", "implicit"):
-        raise InputError(
-            f"{flag(by_scenario[0])} needs a model of every path, which {options.method} does not build; use ph"
-        )
-    if by_scenario and task.is_sampled:
-        raise InputError(
-            f"{flag(by_scenario[0])} cannot work with --paths: it would report on the sample as if on the tree"
-        )
-    if "W_and_xbar_reader" in given and not given.keys() & {"init_W_fname", "init_Xbar_fname"}:
+
+
+def _refuse_reports_by_scenario(task: Task, given: dict[str, Any]) -> None:
+    """Refuses the options that need a model of every path of the tree, if the run builds none or only some."""
+    names = given.keys() & BY_SCENARIO
+    if not names:
+        return
+    option = flag(min(names))
+    method = task.options.method
+    if method in ("auto", "implicit"):
+        raise InputError(f"{option} needs a model of every path, which {method} does not build; use ph")
+    if task.is_sampled:
+        raise InputError(f"{option} cannot work with --paths: it would report on the sample as if on the tree")
+
+
+def _refuse_unfit_starting_weights(task: Task, given: dict[str, Any]) -> None:
+    reads_files = bool(given.keys() & STARTING_WEIGHT_FILES)
+    if "W_and_xbar_reader" in given and not reads_files:
         raise InputError("--W-and-xbar-reader: needs --init-W-fname or --init-Xbar-fname")
-    if options.resume and given.keys() & {"init_W_fname", "init_Xbar_fname"}:
+    if task.options.resume and reads_files:
         raise InputError("--resume: restores W and x̄ from the checkpoint, so they cannot also be read from files")
-    if task.has_changed_models and options.method == "implicit":
+
+
+def _refuse_to_drop_own_rules(task: Task) -> None:
+    """Refuses the ways of solving that would not heed what a researcher's module has changed in the scenarios."""
+    if not task.has_changed_models:
+        return
+    if task.options.method == "implicit":
         raise InputError("--method implicit builds no scenarios, so it would drop your module's rules; use auto")
-    if task.has_changed_models and task.is_sampled:
+    if task.is_sampled:
         raise InputError(
             "--paths: a plan for a sample cannot be priced on the tree under your module's rules; "
             "give an extension that adds no rule to --user-defined-extensions"

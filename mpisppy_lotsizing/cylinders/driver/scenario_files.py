@@ -19,7 +19,7 @@ class _AnyTree(SharedCommunicators, SPBase):
 
 
 def write_scenario_files(session: Session, cfg: Any) -> None:
-    """Have mpi-sppy's extension write the files. The driver's own call of it knows only balanced trees."""
+    """Has mpi-sppy's extension write the files. The driver's own call of it knows only balanced trees."""
     on_first_rank(lambda: _write(session, cfg))
 
 
@@ -30,7 +30,9 @@ def _write(session: Session, cfg: Any) -> None:
     task = session.task
     task.refuse_if_too_large(by_path=True)
     problem = task.users_problem
-    scenarios = session.scenarios = Scenarios(problem.plant, problem.sample(task.paths, task.options.seed))
+    scenarios = Scenarios(problem.plant, problem.sample(task.paths, task.options.seed))
+    # The module's `kw_creator` hands out the session's scenarios. These have one path each, in the user's units.
+    session.scenarios = scenarios
     settings = {"write_scenario_lp_mps_files_dir": folder, "cfg": cfg}
     models = _AnyTree(
         {"toc": False, "turn_off_names_check": True, "write_lp_mps_extension_options": settings},

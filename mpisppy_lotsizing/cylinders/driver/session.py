@@ -40,9 +40,14 @@ IMPORTED_AT = time.monotonic()
 
 
 class Session:
-    """The driver's hooks share nothing but `cfg`, so their session is kept in it.
+    """What the driver's hooks have in common. They share nothing but `cfg`, so their session is kept in it.
 
-    `module` is the one that --module-name names, and `given` holds the options that the user set.
+    Attributes:
+        module: The module that --module-name names, which may be a researcher's own that builds on ours.
+        given: The options that the user set.
+        task: What is to be solved. The first rank reads it, and sends it to the others.
+        method: This rank's object of the method that does the task.
+        run: That method's run.
     """
 
     def __init__(self, cfg: Any, our_hooks: Any) -> None:
@@ -52,7 +57,8 @@ class Session:
         # The first rank's claim on the result folder. It also ends if the program does.
         self._claim = ExitStack()
         weakref.finalize(self, self._claim.close)
-        self.task: Task = on_first_rank(lambda: self._claim_and_read(cfg, own_hooks_of(self.module, our_hooks)))
+        own_hooks = own_hooks_of(self.module, our_hooks)
+        self.task: Task = on_first_rank(lambda: self._claim_and_read(cfg, own_hooks))
         settle_driver_options(cfg, self.task)
         # Clocks differ between machines, so all count from the first rank's.
         started = time.monotonic() - comm.bcast(time.monotonic() - IMPORTED_AT)
@@ -62,7 +68,7 @@ class Session:
 
     @classmethod
     def of(cls, cfg: Any, our_hooks: Any) -> "Session":
-        """Return the session of `cfg`. The first call opens it, and all ranks must make that one together."""
+        """Returns the session of `cfg`. The first call opens it, and all ranks must make that one together."""
         if "lotsizing_session" not in cfg:
             cfg.quick_assign("lotsizing_session", None, cls(cfg, our_hooks))
         return cfg.lotsizing_session
@@ -75,7 +81,7 @@ class Session:
         return Scenarios(self.run.plant, self.task.method_tree)
 
     def finish(self) -> None:
-        """Close the run and report its result. A run without a plan ends the program here."""
+        """Closes the run and reports its result. A run without a plan ends the program here."""
         sleeping_barrier(self.run.comm)
         self.run.close()
         with leaving_on_error():
@@ -88,19 +94,22 @@ class Session:
         return task_of(cfg, self.given, own_hooks)
 
     def _refuse_unfit_ranks(self, cfg: Any) -> None:
+        """Raises an `InputError` if the method cannot run on the ranks that mpiexec has started."""
         run = self.run
         require_threads(run.comm)
         if run.options.ranks not in (None, run.ranks):
             raise InputError(f"--ranks: here mpiexec's -n sets the ranks, and it started {run.ranks}")
         if isinstance(self.method, CylinderMethod):
-            self.method.share_ranks(sum(bool(cfg[name]) for name in STOCK_SPOKES))
+            stock_spokes = [name for name in STOCK_SPOKES if cfg[name]]
+            # This raises the error if the ranks are too few for them.
+            self.method.share_ranks(len(stock_spokes))
         elif run.ranks > 1:
             raise InputError(f"the {self.method.name} model is one MIP and runs on one rank, not on {run.ranks}")
         elif cfg.EF and run.task.method_tree.deciding_nodes > MAX_EF_NODES:
             raise InputError(f"--EF: mpi-sppy needs a communicator a node, and more than {MAX_EF_NODES:,} are too many")
 
     def _report(self) -> Floats:
-        """Check, write and print the result. Returns the plan's decisions at ROOT."""
+        """Checks, writes and prints the result. Returns the plan's decisions at ROOT."""
         run = self.run
         with self._claim:
             record = run.outcome()
@@ -112,7 +121,7 @@ class Session:
 
 
 def own_hooks_of(module: Any, our_hooks: Any) -> OwnHooks:
-    """Find the kinds of hook that the module has replaced. With any, the run takes the general route."""
+    """Finds the kinds of hook that the module has replaced. With any, the run takes the general route."""
     replaced = OwnHooks.NONE
     for kind, names in HOOKS.items():
         for name in names:

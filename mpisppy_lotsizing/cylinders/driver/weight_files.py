@@ -20,35 +20,51 @@ from mpisppy_lotsizing.solving.scenarios import Scenarios
 
 @dataclass(frozen=True)
 class StartingWeights:
-    """Each maps all that stands before a line's last comma to its value. One is empty if it had no file."""
+    """W and x̄ as read from files. Each is keyed by all that stands before a line's last comma, and may be empty."""
 
     weights: dict[str, float]
     consensus: dict[str, float]
 
 
 def read_starting_weights(given: dict[str, Any], scenarios: Scenarios) -> StartingWeights:
-    """Read the files that --init-W-fname and --init-Xbar-fname name, and check that they are for these scenarios."""
-    variables = [x.name for _, x in _nonants(scenarios.create(scenarios.names[0]))]
-    weights: dict[str, float] = {}
-    if source := given.get("init_W_fname"):
-        if "init_separate_W_files" in given:
-            for name in scenarios.names:
-                values = _read_values(os.path.join(source, f"{name}_weights.csv"))
-                weights |= {f"{name},{variable}": value for variable, value in values.items()}
-        else:
-            weights = _read_values(source)
-        _require(source, weights, [f"{name},{variable}" for name in scenarios.names for variable in variables])
-        if others := {key.partition(",")[0] for key in weights} - set(scenarios.names):
-            raise InputError(f"{source}: has weights for {min(others)}, which is no scenario of this tree")
+    """Reads the files that --init-W-fname and --init-Xbar-fname name, and checks that they are for these scenarios."""
+    first_scenario = scenarios.create(scenarios.names[0])
+    variables = [x.name for _, x in _nonants(first_scenario)]
+    weights = {}
+    if given.get("init_W_fname"):
+        weights = _read_weights(given["init_W_fname"], scenarios.names, is_folder="init_separate_W_files" in given)
+        _check_weights(given["init_W_fname"], weights, scenarios.names, variables)
     consensus = {}
-    if source := given.get("init_Xbar_fname"):
-        consensus = _read_values(source)
-        _require(source, consensus, variables)
+    if given.get("init_Xbar_fname"):
+        consensus = _read_values(given["init_Xbar_fname"])
+        _require(given["init_Xbar_fname"], consensus, variables)
     return StartingWeights(weights, consensus)
 
 
+def _read_weights(path: str, scenario_names: list[str], *, is_folder: bool) -> dict[str, float]:
+    """Returns W by `scenario,variable`, from one file or from a folder that has a file for each scenario."""
+    if not is_folder:
+        return _read_values(path)
+    weights = {}
+    for name in scenario_names:
+        for variable, value in _read_values(os.path.join(path, f"{name}_weights.csv")).items():
+            weights[f"{name},{variable}"] = value
+    return weights
+
+
+def _check_weights(path: str, weights: dict[str, float], scenario_names: list[str], variables: list[str]) -> None:
+    """Raises an `InputError` unless there is a weight for each variable in each scenario, and for no other scenario."""
+    _require(path, weights, [f"{name},{variable}" for name in scenario_names for variable in variables])
+    unknown = {key.partition(",")[0] for key in weights} - set(scenario_names)
+    if unknown:
+        raise InputError(f"{path}: has weights for {min(unknown)}, which is no scenario of this tree")
+
+
 def _read_values(path: str) -> dict[str, float]:
-    """mpi-sppy's writer appends to a file that exists, so a later line replaces an earlier one."""
+    """Returns the number at the end of each line, by what stands before it.
+
+    mpi-sppy's writer appends to a file that exists, so a later line replaces an earlier one.
+    """
     try:
         lines = Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines()
     except OSError as error:
@@ -74,7 +90,7 @@ def _require(path: str, values: dict[str, float], keys: list[str]) -> None:
 
 
 def _nonants(scenario: Any) -> list[tuple[str, Any]]:
-    """The scenario's nonants in their order, each with its node's name."""
+    """Returns the scenario's nonants in their order, each with its node's name."""
     return [(node.name, x) for node in internals.nodes(scenario) for x in node.nonant_vardata_list]
 
 
@@ -91,11 +107,12 @@ class WeightReader(Extension):
         self._set_values()
 
     def miditer(self) -> None:
+        # PH has just updated W and x̄ from iteration 0.
         if internals.iteration(self.opt) == 1:
             self._set_values()
 
     def _set_values(self) -> None:
-        """What the files lack, such as a variable of the user's own, keeps PH's value."""
+        """Writes the files' W and x̄. What they lack, such as a variable of the user's own, keeps PH's value."""
         start: StartingWeights = self.opt.options["starting_weights"]
         for name, scenario in self.opt.local_scenarios.items():
             weights = internals.read(scenario, "W")
@@ -118,6 +135,7 @@ class OtherNodesWriter(Extension):
         for scenario in self.opt.local_scenarios.values():
             consensus = internals.read(scenario, "xbars")
             for (node, x), value in zip(_nonants(scenario), consensus.tolist(), strict=True):
+                # A node's name is ROOT and the number of each branch on the way to it.
                 is_of_first_scenario = set(node.split("_")[1:]) <= {"0"}
                 if not is_of_first_scenario:
                     lines[node, x.name] = f"{node}:{x.name},{value}\n"
