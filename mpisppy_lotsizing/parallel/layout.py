@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Layout:
-    """The ranks of each kind, in this order. Every spoke has one rank; `stock` counts mpi-sppy's own."""
+    """The number of ranks of each kind. They are numbered in this order, and every spoke has one.
+
+    Attributes:
+        hub: The ranks that share PH's scenarios.
+        search: The spokes that look for plans.
+        bound: The spokes that branch and cut for a bound.
+        lagrangian: The spokes that work on the Lagrangian bound.
+        stock: mpi-sppy's own spokes.
+    """
 
     hub: int
     search: int = 0
@@ -23,6 +31,7 @@ class Layout:
 
     @property
     def our_ranks(self) -> set[int]:
+        """All ranks but those of mpi-sppy's own spokes."""
         return set(range(self.hub + self.search + self.bound + self.lagrangian))
 
     @property
@@ -32,5 +41,9 @@ class Layout:
 
 
 def hub_size(ranks: int, paths: int) -> int:
-    """At most a rank a path, and no count for which mpi-sppy's rounding would lose the last path."""
-    return next(count for count in range(min(ranks, paths), 0, -1) if int(count * (paths / count)) == paths)
+    """Returns how many of the ranks a hub can use for so many scenarios, which is at most one each."""
+    count = min(ranks, paths)
+    # mpi-sppy shares them out in floating point, and with some counts its rounding would lose the last one.
+    while int(count * (paths / count)) != paths:
+        count -= 1
+    return count

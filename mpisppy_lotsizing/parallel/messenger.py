@@ -19,18 +19,22 @@ POLL_SECONDS = 0.005
 
 
 def require_mpi(needed_by: str) -> None:
-    """Starts MPI, which mpi-sppy does as it is imported."""
+    """Starts MPI, as importing mpi-sppy would. Without an MPI library, it raises an `InputError` that says so."""
     try:
         import_module("mpi4py.MPI")
     except (ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0]
         raise InputError(
-            f"{needed_by} runs on mpi-sppy, which needs an MPI library ({str(error).splitlines()[0]}); "
+            f"{needed_by} runs on mpi-sppy, which needs an MPI library ({cause}); "
             "install one, or use auto or implicit with --ranks 1"
         ) from None
 
 
 def require_threads(comm: Any) -> None:
-    """Collective. The messenger's thread and a rank's own call MPI at the same time."""
+    """Refuses an MPI that two threads cannot call at once, as the messenger's and a rank's own do.
+
+    All ranks must call this together.
+    """
     if comm is None or comm.size == 1:
         return
     from mpi4py import MPI
@@ -43,18 +47,29 @@ def require_threads(comm: Any) -> None:
 
 
 class Messenger:
-    """`comm` is None where there is one rank and no MPI. `on_tick` runs in the thread after every poll."""
+    """Sends what this rank posts to all the others, and applies what they post, until it is closed.
+
+    All ranks must make theirs together. `comm` is None where there is one rank and no MPI. `on_tick` is called in the
+    messenger's thread after every poll.
+    """
 
     def __init__(self, state: SharedState, comm: Any, on_tick: Callable[[], None]) -> None:
-        self.state, self.on_tick = state, on_tick
-        self.comm = comm.Dup() if comm is not None and comm.size > 1 else None
+        self.state = state
+        self.on_tick = on_tick
+        self.comm: Any = None
+        if comm is not None and comm.size > 1:
+            # On a communicator of their own, these messages cannot be taken for mpi-sppy's.
+            self.comm = comm.Dup()
+        # The sends that have yet to complete, and the counts by which `close` knows that no message is on its way.
         self._sending: list[Any] = []
-        self._sent = self._received = 0
+        self._sent = 0
+        self._received = 0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
     def _work(self) -> None:
+        """Polls until the messenger is closed. An error here fails the run, as no caller would see it."""
         while not self._closing.wait(POLL_SECONDS):
             try:
                 if self.state.is_interrupted:
@@ -65,7 +80,9 @@ class Messenger:
                 self.state.fail("".join(traceback.format_exception_only(error)).strip())
 
     def _exchange(self) -> None:
-        comm, state = self.comm, self.state
+        """Sends the state's outbox to every other rank, and applies the messages that have come. It never waits."""
+        comm = self.comm
+        state = self.state
         if comm is None:
             state.outbox.clear()
             return
@@ -75,11 +92,15 @@ class Messenger:
             self._sent += 1
         self._sending = [request for request in self._sending if not request.Test()]
         while message := comm.improbe():
-            state.take(*message.recv())
+            name, value = message.recv()
+            state.take(name, value)
             self._received += 1
 
     def close(self) -> None:
-        """Collective. Every message that was sent is received, so that MPI can end cleanly."""
+        """Ends the thread, and receives every message that was sent, so that MPI can end cleanly.
+
+        All ranks must call this together.
+        """
         if self.comm is not None:
             # Until all ranks are here the thread goes on, and a blocking call would keep a core busy.
             arrived = self.comm.Ibarrier()
@@ -90,8 +111,8 @@ class Messenger:
         if self.comm is None:
             return
         self.state.outbox.clear()
-        due = self.comm.allreduce(self._sent) - self._sent
-        while self._received < due or self._sending:
+        sent_by_others = self.comm.allreduce(self._sent) - self._sent
+        while self._received < sent_by_others or self._sending:
             self._exchange()
             time.sleep(POLL_SECONDS)
         self.comm.Free()

@@ -1,8 +1,6 @@
-"""Starting, reading and ending other processes, where Windows differs from POSIX."""
+"""Starts, reads and ends other processes, in the same way on every system."""
 
-import os
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -10,51 +8,58 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-POLL_SECONDS = 0.1
+import psutil
+
+# On Windows, a wait for the next line looks for Ctrl-C this often.
+PIPE_POLL_SECONDS = 0.1
 
 
 def apart() -> dict[str, Any]:
-    """Arguments of `Popen` for a process that misses the terminal's Ctrl-C."""
+    """Returns the keywords of `Popen` for a process that does not get the terminal's Ctrl-C."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
 
 
 def end_with_children(process: subprocess.Popen[Any], seconds: float) -> None:
-    """For a process started `apart`. It is asked first, where the system can ask, and killed after `seconds`."""
-    if sys.platform == "win32":
-        import psutil
+    """Asks a process and all its descendants to end, and kills those that are left once it has, or after `seconds`.
 
-        # The id of a process that has ended may be another's.
-        if process.poll() is None:
-            with suppress(psutil.Error):
-                for child in psutil.Process(process.pid).children(recursive=True):
-                    with suppress(psutil.Error):
-                        child.kill()
-            process.kill()
-    else:
-        for number in (signal.SIGTERM, signal.SIGKILL):
-            # macOS answers PermissionError for a group whose processes have all ended.
-            with suppress(ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
-                os.killpg(process.pid, number)
-                process.wait(seconds)
+    Windows has no way to ask, so there they are killed at once.
+    """
+    # The id of a process that has ended may be another's by now.
+    if process.poll() is not None:
+        return
+    try:
+        family = _with_descendants([psutil.Process(process.pid)])
+    except psutil.NoSuchProcess:
+        return
+    for member in family:
+        with suppress(psutil.Error):
+            member.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    # One that has not ended may have started others meanwhile.
+    for member in _with_descendants(family):
+        with suppress(psutil.Error):
+            member.kill()
+
+
+def _with_descendants(processes: Iterable[psutil.Process]) -> set[psutil.Process]:
+    family = set()
+    for process in processes:
+        family.add(process)
+        with suppress(psutil.Error):
+            family.update(process.children(recursive=True))
+    return family
 
 
 def is_running(pid: int) -> bool:
-    if sys.platform == "win32":
-        import psutil
-
-        # There, signal 0 is Ctrl-C.
-        return psutil.pid_exists(pid)
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    return True
+    """Returns whether there is a process with this id."""
+    return psutil.pid_exists(pid)
 
 
 def lines_of(pipe: Iterable[str]) -> Iterator[str]:
-    """On Windows Ctrl-C does not break into a read from a pipe, so there a thread does the reading."""
+    """Yields a pipe's lines as they come. On Windows Ctrl-C does not break into a read, so there a thread reads."""
     if sys.platform != "win32":
         yield from pipe
         return
@@ -70,4 +75,4 @@ def lines_of(pipe: Iterable[str]) -> Iterator[str]:
     reader.start()
     while reader.is_alive() or not lines.empty():
         with suppress(queue.Empty):
-            yield lines.get(timeout=POLL_SECONDS)
+            yield lines.get(timeout=PIPE_POLL_SECONDS)

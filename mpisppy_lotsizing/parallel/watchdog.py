@@ -1,4 +1,7 @@
-"""Ends an mpiexec whose ranks do not start, or do not stop."""
+"""Ends an mpiexec whose ranks do not start, or do not stop.
+
+All limits are generous, as building a model cannot be cut short, and a run that is ended loses what it has not saved.
+"""
 
 import math
 import subprocess
@@ -8,23 +11,27 @@ from collections.abc import Callable
 
 from mpisppy_lotsizing.parallel.processes import end_with_children
 
-# All are generous, as building a model cannot be cut short and an ended run loses what it has not saved.
-
-# For all ranks to start: so long, plus so long a rank.
+# All ranks must have started after so long, plus so long a rank.
 STARTING_SECONDS = 20.0
 STARTING_SECONDS_PER_RANK = 2.0
-# For a run with a limit: so many times that, plus so long.
+# After that, a run may take so many times its time limit, plus so long.
 OVERRUN_RATIO = 2.0
 OVERRUN_SECONDS = 120.0
-# After Ctrl-C: for ranks that have started, and for ranks that have not.
+# After Ctrl-C, ranks that have started get so long to stop, and ranks that have not get so long.
 STOPPING_SECONDS = 120.0
 UNSTARTED_STOPPING_SECONDS = 5.0
-# Between asking mpiexec to end and killing it.
+# The time between asking mpiexec to end and killing it.
 ENDING_SECONDS = 2.0
+# The time between two looks at the process.
+WATCH_SECONDS = 0.1
 
 
 class Watchdog:
-    """`process` was started `apart`. `verdict` says why it was ended, if it was."""
+    """Watches mpiexec from a thread, for a run on so many `ranks` with a time limit of so many `seconds`.
+
+    Attributes:
+        verdict: Why the process was ended. It is empty unless it was.
+    """
 
     def __init__(
         self,
@@ -34,29 +41,37 @@ class Watchdog:
         has_started: Callable[[], bool],
         is_interrupted: Callable[[], bool],
     ) -> None:
-        self.process, self.verdict = process, ""
-        self._has_started, self._is_interrupted = has_started, is_interrupted
-        self._starting = STARTING_SECONDS + STARTING_SECONDS_PER_RANK * ranks
-        self._running = self._starting + OVERRUN_RATIO * seconds + OVERRUN_SECONDS
+        self.process = process
+        self.verdict = ""
+        self._has_started = has_started
+        self._is_interrupted = is_interrupted
+        self._seconds_to_start = STARTING_SECONDS + STARTING_SECONDS_PER_RANK * ranks
+        self._seconds_to_finish = self._seconds_to_start + OVERRUN_RATIO * seconds + OVERRUN_SECONDS
         threading.Thread(target=self._watch, daemon=True).start()
 
+    def end(self) -> None:
+        """Ends mpiexec and its ranks now."""
+        end_with_children(self.process, ENDING_SECONDS)
+
     def _watch(self) -> None:
-        began, interrupted = time.monotonic(), math.inf
+        began = time.monotonic()
+        interrupted_at = math.inf
         while self.process.poll() is None:
             now = time.monotonic()
-            interrupted = min(interrupted, now if self._is_interrupted() else math.inf)
-            if verdict := self._judge(now - began, now - interrupted):
+            if self._is_interrupted():
+                interrupted_at = min(interrupted_at, now)
+            verdict = self._reason_to_end(now - began, now - interrupted_at)
+            if verdict:
                 self.verdict = verdict
                 self.end()
-            time.sleep(0.1)
+            time.sleep(WATCH_SECONDS)
 
-    def _judge(self, elapsed: float, since_interrupt: float) -> str:
+    def _reason_to_end(self, elapsed: float, since_interrupt: float) -> str | None:
         if self._has_started():
-            is_overdue = elapsed > self._running or since_interrupt > STOPPING_SECONDS
-            return f"the ranks did not stop when they should, and were ended after {elapsed:.0f} s" * is_overdue
-        if since_interrupt > UNSTARTED_STOPPING_SECONDS:
+            if elapsed > self._seconds_to_finish or since_interrupt > STOPPING_SECONDS:
+                return f"the ranks did not stop when they should, and were ended after {elapsed:.0f} s"
+        elif since_interrupt > UNSTARTED_STOPPING_SECONDS:
             return "interrupted before the ranks had started"
-        return f"mpiexec started no ranks within {self._starting:.0f} s; try --ranks 1" * (elapsed > self._starting)
-
-    def end(self) -> None:
-        end_with_children(self.process, ENDING_SECONDS)
+        elif elapsed > self._seconds_to_start:
+            return f"mpiexec started no ranks within {self._seconds_to_start:.0f} s; try --ranks 1"
+        return None

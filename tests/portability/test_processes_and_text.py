@@ -44,7 +44,6 @@ def test_windows_runs_ranks_and_reads_their_rows(windows):
 
 
 def test_windows_ends_an_mpiexec_that_hangs_with_its_children(windows, tmp_path, monkeypatch):
-    pytest.importorskip("psutil")
     program = tmp_path / "my mpiexec"
     # The child keeps the pipe open, so the run ends only if it does.
     program.write_bytes(b"#!/bin/sh\nsleep 1000\nexit\n")
@@ -64,15 +63,6 @@ def test_windows_asks_after_a_process_without_a_signal(windows, monkeypatch):
         assert os.getpgid(process.pid) == process.pid
         process.communicate(b"\n")
     assert not processes.is_running(process.pid)
-
-
-def test_macos_may_refuse_a_signal_to_a_group_that_has_ended(monkeypatch):
-    def killpg(*_):
-        raise PermissionError(errno.EPERM, "Operation not permitted")
-
-    monkeypatch.setattr(os, "killpg", killpg, raising=False)
-    with subprocess.Popen([sys.executable, "-c", ""], **processes.apart()) as process:
-        watchdog.Watchdog(process, 1, 1, bool, bool).end()
 
 
 def test_a_trial_without_its_study_ends_itself_with_no_alarm(tmp_path):
