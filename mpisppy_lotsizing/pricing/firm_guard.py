@@ -1,7 +1,7 @@
 """Holds any rule's lots to what the firm lots need, on every path.
 
-A `FirmSupply` can be carried out from wherever its stock is kept. So each period makes as much of its lots as the
-stock does not already cover, and keeps that stock from customers and from other parents.
+A `FirmSupply` can be carried out from wherever its stock is kept. So each period makes as much of the supply's lots as
+the stock does not already cover, and keeps that stock from customers and from other parents.
 """
 
 import numpy as np
@@ -14,35 +14,45 @@ from mpisppy_lotsizing.pricing.state import LATER, OWED, at_hand_in, feasible_lo
 
 
 class FirmGuard:
-    """Is asked period by period, in order."""
+    """Corrects the shipments and lots of one roll-out. It must be asked period by period, in order."""
 
     def __init__(self, plant: Plant, supply: FirmSupply) -> None:
-        self.plant, self.supply = plant, supply
+        self.plant = plant
+        self.supply = supply
+        # (period, item): what the supply's lots use, less the open orders that arrive.
         self._net_use = plant.consumed(supply.lots) - plant.receipts
-        self._last = int(np.flatnonzero(plant.is_firm.any(axis=1))[-1])
+        self._last_firm_period = int(np.flatnonzero(plant.is_firm.any(axis=1))[-1])
         # By node of the period that was decided last: the stock that its children must keep.
         self._kept = np.zeros((1, plant.items))
 
     def shortage(self, states: Floats, parents: np.ndarray, wanted: Floats) -> Floats:
-        """With what customers must go without. `parents` are places among the nodes that were decided last."""
+        """Returns the `wanted` shortage (node, item), raised by what customers must go without for the firm lots.
+
+        `parents` has the place of each node's parent among the nodes that were decided last.
+        """
         if not self._kept.any():
             return wanted
         withheld = np.minimum(self._kept[parents] - net_stock(states), states[:, OWED])
         return np.maximum(wanted, withheld * ~self.plant.may_recall)
 
     def lots(self, period: int, states: Floats, backlog: Floats, wanted: Floats, room: Floats) -> Floats:
-        """In place of `feasible_lots`."""
+        """Returns feasible lots as `feasible_lots` does, which also make the firm lots and provide for later ones."""
         plant = self.plant
-        if period > self._last:
+        if period > self._last_firm_period:
             self._kept = np.zeros((1, plant.items))
             return feasible_lots(plant, period, states, backlog, wanted, room)
-        early, due = self._needs(period, states)
+
+        needed_before, needed_on_arrival = self._needs(period, states)
         lots = np.where(plant.is_firm[period], plant.firm_lots[period], wanted)
-        least = self._least_lots(period, due - at_hand_in(plant, period, states, backlog), lots)
-        lots, kept = np.maximum(lots, least), None
+        lacking = needed_on_arrival - at_hand_in(plant, period, states, backlog)
+        least = self._least_lots(period, lacking, lots)
+        lots = np.maximum(lots, least)
+
         # A lot that is cut leaves more of its own stock spoken for, which may cut its parents' lots in turn.
+        kept = None
         while True:
-            needed = np.maximum(early, due - plant.produced(lots) * (plant.lead_time > 0))
+            arriving_later = plant.produced(lots) * (plant.lead_time > 0)
+            needed = np.maximum(needed_before, needed_on_arrival - arriving_later)
             if kept is not None and (needed <= kept).all():
                 self._kept = kept
                 return lots
@@ -50,28 +60,41 @@ class FirmGuard:
             lots = np.minimum(lots, feasible_lots(plant, period, states, backlog, lots, room, least, kept))
 
     def _needs(self, period: int, states: Floats) -> tuple[Floats, Floats]:
-        """(node, item): the stock to keep for the time before this period's lot arrives, and for when it does."""
-        plant, stock = self.plant, self.supply.stock
-        early, due, used = np.zeros((3, len(states), plant.items))
+        """Returns the stock (node, item) to keep for the time before this period's lot arrives, and for its arrival."""
+        plant = self.plant
+        stock = self.supply.stock
+        needed_before, needed_on_arrival, used = np.zeros((3, len(states), plant.items))
         for ahead in range(min(plant.lead_time.max() + 1, plant.periods - period)):
             if ahead:
-                used += self._net_use[period + ahead] - (
-                    states[:, LATER + ahead - 1] if LATER + ahead <= states.shape[1] else 0
-                )
+                net_use = self._net_use[period + ahead]
+                arriving_row = LATER + ahead - 1
+                if arriving_row < states.shape[1]:
+                    net_use = net_use - states[:, arriving_row]
+                used += net_use
             need = np.where(plant.is_perishable, stock[period], used + stock[period + ahead])
-            early = np.where(ahead < plant.lead_time, np.maximum(early, need), early)
-            due = np.where(ahead == plant.lead_time, need, due)
-        return early, due
+            needed_before = np.where(ahead < plant.lead_time, np.maximum(needed_before, need), needed_before)
+            needed_on_arrival = np.where(ahead == plant.lead_time, need, needed_on_arrival)
+        return needed_before, needed_on_arrival
 
     def _least_lots(self, period: int, lacking: Floats, wanted: Floats) -> Floats:
-        plant, most = self.plant, self.supply.lots[period] - self.plant.firm_lots[period]
+        """Returns (node, operation): the firm lots, and enough of the supply's other lots to make up what is `lacking`.
+
+        What the `wanted` lots of its parents use of an item counts as lacking too.
+        """
+        plant = self.plant
         least = np.tile(plant.firm_lots[period], (len(wanted), 1))
-        lacking, output = lacking - plant.produced(least), plant.produced(most)
-        for item in plant.parents_first[output[plant.parents_first] > 0]:
-            ways, used = plant.operations_of[item], np.maximum(wanted, least) @ plant.consumption[:, item]
-            # Stock that is there may be too old by the time that it is needed.
-            share = 1.0 if plant.is_perishable[item] else ((lacking[:, item] + used) / output[item]).clip(0, 1)[:, None]
-            least[:, ways] += np.minimum(
-                lot_sizes.round_up_to_feasible_lot(plant, share * most[ways], ways), most[ways]
-            )
+        lacking = lacking - plant.produced(least)
+        most = self.supply.lots[period] - plant.firm_lots[period]
+        most_output = plant.produced(most)
+        for item in plant.parents_first[most_output[plant.parents_first] > 0]:
+            operations = plant.operations_of[item]
+            if plant.is_perishable[item]:
+                # Stock that is there may be too old by the time that it is needed.
+                needed = most[operations]
+            else:
+                used = np.maximum(wanted, least) @ plant.consumption[:, item]
+                share = ((lacking[:, item] + used) / most_output[item]).clip(0, 1)
+                needed = share[:, None] * most[operations]
+            rounded = lot_sizes.round_up_to_feasible_lot(plant, needed, operations)
+            least[:, operations] += np.minimum(rounded, most[operations])
         return least

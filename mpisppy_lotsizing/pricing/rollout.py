@@ -1,7 +1,6 @@
-"""From a rule for one period to a feasible plan for a whole tree."""
+"""From a rule for one period to a feasible plan for a whole tree. Every policy's plans are made here."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -31,8 +30,12 @@ from mpisppy_lotsizing.pricing.state import (
 )
 from mpisppy_lotsizing.work import DECISION_WORK
 
-# From a period, its nodes' states and the operations that each may run, to their lots and shortage.
+# A rule takes a period, the states of its nodes, and the operations (node, operation) that each node may run.
+# It returns the lots (node, operation) that it wants, and the shortage (node, item) that it leaves.
 Rule = Callable[[int, Floats, Bools], tuple[Floats, Floats]]
+
+# Stands for the twin of a node that has none.
+NO_TWIN = -1
 
 
 class Policy(Protocol):
@@ -45,72 +48,158 @@ class Policy(Protocol):
     def schedule(self) -> Schedule: ...
 
     def run(self, tree: ScenarioTree, *, follow: Plan | None = None) -> Plan:
-        """Decide every node of a tree. Where a history is on the tree of `follow`, that plan decides."""
+        """Returns a plan for every node of a tree. Where a history is on the tree of `follow`, that plan decides."""
 
 
 def roll_out(plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None = None) -> Plan:
-    """Decide period by period. A node whose history is on the tree of `follow` takes that plan's decisions."""
+    """Returns the plan that a rule makes on a tree, period by period, with its lots cut down to what is feasible.
+
+    Args:
+        plant: The plant, in whose units all else is.
+        tree: The demand to meet.
+        schedule: Setups with common carry-overs. If it does not allow the firm lots, one near it is taken.
+        rule: Decides each period's lots and shortage.
+        follow: A plan with the same setups. A node whose history is on its tree takes its decisions.
+    """
     clock.spend(DECISION_WORK * tree.nodes * plant.items)
-    twin = np.full(tree.nodes, -1) if follow is None else matching_nodes(tree, follow.tree)
-    guard = None
-    if (plant.is_firm.any(axis=1)[tree.period[: tree.deciding_nodes]] & (twin[: tree.deciding_nodes] < 0)).any():
-        # The plan has provided for its firm lots in its own way, so it is followed only while all paths agree.
-        shared = int(np.cumprod((twin >= 0) & (np.bincount(tree.period) == 1)[tree.period]).sum())
-        twin[shared:] = -1
-        guard = FirmGuard(
-            plant, firm_supply(plant, schedule, None if follow is None else follow.quantity[twin[:shared]])
-        )
-        schedule = guard.supply.schedule
-    setups = schedule.setups
-    room = capacity.room_for_lots(plant, setups)
-    carry_over = schedule.carry_over[tree.period[: tree.deciding_nodes]]
-    quantity = np.zeros(carry_over.shape)
-    net, backlog = np.zeros((2, tree.nodes, plant.items))
+    rollout = _Rollout(plant, tree, schedule, rule, follow)
     states = opening_state(plant)[None]
     for period in range(tree.periods):
-        level, below = tree.level(period), tree.level(period + 1)
-        carried, lots, owed = carry_over[level], quantity[level], backlog[level]
-        if period:
-            # A resource that set nothing up keeps what it had, also where `follow` chose that.
-            is_idle = keeps_its_setup(plant, setups[period - 1])
-            carried[:, is_idle] = carry_over[tree.parent[level]][:, is_idle]
-        is_new = twin[level] < 0
-        lots[is_new], owed[is_new] = rule(period, states[is_new], setups[period] | carried[is_new])
-        if follow is not None:
-            known = twin[level][~is_new]
-            lots[~is_new], owed[~is_new] = follow.quantity[known], follow.shortage[known]
-            if not guard:
-                carried[~is_new] = follow.carry_over[known]
-        if guard and period:
-            owed[:] = guard.shortage(states, tree.parent[level] - tree.level(period - 1).start, owed)
-        wanted = round_to_feasible_lot(plant, tidy(lots)) * (setups[period] | carried)
-        states, owed = after_lost_sales(plant, states, owed)
-        lots[:] = (guard.lots if guard else partial(feasible_lots, plant))(period, states, owed, wanted, room[period])
-        states = before_demand(plant, period, states, owed, lots)
-        states = after_demand(states[tree.parent[below] - level.start], tree.demand[below])
-        if plant.is_perishable.any():
-            most_kept, known = fresh_stock(plant, tree, below, quantity), twin[below]
-            if follow is not None:
-                # It may have thrown stock away before that was due.
-                kept = follow.inventory[known] - follow.shortage[known]
-                most_kept = np.where((known >= 0)[:, None] & plant.is_perishable, kept, most_kept)
-            states = after_expiry(states, most_kept)
-        net[below], backlog[below] = net_stock(states), least_backlog(states)
-    inventory = net + backlog
-    inventory[0], backlog[0] = plant.initial_stock, plant.initial_backlog
-    return Plan(
-        plant, tree, setups, carry_over, round_to_feasible_lot(plant, tidy(quantity)), tidy(inventory), tidy(backlog)
-    )
+        rollout.keep_idle_setups(period)
+        rollout.decide(period, states)
+        states = rollout.make_lots(period, states)
+        states = rollout.meet_demand(period, states)
+    return rollout.plan()
 
 
 def matching_nodes(tree: ScenarioTree, other: ScenarioTree) -> Ints:
-    """For each node of `tree`, the node of `other` with the same demand history, or -1."""
-
-    def demands(of: ScenarioTree) -> list[bytes]:
-        return [row.tobytes() for row in tidy(of.demand[1:])]
-
-    child = {key: node for node, key in enumerate(zip(other.parent[1:].tolist(), demands(other), strict=True), 1)}
+    """Returns the twin of each node of `tree`: the node of `other` with the same demand history, or NO_TWIN."""
+    child_of = {branch: node for node, branch in enumerate(_branches(other), start=1)}
     twin = [0]
-    for parent, demand in zip(tree.parent[1:].tolist(), demands(tree), strict=True):
-        twin.append(child.get((twin[parent], demand), -1))
+    for parent, demand in _branches(tree):
+        twin.append(child_of.get((twin[parent], demand), NO_TWIN))
     return np.array(twin)
+
+
+def _branches(tree: ScenarioTree) -> list[tuple[int, bytes]]:
+    """Returns the parent and the demand of each node but the root, in a form that can be looked up."""
+    demands = [row.tobytes() for row in tidy(tree.demand[1:])]
+    return list(zip(tree.parent[1:].tolist(), demands, strict=True))
+
+
+class _Rollout:
+    """A plan in the making. Its methods are the steps of a period, in order."""
+
+    def __init__(self, plant: Plant, tree: ScenarioTree, schedule: Schedule, rule: Rule, follow: Plan | None) -> None:
+        self.plant = plant
+        self.tree = tree
+        self.rule = rule
+        self.follow = follow
+        if follow is None:
+            self.twin = np.full(tree.nodes, NO_TWIN)
+        else:
+            self.twin = matching_nodes(tree, follow.tree)
+
+        self.guard = None
+        if self._rule_meets_firm_lots():
+            self.guard = self._guard_firm_lots(schedule)
+            schedule = self.guard.supply.schedule
+        self.setups = schedule.setups
+        self.room = capacity.room_for_lots(plant, self.setups)
+
+        # These two are (deciding node, operation), and the next two (node, item).
+        self.carry_over = schedule.carry_over[tree.period[: tree.deciding_nodes]]
+        self.quantity = np.zeros(self.carry_over.shape)
+        self.net_stock = np.zeros((tree.nodes, plant.items))
+        self.shortage = np.zeros((tree.nodes, plant.items))
+
+    def _rule_meets_firm_lots(self) -> bool:
+        """Returns whether some node without a twin decides a period that has firm lots."""
+        deciding = slice(self.tree.deciding_nodes)
+        has_firm_lots = self.plant.is_firm.any(axis=1)[self.tree.period[deciding]]
+        return bool((has_firm_lots & (self.twin[deciding] == NO_TWIN)).any())
+
+    def _guard_firm_lots(self, schedule: Schedule) -> FirmGuard:
+        """Returns a guard for the firm lots, and drops the twins from where the tree first branches.
+
+        The plan to follow has provided for its firm lots in its own way, so it is followed only while all paths agree.
+        """
+        is_only_node = (np.bincount(self.tree.period) == 1)[self.tree.period]
+        shared_nodes = int(np.cumprod((self.twin != NO_TWIN) & is_only_node).sum())
+        self.twin[shared_nodes:] = NO_TWIN
+        made = None
+        if self.follow is not None:
+            made = self.follow.quantity[self.twin[:shared_nodes]]
+        return FirmGuard(self.plant, firm_supply(self.plant, schedule, made))
+
+    def keep_idle_setups(self, period: int) -> None:
+        """Lets each resource that set nothing up keep the setup that it had, also where `follow` chose that."""
+        if period == 0:
+            return
+        nodes = self.tree.level(period)
+        is_idle = keeps_its_setup(self.plant, self.setups[period - 1])
+        self.carry_over[nodes, is_idle] = self.carry_over[self.tree.parent[nodes]][:, is_idle]
+
+    def decide(self, period: int, states: Floats) -> None:
+        """Notes the lots that the period's nodes want, and their shortage: as their twins have them, or by the rule."""
+        nodes = self.tree.level(period)
+        # These are views, so writing to them fills in the plan.
+        carried = self.carry_over[nodes]
+        lots = self.quantity[nodes]
+        shortage = self.shortage[nodes]
+
+        is_new = self.twin[nodes] == NO_TWIN
+        lots[is_new], shortage[is_new] = self.rule(period, states[is_new], self.setups[period] | carried[is_new])
+        if self.follow is not None:
+            twins = self.twin[nodes][~is_new]
+            lots[~is_new] = self.follow.quantity[twins]
+            shortage[~is_new] = self.follow.shortage[twins]
+            if self.guard is None:
+                carried[~is_new] = self.follow.carry_over[twins]
+        if self.guard is not None and period > 0:
+            parents = self.tree.parent[nodes] - self.tree.level(period - 1).start
+            shortage[:] = self.guard.shortage(states, parents, shortage)
+
+    def make_lots(self, period: int, states: Floats) -> Floats:
+        """Cuts the wanted lots down to feasible ones, and returns the states once those are made."""
+        plant = self.plant
+        nodes = self.tree.level(period)
+        is_open = self.setups[period] | self.carry_over[nodes]
+        wanted = round_to_feasible_lot(plant, tidy(self.quantity[nodes])) * is_open
+        states, backlog = after_lost_sales(plant, states, self.shortage[nodes])
+        if self.guard is None:
+            self.quantity[nodes] = feasible_lots(plant, period, states, backlog, wanted, self.room[period])
+        else:
+            self.quantity[nodes] = self.guard.lots(period, states, backlog, wanted, self.room[period])
+        return before_demand(plant, period, states, backlog, self.quantity[nodes])
+
+    def meet_demand(self, period: int, states: Floats) -> Floats:
+        """Returns the states of the next period's nodes, and notes their net stock and their least shortage."""
+        tree = self.tree
+        children = tree.level(period + 1)
+        parents = tree.parent[children] - tree.level(period).start
+        states = after_demand(states[parents], tree.demand[children])
+        if self.plant.is_perishable.any():
+            states = after_expiry(states, self._most_kept(children))
+        self.net_stock[children] = net_stock(states)
+        self.shortage[children] = least_backlog(states)
+        return states
+
+    def _most_kept(self, nodes: slice) -> Floats:
+        """Returns (node, item): the stock that is fresh enough to keep, or what the node's twin has kept."""
+        fresh = fresh_stock(self.plant, self.tree, nodes, self.quantity)
+        if self.follow is None:
+            return fresh
+        # The plan to follow may have thrown stock away before that was due.
+        twins = self.twin[nodes]
+        kept_by_twin = self.follow.inventory[twins] - self.follow.shortage[twins]
+        return np.where((twins != NO_TWIN)[:, None] & self.plant.is_perishable, kept_by_twin, fresh)
+
+    def plan(self) -> Plan:
+        """Returns the plan, once every period is done."""
+        plant = self.plant
+        inventory = self.net_stock + self.shortage
+        inventory[0] = plant.initial_stock
+        self.shortage[0] = plant.initial_backlog
+        quantity = round_to_feasible_lot(plant, tidy(self.quantity))
+        return Plan(plant, self.tree, self.setups, self.carry_over, quantity, tidy(inventory), tidy(self.shortage))

@@ -14,7 +14,14 @@ from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 
 @dataclass(frozen=True, eq=False)
 class EndValue:
-    """By item. `waiting` is the cost of holding a unit while one other is used."""
+    """The terms of the valuation, each by item.
+
+    Attributes:
+        making_cost: What it costs to make a unit, with its components.
+        waiting: The cost of holding a unit while one other is used: the holding cost over the rate of demand.
+        economic_lot: The economic order quantity, sqrt(2 × setup cost / waiting).
+        safety_stock: The stock that puts off no setup.
+    """
 
     making_cost: Floats
     waiting: Floats
@@ -23,14 +30,19 @@ class EndValue:
 
     @classmethod
     def of(cls, source: DemandSource, safety_stock: Floats) -> "EndValue":
-        """Demand goes on as in the horizon's second half. An item that expires, or has a closing stock, gets none."""
-        plant, rate = source.plant, source.echelon_mean[source.plant.periods // 2 :].mean(axis=0)
+        """Returns the terms if demand goes on as in the horizon's second half.
+
+        An item that expires, or has a closing stock, gets no value.
+        """
+        plant = source.plant
+        rate = source.echelon_mean[plant.periods // 2 :].mean(axis=0)
         goes_on = (rate > 0) & ~plant.is_perishable & (plant.closing_stock == 0) & (plant.holding_cost > 0)
         waiting = np.divide(plant.holding_cost, rate, out=np.zeros(plant.items), where=goes_on)
-        squared = np.divide(2 * plant.by_item(plant.setup_cost, np.minimum), waiting, out=0 * waiting, where=goes_on)
-        return cls(plant.making_cost * goes_on, waiting, np.sqrt(squared), safety_stock)
+        setup_cost = plant.by_item(plant.setup_cost, np.minimum)
+        squared_lot = np.divide(2 * setup_cost, waiting, out=np.zeros(plant.items), where=goes_on)
+        return cls(plant.making_cost * goes_on, waiting, np.sqrt(squared_lot), safety_stock)
 
     def at(self, stock: Floats) -> Floats:
-        """(..., item)."""
+        """Returns the worth of a closing `stock` (..., item), in the same shape."""
         above = stock - self.safety_stock
         return self.making_cost * stock + self.waiting * (self.economic_lot * above - above.clip(0) ** 2 / 2)

@@ -24,39 +24,79 @@ from mpisppy_lotsizing.pricing.simulator.sweeps import (
     forward,
 )
 
-# PRICE only sweeps. TUNE follows the gradient. RECORD keeps each sweep as the reference.
-# TRY tunes a few periods against the reference, and CONFIRM prices against it. Both give up when there is no hope.
-# ITEMISE prices, and adds each row's cost without overtime to the reference's `cost`, and its closing stock to `state`.
+# The jobs:
+# - PRICE only sweeps forwards.
+# - TUNE follows the gradient.
+# - RECORD keeps each sweep as the reference.
+# - TRY tunes a few periods after a change to the calendar, and costs them against the reference.
+# - CONFIRM prices against the reference. It and TRY give up when there is no hope.
+# - ITEMISE prices, adds each row's cost without overtime to the reference's `cost`, and puts its closing stock in
+#   the reference's `state`.
 PRICE, TUNE, RECORD, TRY, CONFIRM, ITEMISE = range(6)
-# Where each of a call's settings stands.
+
+# Where each of a call's settings stands:
+# - FIRST_RATE and LAST_RATE are the learning rates at the ends of a TUNE. A TRY starts at the first for the cells that
+#   the change moved, and at the last for the others.
+# - MOMENTUM is the weight of the latest gradient in the momentum.
+# - ALLOWED is how much dearer than the reference a change may be, and LUCK scales a try's excess over that.
+# - BAR_STEP is the least step of a heat's bar, and KEPT is the share of the tries that should pass a heat.
+# - GROWTH and SHRINKING multiply a number's rate in a try, as its gradient keeps its direction or turns.
+# - BLUR is that of `forward`, in a TUNE.
 FIRST_RATE, LAST_RATE, MOMENTUM, ALLOWED, LUCK, BAR_STEP, KEPT, GROWTH, SHRINKING, BLUR, SETTINGS = range(11)
+
 # After these steps a try goes on only if it is among the most hopeful of the recent ones.
 HEATS = (1, 10, 22)
+# A heat's bar moves by this share of itself, besides BAR_STEP.
+BAR_SHARE = 0.09
+# After so many batches, CONFIRM gives up on a change that is too dear by so many standard errors.
+LEAST_CONFIRMING_BATCHES = 4
+HOPELESS_ERRORS = 2
+
+# In a TUNE, the mean squared gradient keeps this share of itself, and takes this share of the latest square.
+SQUARE_KEPT = 0.98
+SQUARE_TAKEN = 0.02
+# It is at least this share of the latest square, so that a sudden large gradient cannot cause a leap.
+LEAST_SQUARE_SHARE = 0.1
+# In a try, which is short, it takes this share of the latest square.
+TRY_SQUARE_TAKEN = 0.3
+# Sums that die away would end as denormal numbers, on which processors crawl. They are stopped at these sizes.
+LEAST_SQUARE = 1e-20
+LEAST_MOMENTUM = 1e-15
 
 
 class Reference(NamedTuple):
-    """Batches of demand, and how the current policy fared on each. `cost` is cumulative, and `lots` are means."""
+    """Batches of demand, and how the current policy fared on each."""
 
+    # As from `draw_batches`.
     demand: np.ndarray
+    # (batch, period, resource, lane): the time that other product families use.
     taken: np.ndarray
+    # By batch, those of its `Sweep`.
     state: np.ndarray
     worth: np.ndarray
+    # (batch, period): the mean cost before that period.
     cost: np.ndarray
+    # (period, row): the mean lots over all batches.
     lots: np.ndarray
 
 
 class Descent(NamedTuple):
-    """Adam's state, by period, item and number. A number whose `step` (item, number) is 0 stays as it is."""
+    """Adam's state. An array is (period, row, number) unless it says otherwise."""
 
+    # (row, number): the length of a step at a rate of 1. A number whose step is 0 stays as it is.
     step: np.ndarray
+    # The running means of the gradient and of its square.
     momentum: np.ndarray
     square: np.ndarray
-    # For a try: each item's usual squared gradient, each number's own rate, the cells that the change moved, each
-    # step's cost, and what passes each heat.
+    # The rest is for a try. By row: the usual squared gradient.
     noise: np.ndarray
+    # Each number's own learning rate.
     rate: np.ndarray
+    # (period, row): the cells that the change moved.
     is_moved: np.ndarray
+    # By step: its cost.
     costs: np.ndarray
+    # By heat: the most excess cost that passes it.
     bars: np.ndarray
 
 
@@ -75,7 +115,14 @@ def run_batches(
     tuned_until: int,
     stop: int,
 ) -> tuple[bool, float]:
-    """Returns whether it ran to the end, and the mean cost: for TRY and CONFIRM, that above the reference's."""
+    """Does a job on so many of the reference's batches, from `first_batch` on and round again if need be.
+
+    It sweeps the periods from `start` until `stop`, and tunes those until `tuned_until`. Below, `t` is a period, `i` a
+    row of the network, and `n` one of a cell's numbers.
+
+    Returns:
+        Whether it ran to the end, and the mean cost. For TRY and CONFIRM, that is the cost above the reference's.
+    """
     state, worth = by_lane(sweep.state), by_lane(sweep.worth)
     known_state, known_worth = by_lane(reference.state), by_lane(reference.worth)
     step, momentum, square, noise, rate, is_moved, costs, bars = descent
@@ -85,6 +132,7 @@ def run_batches(
     summed = squared = 0.0
     for done in range(1, batches + 1):
         batch = (first_batch + done - 1) % len(reference.demand)
+        # A sweep over some of the periods takes its two ends from the reference.
         for i in range(items if is_relative else 0):
             for row in range(LOT):
                 state[start, row, i] = known_state[batch, start, row, i]
@@ -96,6 +144,7 @@ def run_batches(
                     for row in range(LOT, ROWS):
                         worth[stop + lag, row, i] = known_worth[batch, stop + lag, row, i]
 
+        # The sweeps.
         demand, taken, blur = reference.demand, reference.taken, settings[BLUR] * (job == TUNE)
         cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
         for i in range(items if job == ITEMISE else 0):
@@ -127,9 +176,12 @@ def run_batches(
             cost += total(left) / LANES - reference.cost[batch, stop] + reference.cost[batch, start]
         summed, squared = summed + cost, squared + cost * cost
 
-        if job == CONFIRM and done >= 4:
+        # What each job does with the batch.
+        if job == CONFIRM and done >= LEAST_CONFIRMING_BATCHES:
             mean = summed / done
-            if mean - settings[ALLOWED] > 2 * np.sqrt(max(squared / done - mean * mean, 0.0) / (done - 1)):
+            if mean - settings[ALLOWED] > HOPELESS_ERRORS * np.sqrt(
+                max(squared / done - mean * mean, 0.0) / (done - 1)
+            ):
                 return False, mean
         if job == RECORD:
             for t in range(periods + 1):
@@ -151,12 +203,14 @@ def run_batches(
                     # The first steps often overshoot, which says nothing against the change.
                     lately = min(lately, (costs[0] + lately) / 2)
                     excess, bar = (lately - settings[ALLOWED]) * settings[LUCK], bars[heat]
-                    bars[heat] += (0.09 * abs(bar) + settings[BAR_STEP]) * (settings[KEPT] - (excess <= bar))
+                    # The bar tracks the quantile of the excess that lets the share KEPT pass.
+                    bars[heat] += (BAR_SHARE * abs(bar) + settings[BAR_STEP]) * (settings[KEPT] - (excess <= bar))
                     if excess > max(bar, 0.0):
                         return False, lately
         if job != TUNE and job != TRY:
             continue
 
+        # A step of Adam. A closed cell has no levels or caps to tune, and a try tunes nothing else.
         progress = (done - 1) / batches
         if job == TUNE:
             pace = settings[FIRST_RATE] * (settings[LAST_RATE] / settings[FIRST_RATE]) ** progress
@@ -170,7 +224,8 @@ def run_batches(
                 for n in range(first, last):
                     slope, length = sweep.gradient[t, i, n], pace * step[i, n]
                     if job == TUNE:
-                        square[t, i, n] = max(0.98 * square[t, i, n] + 0.02 * slope * slope, 0.1 * slope * slope)
+                        mean_square = SQUARE_KEPT * square[t, i, n] + SQUARE_TAKEN * slope * slope
+                        square[t, i, n] = max(mean_square, LEAST_SQUARE_SHARE * slope * slope)
                     else:
                         if done == 1:
                             momentum[t, i, n], square[t, i, n] = 0.0, noise[i]
@@ -180,11 +235,10 @@ def run_batches(
                         if trend:
                             rate[t, i, n] = min(rate[t, i, n] * settings[GROWTH if trend > 0 else SHRINKING], 1.0)
                         length *= rate[t, i, n]
-                        square[t, i, n] += 0.3 * (slope * slope + noise[i] / 2 - square[t, i, n])
+                        square[t, i, n] += TRY_SQUARE_TAKEN * (slope * slope + noise[i] / 2 - square[t, i, n])
                     momentum[t, i, n] += settings[MOMENTUM] * (slope - momentum[t, i, n])
-                    # Sums that die away would end as denormal numbers, on which processors crawl.
-                    square[t, i, n] = max(square[t, i, n], 1e-20)
-                    if abs(momentum[t, i, n]) < 1e-15:
+                    square[t, i, n] = max(square[t, i, n], LEAST_SQUARE)
+                    if abs(momentum[t, i, n]) < LEAST_MOMENTUM:
                         momentum[t, i, n] = 0.0
                     moved = numbers[t, i, n] - length * momentum[t, i, n] / np.sqrt(square[t, i, n])
                     moved = min(moved, network.rules[LARGEST, i]) if CAP <= n < RESERVE else moved

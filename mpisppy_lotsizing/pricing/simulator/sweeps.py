@@ -5,6 +5,11 @@ end, and hands back what one more unit of each quantity would have cost.
 
 Rounding a lot has no gradient, so the backward sweep takes it as if it had not happened. That is right on average
 wherever positions are spread over a batch or more.
+
+Each sweep is one long function, for the sake of speed, with a comment at the head of each step. The backward sweep has
+the same steps in reverse. In both, `t` is a period, `i` a row of the `Network`, `k` a resource, `s` an input, `a` a
+place in the network's `input` and `amount`, `w` a place in its `ways`, and `turn` a pass. `items` is the number of
+rows. `top` is the first free entry of the tape, and `listed` that of `scarce`.
 """
 
 from typing import NamedTuple
@@ -49,60 +54,87 @@ from mpisppy_lotsizing.pricing.simulator.network import (
 # The rows of a period's state: three at its start, its lot, and what expires in it. OWED also has what was just lost.
 # In `worth`, LOT is for a lot that arrives then, and EXPIRED for a unit more that may be kept beyond the period.
 STOCK, OWED, UNDER_WAY, LOT, EXPIRED, ROWS = range(6)
-# Rows of scratch. The backward sweep keeps in each the worth of what the forward sweep kept there.
+# Rows of scratch, by input: what is at hand, the position, what a wave needs, the share of that which it gets, and what
+# is built into parents. The backward sweep keeps in each the worth of what the forward sweep kept there. It has the
+# worth of a lot in MADE, and within a wave that of what a row wanted in BUILT_IN.
 AT_HAND, POSITION, NEEDED, SHARE, BUILT_IN, MADE = range(6)
 # Further rows: all that customers have asked for, what is taken back from them, and in column 0 the paths' weights.
 ASKED, RECALLED, CHANCE, SCRATCH_ROWS = range(6, 10)
 # A level or cap that binds on no path has no gradient. This share of what it would have draws it back into use.
 PULL = 1e-3
+# The last pass.
 LAST = PASSES - 1
-# What single precision may lose of a lot.
+# The share of a lot that single precision may lose.
 NOISE = 4e-6
-# In the solvers' units: what it may leave of a stock that is used up.
+# In the solvers' units: what single precision may leave of a stock that is used up.
 LACK_NOISE = 1e-2
+# Stock below this share of its reserve has not reached it.
+NEARLY_ALL = 0.9999
+# The number of patterns with which lots are blurred.
 DITHERS = 16
 
 nearest = on_lanes(lot_sizes.nearest)
-rounded_down, rounded_up = on_lanes(lot_sizes.rounded_down), on_lanes(lot_sizes.rounded_up)
+rounded_down = on_lanes(lot_sizes.rounded_down)
+rounded_up = on_lanes(lot_sizes.rounded_up)
 
 
 class Levels(NamedTuple):
-    """A policy by a network's rows. `room` is the time that setups leave, as (period, resource)."""
+    """A `LevelPolicy` by a network's rows."""
 
+    # (period, row): whether a lot may be made.
     is_open: np.ndarray
+    # (period, resource): the time that the setups leave.
     room: np.ndarray
+    # (period, row, NUMBERS).
     numbers: np.ndarray
 
 
 class Sweep(NamedTuple):
-    """One batch's way through the horizon. `state` and `worth` are (period, row, operation)."""
+    """One batch's way through the horizon. All but `gradient`, `scarce` and `is_scarce` have a last axis of lanes."""
 
+    # (period, STOCK and so on, row), with one more period for the horizon's end.
     state: np.ndarray
+    # In the same shape: what one more unit of each would add to the cost.
     worth: np.ndarray
+    # By period.
     cost: np.ndarray
+    # In the shape of the policy's numbers.
     gradient: np.ndarray
+    # (AT_HAND and so on, input), for the current period.
     scratch: np.ndarray
+    # A stack of the values that the backward sweep needs.
     tape: np.ndarray
+    # A stack too. For each wave: the inputs that ran short, their count, and where the wave starts on the tape.
     scarce: np.ndarray
+    # By input: whether it is listed for the current wave.
     is_scarce: np.ndarray
-    # Each vector is spread evenly from -1 to 1.
+    # By pattern: a vector that is spread evenly from -1 to 1.
     dither: np.ndarray
 
 
 def new_sweep(network: Network, levels: Levels) -> Sweep:
-    (periods, items), inputs = levels.is_open.shape, len(network.lead_time) + levels.room.shape[1]
+    """Returns the memory for the sweeps, which allocate none themselves."""
+    periods, rows = levels.is_open.shape
+    inputs = len(network.lead_time) + levels.room.shape[1]
+    uses = len(network.input)
+
+    # An odd multiplier permutes the lanes.
+    multipliers = np.arange(1, 2 * DITHERS, 2)
+    ranks = (np.arange(LANES) * multipliers[:, None]) % LANES
     dither = lane_array(DITHERS)
-    dither[:] = np.arange(LANES) * np.arange(1, 2 * DITHERS, 2)[:, None] % LANES / (LANES - 1) * 2 - 1
+    dither[:] = ranks / (LANES - 1) * 2 - 1
+
+    # The most that `forward` puts on each stack in a period.
+    tape_per_period = inputs + rows + 3 * len(network.pulled) + PASSES * (3 * rows + 2 * uses)
+    scarce_per_period = PASSES * (uses + 2 * len(network.first_of_wave))
     return Sweep(
-        state=lane_array(periods + 1, ROWS, items),
-        worth=lane_array(periods + 1, ROWS, items),
+        state=lane_array(periods + 1, ROWS, rows),
+        worth=lane_array(periods + 1, ROWS, rows),
         cost=lane_array(periods),
         gradient=np.zeros_like(levels.numbers),
         scratch=lane_array(SCRATCH_ROWS, inputs),
-        tape=lane_array(
-            periods * (inputs + items + 3 * len(network.pulled) + PASSES * (3 * items + 2 * len(network.input)))
-        ),
-        scarce=np.zeros(periods * PASSES * (len(network.input) + 2 * len(network.first_of_wave)) + inputs, np.int64),
+        tape=lane_array(periods * tape_per_period),
+        scarce=np.zeros(periods * scarce_per_period + inputs, np.int64),
         is_scarce=np.zeros(inputs, dtype=bool),
         dither=dither,
     )
@@ -120,10 +152,12 @@ def forward(
     stop: int,
     blur: float,
 ) -> tuple[float, int, int]:
-    """From the state at `start`. Returns the mean cost until `stop`, and how much of `tape` and `scarce` is used.
+    """Runs the policy on one batch of `demand`, from the state at period `start` until period `stop`.
+
+    Returns the mean cost of those periods, and how much of `tape` and of `scarce` is used.
 
     `taken` (batch, period, resource) is the time that other product families use. `blur` shifts each path's lots by
-    up to that share of a batch before they are rounded, so that tuning does not end right at an edge.
+    up to that share of the batch size before they are rounded, so that tuning does not end right at an edge.
     """
     lead_time, first_of_wave, first_input, source, amount = network[:5]
     home, first_way, ways = network.home, network.first_way, network.ways
@@ -134,6 +168,7 @@ def forward(
     items = len(lead_time)
     cost, top, listed = 0.0, 0, 0
     chance = scratch[CHANCE, 0] = by_lane(demand)[batch, 0, demand.shape[2] - 1]
+    # Parents may take back at most what customers have had, which goes back to before `start`.
     for i in range(items):
         if rules[MAY_RECALL, i]:
             scratch[ASKED, i] = rules[OWED_BEFORE, i]
@@ -173,6 +208,8 @@ def forward(
                 top += 1
         for k in range(room.shape[1]):
             scratch[AT_HAND, items + k] = room[t, k] - by_lane(taken)[batch, t, k]
+
+        # Firm lots come first.
         for i in range(items):
             if orders[FIRM, t, i]:
                 state[t, LOT, i] = orders[FIRM, t, i]
@@ -183,7 +220,7 @@ def forward(
 
         for turn in range(PASSES):
             for wave in range(len(first_of_wave) - 1):
-                # What the wave's items ask for. Each gets three entries on the tape.
+                # What the wave's items ask for. Each has three entries on the tape: that, its gap, and its share.
                 first_listed, first_entry = listed, top
                 for i in range(first_of_wave[wave], first_of_wave[wave + 1]):
                     if is_open[t, i]:
@@ -221,7 +258,7 @@ def forward(
                         tape[top + 1] = where(at_hand > 0.0, inverse, 0.0) if extra else inverse
                         scarce[first_listed + count] = s
                         top, count = top + 2, count + 1
-                # The lots.
+                # The lots. Each gets the share of its scarcest input, and is rounded again if that cuts it.
                 entry = first_entry
                 for i in range(first_of_wave[wave], first_of_wave[wave + 1]):
                     if is_open[t, i]:
@@ -273,7 +310,7 @@ def forward(
                 for a in range(first_input[i], first_input[i + 1]):
                     scratch[AT_HAND, source[a]] += amount[a] * cut
 
-        # Demand, and the period's cost.
+        # Overtime, demand and expiry, and the period's cost.
         spent = every_lane(0.0)
         for k in range(room.shape[1]):
             if overtime[LIMIT, t, k]:
@@ -320,7 +357,10 @@ def forward(
 
 @inner
 def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: int, top: int, listed: int) -> None:
-    """From the `worth` at `stop`, the gradient of the cost summed over the batch, for the periods just swept."""
+    """Fills in `gradient` and `worth` for the periods that `forward` has just swept, from the `worth` at `stop`.
+
+    The gradient is that of the cost summed over the batch. `top` and `listed` are what `forward` returned.
+    """
     lead_time, first_of_wave, first_input, source, amount = network[:5]
     home, first_way, ways = network.home, network.first_way, network.ways
     is_open, room, numbers = levels
@@ -329,7 +369,7 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
     scratch, tape = by_lane(sweep.scratch), by_lane(sweep.tape)
     items, chance = len(lead_time), scratch[CHANCE, 0]
     for t in range(stop - 1, start - 1, -1):
-        # Demand, and the period's cost.
+        # Overtime, demand and expiry, and the period's cost.
         for i in range(items):
             stock = worth[t + 1, STOCK, i] + chance * network.holding_cost[i]
             if network.orders[LACK_COST, t, i]:
@@ -346,7 +386,7 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 is_late = state[t + 1, OWED, i] > 0.0
                 worth[t, OWED, i] = where(is_late, owed, 0.0 - stock)
                 reserve = numbers[t, i, RESERVE] * (1 - network.rules[MAY_RECALL, i])
-                is_kept = state[t + 1, STOCK, i] < (0.9999 * reserve if reserve > 0 else -np.inf)
+                is_kept = state[t + 1, STOCK, i] < (NEARLY_ALL * reserve if reserve > 0 else -np.inf)
                 withheld = where(is_late, where(is_kept, 0.0, stock + owed), 0.0)
                 gradient[t, i, RESERVE] = total(withheld)
                 stock -= withheld
@@ -366,6 +406,7 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 top -= 1
                 scratch[AT_HAND, items + k] = where(tape[top] < 0.0, chance * -network.overtime[PRICE, t, k], 0.0)
 
+        # What pulled components gave back.
         for j in range(len(network.pulled) - 1, -1, -1):
             i = network.pulled[j]
             if is_open[t, i]:

@@ -1,4 +1,9 @@
-"""A policy's numbers, tuned by following the gradient of its simulated cost."""
+"""A policy's numbers, tuned by following the gradient of its simulated cost.
+
+The method is Adam, a stochastic gradient descent. Each of its steps takes one *batch*, which is LANES demand paths.
+"""
+
+import math
 
 import numpy as np
 
@@ -17,79 +22,90 @@ from mpisppy_lotsizing.pricing.simulator.sweeps import LOT, OWED, ROWS, STOCK, L
 from mpisppy_lotsizing.stopping import ShouldStop, never
 from mpisppy_lotsizing.work import PRICING_CELL_WORK, SIMULATOR_CALL_WORK, TUNING_CELL_WORK
 
-# A step of Adam takes one batch. A rate is a share of the item's typical step, and falls from first to last.
-
+# The learning rates of a tuning's first and last step, as shares of the item's typical step. They are for a new policy,
+# for keeping one tuned during a search, for one that has been changed, and for the finishing touch.
 TUNING_FIRST_RATES = (0.25, 0.02)
 TUNING_UPKEEP_RATES = (0.06, 0.015)
 TUNING_RETUNING_RATES = (0.15, 0.01)
 TUNING_FINAL_RATES = (0.08, 0.002)
+# The weight of the latest gradient in the momentum.
 TUNING_MOMENTUM = 0.15
-# Of a reserve, in typical steps, and of a weight.
+# The step of a reserve, in typical steps, and that of a weight.
 RESERVE_STEP = 0.5
 WEIGHT_STEP = 0.3
-# The simulator's, in batches.
+# In tuning, each lot is shifted by up to this share of its batch size before it is rounded.
 TUNING_BLUR = 0.15
+# The most steps times cells between two looks at the limit.
+MOST_WORK_AT_ONCE = 1_500_000
+# There is room for the costs of so many steps of a try.
+MOST_TRY_STEPS = 256
+
 # Paths are drawn once, for about so many cells in all, within these numbers of batches.
 DRAWN_CELLS = 8_000_000
-BATCHES_RANGE = (24, 2048)
-# Steps times cells between two looks at the limit.
-MOST_WORK_AT_ONCE = 1_500_000
-MOST_TRY_STEPS = 256
+FEWEST_BATCHES = 24
+MOST_BATCHES = 2048
+# They are drawn in parts of about so many batches times cells, which bounds the memory that drawing takes.
+DRAWN_AT_ONCE = 30_000
+# The row of a batch that has the paths' importance weights.
+WEIGHT_ROW = -1
 
 
 def draw_batches(
     source: DemandSource, rng: np.random.Generator, share_of_usual: float = 1.0, batches: int = 0
 ) -> np.ndarray:
-    """(batch, period, row, lane). There is a row for each sold item, and a last one with the path's weight."""
-    plant, (fewest, most) = source.plant, BATCHES_RANGE
-    batches = batches or round(share_of_usual * np.clip(DRAWN_CELLS / (LANES * source.mean.size), fewest, most))
-    demand = lane_array(max(batches, 1), plant.periods, int(source.is_sold.sum()) + 1)
-    for part in np.array_split(demand, -(-len(demand) * source.mean.size // 30_000) if len(demand) > 1 else 1):
-        if len(part):
-            paths = source.draw_weighted(rng, len(part) * LANES)
-            part[:, :, -1] = source.weights(paths).reshape(len(part), 1, LANES)
-            part[:, :, :-1] = (
-                paths[:, :, source.is_sold].reshape(len(part), LANES, plant.periods, -1).transpose(0, 2, 3, 1)
-            )
-    demand[:, :, -1] /= demand[:, 0, -1].mean(dtype=float)
+    """Returns drawn demand as (batch, period, row, lane), with a row for each sold item and a last one for the weights.
+
+    The weights have a mean of 1. There are so many `batches`, or by default a share of the usual number for a plant of
+    this size, and at least one.
+    """
+    periods = source.plant.periods
+    cells = source.mean.size
+    if not batches:
+        usual = np.clip(DRAWN_CELLS / (LANES * cells), FEWEST_BATCHES, MOST_BATCHES)
+        batches = round(share_of_usual * usual)
+    batches = max(batches, 1)
+    demand = lane_array(batches, periods, int(source.is_sold.sum()) + 1)
+
+    parts = min(math.ceil(batches * cells / DRAWN_AT_ONCE), batches)
+    for part in np.array_split(demand, parts):
+        paths = source.draw_weighted(rng, len(part) * LANES)
+        sold = paths[:, :, source.is_sold].reshape(len(part), LANES, periods, -1)
+        part[:, :, :WEIGHT_ROW] = sold.transpose(0, 2, 3, 1)
+        part[:, :, WEIGHT_ROW] = source.weights(paths).reshape(len(part), 1, LANES)
+    demand[:, :, WEIGHT_ROW] /= demand[:, 0, WEIGHT_ROW].mean(dtype=float)
     return demand
 
 
 class Tuner:
-    """Holds one policy for a section's operations as `levels`. Its costs leave out the setups."""
+    """Holds one policy for a section's operations as `levels`, and tunes it on the batches of `demand`.
+
+    Its costs are means over paths, and leave out the setups. The methods that measure the policy take demand from
+    `draw_batches`, with no more batches than the tuner's own.
+    """
 
     def __init__(self, section: Section, demand: np.ndarray) -> None:
-        self.section, self.network, self.demand = section, section.network, demand
-        source, plant, items = section.source, section.plant, section.items
-        shape = (plant.periods, len(items))
+        plant = section.plant
+        self.section = section
+        self.network = section.network
+        self.demand = demand
+
+        cells = (plant.periods, len(section.items))
         self.levels = Levels(
-            np.zeros(shape, dtype=bool),
-            np.zeros((plant.periods, plant.resources), dtype=np.float32),
-            np.zeros((*shape, NUMBERS), dtype=np.float32),
+            is_open=np.zeros(cells, dtype=bool),
+            room=np.zeros((plant.periods, plant.resources), dtype=np.float32),
+            numbers=np.zeros((*cells, NUMBERS), dtype=np.float32),
         )
         self.sweep = new_sweep(self.network, self.levels)
-        has_reserve = plant.may_reserve | (plant.is_component & plant.may_recall)
-        step = np.tile(source.step[:, None], NUMBERS)
-        step[:, RESERVE] *= RESERVE_STEP * (has_reserve & source.is_sold)
-        step[:, WEIGHT] = WEIGHT_STEP * plant.is_component
-        momentum, square, rate = np.zeros((3, *self.levels.numbers.shape), dtype=np.float32)
-        self.descent = Descent(
-            step[items].astype(np.float32),
-            momentum,
-            square,
-            np.zeros(len(items), dtype=np.float32),
-            rate,
-            np.zeros(shape, dtype=bool),
-            np.zeros(MOST_TRY_STEPS),
-            np.zeros(len(HEATS)),
-        )
+        self.descent = _new_descent(section)
         self.settings = np.zeros(stepping.SETTINGS)
         self.settings[stepping.BLUR] = TUNING_BLUR
-        self._nothing_taken = lane_array(len(demand), plant.periods, plant.resources)
-        self._opening = section.at_home(np.array([plant.initial_stock, plant.initial_backlog]))[..., None]
         self.steps_done = 0
 
+        self._nothing_taken = lane_array(len(demand), plant.periods, plant.resources)
+        self._opening = section.at_home(np.array([plant.initial_stock, plant.initial_backlog]))[..., None]
+
     def take(self, policy: LevelPolicy) -> None:
+        """Replaces the levels by those that a policy for the whole plant has for this section."""
         section = self.section
         self.levels.is_open[:] = policy.is_open[:, section.operations]
         self.levels.numbers[:] = policy.numbers[:, section.operations]
@@ -98,85 +114,145 @@ class Tuner:
         self.levels.room[:] = capacity.room_for_lots(policy.plant, policy.schedule.setups)
 
     def policy(self, schedule: Schedule) -> LevelPolicy:
-        """For a section that is the whole plant."""
+        """Returns the levels as a policy for the `schedule`. The section must be the whole plant."""
         numbers = np.empty(self.levels.numbers.shape)
         numbers[:, self.section.operations] = self.numbers()
         return LevelPolicy(self.section.plant, schedule, numbers)
 
     def numbers(self) -> Floats:
-        """With no cap where an operation cannot run, so that opening such a cell changes nothing by itself."""
+        """Returns a copy of the numbers (period, row, NUMBERS), in double precision.
+
+        The caps are 0 where an operation cannot run, so that opening such a cell changes nothing by itself.
+        """
         numbers = self.levels.numbers.astype(float)
         numbers[..., CAP:RESERVE] *= self.levels.is_open[..., None]
         return numbers
 
     def tune(self, steps: int, rates: tuple[float, ...], should_stop: ShouldStop = never) -> None:
-        """A call into compiled code cannot be stopped, so a long tuning comes in parts."""
+        """Takes so many steps, at a learning rate that falls geometrically from the first of `rates` to the second.
+
+        A call into compiled code cannot be stopped, so a long tuning comes in parts.
+        """
+        steps = max(steps, 1)
+        at_once = max(MOST_WORK_AT_ONCE // self.levels.is_open.size, 1)
+        first_rate, last_rate = rates
+
+        def rate_after(done: int) -> float:
+            return float(first_rate * (last_rate / first_rate) ** (done / steps))
+
         self.descent.momentum[:] = 0.0
-        steps, at_once = max(steps, 1), max(MOST_WORK_AT_ONCE // self.levels.is_open.size, 1)
-        for first in range(0, steps, at_once):
-            count = min(at_once, steps - first)
-            falling = (rates[0] * (rates[1] / rates[0]) ** (done / steps) for done in (first, first + count))
-            ends = rates if count == steps else falling
-            self.settings[[stepping.FIRST_RATE, stepping.LAST_RATE, stepping.MOMENTUM]] = *ends, TUNING_MOMENTUM
-            self.over_horizon(stepping.TUNE, self._unrecorded(self.demand), self.steps_done, count)
+        self.settings[stepping.MOMENTUM] = TUNING_MOMENTUM
+        for done in range(0, steps, at_once):
+            count = min(at_once, steps - done)
+            self.settings[stepping.FIRST_RATE] = rate_after(done)
+            self.settings[stepping.LAST_RATE] = last_rate if count == steps else rate_after(done + count)
+            self.over_horizon(stepping.TUNE, self._without_records(self.demand), self.steps_done, count)
             self.steps_done += count
             if should_stop():
                 return
 
     def cost(self, demand: np.ndarray) -> float:
-        """On no more batches than the tuner's own."""
-        return self.over_horizon(stepping.PRICE, self._unrecorded(demand), 0, len(demand))
+        """Returns the policy's mean cost on `demand`."""
+        return self.over_horizon(stepping.PRICE, self._without_records(demand), 0, len(demand))
 
     def itemised_cost(self, demand: np.ndarray) -> tuple[Floats, float, np.ndarray]:
-        """By the plant's operations; that of overtime; and the closing stock, as (batch, lane, item)."""
-        section, rows = self.section, len(self.section.items)
-        reference = self._unrecorded(demand)._replace(
+        """Returns the cost by the plant's operations, that of overtime, and the closing stock (batch, lane, item).
+
+        The section must be the whole plant.
+        """
+        section = self.section
+        rows = len(section.items)
+        reference = self._without_records(demand)._replace(
             cost=np.zeros((1, rows)), state=lane_array(len(demand), 1, 1, rows)
         )
-        whole = self.over_horizon(stepping.ITEMISE, reference, 0, len(demand))
-        costs, homes = np.zeros(rows), np.flatnonzero(section.is_home)
+        whole_cost = self.over_horizon(stepping.ITEMISE, reference, 0, len(demand))
+        costs = np.zeros(rows)
         costs[section.operations] = reference.cost[0]
-        closing = reference.state[:, 0, 0, homes[np.argsort(section.items[homes])]]
-        return costs, whole - float(costs.sum()), closing.transpose(0, 2, 1)
+        homes = np.flatnonzero(section.is_home)
+        home_by_item = homes[np.argsort(section.items[homes])]
+        closing = reference.state[:, 0, 0, home_by_item]
+        return costs, whole_cost - float(costs.sum()), closing.transpose(0, 2, 1)
 
     def lots(self, demand: np.ndarray) -> np.ndarray:
-        """(batch, period, row, lane), as what arrives in stock."""
+        """Returns the lots (batch, period, row, lane) on `demand`, counted as what arrives in stock."""
         lots = lane_array(len(demand), *self.levels.is_open.shape)
         for batch in range(len(demand)):
-            self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
+            self.over_horizon(stepping.PRICE, self._without_records(demand), batch, 1)
             lots[batch] = self.sweep.state[:-1, LOT]
         return lots
 
     def service(self, demand: np.ndarray) -> tuple[Floats, Floats, Floats]:
-        """By the plant's items: the fill rate, which is 1 without demand; its standard error; the closing stock."""
-        rows, items, is_home = self.network.demand_row, self.section.items, self.section.is_home
-        late, total, closing = np.zeros((3, len(demand), self.section.plant.items, LANES))
+        """Returns, by the plant's items, the fill rate, its standard error, and the mean closing stock.
+
+        The fill rate is 1 - E[late demand] / E[demand], and 1 without demand. Its error is that of a ratio estimator.
+        """
+        section = self.section
+        is_sold = self.network.demand_row >= 0
+        demand_rows = self.network.demand_row[is_sold]
+        sold_items = section.items[is_sold]
+        late, total, closing = np.zeros((3, len(demand), section.plant.items, LANES))
         for batch, paths in enumerate(demand):
-            self.over_horizon(stepping.PRICE, self._unrecorded(demand), batch, 1)
-            asked = paths[:, rows[rows >= 0]]
-            late[batch, items[rows >= 0]] = late_demand(asked, self.sweep.state[1:, OWED, rows >= 0]).sum(axis=0)
-            total[batch, items[rows >= 0]] = asked.sum(axis=0)
-            closing[batch, items[is_home]] = self.sweep.state[-1, STOCK, is_home]
-        late, total, closing = (values * demand[:, :1, -1] for values in (late, total, closing))
-        mean = np.maximum(total.mean(axis=(0, 2)), 1e-300)
-        missed = late.mean(axis=(0, 2)) / mean
-        error = (late - missed[:, None] * total).std(axis=(0, 2)) / mean / np.sqrt(len(demand) * LANES)
-        return 1 - missed, error, closing.mean(axis=(0, 2))
+            self.over_horizon(stepping.PRICE, self._without_records(demand), batch, 1)
+            asked = paths[:, demand_rows]
+            late[batch, sold_items] = late_demand(asked, self.sweep.state[1:, OWED, is_sold]).sum(axis=0)
+            total[batch, sold_items] = asked.sum(axis=0)
+            closing[batch, section.items[section.is_home]] = self.sweep.state[-1, STOCK, section.is_home]
+
+        weights = demand[:, :1, WEIGHT_ROW]
+        late = late * weights
+        total = total * weights
+        closing = closing * weights
+        over_paths = (0, 2)
+        mean_total = np.maximum(total.mean(axis=over_paths), 1e-300)
+        late_share = late.mean(axis=over_paths) / mean_total
+        residuals = late - late_share[:, None] * total
+        error = residuals.std(axis=over_paths) / mean_total / np.sqrt(len(demand) * LANES)
+        return 1 - late_share, error, closing.mean(axis=over_paths)
 
     def gradient_noise(self) -> np.ndarray:
-        """By row: the usual squared gradient of its levels in the last tuning."""
+        """Returns, by row, the usual squared gradient of its levels in the last tuning."""
         is_open = self.levels.is_open
-        return (self.descent.square[..., :CAP].max(axis=2) * is_open).sum(axis=0) / is_open.sum(axis=0).clip(1)
+        largest_square = self.descent.square[..., :CAP].max(axis=2)
+        return (largest_square * is_open).sum(axis=0) / is_open.sum(axis=0).clip(1)
 
     def over_horizon(self, job: int, reference: Reference, first_batch: int, batches: int) -> float:
-        plant = self.section.plant
-        self.sweep.state[0] = self.sweep.worth[-1] = 0.0
+        """Does one of `stepping`'s jobs on so many batches, from the opening state. Returns their mean cost."""
+        periods = self.section.plant.periods
+        self.sweep.state[0] = 0.0
         self.sweep.state[0, [STOCK, OWED]] = self._opening
-        fixed = self.network, self.levels, self.sweep, reference, self.descent, self.settings
-        rate = PRICING_CELL_WORK if job in (stepping.PRICE, stepping.ITEMISE) else TUNING_CELL_WORK
-        clock.spend(SIMULATOR_CALL_WORK + rate * batches * self.levels.is_open.size)
-        return run_batches(*fixed, job, first_batch, batches, 0, plant.periods, plant.periods)[1]
+        self.sweep.worth[-1] = 0.0
+        cell_work = PRICING_CELL_WORK if job in (stepping.PRICE, stepping.ITEMISE) else TUNING_CELL_WORK
+        clock.spend(SIMULATOR_CALL_WORK + cell_work * batches * self.levels.is_open.size)
+        arrays = (self.network, self.levels, self.sweep, reference, self.descent, self.settings)
+        _, cost = run_batches(*arrays, job, first_batch, batches, 0, periods, periods)
+        return cost
 
-    def _unrecorded(self, demand: np.ndarray) -> Reference:
-        empty = lane_array(0, 0, ROWS, 0)
-        return Reference(demand, self._nothing_taken, empty, empty, np.zeros((0, 0)), np.zeros((0, 0)))
+    def _without_records(self, demand: np.ndarray) -> Reference:
+        """Returns a reference that has only the `demand`, for the jobs that compare with nothing."""
+        no_states = lane_array(0, 0, ROWS, 0)
+        return Reference(
+            demand, self._nothing_taken, state=no_states, worth=no_states, cost=np.zeros((0, 0)), lots=np.zeros((0, 0))
+        )
+
+
+def _new_descent(section: Section) -> Descent:
+    """Returns Adam's state before its first step. The reserves and weights that have no effect get a step of 0."""
+    source = section.source
+    plant = section.plant
+    has_reserve = plant.may_reserve | (plant.is_component & plant.may_recall)
+    step = np.tile(source.step[:, None], NUMBERS)
+    step[:, RESERVE] *= RESERVE_STEP * (has_reserve & source.is_sold)
+    step[:, WEIGHT] = WEIGHT_STEP * plant.is_component
+
+    rows = len(section.items)
+    momentum, square, rate = np.zeros((3, plant.periods, rows, NUMBERS), dtype=np.float32)
+    return Descent(
+        step=step[section.items].astype(np.float32),
+        momentum=momentum,
+        square=square,
+        noise=np.zeros(rows, dtype=np.float32),
+        rate=rate,
+        is_moved=np.zeros((plant.periods, rows), dtype=bool),
+        costs=np.zeros(MOST_TRY_STEPS),
+        bars=np.zeros(len(HEATS)),
+    )

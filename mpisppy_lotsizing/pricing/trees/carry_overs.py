@@ -15,18 +15,21 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.pricing.priced_plan import checked_bound
-from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.pricing.trees.tree_lp import LEAST_GAIN, TreeLp
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, never
 
-FREEING_GAP = 1e-6
+# The relative gap to which the MIP for each node's own carry-overs is solved.
+CARRY_OVER_MIP_GAP = 1e-6
 
 
 def common_carry_overs(
     lp: TreeLp, setups: Bools, worth: Floats | None = None, should_stop: ShouldStop = never
 ) -> tuple[float, Schedule]:
-    """A cost and its schedule: the pattern that collects the most `worth`, improved one choice at a time.
+    """Chooses one pattern of carry-overs for all nodes, and returns its cost and its schedule.
 
-    Without `worth`, it is the lots that would be made if every setup could be carried for ever.
+    It starts from the pattern that collects the most `worth` (period, operation), and changes one choice at a time
+    while that lowers the cost. The default worth is that of the lots which would be made if every setup could be
+    carried for ever.
     """
     plant = lp.plant
     if worth is None:
@@ -34,6 +37,7 @@ def common_carry_overs(
         worth = lp.lots() * plant.stake
     best = Schedule(setups, best_carry_overs(plant, setups, worth))
     cost = lp.cost(best)
+
     has_improved = True
     while has_improved:
         has_improved = False
@@ -41,8 +45,13 @@ def common_carry_overs(
             if best.carry_over[period + 1, operation] or should_stop():
                 continue
             trial = Schedule(setups, carrying_instead(plant, setups, best.carry_over, period, operation))
-            if trial.key != best.key and (trial_cost := lp.cost(trial, cost)) < cost * (1 - 1e-9):
-                cost, best, has_improved = trial_cost, trial, True
+            if trial.key == best.key:
+                continue
+            trial_cost = lp.cost(trial, cutoff=cost)
+            if trial_cost < cost * (1 - LEAST_GAIN):
+                best = trial
+                cost = trial_cost
+                has_improved = True
     return cost, best
 
 
@@ -54,16 +63,21 @@ def free_carry_overs(
     *,
     setups_within: Bools | None = None,
 ) -> tuple[float, Schedule, float]:
-    """Let each node choose, its batches too. Returns a cost, its schedule, and a bound for these setups.
+    """Lets each node choose its own carry-overs and batches, by a MIP that starts from `schedule`.
 
-    With `setups_within`, any of those may be chosen in place of the schedule's.
+    With `setups_within` (period, operation), any of those setups may be chosen in place of the schedule's.
+
+    Returns:
+        A cost, its schedule, and a lower bound for the setups that were allowed. The bound is minus infinity if
+        there was no time for the MIP.
     """
     left = countdown(seconds)
     cost, schedule = lp.settled(schedule)
     if seconds <= 0 or should_stop():
         return cost, schedule, -math.inf
+
     model = TightModel(lp.plant, lp.tree, risk=lp.risk)
-    highs = model.program.to_highs(mip_rel_gap=FREEING_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
+    highs = model.program.to_highs(mip_rel_gap=CARRY_OVER_MIP_GAP, mip_pscost_minreliable=1, mip_allow_restart=False)
     if setups_within is None:
         set_bounds(highs, model.setups, schedule.setups, schedule.setups)
     else:
@@ -71,25 +85,31 @@ def free_carry_overs(
     columns, start = model.integers_at(schedule)
     highs.setSolution(len(start), columns, start)
     outcome = run_mip(highs, left(), should_stop=should_stop)
-    if outcome.x is not None and outcome.cost < cost * (1 - FREEING_GAP):
+
+    if outcome.x is not None and outcome.cost < cost * (1 - CARRY_OVER_MIP_GAP):
         freed_cost, freed = lp.settled(model.schedule(outcome.x))
         if freed_cost < cost:
-            cost, schedule = freed_cost, freed
+            cost = freed_cost
+            schedule = freed
     bound = min(outcome.bound, most_proved_on(lp.plant, lp.tree, lp.risk))
     return cost, schedule, checked_bound(bound, cost)
 
 
+def common_on(plant: Plant, tree: ScenarioTree, schedule: Schedule) -> Schedule:
+    """Returns the schedule with one pattern of carry-overs, the one that most of `tree` has, and without its lots."""
+    if not schedule.is_common:
+        share = tree.expected_choice(schedule.carry_over)
+        return Schedule(schedule.setups, best_carry_overs(plant, schedule.setups, share))
+    if schedule.lots is not None:
+        return Schedule(schedule.setups, schedule.carry_over)
+    return schedule
+
+
 def made_common(lp: TreeLp, schedule: Schedule) -> Schedule:
-    """The schedule with the carry-overs that most of `lp`'s tree has."""
+    """Returns `common_on` for the plant and the tree of `lp`."""
     return common_on(lp.plant, lp.tree, schedule)
 
 
-def common_on(plant: Plant, tree: ScenarioTree, schedule: Schedule) -> Schedule:
-    if schedule.is_common:
-        return schedule if schedule.lots is None else Schedule(schedule.setups, schedule.carry_over)
-    share = tree.expected_choice(schedule.carry_over)
-    return Schedule(schedule.setups, best_carry_overs(plant, schedule.setups, share))
-
-
 def common_schedule(plan: Plan) -> Schedule:
+    """Returns the plan's setups, with the one pattern of carry-overs that most of its tree has."""
     return Schedule(plan.setups, best_carry_overs(plan.plant, plan.setups, plan.carry_over_share))
