@@ -5,7 +5,7 @@ from typing import Self
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import CHOOSING_SHARE
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
-from mpisppy_lotsizing.evaluation.large_tree import price_by_decomposition, tuned_levels
+from mpisppy_lotsizing.evaluation.large_tree import LEVEL_TUNING_SHARE, price_by_decomposition, tuned_levels
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -23,76 +23,111 @@ from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
 
 class TreePricer:
-    """Carry-overs are chosen on `lp`. With `is_exact` that is the full tree's LP, and prices the plan as well."""
+    """Prices setups on a problem's full tree.
+
+    Carry-overs are chosen on `lp`. With `is_exact` that is the full tree's LP, and prices the plan as well. Otherwise
+    it is the LP of a reduced tree, and a policy prices the plan.
+    """
 
     def __init__(self, problem: Problem, lp: TreeLp, seed: int, *, is_exact: bool) -> None:
-        self.problem, self.lp, self.seed, self.is_exact = problem, lp, seed, is_exact
+        self.problem = problem
+        self.lp = lp
+        self.seed = seed
+        self.is_exact = is_exact
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> Self:
-        """Its plans are in the solvers' units."""
-        problem, is_exact = problem.in_solver_units, fits_one_lp(problem)
+        """Returns the pricer that suits the size of the problem's tree. Its plans are in the solvers' units."""
+        is_exact = fits_one_lp(problem)
+        problem = problem.in_solver_units
         tree = problem.tree if is_exact else reduced_tree(problem, CHOOSING_LOTS, seed)
         return cls(problem, TreeLp(problem.plant, tree), seed, is_exact=is_exact)
 
     @property
     def bound_holds_for(self) -> str:
+        """How a result names what the bound of a priced plan holds for."""
         return "these setups" if self.is_exact else COMMON_PATTERN
 
     def price(self, given: Bools | Schedule, seconds: float, should_stop: ShouldStop = never) -> PricedPlan:
-        """`given` is feasible setups, or a schedule on `lp` whose carry-overs are improved on."""
-        lp, left = self.lp, countdown(seconds)
-        if not self.is_exact and (lp.plant.has_lot_sizes or not SDDP.supports(lp.plant)):
+        """Returns the best plan that is found in `seconds`, with a bound where one is proved.
+
+        `given` is feasible setups (period, operation), or a schedule on `lp` whose carry-overs are improved on.
+        """
+        left = countdown(seconds)
+        plant = self.lp.plant
+        if not self.is_exact and (plant.has_lot_sizes or not SDDP.supports(plant)):
             # The LP of a reduced tree is no guide to the carry-overs, so they are chosen with the levels.
             setups = given.setups if isinstance(given, Schedule) else given
-            levels = tuned_levels(self.problem, setups, self.seed, within(seconds / 2, should_stop))
+            levels = tuned_levels(self.problem, setups, self.seed, within(LEVEL_TUNING_SHARE * seconds, should_stop))
             return price_by_decomposition(
                 self.problem, levels.schedule, seconds=left(), seed=self.seed, should_stop=should_stop, policy=levels
             )
-        stop_choosing = within(CHOOSING_SHARE * seconds, should_stop)
+        schedule = self._with_carry_overs(given, within(CHOOSING_SHARE * seconds, should_stop))
+        if self.is_exact:
+            return self._price_exactly(schedule, left(), should_stop)
+        return price_by_decomposition(self.problem, schedule, seconds=left(), seed=self.seed, should_stop=should_stop)
+
+    def _with_carry_overs(self, given: Bools | Schedule, should_stop: ShouldStop) -> Schedule:
+        """Returns the setups with a good common pattern of carry-overs, unless the full tree's nodes have their own."""
         if not isinstance(given, Schedule):
-            _, schedule = common_carry_overs(lp, given, should_stop=stop_choosing)
-        elif (given.is_common and given.lots is None) or not self.is_exact:
-            worth = made_common(lp, given).carry_over.astype(float)
-            _, schedule = common_carry_overs(lp, given.setups, worth, stop_choosing)
-        else:
-            schedule = given
-        if not self.is_exact:
-            return price_by_decomposition(
-                self.problem, schedule, seconds=left(), seed=self.seed, should_stop=should_stop
-            )
-        _, schedule, bound = free_carry_overs(lp, schedule, left(), should_stop)
-        if (plan := lp.plan(schedule)) is None:
+            _, schedule = common_carry_overs(self.lp, given, should_stop=should_stop)
+            return schedule
+        has_choices_by_node = not given.is_common or given.lots is not None
+        if self.is_exact and has_choices_by_node:
+            return given
+        worth = made_common(self.lp, given).carry_over.astype(float)
+        _, schedule = common_carry_overs(self.lp, given.setups, worth, should_stop)
+        return schedule
+
+    def _price_exactly(self, schedule: Schedule, seconds: float, should_stop: ShouldStop) -> PricedPlan:
+        """Lets each node choose its own carry-overs, and returns the LP's plan for them."""
+        _, schedule, bound = free_carry_overs(self.lp, schedule, seconds, should_stop)
+        plan = self.lp.plan(schedule)
+        if plan is None:
             raise SolveError(LP_FAILURE)
         return PricedPlan(plan, finite(bound))
 
 
 class ForecastPricer:
-    """What `TreePricer` is for a tree. Its plans and policies are in the solvers' units."""
+    """Prices setups on a forecast: it tunes order-up-to levels for them, and runs those on so many fresh `draws`.
+
+    Its plans and policies are in the solvers' units.
+    """
 
     is_exact = False
 
     def __init__(self, problem: Problem, seed: int, draws: int) -> None:
-        self.source, self.seed, self.draws = DemandSource.of(problem), seed, draws
+        self.source = DemandSource.of(problem)
+        self.seed = seed
+        self.draws = draws
+
+    def price(self, given: Bools | Schedule, seconds: float) -> PricedPlan:
+        """Returns the plan of a policy that is tuned for `seconds`, with an interval for its cost."""
+        return self.priced(self.policy(given, within(seconds)))
 
     def policy(self, given: Bools | Schedule, should_stop: ShouldStop = never) -> LevelPolicy:
+        """Returns tuned levels for the `given` setups or schedule."""
+        # Numba takes a moment to load, and most trees have no use for it.
         from mpisppy_lotsizing.search.forecasts.given_calendar import policy_for
 
         return policy_for(self.source, given, self.seed, should_stop)
 
     def priced(self, policy: LevelPolicy) -> PricedPlan:
+        """Returns the policy's plan on the fresh draws, with an interval for its cost."""
         return priced_on_fresh_demand(policy.in_units_of(self.source.plant), self.source, self.draws, self.seed)
 
     def against(self, policy: LevelPolicy, other: LevelPolicy) -> tuple[PricedPlan, tuple[float, Estimate]]:
-        """Also, in the user's units, the cost of the `other` on the same draws, and by how much this one is dearer."""
-        plant = self.source.plant
-        tree, count, weights = fresh_paths(self.source, generator(self.seed, Stream.PRICING_DRAWS), self.draws)
-        plan, before = policy.run(tree), other.in_units_of(Plant(other.plant.instance, plant.units)).run(tree)
-        rise = plant.units.money * (plan.path_costs - before.path_costs)
-        estimate, rise_estimate = (
-            mean_interval(each, tree.path_probability, count, weights) for each in (plan.path_costs, rise)
-        )
-        return PricedPlan(plan, None, estimate), (plant.units.money * before.expected_cost, rise_estimate)
+        """Runs two policies on the same fresh draws. The `other` runs on its own instance.
 
-    def price(self, given: Bools | Schedule, seconds: float) -> PricedPlan:
-        return self.priced(self.policy(given, within(seconds)))
+        Returns:
+            The priced plan of `policy`, and a pair in the user's units: the cost of the `other`, and an interval for
+            how much dearer `policy` is.
+        """
+        units = self.source.plant.units
+        tree, count, weights = fresh_paths(self.source, generator(self.seed, Stream.PRICING_DRAWS), self.draws)
+        plan = policy.run(tree)
+        other_plan = other.in_units_of(Plant(other.plant.instance, units)).run(tree)
+        rise = units.money * (plan.path_costs - other_plan.path_costs)
+        estimate = mean_interval(plan.path_costs, tree.path_probability, count, weights)
+        rise_estimate = mean_interval(rise, tree.path_probability, count, weights)
+        return PricedPlan(plan, None, estimate), (units.money * other_plan.expected_cost, rise_estimate)
