@@ -43,6 +43,11 @@ def scenario(name, patterns, amount=1):
 def hedge(
     *extensions, iterations=1, patterns=PATTERNS, kind=HedgingPH, converger=None, amount=1, creator=None, **options
 ):
+    """Runs PH with the extensions, and returns its optimiser.
+
+    There is a scenario for each of the `patterns`. A `creator` takes the place of the toy model, and further keywords
+    go into PH's options.
+    """
     from mpisppy.extensions.extension import MultiExtension
 
     settings = {"solver_name": "appsi_highs", "PHIterLimit": iterations, "defaultPHrho": 1.0, "convthresh": -1}
@@ -58,8 +63,13 @@ def hedge(
     return ph
 
 
+def extension_of(ph, kind):
+    """Returns the optimiser's extension of this class."""
+    return ph.extobject.extdict[kind.__name__]
+
+
 def table(ph, parameter):
-    """One row a scenario, over all ranks."""
+    """Returns W, ρ or x̄ with one row a scenario, over all ranks."""
     rows = [internals.read(model, parameter).tolist() for model in ph.local_scenarios.values()]
     return [row for part in ph.mpicomm.allgather(rows) for row in part]
 
@@ -67,7 +77,7 @@ def table(ph, parameter):
 if __name__ == "__main__":
     ph = hedge(CostProportionalRho, MajorityVote, SetupCostRescaling, LocalRhoInflation, iterations=2)
     state = {name: table(ph, name) for name in ("W", "rho", "xbars")}
-    state |= {"scale": ph.extobject.extdict["SetupCostRescaling"].scale.tolist(), "ranks": ph.n_proc}
+    state |= {"scale": extension_of(ph, SetupCostRescaling).scale.tolist(), "ranks": ph.n_proc}
     if ph.cylinder_rank == 0:
         with open(sys.argv[1], "w") as file:
             json.dump(state, file)

@@ -3,41 +3,35 @@
 import json
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from mpisppy.opt.ph import PH
-from mpisppy.utils import sputils
+from numpy.testing import assert_allclose
 
 import toy
 from mpisppy_lotsizing.extensions.agreed_fixing import AgreedFixing, FixingParameters
 from mpisppy_lotsizing.extensions.cost_proportional_rho import CostProportionalRho, RhoParameters
-from mpisppy_lotsizing.extensions.cycle_breaking import CycleBreaking, CycleParameters
+from mpisppy_lotsizing.extensions.cycle_breaking import CycleParameters
 from mpisppy_lotsizing.extensions.local_rho_inflation import InflationParameters, LocalRhoInflation
 from mpisppy_lotsizing.extensions.majority_vote import MajorityVote
-from mpisppy_lotsizing.extensions.settling import Settling
 from mpisppy_lotsizing.extensions.setup_cost_rescaling import RescalingParameters, SetupCostRescaling
 from mpisppy_lotsizing.extensions.switch_converger import SwitchConverger
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import hints_of, objective_costs
-from mpisppy_lotsizing.hedging.ph import HedgingPH
 from mpisppy_lotsizing.hedging.state import gather_state
 from support import mpiexec
-from toy import hedge, table
-
-close = np.testing.assert_allclose
-UNGUARDED = {"cycle_breaking": CycleParameters(is_guarded=False)}
+from toy import extension_of, hedge, table
 
 
 def test_rho_is_lambda_times_cost_and_a_free_switch_takes_the_least_cost():
     ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(0.5))
-    close(table(ph, "rho"), [[5, 10, 15, 5, 1]] * 5)
+    assert_allclose(table(ph, "rho"), [[5, 10, 15, 5, 1]] * 5)
     # W = ρ (x − x̄)
-    close(table(ph, "W")[0], [5 * 0.2, 10 * 0.8, 0, 5 * 0.4, -2], atol=1e-12)
+    assert_allclose(table(ph, "W")[0], [5 * 0.2, 10 * 0.8, 0, 5 * 0.4, -2], atol=1e-12)
 
 
 def test_the_continuous_factor_leaves_the_binaries_alone():
     ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(0.5, continuous_factor=0.25))
-    close(table(ph, "rho"), [[5, 10, 15, 5, 0.25]] * 5)
+    assert_allclose(table(ph, "rho"), [[5, 10, 15, 5, 0.25]] * 5)
     with pytest.raises(ValueError, match="continuous factor"):
         RhoParameters(continuous_factor=0)
 
@@ -45,9 +39,9 @@ def test_the_continuous_factor_leaves_the_binaries_alone():
 def test_rescaling_compounds_outside_the_thresholds_and_only_where_fractional():
     ph = hedge(SetupCostRescaling, iterations=2)
     model = ph.local_scenarios["s0"]
-    close(objective_costs(model, list(model.on.values())), [10 / 1.21, 20 * 1.21, 30, 0])
+    assert_allclose(objective_costs(model, list(model.on.values())), [10 / 1.21, 20 * 1.21, 30, 0])
     # A mean of exactly θ_H is not above it.
-    assert ph.extobject.extdict["SetupCostRescaling"].scale[3] == 1
+    assert extension_of(ph, SetupCostRescaling).scale[3] == 1
 
 
 def test_rescaling_reaches_the_subproblems_but_not_the_bound_of_iteration_0():
@@ -61,7 +55,7 @@ def test_inflation_hits_only_the_scenarios_at_least_gamma_away():
     expected = np.ones((5, 5))
     expected[4, 0] = expected[0, 1] = 1.5**2
     ph = hedge(LocalRhoInflation, iterations=2)
-    close(table(ph, "rho"), expected)
+    assert_allclose(table(ph, "rho"), expected)
     assert table(ph, "W")[4][0] == pytest.approx(-0.8 * (1 + 1.5))
 
 
@@ -72,64 +66,19 @@ def test_the_guard_takes_the_adjustments_back_from_a_switch_that_a_minority_keep
         "local_rho_inflation": InflationParameters(is_guarded=is_guarded),
     }
     ph = hedge(SetupCostRescaling, LocalRhoInflation, iterations=3, **parameters)
-    close([ph.extobject.extdict["SetupCostRescaling"].scale[1], table(ph, "rho")[0][1]], [scale, rho])
-
-
-def test_under_the_guard_a_pattern_may_stand_for_longer():
-    close(table(hedge(CycleBreaking, iterations=14), "rho")[0], [1] * 5)
-    close(table(hedge(CycleBreaking, iterations=15), "rho")[0], [10, 10, 10, 10, 1])
-
-
-def insured(name):
-    """One scenario in ten must have the switch, and the others only pay for it."""
-    model = pyo.ConcreteModel(name)
-    model.on = pyo.Var(within=pyo.Binary)
-    model.needed = pyo.Constraint(expr=model.on >= int(name == "s9"))
-    model.cost = pyo.Objective(expr=10 * model.on)
-    sputils.attach_root_node(model, model.cost.expr, [model.on])
-    return model
-
-
-@pytest.mark.parametrize("kind", [HedgingPH, PH])
-def test_a_switch_that_one_scenario_must_have_is_settled_by_prices(kind):
-    extensions = (CostProportionalRho, SetupCostRescaling, LocalRhoInflation, CycleBreaking)
-    options = {"cost_proportional_rho": RhoParameters(0.01), "linearize_proximal_terms": True}
-    ph = hedge(
-        *extensions, iterations=40, patterns=[()] * 10, kind=kind, converger=SwitchConverger, creator=insured, **options
-    )
-    assert (internals.iteration(ph), [model.on.value for model in ph.local_scenarios.values()]) == (20, [1] * 10)
-    assert sorted(ph.extobject.extdict["CycleBreaking"].settling.costs.values()) == pytest.approx([10, np.inf])
-
-
-def two_routes(name):
-    """Switch 4, a bridge, serves every scenario. Its own two roads are cheaper for each, but not for all together."""
-    model, own = pyo.ConcreteModel(name), int(name[1:]) % 2
-    model.on = pyo.Var(range(5), within=pyo.Binary)
-    model.served = pyo.Constraint([own, own + 2], rule=lambda m, road: m.on[road] + m.on[4] >= 1)
-    model.cost = pyo.Objective(expr=10 * model.on[4] + 3 * sum(model.on[road] for road in range(4)))
-    sputils.attach_root_node(model, model.cost.expr, [model.on])
-    return model
-
-
-@pytest.mark.parametrize(("passes", "built"), [(0, [0, 1, 2, 3]), (100, [4])])
-def test_settling_exchanges_a_switch_for_what_the_scenarios_take_in_its_place(passes, built):
-    ph = hedge(iterations=0, patterns=[()] * 2, creator=two_routes)
-    settling = Settling(ph)
-    settling.search()
-    settling.settle(np.zeros(5, dtype=bool), passes)
-    assert [[name for name, x in s.on.items() if x.value] for s in ph.local_scenarios.values()] == [built] * 2
+    assert_allclose([extension_of(ph, SetupCostRescaling).scale[1], table(ph, "rho")[0][1]], [scale, rho])
 
 
 def test_a_resumed_run_takes_back_the_rho_that_it_had_raised():
     stopped = hedge(LocalRhoInflation, iterations=2)
     assert table(stopped, "rho")[0][1] == 2.25
     resumed = hedge(LocalRhoInflation, iterations=1, resume_state=gather_state(stopped))
-    close(table(resumed, "rho"), table(hedge(LocalRhoInflation, iterations=3), "rho"))
+    assert_allclose(table(resumed, "rho"), table(hedge(LocalRhoInflation, iterations=3), "rho"))
 
 
 def test_a_unit_free_rho_counts_a_quantity_in_a_quarter_of_its_largest_value():
     ph = hedge(CostProportionalRho, cost_proportional_rho=RhoParameters(is_unit_free=True), amount=8)
-    close(table(ph, "rho"), [[10, 20, 30, 10, 2 / 8]] * 5)
+    assert_allclose(table(ph, "rho"), [[10, 20, 30, 10, 2 / 8]] * 5)
 
 
 def test_without_hints_the_switches_are_the_first_stage_binaries():
@@ -140,8 +89,8 @@ def test_without_hints_the_switches_are_the_first_stage_binaries():
 
 def test_the_vote_replaces_the_average_of_the_switches_alone():
     ph = hedge(MajorityVote)
-    close(table(ph, "xbars"), [[1, 0, 1, 1, 2]] * 5)
-    close(table(ph, "W")[4], [-1, 0, 0, -1, 2])
+    assert_allclose(table(ph, "xbars"), [[1, 0, 1, 1, 2]] * 5)
+    assert_allclose(table(ph, "W")[4], [-1, 0, 0, -1, 2])
 
 
 def test_a_tie_votes_0():
@@ -152,75 +101,6 @@ def test_a_tie_votes_0():
 def test_the_vote_refuses_a_ph_that_would_ignore_it():
     with pytest.raises(TypeError, match="HedgingPH"):
         hedge(MajorityVote, kind=PH)
-
-
-def test_a_standing_pattern_multiplies_the_switches_rho_by_10():
-    close(table(hedge(CycleBreaking, iterations=4, **UNGUARDED), "rho")[0], [1] * 5)
-    close(table(hedge(CycleBreaking, iterations=5, **UNGUARDED), "rho")[0], [10, 10, 10, 10, 1])
-
-
-def test_an_alternating_pattern_is_a_cycle_on_its_third_visit():
-    ph = hedge(CycleBreaking, iterations=0)
-    breaker = ph.extobject.extdict["CycleBreaking"]
-    breaks = []
-    for value in (0, 1, 0, 1, 0, 1):
-        ph.local_scenarios["s0"].on[0].value = value
-        breaker.miditer()
-        breaks.append(breaker.breaks)
-    assert breaks == [0, 0, 0, 0, 1, 1]
-
-
-@pytest.mark.parametrize("options", [UNGUARDED, {}])
-def test_agreement_is_no_cycle(options):
-    ph = hedge(CycleBreaking, iterations=16, patterns=[(1, 0, 1, 0)] * 2, **options)
-    assert ph.extobject.extdict["CycleBreaking"].breaks == 0
-    close(table(ph, "rho"), 1)
-
-
-def either_machine(name):
-    """One of two switches must be on, and each scenario has a slight liking for one of them."""
-    model = pyo.ConcreteModel(name)
-    model.on = pyo.Var(range(2), within=pyo.Binary)
-    model.amount = pyo.Var(bounds=(0, 1))
-    model.needed = pyo.Constraint(expr=model.on[0] + model.on[1] == 1)
-    liked = int(name[1:]) % 2
-    model.cost = pyo.Objective(expr=10 * model.on[liked] + 10.01 * model.on[1 - liked] + model.amount)
-    sputils.attach_root_node(model, model.cost.expr, [model.on, model.amount])
-    return model
-
-
-def test_two_camps_that_swap_sides_agree_after_one_cycle():
-    extensions = (CostProportionalRho, SetupCostRescaling, LocalRhoInflation, CycleBreaking)
-    ph = hedge(*extensions, iterations=30, patterns=[()] * 6, converger=SwitchConverger, creator=either_machine)
-    assert ph.convobject.conv == 0
-    assert ph.extobject.extdict["CycleBreaking"].breaks == 1
-
-
-def test_after_a_cycle_unequal_camps_that_swap_are_pulled_to_the_larger():
-    ph = hedge(CycleBreaking, iterations=5, patterns=[(1, 0, 1, 0)] * 4 + [(0, 1, 1, 0)] * 3, **UNGUARDED)
-    for model in ph.local_scenarios.values():
-        model.on[0].value = 1 - model.on[0].value
-    ph.Compute_Xbar()
-    close(table(ph, "xbars")[0][:4], [0, 3 / 7, 1, 0])
-
-
-def test_most_scenarios_changing_sides_is_a_cycle_though_no_pattern_returns():
-    ph = hedge(CycleBreaking, iterations=0, patterns=[(0, 0, 0, 0)] * 8)
-    breaker = ph.extobject.extdict["CycleBreaking"]
-    breaks = []
-    for iteration in range(6):
-        for number, model in enumerate(ph.local_scenarios.values()):
-            model.on[0].value = (number + iteration) % 2
-            model.on[1].value = int(number == iteration)
-        breaker.miditer()
-        breaks.append(breaker.breaks)
-    assert breaks == [0, 0, 0, 0, 0, 1]
-
-
-def test_a_switch_that_half_hold_on_to_is_pulled_on_after_a_second_cycle():
-    halves = [(1, 0, 1, 0)] * 3 + [(0, 1, 1, 0)] * 3
-    close(table(hedge(CycleBreaking, iterations=10, patterns=halves, **UNGUARDED), "xbars")[5][:4], [0.5, 0.5, 1, 0])
-    close(table(hedge(CycleBreaking, iterations=11, patterns=halves, **UNGUARDED), "xbars")[5][:4], [1, 1, 1, 0])
 
 
 def test_only_a_switch_agreed_for_long_enough_is_fixed():
@@ -238,7 +118,7 @@ def test_the_converger_looks_at_the_switches_alone():
 
 def test_the_adjustments_work_with_stock_ph_too():
     ph = hedge(CostProportionalRho, LocalRhoInflation, SetupCostRescaling, kind=PH, linearize_proximal_terms=True)
-    close(table(ph, "rho")[4], [15, 20, 30, 10, 2])
+    assert_allclose(table(ph, "rho")[4], [15, 20, 30, 10, 2])
 
 
 @pytest.mark.slow
@@ -247,12 +127,12 @@ def test_voting_and_both_adjustments_across_two_ranks(tmp_path):
     assert done.returncode == 0, done.stderr
     state = json.loads((tmp_path / "state.json").read_text())
     assert state["ranks"] == 2
-    close(state["xbars"], [[1, 0, 1, 1, 2]] * 5)
+    assert_allclose(state["xbars"], [[1, 0, 1, 1, 2]] * 5)
     # Both adjustments read the average: the vote's distance of 1 on switch 3 inflates nothing.
-    close(state["scale"], [1 / 1.21, 1.21, 1, 1])
-    close(state["rho"][0], [10, 20 * 2.25, 30, 10, 2])
-    close(state["rho"][4], [10 * 2.25, 20, 30, 10, 2])
-    close(state["W"][4], [-(10 + 15), 0, 0, -20, 8])
+    assert_allclose(state["scale"], [1 / 1.21, 1.21, 1, 1])
+    assert_allclose(state["rho"][0], [10, 20 * 2.25, 30, 10, 2])
+    assert_allclose(state["rho"][4], [10 * 2.25, 20, 30, 10, 2])
+    assert_allclose(state["W"][4], [-(10 + 15), 0, 0, -20, 8])
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from mpisppy_lotsizing.extensions.agreed_fixing import AgreedFixing
 from mpisppy_lotsizing.extensions.setup_cost_rescaling import SetupCostRescaling
 from mpisppy_lotsizing.extensions.switch_pruning import SwitchPruning
 from mpisppy_lotsizing.hedging.hints import hints_of
-from toy import PATTERNS, hedge
+from toy import PATTERNS, extension_of, hedge
 
 
 def depots(name):
@@ -31,7 +31,7 @@ def pruned_from(agreed, *others, **options):
     for scenario in ph.local_scenarios.values():
         for switch, value in zip(hints_of(scenario).switches, agreed, strict=True):
             switch.fix(value)
-    extension = ph.extobject.extdict["SwitchPruning"]
+    extension = extension_of(ph, SwitchPruning)
     extension.post_everything()
     return extension
 
@@ -52,7 +52,7 @@ def test_it_keeps_what_pays():
     ("patterns", "cause"), [(PATTERNS, "still differ on 3"), ([(1, 0, 0, 0)] * 2, "allow no solution")]
 )
 def test_it_says_why_there_is_nothing_to_prune(patterns, cause, capsys):
-    extension = hedge(SwitchPruning, patterns=patterns).extobject.extdict["SwitchPruning"]
+    extension = extension_of(hedge(SwitchPruning, patterns=patterns), SwitchPruning)
     extension.post_everything()
     assert (extension.converged_plan, extension.pruned_plan) == (None, None)
     assert cause in capsys.readouterr().out

@@ -1,3 +1,5 @@
+"""A tree may have more nodes than MPI has communicators."""
+
 import pytest
 
 from support import mpiexec

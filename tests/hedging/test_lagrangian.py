@@ -1,3 +1,5 @@
+"""The Lagrangian bound is valid for any weights, and its ascent raises it."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""The ways of solving a subproblem agree with each other, and with the penalty worked out by hand."""
+
 import highspy
 import numpy as np
 import pyomo.environ as pyo
@@ -19,7 +21,8 @@ from toy import hedge
 
 def penalised_costs(solver="highs", **options):
     """Each scenario's optimal value under the same made-up W and x̄."""
-    problem, chosen = Problem(bicycles()), find_solver(solver)
+    problem = Problem(bicycles())
+    chosen = find_solver(solver)
     scenarios = Scenarios(problem.plant, problem.tree)
     scenarios.local_search = PathSearch(problem.plant, problem.mean_demand, 3.0, 0)
     settings = {"solver_name": chosen.name, "PHIterLimit": 0, "defaultPHrho": 1.0, "convthresh": 0}
@@ -34,7 +37,7 @@ def penalised_costs(solver="highs", **options):
         internals.write(model, "W", rng.normal(0, 2, len(ranges)))
         internals.write(model, "xbars", rng.random(len(ranges)) * ranges)
     ph.solve_loop(solver_options=chosen.gap_options(0.0))
-    return np.array([model._mpisppy_data.inner_bound for model in ph.local_scenarios.values()])
+    return np.array([internals.solved_cost(model) for model in ph.local_scenarios.values()])
 
 
 def test_the_resident_and_the_plain_route_agree():
@@ -72,7 +75,7 @@ def test_the_penalty_by_hand(route, amount_term):
     model = hedge(**route).local_scenarios["s4"]
     cost, weighted = 30 + 2 * 4, 2 * 4
     binary_terms = (0.8**2 + 0.2**2 + 0.6**2) / 2
-    assert model._mpisppy_data.inner_bound == pytest.approx(cost + weighted + binary_terms + amount_term)
+    assert internals.solved_cost(model) == pytest.approx(cost + weighted + binary_terms + amount_term)
 
 
 class AddsLate(Extension):

@@ -1,3 +1,5 @@
+"""PH on sub-trees of several paths."""
+
 import numpy as np
 import pytest
 

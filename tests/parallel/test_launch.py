@@ -39,6 +39,24 @@ def test_an_mpiexec_that_hangs_is_ended(tmp_path, monkeypatch):
         solve(bicycles(), ranks=2)
 
 
+@pytest.mark.parametrize(
+    ("complaint", "ending"),
+    [
+        ("", "status 3)"),
+        ("first\nlast", "status 3: last)"),
+        ("OSError: early\nMemoryError: late\nBAD TERMINATION", "status 3: MemoryError: late)"),
+    ],
+)
+def test_an_mpiexec_that_fails_is_reported_with_its_last_error(complaint, ending, tmp_path, monkeypatch):
+    program = tmp_path / "mpiexec"
+    program.write_text(f"#!/bin/sh\necho '{complaint}' >&2\nexit 3\n")
+    program.chmod(0o755)
+    monkeypatch.setenv("LOTSIZING_MPIEXEC", str(program))
+    with pytest.raises(SolveError) as raised:
+        solve(bicycles(), ranks=2, **QUICK)
+    assert str(raised.value).endswith(ending)
+
+
 def test_sigterm_ends_the_wait_for_ranks_that_never_start(tmp_path, monkeypatch):
     program = hanging_program(tmp_path / "mpiexec")
     program.write_text(program.read_text().replace("sleep", f"kill -{signal.SIGTERM.value} $PPID\nsleep"))
