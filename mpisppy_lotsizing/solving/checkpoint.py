@@ -1,4 +1,4 @@
-"""The checkpoint, format 1: a NumPy archive of plain arrays, with no pickle."""
+"""What a run saves so that --resume can go on from it. The file is a NumPy archive of plain arrays, with no pickle."""
 
 import hashlib
 import json
@@ -25,16 +25,33 @@ FORMAT = 1
 # Ends the hedging key of a state whose ρ is not in the paper's units.
 UNIT_FREE = ":free"
 _UNREADABLE = (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile)
+# The arrays of a priced plan's tree, in the order of `ScenarioTree`'s fields.
 TREE_ARRAYS = ("parent", "period", "probability", "demand")
-# By their names in the file.
-PLAN_ARRAYS = {name: name for name in ("setups", "carry_over", "quantity", "inventory")} | {"backlog": "shortage"}
+# The arrays of that plan, in the order of `Plan`'s fields: each one's name in the file, and its attribute.
+PLAN_ARRAYS = {
+    "setups": "setups",
+    "carry_over": "carry_over",
+    "quantity": "quantity",
+    "inventory": "inventory",
+    "backlog": "shortage",
+}
+
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`cost` is the best full-tree objective. `schedule` has its carry-overs by the full tree's deciding nodes or
-    in common. `hedging` is PH's state by scenario, which fits only a run with the same `hedging_key`.
-    `own` holds any further arrays of the method that wrote it.
+    """The state of a run. In the file it is in the user's units, and during a run in the solvers'.
+
+    Attributes:
+        cost: The best objective on the full tree.
+        bound: The best lower bound.
+        schedule: The best one. Its carry-overs are by the full tree's deciding nodes, or common to all nodes.
+        priced: The best plan that was priced on the full tree, where one LP cannot price `schedule` again.
+        hedging_key: Names the kind of PH. `hedging` fits only a run with the same key.
+        hedging: PH's arrays, by scenario.
+        own: Any further arrays of the method that wrote it.
+        has_sound_bounds: False if it is of a release whose bounds could be false.
     """
 
     cost: float | None
@@ -42,52 +59,71 @@ class Checkpoint:
     schedule: Schedule | None
     priced: PricedPlan | None
     hedging_key: str = ""
-    hedging: dict[str, np.ndarray] = field(default_factory=dict)
-    own: dict[str, np.ndarray] = field(default_factory=dict)
-    # False for one of a release whose bounds could be false.
+    hedging: Arrays = field(default_factory=dict)
+    own: Arrays = field(default_factory=dict)
     has_sound_bounds: bool = True
 
     def converted(self, source: Plant, target: Plant) -> "Checkpoint":
-        """From one plant's units to the other's. `hedging` and `own` stay as they are."""
-        factor, priced = source.units.money / target.units.money, self.priced and self.priced.in_units_of(target)
+        """Returns it in the units of `target`, from those of `source`. `hedging` and `own` stay as they are."""
+        money = source.units.money / target.units.money
         schedule = self.schedule
         if schedule and schedule.lots is not None:
             schedule = replace(schedule, lots=schedule.lots * source.lot_unit / target.lot_unit)
-        cost, bound = times(self.cost, factor), times(self.bound, factor)
-        return replace(self, cost=cost, bound=bound, schedule=schedule, priced=priced)
+        return replace(
+            self,
+            cost=times(self.cost, money),
+            bound=times(self.bound, money),
+            schedule=schedule,
+            priced=self.priced.in_units_of(target) if self.priced else None,
+        )
 
     @property
     def is_empty(self) -> bool:
         return not (self.schedule or self.priced or self.hedging or self.own)
 
     def is_same_as(self, other: "Checkpoint") -> bool:
-        """Plans and arrays are replaced, never changed, so it is enough that they are the same objects."""
+        """Tells whether it holds nothing new. Plans and arrays are replaced and never changed, so identity tells."""
+        return self.bound == other.bound and self._identities() == other._identities()
 
-        def marks(of: Checkpoint) -> list[Any]:
-            return [of.bound, *map(id, (of.schedule, of.priced, *of.hedging.values(), *of.own.values()))]
-
-        return marks(self) == marks(other)
+    def _identities(self) -> list[int]:
+        parts = (self.schedule, self.priced, *self.hedging.values(), *self.own.values())
+        return [id(part) for part in parts]
 
 
 def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoint: Checkpoint) -> None:
-    header: dict[str, Any] = {"format": FORMAT, "instance": problem.instance.name, "problem": _identity(problem, risk)}
-    header |= {"cost": checkpoint.cost, "bound": checkpoint.bound, "hedging_key": checkpoint.hedging_key}
-    prices = prices_of(problem.instance).tolist()
-    header |= {"has_sound_bounds": True, "shortage_prices": prices}
-    arrays: dict[str, Any] = {f"hedging_{name}": values for name, values in checkpoint.hedging.items()}
-    arrays |= {f"own_{name}": values for name, values in checkpoint.own.items()}
-    if schedule := checkpoint.schedule:
-        arrays |= {"setups": schedule.setups, "carry_over": schedule.carry_over}
-        arrays |= {} if schedule.lots is None else {"lots": schedule.lots}
-    if priced := checkpoint.priced:
+    """Replaces the folder's checkpoint in one step. `problem` and `checkpoint` are in the user's units."""
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "instance": problem.instance.name,
+        "problem": _problem_hash(problem, risk),
+        "cost": checkpoint.cost,
+        "bound": checkpoint.bound,
+        "hedging_key": checkpoint.hedging_key,
+        "has_sound_bounds": True,
+        "shortage_prices": prices_of(problem.instance).tolist(),
+    }
+    arrays: dict[str, Any] = _with_prefix("hedging_", checkpoint.hedging) | _with_prefix("own_", checkpoint.own)
+
+    schedule = checkpoint.schedule
+    if schedule:
+        arrays["setups"] = schedule.setups
+        arrays["carry_over"] = schedule.carry_over
+        if schedule.lots is not None:
+            arrays["lots"] = schedule.lots
+
+    priced = checkpoint.priced
+    if priced:
         arrays |= {f"tree_{name}": getattr(priced.plan.tree, name) for name in TREE_ARRAYS}
-        arrays |= {f"plan_{name}": getattr(priced.plan, key) for name, key in PLAN_ARRAYS.items()}
-        header |= {"pricing_bound": priced.bound, "estimate": asdict(priced.estimate) if priced.estimate else None}
+        arrays |= {f"plan_{name}": getattr(priced.plan, attribute) for name, attribute in PLAN_ARRAYS.items()}
+        header["pricing_bound"] = priced.bound
+        header["estimate"] = asdict(priced.estimate) if priced.estimate else None
+
     with replacing(folder / CHECKPOINT_FILE) as scratch:
         np.savez(scratch, header=np.array(json.dumps(header)), **arrays)
 
 
 def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkpoint:
+    """Returns the folder's checkpoint. Raises `InputError` if it is missing, damaged or of another problem."""
     path = folder / CHECKPOINT_FILE
     if not path.is_file():
         raise InputError(f"--resume: there is no checkpoint at {path}")
@@ -97,50 +133,66 @@ def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkp
         header = json.loads(arrays["header"].item())
         if header["format"] != FORMAT:
             raise InputError(f"{path}: has format {header['format']}, but this release reads format {FORMAT}")
-        if header["problem"] != _identity(problem, risk):
+        if header["problem"] != _problem_hash(problem, risk):
             raise InputError(
                 f"{path}: belongs to another instance, tree or objective (it was written for {header['instance']!r})"
             )
-        schedule = Schedule(arrays["setups"], arrays["carry_over"], arrays.get("lots")) if "setups" in arrays else None
-        hedging, own = (
-            {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
-            for prefix in ("hedging_", "own_")
-        )
-        priced = _priced(problem, header, arrays) if "plan_setups" in arrays else None
         return Checkpoint(
-            header["cost"],
-            header["bound"],
-            schedule,
-            priced,
-            header["hedging_key"],
-            hedging,
-            own,
-            "has_sound_bounds" in header,
+            cost=header["cost"],
+            bound=header["bound"],
+            schedule=_schedule_in(arrays),
+            priced=_priced_plan_in(arrays, header, problem),
+            hedging_key=header["hedging_key"],
+            hedging=_under_prefix("hedging_", arrays),
+            own=_under_prefix("own_", arrays),
+            has_sound_bounds="has_sound_bounds" in header,
         )
     except InputError:
+        # It is a ValueError, which the next clause would word anew.
         raise
     except _UNREADABLE:
         raise InputError(f"{path}: is damaged, or not a checkpoint") from None
 
 
 def stored_prices(folder: Path) -> np.ndarray | None:
-    """(price, item): the costs of shortage of the checkpoint's run, which its targets may have implied."""
+    """Returns the costs of shortage (price, item) of the checkpoint's run, or None if they cannot be read."""
     try:
         with np.load(folder / CHECKPOINT_FILE, allow_pickle=False) as archive:
-            return np.array(json.loads(archive["header"].item())["shortage_prices"], dtype=float)
+            header = json.loads(archive["header"].item())
+        return np.array(header["shortage_prices"], dtype=float)
     except _UNREADABLE:
         return None
 
 
-def _priced(problem: Problem, header: dict[str, Any], arrays: dict[str, Any]) -> PricedPlan:
+def _with_prefix(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: values for name, values in arrays.items()}
+
+
+def _under_prefix(prefix: str, arrays: Arrays) -> Arrays:
+    """Returns the arrays whose names have the prefix, by the rest of their names."""
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+
+
+def _schedule_in(arrays: Arrays) -> Schedule | None:
+    if "setups" not in arrays:
+        return None
+    return Schedule(arrays["setups"], arrays["carry_over"], arrays.get("lots"))
+
+
+def _priced_plan_in(arrays: Arrays, header: dict[str, Any], problem: Problem) -> PricedPlan | None:
+    if "plan_setups" not in arrays:
+        return None
     tree = ScenarioTree(*(arrays[f"tree_{name}"] for name in TREE_ARRAYS))
     plan = Plan(problem.plant, tree, *(arrays[f"plan_{name}"] for name in PLAN_ARRAYS))
-    return PricedPlan(plan, header["pricing_bound"], Estimate(**header["estimate"]) if header["estimate"] else None)
+    estimate = Estimate(**header["estimate"]) if header["estimate"] else None
+    return PricedPlan(plan, header["pricing_bound"], estimate)
 
 
-def _identity(problem: Problem, risk: Risk | None) -> str:
+def _problem_hash(problem: Problem, risk: Risk | None) -> str:
+    """Returns a hash of the instance, the objective and any drawn outcomes. Stored checkpoints depend on its form."""
     digest = hashlib.sha256(problem.instance.fingerprint().encode())
     digest.update(json.dumps(asdict(risk) if risk else None).encode())
-    for stage in (problem.stages or []) if problem.is_drawn else []:
-        digest.update(stage.probability.tobytes() + stage.demand.tobytes())
+    if problem.is_drawn and problem.stages:
+        for stage in problem.stages:
+            digest.update(stage.probability.tobytes() + stage.demand.tobytes())
     return digest.hexdigest()

@@ -16,20 +16,24 @@ from mpisppy_lotsizing.tables.files.json_file import read_json
 
 
 def as_priced_before(instance: Instance, folder: Path) -> Instance | None:
-    """With the prices that the run in the folder found for its targets. Found again, they could differ."""
+    """Returns the instance with the prices that the folder's run found for its targets, or None if it has none.
+
+    Found again, they could differ, and the checkpoint would then be for another problem.
+    """
     prices = stored_prices(folder)
     if prices is not None and prices.shape == (len(PRICES), len(instance.items)):
         return filled_in(instance, prices)
     stored = _stored_instance(folder)
-    return stored and as_priced_in(instance, stored)
+    return as_priced_in(instance, stored) if stored else None
 
 
 def stored_policy(plant: Plant, folder: Path) -> LevelPolicy | None:
-    """That of the folder's result, if it is for this plant's instance."""
-    stored, record = _stored_instance(folder), stored_record(folder)
-    if not (
-        record and is_ours(folder / POLICY_FILE) and stored and stored.fingerprint() == plant.instance.fingerprint()
-    ):
+    """Returns the policy of the folder's result, if it has one and is for this plant's instance."""
+    stored = _stored_instance(folder)
+    record = stored_record(folder)
+    if not (stored and record and is_ours(folder / POLICY_FILE)):
+        return None
+    if stored.fingerprint() != plant.instance.fingerprint():
         return None
     setups = np.array([record["setups"][name] for name in stored.operation_names], dtype=bool).T
     return read_policy(folder / POLICY_FILE, plant, setups)
@@ -37,4 +41,6 @@ def stored_policy(plant: Plant, folder: Path) -> LevelPolicy | None:
 
 def _stored_instance(folder: Path) -> Instance | None:
     path = folder / INSTANCE_FILE
-    return instance_from_dict(read_json(path), str(path)) if is_ours(path) else None
+    if not is_ours(path):
+        return None
+    return instance_from_dict(read_json(path), str(path))

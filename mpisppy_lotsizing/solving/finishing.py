@@ -1,14 +1,21 @@
 """From a run's last plan to its record in the user's units, on the first rank."""
 
 import math
-from operator import attrgetter
 
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
 from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
-from mpisppy_lotsizing.solving.monitor import GAP_TOLERANCE, OPTIMALITY_GAP, Monitor
+from mpisppy_lotsizing.solving.monitor import GAP_TOLERANCE, Monitor
+from mpisppy_lotsizing.solving.task import Task
+
+# A plan is called optimal within this gap.
+OPTIMALITY_GAP = 1e-4
+# The objective of changed models is taken for the instance's own if they agree this well, as a share or an amount.
+SAME_COST_TOLERANCE = 1e-6
+# A simulated cost may fall below a true bound by chance, but not by so many half-widths of its interval.
+MOST_HALF_WIDTHS = 3
 
 
 def record_of(
@@ -19,56 +26,52 @@ def record_of(
     policy: LevelPolicy | None = None,
     own_figures: tuple[float, float] | None = None,
 ) -> ResultRecord:
-    """`own_figures` are the objective and the bound of scenario models that the user has changed."""
-    task, money = monitor.task, priced.plan.plant.units.money
-    options, risk = task.options, task.options.risk
-    objective_of = risk.objective if risk else attrgetter("expected_cost")
-    objective = objective_of(priced.plan)
-    # No plan costs less than nothing.
-    bound = finite(monitor.state.bound) if objective else 0.0
-    bound = bound and max(0.0, bound)
-    has_own_costs = own_figures is not None and not math.isclose(own_figures[0], objective, rel_tol=1e-6, abs_tol=1e-6)
-    if own_figures:
-        objective = own_figures[0] if has_own_costs else objective
-        bound = finite(min(own_figures[1], monitor.state.most_proved))
-    # A simulated cost may fall below a true bound by chance, but not by three times its interval.
-    ceiling = objective + 3 * (priced.estimate.high - objective) if priced.estimate else objective
-    if bound is not None and is_refuted(bound, ceiling):
-        details["false_bound"] = {"bound": bound * money, "remark": false_bound_text(bound, ceiling)}
-        bound = None
-    if bound is not None and bound > objective - BOUND_AMOUNT:
-        # Rounding noise, which on a cost of 0 would make any gap.
-        bound = objective
-    gap = None if bound is None or priced.estimate else relative_gap(objective, bound)
-    status = _status_for(gap, task.wanted_gap(objective), status)
-    if own_figures:
-        details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
-        bound = None if has_own_costs else bound
+    """Returns the run's record, with a bound that the plan does not refute and a status that the gap bears out.
 
+    Args:
+        priced: The final plan, in the solvers' units.
+        status: Why the run ended.
+        monitor: The run's monitor, which is closed here.
+        details: What the result is to tell beside its plan. More is added here.
+        policy: The rule behind the plan's lots, if there is one to keep.
+        own_figures: The plan's objective and the bound in scenario models that a researcher has changed.
+    """
+    task = monitor.task
+    options = task.options
+    users_plant = task.users_problem.plant
+    money = priced.plan.plant.units.money
+
+    if own_figures:
+        status, bound = _judged_on_changed_models(priced, status, monitor, details, own_figures)
+    else:
+        objective = options.objective_of(priced.plan)
+        bound = _unrefuted(_proved_bound(monitor.state.bound, objective), objective, priced, details)
+        status = _status_for(_gap(objective, bound, priced), task.wanted_gap(objective), status)
     if task.demand.has_void_bounds:
-        details["tree_is_independent"], bound = True, None
-    priced = priced.in_units_of(task.users_problem.plant)
-    objective = objective_of(priced.plan)
-    bound = bound and min(bound * money, objective)
+        details["tree_is_independent"] = True
+        bound = None
+
+    # From here on, all is in the user's units.
+    priced = priced.in_units_of(users_plant)
+    objective = options.objective_of(priced.plan)
+    if bound:
+        bound = min(bound * money, objective)
     most_proved = monitor.state.most_proved * money
     if most_proved < objective and status != Status.OPTIMAL:
         details["lots_without_proved_limit"] = task.unproved_items
         details.pop("bound_is_weak", None)
     if status in (Status.OPTIMAL, Status.GAP_REACHED):
         details.pop("search_had_hardly_begun", None)
-    if risk:
-        details["risk"] = {"objective": objective, "cvar": risk.cvar(priced.plan), "lower_bound": bound}
+    if options.risk:
+        details["risk"] = {"objective": objective, "cvar": options.risk.cvar(priced.plan), "lower_bound": bound}
     if priced.bound is not None:
-        details |= {"pricing_bound": finite(min(priced.bound, most_proved)), "pricing_bound_holds_for": COMMON_PATTERN}
-    if task.start:
-        details["changes_from_start"] = task.start.changes_in(priced.plan)
-    if task.has_implied_prices:
-        details["has_implied_prices"] = True
-    if task.has_rough_prices:
-        details["has_rough_prices"] = True
+        details["pricing_bound"] = finite(min(priced.bound, most_proved))
+        details["pricing_bound_holds_for"] = COMMON_PATTERN
+    _note_start_and_prices(task, priced, details)
+
     history = monitor.close(objective, bound)
     # A bound on the risk-averse objective says nothing of the expected cost.
-    lower_bound = None if risk else bound
+    lower_bound = None if options.risk else bound
     return ResultRecord(
         priced.plan,
         options.method,
@@ -79,12 +82,72 @@ def record_of(
         options.in_effect(),
         details,
         priced.estimate,
-        policy and policy.in_units_of(task.users_problem.plant),
+        policy.in_units_of(users_plant) if policy else None,
     )
 
 
+def _judged_on_changed_models(
+    priced: PricedPlan, status: Status, monitor: Monitor, details: Details, own_figures: tuple[float, float]
+) -> tuple[Status, float | None]:
+    """Notes the changed models' figures, and returns the status and the bound for the instance's own objective.
+
+    There is no such bound if those models have costs of their own.
+    """
+    task = monitor.task
+    money = priced.plan.plant.units.money
+    own_objective, own_bound = own_figures
+    objective = task.options.objective_of(priced.plan)
+    has_own_costs = not math.isclose(own_objective, objective, rel_tol=SAME_COST_TOLERANCE, abs_tol=SAME_COST_TOLERANCE)
+    if has_own_costs:
+        objective = own_objective
+    bound = _unrefuted(finite(min(own_bound, monitor.state.most_proved)), objective, priced, details)
+    details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
+    status = _status_for(_gap(objective, bound, priced), task.wanted_gap(objective), status)
+    return status, None if has_own_costs else bound
+
+
+def _proved_bound(posted: float, objective: float) -> float | None:
+    """Returns the run's bound, or None if it has none. No plan costs less than nothing, so one at 0 needs no proof."""
+    if objective == 0:
+        return 0.0
+    return max(0.0, float(posted)) if math.isfinite(posted) else None
+
+
+def _unrefuted(bound: float | None, objective: float, priced: PricedPlan, details: Details) -> float | None:
+    """Returns the bound, and at most the objective. One that the plan proves false is dropped, with a remark."""
+    if bound is None:
+        return None
+    ceiling = objective
+    if priced.estimate:
+        ceiling += MOST_HALF_WIDTHS * (priced.estimate.high - objective)
+    if is_refuted(bound, ceiling):
+        money = priced.plan.plant.units.money
+        details["false_bound"] = {"bound": bound * money, "remark": false_bound_text(bound, ceiling)}
+        return None
+    if bound > objective - BOUND_AMOUNT:
+        # The difference is rounding noise, which on a cost of 0 would make any gap.
+        return objective
+    return bound
+
+
+def _gap(objective: float, bound: float | None, priced: PricedPlan) -> float | None:
+    """Returns the proved gap. A simulated cost proves none."""
+    if bound is None or priced.estimate:
+        return None
+    return relative_gap(objective, bound)
+
+
+def _note_start_and_prices(task: Task, priced: PricedPlan, details: Details) -> None:
+    if task.start:
+        details["changes_from_start"] = task.start.changes_in(priced.plan)
+    if task.has_implied_prices:
+        details["has_implied_prices"] = True
+    if task.has_rough_prices:
+        details["has_rough_prices"] = True
+
+
 def _status_for(gap: float | None, wanted: float, stopped_as: Status) -> Status:
-    """A status that speaks of the gap follows from the real one, whatever a solver believed of its own."""
+    """Returns the final status. One that speaks of the gap follows from the real gap, whatever a solver believed."""
 
     def is_within(most: float) -> bool:
         return gap is not None and gap <= most + GAP_TOLERANCE

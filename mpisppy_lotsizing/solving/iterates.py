@@ -17,21 +17,22 @@ class Iterates:
         self._state = state
         self._plans = plans
         self._latest: Slot[Consensus | None] = state.slot("consensus", None, lambda _, new: new)
+        # The consensus that this rank priced last.
         self._priced: Consensus | None = None
-        # By schedule: its cost, or a lower limit on it.
+        # The cost of each schedule that was tried, or a lower limit on it, by the schedule's key.
         self._costs: dict[bytes, float] = {}
 
     def post(self, consensus: Consensus) -> None:
-        """Give a new consensus to every rank."""
+        """Gives a new consensus to every rank."""
         self._latest.post(consensus)
 
     def price(self, consensus: Consensus, number: int = 0, among: int = 1) -> None:
-        """Do the share of one rank, which has that `number` `among` all that price this consensus together."""
+        """Does one rank's share, where `among` ranks price the consensus together and this one has that `number`."""
         self._priced = self._latest.value
         self._round(consensus, THRESHOLDS[number::among])
 
     def price_latest(self) -> Schedule | None:
-        """Price the latest consensus and return its cheapest schedule, unless this rank has priced it already."""
+        """Prices the latest consensus and returns its cheapest schedule. Returns None if this rank has no new one."""
         consensus = self._latest.value
         if consensus is None or consensus is self._priced:
             return None
@@ -40,6 +41,7 @@ class Iterates:
         return schedule
 
     def _round(self, consensus: Consensus, thresholds: tuple[float, ...]) -> list[tuple[float, Schedule]]:
+        """Rounds the consensus at each threshold, posts each schedule, and returns them all with their costs."""
         found = []
         for threshold in thresholds:
             cost, schedule = rounded_by_cost(self._plans.lp, consensus, threshold, self._costs, self._state.should_stop)

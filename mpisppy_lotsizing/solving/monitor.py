@@ -14,23 +14,21 @@ from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, Status, relative_ga
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint, write_checkpoint
 from mpisppy_lotsizing.solving.progress import Progress
 from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.stopping import ShouldStop, never
 
-# When a run ends before its limit, and how often it reports until then.
-
-# A plan is called optimal within this gap.
-OPTIMALITY_GAP = 1e-4
 # Room for the solvers' tolerances when a gap of 0 is asked for.
 GAP_TOLERANCE = 1e-7
 # A run has stalled when neither cost nor bound has moved by this share for so long, and for half of its time.
 STALL_SHARE = 1e-4
 STALL_SECONDS = 30.0
+# The least time between two uses of the stopping rules, between two rows of the history, and between two checkpoints.
 JUDGING_SECONDS = 0.002
 ROW_SECONDS = 0.25
 CHECKPOINT_SECONDS = 2.0
 
 
 def is_gap_closed(task: Task, state: SharedState) -> bool:
-    """Whether the best plan is proved to lie within the wanted gap.
+    """Tells whether the best plan is proved to lie within the wanted gap.
 
     A simulated cost proves no gap, and nor does a bound above the cost, or a plan for other models than the user's.
     """
@@ -42,7 +40,7 @@ def is_gap_closed(task: Task, state: SharedState) -> bool:
 
 
 def _is_search_exhausted(task: Task, state: SharedState) -> bool:
-    """Whether a run without a proved big M has the best plan that its models hold, so that more time is of no use."""
+    """Tells whether a run without a proved big M has the best plan that its models hold, and can gain no more."""
     if not task.unproved_items or not task.is_small_tree or task.demand.is_forecast or task.has_changed_models:
         return False
     if state.is_hedging or not math.isfinite(state.cost):
@@ -51,7 +49,13 @@ def _is_search_exhausted(task: Task, state: SharedState) -> bool:
 
 
 class Monitor:
-    """`checkpoint` gives what there is to save. `by_iteration` leaves it to the method to `record` each row."""
+    """Watches the shared state. The messenger's thread calls `tick`, while the rank's own thread does its work.
+
+    Attributes:
+        started: When the command began, on the monotonic clock.
+        history: The rows so far, with `HISTORY_COLUMNS` as their keys, in the user's money.
+        should_interrupt: Tells whether the caller wants the run to end, as Ctrl-C would.
+    """
 
     def __init__(
         self,
@@ -63,34 +67,55 @@ class Monitor:
         *,
         by_iteration: bool,
     ) -> None:
-        self.task, self.state, self.started, self.progress = task, state, started, progress
+        """`checkpoint` gives what there is to save. `by_iteration` leaves it to the method to `record` each row."""
+        self.task = task
+        self.state = state
+        self.started = started
+        self.progress = progress
         self.history: list[dict[str, Any]] = []
-        self.should_interrupt: Callable[[], bool] = bool
-        self._checkpoint, self._is_by_iteration = checkpoint, by_iteration
-        self._recorded = self._moved = (math.inf, -math.inf)
-        self._moved_at, self._judged_at, self._ticked_at = 0.0, -math.inf, self.elapsed
+        self.should_interrupt: ShouldStop = never
+        self._checkpoint = checkpoint
+        self._is_by_iteration = by_iteration
+        self._lock = threading.RLock()
+        self._ticked_at = self.elapsed
+        # The cost and the bound of the latest row.
+        self._recorded = (math.inf, -math.inf)
+        # The cost and the bound when either last moved. The stopping rules' times are on the run's clock.
+        self._moved = (math.inf, -math.inf)
+        self._moved_at = 0.0
+        self._judged_at = -math.inf
         self._saved = Checkpoint(None, None, None, None)
         self._saved_at = -math.inf
-        self._lock = threading.RLock()
 
     @property
     def elapsed(self) -> float:
+        """The real seconds since the command began."""
         return time.monotonic() - self.started
 
-    def record(self, iteration: int | None = None, not_agreed: int | None = None) -> None:
-        """Add a row to the history, and show it."""
-        with self._lock:
-            number = iteration if self._is_by_iteration else len(self.history)
-            self.history.append(self._row(number, not_agreed))
-            self.progress.show(self.history[-1], is_iteration=iteration is not None)
+    def tick(self) -> None:
+        """Applies the stopping rules, shows any news and saves, each as often as it is due."""
+        state = self.state
+        now = self.elapsed
+        # This thread's timing must have no say in a run that counts work. There the clock applies the rules.
+        if not state.clock.counts_work:
+            self.apply_stopping_rules()
+        if now < self._ticked_at + ROW_SECONDS:
+            return
+        self._ticked_at = now
+        cost = state.cost
+        bound = state.bound
+        if self.should_interrupt():
+            state.interrupt()
+        if (cost, bound) != self._recorded:
+            self._show_improvement()
+        self.progress.keep_alive(now, *self._shown(cost, bound))
+        if now >= self._saved_at + CHECKPOINT_SECONDS:
+            self.save()
 
-    def _row(self, number: int | None, not_agreed: int | None) -> dict[str, Any]:
-        self._recorded = (self.state.cost, self.state.bound)
-        values = (number, round(self.elapsed, 3), not_agreed, *self._shown(*self._recorded))
-        return dict(zip(HISTORY_COLUMNS, values, strict=True))
+    # The stopping rules.
 
     def apply_stopping_rules(self) -> None:
-        """Stop the run once its gap is closed, or once it has stalled."""
+        """Stops the run once its gap is closed, or once it has stalled."""
         state = self.state
         now = state.elapsed()
         if now < self._judged_at + JUDGING_SECONDS:
@@ -109,39 +134,49 @@ class Monitor:
     def _has_moved(self) -> bool:
         cost, bound = self._moved
         has_fallen = self.state.cost < cost * (1 - STALL_SHARE)
-        return has_fallen or self.state.bound > bound + STALL_SHARE * abs(self.state.bound)
+        has_risen = self.state.bound > bound + STALL_SHARE * abs(self.state.bound)
+        return has_fallen or has_risen
 
-    def tick(self) -> None:
-        """From the messenger's thread, whose timing must have no say in a run that counts work."""
-        state, now = self.state, self.elapsed
-        if not state.clock.counts_work:
-            self.apply_stopping_rules()
-        if now < self._ticked_at + ROW_SECONDS:
-            return
-        self._ticked_at, cost, bound = now, state.cost, state.bound
-        if self.should_interrupt():
-            state.interrupt()
-        if (cost, bound) != self._recorded:
-            if not self._is_by_iteration:
-                self.record()
-            elif not state.is_hedging:
-                self.progress.show_improvement(self._row(None, None))
-        self.progress.keep_alive(now, *self._shown(cost, bound))
-        if now >= self._saved_at + CHECKPOINT_SECONDS:
-            self.save()
+    # The history.
+
+    def record(self, iteration: int | None = None, not_agreed: int | None = None) -> None:
+        """Adds a row to the history, and shows it. PH gives its iteration, and how many setups are not agreed."""
+        with self._lock:
+            number = iteration if self._is_by_iteration else len(self.history)
+            row = self._row(number, not_agreed)
+            self.history.append(row)
+            self.progress.show(row, is_iteration=iteration is not None)
+
+    def _show_improvement(self) -> None:
+        """A history by iteration gets no row for an improvement. Once PH has ended, the table still shows one."""
+        if not self._is_by_iteration:
+            self.record()
+        elif not self.state.is_hedging:
+            self.progress.show_improvement(self._row(None, None))
+
+    def _row(self, number: int | None, not_agreed: int | None) -> dict[str, Any]:
+        """Returns a row with the present figures, and notes that those are no longer news."""
+        self._recorded = (self.state.cost, self.state.bound)
+        cost, bound = self._shown(*self._recorded)
+        values = (number, round(self.elapsed, 3), not_agreed, cost, bound)
+        return dict(zip(HISTORY_COLUMNS, values, strict=True))
 
     def _shown(self, cost: float, bound: float) -> tuple[float | None, float | None]:
+        """Returns the cost and the bound in the user's money. Either is None if it is missing or does not hold."""
         if self.task.has_changed_models:
             return None, None
         money = self.task.problem.plant.units.money
-        is_void = self.task.demand.has_void_bounds or is_refuted(bound, cost)
-        return finite(cost * money), None if is_void else finite(min(bound, cost) * money)
+        if self.task.demand.has_void_bounds or is_refuted(bound, cost):
+            return finite(cost * money), None
+        return finite(cost * money), finite(min(bound, cost) * money)
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
-        """The history, ending on the final figures, which are in the user's money like all of it."""
+        """Saves once more, and returns the history. Its last row gets these final figures, in the user's money."""
         with self._lock:
-            if not (self._is_by_iteration and self.history):
-                self.record(0 if self._is_by_iteration else None)
+            if not self._is_by_iteration:
+                self.record()
+            elif not self.history:
+                self.record(iteration=0)
             for row in self.history:
                 if row["best_bound"] is not None and is_refuted(row["best_bound"], cost):
                     row["best_bound"] = None
@@ -152,7 +187,10 @@ class Monitor:
             self.save()
             return list(self.history)
 
+    # The checkpoint.
+
     def save(self) -> None:
+        """Writes the checkpoint, if the run has a folder and anything new to save."""
         options = self.task.options
         if options.out is None:
             return
@@ -161,10 +199,11 @@ class Monitor:
             if checkpoint.is_empty or checkpoint.is_same_as(self._saved):
                 return
             try:
-                users = self.task.users_problem
-                converted = checkpoint.converted(self.task.problem.plant, users.plant)
-                write_checkpoint(Path(options.out), users, options.risk, converted)
+                users_problem = self.task.users_problem
+                converted = checkpoint.converted(self.task.problem.plant, users_problem.plant)
+                write_checkpoint(Path(options.out), users_problem, options.risk, converted)
             except (InputError, OSError) as error:
                 # The run is worth more than its checkpoint.
                 self.progress.say(f"The checkpoint could not be written: {error}")
-            self._saved, self._saved_at = checkpoint, self.elapsed
+            self._saved = checkpoint
+            self._saved_at = self.elapsed

@@ -8,6 +8,7 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.reader import suggestion
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 
 HEDGING_METHODS = ("ph", "paper-ph", "stock-ph")
@@ -262,6 +263,11 @@ class Options:
     @property
     def risk(self) -> Risk | None:
         return Risk(self.cvar_weight, self.cvar_alpha, self.cvar_mean_weight) if self.cvar else None
+
+    def objective_of(self, plan: Plan) -> float:
+        """Returns what the run minimises: the plan's expected cost, or with `cvar` its risk-averse objective."""
+        risk = self.risk
+        return risk.objective(plan) if risk else plan.expected_cost
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

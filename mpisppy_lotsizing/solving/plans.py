@@ -24,16 +24,17 @@ from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.task import Task
 
-# A search needs some thousand solves, so the reduced tree for a large tree grows with the time limit.
+# A search needs some thousand solves, so the reduced tree that stands in for a large one grows with the time limit.
 SEARCH_LOTS_PER_SECOND = 8.0
 LEAST_SEARCH_LOTS = 1_300
 MOST_SEARCH_LOTS = 4_000
 
+# The cost of the best schedule, and that schedule. It is (inf, None) until there is one.
 Incumbent = tuple[float, Schedule | None]
 
 
 class Plans(ABC):
-    """Schedules are compared on `lp`. `incumbent` is the cheapest there that any rank has met, with that cost."""
+    """Keeps the cheapest schedule that any rank has met. Schedules are compared on `lp`, in the solvers' units."""
 
     # The share of a run's time that `price` needs at the end.
     kept_share: ClassVar[float]
@@ -41,39 +42,61 @@ class Plans(ABC):
     solved_status: ClassVar[Status]
 
     def __init__(self, task: Task, state: SharedState, cost: Callable[[Incumbent], float] | None) -> None:
-        self.task, self.problem, self.state = task, task.problem, state
+        """`cost` gives an incumbent's cost for the whole problem. It is None if `lp` cannot tell that."""
+        self.task = task
+        self.problem = task.problem
+        self.state = state
         self._incumbent: Slot[Incumbent] = state.slot("schedule", (math.inf, None), _cheaper, cost)
 
     @cached_property
     def lp(self) -> TreeLp:
+        """The LP that prices a schedule on the `working_tree`."""
         return TreeLp(self.problem.plant, self.working_tree(), self.task.options.risk)
 
     @property
     def incumbent(self) -> Incumbent:
+        """`best_cost` and `best_schedule`, read together so that no other rank's news can come between them."""
         return self._incumbent.value
 
     @property
+    def best_cost(self) -> float:
+        return self.incumbent[0]
+
+    @property
+    def best_schedule(self) -> Schedule | None:
+        return self.incumbent[1]
+
+    @property
     def opening(self) -> Schedule:
+        """A feasible schedule for mean demand, which needs no search."""
         return opening_schedule(self.problem.plant, self.problem.mean_demand)
 
     def post(self, cost: float, schedule: Schedule) -> None:
+        """Lets a schedule compete whose cost on `lp` is known."""
         self._incumbent.post((cost, schedule))
 
     def offer(self, schedule: Schedule) -> None:
+        """Prices a schedule on `lp`, and lets it compete."""
         self.post(self.lp.cost(schedule), schedule)
 
     def take(self, incumbent: Incumbent) -> None:
-        """On this rank alone."""
+        """Lets another rank's incumbent compete on this rank, without passing it on."""
         self.state.take("schedule", incumbent)
 
     def best_priced(self) -> PricedPlan | None:
-        """The best that was priced on the full tree, without its idle setups."""
+        """Returns the best plan that was priced on the full tree, without its idle setups. None if there is none."""
         priced = self.state.priced
-        if priced and (tidy := plan_without_idle_setups(priced.plan)) is not priced.plan:
-            saved, estimate = priced.plan.expected_cost - tidy.expected_cost, priced.estimate
-            estimate = estimate and replace(estimate, low=estimate.low - saved, high=estimate.high - saved)
-            priced = replace(priced, plan=tidy, bound=None, estimate=estimate)
-            self.state.post_priced(priced)
+        if priced is None:
+            return None
+        tidy = plan_without_idle_setups(priced.plan)
+        if tidy is priced.plan:
+            return priced
+        estimate = priced.estimate
+        if estimate:
+            saving = priced.plan.expected_cost - tidy.expected_cost
+            estimate = replace(estimate, low=estimate.low - saving, high=estimate.high - saving)
+        priced = replace(priced, plan=tidy, bound=None, estimate=estimate)
+        self.state.post_priced(priced)
         return priced
 
     def _price(self, schedule: Schedule, seconds: float, *, is_exact: bool) -> PricedPlan:
@@ -81,48 +104,57 @@ class Plans(ABC):
         return pricer.price(schedule, seconds, lambda: self.state.is_interrupted)
 
     @abstractmethod
-    def working_tree(self) -> ScenarioTree: ...
+    def working_tree(self) -> ScenarioTree:
+        """Returns the tree that schedules are compared on."""
 
     @abstractmethod
     def offer_solution(self, schedule: Schedule) -> None:
-        """A schedule with carry-overs by the nodes of the task's `method_tree`."""
+        """Offers a solver's schedule, whose carry-overs are by the nodes of the task's `method_tree`."""
 
     @abstractmethod
     def price(self, schedule: Schedule, seconds: float) -> Plan:
-        """Improve the schedule's carry-overs, and let its plan for the full tree compete."""
+        """Improves the schedule's carry-overs, and returns its plan for the full tree. That plan competes too."""
 
     @abstractmethod
     def best(self, seconds: float) -> PricedPlan:
-        """The plan to report. There is always one."""
+        """Returns the plan to report. If nothing has been offered, it is that of the `opening` schedule."""
 
     @abstractmethod
-    def resume(self, checkpoint: Checkpoint) -> None: ...
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Lets the checkpoint's schedule compete."""
 
     @abstractmethod
-    def schedule_to_save(self) -> Schedule | None: ...
+    def schedule_to_save(self) -> Schedule | None:
+        """Returns the best schedule, if its carry-overs mean something on the full tree."""
 
 
 class FullTreePlans(Plans):
-    """`lp` is the full tree's, so the incumbent's cost is a true one."""
+    """For a small tree. `lp` is the full tree's, so the incumbent's cost is a true one."""
 
-    kept_share, solved_status = SMALL_TREE_SHARE, Status.GAP_REACHED
+    kept_share = SMALL_TREE_SHARE
+    solved_status = Status.GAP_REACHED
 
     def __init__(self, task: Task, state: SharedState) -> None:
         super().__init__(task, state, cost=lambda incumbent: incumbent[0])
+        # What `settled` has worked out, by the schedules' keys.
         self._settled: dict[bytes, tuple[float, Schedule]] = {}
 
     def working_tree(self) -> ScenarioTree:
         return self.problem.tree
 
     def post(self, cost: float, schedule: Schedule) -> None:
-        if cost < self.incumbent[0]:
+        # Settling is dear and can only raise the cost, so it is done only for a schedule that may win.
+        if cost < self.best_cost:
             super().post(*self.settled(cost, schedule))
 
     def offer(self, schedule: Schedule) -> None:
         super().post(*self.lp.settled(schedule))
 
     def settled(self, cost: float, schedule: Schedule) -> tuple[float, Schedule]:
-        """From the LP's cost to a true one, where lots have minimum sizes or batches."""
+        """Returns the true cost, and the schedule with its lots rounded to any minimum sizes and batches.
+
+        `cost` is that on the LP, which does not see those rules.
+        """
         if not self.problem.plant.has_lot_sizes or schedule.lots is not None:
             return cost, schedule
         if schedule.key not in self._settled:
@@ -130,6 +162,7 @@ class FullTreePlans(Plans):
         return self._settled[schedule.key]
 
     def has_settled(self, schedule: Schedule) -> bool:
+        """Tells whether `settled` has rounded this schedule's lots before."""
         return schedule.key in self._settled
 
     def offer_solution(self, schedule: Schedule) -> None:
@@ -141,50 +174,64 @@ class FullTreePlans(Plans):
         return plan
 
     def best(self, seconds: float) -> PricedPlan:
-        if self.incumbent[1] is None:
+        if self.best_schedule is None:
             self.offer(self.opening)
-        plan = self.lp.plan(self.incumbent[1]) if self.incumbent[1] else None
+        schedule = self.best_schedule
+        plan = self.lp.plan(schedule) if schedule else None
         if plan is None:
             raise SolveError(LP_FAILURE)
-        while (tidy := plan_without_idle_setups(plan)) is not plan:
-            # The time of those setups may now serve a lot.
+        own = PricedPlan(self._without_idle_setups(plan), None)
+        priced = self.best_priced()
+        return min(own, priced, key=worst_case) if priced else own
+
+    def _without_idle_setups(self, plan: Plan) -> Plan:
+        """Drops the idle setups and solves the LP again, as their time may now serve a lot, until none is left."""
+        while True:
+            tidy = plan_without_idle_setups(plan)
+            if tidy is plan:
+                return plan
             self.offer(schedule_of(tidy))
             plan = self.lp.plan(schedule_of(tidy)) or tidy
-        return min([PricedPlan(plan, None), *filter(None, [self.best_priced()])], key=worst_case)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         if checkpoint.schedule:
             self.offer(checkpoint.schedule)
 
     def schedule_to_save(self) -> Schedule | None:
-        return self.incumbent[1]
+        return self.best_schedule
 
 
 class ReducedTreePlans(Plans):
-    """`lp` is a sample's or a thinned tree's. Only a plan that was priced on the full tree has a cost to show."""
+    """For a large tree or a sample. `lp` is a smaller tree's, so only a plan priced on the full one has a true cost."""
 
-    kept_share, solved_status = FULL_TREE_SHARE, Status.CONVERGED
+    kept_share = FULL_TREE_SHARE
+    solved_status = Status.CONVERGED
 
     def __init__(self, task: Task, state: SharedState) -> None:
         super().__init__(task, state, cost=None)
+        # The setups that have been priced on the full tree, as bytes.
         self._priced_setups: set[bytes] = set()
 
     def working_tree(self) -> ScenarioTree:
-        task = self.task
-        return task.method_tree if task.lots <= MAX_LP_LOTS else search_tree(task)
+        if self.task.lots <= MAX_LP_LOTS:
+            return self.task.method_tree
+        return search_tree(self.task)
 
     def offer_solution(self, schedule: Schedule) -> None:
         self.offer(common_on(self.problem.plant, self.task.method_tree, schedule))
 
     def price(self, schedule: Schedule, seconds: float) -> Plan:
         self._priced_setups.add(schedule.setups.tobytes())
-        seconds = seconds if math.isfinite(seconds) else FULL_TREE_SECONDS
+        if not math.isfinite(seconds):
+            seconds = FULL_TREE_SECONDS
         priced = self._price(schedule, seconds, is_exact=False)
         self.state.post_priced(priced)
         return priced.plan
 
     def best(self, seconds: float) -> PricedPlan:
-        schedule = self.incumbent[1] or (None if self.state.priced else self.opening)
+        schedule = self.best_schedule
+        if schedule is None and self.state.priced is None:
+            schedule = self.opening
         if schedule and schedule.setups.tobytes() not in self._priced_setups:
             self.price(schedule, seconds)
         priced = self.best_priced()
@@ -193,26 +240,33 @@ class ReducedTreePlans(Plans):
 
     def resume(self, checkpoint: Checkpoint) -> None:
         schedule = checkpoint.schedule
-        if schedule and schedule.is_common:
+        if schedule is None:
+            return
+        if schedule.is_common:
             self.offer(Schedule(schedule.setups, schedule.carry_over))
-        if schedule and not checkpoint.priced and checkpoint.cost is not None:
+        if not checkpoint.priced and checkpoint.cost is not None:
             # The earlier run worked on the full tree and this one does not, so its plan is priced there now.
             plan = TreeLp(self.problem.plant, self.problem.tree).plan(schedule)
             if plan:
                 self.state.post_priced(PricedPlan(plan, None))
 
     def schedule_to_save(self) -> Schedule | None:
-        schedule = self.incumbent[1]
+        schedule = self.best_schedule
         return schedule if schedule and schedule.is_common else None
 
 
 def search_tree(task: Task, number: int = 0) -> ScenarioTree:
-    lots = min(max(SEARCH_LOTS_PER_SECOND * task.options.seconds, LEAST_SEARCH_LOTS), MOST_SEARCH_LOTS)
+    """Returns a reduced tree that is small enough to search in the task's time. Each `number` draws another."""
+    wanted_lots = SEARCH_LOTS_PER_SECOND * task.options.seconds
+    lots = min(max(wanted_lots, LEAST_SEARCH_LOTS), MOST_SEARCH_LOTS)
     return reduced_tree(task.problem, lots, task.options.seed, number)
 
 
 def plans_for(task: Task, state: SharedState) -> Plans:
-    return FullTreePlans(task, state) if task.is_small_tree else ReducedTreePlans(task, state)
+    """Returns the kind of `Plans` that suits the task's tree."""
+    if task.is_small_tree:
+        return FullTreePlans(task, state)
+    return ReducedTreePlans(task, state)
 
 
 def _cheaper(held: Incumbent, new: Incumbent) -> Incumbent:

@@ -6,57 +6,79 @@ from typing import Any
 
 from mpisppy_lotsizing.result.record import relative_gap
 
-# Rows for improvements come ever more rarely, but never further apart than this.
+# Rows for improvements come ever more rarely: after one at t seconds, the next waits until ROW_GROWTH * t + ROW_PAUSE.
+ROW_GROWTH = 1.15
+ROW_PAUSE = 0.5
+# After so many seconds without a row, one is printed whether or not there is news.
 LONGEST_SILENCE = 15.0
-
 
 # Whether to print the table, or a function that gets each row of the history in its place.
 ProgressCallback = bool | Callable[[dict[str, Any]], object]
 
 
 class Progress:
-    def __init__(self, is_shown: ProgressCallback) -> None:
-        self.on_row = is_shown if callable(is_shown) else None
-        self.is_shown = bool(is_shown) and self.on_row is None
-        self._shown_at, self._headings = -math.inf, ""
+    """Prints the table, or hands the history's rows to the user's function, or does neither."""
+
+    def __init__(self, progress: ProgressCallback) -> None:
+        self.on_row = progress if callable(progress) else None
+        self.is_shown = bool(progress) and self.on_row is None
+        self._shown_at = -math.inf
+        # The columns' headings, until they have been printed.
+        self._headings = ""
 
     def say(self, line: str) -> None:
+        """Prints a line of text, if the table is shown."""
         if self.is_shown:
             print(line, flush=True)
 
     def begin(self, header: str, objective: str) -> None:
+        """Prints the run's header. `objective` is the heading of the column of costs."""
         self.say(header)
-        # They wait for the first row, as a method may have more to say before it.
-        self._headings = f"{'seconds':>9} {'step':>6} {'not agreed':>11} {objective:>16} {'bound':>16} {'gap':>8}\n"
+        # The headings wait for the first row, as a method may have more to say before it.
+        self._headings = _in_columns("seconds", "step", "not agreed", objective, "bound", "gap") + "\n"
 
     def show(self, row: dict[str, Any], *, is_iteration: bool) -> None:
+        """Passes on a new row of the history. One for an iteration is always printed."""
         if self.on_row:
             self.on_row(dict(row))
         if is_iteration:
-            self._show_row(row)
+            self._print_row(row)
         else:
             self.show_improvement(row)
 
     def show_improvement(self, row: dict[str, Any]) -> None:
-        """Print the row, unless another was printed only just before."""
-        if row["seconds"] >= 1.15 * self._shown_at + 0.5:
-            self._show_row(row)
-
-    def _show_row(self, row: dict[str, Any]) -> None:
-        self._line(row["seconds"], row["iteration"], row["setups_not_agreed"], row["best_cost"], row["best_bound"])
+        """Prints the row, unless another was printed only just before."""
+        if row["seconds"] >= ROW_GROWTH * self._shown_at + ROW_PAUSE:
+            self._print_row(row)
 
     def keep_alive(self, seconds: float, cost: float | None, bound: float | None) -> None:
+        """Prints the present figures if the table has long been silent."""
         if seconds >= max(self._shown_at, 0.0) + LONGEST_SILENCE:
-            self._line(seconds, None, None, cost, bound)
+            self._print(seconds, None, None, cost, bound)
 
-    def _line(
-        self, seconds: float, step: int | None, disputed: int | None, cost: float | None, bound: float | None
+    def _print_row(self, row: dict[str, Any]) -> None:
+        self._print(row["seconds"], row["iteration"], row["setups_not_agreed"], row["best_cost"], row["best_bound"])
+
+    def _print(
+        self, seconds: float, step: int | None, not_agreed: int | None, cost: float | None, bound: float | None
     ) -> None:
-        def text(value: float | None, form: str) -> str:
-            return "-" if value is None else format(value, form)
-
         self._shown_at = seconds
         gap = None if cost is None or bound is None else relative_gap(cost, bound)
-        figures = f"{text(cost, ',.2f'):>16} {text(bound, ',.2f'):>16} {text(gap, '.2%'):>8}"
-        self.say(f"{self._headings}{seconds:9.1f} {text(step, 'd'):>6} {text(disputed, 'd'):>11} {figures}")
+        line = _in_columns(
+            _cell(seconds, ".1f"),
+            _cell(step, "d"),
+            _cell(not_agreed, "d"),
+            _cell(cost, ",.2f"),
+            _cell(bound, ",.2f"),
+            _cell(gap, ".2%"),
+        )
+        self.say(self._headings + line)
         self._headings = ""
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _in_columns(seconds: str, step: str, not_agreed: str, cost: str, bound: str, gap: str) -> str:
+    return f"{seconds:>9} {step:>6} {not_agreed:>11} {cost:>16} {bound:>16} {gap:>8}"

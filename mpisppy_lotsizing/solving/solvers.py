@@ -9,7 +9,9 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS
 from mpisppy_lotsizing.solving.options import Options
 
+# The solvers that take PH's quadratic term as it is. For the others it is linearised.
 TAKE_MIQPS = ("cplex", "gurobi", "xpress", "mosek")
+# What each solver calls its relative gap, and its time limit.
 GAP_OPTIONS = {
     "highs": "mip_rel_gap",
     "cplex": "mip_tolerances_mipgap",
@@ -25,18 +27,22 @@ LEAN_HIGHS = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
 }
+# The gap that stands for optimality under --exact-subproblems.
+EXACT_GAP = 1e-9
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`name` is Pyomo's for an interface that works here; `family` is the solver behind it."""
+    """A MIP solver. `name` is what Pyomo calls the interface to it, and `family` is the solver behind that."""
 
     name: str
     family: str
 
     @classmethod
     def named(cls, name: str) -> "Solver":
-        return cls(name, name.removeprefix("appsi_").split("_")[0])
+        """Returns the solver behind Pyomo's name, such as appsi_highs or cplex_direct. It may not be installed."""
+        family = name.removeprefix("appsi_").split("_")[0]
+        return cls(name, family)
 
     @property
     def is_highs(self) -> bool:
@@ -48,15 +54,18 @@ class Solver:
 
     @property
     def time_option(self) -> str | None:
+        """The name of its option for a time limit, if we know it."""
         return TIME_OPTIONS.get(self.family)
 
     def gap_options(self, gap: float) -> dict[str, Any]:
+        """Returns the option that sets its relative gap, or none if we do not know that option's name."""
         name = GAP_OPTIONS.get(self.family)
         return {name: gap} if name else {}
 
     def subproblem_options(self, options: Options) -> dict[str, Any]:
+        """Returns its options for PH's subproblems. Unless those are to be exact, the effort is capped."""
         if options.exact_subproblems:
-            return self.gap_options(1e-9)
+            return self.gap_options(EXACT_GAP)
         caps = self.gap_options(options.subproblem_gap)
         if self.is_highs:
             caps |= {**NO_HEURISTICS, **LEAN_HIGHS, "mip_max_nodes": options.subproblem_nodes}
@@ -65,6 +74,7 @@ class Solver:
 
 @cache
 def find_solver(name: str) -> Solver:
+    """Returns an interface to the named solver that works here. Raises `InputError` if there is none."""
     family = Solver.named(name).family
     if name in ("highs", "appsi_highs"):
         # Pyomo's other HiGHS interface fails on warm starts and log files.

@@ -43,7 +43,7 @@ def test_the_first_searching_rank_turns_to_a_small_gap(gap, hub, options, closes
     run = method.run
     calls = []
     monkeypatch.setattr(small_tree_roles, "close_the_gap", lambda run: calls.append((run, run.state.may_stall.value)))
-    monkeypatch.setattr(small_tree_roles.TreeSearch, "work", lambda *_, **__: None)
+    monkeypatch.setattr(small_tree_roles.FullTreeSearch, "work", lambda *_, **__: None)
     monkeypatch.setattr(small_tree_roles.TreeBound, "join", lambda *_: None)
     run.layout = Layout(hub, search=1)
     method.roles.group.root = Root(Node(0.0, 0))

@@ -12,7 +12,7 @@ from mpisppy_lotsizing.pricing.trees import sizes
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.solving import monitor
 from mpisppy_lotsizing.solving.checkpoint import read_checkpoint
-from mpisppy_lotsizing.solving.methods import large_tree_roles, registry, tree_roles
+from mpisppy_lotsizing.solving.methods import large_tree_roles, registry, small_tree_engines
 from mpisppy_lotsizing.solving.scenarios import Scenarios
 from support import (
     ROOT,
@@ -143,10 +143,10 @@ def test_auto_on_a_sample_still_bounds_the_full_tree():
 
 
 PARTS = {
-    "search": "methods.small_tree_roles.Annealer",
-    "carry-overs": "methods.small_tree_roles.free_carry_overs",
-    "cuts": "bounds.cuts.EchelonCuts.violated",
-    "bound": "bounds.tree_bound.TreeBound.relax",
+    "search": "solving.methods.small_tree_search.Annealer",
+    "carry-overs": "solving.methods.small_tree_search.free_carry_overs",
+    "cuts": "bounds.trees.cuts.EchelonCuts.violated",
+    "bound": "bounds.trees.tree_bound.TreeBound.relax",
 }
 
 
@@ -166,7 +166,7 @@ def test_auto_runs_without_each_part(part, monkeypatch):
     for name, place in PARTS.items():
         target = f"mpisppy_lotsizing.{place}"
         monkeypatch.setattr(target, searcher if name == "search" else watched(name, pkgutil.resolve_name(target)))
-    tune(monkeypatch, tree_roles, SOLVES_PER_ITEM_PERIOD=2)
+    tune(monkeypatch, small_tree_engines, SOLVES_PER_ITEM_PERIOD=2)
     tune(monkeypatch, monitor, STALL_SECONDS=2 if part == "bound" else 60)
     result = solve(bicycles(), ranks=1, without=part)
     assert_sound(result.plan)
@@ -250,6 +250,19 @@ def test_solving_again_and_again_uses_up_no_communicators():
 def test_the_implicit_model_reaches_the_reference_optima(path, best):
     result = solve(load(path), "implicit", ranks=1)
     assert result.expected_cost == pytest.approx(best, rel=2e-6, abs=1e-3)
+
+
+def test_the_documented_search_engine_replaces_those_after_it(monkeypatch):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    (example,) = [block.split("```")[0] for block in page.split("```python")[1:] if "(SearchEngine):" in block]
+    names = {}
+    exec(example, names)
+    monkeypatch.setattr(small_tree_engines, "SEARCH_ENGINES", [names["Descending"], *small_tree_engines.SEARCH_ENGINES])
+    monkeypatch.setattr(Annealer, "anneal", None)
+    unsearched = solve(bicycles(), work_limit=0.2, without="search,bound,carry-overs")
+    result = solve(bicycles(), work_limit=0.2, without="bound,carry-overs")
+    assert_sound(result.plan)
+    assert result.expected_cost < unsearched.expected_cost
 
 
 def test_the_documented_method_plugs_in_and_keeps_its_own_arrays(monkeypatch, tmp_path):

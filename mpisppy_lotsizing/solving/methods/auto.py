@@ -1,4 +1,4 @@
-"""auto on a tree: a search for setups, beside branch and cut for the bound."""
+"""The method auto on a scenario tree: a search for setups, with branch and cut beside it for the lower bound."""
 
 from mpisppy_lotsizing.evaluation.large_tree import needs_levels
 from mpisppy_lotsizing.model.setups import Schedule
@@ -12,12 +12,21 @@ from mpisppy_lotsizing.solving.methods.tree_roles import TreeRoles
 from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.task import Task
 
+# With fewer ranks than this, the hub does the bounding itself.
+LEAST_RANKS_FOR_BOUND_SPOKE = 3
+
 
 def roles_of(run: Run) -> TreeRoles:
-    """The search and the bound that suit the run's tree."""
+    """Returns the search and the bound that suit the run's tree."""
     if run.task.is_small_tree:
         return SmallTreeRoles(run)
     return LargeTreeRoles(run)
+
+
+def auto_layout(ranks: int) -> Layout:
+    """Returns a hub of one rank, a bound spoke if there are ranks enough, and all others as search spokes."""
+    bound = 1 if ranks >= LEAST_RANKS_FOR_BOUND_SPOKE else 0
+    return Layout(hub=1, search=ranks - 1 - bound, bound=bound)
 
 
 class AutoOnTree(CylinderMethod):
@@ -32,8 +41,7 @@ class AutoOnTree(CylinderMethod):
         self.roles = roles_of(run)
 
     def lay_out(self, ranks: int) -> Layout:
-        bound = int(ranks >= 3)
-        return Layout(hub=1, search=ranks - 1 - bound, bound=bound)
+        return auto_layout(ranks)
 
     @property
     def hedges(self) -> bool:
@@ -53,20 +61,20 @@ class AutoOnTree(CylinderMethod):
 
 
 class AutoOnSmallTree(AutoOnTree):
-    """For a tree that one LP can price."""
+    """This is auto on a tree that one LP can price."""
 
     @classmethod
     def supports(cls, task: Task) -> bool:
         return task.is_small_tree
 
     def begin(self) -> None:
-        # With more ranks, a search spoke does this.
+        # With more ranks, a search spoke prices the opening schedule.
         if self.ranks == 1:
             self.plans.offer(self.plans.opening)
 
 
 class AutoOnLargeTree(AutoOnTree):
-    """For any other tree, or a sample."""
+    """This is auto on a tree that is too large for one LP, or on a sample of a tree's paths."""
 
     @classmethod
     def supports(cls, task: Task) -> bool:
@@ -82,9 +90,12 @@ class AutoOnLargeTree(AutoOnTree):
         return needs_levels(task.problem.plant)
 
     def final_plan(self) -> PricedPlan:
+        """Returns the best plan priced on the full tree. If order-up-to levels decided it, they are kept with it."""
         priced = self.plans.best_priced() or super().final_plan()
         if priced.policy_numbers is not None:
             plan = priced.plan
-            carry_over = plan.carry_over[plan.tree.path_nodes[0, :-1]]
-            self.run.policy = LevelPolicy(self.plant, Schedule(plan.setups, carry_over), priced.policy_numbers)
+            # Under levels all paths have the same carry-overs, so the first path stands for all.
+            deciding_nodes = plan.tree.path_nodes[0, :-1]
+            schedule = Schedule(plan.setups, plan.carry_over[deciding_nodes])
+            self.run.policy = LevelPolicy(self.plant, schedule, priced.policy_numbers)
         return priced

@@ -1,4 +1,4 @@
-"""auto on a forecast without a tree: a calendar and a policy for the demand distribution itself.
+"""The method auto on a forecast without a tree: a calendar and a policy for the demand distribution itself.
 
 Every rank searches calendars by simulation. One first works out the bound, whose LP also suggests a calendar. The
 best policy is then priced on demand that it has not met.
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import HOLDS_FOR
 from mpisppy_lotsizing.bounds.forecasts.rounds import STRONG_SHARE, forecast_bounds, is_strong
 from mpisppy_lotsizing.budget import (
-    BOUND_SHARE,
     DRAWN_SECONDS_PER_ROW,
-    ENDING_SECONDS,
-    ENDING_SHARE,
+    FORECAST_BOUND_SHARE,
     FORECAST_LONE_BOUND_SHARE,
+    HORIZON_END_SECONDS,
+    HORIZON_END_SHARE,
     LEAST_POLISHING_SECONDS,
     MENDING_SECONDS,
     MENDING_SECONDS_PER_ITEM_PERIOD,
@@ -30,22 +30,37 @@ from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import first_policy, rounded_calendar
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
+from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
+from mpisppy_lotsizing.solving.methods.auto import auto_layout
 from mpisppy_lotsizing.solving.rank_team import RankTeam
 from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.start import Start
 from mpisppy_lotsizing.solving.task import Task
-from mpisppy_lotsizing.stopping import within
+from mpisppy_lotsizing.stopping import ShouldStop, within
 
 if TYPE_CHECKING:
     from mpisppy_lotsizing.search.forecasts.planner import Planner
 
 
 class AutoOnForecast(CylinderMethod):
+    """The ranks search as a `team`, each with a `planner` of its own.
+
+    The search's modules are imported where they are used. They load Numba, which takes a moment, and the process
+    that only starts the ranks has no use for it.
+    """
+
     name = "auto"
     prices_as_it_goes = True
     least_changes_per_item_period = 3.0
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.team = RankTeam(self.state, self.plant, self.rank)
+        self._has_strong_bound = self.state.slot("has the strong bound", False, lambda held, new: held or new)
+        # In a resumed run, the policy that the earlier run ended with.
+        self._earlier_policy: LevelPolicy | None = None
 
     @classmethod
     def supports(cls, task: Task) -> bool:
@@ -57,122 +72,83 @@ class AutoOnForecast(CylinderMethod):
 
     @classmethod
     def decision_seconds(cls, task: Task) -> float:
-        return DRAWN_SECONDS_PER_ROW * draws_within(task.problem.plant, task.options.seconds) * task.cells
+        draws = draws_within(task.problem.plant, task.options.seconds)
+        return DRAWN_SECONDS_PER_ROW * draws * task.cells
 
-    def __init__(self, run: Run) -> None:
-        super().__init__(run)
-        self.team = RankTeam(self.state, self.plant, self.rank)
-        self._has_strong_bound = self.state.slot("has the strong bound", False, lambda held, new: held or new)
-        self._earlier: LevelPolicy | None = None
+    # The demand and the planners.
 
     @cached_property
     def source(self) -> DemandSource:
+        """Draws the demand, for the plant at the instance's own prices."""
         return DemandSource.of(self.problem)
 
     @property
-    def hedges(self) -> bool:
-        return False
-
-    @property
-    def kept_share(self) -> float:
-        """For settling the first period, for the horizon's end, and for mending the fill rates that are missed."""
-        wanted = MENDING_SECONDS + MENDING_SECONDS_PER_ITEM_PERIOD * self.task.cells
-        mending = min(wanted / self.options.seconds, MENDING_SHARE) * self.plant.fill_rate.any().item()
-        return mending + (self._settling_seconds + self._ending_seconds) / self.options.seconds
-
-    @property
-    def _goes_on(self) -> bool:
+    def _plant_goes_on(self) -> bool:
+        """Whether the plant works on after the horizon. A sales history shows that, and so does a rolled plan."""
+        if self.plant.instance.demand.history:
+            return True
         start = self.task.start
-        return bool(self.plant.instance.demand.history or (start and not start.is_known[-1].any()))
+        return start is not None and not start.is_known[-1].any()
 
     @cached_property
     def _endless_source(self) -> DemandSource | None:
+        """The source for a search that ignores the horizon's end, or None if the search is to heed that end."""
         from mpisppy_lotsizing.search.forecasts.horizon_end import without_an_end
 
-        return without_an_end(self.source) if self._goes_on else None
+        return without_an_end(self.source) if self._plant_goes_on else None
+
+    @cached_property
+    def planner(self) -> "Planner":
+        """The planner that searches. It posts each of its improvements to the team."""
+        if not self._endless_source:
+            return self._pricer
+
+        def post_with_true_cost(scored: ScoredPolicy) -> None:
+            self.team.post(scored, shown_cost=self._pricer.score(scored.policy).cost)
+
+        return self._pricer.for_source(self._endless_source, post_with_true_cost)
+
+    @cached_property
+    def _pricer(self) -> "Planner":
+        """The planner at the instance's own prices. It is also the `planner`, unless that one ignores the end."""
+        from mpisppy_lotsizing.search.forecasts.planner import Planner
+
+        planner = Planner(self.source, self.options.seed, self.rank)
+        if not self._endless_source:
+            planner.on_best = self.team.post
+        start = self.task.start
+        if start:
+            planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
+            planner.given_policy = start.policy(first_policy(self.source, planner.given_calendar))
+            planner.announced = None if start.result else start.announced
+        return planner
+
+    # The time that is kept for the final plan.
 
     @property
-    def _ending_seconds(self) -> float:
-        wanted = min(ENDING_SHARE * self.options.seconds, ENDING_SECONDS)
-        return wanted if self._endless_source else 0.0
+    def kept_share(self) -> float:
+        """The share for settling the first period, for the horizon's end, and for mending missed fill rates."""
+        limit = self.options.seconds
+        share = (self._settling_seconds + self._horizon_end_seconds) / limit
+        if self.plant.fill_rate.any():
+            mending_seconds = MENDING_SECONDS + MENDING_SECONDS_PER_ITEM_PERIOD * self.task.cells
+            share += min(mending_seconds / limit, MENDING_SHARE)
+        return share
 
     @property
     def _settling_seconds(self) -> float:
         return min(SETTLING_SHARE * self.options.seconds, SETTLING_SECONDS)
 
-    def lay_out(self, ranks: int) -> Layout:
-        bound = int(ranks >= 3)
-        return Layout(hub=1, search=ranks - 1 - bound, bound=bound)
+    @property
+    def _horizon_end_seconds(self) -> float:
+        if not self._endless_source:
+            return 0.0
+        return min(HORIZON_END_SHARE * self.options.seconds, HORIZON_END_SECONDS)
 
-    def work_without_hedging(self) -> None:
-        if self.layout.bound:
-            self.on_search_spoke()
-            return
-        if not self.layout.search:
-            self.planner.started(next(self.planner.starting_calendars()), self.state.should_stop)
-        self.on_bound_spoke()
-
-    def on_bound_spoke(self) -> None:
-        share = BOUND_SHARE if self.ranks > 1 else FORECAST_LONE_BOUND_SHARE
-        share *= STARTED_BOUND_SHARE if self.planner.given_policy else 1.0
-        seconds, distribution = share * self.state.seconds_left(), self.problem.distribution
-        for done in (
-            forecast_bounds(self.source, distribution, seconds, self.state.should_stop)
-            if self.run.uses("bound")
-            else ()
-        ):
-            self.state.post_bound(done.bound)
-            self._has_strong_bound.post(is_strong(done))
-            self.team.suggest(rounded_calendar(self.plant, done.shares))
-        self.on_search_spoke()
-
-    def on_search_spoke(self) -> None:
-        from mpisppy_lotsizing.search.forecasts.multi_start import MultiStartAnnealing
-
-        if (best := self.team.best()) and self.state.should_stop():
-            # Compiling or the bound has used up the time, and the first tuning alone is rough.
-            self.planner.polished(best.policy, LEAST_POLISHING_SECONDS, self.state.should_stop)
-            return
-        multi_start = MultiStartAnnealing(self.planner, self.team, self.options.seed, self.state.should_stop)
-        if self.run.uses("search"):
-            multi_start.work(self.state.seconds_left())
-            self.run.changes_tried = self.planner.search.trials_done
-        else:
-            self.planner.polished(
-                multi_start.start(self.state.seconds_left()).policy, should_stop=self.state.should_stop
-            )
-
-    def awaited_ranks(self) -> set[int]:
-        return self.layout.our_ranks
-
-    def final_plan(self) -> PricedPlan:
-        from mpisppy_lotsizing.search.forecasts.first_period import with_settled_first_period
-        from mpisppy_lotsizing.search.forecasts.horizon_end import with_an_end
-
-        best = self.team.best()
-        assert best is not None
-        settling = min(self._settling_seconds, self.run.seconds_to_end())
-        stop = within(settling, lambda: self.state.is_interrupted)
-        policy = with_settled_first_period(self.planner, best.policy, stop, goes_on=self._goes_on)
-        if self._endless_source:
-            ending = min(self._ending_seconds, self.run.seconds_to_end())
-            policy = with_an_end(self._pricer, policy, ending, within(ending, lambda: self.state.is_interrupted))
-        if self.plant.fill_rate.any():
-            from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets
-
-            stop = within(self.run.seconds_to_end(), lambda: self.state.is_interrupted)
-            policy = meeting_targets(self.source, policy, self.options.seed, stop, earlier=self._earlier)
-        self.run.policy = self._pricer.without_idle_setups(policy)
-        self.team.settle(final := self._pricer.score(self.run.policy))
-        cost, bound = min(final.cost, self.state.cost), self.state.bound
-        is_due = self.run.uses("bound") and self.problem.distribution.is_independent and bound < STRONG_SHARE * cost
-        if is_due and not self._has_strong_bound.value:
-            self.details["bound_is_weak"] = True
-        holds_for = HOLDS_FOR if self.problem.distribution.is_independent else "every plan, whatever the correlations"
-        self.details |= {"planned_for": FOR_THE_FORECAST, "bound_holds_for": holds_for}
-        return priced_on_fresh_demand(self.run.policy, self.source, self._draws, self.options.seed)
+    # Starts and checkpoints.
 
     def start_from(self, start: Start) -> None:
+        """Lets the policy of an earlier result for this very problem compete."""
         if start.result and start.result.policy:
             for policy in start.result.policy.in_units_of(self.plant).pulling_all():
                 self.planner.score(policy)
@@ -181,33 +157,114 @@ class AutoOnForecast(CylinderMethod):
         return self.team.checkpoint(self.run.hedging_state)
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        saved = self.task.saved_policy and self.task.saved_policy.in_units_of(self.plant)
-        for policy in filter(None, (self.team.resume(checkpoint), *(saved.pulling_all()[::-1] if saved else ()))):
-            self._earlier = self.planner.score(policy).policy
+        """Lets the checkpoint's policy compete, and then that of the folder's result."""
+        policies = []
+        of_checkpoint = self.team.resume(checkpoint)
+        if of_checkpoint:
+            policies.append(of_checkpoint)
+        if self.task.saved_policy:
+            policies += reversed(self.task.saved_policy.in_units_of(self.plant).pulling_all())
+        for policy in policies:
+            self._earlier_policy = self.planner.score(policy).policy
 
-    @cached_property
-    def planner(self) -> "Planner":
-        if not self._endless_source:
-            return self._pricer
-        return self._pricer.for_source(
-            self._endless_source, lambda scored: self.team.post(scored, self._pricer.score(scored.policy).cost)
-        )
-
-    @cached_property
-    def _pricer(self) -> "Planner":
-        """The planner at the instance's own prices."""
-        # Numba takes a moment to load, and the process that only starts ranks has no use for it.
-        from mpisppy_lotsizing.search.forecasts.planner import Planner
-
-        planner = Planner(self.source, self.options.seed, self.rank)
-        if not self._endless_source:
-            planner.on_best = self.team.post
-        if start := self.task.start:
-            planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
-            planner.given_policy = start.policy(first_policy(self.source, planner.given_calendar))
-            planner.announced = None if start.result else start.announced
-        return planner
+    # The ranks' work.
 
     @property
-    def _draws(self) -> int:
-        return draws_within(self.plant, self.options.seconds)
+    def hedges(self) -> bool:
+        return False
+
+    def lay_out(self, ranks: int) -> Layout:
+        return auto_layout(ranks)
+
+    def awaited_ranks(self) -> set[int]:
+        return self.layout.our_ranks
+
+    def work_without_hedging(self) -> None:
+        if self.layout.bound:
+            self.on_search_spoke()
+            return
+        if not self.layout.search:
+            # A lone rank makes a first plan before it bounds, so that it has one whenever it is stopped.
+            self.planner.started(next(self.planner.starting_calendars()), self.state.should_stop)
+        self.on_bound_spoke()
+
+    def on_bound_spoke(self) -> None:
+        """Works out the bound, suggests the calendar of its LP to the team, and then joins the search."""
+        share = FORECAST_BOUND_SHARE if self.ranks > 1 else FORECAST_LONE_BOUND_SHARE
+        if self.planner.given_policy:
+            share *= STARTED_BOUND_SHARE
+        seconds = share * self.state.seconds_left()
+        if self.run.uses("bound"):
+            for proved in forecast_bounds(self.source, self.problem.distribution, seconds, self.state.should_stop):
+                self.state.post_bound(proved.bound)
+                self._has_strong_bound.post(is_strong(proved))
+                self.team.suggest(rounded_calendar(self.plant, proved.shares))
+        self.on_search_spoke()
+
+    def on_search_spoke(self) -> None:
+        from mpisppy_lotsizing.search.forecasts.multi_start import MultiStartAnnealing
+
+        state = self.state
+        best = self.team.best()
+        if best and state.should_stop():
+            # Compiling or the bound has used up the time, and the first tuning alone is rough.
+            self.planner.polished(best.policy, LEAST_POLISHING_SECONDS, state.should_stop)
+            return
+        search = MultiStartAnnealing(self.planner, self.team, self.options.seed, state.should_stop)
+        if self.run.uses("search"):
+            search.work(state.seconds_left())
+            self.run.changes_tried = self.planner.search.trials_done
+        else:
+            best_start = search.start(state.seconds_left())
+            self.planner.polished(best_start.policy, should_stop=state.should_stop)
+
+    # The result.
+
+    def final_plan(self) -> PricedPlan:
+        """Finishes the team's best policy, and returns its plan on demand that the search has not met."""
+        best = self.team.best()
+        assert best is not None
+        policy = self._with_settled_first_period(best.policy)
+        if self._endless_source:
+            policy = self._suited_to_the_end(policy)
+        if self.plant.fill_rate.any():
+            policy = self._meeting_targets(policy)
+        policy = self._pricer.without_idle_setups(policy)
+        self.run.policy = policy
+
+        final = self._pricer.score(policy)
+        self.team.settle(final)
+        self._describe_the_bound(min(final.cost, self.state.cost))
+        draws = draws_within(self.plant, self.options.seconds)
+        return priced_on_fresh_demand(policy, self.source, draws, self.options.seed)
+
+    def _with_settled_first_period(self, policy: LevelPolicy) -> LevelPolicy:
+        from mpisppy_lotsizing.search.forecasts.first_period import with_settled_first_period
+
+        should_stop = self._stop_after(min(self._settling_seconds, self.run.seconds_to_end()))
+        return with_settled_first_period(self.planner, policy, should_stop, goes_on=self._plant_goes_on)
+
+    def _suited_to_the_end(self, policy: LevelPolicy) -> LevelPolicy:
+        from mpisppy_lotsizing.search.forecasts.horizon_end import with_an_end
+
+        seconds = min(self._horizon_end_seconds, self.run.seconds_to_end())
+        return with_an_end(self._pricer, policy, seconds, self._stop_after(seconds))
+
+    def _meeting_targets(self, policy: LevelPolicy) -> LevelPolicy:
+        from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets
+
+        should_stop = self._stop_after(self.run.seconds_to_end())
+        return meeting_targets(self.source, policy, self.options.seed, should_stop, earlier=self._earlier_policy)
+
+    def _stop_after(self, seconds: float) -> ShouldStop:
+        """The run has stopped by now, so only their own limit and Ctrl-C end the last steps."""
+        return within(seconds, lambda: self.state.is_interrupted)
+
+    def _describe_the_bound(self, cost: float) -> None:
+        """Notes in the details which plans the bound holds for, and whether more time would have lifted it much."""
+        is_independent = self.problem.distribution.is_independent
+        could_be_strong = is_independent and self.run.uses("bound")
+        if could_be_strong and self.state.bound < STRONG_SHARE * cost and not self._has_strong_bound.value:
+            self.details["bound_is_weak"] = True
+        self.details["planned_for"] = FOR_THE_FORECAST
+        self.details["bound_holds_for"] = HOLDS_FOR if is_independent else "every plan, whatever the correlations"

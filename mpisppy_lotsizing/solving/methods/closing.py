@@ -1,4 +1,4 @@
-"""auto's second try at a proof: HiGHS on the implicit model, with the best plan as its cut-off.
+"""A second try at a proof on a small tree: HiGHS on the implicit model, with the best plan as its cut-off.
 
 Our branching lifts a bound sooner, but HiGHS can be the first to close a small gap.
 """
@@ -11,9 +11,11 @@ from mpisppy_lotsizing.solving.run import Run
 
 
 def close_the_gap(run: Run) -> None:
+    """Solves the implicit model until the run stops, and posts each bound and each cheaper plan that HiGHS finds."""
     from mpisppy_lotsizing.model.compiled import CompiledModel
 
-    state, gap = run.state, SOLVER_GAP_SHARE * run.task.solver_gap
+    state = run.state
+    gap = SOLVER_GAP_SHARE * run.task.solver_gap
     try:
         model, binaries = implicit_model(run.plant, run.problem.tree, state.should_stop)
         compiled = CompiledModel(model, should_stop=state.should_stop)
@@ -21,9 +23,9 @@ def close_the_gap(run: Run) -> None:
         return
     columns = compiled.columns_of(binaries.variables)
 
-    def found(cost: float, x: Floats) -> None:
+    def offer_if_cheaper(cost: float, solution: Floats) -> None:
         if cost < state.cost:
-            run.plans.offer_solution(binaries.schedule(x[columns]))
+            run.plans.offer_solution(binaries.schedule(solution[columns]))
 
     outcome = run_mip(
         compiled.program.to_highs(relax=False, mip_rel_gap=gap, **NO_HEURISTICS),
@@ -31,8 +33,8 @@ def close_the_gap(run: Run) -> None:
         cutoff=state.cost * (1 - gap),
         should_stop=state.should_stop,
         on_bound=state.post_bound,
-        on_solution=found,
+        on_solution=offer_if_cheaper,
     )
     if outcome.x is not None:
-        found(outcome.cost, outcome.x)
+        offer_if_cheaper(outcome.cost, outcome.x)
     state.post_bound(outcome.bound)

@@ -19,51 +19,72 @@ from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.method import Method
 
+# A solver that Pyomo calls gets at least so long, however late the run is.
+LEAST_SOLVER_SECONDS = 1.0
+
 
 class Binaries:
-    """A compact model's Y by period and Z by deciding node, as one flat list with the operations innermost.
+    """The variables of a compact model that make up a `Schedule`.
 
-    Where lots have minimum sizes or batches, Q by deciding node follows.
+    `variables` lists Y by period and then Z by deciding node, with the operations innermost. Where lots have minimum
+    sizes or batches, Q by deciding node follows.
     """
 
     def __init__(self, tree: ScenarioTree, models: list[Any], plant: Plant | None = None) -> None:
-        """`models` is the implicit model alone, or the explicit model's scenarios."""
-        self.tree, first = tree, models[0]
-        self._sized = plant if plant and plant.has_lot_sizes else None
+        """`models` holds the implicit model alone, or the explicit model's scenarios in the order of the paths."""
+        self.tree = tree
+        self._plant_with_lot_sizes = plant if plant and plant.has_lot_sizes else None
+        first = models[0]
         self.operations = len(first.Operations)
-        self.variables = [first.Y[i, t] for t in first.Periods for i in first.Operations]
-        if len(models) == 1:
-            places = [(first, node + 1) for node in range(tree.deciding_nodes)]
-        else:
-            paths = [np.searchsorted(tree.path_nodes[:, tree.period[d]], d) for d in range(tree.deciding_nodes)]
-            places = [(models[path], int(tree.period[d]) + 1) for d, path in enumerate(paths)]
-        self.variables += [model.Z[i, index] for model, index in places for i in first.Operations]
-        self.variables += [model.Q[i, index] for model, index in places for i in first.Operations if self._sized]
+        places = _places_of_deciding_nodes(tree, models)
+        self.variables = [first.Y[operation, period] for period in first.Periods for operation in first.Operations]
+        self.variables += [model.Z[operation, index] for model, index in places for operation in first.Operations]
+        if self._plant_with_lot_sizes:
+            self.variables += [model.Q[operation, index] for model, index in places for operation in first.Operations]
 
     def schedule(self, values: Floats | None = None) -> Schedule:
-        """By default of the solution in the Pyomo variables."""
+        """Returns the schedule with those values of `variables`. By default they are the values that Pyomo holds."""
         if values is None:
             values = np.array([variable.value for variable in self.variables], dtype=float)
-        ends = np.cumsum([self.tree.periods, self.tree.deciding_nodes])
-        setups, carry_over, lots = np.split(values.reshape(-1, self.operations), ends)
-        return Schedule(
-            setups > 0.5, carry_over > 0.5, round_to_feasible_lot(self._sized, lots) if self._sized else None
-        )
+        rows = values.reshape(-1, self.operations)
+        setups, carry_over, lots = np.split(rows, np.cumsum([self.tree.periods, self.tree.deciding_nodes]))
+        plant = self._plant_with_lot_sizes
+        rounded_lots = round_to_feasible_lot(plant, lots) if plant else None
+        return Schedule(setups > 0.5, carry_over > 0.5, rounded_lots)
+
+
+def _places_of_deciding_nodes(tree: ScenarioTree, models: list[Any]) -> list[tuple[Any, int]]:
+    """Returns for each deciding node a model that has its Z and Q, and their index there, which counts from 1."""
+    if len(models) == 1:
+        return [(models[0], node + 1) for node in range(tree.deciding_nodes)]
+    places = []
+    for node in range(tree.deciding_nodes):
+        period = int(tree.period[node])
+        first_path = np.searchsorted(tree.path_nodes[:, period], node)
+        places.append((models[first_path], period + 1))
+    return places
 
 
 class CompactMethod(Method, ABC):
+    """A method that is one MIP. A subclass has only to `build` it.
+
+    The solver's setups and carry-overs are priced again on our own LP, which gives the plan that is reported.
+    """
+
+    # With changed scenario models, the solver's own plan, which is then reported as it is.
     _whole_solution: PricedPlan | None = None
 
     @abstractmethod
     def build(self) -> tuple[Any, Binaries]:
-        """The Pyomo model of the task's `method_tree`."""
+        """Returns the Pyomo model of the task's `method_tree`, and its binaries."""
 
     @property
     def solver_threads(self) -> int:
         return self.task.cores
 
     def describe_workers(self) -> str:
-        return f"{self.solver_threads} thread{'s' * (self.solver_threads > 1)}"
+        threads = self.solver_threads
+        return f"{threads} threads" if threads > 1 else f"{threads} thread"
 
     def solve(self) -> None:
         """Builds the model and hands it to the solver, unless the run is stopped first."""
@@ -77,16 +98,17 @@ class CompactMethod(Method, ABC):
                 self._solve_through_pyomo(model, binaries)
 
     def has_hardly_begun(self) -> bool:
-        return self.plans.incumbent[1] is None and not self._whole_solution
+        return self.plans.best_schedule is None and not self._whole_solution
 
     def post_bound(self, bound: float) -> None:
+        """Shares the solver's bound, unless it is of a sample and so does not hold for the full tree."""
         if not self.task.is_sampled:
             self.state.post_bound(bound)
 
     def take_whole_solution(self, plan: Plan, objective: float, results: Any) -> None:
-        """Of changed scenario models, whose setups our own LP cannot price."""
+        """Keeps the solver's plan for changed scenario models, whose setups our own LP cannot price."""
         self._whole_solution = PricedPlan(plan, None)
-        self.run.own_figures = objective, _bound_in(results)
+        self.run.own_figures = (objective, _bound_in(results))
 
     def final_plan(self) -> PricedPlan:
         if self.task.has_changed_models and not self._whole_solution:
@@ -94,7 +116,7 @@ class CompactMethod(Method, ABC):
         return self._whole_solution or super().final_plan()
 
     def take_results(self, results: Any, binaries: Binaries | None, complaint: str = "") -> None:
-        """What a solver answered through Pyomo. `binaries` hold its solution, if it has one."""
+        """Posts what a solver answered through Pyomo. `binaries` hold its solution, and are None if it has none."""
         ending = str(results.solver.termination_condition)
         if ending == "maxTimeLimit":
             self.state.stop(Status.TIME_LIMIT)
@@ -111,17 +133,21 @@ class CompactMethod(Method, ABC):
 
         compiled = CompiledModel(model, should_stop=self.state.should_stop)
         columns = compiled.columns_of(binaries.variables)
+
+        def offer(_: float, solution: Floats) -> None:
+            self.plans.offer_solution(binaries.schedule(solution[columns]))
+
         outcome = run_mip(
             compiled.program.to_highs(mip_rel_gap=SOLVER_GAP_SHARE * self.task.solver_gap),
             self.state.seconds_left(),
             should_stop=self.state.should_stop,
             on_bound=self.post_bound,
-            on_solution=lambda _, x: self.plans.offer_solution(binaries.schedule(x[columns])),
+            on_solution=offer,
         )
         if outcome.failure:
             raise SolveError(f"HiGHS found no solution of the {self.name} model ({outcome.failure})")
         if outcome.x is not None:
-            self.plans.offer_solution(binaries.schedule(outcome.x[columns]))
+            offer(outcome.cost, outcome.x)
         self.post_bound(outcome.bound)
 
     def _solve_through_pyomo(self, model: Any, binaries: Binaries) -> None:
@@ -129,24 +155,31 @@ class CompactMethod(Method, ABC):
 
         chosen = self.task.solver
         solver = SolverFactory(chosen.name)
-        solver.options.update(chosen.gap_options(SOLVER_GAP_SHARE * self.task.solver_gap) | self.time_options())
+        solver.options.update(chosen.gap_options(SOLVER_GAP_SHARE * self.task.solver_gap))
+        solver.options.update(self.time_options())
         try:
             if hasattr(solver, "set_instance"):
                 solver.set_instance(model)
             results = solver.solve(model, load_solutions=False)
             # CPLEX answers an infeasible model with a solution that has no values.
-            if is_solved := len(results.solution) > 0 and len(results.solution(0).variable) > 0:
+            is_solved = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+            if is_solved:
                 model.solutions.load_from(results)
         except Exception as error:
-            raise SolveError(f"{chosen.name} failed: {' '.join(str(error).split())}") from error
+            on_one_line = " ".join(str(error).split())
+            raise SolveError(f"{chosen.name} failed: {on_one_line}") from error
         self.take_results(results, binaries if is_solved else None)
 
     def time_options(self) -> dict[str, float]:
-        """The time that is left, for a solver that is called through Pyomo."""
-        name, seconds = self.task.solver.time_option, self.state.seconds_left()
-        return {name: max(seconds, 1.0)} if name and math.isfinite(seconds) else {}
+        """Returns the option that limits a solver under Pyomo to the time that is left, if there is a limit."""
+        option = self.task.solver.time_option
+        seconds = self.state.seconds_left()
+        if option and math.isfinite(seconds):
+            return {option: max(seconds, LEAST_SOLVER_SECONDS)}
+        return {}
 
 
 def _bound_in(results: Any) -> float:
+    """Returns the lower bound in Pyomo's results, or minus infinity if the solver gave none."""
     bound = results.problem.lower_bound
     return float(bound) if isinstance(bound, int | float) else -math.inf

@@ -1,4 +1,4 @@
-"""explicit: mpi-sppy's extensive form, on any tree or sample that is small enough for a model of every path."""
+"""The method explicit, for any tree or sample that is small enough for a model of every path."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from mpisppy_lotsizing.solving.task import Task
 
 
 class Explicit(CompactMethod):
+    """Solves mpi-sppy's extensive form: a model for each path, joined by non-anticipativity constraints."""
+
     name = "explicit"
 
     @classmethod
@@ -19,5 +21,6 @@ class Explicit(CompactMethod):
         from mpisppy_lotsizing.solving.scenarios import Scenarios, extensive_form
 
         tree = self.task.method_tree
-        model, paths = extensive_form(Scenarios(self.plant, tree), self.options.risk, self.state.should_stop)
-        return model, Binaries(tree, paths, self.plant)
+        scenarios = Scenarios(self.plant, tree)
+        model, path_models = extensive_form(scenarios, self.options.risk, self.state.should_stop)
+        return model, Binaries(tree, path_models, self.plant)

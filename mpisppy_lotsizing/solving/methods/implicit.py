@@ -1,4 +1,4 @@
-"""implicit: the compact model with one variable a node, on any tree or sample that is small enough for it."""
+"""The method implicit, for any tree or sample that is small enough for a model of every node."""
 
 from typing import Any
 
@@ -11,6 +11,8 @@ from mpisppy_lotsizing.stopping import ShouldStop, never
 
 
 class Implicit(CompactMethod):
+    """Solves the model whose variables are by node, which is non-anticipative without any constraint for that."""
+
     name = "implicit"
 
     @classmethod
@@ -22,6 +24,7 @@ class Implicit(CompactMethod):
 
 
 def implicit_model(plant: Plant, tree: ScenarioTree, should_stop: ShouldStop = never) -> tuple[Any, Binaries]:
+    """Returns the Pyomo model of the tree and its binaries. Raises `BuildStopped` once `should_stop` says so."""
     # Imported here, as a process that only starts ranks should not wait for Pyomo.
     from mpisppy_lotsizing.model.algebra import build_model
 

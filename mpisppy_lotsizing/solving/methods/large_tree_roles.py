@@ -5,7 +5,8 @@ The search anneals on reduced trees, and compares its candidates on the full tre
 
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import (
-    COMPARING_SHARE,
+    CYCLE_ANNEALING_SHARE,
+    CYCLE_COMPARING_SHARE,
     CYCLE_GROWTH,
     FAVOURED_LEVELS_SHARE,
     FIRST_CYCLE_SECONDS,
@@ -13,7 +14,6 @@ from mpisppy_lotsizing.budget import (
     LEAST_CYCLE_SHARE,
     LEVELS_SHARE,
     LONE_BOUND_SHARE,
-    SEARCHING_SHARE,
 )
 from mpisppy_lotsizing.evaluation.large_tree import (
     compare_schedules,
@@ -28,21 +28,23 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.search.trees.annealing import Annealer
 from mpisppy_lotsizing.seeds import Stream, child_seed
-from mpisppy_lotsizing.solving.methods.tree_roles import (
-    COARSE_LOTS,
-    HOT_TREES,
-    LATER_HEAT,
-    REDUCED_SOLVES_PER_ITEM_PERIOD,
-    TREES_PER_CYCLE,
-    TreeRoles,
-)
+from mpisppy_lotsizing.solving.methods.tree_roles import TreeRoles
 from mpisppy_lotsizing.solving.plans import search_tree
 from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.stopping import countdown
 
+# The bound's coarsened tree has at most so many lots. Time for a larger one is better spent on branching.
+COARSE_LOTS = 1_300
+# A cycle anneals on so many reduced trees, each with so many solves for each item and period.
+TREES_PER_CYCLE = 3
+REDUCED_SOLVES_PER_ITEM_PERIOD = 60.0
+# After so many reduced trees the annealing starts cooler, at this multiple of its own temperature.
+HOT_TREES = 2
+LATER_HEAT = 0.4
+
 
 class LargeTreeRoles(TreeRoles):
-    """Beside the annealing, some rank tunes a policy of levels. `levels_calendar` is that policy's schedule."""
+    """Beside the annealing, some rank tunes order-up-to levels. `levels_calendar` holds that policy's schedule."""
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
@@ -50,13 +52,17 @@ class LargeTreeRoles(TreeRoles):
 
     @property
     def favours_levels(self) -> bool:
-        """If not, SDDP prices well, and the levels take their time from the bound and not from the search."""
+        """Whether the plant needs levels, so that every searching rank tunes them.
+
+        If not, SDDP prices well, and the levels take their time from the bound and not from the search.
+        """
         return needs_levels(self.run.plant)
 
     def try_levels(self) -> None:
-        """The plan of tuned levels competes, and so does their calendar."""
+        """Tunes levels. Their plan competes for the run's, and their schedule joins the search's candidates."""
         share = FAVOURED_LEVELS_SHARE if self.favours_levels else LEVELS_SHARE
-        if policy := self.tuned_levels(share * self.seconds_ahead()):
+        policy = self.tuned_levels(share * self.seconds_ahead())
+        if policy:
             self.state.post_priced(priced_on_tree(policy, self.run.problem, self.run.options.seed))
             self.levels_calendar.post(policy.schedule)
 
@@ -64,7 +70,8 @@ class LargeTreeRoles(TreeRoles):
         search = ReducedTreeSearch(self)
         search.find_a_first_plan()
         bounding_left = countdown(LONE_BOUND_SHARE * self.seconds_ahead())
-        self.branch(self.relaxed_bound(bounding_left()), bounding_left())
+        relaxed = self.relaxed_bound(bounding_left())
+        self.branch(relaxed, bounding_left())
         self.try_levels()
         search.work()
 
@@ -82,7 +89,8 @@ class LargeTreeRoles(TreeRoles):
         self.search()
 
     def tree_bound(self) -> TreeBound:
-        return TreeBound.relaxed(self.run.problem, COARSE_LOTS // self.run.plant.items, self.state.post_bound)
+        most_nodes = COARSE_LOTS // self.run.plant.items
+        return TreeBound.relaxed(self.run.problem, most_nodes, self.state.post_bound)
 
     def awaited_ranks(self) -> set[int]:
         # A searcher ends by itself, once its last plan is priced.
@@ -100,60 +108,76 @@ class ReducedTreeSearch:
         self._best = roles.run.plans.opening
 
     def work(self) -> None:
-        """Run ever longer cycles, until too little time is left for another."""
+        """Runs ever longer cycles, until too little time is left for another."""
         least_seconds = LEAST_CYCLE_SHARE * self.run.options.searching_seconds
-        length = CYCLE_GROWTH * FIRST_CYCLE_SECONDS
+        cycle_seconds = CYCLE_GROWTH * FIRST_CYCLE_SECONDS
         self.find_a_first_plan()
         while self.state.seconds_left() > least_seconds and not self.roles.should_stop():
-            left = self.roles.seconds_ahead()
-            self._cycle(length if left > LAST_CYCLE_RATIO * length else left, TREES_PER_CYCLE)
-            length *= CYCLE_GROWTH
-
-    @property
-    def _of_levels(self) -> list[Schedule]:
-        return list(filter(None, [self.roles.levels_calendar.value]))
+            seconds_left = self.roles.seconds_ahead()
+            is_last = seconds_left <= LAST_CYCLE_RATIO * cycle_seconds
+            self._cycle(seconds_left if is_last else cycle_seconds, TREES_PER_CYCLE)
+            cycle_seconds *= CYCLE_GROWTH
 
     def find_a_first_plan(self) -> None:
+        """Runs a short cycle on one tree if no rank has a plan yet, so that there is soon one to show and to save."""
         if self.state.priced is None and not self.roles.should_stop():
             seconds = min(FIRST_CYCLE_SECONDS, LEAST_CYCLE_SHARE * self.roles.seconds_ahead())
-            self._cycle(seconds, 1)
+            self._cycle(seconds, trees=1)
 
     def _cycle(self, seconds: float, trees: int) -> None:
-        problem, state, left = self.run.problem, self.state, countdown(seconds)
+        """Anneals on so many reduced trees, and posts the best schedule's plan for the full tree."""
+        state = self.state
+        problem = self.run.problem
+        seed = self.run.options.seed
+        left = countdown(seconds)
         known = [common_schedule(state.priced.plan)] if state.priced else []
-        found = [self._anneal(SEARCHING_SHARE * seconds / trees, known) for _ in range(trees)]
+        found = [self._anneal(CYCLE_ANNEALING_SHARE * seconds / trees, known) for _ in range(trees)]
         if state.should_stop() and state.priced:
             return
-        seed, stop = self.run.options.seed, state.should_stop
+
         if needs_levels(problem.plant):
-            state.post_priced(
-                TreePricer(problem, self.run.plans.lp, seed, is_exact=False).price(found[-1], left(), stop)
+            pricer = TreePricer(problem, self.run.plans.lp, seed, is_exact=False)
+            priced = pricer.price(found[-1], left(), state.should_stop)
+        else:
+            policy = compare_schedules(
+                problem,
+                self._candidates(found, known),
+                seconds=CYCLE_COMPARING_SHARE * seconds,
+                seed=seed,
+                should_stop=state.should_stop,
             )
-            return
-        policy = compare_schedules(
-            problem,
-            [*found[::-1], *known, *self._of_levels],
-            seconds=COMPARING_SHARE * seconds,
-            seed=seed,
-            should_stop=stop,
-        )
-        self._best = policy.schedule
-        state.post_priced(
-            price_by_decomposition(problem, self._best, seconds=left(), policy=policy, seed=seed, should_stop=stop)
-        )
+            self._best = policy.schedule
+            priced = price_by_decomposition(
+                problem, self._best, seconds=left(), policy=policy, seed=seed, should_stop=state.should_stop
+            )
+        state.post_priced(priced)
+
+    def _candidates(self, found: list[Schedule], known: list[Schedule]) -> list[Schedule]:
+        """Returns the schedules to compare on the full tree, with the latest find first."""
+        candidates = [*reversed(found), *known]
+        of_levels = self.roles.levels_calendar.value
+        if of_levels:
+            candidates.append(of_levels)
+        return candidates
 
     def _anneal(self, seconds: float, known: list[Schedule]) -> Schedule:
-        run, left = self.run, countdown(seconds)
+        """Returns the best schedule on a new reduced tree. Of its own best, `known` and PH's, the cheapest starts."""
+        run = self.run
+        left = countdown(seconds)
         if self.state.should_stop():
             return self._best
         self._trees_searched += 1
-        number = self._trees_searched * run.ranks + run.rank
-        tree = run.task.method_tree if run.task.is_sampled else search_tree(run.task, number)
-        annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, number))
+        # No two ranks draw the same tree.
+        tree_number = self._trees_searched * run.ranks + run.rank
+        tree = run.task.method_tree if run.task.is_sampled else search_tree(run.task, tree_number)
+        annealer = Annealer(TreeLp(run.plant, tree), child_seed(run.options.seed, Stream.SEARCH, tree_number))
+
         starts = [self._best, *known]
-        if iterate := run.iterates.price_latest():
+        iterate = run.iterates.price_latest()
+        if iterate:
             starts.append(iterate)
         annealer.jump_to_best(starts)
+
         if run.uses("search"):
             heat = 1.0 if self._trees_searched <= HOT_TREES else LATER_HEAT
             annealer.anneal(REDUCED_SOLVES_PER_ITEM_PERIOD * run.task.cells, left(), self.state.should_stop, heat)

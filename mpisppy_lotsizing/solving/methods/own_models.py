@@ -5,9 +5,15 @@ So PH runs on every path, and HiGHS then solves the extensive form of the models
 """
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 
-from mpisppy_lotsizing.budget import CHANGED_HEDGING_SHARE, CHANGED_MODELS_SECONDS, CHANGED_START_SHARE, SEEDING_SHARE
+from mpisppy_lotsizing.budget import (
+    CHANGED_AUTO_HEDGING_SHARE,
+    CHANGED_HEDGING_SHARE,
+    CHANGED_MODELS_SECONDS,
+    CHANGED_START_SHARE,
+)
 from mpisppy_lotsizing.errors import SolveError
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE, MipOutcome
 from mpisppy_lotsizing.model.setups import Schedule
@@ -24,6 +30,7 @@ from mpisppy_lotsizing.stopping import countdown
 class HedgingOnOwnModels(ProgressiveHedging):
     """Stands in for every PH method, and for auto, which differs only in leaving HiGHS more of the time."""
 
+    # The first rank has it once PH has ended.
     _form: ExtensiveForm | None = None
 
     @classmethod
@@ -44,7 +51,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
 
     @property
     def has_valid_hedging_bounds(self) -> bool:
-        """What a callback adds may lift a rule after the scenarios were made."""
+        """They do not hold under a callback, as what that adds may lift a rule after the scenarios were made."""
         return OwnHooks.CALLBACK not in self.task.own_hooks
 
     def unread_flags(self) -> list[str]:
@@ -56,28 +63,30 @@ class HedgingOnOwnModels(ProgressiveHedging):
     def hedging_seconds(self) -> float:
         if not self.run.uses("ph"):
             return 0.0
-        share = SEEDING_SHARE if self._is_auto else CHANGED_HEDGING_SHARE
+        share = CHANGED_AUTO_HEDGING_SHARE if self._is_auto else CHANGED_HEDGING_SHARE
         return share * self.state.seconds_left()
 
     def describe_bounding(self) -> list[str]:
         return ["Your module replaces a hook, so the plan and its bound come from the extensive form, after PH"]
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        """Take up the checkpoint's plan as a start. Its bound may be for other models."""
+        """Takes up the checkpoint's plan as a start. Its bound may be for other models."""
         self.plans.resume(checkpoint)
 
     def on_hub(self, hub: Hub) -> None:
         self.hedge(hub)
-        if "iterations" not in self.details and (skipped := hub.users_extensions()):
-            self.details["skipped_extensions"] = skipped
+        if "iterations" not in self.details:
+            skipped = hub.users_extensions()
+            if skipped:
+                self.details["skipped_extensions"] = skipped
         self._form = hub.extensive_form()
 
     def has_hardly_begun(self) -> bool:
         return False
 
     def final_status(self, stopped_as: Status) -> Status:
-        if self._is_auto:
-            return Status.INTERRUPTED if stopped_as == Status.INTERRUPTED else Status.TIME_LIMIT
+        if self._is_auto and stopped_as != Status.INTERRUPTED:
+            return Status.TIME_LIMIT
         return super().final_status(stopped_as)
 
     def status_when_done(self) -> Status:
@@ -85,17 +94,12 @@ class HedgingOnOwnModels(ProgressiveHedging):
         return Status.TIME_LIMIT
 
     def final_plan(self) -> PricedPlan:
-        """Solve the extensive form, with PH's setups and the best that our own LP met as starts."""
+        """Solves the extensive form from the best of the starts, and returns its plan."""
         form = self._form
         assert form is not None
         most_seconds = math.inf if self._is_auto else CHANGED_MODELS_SECONDS
         left = countdown(min(self.run.seconds_to_end(), most_seconds))
-        starts = []
-        if self.converged:
-            starts.append(self._solved_at(form, self.converged, CHANGED_START_SHARE * left()))
-            starts += self._pruned(form, starts[0], CHANGED_START_SHARE * left())
-        if best_met := self.plans.incumbent[1]:
-            starts.append(self._solved_at(form, best_met, CHANGED_START_SHARE * left()))
+        starts = self._starts(form, left)
         start = min(starts, key=attrgetter("cost"), default=None)
         has_no_plan = start is None or start.x is None
         solved = form.model.solve(left(), self._is_interrupted, self._gap, start=start, needs_solution=has_no_plan)
@@ -105,13 +109,25 @@ class HedgingOnOwnModels(ProgressiveHedging):
         self.run.own_figures = (best.cost, max(solved.bound, self.state.bound))
         return PricedPlan(form.plan_at(best.x), None)
 
+    def _starts(self, form: ExtensiveForm, left: Callable[[], float]) -> list[MipOutcome]:
+        """Returns the form's solutions at PH's converged setups, at those pruned, and at the best that our LP met."""
+        starts = []
+        if self.converged:
+            converged = self._solved_at(form, self.converged, CHANGED_START_SHARE * left())
+            starts.append(converged)
+            starts += self._pruned(form, converged, CHANGED_START_SHARE * left())
+        best_met = self.plans.best_schedule
+        if best_met:
+            starts.append(self._solved_at(form, best_met, CHANGED_START_SHARE * left()))
+        return starts
+
     def _solved_at(self, form: ExtensiveForm, schedule: Schedule, seconds: float) -> MipOutcome:
-        """Solve the extensive form with the schedule's setups fixed."""
+        """Solves the extensive form with the schedule's setups fixed."""
         setups = schedule.setups.T.ravel().astype(float)
         return form.model.solve(seconds, self._is_interrupted, self._gap, first=setups)
 
     def _pruned(self, form: ExtensiveForm, converged: MipOutcome, seconds: float) -> list[MipOutcome]:
-        """Note the converged and the pruned plan, and return the latter. There is none if the setups allow no plan."""
+        """Notes the converged and the pruned plan. Returns the latter, or nothing if the setups allow no plan."""
         if converged.x is None:
             return []
         self.note_plan("converged_plan", form.plan_at(converged.x))

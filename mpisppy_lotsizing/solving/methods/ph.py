@@ -1,11 +1,14 @@
-"""ph: our progressive hedging, on any tree or sample that is small enough for a model of every path."""
+"""The methods ph, paper-ph and stock-ph: progressive hedging, on a tree or sample that fits a model of every path.
+
+This file shares out the ranks and the time, and makes a plan of what PH ends with. The iterations themselves are
+mpi-sppy's, with the hub in cylinders/ and the paper's adjustments in extensions/.
+"""
 
 import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from operator import attrgetter
 from typing import Literal
 
 from mpisppy_lotsizing.budget import (
@@ -27,19 +30,16 @@ from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.result.summary import agreement_text
 from mpisppy_lotsizing.search.trees.pruning import pruned
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod, Hub, Iterate
-from mpisppy_lotsizing.solving.methods.auto import roles_of
+from mpisppy_lotsizing.solving.methods.auto import LEAST_RANKS_FOR_BOUND_SPOKE, roles_of
 from mpisppy_lotsizing.solving.run import Run
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import countdown
 
-# A lone path knows its future, and wants other setups than the tree does. A sub-tree knows less.
-#
-# By default a subproblem has so many paths, and so many paths times periods times items, at most.
-
-MOST_PATHS = 16
-MOST_CELLS = 2_400
+# By default a subproblem has at most so many paths, and at most so many paths times periods times items.
+MOST_BUNDLE_PATHS = 16
+MOST_BUNDLE_CELLS = 2_400
 # There are at least so many subproblems, if the tree has the paths for them.
-LEAST_COUNT = 4
+LEAST_SUBPROBLEMS = 4
 
 
 class ProgressiveHedging(CylinderMethod):
@@ -60,8 +60,9 @@ class ProgressiveHedging(CylinderMethod):
         super().__init__(run)
         self.state.expect_hedging()
         self.roles = roles_of(run)
-        # The setups that the scenarios agreed on, and why PH ended if nothing cut it short.
+        # The setups that the scenarios agreed on.
         self.converged: Schedule | None = None
+        # Why PH ended, unless something cut it short.
         self._ending: Status | None = None
         self._is_first_iterate = True
 
@@ -81,13 +82,17 @@ class ProgressiveHedging(CylinderMethod):
 
     @property
     def bundle_paths(self) -> int:
+        """The most paths in one subproblem.
+
+        A lone path knows its future, and so wants other setups than the tree does. A sub-tree knows less.
+        """
         if self.options.bundle_paths:
             return self.options.bundle_paths
         if not self.is_unit_free:
             return 1
-        by_count = self.hedging_tree.paths // LEAST_COUNT
-        by_size = MOST_CELLS // self.task.cells
-        return max(min(MOST_PATHS, by_count, by_size), 1)
+        by_count = self.hedging_tree.paths // LEAST_SUBPROBLEMS
+        by_size = MOST_BUNDLE_CELLS // self.task.cells
+        return max(min(MOST_BUNDLE_PATHS, by_count, by_size), 1)
 
     # The ranks and the time.
 
@@ -97,12 +102,15 @@ class ProgressiveHedging(CylinderMethod):
         return self.options.has_spokes
 
     def lay_out(self, ranks: int) -> Layout:
-        lagrangian = int(self.options.lagrangian and self.has_valid_hedging_bounds and ranks >= 2)
+        wants_lagrangian = self.options.lagrangian and self.has_valid_hedging_bounds
+        lagrangian = 1 if wants_lagrangian and ranks > 1 else 0
         ranks -= lagrangian
         # Subproblems are most of PH's work, so two ranks are better spent on them than on a spoke.
-        bound = int(self.has_spokes and ranks >= 3)
+        bound = 1 if self.has_spokes and ranks >= LEAST_RANKS_FOR_BOUND_SPOKE else 0
+        # A bound spoke comes with a search spoke. Any ranks that the hub cannot use search too.
         least_search = bound
-        hub = hub_size(ranks - bound - least_search, self.hedging_tree.subtrees(self.bundle_paths))
+        subproblems = self.hedging_tree.subtrees(self.bundle_paths)
+        hub = hub_size(ranks - bound - least_search, subproblems)
         return Layout(hub, search=ranks - hub - bound, bound=bound, lagrangian=lagrangian)
 
     def unread_flags(self) -> list[str]:
@@ -145,7 +153,7 @@ class ProgressiveHedging(CylinderMethod):
             self.roles.fill_in()
 
     def hedge(self, hub: Hub) -> None:
-        """Run PH, and note how it ended."""
+        """Runs PH, and notes how it ended."""
         last = hub.hedge(self._on_iterate)
         if last is None:
             self._ending = Status.STALLED if hub.has_stalled else None
@@ -157,14 +165,19 @@ class ProgressiveHedging(CylinderMethod):
 
     def _on_iterate(self, iterate: Iterate) -> None:
         if self.rank == 0:
-            setups = majority_setups(self.plant, iterate.consensus)
-            words = ["".join(row) for row in setups.T.astype(int).astype(str)]
-            self.details.setdefault("majority_setups", []).append(" ".join(words))
+            self._note_majority_setups(iterate)
         if self._is_first_iterate and self.has_spokes and self.roles.bounds_on_the_hub:
             # The branching has to wait for PH's end, but its LP alone is far stronger than iteration 0's bound.
             seconds = FIRST_BOUND_SHARE * self.state.seconds_left()
             self.roles.relaxed_bound(min(seconds, FIRST_BOUND_SECONDS))
         self._is_first_iterate = False
+
+    def _note_majority_setups(self, iterate: Iterate) -> None:
+        """Adds a line such as "1010 0110" to the details, with a word an operation and a digit a period."""
+        setups = majority_setups(self.plant, iterate.consensus)
+        digits = setups.T.astype(int).astype(str)
+        line = " ".join("".join(of_operation) for of_operation in digits)
+        self.details.setdefault("majority_setups", []).append(line)
 
     # The spokes.
 
@@ -194,14 +207,17 @@ class ProgressiveHedging(CylinderMethod):
         return self._ending
 
     def final_plan(self) -> PricedPlan:
-        best_met = self.plans.incumbent[1]
-        is_priced = best_met and self.converged and (best_met.setups == self.converged.setups).all()
-        if best_met and not is_priced:
+        best_met = self.plans.best_schedule
+        if best_met and not self._has_converged_to(best_met):
             self.plans.price(best_met, self.run.seconds_to_end())
         return super().final_plan()
 
+    def _has_converged_to(self, schedule: Schedule) -> bool:
+        """Tells whether PH agreed on the schedule's setups, which have then been priced already."""
+        return self.converged is not None and bool((schedule.setups == self.converged.setups).all())
+
     def _price_and_prune(self, converged: Schedule) -> None:
-        """Price the agreed setups as they are, and then without those that the tree does not need."""
+        """Prices the agreed setups as they are, and then without those that the tree does not need."""
         plans = self.plans
         left = countdown(CONVERGED_SHARE * self.run.seconds_to_end())
         plan = plans.price(converged, CONVERGED_SHARE * left())
@@ -209,15 +225,13 @@ class ProgressiveHedging(CylinderMethod):
         with self.pruning(PRUNING_SHARE * left()) as seconds:
             fewer = pruned(plans.lp, converged.setups, self.options.seed, seconds, lambda: self.state.is_interrupted)
             if (fewer.setups != converged.setups).any():
-                # It was chosen on a reduced tree for the tree, or without the rules on lots, and may be the dearer.
-                risk = self.options.risk
-                objective_of = risk.objective if risk else attrgetter("expected_cost")
-                plan = min(plan, plans.price(fewer, left()), key=objective_of)
+                # The pruning saw only a reduced tree, or not the rules on lots, so its plan may be the dearer.
+                plan = min(plan, plans.price(fewer, left()), key=self.options.objective_of)
         self.note_plan("pruned_plan", plan)
 
     @contextmanager
     def pruning(self, seconds: float) -> Iterator[float]:
-        """Yield the seconds for the search that prunes, and record what the whole step took."""
+        """Yields the seconds for the search that prunes, and records what the whole step took."""
         began = time.monotonic()
         allowed = min(seconds, PRUNING_SECONDS)
         left = countdown(allowed)
@@ -227,8 +241,20 @@ class ProgressiveHedging(CylinderMethod):
             self.details["pruning_was_cut_short"] = True
 
     def note_plan(self, name: Literal["converged_plan", "pruned_plan"], plan: Plan) -> None:
-        """Put a plan's cost and setups into the result's details. The converged plan is printed too."""
+        """Puts a plan's cost and setups into the result's details. The converged plan is printed too."""
         cost = plan.in_units_of(self.task.users_problem.plant).expected_cost
         self.details[name] = {"expected_cost": cost, "setups": plan.setups_by_name}
         if name == "converged_plan":
             self.run.say(agreement_text(self.details[name], self.details["iterations"]))
+
+
+class PapersHedging(ProgressiveHedging):
+    """This is Algorithm 1 of the paper. `Options` turns our additions off for it, as `PAPERS_PH` lists them."""
+
+    name = "paper-ph"
+
+
+class StockHedging(ProgressiveHedging):
+    """This is mpi-sppy's PH with none of our extensions. Its iterates are priced alike."""
+
+    name = "stock-ph"

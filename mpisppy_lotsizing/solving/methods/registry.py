@@ -1,4 +1,4 @@
-"""Every method, and which of them does a task."""
+"""The list of all methods, and the choice of the one that does a task."""
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.solving.method import Method
@@ -7,9 +7,7 @@ from mpisppy_lotsizing.solving.methods.auto_forecast import AutoOnForecast
 from mpisppy_lotsizing.solving.methods.explicit import Explicit
 from mpisppy_lotsizing.solving.methods.implicit import Implicit
 from mpisppy_lotsizing.solving.methods.own_models import HedgingOnOwnModels
-from mpisppy_lotsizing.solving.methods.paper_ph import PapersHedging
-from mpisppy_lotsizing.solving.methods.ph import ProgressiveHedging
-from mpisppy_lotsizing.solving.methods.stock_ph import StockHedging
+from mpisppy_lotsizing.solving.methods.ph import PapersHedging, ProgressiveHedging, StockHedging
 from mpisppy_lotsizing.solving.task import Task
 
 # Of those that answer to a name, the first that supports a task does it.
@@ -27,6 +25,7 @@ METHODS: list[type[Method]] = [
 
 
 def method_for(task: Task) -> type[Method]:
+    """Returns the method that does the task. Raises `InputError` if there is none, or if that one refuses it."""
     for method in METHODS:
         if method.answers_to(task.options.method) and method.supports(task):
             method.check(task)
