@@ -1,4 +1,10 @@
-"""Multi-stage stochastic lot sizing with setup carry-over, as a plug-in for mpi-sppy."""
+"""Multi-stage stochastic lot sizing with setup carry-over, as a plug-in for mpi-sppy.
+
+`load` reads an instance and `solve` plans for it. The other functions here ask questions of a plan, or roll it on.
+
+To read the source, start with api.py, which follows a run from the instance to the checked plan. The plug-in itself
+is in `cylinders` and `extensions`, and the problem is in `model`. docs/extending.md has a map of all packages.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -31,7 +37,8 @@ if TYPE_CHECKING:
     from mpisppy_lotsizing.tables.saving import save as save
     from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions as TempelmeierOptions
 
-# Names load on first use, so that a quick command does not pay for pandas, Pyomo or MPI.
+# The module of each public name. It is imported on first use, so that a quick command does not wait for pandas, Pyomo
+# or MPI. Type checkers cannot follow that, and read the imports above instead.
 _HOMES = {
     "InputError": "errors",
     "SolveError": "errors",
@@ -66,9 +73,11 @@ __all__ = list(_HOMES)
 
 
 def _load(name: str) -> Any:
+    """Imports a public name's module, and returns what the name stands for."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module = import_module(f"{__name__}.{_HOMES[name]}")
+    return getattr(module, name)
 
 
 if not TYPE_CHECKING:

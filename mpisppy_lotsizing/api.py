@@ -1,6 +1,7 @@
 """`solve`: from an instance and its options to a checked plan, on one rank or several."""
 
 import time
+from collections.abc import Callable
 from importlib import import_module
 from os import PathLike
 from typing import Any
@@ -21,6 +22,7 @@ from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.preparing import prepare_task, with_simulator
 from mpisppy_lotsizing.solving.progress import ProgressCallback
 from mpisppy_lotsizing.solving.task import Task
+from mpisppy_lotsizing.stopping import ShouldStop, never
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 
@@ -32,7 +34,9 @@ def solve(
     start: Any = None,
     **options: Any,
 ) -> Result:
-    """A checked plan for the instance. More than one rank runs in processes of their own. Ctrl-C keeps the best plan.
+    """Plans for the instance, and returns the result once its plan has passed an independent check.
+
+    With more than one rank, the ranks run in processes of their own. Ctrl-C ends the run and keeps its best plan.
 
     Args:
         instance: An `Instance`, or anything that `load` takes.
@@ -42,54 +46,74 @@ def solve(
         start: A plan to start from: a `Result`, its folder, or setups in any form that `read_setups` takes.
         options: The fields of `Options`, such as `time_limit`. With `out` the result is written to that folder.
     """
-    started, is_path = time.monotonic(), isinstance(start, str | PathLike)
-    chosen = Options.of(method=method, start=start if is_path else None, **options)
+    started = time.monotonic()
+    # The options record where a start came from, which only a path can tell.
+    start_path = start if isinstance(start, str | PathLike) else None
+    chosen = Options.of(method=method, start=start_path, **options)
     return solve_since(started, load(instance), chosen, progress=progress, start=start)
-
-
-class _Listener:
-    """Stands between a run and the user's function. That one's error ends the run in good order, and is kept."""
-
-    def __init__(self, on_row: ProgressCallback) -> None:
-        self.on_row, self.wants_to_stop = on_row, False
-        self.error: Exception | None = None
-
-    def __call__(self, row: dict[str, Any]) -> None:
-        try:
-            if callable(self.on_row) and not self.error:
-                self.wants_to_stop |= self.on_row(row) is True
-        except Exception as error:
-            self.error, self.wants_to_stop = error, True
-
-    def should_interrupt(self) -> bool:
-        return self.wants_to_stop
 
 
 @own_threads()
 def solve_since(
     started: float, instance: Instance, options: Options, *, progress: ProgressCallback, start: Any = None
 ) -> Result:
-    """As `solve`, with the time limit counted from `started` on the monotonic clock."""
-    if progress is True:
+    """Does what `solve` does, with the time limit counted from `started` on the monotonic clock."""
+    is_talking = progress is True
+    if is_talking:
         print_any_text()
     with claimed(options.out):
-        task = prepare_task(instance, options, start, is_talking=progress is True)
+        task = prepare_task(instance, options, start, is_talking=is_talking)
         if task.demand.is_drawn_tree:
             # Its plan is priced on fresh demand at the end, when there is no time left to compile.
-            task = with_simulator(task, is_talking=progress is True)
+            task = with_simulator(task, is_talking=is_talking)
         record = _run(task, started, progress)
-        return check_and_write(with_fresh_cost(record, task, started), started, options.out, options.report)
+        record = with_fresh_cost(record, task, started)
+        return check_and_write(record, started, options.out, options.report)
+
+
+class _Listener:
+    """Stands between a run and the user's `progress` function.
+
+    If that function raises an error, the run ends in good order, and the error is kept to be raised after it.
+    """
+
+    def __init__(self, on_row: Callable[[dict[str, Any]], object]) -> None:
+        self._on_row = on_row
+        self._wants_to_stop = False
+        self.error: Exception | None = None
+
+    def __call__(self, row: dict[str, Any]) -> None:
+        if self.error:
+            return
+        try:
+            if self._on_row(row) is True:
+                self._wants_to_stop = True
+        except Exception as error:
+            self.error = error
+            self._wants_to_stop = True
+
+    def should_interrupt(self) -> bool:
+        return self._wants_to_stop
 
 
 def _run(task: Task, started: float, progress: ProgressCallback) -> ResultRecord:
-    options, listener, method = task.options, _Listener(progress), method_for(task)
-    progress = listener if callable(progress) else bool(progress)
-    # Windows gets no MPI from pip, so by default one rank must do.
-    ranks = task.cores if issubclass(method, CylinderMethod) and (options.ranks or has_mpiexec()) else 1
+    """Runs the task, and lets a `progress` function end it."""
+    if not callable(progress):
+        return _run_on_ranks(task, started, bool(progress), never)
+    listener = _Listener(progress)
+    record = _run_on_ranks(task, started, listener, listener.should_interrupt)
+    if listener.error:
+        raise listener.error
+    return record
+
+
+def _run_on_ranks(task: Task, started: float, progress: ProgressCallback, should_interrupt: ShouldStop) -> ResultRecord:
+    """Runs the task in this process if one rank is to do it, and else under mpiexec."""
+    options = task.options
+    ranks = _ranks_for(task)
     if ranks == 1:
         with as_lone_rank() as waited:
-            started += waited
-            record = rank.run_here(task, None, started, progress=progress, should_interrupt=listener.should_interrupt)
+            record = rank.run_here(task, None, started + waited, progress=progress, should_interrupt=should_interrupt)
     else:
         advice = "; --resume continues from the last checkpoint" if options.out else ""
         record = run_ranks(
@@ -101,14 +125,22 @@ def _run(task: Task, started: float, progress: ProgressCallback) -> ResultRecord
             progress=progress,
             meanwhile=_import_writers,
             advice=advice,
-            should_interrupt=listener.should_interrupt,
+            should_interrupt=should_interrupt,
         )
-    if listener.error:
-        raise listener.error
     assert record is not None
     return record
 
 
+def _ranks_for(task: Task) -> int:
+    """Returns how many ranks to start. A compact method has one, and spends its cores on the solver's threads."""
+    if not issubclass(method_for(task), CylinderMethod):
+        return 1
+    # Windows gets no MPI from pip, so unless the user asks for ranks, one must do.
+    if not task.options.ranks and not has_mpiexec():
+        return 1
+    return task.cores
+
+
 def _import_writers() -> None:
-    """Done at the end, this would count against the time limit."""
+    """Loads what writes the result while the ranks work. Done at the end, that would count against the time limit."""
     import_module("mpisppy_lotsizing.result.folder.result_folder")

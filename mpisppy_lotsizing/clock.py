@@ -17,28 +17,36 @@ PAST_ALL_LIMITS = 1e12
 
 
 class Clock:
-    """Real time."""
+    """The wall's clock, in seconds. It is also the interface of `WorkClock`."""
 
     counts_work = False
 
     def now(self) -> float:
+        """Returns the present reading. Only differences between readings mean anything."""
         return time.monotonic()
 
     def spend(self, work: float) -> None:
-        """Real time passes by itself."""
+        """Does nothing, as real time passes by itself."""
 
     def real_seconds(self, span: float) -> float:
-        """The limit for a solver's own timer, if the solver may take `span` on this clock."""
+        """Returns the limit for a solver's own timer, if the solver may take `span` on this clock."""
         return max(span, 0.0)
 
 
 class WorkClock(Clock):
-    """Starts at 0. `deadline` is a time limit beside the limit on work, on the monotonic clock."""
+    """Counts work units from 0.
+
+    Attributes:
+        deadline: A time limit beside the limit on work, on the monotonic clock.
+        spent: The work so far.
+        on_spend: Is called after each piece of work, so that stopping rules act at the same point in every run.
+    """
 
     counts_work = True
 
     def __init__(self, deadline: float = math.inf) -> None:
-        self.deadline, self.spent = deadline, 0.0
+        self.deadline = deadline
+        self.spent = 0.0
         self.on_spend: Callable[[], None] = lambda: None
 
     @property
@@ -47,14 +55,19 @@ class WorkClock(Clock):
 
     def now(self) -> float:
         self.spent += READING_WORK
-        return self.spent + PAST_ALL_LIMITS * self.is_out_of_time
+        if self.is_out_of_time:
+            return self.spent + PAST_ALL_LIMITS
+        return self.spent
 
     def spend(self, work: float) -> None:
         self.spent += work
         self.on_spend()
 
     def real_seconds(self, span: float) -> float:
-        return max(self.deadline - time.monotonic(), 0.0) if 0 < span < math.inf else max(span, 0.0)
+        """A solver's timer must not cut counted work short, so it gets all the real time up to the `deadline`."""
+        if 0 < span < math.inf:
+            return max(self.deadline - time.monotonic(), 0.0)
+        return max(span, 0.0)
 
 
 WALL = Clock()
@@ -62,12 +75,13 @@ _current: ContextVar[Clock] = ContextVar("clock", default=WALL)
 
 
 def current() -> Clock:
-    """This thread's."""
+    """Returns the clock that this thread is `using`. By default that is the wall's."""
     return _current.get()
 
 
 @contextmanager
 def using(chosen: Clock) -> Iterator[None]:
+    """Makes `chosen` this thread's clock for the length of the block."""
     token = _current.set(chosen)
     try:
         yield
@@ -76,14 +90,16 @@ def using(chosen: Clock) -> Iterator[None]:
 
 
 def now() -> float:
+    """Reads the current clock, in seconds or in work units."""
     return current().now()
 
 
 def spend(work: float) -> None:
+    """Counts so many work units, if the current clock counts work. work.py has the rates."""
     current().spend(work)
 
 
 def wait(seconds: float) -> None:
-    """For another rank. It counts as work, so that a wait ends with the limit."""
+    """Sleeps while another rank works. That counts as work, so that a wait ends with the limit."""
     time.sleep(seconds)
     spend(seconds)

@@ -1,4 +1,4 @@
-"""One seed, and a stream of random numbers from it for each use."""
+"""Turns the user's one seed into an independent stream of random numbers for each use."""
 
 import zlib
 from enum import Enum
@@ -7,8 +7,9 @@ import numpy as np
 
 
 class Stream(Enum):
-    """A value is what follows the seed in a `SeedSequence`. A new stream takes a new first number.
+    """The uses of random numbers.
 
+    A value is what follows the seed in a `SeedSequence`, so a new stream takes a new first number.
     The first three add nothing, and may never change: stored results, checkpoints and study records name their
     trees by the seed alone.
     """
@@ -34,15 +35,19 @@ class Stream(Enum):
 
 
 def generator(seed: int, stream: Stream, *keys: int) -> np.random.Generator:
-    """`keys` tell apart the users of one stream, such as ranks or rounds."""
-    return np.random.default_rng(np.random.SeedSequence([seed, *(stream.value or ()), *keys]))
+    """Returns the stream's generator. `keys` tell apart the users of one stream, such as ranks or rounds."""
+    stream_numbers = stream.value or ()
+    return np.random.default_rng(np.random.SeedSequence([seed, *stream_numbers, *keys]))
 
 
 def child_seed(seed: int, stream: Stream, *keys: int) -> int:
-    """For an algorithm that takes a seed of its own."""
+    """Returns a seed from the stream, for an algorithm that takes a seed of its own."""
     return int(generator(seed, stream, *keys).integers(2**32))
 
 
 def subproblem_seed(seed: int, scenario: str, solves: int) -> int:
-    """Fixed like a tree's stream, so that PH repeats the recorded study to the digit."""
+    """Returns the seed for a scenario's local search, after so many solves of it.
+
+    Like a tree's stream it may never change, so that PH repeats the recorded study to the digit.
+    """
     return zlib.crc32(f"{seed} {scenario} {solves}".encode())
