@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST_TESTS ?= $(addprefix tests/,released tables report model hedging bounds)
 
-.PHONY: demo test test-quick test-lowest lint types benchmark
+.PHONY: demo test test-quick test-long test-lowest lint types benchmark
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -14,12 +14,14 @@ demo: $(VENV)/installed
 	$(BIN)/lotsizing solve --out out/demo $(DEMO_FLAGS)
 
 # Where Python may not write bytecode itself, each of the many ranks would compile the package again.
-test test-quick: $(VENV)/installed
+test test-quick test-long: $(VENV)/installed
 	$(BIN)/python -m compileall -q mpisppy_lotsizing
 	$(BIN)/lotsizing compile
 	$(BIN)/python -m pytest --numprocesses 2 --quiet $(SELECTION)
 
-test-quick: SELECTION = -m "not slow"
+test: SELECTION = -m "not long"
+test-quick: SELECTION = -m "not slow and not long"
+test-long: SELECTION = -m long
 
 # The oldest dependencies that pyproject.toml allows, in an environment of their own.
 test-lowest:

@@ -32,6 +32,9 @@ SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside the checkout")
 
 
+_PARAMETER_SET = type(pytest.param())
+
+
 def bicycle_data():
     """Two items on two resources over three periods, with two outcomes a period."""
     costs = {"unit_time": 1, "backlog_cost": 6, "lost_sale_cost": 40}
@@ -119,6 +122,13 @@ def seeds(plain, with_rules, with_sizes=None):
     counts = {OPERATIONS: with_rules // 2, SIZED_OPERATIONS: with_sizes // 2}
     counts = {RULES: with_rules - counts[OPERATIONS], SIZES: with_sizes - counts[SIZED_OPERATIONS]} | counts
     return [*range(plain), *(first + n for first, count in counts.items() for n in range(more * count))]
+
+
+def first_by_default(count, cases):
+    """Return the cases of a parametrized test, with all but the first `count` left to `make test-long`."""
+    cases = [case if isinstance(case, _PARAMETER_SET) else pytest.param(case) for case in cases]
+    later = [pytest.param(*case.values, id=case.id, marks=pytest.mark.long) for case in cases[count:]]
+    return cases[:count] + later
 
 
 def random_instance(seed, paths=None):

@@ -10,7 +10,7 @@ import pytest
 
 from support import ROOT, bicycles, mpiexec, optimum, saved
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ import pytest
 from mpisppy_lotsizing.parallel.launch import mpiexec_command
 from support import ROOT, bicycles, checked_record, lotsizing, optimum, saved
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 # The two ends of a veth pair, each in a namespace made by the test.
 HOSTS = ("10.231.0.1", "10.231.0.2")

@@ -6,7 +6,7 @@ import pytest
 
 from support import ROOT
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 RUNNER = runpy.run_path(str(ROOT / "notebooks" / "run.py"))
 

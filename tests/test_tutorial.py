@@ -9,7 +9,7 @@ import pytest
 from mpisppy_lotsizing import load
 from support import ROOT, checked_record
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def type_into(workbook, sheet, item, column, value, saved_as):

@@ -51,7 +51,7 @@ def test_a_new_week_has_the_usual_capacity_and_the_old_spelling(tmp_path):
 def test_only_the_filled_cell_is_frozen(tmp_path, method):
     items = f"{ITEMS},setup_cost|Lamp,Bench,1,10,90,0.2,,0|Bulb,,1,,,,,3|Cable,,1,,,,,4"
     instance = works(tmp_path, items=items, frozen_setups=f"item,{WEEKS}|Bulb,,0,")
-    result = ls.solve(instance, method=method, ranks=1, time_limit=5)
+    result = ls.solve(instance, method=method, ranks=1, work_limit=5)
     # The second week's 60 lamps are made in the first.
     assert (result.setups["Bulb"], result.expected_cost) == ([1, 0, 1], pytest.approx(60 + 2 * (3 + 4)))
 
@@ -105,7 +105,7 @@ def test_orders_consume_the_forecast_and_only_the_rest_is_uncertain(tmp_path):
 def test_no_outcome_is_below_the_orders(tmp_path, method):
     outcomes = "period,outcome,probability,item,quantity|1,a,0.5,Lamp,10|1,b,0.5,Lamp,90|2,a,1,Lamp,5"
     tables = {"forecast": None, "outcomes": outcomes, "sales_orders": "item,period,qty|Lamp,1,80|Lamp,2,20"}
-    decisions = ls.solve(works(tmp_path, **ALONE, **tables), method=method, ranks=1, time_limit=10).decisions
+    decisions = ls.solve(works(tmp_path, **ALONE, **tables), method=method, ranks=1, work_limit=10).decisions
     assert sorted(decisions["demand"]) == [20, 20, 80, 90]
 
 

@@ -1,6 +1,9 @@
 """The module under mpi-sppy's own driver."""
 
 import re
+import runpy
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,6 +11,7 @@ import pytest
 
 import lotsizing
 from mpisppy_lotsizing import generate, instance_from_dict, load, solve
+from mpisppy_lotsizing.cylinders.driver import leaving
 from mpisppy_lotsizing.hedging import internals
 from support import (
     ROOT,
@@ -37,7 +41,7 @@ def run(ranks, folder, *words, instance=None):
     return record, done.stdout
 
 
-@pytest.mark.parametrize("ranks", [None, 3])
+@pytest.mark.parametrize("ranks", [None, pytest.param(3, marks=pytest.mark.long)])
 def test_the_bare_command_runs_the_papers_ph_and_proves_the_examples_optimum(ranks, tmp_path):
     done = driver(ranks, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -171,6 +175,24 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
         (["--solver-log-dir", "logs"], "needs --subproblems mip"),
         (["--solver-options", "mip_rel_gapp=0.1"], "no option 'mip_rel_gapp'"),
         (["--instance", "missing.json"], "missing.json: no such file"),
+    ],
+)
+def test_a_refusal_is_one_line(words, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["generic_cylinders.py", "--module-name", "lotsizing", *words])
+    # The other tests of this process still need MPI.
+    monkeypatch.setattr(leaving, "MPI", SimpleNamespace(COMM_WORLD=leaving.MPI.COMM_WORLD, Finalize=lambda: None))
+    with pytest.raises(SystemExit, match="2"):
+        runpy.run_path(str(ROOT / "generic_cylinders.py"), run_name="__main__")
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--presolve"], "--presolve cannot work"),
+        (["--init-W-fname", "missing.csv"], "missing.csv: No such file"),
         (["--xhatshuffle", "--xhatxbar"], "start 3 or more"),
     ],
 )

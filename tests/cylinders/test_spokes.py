@@ -13,7 +13,15 @@ def lumpy_tree():
     return generate("general-spares-u50-short-b2-flat", periods=3)
 
 
-@pytest.mark.parametrize(("method", "ranks"), [("paper-ph", 1), ("paper-ph", 2), ("paper-ph", 3), ("ph", 1)])
+@pytest.mark.parametrize(
+    ("method", "ranks"),
+    [
+        ("paper-ph", 1),
+        ("paper-ph", 3),
+        pytest.param("paper-ph", 2, marks=pytest.mark.long),
+        pytest.param("ph", 1, marks=pytest.mark.long),
+    ],
+)
 def test_they_prove_the_optimum_and_change_no_iterate(method, ranks):
     alone = solve(lumpy_tree(), method, ranks=1, spoke_seconds=0)
     result = solve(lumpy_tree(), method, ranks=ranks, spoke_seconds=600)
@@ -32,7 +40,7 @@ def test_the_hub_keeps_time_for_them_if_ph_does_not_end():
 
 
 def test_they_end_after_their_stated_time():
-    large = generate("general-spares-u90-short-b4-steep", periods=5)
+    large = generate("general-spares-u90-short-b4-steep", periods=4)
     work = [
         solve(large, "ph", max_iterations=0, spoke_seconds=seconds, work_limit=500).details["work"]
         for seconds in (1, 3)

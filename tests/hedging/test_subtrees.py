@@ -35,7 +35,7 @@ def test_ph_takes_the_same_steps_in_any_units():
         {"quantity": 1000},
         {"quantity": np.linspace(0.3, 70, 10), "time": 60, "money": 0.93},
     ]
-    runs = [solve(rescaled(instance, **each), "ph", ranks=1).details for each in factors]
+    runs = [solve(rescaled(instance, **each), "ph", ranks=1, spoke_seconds=0).details for each in factors]
     assert len(runs[0]["majority_setups"]) > 2
     for run in runs[1:]:
         assert run["majority_setups"] == runs[0]["majority_setups"]

@@ -280,6 +280,7 @@ def test_the_example_method_plugs_in(released, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_tutorial_reaches_its_third_week(tmp_path):
     script = program("tutorial.sh").replace("--time-limit 4", "--work-limit 0.2")
     script = script.replace("--draws 1000", "--draws 20 --time-limit 1")
@@ -295,6 +296,7 @@ def test_the_tutorial_reaches_its_third_week(tmp_path):
     ("number", "printed"),
     [(1, "plan.xlsx"), (2, "The stock value reaches"), (3, "Table 7"), (4, "The optimum opens")],
 )
+@pytest.mark.long
 def test_a_notebooks_cells_run_at_their_small_size(number, printed, tmp_path):
     command = [sys.executable, PROGRAMS / f"notebook_{number}.py"]
     run = run_process(command, tmp_path, LOTSIZING_QUICK="1", MPLBACKEND="agg")

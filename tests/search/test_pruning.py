@@ -58,7 +58,7 @@ def as_array(plan):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"method": "paper-ph"}, {"method": "paper-ph", "paths": 7, "time_limit": 60}])
+@pytest.mark.parametrize("options", [{"method": "paper-ph"}, {"method": "paper-ph", "paths": 7, "work_limit": 60}])
 def test_the_pruned_plan_stands_beside_the_converged_one(plant, options):
     result = solve(plant, ranks=1, **options)
     converged, pruned = result.details["converged_plan"], result.details["pruned_plan"]

@@ -20,6 +20,7 @@ from support import (
     bicycle_data,
     bicycles,
     checked_record,
+    first_by_default,
     needs_shared,
     optimum,
     random_instance,
@@ -44,14 +45,14 @@ def assert_encloses(result, best):
 @pytest.mark.slow
 def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_path):
     instance = random_instance(seed)
-    result = solve(instance, method, ranks=1, time_limit=20, out=tmp_path, report=False)
+    result = solve(instance, method, ranks=1, work_limit=20, out=tmp_path, report=False)
     record = checked_record(tmp_path, instance)
     assert record["expected_cost"] == pytest.approx(optimum(instance), rel=1e-5, abs=1e-3)
     assert record["status"] == "optimal"
     assert_encloses(result, optimum(instance))
 
 
-@pytest.mark.parametrize("consensus", ["average", "majority"])
+@pytest.mark.parametrize("consensus", first_by_default(1, ["average", "majority"]))
 @pytest.mark.parametrize("seed", seeds(17, 2, 3)[10:])
 @pytest.mark.slow
 def test_ph_converges_on_random_instances(seed, consensus):
@@ -245,7 +246,7 @@ def test_solving_again_and_again_uses_up_no_communicators():
 
 
 @needs_shared
-@pytest.mark.parametrize(("path", "best"), small_optima())
+@pytest.mark.parametrize(("path", "best"), first_by_default(2, small_optima()))
 @pytest.mark.slow
 def test_the_implicit_model_reaches_the_reference_optima(path, best):
     result = solve(load(path), "implicit", ranks=1)

@@ -19,7 +19,7 @@ def test_a_plan_differs_from_itself_by_exactly_nothing(solved):
 
 def test_the_interval_is_that_of_common_draws_and_holds_the_true_difference(solved):
     instance, result, _ = solved
-    other = ls.evaluate(instance, result.setups | {DESK: [1] * 6}, time_limit=3)
+    other = ls.evaluate(instance, result.setups | {DESK: [1] * 6}, work_limit=3)
     cost = ls.compare(result, other).table.loc[("workshop (2)", "cost")]
     runs = [ls.simulate(instance, each, draws=30_000, seed=9, baselines=False).cost for each in (result, other)]
     assert cost["low"] < runs[1] - runs[0] < cost["high"]

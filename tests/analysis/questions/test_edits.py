@@ -126,7 +126,7 @@ def test_an_edited_plan_can_be_edited_again(solved, edited, tmp_path):
 def test_with_other_data_the_edits_still_hold(solved, edited):
     instance, _, folder = solved
     dearer = replace(instance, items=tuple(replace(item, holding_cost=2.0) for item in instance.items))
-    new = ls.evaluate(dearer, edited(folder, ("make now", [DESK], "quantity", 60)), time_limit=2)
+    new = ls.evaluate(dearer, edited(folder, ("make now", [DESK], "quantity", 60)), work_limit=2)
     assert first_lots(new)[DESK] == 60
     assert "made for other data" in new.summary()
 

@@ -9,7 +9,7 @@ import pytest
 from mpisppy_lotsizing import Problem, evaluate, generate, instance_from_dict, load, replan, simulate, solve
 from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.tables.template import template_instance
-from support import SHARED, assert_sound, driver, needs_shared, optimum, random_instance, saved
+from support import SHARED, assert_sound, driver, first_by_default, needs_shared, optimum, random_instance, saved
 
 BOUGHT = {"resource": None, "unit_time": 0}
 CASES = {
@@ -122,7 +122,7 @@ def test_the_templates_plan_has_whole_lots_and_no_empty_setup():
 def test_a_tree_too_large_for_one_lp_keeps_the_rules():
     instance = generate("general-end-u50-short-b2-flat", periods=7, branches=3)
     instance = replace(instance, items=tuple(replace(item, batch_size=25.0) for item in instance.items))
-    result = evaluate(instance, np.ones((7, 10)), time_limit=5, report=False)
+    result = evaluate(instance, np.ones((7, 10)), work_limit=5, report=False)
     assert result.plan.tree.paths == Problem(instance).paths == 3**7
     assert result.plan.quantity.any() and not (result.plan.quantity % 25).any()
 
@@ -134,7 +134,7 @@ def reference_optima():
 
 
 @needs_shared
-@pytest.mark.parametrize(("path", "best"), reference_optima())
+@pytest.mark.parametrize(("path", "best"), first_by_default(2, reference_optima()))
 @pytest.mark.slow
 def test_the_reference_optima(path, best):
     assert solve(path, "implicit", gap=0).expected_cost == pytest.approx(best, rel=1e-6)

@@ -32,7 +32,7 @@ frame.onload = () => {
 frame.src = "report.html";
 """
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def used_at(width, text, folder):

@@ -96,7 +96,7 @@ def test_simulate_replan_and_evaluate_run_the_stored_policy_and_train_nothing(pl
     nodes = result.plan.tree.path_nodes[5]
     rest = replan(instance, folder, paths[5, :2], time_limit=1e-3)
     assert rest.make_next["quantity"].to_numpy() == pytest.approx(result.plan.quantity[nodes[2]], abs=1e-6)
-    assert evaluate(instance, folder, time_limit=4).expected_cost == pytest.approx(result.expected_cost)
+    assert evaluate(instance, folder, work_limit=4).expected_cost == pytest.approx(result.expected_cost)
 
 
 def test_a_table_of_setups_gets_a_policy_that_no_clock_bears_on(planned):
@@ -131,7 +131,7 @@ def test_a_run_on_a_drawn_tree_says_what_its_plan_costs_on_fresh_demand(tmp_path
 
 
 def test_values_are_for_the_distribution():
-    values = value_of_information(newsvendor(2), np.zeros((2, 1)), time_limit=10)
+    values = value_of_information(newsvendor(2), np.zeros((2, 1)), work_limit=10)
     assert values.optimum.low <= 2 * COST_A_PERIOD <= 1.03 * values.optimum.high
     assert values.mean_demand.high == pytest.approx(2 * COST_A_PERIOD, rel=0.1)
 
