@@ -1,6 +1,6 @@
-"""Any linear Pyomo model as a `LinearProgram`."""
+"""Reads any linear Pyomo model into a `LinearProgram`, so that HiGHS can keep it from one solve to the next."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,25 @@ from pyomo.repn import generate_standard_repn
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.errors import stop_building_if
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
+from mpisppy_lotsizing.stopping import ShouldStop, never
 
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_SUPPORTED_COMPONENTS = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 class CompiledModel:
-    """The constraints are read once. The objective can be read again, with its mutable parameters.
+    """A Pyomo model as matrices. Its constraints are read once, and its objective can be read again with `costs`.
 
-    The blocks named in `without` are left out. With `objective`, that one is read in place of the model's.
+    A model that is not linear, or that maximises, raises `ValueError`.
+
+    Args:
+        model: The Pyomo model.
+        without: The names of blocks to leave out.
+        objective: An objective to read in place of the model's active one.
+        should_stop: Is asked at each constraint. If it says yes, `BuildStopped` is raised.
+
+    Attributes:
+        program: The model's matrices.
+        variables: The Pyomo variable of each column.
     """
 
     def __init__(
@@ -27,74 +38,91 @@ class CompiledModel:
         *,
         without: Collection[str] = (),
         objective: Any = None,
-        should_stop: Callable[[], bool] = bool,
+        should_stop: ShouldStop = never,
     ) -> None:
-        for part in model.component_objects(active=True):
-            if isinstance(part, ActiveComponent) and part.ctype not in _UNDERSTOOD:
-                raise ValueError(f"HiGHS cannot take the {part.ctype.__name__} {part.name!r}")
-        self.variables = parts_of(model, pyo.Var, without)
-        self._column = {id(variable): column for column, variable in enumerate(self.variables)}
-        self._objective = (
-            next(model.component_data_objects(pyo.Objective, active=True)) if objective is None else objective
-        )
-        if not self._objective.is_minimizing():
+        _refuse_unsupported_components(model)
+        if objective is None:
+            objective = next(model.component_data_objects(pyo.Objective, active=True))
+        if not objective.is_minimizing():
             raise ValueError("only a model that minimises can be kept in HiGHS")
-        self._expression = None
-        self.program = program = LinearProgram()
-        is_integer = [variable.is_integer() for variable in self.variables]
-        program.add_columns(0.0, *bounds_of(self.variables), is_integer)
-        program.cost, program.offset = self.costs()
+        self._objective = objective
+        self._expression_read = None
 
-        rows, columns, values, lower, upper = [], [], [], [], []
-        for row, constraint in enumerate(parts_of(model, pyo.Constraint, without)):
-            stop_building_if(should_stop)
-            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            linear = _linear(body, compute_values=True)
-            rows += [row] * len(linear.linear_vars)
-            columns += [self._column[id(variable)] for variable in linear.linear_vars]
-            values += linear.linear_coefs
-            lower.append(-INFINITY if low is None else low - linear.constant)
-            upper.append(INFINITY if high is None else high - linear.constant)
-        program.add_rows(lower, upper)
-        program.entries.add(np.array(rows, dtype=int), np.array(columns, dtype=int), values)
+        self.variables = parts_of(model, pyo.Var, without)
+        self._column_by_id = {id(variable): column for column, variable in enumerate(self.variables)}
+        self.program = LinearProgram()
+        lower, upper = bounds_of(self.variables)
+        is_integer = [variable.is_integer() for variable in self.variables]
+        self.program.add_columns(0.0, lower, upper, is_integer)
+        self.program.cost, self.program.offset = self.costs()
+        self._add_constraints(parts_of(model, pyo.Constraint, without), should_stop)
 
     def columns_of(self, variables: Iterable[Any]) -> Ints:
-        return np.array([self._column[id(variable)] for variable in variables], dtype=np.int64)
+        """Returns the column of each of the Pyomo variables."""
+        return np.array([self._column_by_id[id(variable)] for variable in variables], dtype=np.int64)
 
     def costs(self) -> tuple[Floats, float]:
-        """The objective's coefficients and constant as they are now."""
-        if self._objective.expr is not self._expression:
-            self._expression = self._objective.expr
-            self._terms = _linear(self._expression, compute_values=False)
-            self._priced = self.columns_of(self._terms.linear_vars)
+        """Returns the objective's coefficients and its constant, at the present values of its mutable parameters."""
+        if self._objective.expr is not self._expression_read:
+            self._expression_read = self._objective.expr
+            self._objective_terms = _linear_terms(self._expression_read, compute_values=False)
+            self._objective_columns = self.columns_of(self._objective_terms.linear_vars)
+        terms = self._objective_terms
         cost = np.zeros(len(self.variables))
-        cost[self._priced] = [pyo.value(coefficient) for coefficient in self._terms.linear_coefs]
-        return cost, float(pyo.value(self._terms.constant))
+        cost[self._objective_columns] = [pyo.value(coefficient) for coefficient in terms.linear_coefs]
+        return cost, float(pyo.value(terms.constant))
 
     def load(self, x: Floats) -> None:
-        """Put a solution into the Pyomo variables."""
+        """Puts a solution into the Pyomo variables, with the integer ones rounded. Further columns are ignored."""
         count = len(self.variables)
         values = np.where(self.program.is_integer[:count], np.round(x[:count]), x[:count])
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
+    def _add_constraints(self, constraints: list[Any], should_stop: ShouldStop) -> None:
+        rows = []
+        columns = []
+        values = []
+        row_lower = []
+        row_upper = []
+        for row, constraint in enumerate(constraints):
+            stop_building_if(should_stop)
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            terms = _linear_terms(body, compute_values=True)
+            rows += [row] * len(terms.linear_vars)
+            columns += [self._column_by_id[id(variable)] for variable in terms.linear_vars]
+            values += terms.linear_coefs
+            row_lower.append(-INFINITY if lower is None else lower - terms.constant)
+            row_upper.append(INFINITY if upper is None else upper - terms.constant)
+        self.program.add_rows(row_lower, row_upper)
+        self.program.entries.add(np.array(rows, dtype=int), np.array(columns, dtype=int), values)
+
 
 def parts_of(model: Any, kind: type, without: Collection[str] = ()) -> list[Any]:
-    """The active ones, in the model's order."""
-    blocks = (
-        block for block in model.block_data_objects(active=True) if block.local_name not in without or block is model
-    )
-    return [part for block in blocks for part in block.component_data_objects(kind, active=True, descend_into=False)]
+    """Returns the active variables or constraints (`kind`) in the model's order, but for the blocks in `without`."""
+    parts: list[Any] = []
+    for block in model.block_data_objects(active=True):
+        if block is model or block.local_name not in without:
+            parts.extend(block.component_data_objects(kind, active=True, descend_into=False))
+    return parts
 
 
 def bounds_of(variables: list[Any]) -> tuple[Floats, Floats]:
-    """Lower and upper bounds; both are its value for a fixed variable."""
-    pairs = [(variable.value,) * 2 if variable.fixed else variable.bounds for variable in variables]
+    """Returns the lower and the upper bounds of Pyomo variables. For a fixed variable, both are its value."""
+    pairs = [(variable.value, variable.value) if variable.fixed else variable.bounds for variable in variables]
+    # Pyomo's None for a missing bound becomes NaN here.
     lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
     return np.where(np.isnan(lower), -INFINITY, lower), np.where(np.isnan(upper), INFINITY, upper)
 
 
-def _linear(expression: Any, *, compute_values: bool) -> Any:
+def _refuse_unsupported_components(model: Any) -> None:
+    for component in model.component_objects(active=True):
+        if isinstance(component, ActiveComponent) and component.ctype not in _SUPPORTED_COMPONENTS:
+            raise ValueError(f"HiGHS cannot take the {component.ctype.__name__} {component.name!r}")
+
+
+def _linear_terms(expression: Any, *, compute_values: bool) -> Any:
+    """Returns Pyomo's standard form of an expression. Without `compute_values`, mutable parameters stay in it."""
     terms = generate_standard_repn(expression, compute_values=compute_values, quadratic=False)
     if not terms.is_linear():
         raise ValueError("only a linear model can be kept in HiGHS")

@@ -1,4 +1,8 @@
-"""What firm lots need: setups, time and components. Demand can wait, so one small MIP without any settles that."""
+"""What firm lots need: setups, time and components.
+
+A *firm* lot is one that the user has fixed. Demand can always wait, so firm lots are the only thing that can make an
+instance infeasible once its setups fit. One small MIP without any demand settles whether they can be made, and how.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,26 +10,39 @@ from functools import lru_cache
 import highspy
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.errors import LP_FAILURE, InputError, SolveError
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram, column_values, set_bounds
+from mpisppy_lotsizing.model.linear import ABSENT, INFINITY, LinearProgram, column_values, set_bounds
 from mpisppy_lotsizing.model.rules import capacity, carry_over, lead_times, lot_sizes
 from mpisppy_lotsizing.model.setups import Schedule
 
-# Beside a setup that changes, and beside holding a unit for a period.
-CARRY_OVER_CHANGE, MAKING = 0.1, 0.1
+# In the search for the nearest schedule, a changed carry-over weighs so much beside a changed setup.
+CARRY_OVER_CHANGE_WEIGHT = 0.1
+# In the search for the latest lots, making a unit weighs so much beside holding it for a period.
+MAKING_WEIGHT = 0.1
 # A fault is blamed on a component if it can be, else on time, and last on a setup that is not allowed.
-LACKING_PART, LACKING_TIME, LACKING_SETUP = 1.0, 1e3, 1e6
-# As a share of what is needed.
-NOISE = 1e-7
+LACKING_COMPONENT_PRICE = 1.0
+LACKING_TIME_PRICE = 1e3
+LACKING_SETUP_PRICE = 1e6
+# To lack less than this share of what is needed is rounding.
+LACK_TOLERANCE = 1e-7
+# The relative gaps to which the MIP is solved. A schedule need only be near, but a message must be exact.
+DEFAULT_GAP = 0.02
+NEAREST_SCHEDULE_GAP = 0.3
+FAULT_GAP = 1e-6
+# A message names at most so many lots.
+MOST_LOTS_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class FirmSupply:
-    """The latest `lots` (period, operation) that make the firm ones possible under `schedule`, with those themselves.
+    """How the firm lots are supplied.
 
-    `stock` (period, item) must be left at each period's end for that.
+    Attributes:
+        schedule: A common schedule that allows them.
+        lots: The firm lots and the latest lots of components that make them possible, as (period, operation).
+        stock: What must be left for them at the end of each period, as (period, item).
     """
 
     schedule: Schedule
@@ -34,17 +51,16 @@ class FirmSupply:
 
 
 def firm_supply(plant: Plant, schedule: Schedule, made: Floats | None = None) -> FirmSupply:
-    """Under the common `schedule` if it allows the firm lots, and else under one that is near it.
+    """Returns the supply under the common `schedule` if that allows the firm lots, and else under one that is near it.
 
-    `made` has the lots of the first periods, if those are decided already.
+    `made` has the lots (period, operation) of the first periods, if those are decided already.
     """
-    return _supply(
-        plant, schedule.setups.tobytes(), schedule.carry_over.tobytes(), b"" if made is None else made.tobytes()
-    )
+    made_bytes = b"" if made is None else made.tobytes()
+    return _cached_supply(plant, schedule.setups.tobytes(), schedule.carry_over.tobytes(), made_bytes)
 
 
 def allowing_firm_lots(plant: Plant, schedule: Schedule) -> Schedule:
-    """The common `schedule` itself if it does."""
+    """Returns the common `schedule` itself if it allows the firm lots, and else a near one that does."""
     if not plant.firm_lots.any():
         return schedule
     allowing = firm_supply(plant, schedule).schedule
@@ -52,142 +68,227 @@ def allowing_firm_lots(plant: Plant, schedule: Schedule) -> Schedule:
 
 
 def has_room_for_firm_lots(plant: Plant, is_open: Bools, room: np.ndarray) -> bool:
-    """A quick test of a calendar, which leaves the components out."""
-    lacking = capacity.lot_load(plant, plant.firm_lots) - room - plant.overtime_limit
-    return bool(is_open[plant.firm_lots > 0].all() and (lacking <= NOISE * plant.capacity).all())
+    """Returns whether each firm lot has a setup and time. It is a quick test, which leaves the components out.
+
+    `is_open` (period, operation) says where a lot is allowed, and `room` (period, resource) is what the setups leave.
+    """
+    lacking_time = capacity.lot_load(plant, plant.firm_lots) - room - plant.overtime_limit
+    return bool(is_open[plant.firm_lots > 0].all() and (lacking_time <= LACK_TOLERANCE * plant.capacity).all())
 
 
 def refuse_impossible_firm_lots(plant: Plant, setups: Bools | None = None) -> None:
-    """Under any setups, or under the given ones."""
-    if plant.firm_lots.any() and (faults := _Model(plant).faults(setups)):
+    """Raises `InputError` with the reasons if the firm lots cannot be made under `setups`, or by default under any."""
+    if not plant.firm_lots.any():
+        return
+    faults = _FirmLotModel(plant).faults(setups)
+    if faults:
         raise InputError("\n".join(f"{plant.instance.name}: {fault}" for fault in faults))
 
 
 @lru_cache(maxsize=64)
-def _supply(plant: Plant, setups: bytes, carried: bytes, made: bytes) -> FirmSupply:
-    wanted = Schedule(*(np.frombuffer(each, dtype=bool).reshape(plant.periods, -1) for each in (setups, carried)))
+def _cached_supply(plant: Plant, setups: bytes, carried: bytes, made: bytes) -> FirmSupply:
+    """Does the work of `firm_supply`. The arrays come as bytes, which can be a cache's key."""
+    wanted = Schedule(
+        np.frombuffer(setups, dtype=bool).reshape(plant.periods, -1),
+        np.frombuffer(carried, dtype=bool).reshape(plant.periods, -1),
+    )
     decided = np.frombuffer(made).reshape(-1, plant.operations)
-    if supply := _Model(plant, decided).supply(wanted):
+    supply = _FirmLotModel(plant, decided).supply(wanted)
+    if supply:
         return supply
     refuse_impossible_firm_lots(plant)
-    if faults := _Model(plant, decided).faults(None):
+    faults = _FirmLotModel(plant, decided).faults(None)
+    if faults:
         # Under the cumulative rule, a plan may count on taking back what it has shipped on its tree.
         raise InputError(f"{plant.instance.name}: on other demand than that of the plan's tree, {faults[0]}")
     raise SolveError(LP_FAILURE)
 
 
-class _Model:
-    """Stock may be given away, as customers and other parents take whatever the firm lots do not need."""
+class _FirmLotModel:
+    """The plant's MIP on one path without demand, in which the *given* lots are fixed: the firm ones, and those `made`.
+
+    Stock may be given away, as customers and other parents take whatever the given lots do not need. Columns and rows
+    are blocks by period. `supply` and `faults` change the program, so a model serves for one call.
+    """
 
     def __init__(self, plant: Plant, made: Floats | None = None) -> None:
-        self.plant, self.program = plant, (program := LinearProgram())
-        periods, is_given, given = np.arange(plant.periods), plant.is_firm.copy(), plant.firm_lots.copy()
+        self.plant = plant
+        self.program = LinearProgram()
+        is_given = plant.is_firm.copy()
+        self.given = plant.firm_lots.copy()
         if made is not None:
-            is_given[: len(made)], given[: len(made)] = True, made
-        self.given, self.used = given, plant.consumed(given)
-        self.size = np.where((needed := plant.content @ self.used.sum(axis=0)) > 0, needed, 1.0)
-        # Others may take all the stock there is, so the lots must be able to do without it.
-        most = (
-            plant.content @ (self.used.sum(axis=0) + plant.produced(plant.smallest_lot) * plant.periods * (needed > 0))
-        )[plant.item_of] / plant.yields
-        limits = np.where(
-            is_given, given, lot_sizes.round_up_to_feasible_lot(plant, most) * (needed > 0)[plant.item_of]
+            is_given[: len(made)] = True
+            self.given[: len(made)] = made
+        # What the given lots take directly (period, item), and what they need of each item over all levels.
+        self.used = plant.consumed(self.given)
+        self.needed = plant.content @ self.used.sum(axis=0)
+
+        program = self.program
+        limits = np.where(is_given, self.given, self._largest_supplying_lots())
+        self.lots = program.add_columns(0.0, self.given, limits)
+        most_stock = np.where(self.needed > 0, INFINITY, 0.0)
+        self.stock = program.add_columns(0.0, 0.0, np.tile(most_stock, (plant.periods, 1)))
+        self.setups = capacity.add_setups(program, plant, 0.0)
+        self.carried = carry_over.add_common_carry_overs(program, plant, self.setups)
+
+        self.setup_rows = program.add_rows(
+            -INFINITY, 0, (self.lots, 1), (self.setups, -limits), (self.carried, -limits)
         )
-        self.lots = program.add_columns(0.0, given, limits)
-        self.stock = program.add_columns(0.0, 0.0, np.tile(np.where(needed > 0, INFINITY, 0.0), (plant.periods, 1)))
-        fits = plant.with_frozen(capacity.fits_alone(plant))
-        self.setups = program.add_columns(0.0, plant.with_frozen(0 * fits), fits, integer=True)
-        self.carried = carry_over.add_carry_overs(program, plant, self.setups, periods, periods - 1)
-        opening = [self.setups, self.carried]
-        self.setup_rows = program.add_rows(-INFINITY, 0, (self.lots, 1), *((each, -limits) for each in opening))
         lot_sizes.add_lot_sizes(program, plant, self.lots, limits, [])
         self.time_rows = capacity.add_capacity_rows(program, plant, self.lots, plant.capacity + plant.overtime_limit)
         capacity.add_setup_times(program, plant, self.time_rows, self.setups)
-
-        at_first = np.outer(periods == 0, plant.initial_stock + plant.recallable)
-        self.stock_rows = program.add_rows(-INFINITY, plant.receipts + at_first, (self.stock, 1))
-        program.entries.add(self.stock_rows[1:], self.stock[:-1], -1)
-        ways, components = np.nonzero(plant.consumption)
-        program.entries.add(self.stock_rows[:, components], self.lots[:, ways], plant.consumption[ways, components])
-        fresh_rows = program.add_rows(-INFINITY, plant.fresh_given, (self.stock, 1))
-        lead_times.add_arrivals(program, plant, self.stock_rows, self.lots)
-        for age in range(plant.shelf_life.max() - 1):
-            lead_times.add_arrivals(
-                program, plant, np.where(age < plant.shelf_life - 1, fresh_rows, -1), self.lots, age
-            )
+        self.stock_rows = self._add_stock_rows()
+        self._add_shelf_life()
 
     def supply(self, wanted: Schedule) -> FirmSupply | None:
-        if (x := self._latest(wanted)) is None:
-            program = self.program
-            program.cost[:] = 0.0
-            program.cost[self.setups] = 1 - 2.0 * wanted.setups
-            program.cost[self.carried] = CARRY_OVER_CHANGE * (1 - 2.0 * wanted.carry_over)
-            program.offset = wanted.setups.sum() + CARRY_OVER_CHANGE * wanted.carry_over.sum()
-            if (x := self._solved(gap=0.3)) is None:
-                return None
-            wanted = Schedule(x[self.setups] > 0.5, x[self.carried] > 0.5)
-            x = x if (latest := self._latest(wanted)) is None else latest
-        plant = self.plant
-        lots = lot_sizes.round_to_feasible_lot(plant, x[self.lots].clip(0)) * (wanted.setups | wanted.carry_over)
-        lots = np.where(plant.is_firm, plant.firm_lots, lots)
-        net, stock = plant.consumed(lots) - lead_times.arrivals(plant, lots), np.zeros(self.stock.shape)
-        for period in reversed(range(plant.periods - 1)):
-            stock[period] = (stock[period + 1] + net[period + 1]).clip(0)
-        return FirmSupply(wanted, lots, stock)
-
-    def _latest(self, schedule: Schedule) -> Floats | None:
-        program, holding = self.program, self.size.max() / self.size
-        program.cost[:], program.offset = 0.0, 0.0
-        program.cost[self.stock], program.cost[self.lots] = holding, MAKING * holding[self.plant.item_of]
-        return self._solved(schedule.setups, schedule.carry_over)
+        """Returns the supply under `wanted` or a schedule near it, and None if no schedule allows the given lots."""
+        x = self._latest_lots(wanted)
+        if x is not None:
+            return self._supply_at(x, wanted)
+        x = self._nearest_schedule(wanted)
+        if x is None:
+            return None
+        nearest = Schedule(x[self.setups] > 0.5, x[self.carried] > 0.5)
+        latest = self._latest_lots(nearest)
+        return self._supply_at(x if latest is None else latest, nearest)
 
     def faults(self, setups: Bools | None) -> list[str]:
-        plant, program, instance = self.plant, self.program, self.plant.instance
-        if self._solved(setups) is not None:
+        """Returns why the given lots cannot be made under `setups`, or under any if that is None. It may be empty."""
+        if self._solve(setups) is not None:
             return []
-        load = capacity.lot_load(plant, self.given)
-        time = load + capacity.setup_load(plant, self.given > 0)
-        lacking = []
-        for rows, needed, price in (
-            (self.stock_rows, self.used, LACKING_PART),
-            (self.time_rows, time, LACKING_TIME),
-            (self.setup_rows, self.given, LACKING_SETUP),
-        ):
-            lacking.append(program.add_columns(price / np.where(needed > 0, needed, 1.0), 0.0, needed))
-            program.entries.add(rows, lacking[-1], -1)
-        if (x := self._solved(setups, gap=1e-6)) is None:
+        time = capacity.lot_load(self.plant, self.given) + capacity.setup_load(self.plant, self.given > 0)
+        lacking_components = self._add_slack(self.stock_rows, self.used, LACKING_COMPONENT_PRICE)
+        lacking_time = self._add_slack(self.time_rows, time, LACKING_TIME_PRICE)
+        lacking_setups = self._add_slack(self.setup_rows, self.given, LACKING_SETUP_PRICE)
+        x = self._solve(setups, gap=FAULT_GAP)
+        if x is None:
             raise SolveError(LP_FAILURE)
-        parts, hours, lots = (x[columns] * (x[columns] > NOISE * program.upper[columns]) for columns in lacking)
-
-        def firm(period: int, takes: np.ndarray) -> str:
-            ways = np.flatnonzero(self.given[period] * takes)
-            names = [f"{self.given[period, o] * plant.lot_unit[o]:g} {instance.operation_names[o]!r}" for o in ways]
-            more = f" and {len(names) - 5} more" * (len(names) > 5)
-            lots = f"the firm lot{'s' * (len(names) > 1)} of {', '.join(names[:5])}{more}"
-            return f"{lots} in period {instance.labels[period]}"
-
-        unit, clock = plant.units.quantity, plant.units.time
+        lack = np.where(x > LACK_TOLERANCE * self.program.upper, x, 0.0)
         return [
-            *(
-                f"{firm(t, plant.consumption[:, i])} cannot be made: {parts[t, i] * unit[i]:g} of the "
-                f"{self.used[t, i] * unit[i]:g} {instance.item_names[i]!r} needed cannot be there by then"
-                for t, i in np.argwhere(parts)
-            ),
-            *(
-                f"{firm(t, plant.load[:, k] + plant.made_on[:, k])} cannot be made: {instance.resources[k].name!r} "
-                f"lacks {hours[t, k] * clock[k]:g} of the time needed, with the setups"
-                for t, k in np.argwhere(hours)
-            ),
-            *(
-                f"{firm(t, np.arange(plant.operations) == o)} cannot be made: it has no setup, and none is carried over"
-                for t, o in np.argwhere(lots)
-            ),
+            *self._component_faults(lack[lacking_components]),
+            *self._time_faults(lack[lacking_time]),
+            *self._setup_faults(lack[lacking_setups]),
         ]
 
-    def _solved(self, setups: Bools | None = None, carried: Bools | None = None, gap: float = 0.02) -> Floats | None:
-        highs = self.program.to_highs(mip_rel_gap=gap, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7)
-        for columns, values in ((self.setups, setups), (self.carried, carried)):
-            if values is not None:
-                set_bounds(highs, columns, values, values)
+    def _largest_supplying_lots(self) -> Floats:
+        """Returns a limit on each operation's lots. Others may take all the stock, so the lots must do without it."""
+        plant = self.plant
+        is_needed = self.needed > 0
+        overshoot = plant.produced(plant.smallest_lot) * plant.periods * is_needed
+        most_by_item = plant.content @ (self.used.sum(axis=0) + overshoot)
+        most = most_by_item[plant.item_of] / plant.yields
+        return lot_sizes.round_up_to_feasible_lot(plant, most) * is_needed[plant.item_of]
+
+    def _add_stock_rows(self) -> Ints:
+        """Adds I[i,t] ≤ I[i,t−1] + Q[i,t−L[i]] + receipts[i,t] − Σ_j R[i,j] Q[j,t], and returns the rows."""
+        plant = self.plant
+        entries = self.program.entries
+        opening_stock = np.outer(np.arange(plant.periods) == 0, plant.initial_stock + plant.recallable)
+        rows = self.program.add_rows(-INFINITY, plant.receipts + opening_stock, (self.stock, 1))
+        entries.add(rows[1:], self.stock[:-1], -1)
+        users, components = np.nonzero(plant.consumption)
+        entries.add(rows[:, components], self.lots[:, users], plant.consumption[users, components])
+        lead_times.add_arrivals(self.program, plant, rows, self.lots)
+        return rows
+
+    def _add_shelf_life(self) -> None:
+        plant = self.plant
+        rows = self.program.add_rows(-INFINITY, plant.fresh_given, (self.stock, 1))
+        for age in range(plant.shelf_life.max() - 1):
+            is_fresh = age < plant.shelf_life - 1
+            lead_times.add_arrivals(self.program, plant, np.where(is_fresh, rows, ABSENT), self.lots, age)
+
+    def _latest_lots(self, schedule: Schedule) -> Floats | None:
+        """Solves for the lots that hold least stock under the schedule, with each item counted in its own need."""
+        program = self.program
+        size = np.where(self.needed > 0, self.needed, 1.0)
+        holding = size.max() / size
+        program.cost[:] = 0.0
+        program.cost[self.stock] = holding
+        program.cost[self.lots] = MAKING_WEIGHT * holding[self.plant.item_of]
+        program.offset = 0.0
+        return self._solve(schedule.setups, schedule.carry_over)
+
+    def _nearest_schedule(self, wanted: Schedule) -> Floats | None:
+        """Solves for few changes to `wanted`. For binary y and w, |y − w| = (1 − 2 w) y + w."""
+        program = self.program
+        program.cost[:] = 0.0
+        program.cost[self.setups] = 1 - 2.0 * wanted.setups
+        program.cost[self.carried] = CARRY_OVER_CHANGE_WEIGHT * (1 - 2.0 * wanted.carry_over)
+        program.offset = wanted.setups.sum() + CARRY_OVER_CHANGE_WEIGHT * wanted.carry_over.sum()
+        return self._solve(gap=NEAREST_SCHEDULE_GAP)
+
+    def _solve(
+        self, setups: Bools | None = None, carried: Bools | None = None, gap: float = DEFAULT_GAP
+    ) -> Floats | None:
+        """Returns a solution with any `setups` and carry-overs that are given, or None if there is none."""
+        highs = self.program.to_highs(mip_rel_gap=gap, mip_abs_gap=0.0, mip_feasibility_tolerance=LACK_TOLERANCE)
+        if setups is not None:
+            set_bounds(highs, self.setups, setups, setups)
+        if carried is not None:
+            set_bounds(highs, self.carried, carried, carried)
         highs.run()
-        return column_values(highs) if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        return column_values(highs)
+
+    def _supply_at(self, x: Floats, schedule: Schedule) -> FirmSupply:
+        plant = self.plant
+        is_open = schedule.setups | schedule.carry_over
+        lots = lot_sizes.round_to_feasible_lot(plant, x[self.lots].clip(0)) * is_open
+        lots = np.where(plant.is_firm, plant.firm_lots, lots)
+        taken_from_stock = plant.consumed(lots) - lead_times.arrivals(plant, lots)
+        stock = np.zeros(self.stock.shape)
+        for period in reversed(range(plant.periods - 1)):
+            stock[period] = (stock[period + 1] + taken_from_stock[period + 1]).clip(0)
+        return FirmSupply(schedule, lots, stock)
+
+    def _add_slack(self, rows: Ints, needed: Floats, price: float) -> Ints:
+        """Returns new columns that let each of the `rows` lack up to what is `needed`, at `price` for all of it."""
+        slack = self.program.add_columns(price / np.where(needed > 0, needed, 1.0), 0.0, needed)
+        self.program.entries.add(rows, slack, -1)
+        return slack
+
+    def _component_faults(self, lacking: Floats) -> list[str]:
+        """Returns a message for each amount (period, item) that is `lacking`, in the user's units."""
+        plant = self.plant
+        faults = []
+        for period, item in np.argwhere(lacking):
+            unit = plant.units.quantity[item]
+            faults.append(
+                f"{self._lots_text(period, plant.consumption[:, item])} cannot be made: "
+                f"{lacking[period, item] * unit:g} of the {self.used[period, item] * unit:g} "
+                f"{plant.instance.item_names[item]!r} needed cannot be there by then"
+            )
+        return faults
+
+    def _time_faults(self, lacking: Floats) -> list[str]:
+        """Returns a message for each time (period, resource) that is `lacking`, in the user's units."""
+        plant = self.plant
+        faults = []
+        for period, resource in np.argwhere(lacking):
+            lots = self._lots_text(period, plant.load[:, resource] + plant.made_on[:, resource])
+            name = plant.instance.resources[resource].name
+            time = lacking[period, resource] * plant.units.time[resource]
+            faults.append(f"{lots} cannot be made: {name!r} lacks {time:g} of the time needed, with the setups")
+        return faults
+
+    def _setup_faults(self, lacking: Floats) -> list[str]:
+        """Returns a message for each lot (period, operation) that is `lacking` a setup."""
+        faults = []
+        for period, operation in np.argwhere(lacking):
+            lot = self._lots_text(period, np.arange(self.plant.operations) == operation)
+            faults.append(f"{lot} cannot be made: it has no setup, and none is carried over")
+        return faults
+
+    def _lots_text(self, period: int, is_involved: np.ndarray) -> str:
+        """Names the period's given lots of the operations whose entry of `is_involved` is not 0."""
+        instance = self.plant.instance
+        sizes = self.given[period] * self.plant.lot_unit
+        operations = np.flatnonzero(self.given[period] * is_involved)
+        names = [f"{sizes[operation]:g} {instance.operation_names[operation]!r}" for operation in operations]
+        listed = ", ".join(names[:MOST_LOTS_NAMED])
+        if len(names) > MOST_LOTS_NAMED:
+            listed += f" and {len(names) - MOST_LOTS_NAMED} more"
+        noun = "lots" if len(names) > 1 else "lot"
+        return f"the firm {noun} of {listed} in period {instance.labels[period]}"

@@ -1,7 +1,7 @@
-"""Scenarios' programs as one MIP, in which those of a node share its columns."""
+"""The extensive form of any scenario models: one MIP, in which the scenarios of a node share its columns."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import highspy
@@ -12,11 +12,27 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.linear import LinearProgram, column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.mip import MipOutcome, run_mip
+from mpisppy_lotsizing.stopping import ShouldStop
+
+# A row's big M is its largest entry, and must not push the others under the tolerances. So a row is left as it is while
+# that entry is from 1 to the first of these. Any other is scaled until it is the second.
+MAX_UNSCALED_ENTRY = 2**16
+SCALED_ENTRY = 2**8
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioProgram:
-    """`shared` gives some columns a key. `decisions` are the columns to read a plan from, and `units` their sizes."""
+    """One scenario's part of an extensive form.
+
+    Attributes:
+        name: The scenario's name.
+        probability: Its weight in the objective.
+        program: Its model.
+        shared: A key for each non-anticipative column. Columns with equal keys become one.
+        decisions: Blocks of the columns to read a plan from. The first holds the *switches*, which are the binary
+            decisions of the first stage.
+        units: The typical size of each column.
+    """
 
     name: str
     probability: float
@@ -27,68 +43,35 @@ class ScenarioProgram:
 
 
 class JoinedModel:
-    """HiGHS gets it in the columns' `units` and in `money`, as its tolerances are absolute. All else is unscaled."""
+    """The scenarios as one MIP that minimises their expected cost.
+
+    HiGHS's tolerances are absolute, so `program` counts each column in its scenario's `units`, and the objective in
+    `money`. All that goes into the methods and comes out of them is unscaled.
+
+    Attributes:
+        columns: For each scenario, the column of `program` that each of its own has become.
+    """
 
     def __init__(self, scenarios: Sequence[ScenarioProgram], money: float) -> None:
-        number: dict[Hashable, int] = {}
-        self.scenarios, self.money = scenarios, money
-        self.columns = [
-            np.array(
-                [number.setdefault(s.shared.get(c, (s.name, c, None)), len(number)) for c in range(s.program.columns)]
-            )
-            for s in scenarios
-        ]
-        self.program = joined = LinearProgram()
-        joined.add_columns(np.zeros(len(number)), -math.inf)
-        self._units = np.ones(len(number))
-        blocks = []
+        self.scenarios = scenarios
+        self.money = money
+        self.columns, count = _joined_columns(scenarios)
+        self.program = LinearProgram()
+        self.program.add_columns(np.zeros(count), -math.inf)
+        self._units = np.ones(count)
         for scenario, columns in zip(scenarios, self.columns, strict=True):
-            program, units = scenario.program, scenario.units
-            self._units[columns], joined.is_integer[columns] = units, joined.is_integer[columns] | program.is_integer
-            joined.cost[columns] += scenario.probability * program.cost * units / money
-            joined.offset += scenario.probability * program.offset / money
-            joined.lower[columns] = np.maximum(joined.lower[columns], program.lower / units)
-            joined.upper[columns] = np.minimum(joined.upper[columns], program.upper / units)
-            own = program.matrix()
-            parts = own.data * units[own.indices], columns[own.indices], own.indptr
-            blocks.append(sparse.csr_array(parts, shape=(own.shape[0], len(number))))
-        matrix = sparse.vstack(blocks).tocoo()
-        largest = np.zeros(matrix.shape[0])
-        np.maximum.at(largest, matrix.row, np.abs(matrix.data))
-        # A row's big M is its largest entry, and must not push the others under the tolerances.
-        size = np.where((largest > 0) & ((largest < 1) | (largest > 2**16)), largest / 2**8, 1.0)
-        limits = (np.concatenate([getattr(s.program, side) for s in scenarios]) for side in ("row_lower", "row_upper"))
-        joined.add_rows(*(limit / size for limit in limits))
-        joined.entries.add(matrix.row, matrix.col, matrix.data / size[matrix.row])
+            self._merge_columns(scenario, columns)
+        self._add_rows()
 
     @property
     def switches(self) -> Ints:
-        """The columns of the first of the decisions."""
+        """The columns of the switches, which all scenarios share."""
         return self.columns[0][self.scenarios[0].decisions[0]]
-
-    def pruned(self, start: MipOutcome, seconds: float, should_stop: Callable[[], bool], gap: float) -> MipOutcome:
-        """The best solution found that has no switch on that `start` has off.
-
-        Switches go one at a time while that pays, in half of the time at most. Branch and bound has the rest.
-        """
-        assert start.x is not None
-        ends, best, given = clock.now() + seconds, start, np.round(start.x[self.switches])
-        kept, has_improved = given, True
-        while has_improved:
-            has_improved = False
-            for switch in np.flatnonzero(kept):
-                if (left := ends - seconds / 2 - clock.now()) <= 0 or should_stop():
-                    break
-                fewer = kept * (np.arange(len(kept)) != switch)
-                if (trial := self.solve(left, should_stop, gap, first=fewer)).cost < best.cost:
-                    best, kept, has_improved = trial, fewer, True
-        searched = self.solve(max(ends - clock.now(), 0.0), should_stop, gap, first=given, may_remove=True, start=best)
-        return searched if searched.cost < best.cost else best
 
     def solve(
         self,
         seconds: float,
-        should_stop: Callable[[], bool],
+        should_stop: ShouldStop,
         gap: float,
         *,
         first: Floats | None = None,
@@ -96,33 +79,129 @@ class JoinedModel:
         start: MipOutcome | None = None,
         needs_solution: bool = False,
     ) -> MipOutcome:
-        """`first` fixes the first of the decisions, or with `may_remove` limits them from above.
+        """Solves the MIP, and returns the outcome.
 
-        With `needs_solution` it runs on past its time until it has one.
+        Args:
+            seconds: The limit on time.
+            should_stop: Can end the solve sooner.
+            gap: The relative gap at which it ends.
+            first: Values at which to fix the switches.
+            may_remove: Whether `first` only limits the switches from above.
+            start: An earlier outcome, whose solution the solver starts from.
+            needs_solution: Whether to run on past the limit until there is a solution.
         """
-        highs, program = self.program.to_highs(mip_rel_gap=gap), self.program
+        program = self.program
+        highs = program.to_highs(mip_rel_gap=gap)
         if first is not None:
-            columns = self.switches
-            if ((first < program.lower[columns]) | (first > program.upper[columns])).any():
+            lower = program.lower[self.switches]
+            upper = program.upper[self.switches]
+            if ((first < lower) | (first > upper)).any():
                 return MipOutcome(None, math.inf, math.inf)
-            set_bounds(highs, columns, program.lower[columns] if may_remove else first, first)
+            set_bounds(highs, self.switches, lower if may_remove else first, first)
         if start and start.x is not None:
             highs.setSolution(program.columns, np.arange(program.columns), start.x / self._units)
+
         outcome = run_mip(highs, seconds, should_stop=should_stop)
         if needs_solution and outcome.x is None and not outcome.failure:
             highs.setOptionValue("mip_max_improving_sols", 1)
             outcome = run_mip(highs, should_stop=should_stop)
-        x, cost = outcome.x, outcome.cost
-        if x is not None:
-            # A setup of 1e-7 passes for 0, but allows a lot.
-            integers, lp = np.flatnonzero(program.is_integer), program.to_highs(relax=True)
-            set_bounds(lp, integers, np.round(x[integers]), np.round(x[integers]))
-            if run_lp(lp) == highspy.HighsModelStatus.kOptimal:
-                x, cost = column_values(lp), lp.getObjectiveValue()
-            x = x * self._units
-        return replace(outcome, x=x, cost=cost * self.money, bound=outcome.bound * self.money)
+        return self._unscaled(self._with_exact_integers(outcome))
+
+    def pruned(self, start: MipOutcome, seconds: float, should_stop: ShouldStop, gap: float) -> MipOutcome:
+        """Returns the best solution found that has no switch on which `start` has off.
+
+        Switches go one at a time while that pays, in half of the time at most. Branch and bound has the rest.
+        """
+        assert start.x is not None
+        deadline = clock.now() + seconds
+        given = np.round(start.x[self.switches])
+        best = self._pruned_one_by_one(start, given, deadline - seconds / 2, should_stop, gap)
+        seconds_left = max(deadline - clock.now(), 0.0)
+        searched = self.solve(seconds_left, should_stop, gap, first=given, may_remove=True, start=best)
+        return searched if searched.cost < best.cost else best
 
     def decisions(self, x: Floats | None) -> dict[str, list[Floats]]:
+        """Returns the values at `x` of each block of `decisions`, by the scenario's name."""
         assert x is not None
-        pairs = zip(self.scenarios, self.columns, strict=True)
-        return {scenario.name: [x[columns[part]] for part in scenario.decisions] for scenario, columns in pairs}
+        return {
+            scenario.name: [x[columns[block]] for block in scenario.decisions]
+            for scenario, columns in zip(self.scenarios, self.columns, strict=True)
+        }
+
+    def _merge_columns(self, scenario: ScenarioProgram, columns: Ints) -> None:
+        """Adds a scenario's costs to its joined `columns`, and narrows their bounds to its own."""
+        joined = self.program
+        own = scenario.program
+        units = scenario.units
+        self._units[columns] = units
+        joined.is_integer[columns] |= own.is_integer
+        joined.cost[columns] += scenario.probability * own.cost * units / self.money
+        joined.offset += scenario.probability * own.offset / self.money
+        joined.lower[columns] = np.maximum(joined.lower[columns], own.lower / units)
+        joined.upper[columns] = np.minimum(joined.upper[columns], own.upper / units)
+
+    def _add_rows(self) -> None:
+        """Adds the rows of all scenarios, each scaled by its largest entry if that is extreme."""
+        blocks = []
+        for scenario, columns in zip(self.scenarios, self.columns, strict=True):
+            own = scenario.program.matrix()
+            values = own.data * scenario.units[own.indices]
+            shape = (own.shape[0], self.program.columns)
+            blocks.append(sparse.csr_array((values, columns[own.indices], own.indptr), shape=shape))
+        matrix = sparse.vstack(blocks).tocoo()
+
+        largest = np.zeros(matrix.shape[0])
+        np.maximum.at(largest, matrix.row, np.abs(matrix.data))
+        is_extreme = (largest > 0) & ((largest < 1) | (largest > MAX_UNSCALED_ENTRY))
+        row_unit = np.where(is_extreme, largest / SCALED_ENTRY, 1.0)
+        lower = np.concatenate([scenario.program.row_lower for scenario in self.scenarios])
+        upper = np.concatenate([scenario.program.row_upper for scenario in self.scenarios])
+        self.program.add_rows(lower / row_unit, upper / row_unit)
+        self.program.entries.add(matrix.row, matrix.col, matrix.data / row_unit[matrix.row])
+
+    def _pruned_one_by_one(
+        self, best: MipOutcome, switches: Floats, deadline: float, should_stop: ShouldStop, gap: float
+    ) -> MipOutcome:
+        """Turns off each of the `switches` of `best` if that saves cost, until none does. Returns the last outcome."""
+        has_improved = True
+        while has_improved:
+            has_improved = False
+            for switch in np.flatnonzero(switches):
+                seconds_left = deadline - clock.now()
+                if seconds_left <= 0 or should_stop():
+                    break
+                fewer = switches.copy()
+                fewer[switch] = 0.0
+                trial = self.solve(seconds_left, should_stop, gap, first=fewer)
+                if trial.cost < best.cost:
+                    best = trial
+                    switches = fewer
+                    has_improved = True
+        return best
+
+    def _with_exact_integers(self, outcome: MipOutcome) -> MipOutcome:
+        """Solves again with the integers rounded and fixed, since a setup of 1e-7 passes for 0 but allows a lot."""
+        if outcome.x is None:
+            return outcome
+        integers = np.flatnonzero(self.program.is_integer)
+        rounded = np.round(outcome.x[integers])
+        lp = self.program.to_highs(relax=True)
+        set_bounds(lp, integers, rounded, rounded)
+        if run_lp(lp) != highspy.HighsModelStatus.kOptimal:
+            return outcome
+        return replace(outcome, x=column_values(lp), cost=lp.getObjectiveValue())
+
+    def _unscaled(self, outcome: MipOutcome) -> MipOutcome:
+        x = None if outcome.x is None else outcome.x * self._units
+        return replace(outcome, x=x, cost=outcome.cost * self.money, bound=outcome.bound * self.money)
+
+
+def _joined_columns(scenarios: Sequence[ScenarioProgram]) -> tuple[list[Ints], int]:
+    """Returns the joined column of each scenario's columns, and how many joined columns there are."""
+    number_by_key: dict[Hashable, int] = {}
+    columns = []
+    for scenario in scenarios:
+        # The None keeps the key of a scenario's own column apart from every shared one.
+        keys = [scenario.shared.get(own, (scenario.name, own, None)) for own in range(scenario.program.columns)]
+        columns.append(np.array([number_by_key.setdefault(key, len(number_by_key)) for key in keys]))
+    return columns, len(number_by_key)

@@ -1,4 +1,4 @@
-"""Runs HiGHS's branch and bound so that it can be watched and stopped."""
+"""Runs HiGHS's branch and bound so that it can be watched and stopped, and reads what it has proved."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +10,10 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.linear import WorkMeter, column_values, set_options
+from mpisppy_lotsizing.stopping import ShouldStop, never
 from mpisppy_lotsizing.work import MIP_REPORT_WORK, MIP_ROOT_REPORT_WORK
 
+# HiGHS's options for a solve that spends no time on primal heuristics.
 NO_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_rins": False,
@@ -21,21 +23,30 @@ NO_HEURISTICS = {
 }
 # A solver gets this share of the gap that was asked for, so that its tolerances cannot take the real gap past it.
 SOLVER_GAP_SHARE = 0.9
+# A solution that is below the cut-off by no more than this share does not beat it.
 CUTOFF_TOLERANCE = 1e-5
+
 _Status = highspy.HighsModelStatus
 _WITH_A_BOUND = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
+_Callback = Callable[[Any], None]
 
 
 @dataclass(frozen=True, eq=False)
 class MipOutcome:
-    """The best solution found, if any, and what is proved about the optimum."""
+    """What a solve has found and proved.
+
+    Attributes:
+        x: The best solution, if any was found.
+        cost: Its cost, which is infinite without one.
+        bound: A lower bound on the optimum.
+        failure: Why HiGHS ended, if that was neither at an answer nor at a limit.
+        is_final: Whether more time would change nothing.
+    """
 
     x: Floats | None
     cost: float
     bound: float
-    # Why HiGHS ended, if that was neither at an answer nor at a limit.
     failure: str = ""
-    # Whether more time would change nothing.
     is_final: bool = True
 
 
@@ -44,84 +55,115 @@ def run_mip(
     seconds: float = math.inf,
     *,
     cutoff: float = math.inf,
-    should_stop: Callable[[], bool] | None = None,
+    should_stop: ShouldStop | None = None,
     on_bound: Callable[[float], None] | None = None,
     on_solution: Callable[[float, Floats], None] | None = None,
 ) -> MipOutcome:
-    """Ends once nothing can be below `cutoff`, and reports no bound above it."""
+    """Solves the model in `highs`, which may also be an LP, and returns the outcome.
 
-    def watch(event: Any) -> None:
-        if on_bound and event.data_out.mip_dual_bound < cutoff:
-            on_bound(event.data_out.mip_dual_bound)
+    Args:
+        highs: The solver, with its model and options.
+        seconds: The limit on time, or on work if the clock counts that.
+        cutoff: The solve ends once nothing can be below this, and reports no bound above it.
+        should_stop: Is asked whenever HiGHS reports.
+        on_bound: Gets the bound whenever HiGHS reports one below the cut-off.
+        on_solution: Gets the cost and the values of each better solution.
+    """
+    meter = WorkMeter(highs, seconds)
+    is_stopped = should_stop or never
+
+    def on_report(event: Any) -> None:
+        bound = event.data_out.mip_dual_bound
+        if on_bound and bound < cutoff:
+            on_bound(bound)
         # Some versions of HiGHS take no notice of the cut-off.
-        is_done = cutoff <= event.data_out.mip_dual_bound < math.inf
+        has_reached_cutoff = cutoff <= bound < math.inf
         meter.count(MIP_REPORT_WORK if event.data_out.mip_node_count else MIP_ROOT_REPORT_WORK)
-        event.interrupt(is_done or meter.seconds_left <= 0 or bool(should_stop and should_stop()))
+        event.interrupt(has_reached_cutoff or meter.seconds_left <= 0 or bool(is_stopped()))
 
-    def found(event: Any) -> None:
+    def on_improvement(event: Any) -> None:
         if on_solution:
             on_solution(event.data_out.objective_function_value, np.array(event.data_out.mip_solution))
 
-    meter = WorkMeter(highs, seconds)
     meter.count(MIP_ROOT_REPORT_WORK)
-    # HiGHS counts a MIP's time limit for each solve, but an LP's over all the solves of one object.
-    used = highs.getRunTime() if highs.getRunTime() and not _has_integers(highs) else 0.0
-    highs.setOptionValue("time_limit", used + meter.clock.real_seconds(float(seconds)))
+    highs.setOptionValue("time_limit", _time_already_counted(highs) + meter.clock.real_seconds(float(seconds)))
     highs.setOptionValue("objective_bound", float(cutoff))
-    errors: list[BaseException] = []
-    highs.cbMipInterrupt.subscribe(_keeping_errors(watch, errors))
-    highs.cbMipImprovingSolution.subscribe(_keeping_errors(found, errors))
-    try:
-        highs.run()
-    finally:
-        highs.clearCallbacks()
-    if errors:
-        raise errors[0]
-    status, info = highs.getModelStatus(), highs.getInfo()
-    is_solved = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    cost = info.objective_function_value if is_solved else math.inf
-    if status in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
+    _run_with_callbacks(highs, on_report, on_improvement)
+    if highs.getModelStatus() in (_Status.kInfeasible, _Status.kObjectiveBound) and math.isfinite(cutoff):
         return _confirm_cutoff(highs, cutoff, meter.seconds_left, should_stop)
-    if info.mip_node_count < 0:
-        # There was no integer column, and HiGHS solved an LP.
-        bound = min(cost, cutoff) if status == _Status.kOptimal else -math.inf
-    else:
-        bound = min(info.mip_dual_bound, cutoff) if status in _WITH_A_BOUND else -math.inf
-    failure = "" if status in _WITH_A_BOUND else highs.modelStatusToString(status)
-    is_final = status == _Status.kOptimal or bound >= cutoff or bool(failure)
-    return MipOutcome(column_values(highs) if is_solved else None, cost, bound, failure, is_final)
+    return _read_outcome(highs, cutoff)
 
 
-def _keeping_errors(callback: Callable[[Any], None], errors: list[BaseException]) -> Callable[[Any], None]:
-    """HiGHS ends on an error in a callback, but then takes it for a failure of its own."""
-
-    def call(event: Any) -> None:
-        try:
-            callback(event)
-        except BaseException as error:
-            errors.append(error)
-            raise
-
-    return call
+def _time_already_counted(highs: highspy.Highs) -> float:
+    """Returns the seconds that HiGHS sets against its time limit: none for a MIP, and all earlier solves of an LP."""
+    seconds = highs.getRunTime()
+    if seconds == 0 or _has_integers(highs):
+        return 0.0
+    return seconds
 
 
 def _has_integers(highs: highspy.Highs) -> bool:
     return any(kind != highspy.HighsVarType.kContinuous for kind in highs.getLp().integrality_)
 
 
-def _confirm_cutoff(
-    highs: highspy.Highs, cutoff: float, seconds: float, should_stop: Callable[[], bool] | None
-) -> MipOutcome:
-    """HiGHS says "infeasible" both when nothing beats the cut-off and when it has lost all solutions.
+def _run_with_callbacks(highs: highspy.Highs, on_report: _Callback, on_improvement: _Callback) -> None:
+    """Runs HiGHS, and raises any error of a callback. HiGHS ends on one, but takes it for a failure of its own."""
+    errors: list[BaseException] = []
 
-    So that is a proof only if, without the cut-off, it finds a solution, and one that does not beat it.
+    def keeping_errors(callback: _Callback) -> _Callback:
+        def call(event: Any) -> None:
+            try:
+                callback(event)
+            except BaseException as error:
+                errors.append(error)
+                raise
+
+        return call
+
+    highs.cbMipInterrupt.subscribe(keeping_errors(on_report))
+    highs.cbMipImprovingSolution.subscribe(keeping_errors(on_improvement))
+    try:
+        highs.run()
+    finally:
+        highs.clearCallbacks()
+    if errors:
+        raise errors[0]
+
+
+def _read_outcome(highs: highspy.Highs, cutoff: float) -> MipOutcome:
+    status = highs.getModelStatus()
+    info = highs.getInfo()
+    x = None
+    cost = math.inf
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        x = column_values(highs)
+        cost = info.objective_function_value
+
+    # HiGHS counts no nodes where there was no integer column.
+    was_lp = info.mip_node_count < 0
+    bound = -math.inf
+    if was_lp and status == _Status.kOptimal:
+        bound = min(cost, cutoff)
+    elif not was_lp and status in _WITH_A_BOUND:
+        bound = min(info.mip_dual_bound, cutoff)
+
+    failure = "" if status in _WITH_A_BOUND else highs.modelStatusToString(status)
+    is_final = status == _Status.kOptimal or bound >= cutoff or bool(failure)
+    return MipOutcome(x, cost, bound, failure, is_final)
+
+
+def _confirm_cutoff(highs: highspy.Highs, cutoff: float, seconds: float, should_stop: ShouldStop | None) -> MipOutcome:
+    """Returns the outcome after HiGHS has said "infeasible" under a cut-off.
+
+    It says so both when nothing beats the cut-off and when it has lost all solutions. So that is a proof only if,
+    without the cut-off, it finds a solution, and one that does not beat it.
     """
-    before = highs.getOptions()
+    options = highs.getOptions()
     highs.resetOptions()
     set_options(highs, {"output_flag": False, "mip_max_improving_sols": 1})
     highs.clearSolver()
-    free = run_mip(highs, seconds, should_stop=should_stop)
-    highs.passOptions(before)
-    if free.x is not None and free.cost >= cutoff - CUTOFF_TOLERANCE * (1 + abs(cutoff)):
+    uncut = run_mip(highs, seconds, should_stop=should_stop)
+    highs.passOptions(options)
+    if uncut.x is not None and uncut.cost >= cutoff - CUTOFF_TOLERANCE * (1 + abs(cutoff)):
         return MipOutcome(None, math.inf, cutoff)
-    return replace(free, bound=min(free.bound, cutoff))
+    return replace(uncut, bound=min(uncut.bound, cutoff))

@@ -10,19 +10,28 @@ from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
-COST_KINDS = ("setup", "production", "holding", "backlog", "lost_sales")
-# Further kinds, of an instance that has such a rule.
-OVERTIME, CLOSING_SHORTFALL, WASTE = "overtime", "closing_shortfall", "waste"
+# These kinds of cost appear only for an instance that has such a rule.
+OVERTIME = "overtime"
+CLOSING_SHORTFALL = "closing_shortfall"
+WASTE = "waste"
 # Less waste than this share of what passed through stock is rounding.
 WASTE_NOISE = 1e-8
+# Quantities that return to the user's units keep so many decimals of the solvers' unit.
+CONVERTED_DECIMALS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`setups` is (period, operation). `carry_over` and `quantity` are (deciding node, operation), for the period
-    after the deciding node's. `inventory` and `shortage` are (node, item); their row 0 is the state before period 1.
+    """Values for all the variables of `algebra`, in the units of `plant`.
 
-    `shortage` is the `backlog`, or for an item whose unmet demand is lost, what is `lost` in the period.
+    Attributes:
+        plant: The plant that the plan is for.
+        tree: The demand that it is for.
+        setups: Y, as (period, operation).
+        carry_over: Z, as (deciding node, operation), for the period after the node's own.
+        quantity: Q, likewise.
+        inventory: I, as (node, item). Row 0 is the state before period 1.
+        shortage: B, likewise. It is the `backlog` or, for an item whose unmet demand is lost, what is `lost`.
     """
 
     plant: Plant
@@ -35,81 +44,81 @@ class Plan:
 
     @cached_property
     def backlog(self) -> Floats:
+        """The demand that is waiting at the end of the node's period, as (node, item)."""
         return self.shortage * ~self.plant.is_lost
 
     @cached_property
     def lost(self) -> Floats:
+        """The sales that are lost in the node's period, as (node, item)."""
         return self.shortage * self.plant.is_lost
 
     @cached_property
     def waste(self) -> Floats:
-        """(node, item): what is thrown away, which is what the stock balance leaves over."""
-        plant, tree, waste = self.plant, self.tree, np.zeros_like(self.inventory)
-        if plant.is_perishable.any():
-            above, ordered_at = tree.parent[1:], lead_times.ordering_nodes(plant, tree)
-            arrived = np.take_along_axis(plant.produced(self.quantity), ordered_at, axis=0) * (ordered_at >= 0)
-            comes = self.inventory[above] + arrived[above] + plant.receipts[tree.period[1:] - 1] + self.shortage[1:]
-            goes = plant.consumed(self.quantity)[above] + self.backlog[above] + tree.demand[1:] + self.inventory[1:]
-            waste[1:] = (comes - goes) * (plant.is_perishable & (comes - goes > WASTE_NOISE * comes))
+        """What is thrown away in the node's period, as (node, item). It is what the stock balance leaves over."""
+        plant = self.plant
+        tree = self.tree
+        waste = np.zeros_like(self.inventory)
+        if not plant.is_perishable.any():
+            return waste
+        parent = tree.parent[1:]
+        ordered_at = lead_times.ordering_nodes(plant, tree)
+        arrived = np.take_along_axis(plant.produced(self.quantity), ordered_at, axis=0) * (ordered_at >= 0)
+        receipts = plant.receipts[tree.period[1:] - 1]
+        inflow = self.inventory[parent] + arrived[parent] + receipts + self.shortage[1:]
+        outflow = plant.consumed(self.quantity)[parent] + self.backlog[parent] + tree.demand[1:] + self.inventory[1:]
+        left_over = inflow - outflow
+        waste[1:] = left_over * (plant.is_perishable & (left_over > WASTE_NOISE * inflow))
         return waste
 
     @property
     def written_off(self) -> Floats:
-        """(node, item): what leaves a position besides demand. Waste does, and a lost sale gives its demand back."""
+        """What leaves the inventory position besides demand, as (node, item). A lost sale gives its demand back."""
         return self.waste - self.lost
-
-    def in_units_of(self, plant: Plant) -> "Plan":
-        if plant is self.plant or (plant.units.are_users and self.plant.units.are_users):
-            return self
-        factor = self.plant.units.quantity / plant.units.quantity
-
-        def converted(values: Floats, by: Floats) -> Floats:
-            if not plant.units.are_users:
-                return by * values
-            # What was tidy in the solvers' units would otherwise read 124999999.9997.
-            digits = 8 - np.ceil(np.log10(by))
-            up, down = 10 ** digits.clip(min=0), 10 ** -digits.clip(max=0)
-            return np.round(by * values * up / down) * down / up
-
-        lots = converted(self.quantity, factor[plant.item_of])
-        amounts = lots, converted(self.inventory, factor), converted(self.shortage, factor)
-        return Plan(plant, self.tree.scaled(factor), self.setups, self.carry_over, *amounts)
-
-    @property
-    def setups_by_name(self) -> dict[str, list[int]]:
-        return dict(zip(self.plant.instance.operation_names, self.setups.T.astype(int).tolist(), strict=True))
-
-    @cached_property
-    def node_costs(self) -> dict[str, Floats]:
-        """What each node's period costs, by kind, at the instance's own prices."""
-        plant, tree = self.plant, self.tree
-        period = tree.period[1:] - 1
-        shortage, is_final = self.shortage[1:] * plant.shortage_cost[period], plant.is_final[period]
-        is_last = period == plant.periods - 1
-        costs = (
-            (self.setups @ plant.setup_cost)[period],
-            (self.quantity @ plant.unit_cost)[tree.parent[1:]],
-            self.inventory[1:] @ plant.holding_cost,
-            shortage.sum(axis=1, where=~is_final),
-            shortage.sum(axis=1, where=is_final),
-        )
-        by_kind = dict(zip(COST_KINDS, costs, strict=True))
-        if any(resource.overtime_cost for resource in plant.instance.resources):
-            by_kind[OVERTIME] = np.einsum("nk,nk->n", self.overtime[tree.parent[1:]], plant.overtime_cost[period])
-        if plant.closing_stock.any():
-            short = (plant.closing_stock - self.inventory[1:]).clip(0)
-            by_kind[CLOSING_SHORTFALL] = short @ plant.shortage_cost[-1] * is_last
-        if plant.is_perishable.any():
-            by_kind[WASTE] = self.waste[1:] @ plant.waste_cost
-        return {kind: np.concatenate([[0.0], cost]) for kind, cost in by_kind.items()}
 
     @cached_property
     def overtime(self) -> Floats:
-        """(deciding node, resource)."""
-        return capacity.overtime(self.plant, self.tree.period[: len(self.quantity)], self.setups, self.quantity)
+        """The time beyond capacity, as (deciding node, resource)."""
+        period = self.tree.period[: len(self.quantity)]
+        return capacity.overtime(self.plant, period, self.setups, self.quantity)
+
+    @property
+    def setups_by_name(self) -> dict[str, list[int]]:
+        """Each operation's setups, as a 0 or 1 for each period."""
+        return dict(zip(self.plant.instance.operation_names, self.setups.T.astype(int).tolist(), strict=True))
+
+    @property
+    def carry_over_share(self) -> Floats:
+        """The probability that a setup is carried into a period, as (period, operation)."""
+        return self.tree.expected_choice(self.carry_over)
+
+    @cached_property
+    def node_costs(self) -> dict[str, Floats]:
+        """What each node's period costs at the instance's own prices, by kind of cost. The root costs nothing."""
+        plant = self.plant
+        parent = self.tree.parent[1:]
+        period = self.tree.period[1:] - 1
+        shortage_cost = self.shortage[1:] * plant.shortage_cost[period]
+        is_final = plant.is_final[period]
+        costs = {
+            "setup": (self.setups @ plant.setup_cost)[period],
+            "production": (self.quantity @ plant.unit_cost)[parent],
+            "holding": self.inventory[1:] @ plant.holding_cost,
+            "backlog": shortage_cost.sum(axis=1, where=~is_final),
+            "lost_sales": shortage_cost.sum(axis=1, where=is_final),
+        }
+        if any(resource.overtime_cost for resource in plant.instance.resources):
+            costs[OVERTIME] = np.einsum("nk,nk->n", self.overtime[parent], plant.overtime_cost[period])
+        if plant.closing_stock.any():
+            shortfall = (plant.closing_stock - self.inventory[1:]).clip(0)
+            is_leaf = period == plant.periods - 1
+            costs[CLOSING_SHORTFALL] = shortfall @ plant.shortage_cost[-1] * is_leaf
+        if plant.is_perishable.any():
+            costs[WASTE] = self.waste[1:] @ plant.waste_cost
+        return {kind: np.concatenate([[0.0], cost]) for kind, cost in costs.items()}
 
     @property
     def cost_by_kind(self) -> dict[str, float]:
+        """The expected cost of each kind."""
         return {kind: float(self.tree.probability @ cost) for kind, cost in self.node_costs.items()}
 
     @property
@@ -119,17 +128,41 @@ class Plan:
     @property
     def path_costs(self) -> Floats:
         """The total cost along each path."""
-        return self.tree.accumulate(np.sum(list(self.node_costs.values()), axis=0))[self.tree.deciding_nodes :]
+        by_node = np.sum(list(self.node_costs.values()), axis=0)
+        return self.tree.accumulate(by_node)[self.tree.deciding_nodes :]
 
     @property
     def stock_left(self) -> Floats:
-        """By path: what it cost to make the stock at the end, and the lots that are still under way."""
-        plant, tree = self.plant, self.tree
+        """What it cost to make the stock at the end of each path, and the lots that are still under way there."""
+        plant = self.plant
+        tree = self.tree
         is_late = ~lead_times.arrives_in_time(plant)[tree.period[: tree.deciding_nodes]]
-        under_way = (plant.produced(self.quantity * is_late) @ plant.making_cost)[tree.path_nodes[:, :-1]].sum(axis=1)
-        return np.asarray(self.inventory[tree.deciding_nodes :] @ plant.making_cost + under_way)
+        late_by_node = plant.produced(self.quantity * is_late) @ plant.making_cost
+        under_way = late_by_node[tree.path_nodes[:, :-1]].sum(axis=1)
+        in_stock = self.inventory[tree.deciding_nodes :] @ plant.making_cost
+        return np.asarray(in_stock + under_way)
 
-    @property
-    def carry_over_share(self) -> Floats:
-        """(period, operation): the probability that the setup is carried into the period."""
-        return self.tree.expected_choice(self.carry_over)
+    def in_units_of(self, plant: Plant) -> "Plan":
+        """Returns the same plan for `plant`, which is this plan's own plant in other units."""
+        if plant is self.plant or (plant.units.are_users and self.plant.units.are_users):
+            return self
+        factor = self.plant.units.quantity / plant.units.quantity
+        convert = _rounded_product if plant.units.are_users else np.multiply
+        return Plan(
+            plant=plant,
+            tree=self.tree.scaled(factor),
+            setups=self.setups,
+            carry_over=self.carry_over,
+            quantity=convert(factor[plant.item_of], self.quantity),
+            inventory=convert(factor, self.inventory),
+            shortage=convert(factor, self.shortage),
+        )
+
+
+def _rounded_product(factor: Floats, values: Floats) -> Floats:
+    """Returns factor × values, rounded so that what was tidy in the solvers' units does not read 124999999.9997."""
+    decimals = CONVERTED_DECIMALS - np.ceil(np.log10(factor))
+    # A float holds 10 ** 3 exactly but not 10 ** -3, so negative decimals get a divisor of their own.
+    up = 10 ** decimals.clip(min=0)
+    down = 10 ** -decimals.clip(max=0)
+    return np.round(factor * values * up / down) * down / up

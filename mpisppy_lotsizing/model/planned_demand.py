@@ -23,7 +23,7 @@ def planned_demand(problem: Problem, *, wants_tree: bool = False) -> "PlannedDem
 
 @dataclass(frozen=True, eq=False)
 class PlannedDemand(ABC):
-    """Quantities are in the units of the problem's plant."""
+    """What the methods ask of either kind of demand. Quantities are in the units of the problem's plant."""
 
     problem: Problem
     is_forecast: ClassVar[bool]
@@ -35,22 +35,23 @@ class PlannedDemand(ABC):
 
     @property
     def has_void_bounds(self) -> bool:
-        """A drawn tree has independent periods, so its bounds say nothing of a distribution that has not."""
+        """Whether the tree's bounds say nothing, as it has independent periods and its distribution has not."""
         return self.is_drawn_tree and not self.problem.distribution.is_independent
 
     @property
     def is_certain(self) -> bool:
+        """Whether demand is known, which is a tree of one path."""
         return not self.is_forecast and self.problem.paths == 1
 
     @property
     @abstractmethod
     def mean(self) -> Floats:
-        """By period and item."""
+        """The mean demand, as (period, item)."""
 
     @property
     @abstractmethod
     def peak_total(self) -> Floats:
-        """By item: a total over the horizon that demand never passes, or for a distribution hardly ever."""
+        """Each item's total over the horizon that demand never passes, or for a distribution hardly ever."""
 
     @abstractmethod
     def describe(self) -> str:

@@ -1,4 +1,4 @@
-"""A schedule, and what makes its setups feasible."""
+"""A schedule, which is the integer part of a plan, and what makes its setups feasible."""
 
 from dataclasses import dataclass
 
@@ -12,10 +12,14 @@ from mpisppy_lotsizing.model.rules import capacity, carry_over
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Setups (period, operation) with carry-overs: in that shape if every node has the same, else by deciding node.
+    """Setups with their carry-overs. Once these are given, the rest of a plan is an LP.
 
-    A tree has at least as many deciding nodes as periods, and as many only if the two forms coincide.
-    Where lots have minimum sizes or batches, `lots` by deciding node may settle those on one particular tree.
+    Attributes:
+        setups: Y, as (period, operation).
+        carry_over: Z. It is (period, operation) if it is *common* to all nodes of a period, and else (deciding node,
+            operation). A tree has more deciding nodes than periods, unless the two forms coincide.
+        lots: Where lots have minimum sizes or batches, this may settle them on one particular tree. It is (deciding
+            node, operation).
     """
 
     setups: Bools
@@ -27,40 +31,46 @@ class Schedule:
         return len(self.carry_over) == len(self.setups)
 
     def carry_over_at(self, periods: Ints) -> Bools:
-        """By deciding node, given the period that each decides."""
-        return self.carry_over[periods] if self.is_common else self.carry_over
+        """Returns the carry-overs by deciding node, given the period that each node decides."""
+        if self.is_common:
+            return self.carry_over[periods]
+        return self.carry_over
 
     @property
     def key(self) -> bytes:
+        """A hashable value that is equal for equal setups and carry-overs, whatever the lots."""
         return np.packbits(self.setups).tobytes() + np.packbits(self.carry_over).tobytes()
 
 
 def schedule_of(plan: Plan) -> Schedule:
-    return Schedule(plan.setups, plan.carry_over, plan.quantity if plan.plant.has_lot_sizes else None)
+    """Returns the plan's schedule, with its lots if they have minimum sizes or batches."""
+    lots = plan.quantity if plan.plant.has_lot_sizes else None
+    return Schedule(plan.setups, plan.carry_over, lots)
 
 
 def setup_faults(plant: Plant, setups: Bools) -> list[str]:
-    """Why no plan can have these setups; empty if one can."""
-    instance, names = plant.instance, plant.instance.operation_names
-    thawed = [
-        f"the setup of {names[way]!r} in period {instance.labels[period]} differs from the frozen one"
-        for period, way in np.argwhere(plant.with_frozen(setups) != setups)
-    ]
-    return (
-        capacity.capacity_faults(plant, setups)
-        + thawed
-        + [
-            f"{instance.resources[k].name!r} needs a setup in period {instance.labels[0]}, as it must carry one over"
-            for k in carry_over.lacking_first_setup(plant, setups)
-        ]
-    )
+    """Returns the reasons why no plan can have these setups (period, operation). There are none if one can."""
+    instance = plant.instance
+    faults = capacity.capacity_faults(plant, setups)
+    for period, operation in np.argwhere(plant.with_frozen(setups) != setups):
+        name = instance.operation_names[operation]
+        faults.append(f"the setup of {name!r} in period {instance.labels[period]} differs from the frozen one")
+    for resource in carry_over.lacking_first_setup(plant, setups):
+        name = instance.resources[resource].name
+        faults.append(f"{name!r} needs a setup in period {instance.labels[0]}, as it must carry one over")
+    return faults
 
 
 def repaired(plant: Plant, setups: Bools, preference: Floats) -> Bools:
-    """`setups` made feasible: the least preferred go where they do not fit, and a needed first one is added."""
+    """Returns a feasible copy of `setups`, guided by a `preference` for each. Both are (period, operation).
+
+    The frozen setups are restored, and the least preferred go where not all fit. A resource that needs a setup in the
+    first period gets the most preferred one, and among those the cheapest.
+    """
     setups = capacity.setups_that_fit(plant, plant.with_frozen(setups), preference)
     for resource in carry_over.lacking_first_setup(plant, setups):
         operations = plant.operations_on[resource]
         fitting = operations[capacity.fits_alone(plant)[0, operations]]
-        setups[0, max(fitting, key=lambda operation: (preference[0, operation], -plant.setup_cost[operation]))] = True
+        chosen = max(fitting, key=lambda operation: (preference[0, operation], -plant.setup_cost[operation]))
+        setups[0, chosen] = True
     return setups

@@ -1,4 +1,10 @@
-"""The implicit model as a MIP with a tighter relaxation than the paper's, and the same plans."""
+"""The implicit model as a MIP with the same plans as the paper's, and a tighter relaxation.
+
+It is a `Flow` with Y and Z added. Two things make it tighter. The carry-overs follow `carry_over.add_carry_overs`, and
+a lot on a new setup is limited by the time that the setup leaves:
+
+    Q[i,t] ≤ min(M[i,t], (C[k,t] − t[i]) / p[i]) Y[i,t] + M[i,t] Z[i,t]
+"""
 
 import numpy as np
 
@@ -14,10 +20,21 @@ from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 
 class TightModel:
-    """`setups` (period, operation) and `carry_over` (deciding node, operation) hold columns of `program`.
+    """The MIP of a plant on a tree.
 
-    `lot_counts` are the integer columns behind minimum lots and batches. `limits` are the lot limits; by default
-    those of `tree`. With `common`, all the deciding nodes of a period share their carry-overs, which restricts it.
+    Args:
+        plant: The items, operations and resources.
+        tree: The demand.
+        limits: Big M, as (period, operation). By default it is that of `tree`.
+        common: Whether all the deciding nodes of a period must share their carry-overs, which restricts the model.
+        risk: The objective, if it is not the expected cost.
+
+    Attributes:
+        program: The MIP.
+        flow: Its continuous part.
+        setups: The columns of Y, as (period, operation).
+        carry_over: The columns of Z, as (deciding node, operation).
+        lot_counts: The integer columns behind minimum lots and batches.
     """
 
     def __init__(
@@ -31,40 +48,49 @@ class TightModel:
     ) -> None:
         if limits is None:
             limits = lot_limits(plant, tree.peak_total_demand)
-        self.plant, self.tree = plant, tree
-        self.flow = flow = Flow(plant, tree, limits, risk)
-        self.program = program = flow.program
-        period = flow.period
-        most = plant.with_frozen(capacity.fits_alone(plant))
-        self.setups = program.add_columns(flow.setup_cost, plant.with_frozen(0 * most), most, integer=True)
-        if common:
-            periods = np.arange(plant.periods)
-            self.carry_over = carry_over.add_carry_overs(program, plant, self.setups, periods, periods - 1)[period]
-        else:
-            self.carry_over = carry_over.add_carry_overs(
-                program, plant, self.setups, period, tree.parent[: tree.deciding_nodes]
-            )
+        self.plant = plant
+        self.tree = tree
+        self.flow = Flow(plant, tree, limits, risk)
+        self.program = self.flow.program
+        self.setups = capacity.add_setups(self.program, plant, self.flow.setup_cost)
+        self.carry_over = self._add_carry_overs(common)
 
-        capacity.add_setup_times(program, plant, flow.capacity_rows, self.setups[period])
-        after_setup = capacity.largest_lots(plant, after_setup=True)
-        program.add_rows(
+        setups_by_node = self.setups[self.flow.period]
+        capacity.add_setup_times(self.program, plant, self.flow.capacity_rows, setups_by_node)
+        self._add_setup_forcing(setups_by_node)
+        opening = [setups_by_node, self.carry_over]
+        self.lot_counts = lot_sizes.add_lot_sizes(self.program, plant, self.flow.quantity, self.flow.limits, opening)
+
+    def integers_at(self, schedule: Schedule) -> tuple[Ints, Floats]:
+        """Returns the integer columns and their values under the schedule, less those of lots that it leaves open."""
+        columns = np.append(self.setups, self.carry_over)
+        values = np.append(schedule.setups, schedule.carry_over_at(self.flow.period)).astype(float)
+        if schedule.lots is not None:
+            columns = np.append(columns, self.lot_counts)
+            values = np.append(values, lot_sizes.counts_of(self.plant, schedule.lots))
+        return columns, values
+
+    def schedule(self, x: Floats) -> Schedule:
+        """Returns the schedule at the solution `x`, with its lots if they have minimum sizes or batches."""
+        lots = None
+        if self.plant.has_lot_sizes:
+            lots = lot_sizes.round_to_feasible_lot(self.plant, x[self.flow.quantity])
+        return Schedule(x[self.setups] > 0.5, x[self.carry_over] > 0.5, lots)
+
+    def _add_carry_overs(self, common: bool) -> Ints:
+        """Adds Z, and returns its columns by deciding node."""
+        if common:
+            return carry_over.add_common_carry_overs(self.program, self.plant, self.setups)[self.flow.period]
+        parent = self.tree.parent[: self.tree.deciding_nodes]
+        return carry_over.add_carry_overs(self.program, self.plant, self.setups, self.flow.period, parent)
+
+    def _add_setup_forcing(self, setups_by_node: Ints) -> None:
+        flow = self.flow
+        after_setup = capacity.largest_lots(self.plant, after_setup=True)[flow.period]
+        self.program.add_rows(
             -INFINITY,
             0,
             (flow.quantity, 1),
-            (self.setups[period], -np.minimum(limits, after_setup)[period]),
+            (setups_by_node, -np.minimum(flow.limits, after_setup)),
             (self.carry_over, -flow.limits),
         )
-        opening = [self.setups[period], self.carry_over]
-        self.lot_counts = lot_sizes.add_lot_sizes(program, plant, flow.quantity, flow.limits, opening)
-
-    def integers_at(self, schedule: Schedule) -> tuple[Ints, Floats]:
-        """The integer columns, and their values. Those of lots that the schedule does not settle are left out."""
-        carry_over = schedule.carry_over_at(self.flow.period)
-        columns, values = np.append(self.setups, self.carry_over), np.append(schedule.setups, carry_over).astype(float)
-        if schedule.lots is None:
-            return columns, values
-        return np.append(columns, self.lot_counts), np.append(values, lot_sizes.counts_of(self.plant, schedule.lots))
-
-    def schedule(self, x: Floats) -> Schedule:
-        lots = lot_sizes.round_to_feasible_lot(self.plant, x[self.flow.quantity]) if self.plant.has_lot_sizes else None
-        return Schedule(x[self.setups] > 0.5, x[self.carry_over] > 0.5, lots)

@@ -8,7 +8,8 @@ import pytest
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired, setup_faults
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.problem import Problem

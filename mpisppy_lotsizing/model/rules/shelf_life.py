@@ -1,4 +1,4 @@
-"""Stock is used oldest first. So what is kept beyond a period is at most what arrived in the last shelf_life - 1."""
+"""Stock is used oldest first. So what is kept beyond a period is at most what arrived in the last shelf_life − 1."""
 
 from collections.abc import Iterator
 
@@ -10,30 +10,39 @@ from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 
 def can_expire(plant: Plant) -> Bools:
-    """By item: whether any stock can get too old within the horizon."""
+    """Returns by item whether any stock can get too old within the horizon."""
     return np.asarray(np.isfinite(plant.fresh_given).any(axis=0))
 
 
 def fresh_lots(plant: Plant, tree: ScenarioTree, nodes: slice) -> Iterator[tuple[Ints, Bools]]:
-    """For each lag: the ancestors of `nodes` that decided a lot so long before (or -1), and whose lots may be kept."""
-    ancestors, end = tree.parent[nodes], (plant.lead_time + plant.shelf_life - 1) * can_expire(plant)
-    for lag in range(min(end.max(), plant.periods)):
-        yield ancestors, (plant.lead_time <= lag) & (lag < end)
-        ancestors = np.where(ancestors >= 0, tree.parent[ancestors], -1)
+    """Yields a pair for each lag from 0.
+
+    The first is the ancestor of each of the `nodes` that decided the lots of so many periods before its own, or -1. The
+    second says by item whether such a lot has arrived and may be kept beyond the node's period.
+    """
+    expiring_lag = np.where(can_expire(plant), plant.lead_time + plant.shelf_life - 1, 0)
+    ancestors = tree.parent[nodes]
+    for lag in range(min(expiring_lag.max(), plant.periods)):
+        yield ancestors, (plant.lead_time <= lag) & (lag < expiring_lag)
+        ancestors = tree.parent_or_none(ancestors)
 
 
 def fresh_stock(plant: Plant, tree: ScenarioTree, nodes: slice, lots: Floats) -> Floats:
-    """(node, item): the most that the `nodes` may keep, under `lots` (deciding node, operation)."""
+    """Returns the most stock (node, item) that the `nodes` may keep, under `lots` (deciding node, operation)."""
     fresh = plant.fresh_given[tree.period[nodes] - 1]
     for ancestors, is_fresh in fresh_lots(plant, tree, nodes):
-        fresh += plant.produced(lots[ancestors]) * is_fresh * (ancestors >= 0)[:, None]
+        has_ancestor = (ancestors >= 0)[:, None]
+        fresh += plant.produced(lots[ancestors]) * is_fresh * has_ancestor
     return fresh
 
 
 def unavoidable_waste(plant: Plant, requirements: Floats) -> Floats:
-    """(period, item): the opening stock and open orders that expire before the `requirements` have used them."""
-    waste, stock = np.zeros_like(requirements), plant.initial_stock - plant.initial_backlog
-    for period in range(plant.periods) if can_expire(plant).any() else ():
+    """Returns the opening stock and open orders that expire before the `requirements` (period, item) have used them."""
+    waste = np.zeros_like(requirements)
+    if not can_expire(plant).any():
+        return waste
+    stock = plant.initial_stock - plant.initial_backlog
+    for period in range(plant.periods):
         stock = (stock + plant.receipts[period] - requirements[period]).clip(0)
         waste[period] = (stock - plant.fresh_given[period]).clip(0)
         stock -= waste[period]

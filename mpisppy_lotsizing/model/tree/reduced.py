@@ -1,7 +1,7 @@
 """Reduced trees, in place of a product tree that is too large to search or bound directly.
 
-Both keep few children a node, but charge each period's stock and backlog over all its outcomes, so
-no lot is ever decided with its period's demand in view.
+A `thinned` tree is for choosing setups, and a `coarsened` one for bounds. Both keep few children a node, but charge
+each period's stock and backlog over all its outcomes, so no lot is ever decided with its period's demand in view.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree, Stage
+from mpisppy_lotsizing.model.tree.scenario_tree import Level, ScenarioTree, Stage, peak_total_of
 from mpisppy_lotsizing.seeds import Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedTree(ScenarioTree):
-    """`weights[t]` is (node of period t + 1, outcome of `stages[t]`): what each node is charged for.
+    """A tree whose nodes are charged for other outcomes than their own demand, which only their descendants see.
 
-    Its optimum is a figure for choosing or bounding setups, not the cost of a plan.
+    Its optimum is a figure for choosing or bounding setups, and not the cost of a plan.
+
+    Attributes:
+        stages: The outcomes of the full tree.
+        weights: What each node is charged for. `weights[t]` is (node of period t + 1, outcome of `stages[t]`).
     """
 
     stages: Sequence[Stage]
@@ -27,49 +31,60 @@ class ReducedTree(ScenarioTree):
 
     @property
     def peak_total_demand(self) -> Floats:
-        return np.sum([stage.demand.max(axis=0) for stage in self.stages], axis=0)
+        """Each item's largest demand over the horizon on any path of the full tree."""
+        return peak_total_of(self.stages)
 
     def outcomes_after(self, period: int) -> tuple[Floats, csr_array]:
-        level, demand = self.level(period), self.stages[period].demand
-        return np.broadcast_to(demand, (level.stop - level.start, *demand.shape)), csr_array(self.weights[period])
+        parents = self.level(period)
+        demand = self.stages[period].demand
+        demand_by_parent = np.broadcast_to(demand, (parents.stop - parents.start, *demand.shape))
+        return demand_by_parent, csr_array(self.weights[period])
 
 
 def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
-    """Each node draws its own few children, so that a period's nodes together cover its outcomes evenly."""
+    """Returns a tree with at most so many deciding nodes, each of which draws its own few children.
+
+    A period's nodes together cover its outcomes evenly, and every node is charged for all of them.
+    """
     rng = generator(seed, Stream.TREE)
     levels = []
-    above: Floats = np.ones(1)
+    weights = []
+    probability: Floats = np.ones(1)
     for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
-        parent = np.repeat(np.arange(len(above)), width)
-        if width == len(stage.probability):
-            picks = np.tile(np.arange(width), len(above))
-            above = above[parent] * stage.probability[picks]
+        parents = len(probability)
+        parent = np.repeat(np.arange(parents), width)
+        if width == stage.outcomes:
+            outcome = np.tile(np.arange(width), parents)
+            probability = probability[parent] * stage.probability[outcome]
         else:
-            # Systematic sampling: evenly spaced points of the outcomes' distribution, in a random order.
-            order = rng.permutation(len(stage.probability))
-            offsets = (rng.permutation(len(above)) + rng.random()) / len(above)
-            points = (offsets[:, None] + np.arange(width)).ravel() / width
-            picks = order[np.searchsorted(np.cumsum(stage.probability[order])[:-1], points)]
-            above = above[parent] / width
-        levels.append((parent, above, stage.demand[picks]))
-    weights = [np.tile(stage.probability, (len(level[0]), 1)) for stage, level in zip(stages, levels, strict=True)]
+            outcome = _systematic_sample(stage, parents, width, rng)
+            probability = probability[parent] / width
+        levels.append(Level(parent, probability, stage.demand[outcome]))
+        weights.append(np.tile(stage.probability, (len(parent), 1)))
     return _reduced(ScenarioTree.from_levels(levels), stages, weights)
 
 
 def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> ReducedTree:
-    """Outcomes that are alike, with items weighed by `scale`, are merged into their mean.
+    """Returns a tree with at most so many deciding nodes, in which outcomes that are alike are merged into their mean.
 
-    Averaging any plan over the merged nodes gives a solution here of the same cost, but with fractional
-    carry-overs. With those allowed, the optimum here is a lower bound for the full tree.
+    Items are weighed by `scale` in that. A node is charged for the outcomes that were merged into it.
+
+    Averaging any plan over the merged nodes gives a solution here of the same cost, but with fractional carry-overs.
+    With those allowed, the optimum here is a lower bound for the full tree.
     """
-    merged, shares = [], []
+    merged_stages = []
+    shares = []
     for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
-        mass = np.array([np.isin(np.arange(len(stage.demand)), group) for group in _groups(stage, width, scale)])
-        mass = mass * stage.probability
-        shares.append(mass / mass.sum(axis=1, keepdims=True))
-        merged.append(Stage(mass.sum(axis=1), shares[-1] @ stage.demand))
-    tree = ScenarioTree.from_stages(merged)
-    return _reduced(tree, stages, [share[tree.sibling_number[tree.level(t + 1)]] for t, share in enumerate(shares)])
+        # Each outcome's probability, in the row of its group.
+        mass = np.zeros((width, stage.outcomes))
+        for row, group in enumerate(_similar_outcomes(stage, width, scale)):
+            mass[row, group] = stage.probability[group]
+        share = mass / mass.sum(axis=1, keepdims=True)
+        merged_stages.append(Stage(mass.sum(axis=1), share @ stage.demand))
+        shares.append(share)
+    tree = ScenarioTree.from_stages(merged_stages)
+    weights = [share[tree.sibling_number[tree.level(period)]] for period, share in enumerate(shares, start=1)]
+    return _reduced(tree, stages, weights)
 
 
 def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floats]) -> ReducedTree:
@@ -77,31 +92,54 @@ def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floa
 
 
 def _widths(stages: Sequence[Stage], most_nodes: int) -> list[int]:
-    """Children a node in each period, raised in turn from the first while at most so many nodes decide."""
+    """Returns the children a node in each period, raised in turn from the first while at most so many nodes decide.
+
+    The last period stays at one, as nothing is decided after it.
+    """
     widths = [1] * len(stages)
     has_grown = True
     while has_grown:
         has_grown = False
         for period in range(len(stages) - 1):
-            trial = [width + (t == period) for t, width in enumerate(widths)]
-            if trial[period] <= len(stages[period].probability) and 1 + np.cumprod(trial[:-1]).sum() <= most_nodes:
-                widths, has_grown = trial, True
+            wider = widths.copy()
+            wider[period] += 1
+            if wider[period] <= stages[period].outcomes and 1 + np.cumprod(wider[:-1]).sum() <= most_nodes:
+                widths = wider
+                has_grown = True
     return widths
 
 
-def _groups(stage: Stage, count: int, scale: Floats) -> list[Ints]:
-    """Splits the most spread-out group along its main axis until there are `count`."""
+def _systematic_sample(stage: Stage, parents: int, width: int, rng: np.random.Generator) -> Ints:
+    """Returns `width` outcomes for each parent in turn, at evenly spaced points of the stage's distribution.
+
+    The outcomes are put in a random order first, and each parent has an offset of its own.
+    """
+    order = rng.permutation(stage.outcomes)
+    offsets = (rng.permutation(parents) + rng.random()) / parents
+    points = (offsets[:, None] + np.arange(width)).ravel() / width
+    boundaries = np.cumsum(stage.probability[order])[:-1]
+    return order[np.searchsorted(boundaries, points)]
+
+
+def _similar_outcomes(stage: Stage, count: int, scale: Floats) -> list[Ints]:
+    """Returns `count` groups of outcomes, by splitting the most spread-out one across its principal axis in turn."""
 
     def deviations(group: Ints) -> Floats:
-        chance, demand = stage.probability[group], stage.demand[group] * scale
-        return np.sqrt(chance)[:, None] * (demand - chance @ demand / chance.sum())
+        chance = stage.probability[group]
+        demand = stage.demand[group] * scale
+        mean = chance @ demand / chance.sum()
+        return np.sqrt(chance)[:, None] * (demand - mean)
 
-    groups = [np.arange(len(stage.probability))]
+    def spread(group: Ints) -> float:
+        # A single outcome cannot be split, so it loses even against a group without any spread.
+        return float(np.sum(deviations(group) ** 2)) if len(group) > 1 else -1.0
+
+    groups = [np.arange(stage.outcomes)]
     while len(groups) < count:
-        group = groups.pop(
-            int(np.argmax([np.sum(deviations(group) ** 2) if len(group) > 1 else -1 for group in groups]))
-        )
-        side = np.linalg.svd(deviations(group), full_matrices=False)[0][:, 0]
-        cut = min(max(int(np.sum(side < 0)), 1), len(group) - 1)
-        groups += np.split(group[np.argsort(side)], [cut])
+        widest = groups.pop(int(np.argmax([spread(group) for group in groups])))
+        left_vectors, _, _ = np.linalg.svd(deviations(widest), full_matrices=False)
+        place_on_axis = left_vectors[:, 0]
+        below_mean = int(np.sum(place_on_axis < 0))
+        cut = min(max(below_mean, 1), len(widest) - 1)
+        groups += np.split(widest[np.argsort(place_on_axis)], [cut])
     return groups

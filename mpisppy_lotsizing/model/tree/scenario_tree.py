@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,33 +15,59 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One period's distinct outcomes: `demand` is (outcome, item)."""
+    """One period's distinct outcomes, the paper's Ω_t. Each has a `probability`, and `demand` is (outcome, item)."""
 
     probability: Floats
     demand: Floats
 
     @classmethod
     def merged(cls, probability: Floats, demand: Floats) -> "Stage":
-        """Equal outcomes become one, impossible ones go, and the probabilities sum to 1."""
-        possible = probability > 0
-        first, group = _distinct_rows(demand[possible])
-        return cls(np.bincount(group, probability[possible]) / probability.sum(), demand[possible][first])
+        """Returns the stage in which equal outcomes are one, impossible ones are gone, and probabilities sum to 1."""
+        is_possible = probability > 0
+        first, group = _distinct_rows(demand[is_possible])
+        weight = np.bincount(group, probability[is_possible])
+        return cls(weight / probability.sum(), demand[is_possible][first])
+
+    @property
+    def outcomes(self) -> int:
+        return len(self.probability)
 
     @property
     def mean(self) -> Floats:
+        """Each item's mean demand."""
         return self.probability @ self.demand
 
     def scaled(self, factor: Floats) -> "Stage":
+        """Returns the stage with each item's demand times its `factor`."""
         return Stage(self.probability, self.demand * factor)
+
+
+def peak_total_of(stages: Sequence[Stage]) -> Floats:
+    """Returns each item's largest demand over the horizon, if the stages are independent."""
+    return np.sum([stage.demand.max(axis=0) for stage in stages], axis=0)
+
+
+class Level(NamedTuple):
+    """The nodes of one period while a tree is built. Each `parent` is counted from 0 within the period before."""
+
+    parent: Ints
+    probability: Floats
+    demand: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioTree:
-    """Nodes are numbered period by period, siblings side by side; node 0 is ROOT, of period 0.
+    """A tree in which a node of period t is a history of demand up to and including t.
 
-    A node of period t is a demand history up to and including t. Every node that is no leaf is a
-    *deciding node*: it chooses the carry-overs and quantities of period t + 1. These come first in the
+    Nodes are numbered period by period, with siblings side by side. Node 0 is mpi-sppy's ROOT, of period 0. Every node
+    that is no leaf is a *deciding node*: it chooses the carry-overs and lots of period t + 1. These come first in the
     numbering, and the leaves stand in depth-first order.
+
+    Attributes:
+        parent: Each node's parent, which is -1 for the root.
+        period: Each node's period, from 0 to T.
+        probability: The probability that the node is reached.
+        demand: The demand of the node's period, as (node, item). The root has none.
     """
 
     parent: Ints
@@ -51,51 +77,57 @@ class ScenarioTree:
 
     @classmethod
     def from_stages(cls, stages: Sequence[Stage]) -> "ScenarioTree":
-        """The product of independent periods."""
+        """Returns the product tree of independent periods, in which every node has all of the next stage's outcomes."""
         levels = []
-        above: Floats = np.ones(1)
+        probability: Floats = np.ones(1)
         for stage in stages:
-            parent = np.repeat(np.arange(len(above)), len(stage.probability))
-            demand = np.tile(stage.demand, (len(above), 1))
-            above = np.outer(above, stage.probability).ravel()
-            levels.append((parent, above, demand))
+            parents = len(probability)
+            parent = np.repeat(np.arange(parents), stage.outcomes)
+            probability = np.outer(probability, stage.probability).ravel()
+            levels.append(Level(parent, probability, np.tile(stage.demand, (parents, 1))))
         return cls.from_levels(levels)
 
     @classmethod
     def from_paths(cls, probability: Floats, demand: Floats) -> "ScenarioTree":
-        """Paths (path, period, item) share a node while their demands are equal. Weights are renormalised."""
-        demand = demand[probability > 0]
-        probability = probability[probability > 0] / probability.sum()
-        levels: list[tuple[Ints, Any, Floats]] = []
-        above = np.zeros(len(demand), dtype=np.int64)
+        """Returns the tree in which paths (path, period, item) share a node for as long as their demands are equal.
+
+        Impossible paths are left out, and the probabilities are scaled to sum to 1.
+        """
+        is_possible = probability > 0
+        demand = demand[is_possible]
+        probability = probability[is_possible] / probability.sum()
+        levels = []
+        # The node that each path has reached, counted within its period.
+        node = np.zeros(len(demand), dtype=np.int64)
         for period in range(demand.shape[1]):
-            order = np.argsort(above, kind="stable")
-            above, demand, probability = above[order], demand[order], probability[order]
-            first, node = _distinct_rows(np.column_stack([above, demand[:, period]]))
-            levels.append((above[first], np.bincount(node, probability), demand[first, period]))
-            above = node
+            # With the paths in the order of their nodes, siblings come out side by side.
+            order = np.argsort(node, kind="stable")
+            parent = node[order]
+            demand = demand[order]
+            probability = probability[order]
+            first, node = _distinct_rows(np.column_stack([parent, demand[:, period]]))
+            levels.append(Level(parent[first], np.asarray(np.bincount(node, probability)), demand[first, period]))
         return cls.from_levels(levels)
 
     @classmethod
-    def from_levels(cls, levels: list[tuple[Ints, Floats, Floats]]) -> "ScenarioTree":
-        """For each period: its nodes' parents, counted within the period before, probabilities and demands."""
+    def from_levels(cls, levels: Sequence[Level]) -> "ScenarioTree":
+        """Returns the tree with a root, and below it one level for each period."""
         parents, probabilities, demands = zip(*levels, strict=True)
         sizes = [1, *map(len, parents)]
-        starts = np.cumsum([0, *sizes])
+        first_node = np.cumsum([0, *sizes])
+        numbered_parents = [parent + first_node[period] for period, parent in enumerate(parents)]
         return cls(
-            parent=np.concatenate([[-1], *(parent + starts[t] for t, parent in enumerate(parents))]),
+            parent=np.concatenate([[-1], *numbered_parents]),
             period=np.repeat(np.arange(len(sizes)), sizes),
             probability=np.concatenate([[1.0], *probabilities]),
             demand=np.vstack([np.zeros_like(demands[0][0]), *demands]),
         )
 
     def scaled(self, factor: Floats) -> "ScenarioTree":
-        """With each item's demand times its `factor`."""
-        return (
-            self
-            if (factor == 1).all()
-            else ScenarioTree(self.parent, self.period, self.probability, self.demand * factor)
-        )
+        """Returns the tree with each item's demand times its `factor`."""
+        if (factor == 1).all():
+            return self
+        return ScenarioTree(self.parent, self.period, self.probability, self.demand * factor)
 
     @property
     def nodes(self) -> int:
@@ -107,6 +139,7 @@ class ScenarioTree:
 
     @property
     def deciding_nodes(self) -> int:
+        """How many nodes are no leaves. It is also the number of the first leaf."""
         return self.level(self.periods).start
 
     @property
@@ -114,17 +147,23 @@ class ScenarioTree:
         return self.nodes - self.deciding_nodes
 
     def level(self, period: int) -> slice:
-        """The nodes of a period, from 0 for ROOT to `periods` for the leaves."""
+        """Returns the nodes of a period, from 0 for the root to `periods` for the leaves."""
         start, stop = np.searchsorted(self.period, [period, period + 1])
         return slice(int(start), int(stop))
 
+    def parent_or_none(self, nodes: Ints) -> Ints:
+        """Returns the parent of each of the `nodes`. In both, -1 stands for no node."""
+        return np.where(nodes >= 0, self.parent[nodes], -1)
+
     @cached_property
     def sibling_number(self) -> Ints:
-        return np.arange(self.nodes) - np.searchsorted(self.parent, self.parent)
+        """Each node's place among its parent's children, from 0."""
+        first_sibling = np.searchsorted(self.parent, self.parent)
+        return np.arange(self.nodes) - first_sibling
 
     @cached_property
     def names(self) -> list[str]:
-        """mpi-sppy's node names: ROOT, ROOT_0, ROOT_0_1, ..."""
+        """mpi-sppy's names of the nodes: ROOT, ROOT_0, ROOT_0_1 and so on."""
         names = ["ROOT"]
         for parent, number in zip(self.parent[1:].tolist(), self.sibling_number[1:].tolist(), strict=True):
             names.append(f"{names[parent]}_{number}")
@@ -132,7 +171,7 @@ class ScenarioTree:
 
     @cached_property
     def path_nodes(self) -> Ints:
-        """(path, period 0..T): the nodes from ROOT to each leaf."""
+        """The nodes from the root to each leaf, as (path, period 0..T)."""
         nodes = [np.arange(self.deciding_nodes, self.nodes)]
         for _ in range(self.periods):
             nodes.append(self.parent[nodes[-1]])
@@ -144,7 +183,7 @@ class ScenarioTree:
 
     @property
     def path_demand(self) -> Floats:
-        """(path, period, item)."""
+        """The demand on each path, as (path, period, item)."""
         return self.demand[self.path_nodes[:, 1:]]
 
     @property
@@ -153,35 +192,51 @@ class ScenarioTree:
         return self.accumulate(self.demand).max(axis=0)
 
     def through(self, node: int) -> tuple["ScenarioTree", Ints]:
-        """The tree given that `node` is reached: the way to it, and all below it. Also its nodes' numbers here."""
-        kept = np.unique(self.path_nodes[self.path_nodes[:, self.period[node]] == node])
+        """Returns the tree given that `node` is reached, and the numbers that its nodes have in this one.
+
+        It holds the way from the root to the node, and all below the node.
+        """
+        passes_node = self.path_nodes[:, self.period[node]] == node
+        kept = np.unique(self.path_nodes[passes_node])
         parent = np.where(kept > 0, np.searchsorted(kept, self.parent[kept]), -1)
         probability = np.where(kept > node, self.probability[kept] / self.probability[node], 1.0)
         return ScenarioTree(parent, self.period[kept], probability, self.demand[kept]), kept
 
     def first_period_with(self, most_paths: int) -> int:
-        """The first period from 1 none of whose nodes has more than so many paths below it. For 1, the last."""
-        if most_paths == 1:
-            return self.periods
-        widest = (np.bincount(nodes).max() for nodes in self.path_nodes.T[1:])
-        return next(period for period, paths in enumerate(widest, 1) if paths <= most_paths)
+        """Returns the first period from 1 in which no node has more than so many paths below it.
+
+        For a single path, that is always the last period.
+        """
+        if most_paths > 1:
+            for period in range(1, self.periods):
+                paths_by_node = np.bincount(self.path_nodes[:, period])
+                if paths_by_node.max() <= most_paths:
+                    return period
+        return self.periods
 
     def subtrees(self, most_paths: int) -> int:
-        """How many nodes that period has."""
+        """Returns how many sub-trees there are if the tree is cut at `first_period_with(most_paths)`."""
         return int(np.sum(self.period == self.first_period_with(most_paths)))
 
     def outcomes_after(self, period: int) -> tuple[Floats, "csr_array"]:
-        """The demands (node, outcome, item) that may follow a period's nodes, and each child's weights on them."""
+        """Returns the demands that may follow a period's nodes, and which of them each child is charged for.
+
+        The demands are (node, outcome, item), and the weights (child, outcome). Here each child has a weight of 1 on
+        its own demand. A `ReducedTree` spreads that weight.
+        """
+        # SciPy takes a moment to load, and reading an instance has no use for it.
         from scipy.sparse import csr_array
 
-        above, children = self.level(period), self.level(period + 1)
-        number = self.sibling_number[children]
-        demand = np.zeros((above.stop - above.start, number.max() + 1, self.demand.shape[1]))
-        demand[self.parent[children] - above.start, number] = self.demand[children]
-        return demand, csr_array((np.ones(len(number)), (np.arange(len(number)), number)))
+        parents = self.level(period)
+        children = self.level(period + 1)
+        outcome = self.sibling_number[children]
+        demand = np.zeros((parents.stop - parents.start, outcome.max() + 1, self.demand.shape[1]))
+        demand[self.parent[children] - parents.start, outcome] = self.demand[children]
+        child = np.arange(len(outcome))
+        return demand, csr_array((np.ones(len(child)), (child, outcome)))
 
     def accumulate(self, values: Floats) -> Floats:
-        """For each node, the sum of `values` from ROOT down to it."""
+        """Returns for each node the sum of `values` (node, ...) from the root down to it."""
         totals = values.astype(float)
         for period in range(1, self.periods + 1):
             level = self.level(period)
@@ -189,22 +244,22 @@ class ScenarioTree:
         return totals
 
     def expectation(self, values: Floats) -> Floats:
-        """The mean of per-node `values` in each period 1..T."""
-        levels = map(self.level, range(1, self.periods + 1))
+        """Returns the mean of `values` (node, ...) in each period 1..T."""
+        levels = [self.level(period) for period in range(1, self.periods + 1)]
         return np.array([self.probability[level] @ values[level] for level in levels])
 
     def expected_choice(self, choices: np.ndarray) -> Floats:
-        """The mean in each period 1..T of what its nodes choose. For a switch, that is its probability."""
+        """Returns the mean of `choices` (deciding node, ...) for each period 1..T. For a switch, that is its chance."""
         return self.expectation(choices[self.parent.clip(0)].astype(float))
 
 
 def single_path(demand: Floats) -> ScenarioTree:
-    """The tree of one known demand path (period, item)."""
+    """Returns the tree of one known path of demand (period, item)."""
     return ScenarioTree.from_paths(np.ones(1), demand[None])
 
 
 def _distinct_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
-    """Where each distinct row first stands, in order of appearance, and each row's group."""
+    """Returns where each distinct row first stands, in order of appearance, and which of those each row equals."""
     _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[group.ravel()]
