@@ -1,253 +1,439 @@
-"""Replays decisions.csv against the paper's constraints. It shares no code with the formulations."""
+"""Replays decisions.csv against the paper's constraints.
+
+It shares no code with the formulations, and reads the instance and not the plant, so that a slip in either shows.
+A row of the table is a node of the scenario tree and an item. The row's lots were decided at the node's parent, before
+its demand was known, and its stock and backlog are those at the end of its period. Arrays are (node, item) or
+(node, operation) unless they say otherwise, and have no row for the root.
+"""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.schema import Instance, Resource
 from mpisppy_lotsizing.model.instance.validation import validated
 
 # As a share of the amounts that are compared, so that no unit of quantity, time or money matters.
 TOLERANCE = 1e-6
-# As a share of a linked item's size.
+# An item's size counts as none below this share of a linked item's.
 DUST = 1e-3
+# A number of batches may be off by this share of itself, on top of `TOLERANCE`.
+BATCH_TOLERANCE = 1e-8
+# By a resource's rule for carry-overs: how many setups it may carry into a period, and that rule in words.
+_CARRY_OVER_RULES = {
+    "always": ((1,), "one setup that it has"),
+    "optional": ((0, 1), "at most one that it has"),
+    "never": ((0,), "no setup"),
+}
+
+# The numbers of two items, and how many units of the first go with one of the second.
+_Link = tuple[int, int, float]
 
 
 def check_decisions(
     instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame, expected_cost: float
 ) -> list[str]:
-    """What is wrong with the plan or with its stated cost: one line a broken rule, none for a sound plan."""
-    replay = _Replay(validated(instance), setups, decisions)
-    if not replay.faults:
-        replay.check_tree()
-        replay.check_balance()
-        replay.check_shelf_life()
-        replay.check_lots()
-        replay.check_setups()
-        replay.check_cost(expected_cost)
+    """Returns what is wrong with a plan or with its stated cost: a line for each broken rule, none for a sound plan.
+
+    Args:
+        instance: The `Instance` that the plan is for.
+        setups: A 0 or 1 for each period, by the operation's name.
+        decisions: The rows of decisions.csv, in any order.
+        expected_cost: The cost that the plan is said to have.
+    """
+    replay = _Replay(validated(instance), decisions)
+    if not replay.read(setups):
+        return replay.faults
+    replay.check_tree()
+    replay.check_signs()
+    replay.check_stock()
+    replay.check_shelf_lives()
+    replay.check_lot_sizes()
+    replay.check_setups()
+    replay.check_resources()
+    replay.check_cost(expected_cost)
     return replay.faults
 
 
-def _cover_parents(sizes: np.ndarray, lines: list[tuple[int, int, float]]) -> None:
-    while short := [(c, quantity * sizes[p]) for c, p, quantity in lines if sizes[c] < quantity * sizes[p]]:
-        for component, size in short:
-            sizes[component] = max(sizes[component], size)
-
-
 class _Replay:
-    def __init__(self, instance: Instance, setups: Mapping[str, Sequence[int]], decisions: pd.DataFrame) -> None:
-        self.instance, self.faults = instance, list[str]()
-        self.names = [item.name for item in instance.items]
+    """A table of decisions as arrays, and the `faults` found in it so far. `read` comes before any check."""
+
+    def __init__(self, instance: Instance, decisions: pd.DataFrame) -> None:
+        self.instance = instance
+        self.decisions = decisions
+        self.faults: list[str] = []
+        self.item_names = [item.name for item in instance.items]
         self.operations = instance.operations
-        self.item_of = pd.Index(self.names).get_indexer([operation.item.name for operation in self.operations])
-        if any(len(setups.get(operation.name, ())) != instance.periods for operation in self.operations):
-            self.faults.append("setups: every item needs one entry for each period")
-            return
-        row, self.ids = pd.factorize(decisions["node"])
-        column = pd.Index(self.names).get_indexer(decisions["item"])
-        cells = np.full((len(self.ids), len(self.names)), -1)
-        cells[row, column] = np.arange(len(decisions))
-        if (column < 0).any() or (cells < 0).any() or cells.size != len(decisions):
-            self.faults.append("rows: every node needs exactly one row for each item")
-            return
-        self.decisions, self.cells = decisions, cells
-        self.demand, self.stock, self.owed, self.lost, self.waste = map(
-            self.read, ("demand", "inventory", "backlog", "lost", "waste")
-        )
-        self.carried, self.made = self.read_by_operation("carry_over"), self.read_by_operation("quantity")
-        heads = decisions.iloc[cells[:, 0]]
-        self.period = heads["period"].to_numpy(dtype=int)
-        self.chance = heads["probability"].to_numpy(dtype=float)
-        self.above = pd.Index(self.ids).get_indexer(heads["parent"])
-        known = np.where(self.above < 0, (heads["parent"] == "ROOT").to_numpy(), True)
-        follows = self.period == np.where(self.above < 0, 0, self.period[self.above]) + 1
-        self.require(known & follows & (self.period <= instance.periods), "tree: a node follows its parent")
-        if not self.faults:
-            self.set_up = np.array([setups[way.name] for way in self.operations], dtype=float).T[self.period - 1]
-            self.receipts = np.array([item.receipts or [0.0] * instance.periods for item in instance.items]).T
-            self.overtime_cost = np.zeros(len(self.ids))
-            self.noise = TOLERANCE * self.sizes()
-            self.lot_noise = self.noise[self.item_of]
-
-    def read(self, column: str) -> np.ndarray:
-        """(node, item). A column that is left out is 0."""
-        if column not in self.decisions:
-            return np.zeros(self.cells.shape)
-        return np.asarray(self.decisions[column].to_numpy(dtype=float)[self.cells])
-
-    def read_by_operation(self, column: str) -> np.ndarray:
-        """(node, operation), from the numbered columns if some item has alternatives."""
-        if len(self.operations) == len(self.names):
-            return self.read(column)
-        rank = np.arange(len(self.operations)) - np.searchsorted(self.item_of, self.item_of)
-        numbered = np.array([self.read(f"{column}_{number + 1}") for number in range(rank.max() + 1)])
-        values = numbered[rank, :, self.item_of].T
-        total = self.summed(values).clip(max=1 if column == "carry_over" else np.inf)
-        self.require(np.isclose(total, self.read(column), rtol=TOLERANCE, atol=0), f"rows: the {column} adds up")
-        return np.asarray(values)
-
-    def summed(self, values: np.ndarray) -> np.ndarray:
-        """From (node, operation) to (node, item)."""
-        return np.add.reduceat(values, np.unique(self.item_of, return_index=True)[1], axis=1)
-
-    def sizes(self) -> np.ndarray:
-        """By item: its largest demand, with its parents'. One without any takes its stock, or a linked item's size."""
-        number = {name: place for place, name in enumerate(self.names)}
-        lines = [(number[line.component], number[line.parent], line.quantity) for line in self.instance.bom]
-        sizes = np.nan_to_num(self.demand).clip(0).max(axis=0) + self.of_items("closing_stock")
-        for way, item in zip(self.operations, self.item_of, strict=True):
-            sizes[item] += max(filter(None, (self.instance.firm_lots or {}).get(way.name, ())), default=0.0)
-        _cover_parents(sizes, lines)
-        is_open = sizes == 0
-        held = self.of_items("initial_inventory") + self.of_items("in_progress") + self.of_items("delivered")
-        sizes += self.of_items("initial_backlog") + is_open * (held + self.receipts.sum(axis=0))
-        # A stock or a backlog may be no more than what rounding has left of one.
-        links = [*lines, *((p, c, 1 / quantity) for c, p, quantity in lines)]
-        while small := {a: q * sizes[b] for a, b, q in links if is_open[a] and sizes[a] < DUST * q * sizes[b]}:
-            sizes[list(small)], is_open[list(small)] = list(small.values()), False
-        _cover_parents(sizes, lines)
-        return sizes
+        self.item_of = pd.Index(self.item_names).get_indexer([operation.item.name for operation in self.operations])
+        # By period and item.
+        self.receipts = np.array([item.receipts or [0.0] * instance.periods for item in instance.items]).T
 
     def require(self, holds: np.ndarray, rule: str) -> None:
+        """Notes a fault, with the first node that breaks the rule, unless it `holds` everywhere."""
         if not holds.all():
-            self.faults.append(f"{rule}; broken at node {self.ids[np.argwhere(~holds)[0][0]]}")
+            node = np.argwhere(~holds)[0][0]
+            self.faults.append(f"{rule}; broken at node {self.node_names[node]}")
 
-    def of_items(self, key: str) -> np.ndarray:
-        return np.array([getattr(item, key) or 0 for item in self.instance.items], dtype=float)
+    # Reading the table.
 
-    def of_operations(self, key: str) -> np.ndarray:
-        return np.array([getattr(operation, key) for operation in self.operations], dtype=float)
+    def read(self, setups: Mapping[str, Sequence[int]]) -> bool:
+        """Turns the table into arrays. Returns whether it is in good enough shape for the rules to be checked."""
+        if any(len(setups.get(operation.name, ())) != self.instance.periods for operation in self.operations):
+            self.faults.append("setups: every item needs one entry for each period")
+            return False
+        if not self._find_rows():
+            self.faults.append("rows: every node needs exactly one row for each item")
+            return False
+        self.demand = self._column("demand")
+        self.stock = self._column("inventory")
+        self.backlog = self._column("backlog")
+        self.lost = self._column("lost")
+        self.waste = self._column("waste")
+        self.carried = self._column_by_operation("carry_over")
+        self.lots = self._column_by_operation("quantity")
+        self._read_tree()
+        if self.faults:
+            return False
+        by_period = np.array([setups[operation.name] for operation in self.operations], dtype=float).T
+        self.set_up = by_period[self.period - 1]
+        # By item and by operation: an amount that counts as none.
+        self.noise = TOLERANCE * self._item_sizes()
+        self.lot_noise = self.noise[self.item_of]
+        return True
 
-    def before(self, values: np.ndarray, at_start: np.ndarray | float) -> np.ndarray:
-        return np.where(self.above[:, None] < 0, at_start, values[self.above])
+    def _find_rows(self) -> bool:
+        """Finds the table's row for each node and item. Returns whether each has exactly one."""
+        node, self.node_names = pd.factorize(self.decisions["node"])
+        item = pd.Index(self.item_names).get_indexer(self.decisions["item"])
+        self.rows = np.full((len(self.node_names), len(self.item_names)), -1)
+        self.rows[node, item] = np.arange(len(self.decisions))
+        return bool((item >= 0).all() and (self.rows >= 0).all() and self.rows.size == len(self.decisions))
+
+    def _column(self, name: str) -> np.ndarray:
+        """Returns a column as (node, item). One that is left out is 0."""
+        if name not in self.decisions:
+            return np.zeros(self.rows.shape)
+        return np.asarray(self.decisions[name].to_numpy(dtype=float)[self.rows])
+
+    def _column_by_operation(self, name: str) -> np.ndarray:
+        """Returns a column as (node, operation), from name_1, name_2, ... if some item has several operations."""
+        if len(self.operations) == len(self.item_names):
+            return self._column(name)
+        rank = np.arange(len(self.operations)) - np.searchsorted(self.item_of, self.item_of)
+        numbered = np.array([self._column(f"{name}_{number + 1}") for number in range(rank.max() + 1)])
+        values = numbered[rank, :, self.item_of].T
+        total = self._by_item(values)
+        if name == "carry_over":
+            total = total.clip(max=1)
+        self.require(np.isclose(total, self._column(name), rtol=TOLERANCE, atol=0), f"rows: the {name} adds up")
+        return np.asarray(values)
+
+    def _read_tree(self) -> None:
+        """Reads each node's period (from 1), probability and parent (-1 for the root), and checks their order."""
+        nodes = self.decisions.iloc[self.rows[:, 0]]
+        self.period = nodes["period"].to_numpy(dtype=int)
+        self.probability = nodes["probability"].to_numpy(dtype=float)
+        self.parent = pd.Index(self.node_names).get_indexer(nodes["parent"])
+        has_known_parent = (self.parent >= 0) | (nodes["parent"] == "ROOT").to_numpy()
+        parents_period = np.where(self.parent < 0, 0, self.period[self.parent])
+        follows = (self.period == parents_period + 1) & (self.period <= self.instance.periods)
+        self.require(has_known_parent & follows, "tree: a node follows its parent")
+
+    def _item_sizes(self) -> np.ndarray:
+        """Returns by item the size of its amounts, against which errors of rounding are measured.
+
+        That is its largest demand, or what its parents' sizes take of it. An item with neither takes its stock, or
+        the size of an item that it is linked to.
+        """
+        number = {name: place for place, name in enumerate(self.item_names)}
+        bom = [(number[line.component], number[line.parent], line.quantity) for line in self.instance.bom]
+        sizes = np.nan_to_num(self.demand).clip(0).max(axis=0) + self._of_items("closing_stock")
+        firm_lots = self.instance.firm_lots or {}
+        for operation, item in zip(self.operations, self.item_of, strict=True):
+            sizes[item] += max((lot for lot in firm_lots.get(operation.name, ()) if lot), default=0.0)
+        _cover_parents(sizes, bom)
+
+        is_unasked = sizes == 0
+        held = self._of_items("initial_inventory") + self._of_items("in_progress") + self._of_items("delivered")
+        supplied = held + self.receipts.sum(axis=0)
+        sizes += self._of_items("initial_backlog") + np.where(is_unasked, supplied, 0.0)
+        _borrow_sizes(sizes, is_unasked, bom)
+        _cover_parents(sizes, bom)
+        return sizes
+
+    # What the checks have in common.
+
+    def _of_items(self, field: str) -> np.ndarray:
+        """Returns a field of each item, with 0 for None."""
+        return np.array([getattr(item, field) or 0 for item in self.instance.items], dtype=float)
+
+    def _of_operations(self, field: str) -> np.ndarray:
+        return np.array([getattr(operation, field) for operation in self.operations], dtype=float)
+
+    def _by_item(self, values: np.ndarray) -> np.ndarray:
+        """Returns the sums (node, item) of `values` (node, operation)."""
+        _, first_operations = np.unique(self.item_of, return_index=True)
+        return np.add.reduceat(values, first_operations, axis=1)
+
+    def _before(self, values: np.ndarray, at_start: np.ndarray | float) -> np.ndarray:
+        """Returns for each node the `values` of its parent, which are `at_start` for the first period."""
+        return np.where(self.parent[:, None] < 0, at_start, values[self.parent])
+
+    def _arrivals(self) -> np.ndarray:
+        """Returns the open orders that are due at each node, plus the good part of the lots of a lead time before."""
+        lead_time = self._of_items("lead_time")
+        arrivals = self.receipts[self.period - 1]
+        earlier_lots = self._by_item(self.lots) * self._of_items("yield_")
+        longest = int(min(lead_time.max(), self.instance.periods))
+        for lag in range(longest + 1):
+            arrivals = arrivals + earlier_lots * (lead_time == lag)
+            earlier_lots = self._before(earlier_lots, 0.0)
+        return arrivals
+
+    def _is_on(self, resource: Resource) -> np.ndarray:
+        """Tells by operation whether it is set up on the resource."""
+        return np.array([operation.resource == resource.name for operation in self.operations])
+
+    def _unit_times(self, resource: Resource) -> np.ndarray:
+        """Returns by operation the time that a unit takes on the resource, as its own or as a further one."""
+        further = [(operation.item.also_uses or {}).get(resource.name, 0.0) for operation in self.operations]
+        return self._is_on(resource) * self._of_operations("unit_time") + further
+
+    def _load(self, resource: Resource) -> np.ndarray:
+        """Returns by node the time that setups and lots take on the resource."""
+        setup_times = self._is_on(resource) * self._of_operations("setup_time")
+        return self.set_up @ setup_times + self.lots @ self._unit_times(resource)
+
+    def _capacity(self, resource: Resource) -> np.ndarray:
+        """Returns by node the resource's regular time."""
+        return np.array(resource.capacity)[self.period - 1]
+
+    def _overtime_limit(self, resource: Resource) -> np.ndarray:
+        """Returns by node the most overtime that the resource may work. It has none unless that has a cost."""
+        if not resource.overtime_cost:
+            return np.zeros(len(self.period))
+        return np.array(resource.overtime_limit or [np.inf] * self.instance.periods)[self.period - 1]
+
+    # The rules.
 
     def check_tree(self) -> None:
-        below = np.bincount(self.above + 1, self.chance, minlength=len(self.ids) + 1)
-        adds_up = (self.period == self.instance.periods) | (np.abs(below[1:] - self.chance) <= TOLERANCE * self.chance)
-        self.require(adds_up & (abs(below[0] - 1) <= TOLERANCE), "tree: probabilities add up")
-        _, first, family = np.unique(self.above, return_index=True, return_inverse=True)
-        for values, noise in ((self.made, self.lot_noise), (self.carried, 0.0)):
-            same = np.isclose(values, values[first[family]], rtol=TOLERANCE, atol=noise)
-            self.require(same, "non-anticipativity: siblings share quantities and carry-overs")
+        """Checks that children's probabilities add up to their parent's, and that no lot foresees its demand."""
+        of_children = np.bincount(self.parent + 1, self.probability, minlength=len(self.node_names) + 1)
+        root_adds_up = abs(of_children[0] - 1) <= TOLERANCE
+        adds_up = np.abs(of_children[1:] - self.probability) <= TOLERANCE * self.probability
+        is_leaf = self.period == self.instance.periods
+        self.require((is_leaf | adds_up) & root_adds_up, "tree: probabilities add up")
 
-    def check_balance(self) -> None:
-        for values in (self.made, self.stock, self.owed, self.lost, self.waste):
-            noise = self.lot_noise if values is self.made else self.noise
-            self.require(np.isfinite(values) & (values >= -noise), "domain: no amount is negative")
-        used, started = np.zeros_like(self.stock), self.summed(self.made)
-        is_component = np.zeros(len(self.names), dtype=bool)
+        _, first_child, family = np.unique(self.parent, return_index=True, return_inverse=True)
+        first_sibling = first_child[family]
+        for values, noise in ((self.lots, self.lot_noise), (self.carried, 0.0)):
+            is_shared = np.isclose(values, values[first_sibling], rtol=TOLERANCE, atol=noise)
+            self.require(is_shared, "non-anticipativity: siblings share quantities and carry-overs")
+
+    def check_signs(self) -> None:
+        """Checks that every amount is a finite number of 0 or more."""
+        rule = "domain: no amount is negative"
+        self.require(np.isfinite(self.lots) & (self.lots >= -self.lot_noise), rule)
+        for values in (self.stock, self.backlog, self.lost, self.waste):
+            self.require(np.isfinite(values) & (values >= -self.noise), rule)
+
+    def check_stock(self) -> None:
+        """Checks the balance of stock, and what may be owed, lost or thrown away. The balance is
+
+        opening stock + arrivals + backlog + lost = opening backlog + use by parents + demand + stock + waste.
+        """
+        started = self._by_item(self.lots)
+        used = np.zeros_like(self.stock)
+        is_component = np.zeros(len(self.item_names), dtype=bool)
         for line in self.instance.bom:
-            used[:, self.names.index(line.component)] += line.quantity * started[:, self.names.index(line.parent)]
-            is_component[self.names.index(line.component)] = True
-        first_owed = self.of_items("initial_backlog")
-        lead_time, arrives = self.of_items("lead_time"), self.receipts[self.period - 1]
-        earlier_lots = started * self.of_items("yield_")
-        for lag in range(int(min(lead_time.max(), self.instance.periods)) + 1):
-            arrives = arrives + earlier_lots * (lead_time == lag)
-            earlier_lots = self.before(earlier_lots, 0.0)
-        opening = self.before(self.stock, self.of_items("initial_inventory") + self.of_items("in_progress"))
-        comes, self.arrives = opening + arrives + self.owed + self.lost, arrives
-        goes = self.before(self.owed, first_owed) + used + self.demand + self.stock + self.waste
+            component = self.item_names.index(line.component)
+            used[:, component] += line.quantity * started[:, self.item_names.index(line.parent)]
+            is_component[component] = True
+
+        opening_stock = self._before(self.stock, self._of_items("initial_inventory") + self._of_items("in_progress"))
+        opening_backlog = self._before(self.backlog, self._of_items("initial_backlog"))
+        comes = opening_stock + self._arrivals() + self.backlog + self.lost
+        goes = opening_backlog + used + self.demand + self.stock + self.waste
         slack = self.noise + TOLERANCE * comes
         self.require(np.abs(comes - goes) <= slack, "balance: stock follows from production and demand")
 
-        most_owed = self.before(self.owed, first_owed) + self.demand
-        if self.instance.component_backlog == "cumulative":
-            for period in range(1, self.instance.periods + 1):
-                rows = self.period == period
-                earlier = most_owed[self.above[rows]] if period > 1 else first_owed + self.of_items("delivered")
-                most_owed[rows] = earlier + self.demand[rows]
-        self.require(~is_component | (self.owed <= most_owed + slack), "backlog: only external demand can wait")
-        is_lost = self.of_items("is_lost") > 0
-        self.require(~is_lost | (self.owed <= slack), "backlog: demand that is lost does not wait")
+        is_external = self.backlog <= self._most_backlog(opening_backlog) + slack
+        self.require(~is_component | is_external, "backlog: only external demand can wait")
+        is_lost = self._of_items("is_lost") > 0
+        self.require(~is_lost | (self.backlog <= slack), "backlog: demand that is lost does not wait")
         self.require(self.lost <= is_lost * self.demand + slack, "lost sales: only the period's own demand can be lost")
-        self.require((self.of_items("shelf_life") > 0) | (self.waste <= slack), "waste: only perishables have any")
+        is_perishable = self._of_items("shelf_life") > 0
+        self.require(is_perishable | (self.waste <= slack), "waste: only perishables have any")
 
-    def check_shelf_life(self) -> None:
-        """Follows each item's stock by age. The oldest goes first, so the youngest is what is left."""
+    def _most_backlog(self, opening_backlog: np.ndarray) -> np.ndarray:
+        """Returns the most that a component may owe.
+
+        That is its opening backlog plus the period's demand or, under the cumulative rule, all its demand so far.
+        """
+        most = opening_backlog + self.demand
+        if self.instance.component_backlog != "cumulative":
+            return most
+        before_the_plan = self._of_items("initial_backlog") + self._of_items("delivered")
+        for period in range(1, self.instance.periods + 1):
+            nodes = self.period == period
+            earlier = most[self.parent[nodes]] if period > 1 else before_the_plan
+            most[nodes] = earlier + self.demand[nodes]
+        return most
+
+    def check_shelf_lives(self) -> None:
+        """Checks that all the stock of a perishable item is young enough to be kept for another period."""
+        if not self._of_items("shelf_life").any():
+            return
+        arrivals = self._arrivals()
         for number, item in enumerate(self.instance.items):
             if not item.shelf_life:
                 continue
-            old = item.stock_ages or ()
-            ages = min(item.shelf_life - 1, len(old) + self.instance.periods)
-            opening = np.array([*old, *[0.0] * ages])[:ages]
-            held = np.zeros((len(self.ids), ages))
-            for period in range(1, self.instance.periods + 1):
-                rows = self.period == period
-                new = self.arrives[rows, number] + (period == 1) * (
-                    item.initial_inventory - sum(old) + item.in_progress
-                )
-                earlier = held[self.above[rows]] if period > 1 else np.tile(opening, (len(new), 1))
-                usable = np.column_stack([new, earlier])[:, :ages].cumsum(axis=1)
-                held[rows] = np.diff(np.minimum(usable, self.stock[rows, number, None]), axis=1, prepend=0.0)
-            slack = self.instance.periods * (self.noise[number] + TOLERANCE * self.stock[:, number])
-            self.require(self.stock[:, number] <= held.sum(axis=1) + slack, f"shelf life: no {item.name!r} is too old")
+            stock = self.stock[:, number]
+            fresh = self._stock_by_age(number, item.shelf_life, arrivals[:, number]).sum(axis=1)
+            slack = self.instance.periods * (self.noise[number] + TOLERANCE * stock)
+            self.require(stock <= fresh + slack, f"shelf life: no {item.name!r} is too old")
 
-    def check_lots(self) -> None:
-        batch, least, most = (self.of_items(key)[self.item_of] for key in ("batch_size", "min_lot", "max_lot"))
-        slack = self.lot_noise + TOLERANCE * self.made
-        is_large_enough = (self.made <= self.lot_noise) | (self.made >= least - slack)
+    def _stock_by_age(self, number: int, shelf_life: int, arrivals: np.ndarray) -> np.ndarray:
+        """Returns an item's stock as (node, age), without what is too old. `arrivals` are its own, by node.
+
+        The oldest units are used first, so the youngest are those that are left.
+        """
+        item = self.instance.items[number]
+        old_stock = item.stock_ages or ()
+        ages = min(shelf_life - 1, len(old_stock) + self.instance.periods)
+        opening = np.array([*old_stock, *[0.0] * ages])[:ages]
+        by_age = np.zeros((len(self.node_names), ages))
+        for period in range(1, self.instance.periods + 1):
+            nodes = self.period == period
+            new = arrivals[nodes]
+            if period == 1:
+                new = new + (item.initial_inventory - sum(old_stock) + item.in_progress)
+                earlier = np.tile(opening, (len(new), 1))
+            else:
+                earlier = by_age[self.parent[nodes]]
+            up_to_age = np.column_stack([new, earlier])[:, :ages].cumsum(axis=1)
+            left_up_to_age = np.minimum(up_to_age, self.stock[nodes, number, None])
+            by_age[nodes] = np.diff(left_up_to_age, axis=1, prepend=0.0)
+        return by_age
+
+    def check_lot_sizes(self) -> None:
+        """Checks the minimum and maximum lots, the firm lots, and whole batches."""
+        least = self._of_items("min_lot")[self.item_of]
+        most = self._of_items("max_lot")[self.item_of]
+        slack = self.lot_noise + TOLERANCE * self.lots
+        is_large_enough = (self.lots <= self.lot_noise) | (self.lots >= least - slack)
         self.require(is_large_enough, "lot size: a lot is 0 or at least the minimum")
-        self.require((most == 0) | (self.made <= most + slack), "lot size: no lot is above the maximum")
-        if given := self.instance.firm_lots:
-            free = (None,) * self.instance.periods
-            firm = np.array([given.get(way.name, free) for way in self.operations], dtype=float).T[self.period - 1]
-            self.require(np.isnan(firm) | (np.abs(self.made - firm) <= slack), "lot size: the firm ones stay")
-        if batch.any():
-            lots, batch = self.made[:, batch > 0], batch[batch > 0]
-            is_whole = np.abs(lots / batch - np.round(lots / batch)) <= TOLERANCE + 1e-8 * lots / batch
-            self.require(is_whole, "lot size: a lot is a whole number of batches")
+        self.require((most == 0) | (self.lots <= most + slack), "lot size: no lot is above the maximum")
+
+        if self.instance.firm_lots:
+            none_firm = (None,) * self.instance.periods
+            given = [self.instance.firm_lots.get(operation.name, none_firm) for operation in self.operations]
+            firm = np.array(given, dtype=float).T[self.period - 1]
+            self.require(np.isnan(firm) | (np.abs(self.lots - firm) <= slack), "lot size: the firm ones stay")
+
+        batch_size = self._of_items("batch_size")[self.item_of]
+        has_batches = batch_size > 0
+        batches = self.lots[:, has_batches] / batch_size[has_batches]
+        is_whole = np.abs(batches - np.round(batches)) <= TOLERANCE + BATCH_TOLERANCE * batches
+        self.require(is_whole, "lot size: a lot is a whole number of batches")
 
     def check_setups(self) -> None:
+        """Checks that each lot has a setup (the paper's Y) or a carry-over (Z), and that frozen setups are kept."""
         self.require(np.isin(self.set_up, (0, 1)) & np.isin(self.carried, (0, 1)), "domain: Y and Z are 0 or 1")
-        self.require((self.made <= self.lot_noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
-        if frozen := self.instance.frozen_setups:
-            count = self.instance.frozen_periods
-            kept = np.array([frozen.get(way.name, (0,) * count) for way in self.operations], dtype=float).T
-            kept = kept[self.period.clip(max=count) - 1]
-            is_free = np.isnan(kept) | (self.period > count)[:, None]
-            self.require((self.set_up == kept) | is_free, "setup: the frozen ones stay")
-        last_set_up, last_carried = self.before(self.set_up, 0.0), self.before(self.carried, 0.0)
+        self.require((self.lots <= self.lot_noise) | (self.set_up + self.carried >= 1), "setup: production needs one")
+
+        if self.instance.frozen_setups:
+            periods = self.instance.frozen_periods
+            given = [self.instance.frozen_setups.get(operation.name, (0,) * periods) for operation in self.operations]
+            frozen = np.array(given, dtype=float).T[self.period.clip(max=periods) - 1]
+            is_free = np.isnan(frozen) | (self.period > periods)[:, None]
+            self.require((self.set_up == frozen) | is_free, "setup: the frozen ones stay")
+
         is_purchased = np.array([operation.resource is None for operation in self.operations])
         self.require(self.carried * is_purchased == 0, "carry-over: a purchased item has none")
+
+    def check_resources(self) -> None:
+        """Checks each resource's capacity and its carry-overs."""
         for resource in self.instance.resources:
-            on = np.array([operation.resource == resource.name for operation in self.operations])
-            further = [(operation.item.also_uses or {}).get(resource.name, 0.0) for operation in self.operations]
-            unit_time = on * self.of_operations("unit_time") + further
-            load = self.set_up @ (on * self.of_operations("setup_time")) + self.made @ unit_time
-            capacity = np.array(resource.capacity)[self.period - 1]
-            if resource.overtime_cost:
-                limit = np.array(resource.overtime_limit or [np.inf] * self.instance.periods)[self.period - 1]
-                overtime = (load - capacity).clip(0, limit)
-                self.overtime_cost += overtime * np.array(resource.overtime_cost)[self.period - 1]
-                capacity = capacity + limit
-            fits = load <= capacity * (1 + TOLERANCE) + self.lot_noise @ unit_time
+            available = self._capacity(resource) + self._overtime_limit(resource)
+            noise = self.lot_noise @ self._unit_times(resource)
+            fits = self._load(resource) <= available * (1 + TOLERANCE) + noise
             self.require(fits, f"capacity: {resource.name!r} is not overloaded")
-            if not on.any():
-                continue
-            carried = self.carried[:, on]
-            untouched = ~last_set_up[:, on].any(axis=1, keepdims=True)
-            allowed = last_set_up[:, on] + untouched * last_carried[:, on]
-            counts = {"always": (1,), "optional": (0, 1), "never": (0,)}[resource.carry_over]
-            later = np.isin(carried.sum(axis=1), counts) & (carried <= allowed).all(axis=1)
-            initial = (np.array(self.names, dtype=object)[self.item_of[on]] == resource.initial_setup) & (1 in counts)
-            first = (carried == initial).all(axis=1)
-            how_many = {"always": "one setup that it has", "optional": "at most one that it has", "never": "no setup"}
-            rule = f"carry-over: {resource.name!r} carries {how_many[resource.carry_over]}"
-            self.require(np.where(self.period == 1, first, later), rule)
+            self._check_carry_overs(resource)
+
+    def _check_carry_overs(self, resource: Resource) -> None:
+        """Checks that a resource carries a setup of the period before or, if that had none, the one it carried then."""
+        is_on = self._is_on(resource)
+        if not is_on.any():
+            return
+        counts, in_words = _CARRY_OVER_RULES[resource.carry_over]
+        carried = self.carried[:, is_on]
+        set_up_before = self._before(self.set_up[:, is_on], 0.0)
+        had_no_setup = ~set_up_before.any(axis=1, keepdims=True)
+        allowed = set_up_before + had_no_setup * self._before(carried, 0.0)
+        holds_later = np.isin(carried.sum(axis=1), counts) & (carried <= allowed).all(axis=1)
+
+        own_items = np.array(self.item_names, dtype=object)[self.item_of[is_on]]
+        initial = (own_items == resource.initial_setup) & (resource.carry_over != "never")
+        holds_at_first = (carried == initial).all(axis=1)
+        holds = np.where(self.period == 1, holds_at_first, holds_later)
+        self.require(holds, f"carry-over: {resource.name!r} carries {in_words}")
 
     def check_cost(self, stated: float) -> None:
+        """Checks the `stated` expected cost. What is owed in the last period is charged as lost."""
         is_last = (self.period == self.instance.periods)[:, None]
-        shortage_price = np.where(is_last, self.of_items("lost_sale_cost"), self.of_items("backlog_cost"))
-        on_lots = self.set_up @ self.of_operations("setup_cost") + self.made @ self.of_operations("unit_cost")
-        on_stock = (
-            self.stock * self.of_items("holding_cost")
-            + self.owed * shortage_price
-            + self.lost * self.of_items("lost_sale_cost")
-            + self.waste * self.of_items("waste_cost")
-            + (self.of_items("closing_stock") - self.stock).clip(0) * shortage_price * is_last
+        shortage_price = np.where(is_last, self._of_items("lost_sale_cost"), self._of_items("backlog_cost"))
+        below_closing_stock = (self._of_items("closing_stock") - self.stock).clip(0)
+        of_lots = self.set_up @ self._of_operations("setup_cost") + self.lots @ self._of_operations("unit_cost")
+        of_stock = (
+            self.stock * self._of_items("holding_cost")
+            + self.backlog * shortage_price
+            + self.lost * self._of_items("lost_sale_cost")
+            + self.waste * self._of_items("waste_cost")
+            + below_closing_stock * shortage_price * is_last
         )
-        cost = float(self.chance @ (on_lots + on_stock.sum(axis=1) + self.overtime_cost))
+        cost = float(self.probability @ (of_lots + of_stock.sum(axis=1) + self._overtime_cost()))
+        # Written so that a NaN is a fault too.
         if not abs(cost - stated) <= TOLERANCE * abs(cost):
             self.faults.append(f"cost: the decisions cost {cost:.9g}, not {stated:.9g}")
+
+    def _overtime_cost(self) -> np.ndarray:
+        """Returns by node the cost of all resources' overtime."""
+        cost = np.zeros(len(self.node_names))
+        for resource in self.instance.resources:
+            if resource.overtime_cost:
+                overtime = (self._load(resource) - self._capacity(resource)).clip(0, self._overtime_limit(resource))
+                cost += overtime * np.array(resource.overtime_cost)[self.period - 1]
+        return cost
+
+
+def _cover_parents(sizes: np.ndarray, bom: list[_Link]) -> None:
+    """Raises each component's size, in place, to what the size of any of its parents takes of it."""
+    while True:
+        needs = [(component, quantity * sizes[parent]) for component, parent, quantity in bom]
+        unmet = [(component, need) for component, need in needs if sizes[component] < need]
+        if not unmet:
+            return
+        for component, need in unmet:
+            sizes[component] = max(sizes[component], need)
+
+
+def _borrow_sizes(sizes: np.ndarray, is_unasked: np.ndarray, bom: list[_Link]) -> None:
+    """Gives an item that nothing asks for the size of a parent or a component, in place, if its own is mere dust.
+
+    Its stock or its backlog may be no more than what rounding has left of one.
+    """
+    links = [*bom, *((parent, component, 1 / quantity) for component, parent, quantity in bom)]
+    may_borrow = is_unasked.copy()
+    while True:
+        borrowed = {
+            item: ratio * sizes[other]
+            for item, other, ratio in links
+            if may_borrow[item] and sizes[item] < DUST * ratio * sizes[other]
+        }
+        if not borrowed:
+            return
+        for item, size in borrowed.items():
+            sizes[item] = size
+            may_borrow[item] = False

@@ -4,11 +4,15 @@ from typing import Any, NotRequired, TypedDict
 
 
 class PlanSummary(TypedDict):
+    """A plan that the run met on its way, such as the one that PH converged to."""
+
     expected_cost: float
     setups: dict[str, list[int]]
 
 
 class FreshDemand(TypedDict):
+    """The cost of a plan that was made on a drawn tree, simulated on `paths` new draws, with its interval."""
+
     expected_cost: float
     low: float
     high: float
@@ -17,24 +21,30 @@ class FreshDemand(TypedDict):
 
 
 class ChangedModels(TypedDict):
+    """The figures of scenario models that a user's module has changed, and any rule that their plan `breaks`."""
+
     objective: float
     lower_bound: float | None
     breaks: NotRequired[str]
 
 
 class RiskFigures(TypedDict):
+    """The risk-averse objective, the conditional value at risk within it, and that objective's bound."""
+
     objective: float
     cvar: float
     lower_bound: float | None
 
 
 class FalseBound(TypedDict):
+    """A lower bound that proved false and was withdrawn, with a remark for the user."""
+
     bound: float
     remark: str
 
 
 class Changes(TypedDict):
-    """Setups, against those of the plan that the run started from. Each listed one is an operation and a period."""
+    """The setups against those of the plan that the run started from. Each listed is an operation and a period."""
 
     before: int
     kept: int
@@ -56,7 +66,7 @@ class Edits(TypedDict):
 
 
 class Details(TypedDict, total=False):
-    """docs/results.md says what each key means. A method of the user's may add keys of its own."""
+    """The keys of a result's `details`, which docs/results.md explains. A user's method may add keys of its own."""
 
     ranks: int
     work: float

@@ -16,12 +16,12 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.service import late_demand
 
-# As a share of an item's typical quantity, or of a resource's load.
+# Rounding noise, as a share of an item's typical quantity, or of a resource's load.
 TOLERANCE = 1e-7
 
 
 class Cause(StrEnum):
-    """In the order in which they are tested: the first that applies is charged."""
+    """Why a lot was not larger, in the order in which they are tested: the first that applies is charged."""
 
     LEAD_TIME = "lead time"
     UNPROFITABLE = "a lost sale costs less than making the unit"
@@ -33,9 +33,24 @@ class Cause(StrEnum):
     QUANTITY = "demand above the quantity planned, capacity was free"
 
 
-# A cause's code is its place here. After these come a code for each resource, and then one for each component.
-_CODED = (Cause.LEAD_TIME, Cause.NO_SETUP, Cause.QUANTITY, Cause.LARGEST_LOT, Cause.UNPROFITABLE, Cause.FIRM_LOT)
-_LEAD_TIME, _NO_SETUP, _QUANTITY, _LARGEST_LOT, _UNPROFITABLE, _FIRM_LOT, _RESOURCE = range(len(_CODED) + 1)
+# Arrays hold causes as codes. These come first, then one for each resource, and then one for each component.
+_LEAD_TIME = 0
+_NO_SETUP = 1
+_QUANTITY = 2
+_LARGEST_LOT = 3
+_UNPROFITABLE = 4
+_FIRM_LOT = 5
+_FIRST_RESOURCE = 6
+_CAUSE_OF_CODE = {
+    _LEAD_TIME: Cause.LEAD_TIME,
+    _NO_SETUP: Cause.NO_SETUP,
+    _QUANTITY: Cause.QUANTITY,
+    _LARGEST_LOT: Cause.LARGEST_LOT,
+    _UNPROFITABLE: Cause.UNPROFITABLE,
+    _FIRM_LOT: Cause.FIRM_LOT,
+}
+# With these codes it is only the plan's own choice that no more is made.
+_BY_CHOICE = (_QUANTITY, _NO_SETUP)
 
 
 @dataclass(frozen=True)
@@ -51,130 +66,197 @@ class Limit:
 
 
 def quantity_noise(plan: Plan) -> Floats:
-    """By item: an amount that counts as none."""
+    """Returns by item an amount that counts as none."""
     return TOLERANCE * typical_quantities(plan.plant, plan.tree.demand.max(axis=0))
 
 
 def lot_noise(plan: Plan) -> Floats:
-    """By operation: a lot that counts as none."""
+    """Returns by operation a lot that counts as none."""
     return quantity_noise(plan)[plan.plant.item_of]
 
 
-def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
-    """For each item its limits, the largest first; none if all of its demand is served on time.
+def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:
+    """Returns the time (deciding node, resource) that setups and lots leave, with 0 for rounding noise."""
+    plant = plan.plant
+    period = _deciding_periods(plan)
+    free = capacity.room_for_lots(plant, plan.setups)[period] - capacity.lot_load(plant, plan.quantity)
+    if with_overtime:
+        free += plant.overtime_limit[period]
+    return np.where(free > TOLERANCE * plant.capacity[period], free, 0.0)
 
-    `lacking` (node, item) is charged in place of the late units.
+
+def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
+    """Returns each item's limits, the largest first. It has none if all of its demand is served on time.
+
+    If `lacking` (node, item) is given, that is charged in place of the late units.
     """
-    plant, tree = plan.plant, plan.tree
-    codes = _lot_codes(plan)
-    late = (late_demand(tree.demand, plan.shortage) if lacking is None else lacking)[1:]
-    late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
-    ordering = lead_times.ordering_nodes(plant, tree)[tree.parent[1:]]
-    is_given_up = _given_up(plan)[tree.period[1:] - 1]
-    meanings, found = _meanings(plan), []
-    for number in range(plant.items):
-        ordered_at = ordering[:, number]
-        causes = np.where(is_given_up[:, number], _UNPROFITABLE, codes[ordered_at, number])
-        charged = np.bincount(np.where(ordered_at < 0, _LEAD_TIME, causes), late[:, number])
+    tree = plan.tree
+    if lacking is None:
+        lacking = late_demand(tree.demand, plan.shortage)
+    # From here on, arrays are (node, item) without the root.
+    late = lacking[1:]
+    expected_late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
+    ordering_nodes = lead_times.ordering_nodes(plan.plant, tree)[tree.parent[1:]]
+    is_unprofitable = _is_unprofitable(plan)[tree.period[1:] - 1]
+    lot_codes = _lot_codes(plan)
+    meanings = _meanings(plan)
+
+    found = []
+    for item in range(plan.plant.items):
+        ordered_at = ordering_nodes[:, item]
+        codes = np.where(is_unprofitable[:, item], _UNPROFITABLE, lot_codes[ordered_at, item])
+        codes = np.where(ordered_at < 0, _LEAD_TIME, codes)
+        charged = np.bincount(codes, expected_late[:, item])
         of_item = [Limit(*meanings[code], float(charged[code])) for code in np.flatnonzero(charged)]
         found.append(sorted(of_item, key=lambda limit: -limit.late))
     return found
 
 
 def first_lot_limits(plan: Plan) -> list[str]:
-    """By item, in a sentence: what keeps its first lot from being larger, or else from being smaller."""
-    plant, meanings, sentences = plan.plant, _meanings(plan), []
-    for item, code in enumerate(_lot_codes(plan)[0]):
-        (cause, name), way = (
-            meanings[code],
-            plant.operations_of[item][plan.quantity[0, plant.operations_of[item]].argmax()],
-        )
-        overtime = [
-            r.name for k, r in enumerate(plant.instance.resources) if plant.load[way, k] and plan.overtime[0, k]
-        ]
-        causes = {
-            "It is firm.": cause == Cause.FIRM_LOT,
-            f"It is limited by {name}, which has no time left.": cause == Cause.RESOURCE,
-            f"It is limited by {name}, of which there is no more.": cause == Cause.COMPONENT,
-            "It is the maximum lot.": cause == Cause.LARGEST_LOT,
-            "It is the smallest lot allowed.": plan.quantity[0, way] <= plant.smallest_lot[way] * (1 + TOLERANCE),
-            f"More would take more overtime on {', '.join(overtime)}.": bool(overtime),
-            "Only the cost of holding more limits it.": True,
-        }
-        sentences.append(next(text for text, applies in causes.items() if applies))
-    return sentences
+    """Returns by item a sentence on what keeps its first lot from being larger, or else from being smaller."""
+    meanings = _meanings(plan)
+    return [_first_lot_limit(plan, item, *meanings[code]) for item, code in enumerate(_lot_codes(plan)[0])]
+
+
+def _first_lot_limit(plan: Plan, item: int, cause: Cause, name: str | None) -> str:
+    """Returns that sentence for one item. If it has several operations, the one with the largest lot counts."""
+    if cause == Cause.FIRM_LOT:
+        return "It is firm."
+    if cause == Cause.RESOURCE:
+        return f"It is limited by {name}, which has no time left."
+    if cause == Cause.COMPONENT:
+        return f"It is limited by {name}, of which there is no more."
+    if cause == Cause.LARGEST_LOT:
+        return "It is the maximum lot."
+    plant = plan.plant
+    operations = plant.operations_of[item]
+    operation = operations[plan.quantity[0, operations].argmax()]
+    if plan.quantity[0, operation] <= plant.smallest_lot[operation] * (1 + TOLERANCE):
+        return "It is the smallest lot allowed."
+    on_overtime = [
+        resource.name
+        for number, resource in enumerate(plant.instance.resources)
+        if plant.load[operation, number] and plan.overtime[0, number]
+    ]
+    if on_overtime:
+        return f"More would take more overtime on {', '.join(on_overtime)}."
+    return "Only the cost of holding more limits it."
 
 
 def holds_up(plan: Plan) -> Floats:
-    """(period, item): the chance that it limits a parent's lot, and that parent then runs short before its next lot."""
-    plant, nodes = plan.plant, plan.tree.path_nodes
+    """Returns the chance (period, item) that a component holds up a product.
+
+    It does so if it limits a parent's lot, and that parent then runs short, or holds up another, before its next lot.
+    """
+    plant = plan.plant
     chances = np.zeros((plant.periods, plant.items))
     if not plant.is_component.any():
         return chances
-    codes = _lot_codes(plan) - _RESOURCE - plant.resources
-    is_open = plant.by_item(plan.setups[plan.tree.period[: len(codes)]] | plan.carry_over, np.logical_or)
+    # By path and period: the node at which its lots are decided, and the one at which its demand is known.
+    deciding = plan.tree.path_nodes[:, :-1]
+    ending = plan.tree.path_nodes[:, 1:]
+    limiting_component = _lot_codes(plan) - _first_component_code(plan)
+    is_open = plant.by_item(_is_open(plan), np.logical_or)
     is_short = plan.shortage > quantity_noise(plan)
-    blamed: dict[int, Bools] = {}
+
+    # By item, as (path, period). Parents come first, so an item's entry is complete when its turn comes.
+    never = np.zeros(ending.shape, dtype=bool)
+    is_holding_up: dict[int, Bools] = {}
     for item in plant.parents_first:
-        is_blamed = blamed.pop(item, False)
-        chances[:, item] = plan.tree.path_probability @ np.broadcast_to(is_blamed, nodes[:, 1:].shape)
-        if len(components := np.flatnonzero(plant.usage[:, item])):
-            # By the period of the lot: whether the item lacks before a later lot could arrive.
-            lacks = lead_times.by_making((is_short[nodes[:, 1:], item] | is_blamed).T, plant.lead_time[item]).T > 0
-            for period in reversed(range(plant.periods - 1)):
-                lacks[:, period] |= lacks[:, period + 1] & ~is_open[nodes[:, period + 1], item]
-            for component in components.tolist():
-                blamed[component] = blamed.get(component, False) | (lacks & (codes[nodes[:, :-1], item] == component))
+        holds_up_a_parent = is_holding_up.pop(item, never)
+        chances[:, item] = plan.tree.path_probability @ holds_up_a_parent
+        components = np.flatnonzero(plant.usage[:, item]).tolist()
+        if not components:
+            continue
+        is_lacking = is_short[ending, item] | holds_up_a_parent
+        was_too_small = _lot_was_too_small(is_lacking, is_open[deciding, item], plant.lead_time[item])
+        for component in components:
+            is_to_blame = was_too_small & (limiting_component[deciding, item] == component)
+            is_holding_up[component] = is_holding_up.get(component, never) | is_to_blame
     return chances
 
 
+def _lot_was_too_small(is_lacking: Bools, is_open: Bools, lead_time: int) -> Bools:
+    """Tells by path and period whether an item lacks between the arrival of that period's lot and of its next one."""
+    was_too_small = lead_times.by_making(is_lacking.T.astype(float), lead_time).T > 0
+    for period in reversed(range(is_lacking.shape[1] - 1)):
+        was_too_small[:, period] |= was_too_small[:, period + 1] & ~is_open[:, period + 1]
+    return was_too_small
+
+
+def _deciding_periods(plan: Plan) -> Ints:
+    """Returns by deciding node the period, from 0, whose lots it decides."""
+    return plan.tree.period[: plan.tree.deciding_nodes]
+
+
+def _is_open(plan: Plan) -> Bools:
+    """Tells by deciding node and operation whether it has a setup or a carry-over."""
+    return plan.setups[_deciding_periods(plan)] | plan.carry_over
+
+
+def _first_component_code(plan: Plan) -> int:
+    return _FIRST_RESOURCE + plan.plant.resources
+
+
 def _meanings(plan: Plan) -> list[tuple[Cause, str | None]]:
-    """By code."""
+    """Returns by code its cause, and the name of the resource or the component if it stands for one."""
     instance = plan.plant.instance
+    # The plant may have one resource more than the instance, and that has no name.
     resources = [*(resource.name for resource in instance.resources), None][: plan.plant.resources]
-    meanings: list[tuple[Cause, str | None]] = [(cause, None) for cause in _CODED]
-    meanings += [(Cause.RESOURCE, name) for name in resources]
-    return meanings + [(Cause.COMPONENT, name) for name in instance.item_names]
+    return [
+        *((_CAUSE_OF_CODE[code], None) for code in range(_FIRST_RESOURCE)),
+        *((Cause.RESOURCE, name) for name in resources),
+        *((Cause.COMPONENT, name) for name in instance.item_names),
+    ]
 
 
-def _given_up(plan: Plan) -> Bools:
-    """(period, item): whether owing a unit from then to the end is cheaper than making it."""
-    plant, prices = plan.plant, plan.plant.shortage_cost
-    return np.where(plant.is_lost, prices, np.cumsum(prices[::-1], axis=0)[::-1]) < plant.making_cost
-
-
-def free_capacity(plan: Plan, *, with_overtime: bool = False) -> Floats:
-    """(deciding node, resource): the time that setups and lots leave, with 0 for rounding noise."""
-    plant, period = plan.plant, plan.tree.period[: plan.tree.deciding_nodes]
-    free = capacity.room_for_lots(plant, plan.setups)[period] - capacity.lot_load(plant, plan.quantity)
-    free += plant.overtime_limit[period] if with_overtime else 0.0
-    return np.where(free > TOLERANCE * plant.capacity[period], free, 0.0)
+def _is_unprofitable(plan: Plan) -> Bools:
+    """Tells by period and item whether losing a unit, or owing it from then to the end, is cheaper than making it."""
+    plant = plan.plant
+    owing_to_the_end = np.cumsum(plant.shortage_cost[::-1], axis=0)[::-1]
+    return np.where(plant.is_lost, plant.shortage_cost, owing_to_the_end) < plant.making_cost
 
 
 def _lot_codes(plan: Plan) -> Ints:
-    """(deciding node, item): what keeps its lots from being larger."""
-    plant, tree = plan.plant, plan.tree
-    is_open = plan.setups[tree.period[: tree.deciding_nodes]] | plan.carry_over
-    more = np.where(plan.quantity > 0, plant.batch_size, plant.smallest_lot) * (1 - TOLERANCE)
-    free, codes = free_capacity(plan, with_overtime=True), np.where(is_open, _QUANTITY, _NO_SETUP)
-    for way, resource in np.argwhere(plant.made_on + plant.load):
-        setup_time, unit_time = plant.setup_time[way] * plant.made_on[way, resource], plant.load[way, resource]
-        spare = free[:, resource] - setup_time * ~is_open[:, way] - more[:, way] * unit_time
-        codes[spare <= 0 if unit_time else spare < -TOLERANCE * setup_time, way] = _RESOURCE + resource
-    codes[(codes == _QUANTITY) & (plan.quantity >= plant.largest_lot * (1 - TOLERANCE))] = _LARGEST_LOT
-    codes[plant.is_firm[tree.period[: tree.deciding_nodes]]] = _FIRM_LOT
-    # Of an item's operations, one that could have made more says most, and then one that ran.
-    rank = np.where(codes == _QUANTITY, 0, np.where(is_open, 1, 2))
-    span = _RESOURCE + plant.resources
-    codes = plant.by_item(rank * span + codes, np.minimum) % span
-    return _with_components(plan, codes, plant.by_item(more * plant.yields, np.minimum))
-
-
-def _with_components(plan: Plan, codes: Ints, step: Floats) -> Ints:
-    """The `codes`, with a component as the cause where it lacks for a `step` more. Both are (deciding node, item)."""
+    """Returns by deciding node and item the code of what keeps its lots from being larger."""
     plant = plan.plant
-    first_code = _RESOURCE + plant.resources
-    ordered_at = lead_times.ordering_nodes(plant, plan.tree)
+    is_open = _is_open(plan)
+    # The least by which a lot can grow.
+    step = np.where(plan.quantity > 0, plant.batch_size, plant.smallest_lot) * (1 - TOLERANCE)
+    codes = _operation_codes(plan, is_open, step)
+
+    # Of an item's operations, one that could have made more says most, and then one that ran. The least of
+    # rank × span + code picks by rank, and the remainder gives back the code.
+    rank = np.select([codes == _QUANTITY, is_open], [0, 1], 2)
+    span = _first_component_code(plan)
+    item_codes = plant.by_item(rank * span + codes, np.minimum) % span
+    _blame_components(plan, item_codes, plant.by_item(step * plant.yields, np.minimum))
+    return item_codes
+
+
+def _operation_codes(plan: Plan, is_open: Bools, step: Floats) -> Ints:
+    """Returns what keeps each lot from growing by `step`, components apart. All are (deciding node, operation)."""
+    plant = plan.plant
+    free = free_capacity(plan, with_overtime=True)
+    codes = np.where(is_open, _QUANTITY, _NO_SETUP)
+    for operation, resource in np.argwhere(plant.made_on + plant.load):
+        setup_time = plant.setup_time[operation] * plant.made_on[operation, resource]
+        unit_time = plant.load[operation, resource]
+        spare = free[:, resource] - setup_time * ~is_open[:, operation] - step[:, operation] * unit_time
+        # Units that take no time need only room for their setup.
+        is_full = spare <= 0 if unit_time else spare < -TOLERANCE * setup_time
+        codes[is_full, operation] = _FIRST_RESOURCE + resource
+    is_largest = plan.quantity >= plant.largest_lot * (1 - TOLERANCE)
+    codes[(codes == _QUANTITY) & is_largest] = _LARGEST_LOT
+    codes[plant.is_firm[_deciding_periods(plan)]] = _FIRM_LOT
+    return codes
+
+
+def _blame_components(plan: Plan, codes: Ints, step: Floats) -> None:
+    """Changes `codes` to a component's where that lacks for a `step` more. Both are (deciding node, item)."""
+    plant = plan.plant
+    ordering_nodes = lead_times.ordering_nodes(plant, plan.tree)
+    is_delayed = lead_times.is_delayed(plant)
     left = _least_left(plan) - quantity_noise(plan)
     spare = np.full(left.shape, np.inf)
     for item in plant.parents_first[::-1]:
@@ -182,21 +264,19 @@ def _with_components(plan: Plan, codes: Ints, step: Floats) -> Ints:
             needed = step[:, item] * plant.usage[component, item]
             is_scarce = (codes[:, item] == _QUANTITY) & (left[:, component] <= needed)
             # A setup would be of no use without the component.
-            is_used_up = np.isin(codes[:, item], (_QUANTITY, _NO_SETUP)) & (spare[:, component] <= needed)
-            codes[is_scarce | is_used_up, item] = first_code + component
+            is_used_up = np.isin(codes[:, item], _BY_CHOICE) & (spare[:, component] <= needed)
+            codes[is_scarce | is_used_up, item] = _first_component_code(plan) + component
         if plant.is_component[item]:
-            could_be_more = (ordered_at[:, item] >= 0) & np.isin(
-                codes[ordered_at[:, item], item], (_QUANTITY, _NO_SETUP)
-            )
+            ordered_at = ordering_nodes[:, item]
+            could_be_more = (ordered_at >= 0) & np.isin(codes[ordered_at, item], _BY_CHOICE)
             spare[:, item] = _spare_stock(plan, left[:, item], could_be_more)
         # A component made just in time has no stock either, but is no limit while more of it can be made.
-        if not lead_times.is_delayed(plant)[item]:
+        if not is_delayed[item]:
             left[codes[:, item] == _QUANTITY, item] = np.inf
-    return codes
 
 
 def _spare_stock(plan: Plan, left: Floats, could_be_more: Bools) -> Floats:
-    """By deciding node: what is `left` of a component and is not surely used before more could arrive.
+    """Returns by deciding node what is `left` of a component and is not surely used before more could arrive.
 
     It is infinite where more could arrive in the period itself.
     """
@@ -206,12 +286,12 @@ def _spare_stock(plan: Plan, left: Floats, could_be_more: Bools) -> Floats:
         level = tree.level(period)
         above = tree.level(period - 1)
         first_child = np.searchsorted(tree.parent[level], np.arange(above.start, above.stop))
-        later = np.maximum.reduceat(spare[level], first_child)
-        spare[above] = np.where(could_be_more[above], np.inf, np.minimum(spare[above], later))
+        most_spare_later = np.maximum.reduceat(spare[level], first_child)
+        spare[above] = np.where(could_be_more[above], np.inf, np.minimum(spare[above], most_spare_later))
     return spare
 
 
 def _least_left(plan: Plan) -> Floats:
-    """(deciding node, item): the stock at the end of the period, after the worst of its outcomes."""
+    """Returns the stock (deciding node, item) at the end of the period, after the worst of its outcomes."""
     first_child = np.searchsorted(plan.tree.parent, np.arange(plan.tree.deciding_nodes))
     return np.minimum.reduceat(plan.inventory, first_child)

@@ -1,4 +1,4 @@
-"""What a run found, as plain data. `api.result.Result` adds the ways to show and to write it."""
+"""What a run found, as plain data. `Result` adds the ways to show and to write it."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -13,6 +13,7 @@ from mpisppy_lotsizing.pricing.priced_plan import Estimate
 from mpisppy_lotsizing.result.details import Details
 
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
+# The value of `details["planned_for"]` in a result that was not made on a tree.
 FOR_THE_FORECAST = "forecast"
 
 
@@ -32,11 +33,19 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResultRecord:
-    """A plan with its bound and its story.
+    """A plan, with its lower bound and an account of the run that found it.
 
-    With an `estimate`, the cost was simulated, and `plan` covers the simulated paths only.
-    `policy` decides the lots on any other demand.
-    `history` has one dict an iteration, keyed by HISTORY_COLUMNS. `options` and `details` are JSON data.
+    Attributes:
+        plan: The setups, and the lots and stocks at each node, in the user's units.
+        method: The name of the method that found it.
+        status: Why the run ended.
+        lower_bound: A cost that no plan can beat, or None if none was proved.
+        seconds: How long the run took.
+        history: A dict for each iteration, keyed by `HISTORY_COLUMNS`.
+        options: The run's options, as JSON data.
+        details: What else the run has to tell, as JSON data.
+        estimate: The interval of a cost that was simulated. `plan` then covers the simulated paths only.
+        policy: The rule that decides the lots on any other demand, if the plan has one.
     """
 
     plan: Plan
@@ -61,6 +70,7 @@ class ResultRecord:
 
     @cached_property
     def input_notes(self) -> InputNotes:
+        """The warnings and remarks about the instance's data."""
         return InputNotes.of(self.instance)
 
     @property
@@ -73,13 +83,19 @@ class ResultRecord:
 
     @property
     def gap(self) -> float | None:
-        """(cost - bound) / cost."""
-        return None if self.lower_bound is None else relative_gap(self.expected_cost, self.lower_bound)
+        """The gap (cost - bound) / cost, or None without a bound."""
+        if self.lower_bound is None:
+            return None
+        return relative_gap(self.expected_cost, self.lower_bound)
 
     @property
     def setups(self) -> dict[str, list[int]]:
+        """A 0 or 1 for each period, by the operation's name."""
         return self.plan.setups_by_name
 
 
 def relative_gap(cost: float, bound: float) -> float:
-    return max(cost - bound, 0.0) / abs(cost) if cost else 0.0
+    """Returns (cost - bound) / |cost|. It is never negative, and is 0 for a plan that costs nothing."""
+    if not cost:
+        return 0.0
+    return max(cost - bound, 0.0) / abs(cost)

@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 
 class Result(ResultRecord):
-    """A plan with its bound and its story, and the ways to show and to write them."""
+    """A plan with its lower bound and an account of its run, and the ways to show and to write them."""
 
     @classmethod
     def of(cls, record: ResultRecord) -> Result:
+        """Returns a result with the record's fields."""
         return cls(**{field.name: getattr(record, field.name) for field in fields(record)})
 
     @property
@@ -54,17 +55,18 @@ class Result(ResultRecord):
         return f"<Result of {self.instance.name!r}: expected cost {self.expected_cost:,.2f}, {self.status}>"
 
     def summary(self) -> str:
+        """Returns the text that the command line prints about the result."""
         return summary(self)
 
     def write(self, folder: str | PathLike[str], report: bool = True) -> None:
-        """Write the result folder, with plan.xlsx and report.html unless `report` is false."""
+        """Writes the result folder, with plan.xlsx and report.html unless `report` is false."""
         from mpisppy_lotsizing.result.folder.result_folder import write_result
 
         write_result(self, folder, report)
 
 
 def read_result(path: str | PathLike[str]) -> Result:
-    """A result as it was written.
+    """Reads a result that was written to a folder.
 
     Args:
         path: Its folder, or the result.json in it.
@@ -75,9 +77,11 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 
 def result_given_as(plan: object) -> Result | None:
-    """The result that a PLAN is or names, if it is more than setups."""
+    """Returns the result that a PLAN argument is or names, or None if it holds no more than setups."""
     from mpisppy_lotsizing.result.folder.result_folder import is_whole_result
 
-    if isinstance(plan, str | PathLike):
-        return read_result(plan) if is_whole_result(plan) else None
-    return plan if isinstance(plan, Result) else None
+    if isinstance(plan, Result):
+        return plan
+    if isinstance(plan, str | PathLike) and is_whole_result(plan):
+        return read_result(plan)
+    return None

@@ -1,1 +1,7 @@
-"""Frames, figures, the workbook and the page that explain a plan."""
+"""The tables, the page, the workbook and the figures that explain a plan.
+
+Start with `frames`, which offers every table and from which the other three read: `page` fills the HTML templates,
+`workbook` writes plan.xlsx, and `figures` draws with matplotlib. The larger tables are worked out in files of their own
+(`mrp_grid`, `schedule`, `reasons`, `pegging`, `handouts` and `rescheduling`). `edits` reads back what a planner has
+changed in the workbook.
+"""

@@ -10,14 +10,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 
-from mpisppy_lotsizing.result.report.wording import shortened
+from mpisppy_lotsizing.result.summary import shortened
 
 FONT = "DejaVu Sans"
+_REGULAR_WEIGHT = 400
+# Last Resort has a box for every character, and the TeX fonts put symbols at the codes of letters.
+_UNUSABLE_FONTS = ("Last Resort", "cm", "STIXNon")
+
+MOST_PANELS_ABREAST = 3
+# In inches: a figure's width, and the room around its panels and above its title.
 WIDTH = 10.0
+_ABOVE = 0.8
+_BELOW = 0.9
+_BETWEEN = 0.75
+_ABOVE_TITLE = 0.15
 
 
 class ReportFigure(Figure):
-    """A notebook shows it even if pyplot was never imported."""
+    """A figure that a notebook shows even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -28,23 +38,25 @@ class ReportFigure(Figure):
 def panels(
     title: str, count: int = 1, height: float = 2.8, left: float = 0.9, right: float = 0.3
 ) -> tuple[Figure, list[Axes]]:
-    """`count` axes, up to three abreast. Sizes are in inches: fixed margins spare a layout engine."""
-    columns = min(count, 3)
+    """Returns a new figure and its `count` axes. Sizes are in inches: fixed margins spare a layout engine.
+
+    `height` is that of one panel, and `left` and `right` are the figure's margins.
+    """
+    columns = min(count, MOST_PANELS_ABREAST)
     rows = math.ceil(count / columns)
-    above, below, between = 0.8, 0.9, 0.75
-    total = above + rows * height + (rows - 1) * between + below
-    width = (WIDTH - left - right - (columns - 1) * between) / columns
-    figure = ReportFigure(figsize=(WIDTH, total), facecolor="white")
-    figure.suptitle(title, x=0.02, y=1 - 0.15 / total, ha="left", fontweight="bold")
+    figure_height = _ABOVE + rows * height + (rows - 1) * _BETWEEN + _BELOW
+    panel_width = (WIDTH - left - right - (columns - 1) * _BETWEEN) / columns
+    figure = ReportFigure(figsize=(WIDTH, figure_height), facecolor="white")
+    figure.suptitle(title, x=0.02, y=1 - _ABOVE_TITLE / figure_height, ha="left", fontweight="bold")
     grid = figure.add_gridspec(
         rows,
         columns,
         left=left / WIDTH,
         right=1 - right / WIDTH,
-        top=1 - above / total,
-        bottom=below / total,
-        wspace=between / width,
-        hspace=between / height,
+        top=1 - _ABOVE / figure_height,
+        bottom=_BELOW / figure_height,
+        wspace=_BETWEEN / panel_width,
+        hspace=_BETWEEN / height,
     )
     axes = [figure.add_subplot(grid[number]) for number in range(count)]
     for panel in axes:
@@ -54,14 +66,15 @@ def panels(
 
 
 def literal(names: list[str], length: int = 30) -> tuple[list[str], dict[str, Any]]:
-    """Texts for `names`, and the properties to draw them with: no mathtext, and fonts that have their characters.
+    """Returns texts for `names`, and the properties to draw them with: no mathtext, and fonts with their characters.
 
     A character that no installed font has is spelled out as its code, such as \\u9320.
     """
     fonts = {char: _font_for(char) for char in set("".join(names))}
     texts = ["".join(char if fonts[char] else _code(char) for char in name) for name in names]
     families = [FONT, *sorted({font for font in fonts.values() if font and font != FONT})]
-    return [shortened(text, length) for text in texts], {"fontfamily": families, "parse_math": False, "usetex": False}
+    properties = {"fontfamily": families, "parse_math": False, "usetex": False}
+    return [shortened(text, length) for text in texts], properties
 
 
 def _code(char: str) -> str:
@@ -70,21 +83,28 @@ def _code(char: str) -> str:
 
 @cache
 def _font_for(char: str) -> str | None:
+    """Returns the most preferred font that has the character, if any has."""
     return next((family for family in _families() if ord(char) in _characters(family)), None)
 
 
 @cache
 def _families() -> list[str]:
-    regular = {font.name for font in font_manager.fontManager.ttflist if (font.style, font.weight) == ("normal", 400)}
-    # Last Resort has a box for every character, and the TeX fonts put symbols at the codes of letters.
-    usable = (name for name in regular if not name.startswith(("Last Resort", "cm", "STIXNon")))
+    """Returns the installed fonts in order of preference: matplotlib's own, and then those without serifs."""
+    usable = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and font.weight == _REGULAR_WEIGHT and not font.name.startswith(_UNUSABLE_FONTS)
+    }
     return [FONT, *sorted(usable, key=lambda name: ("Sans" not in name, name))]
 
 
 @cache
 def _characters(family: str) -> frozenset[int]:
+    """Returns the codes that a font can draw at any size."""
     try:
         font = FT2Font(font_manager.findfont(font_manager.FontProperties(family=[family])))
     except (OSError, RuntimeError):
         return frozenset()
-    return frozenset(font.get_charmap() if font.scalable else ())
+    if not font.scalable:
+        return frozenset()
+    return frozenset(font.get_charmap())

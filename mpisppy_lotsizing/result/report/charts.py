@@ -29,27 +29,33 @@ LOAD_BARS = (
     Layer("used", "mean load", "setup_time", "mean"),
     Layer("setting-up", "setup time", None, "setup_time"),
 )
+_LONE_PERIOD_EDGES = (-0.2, 0.2)
 
 
 def edges_of(layer: Layer, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Returns the layer's lower and upper edge, for each row of the frame."""
     high = frame[layer.high].to_numpy()
-    return frame[layer.low].to_numpy() if layer.low else 0 * high, high
+    if layer.low is None:
+        return np.zeros_like(high), high
+    return frame[layer.low].to_numpy(), high
 
 
 def fan_points(fan: pd.DataFrame) -> tuple[Floats, pd.DataFrame]:
-    """Where one item's periods stand, with a row for each. A lone period is a bar, as a band needs two points."""
+    """Returns the x of one item's periods, and a row for each. A lone period gets two, as a band needs a width."""
     if len(fan) == 1:
-        return np.array([-0.2, 0.2]), fan.iloc[[0, 0]]
+        return np.array(_LONE_PERIOD_EDGES), fan.iloc[[0, 0]]
     return np.arange(len(fan), dtype=float), fan
 
 
 def cost_histogram(path_costs: pd.DataFrame) -> tuple[Floats, Floats, float]:
-    """The probability of each bin of a path's total cost, the bins' edges, and the mean."""
-    total, probability = path_costs["total"].to_numpy(), path_costs["probability"].to_numpy()
-    return *histogram(total, probability), float(probability @ total)
+    """Returns the probability of each bin of a path's total cost, the bins' edges, and the mean."""
+    total = path_costs["total"].to_numpy()
+    probability = path_costs["probability"].to_numpy()
+    chances, edges = histogram(total, probability)
+    return chances, edges, float(probability @ total)
 
 
 def progress_points(history: pd.DataFrame, column: str) -> tuple[Floats, Floats]:
-    """The seconds at which the column has a value, and those values. Each holds until the next."""
+    """Returns the seconds at which the column has a value, and those values. Each holds until the next."""
     seconds, values = history[["seconds", column]].dropna().to_numpy().T
     return seconds, values

@@ -14,6 +14,7 @@ from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.instance.slips import mean_demand
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.result.report.svg import LOW, Chart, round_ticks
+from mpisppy_lotsizing.result.report.svg_charts import period_edges
 from mpisppy_lotsizing.result.report.wording import amount, labelled_periods
 from mpisppy_lotsizing.seeds import Stream, generator
 
@@ -52,6 +53,7 @@ class DemandView:
 
     @cached_property
     def chart(self) -> Chart:
+        """The chart of the past sales, and of the coming mean within its interval."""
         past = len(self.sales)
         values = np.append(self.sales, self.mean)
         time = np.arange(len(values), dtype=float)
@@ -64,7 +66,7 @@ class DemandView:
         if past:
             chart.broken_line("sold", time[:past], self.sales)
         # Each coming period is a step, so that a lone one shows too.
-        edges = np.column_stack([time[past:] - 0.5, time[past:] + 0.5]).ravel()
+        edges = period_edges(time[past:])
         chart.band("stock outer", edges, self.low.repeat(2), self.high.repeat(2))
         chart.line("stock", edges, self.mean.repeat(2))
         for style, is_marked in self.marks.items():
@@ -136,7 +138,7 @@ def _marks(instance: Instance) -> dict[str, Bools]:
 
 
 def _remarks(instance: Instance) -> list[list[str]]:
-    """Returns each item's."""
+    """Returns by item the remarks on what was set aside, and on where else its mean comes from."""
     remarks: list[list[str]] = [[] for _ in instance.items]
     history = instance.demand.history
     if not history:

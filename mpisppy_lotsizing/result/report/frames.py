@@ -12,26 +12,32 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, lot_noise, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
-from mpisppy_lotsizing.result.report import grid, handouts, schedule
+from mpisppy_lotsizing.result.report import handouts, mrp_grid, schedule
 from mpisppy_lotsizing.result.report.pegging import pegging_frame
 from mpisppy_lotsizing.result.report.reasons import reasons_frame
-from mpisppy_lotsizing.result.report.rescheduling import rescheduling_frame
+from mpisppy_lotsizing.result.report.rescheduling import Rescheduling, rescheduling_of
 from mpisppy_lotsizing.result.report.spread import STATISTICS, spread
 from mpisppy_lotsizing.result.targets import targets
 from mpisppy_lotsizing.tables.own_columns import unit_values
 
-NO_LIMIT, PURCHASED = "nothing", "purchased"
+# What stands in place of an item's limit, and of a purchased item's resource.
+NO_LIMIT = "nothing"
+PURCHASED = "purchased"
+_ALMOST_ONE = 1 - 1e-12
+_TINY = 1e-300
 
 
 class Frames:
-    """Each frame is computed on first use. Periods go by their labels.
+    """The tables of a result, as pandas frames. Each is computed on first use. Periods go by their labels.
 
     Setups and lots have a row for each operation. The first of an item's operations goes by the item's name.
     """
 
     def __init__(self, result: ResultRecord) -> None:
         self.result = result
-        self._plan, self._plant, self._tree = result.plan, result.plan.plant, result.plan.tree
+        self._plan = result.plan
+        self._plant = result.plan.plant
+        self._tree = result.plan.tree
         self._items = pd.Index(result.instance.item_names, name="item")
         self._operations = pd.Index(result.instance.operation_names, name="item")
         self._periods = pd.Index(result.instance.labels, name="period")
@@ -52,7 +58,7 @@ class Frames:
         share = self._plan.carry_over_share
         # Exactly 1 means every path, however unlikely the exception and however the sum is rounded.
         missed = self._tree.expected_choice(~self._plan.carry_over)
-        return self._calendar(np.where(missed > 0, share.clip(max=1 - 1e-12), 1.0))
+        return self._calendar(np.where(missed > 0, share.clip(max=_ALMOST_ONE), 1.0))
 
     @cached_property
     def quantities(self) -> pd.DataFrame:
@@ -62,13 +68,17 @@ class Frames:
     @cached_property
     def make_now(self) -> pd.DataFrame:
         """The first period's lots, with the time that they and their setups take."""
-        plan, plant = self._plan, self._plant
-        new = np.where(plant.is_purchased, "order", "new")
+        plan = self._plan
+        plant = self._plant
+        lots = plan.quantity[0]
+        new_setup = np.where(plant.is_purchased, "order", "new")
+        no_new_setup = np.where(plan.carry_over[0], "carried over", "none")
+        unit_time = (plant.load * plant.made_on).sum(axis=1)
         columns = {
             "resource": [operation.resource or PURCHASED for operation in plant.instance.operations],
-            "setup": np.where(plan.setups[0], new, np.where(plan.carry_over[0], "carried over", "none")),
-            "quantity": np.where(plan.quantity[0] > lot_noise(plan), plan.quantity[0], 0.0),
-            "time": plan.setups[0] * plant.setup_time + plan.quantity[0] * (plant.load * plant.made_on).sum(axis=1),
+            "setup": np.where(plan.setups[0], new_setup, no_new_setup),
+            "quantity": np.where(lots > lot_noise(plan), lots, 0.0),
+            "time": plan.setups[0] * plant.setup_time + lots * unit_time,
             "opening_stock": plant.initial_stock[plant.item_of],
             "mean_demand": self._tree.expectation(self._tree.demand)[0, plant.item_of],
         }
@@ -84,7 +94,8 @@ class Frames:
         """The purchase orders, by the period of their release, with their expected value."""
         orders = self.lots.loc[self.lots["setup"] == "order", ["quantity", "low", "high", "arrives"]]
         prices = pd.Series(self._plant.unit_cost, index=self._operations)
-        return orders.assign(value=orders["quantity"] * prices[orders.index.get_level_values("item")].to_numpy())
+        unit_prices = prices[orders.index.get_level_values("item")].to_numpy()
+        return orders.assign(value=orders["quantity"] * unit_prices)
 
     @cached_property
     def requirements(self) -> pd.DataFrame:
@@ -95,11 +106,10 @@ class Frames:
     @cached_property
     def grids(self) -> pd.DataFrame:
         """The MRP grids: by item and row, a column a period. Amounts are means over the paths."""
-        values = np.stack(list(self._grid.values()), axis=1).T.reshape(-1, len(self._periods))
-        rows = pd.Index([str(row) for row in self._grid])
-        codes = np.divmod(np.arange(len(values)), len(rows))
-        index = pd.MultiIndex([self._items, rows], codes, names=["item", "row"])
-        return pd.DataFrame(values, index=index, columns=self._periods)
+        by_item_row_and_period = np.stack(list(self._grid.values()), axis=1).T
+        rows = pd.Index([str(row) for row in self._grid], name="row")
+        index = _pairs(self._items, rows)
+        return pd.DataFrame(by_item_row_and_period.reshape(len(index), -1), index=index, columns=self._periods)
 
     @cached_property
     def reasons(self) -> pd.DataFrame:
@@ -124,7 +134,7 @@ class Frames:
     @cached_property
     def to_reschedule(self) -> pd.DataFrame:
         """The open orders that are worth hurrying or putting off, with what each would save."""
-        return self._rescheduling[0]
+        return self._rescheduling.moves
 
     @cached_property
     def stock_value(self) -> pd.DataFrame:
@@ -137,7 +147,8 @@ class Frames:
         """Every item, those that are late, at risk or overloaded first, with the reason."""
         chance_full = self.load["chance_full"].to_numpy().reshape(len(self._resources), self._plant.periods).T
         is_made = self._lot_ranges[..., 0] > 0
-        return schedule.attention_frame(self.result, self.fill_rates, self._grid[grid.Row.SHORT], chance_full, is_made)
+        chance_short = self._grid[mrp_grid.MrpRow.SHORT]
+        return schedule.attention_frame(self.result, self.fill_rates, chance_short, chance_full, is_made)
 
     @cached_property
     def descriptions(self) -> pd.DataFrame:
@@ -149,7 +160,8 @@ class Frames:
     @cached_property
     def path_costs(self) -> pd.DataFrame:
         """Each path's probability and its cost, by kind and in total."""
-        tree, costs = self._tree, self._plan.node_costs
+        tree = self._tree
+        costs = self._plan.node_costs
         by_kind = tree.accumulate(np.column_stack(list(costs.values())))[tree.deciding_nodes :]
         return pd.DataFrame(
             np.column_stack([tree.path_probability, by_kind, by_kind.sum(axis=1)]),
@@ -162,7 +174,8 @@ class Frames:
         paths = self.path_costs.drop(columns="probability")
         values = spread(paths.to_numpy(), self._tree.path_probability)
         frame = pd.DataFrame(values, index=paths.columns.rename("kind"), columns=STATISTICS)
-        frame.insert(1, "share", values[:, 0] / (values[-1, 0] or np.nan))
+        expected_total = frame.at["total", "mean"]
+        frame.insert(1, "share", frame["mean"] / (expected_total or np.nan))
         return frame
 
     @cached_property
@@ -171,16 +184,25 @@ class Frames:
 
         A plant with overtime also gets its mean.
         """
-        own = slice(len(self._resources))
-        plant, tree, above = self._plant, self._tree, self._tree.parent.clip(0)
-        setup_time = capacity.setup_load(plant, self._plan.setups)
-        used = setup_time[tree.period - 1] + capacity.lot_load(plant, self._plan.quantity)[above]
-        frame = self._fans(used[:, own], self._resources)
-        frame.insert(0, "capacity", plant.capacity.T[own].ravel())
-        frame.insert(1, "setup_time", setup_time.T[own].ravel())
-        frame["chance_full"] = tree.expectation((free_capacity(self._plan) == 0)[above].astype(float)).T[own].ravel()
+        plan = self._plan
+        plant = self._plant
+        tree = self._tree
+        # The plant may have one resource more than the instance.
+        named = slice(len(self._resources))
+
+        def as_column(by_period_and_resource: Floats) -> Floats:
+            return by_period_and_resource.T[named].ravel()
+
+        decided_at = tree.parent.clip(0)
+        setup_time = capacity.setup_load(plant, plan.setups)
+        used = setup_time[tree.period - 1] + capacity.lot_load(plant, plan.quantity)[decided_at]
+        is_full = (free_capacity(plan) == 0)[decided_at]
+        frame = self._fans(used[:, named], self._resources)
+        frame.insert(0, "capacity", as_column(plant.capacity))
+        frame.insert(1, "setup_time", as_column(setup_time))
+        frame["chance_full"] = as_column(tree.expectation(is_full.astype(float)))
         if plant.overtime_limit.any():
-            frame["mean_overtime"] = tree.expected_choice(self._plan.overtime).T[own].ravel()
+            frame["mean_overtime"] = as_column(tree.expected_choice(plan.overtime))
         return frame
 
     @cached_property
@@ -199,8 +221,9 @@ class Frames:
         kinds = {"lost": self._plan.lost, "thrown away": self._plan.waste}
         units = np.vstack([self._tree.expectation(self._denoised(by_node)).T for by_node in kinds.values()])
         index = pd.MultiIndex.from_product([kinds, self._items], names=["kind", "item"]).swaplevel()
-        order = np.argsort(-units.sum(axis=1), kind="stable")[: units.any(axis=1).sum()]
-        return pd.DataFrame(units, index=index, columns=self._periods).iloc[order]
+        largest_first = np.argsort(-units.sum(axis=1), kind="stable")
+        rows_with_any = units.any(axis=1).sum()
+        return pd.DataFrame(units, index=index, columns=self._periods).iloc[largest_first[:rows_with_any]]
 
     @cached_property
     def fill_rates(self) -> pd.DataFrame:
@@ -219,11 +242,11 @@ class Frames:
     @cached_property
     def limits(self) -> pd.DataFrame:
         """One row for each item and limit: the expected late units charged to it, and their share of the item's."""
-        rows = [
-            (item, str(limit.cause), limit.name or "", limit.late, limit.late / sum(other.late for other in found))
-            for item, found in zip(self._items, self._limits, strict=True)
-            for limit in found
-        ]
+        rows = []
+        for item, item_limits in zip(self._items, self._limits, strict=True):
+            all_late = sum(limit.late for limit in item_limits)
+            for limit in item_limits:
+                rows.append((item, str(limit.cause), limit.name or "", limit.late, limit.late / all_late))
         return pd.DataFrame(rows, columns=["item", "cause", "name", "late", "share"]).set_index("item")
 
     @cached_property
@@ -232,11 +255,12 @@ class Frames:
 
         The costs are the item's own, or those that its targets imply.
         """
-        estimate, items = self.result.estimate, {item.name: item for item in self.result.instance.items}
-        rows = [
-            (*astuple(target), items[target.item].backlog_cost or 0.0, items[target.item].lost_sale_cost or 0.0)
-            for target in targets(self._plan, estimate.paths if estimate else None)
-        ]
+        draws = self.result.estimate.paths if self.result.estimate else None
+        items = {item.name: item for item in self.result.instance.items}
+        rows = []
+        for target in targets(self._plan, draws):
+            item = items[target.item]
+            rows.append((*astuple(target), item.backlog_cost or 0.0, item.lost_sale_cost or 0.0))
         columns = ["item", "kind", "target", "reached", "prevented_by", "backlog_cost", "lost_sale_cost"]
         return pd.DataFrame(rows, columns=columns).set_index("item")
 
@@ -248,36 +272,37 @@ class Frames:
 
     @property
     def overall_fill_rate(self) -> float | None:
+        """The share of all demand that is served on time, or None if there is no demand."""
         return self._service.overall_fill_rate
 
     @property
     def unexamined_orders(self) -> int:
         """How many open orders `to_reschedule` had no time for."""
-        return self._rescheduling[1]
+        return self._rescheduling.unexamined
 
     def shown_grids(self) -> pd.DataFrame:
-        """`grids` without the rows that say nothing."""
-        return self.grids[grid.shown_rows(self._grid).ravel()]
+        """Returns `grids` without the rows that say nothing."""
+        return self.grids[mrp_grid.shown_rows(self._grid).ravel()]
 
     def costliest_items(self, count: int) -> list[str]:
-        """The `count` items whose stock and backlog cost the most, in the instance's order."""
-        plan, plant, tree = self._plan, self._plant, self._tree
-        cost = tree.expectation(plan.inventory) * plant.holding_cost
-        cost += tree.expectation(plan.shortage) * plant.shortage_cost
+        """Returns the `count` items whose stock and backlog cost the most, in the instance's order."""
+        cost = self._tree.expectation(self._plan.inventory) * self._plant.holding_cost
+        cost += self._tree.expectation(self._plan.shortage) * self._plant.shortage_cost
         return _largest(self._items, cost.sum(axis=0), count)
 
     def busiest_resources(self, count: int) -> list[str]:
-        """The `count` resources that use the largest part of their capacity, in the instance's order."""
+        """Returns the `count` resources that use the largest part of their capacity, in the instance's order."""
         used = self.load["mean"].to_numpy().reshape(-1, self._plant.periods).sum(axis=1)
-        return _largest(self._resources, used / self._plant.capacity.sum(axis=0)[: len(used)].clip(1e-300), count)
+        available = self._plant.capacity.sum(axis=0)[: len(used)]
+        return _largest(self._resources, used / available.clip(_TINY), count)
 
     def operations_of(self, items: Iterable[str]) -> list[str]:
-        """The names of their operations, in their order."""
-        numbers = self._plant.operations_for(self._items.get_indexer(list(items)))[1]
+        """Returns the names of the items' operations, in the order of `items`."""
+        _, numbers = self._plant.operations_for(self._items.get_indexer(list(items)))
         return list(self._operations[numbers])
 
     def ranges_of(self, operation: str) -> list[list[float]]:
-        """For each period: the expected lot, and its 5% and 95% quantiles."""
+        """Returns for each period the operation's expected lot, and its 5% and 95% quantiles."""
         return self._lot_ranges[:, self._operations.get_loc(operation)].tolist()
 
     @cached_property
@@ -285,12 +310,12 @@ class Frames:
         return schedule.lot_ranges(self._plan)
 
     @cached_property
-    def _grid(self) -> grid.Grid:
-        return grid.grid_of(self._plan)
+    def _grid(self) -> mrp_grid.MrpGrid:
+        return mrp_grid.grid_of(self._plan)
 
     @cached_property
-    def _rescheduling(self) -> tuple[pd.DataFrame, int]:
-        return rescheduling_frame(self.result)
+    def _rescheduling(self) -> Rescheduling:
+        return rescheduling_of(self.result)
 
     @cached_property
     def _service(self) -> Service:
@@ -301,20 +326,29 @@ class Frames:
         return limits(self._plan)
 
     def _denoised(self, amounts: Floats) -> Floats:
+        """Returns amounts by item, with 0 for those that are only rounding noise."""
         return np.where(amounts > quantity_noise(self._plan), amounts, 0.0)
 
     def _calendar(self, values: np.ndarray) -> pd.DataFrame:
+        """Returns an array (period, operation) as a frame with a row for each operation."""
         return pd.DataFrame(values.T, index=self._operations, columns=self._periods)
 
     def _fans(self, by_node: Floats, names: pd.Index) -> pd.DataFrame:
+        """Returns the `STATISTICS` of an array (node, name), with a row for each name and period."""
         tree = self._tree
         levels = map(tree.level, range(1, tree.periods + 1))
         values = np.stack([spread(by_node[level], tree.probability[level]) for level in levels], axis=1)
-        # Levels in the given order, unlike from_product's sorted ones, keep look-ups quick and quiet.
-        codes = np.divmod(np.arange(len(names) * tree.periods), tree.periods)
-        index = pd.MultiIndex([names, self._periods], codes, names=[names.name, "period"])
+        index = _pairs(names, self._periods)
         return pd.DataFrame(values.reshape(len(index), len(STATISTICS)), index=index, columns=STATISTICS)
 
 
+def _pairs(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    """Returns an index of all pairs. Unlike `from_product` it does not sort, which keeps look-ups quick and quiet."""
+    codes = np.divmod(np.arange(len(outer) * len(inner)), len(inner))
+    return pd.MultiIndex([outer, inner], codes, names=[outer.name, inner.name])
+
+
 def _largest(names: Sequence[str], weight: Floats, count: int) -> list[str]:
-    return [names[number] for number in np.sort(np.argsort(-weight, kind="stable")[:count])]
+    """Returns the `count` names of the largest weight, in their own order."""
+    heaviest = np.argsort(-weight, kind="stable")[:count]
+    return [names[number] for number in np.sort(heaviest)]

@@ -7,29 +7,38 @@ from mpisppy_lotsizing.arrays import Floats
 QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 STATISTICS = ("mean", "min", *QUANTILES, "max")
 BINS = 24
+# Keeps a sum of probabilities that should be exactly a share from falling just short of it.
+_PROBABILITY_NOISE = 1e-10
+# Values within this share of each other are one value, and get a bar whose width is the second share of it.
+_VALUE_NOISE = 1e-6
+_LONE_BAR_WIDTH = 0.002
 
 
 def spread(values: Floats, probability: Floats) -> Floats:
-    """The STATISTICS of each column of `values`, as (column, statistic)."""
-    ranked = quantiles(values, probability, np.array([0.0, *QUANTILES.values()]))
-    return np.column_stack([np.ascontiguousarray(values.T) @ probability, ranked, values.max(axis=0)])
+    """Returns the `STATISTICS` of each column of `values`, as (column, statistic). Each row has a `probability`."""
+    means = np.ascontiguousarray(values.T) @ probability
+    least_and_quantiles = quantiles(values, probability, np.array([0.0, *QUANTILES.values()]))
+    return np.column_stack([means, least_and_quantiles, values.max(axis=0)])
 
 
 def quantiles(values: Floats, probability: Floats, shares: Floats) -> Floats:
-    """(column, share): the least value that is not exceeded with that probability or more."""
+    """Returns as (column, share) the least value that is not exceeded with that probability or more."""
     columns = np.ascontiguousarray(values.T)
     order = np.argsort(columns, axis=1)
-    ranked, reached = np.take_along_axis(columns, order, axis=1), np.cumsum(probability[order], axis=1)
-    # The margin keeps a sum of probabilities that should be exactly a share from falling just short of it.
-    places = np.column_stack([(reached < share - 1e-10).sum(axis=1) for share in shares])
+    ranked = np.take_along_axis(columns, order, axis=1)
+    cumulative = np.cumsum(probability[order], axis=1)
+    places = np.column_stack([(cumulative < share - _PROBABILITY_NOISE).sum(axis=1) for share in shares])
     return np.take_along_axis(ranked, places, axis=1)
 
 
 def histogram(values: Floats, probability: Floats) -> tuple[Floats, Floats]:
-    """The probability of each bin, and the bins' edges."""
-    low, high = values.min(), values.max()
-    if high - low > 1e-6 * high:
+    """Returns the probability of each bin, and the bins' edges."""
+    low = values.min()
+    high = values.max()
+    if high - low > _VALUE_NOISE * high:
         return np.histogram(values, BINS, weights=probability)
-    # One value, up to rounding: a single bar with room on both sides.
-    step = 0.002 * (high or 1.0)
-    return np.eye(BINS + 1)[BINS // 2], low + step * (np.arange(BINS + 2) - (BINS + 1) / 2)
+    # A single bar, with room on both sides.
+    chances = np.zeros(BINS + 1)
+    chances[BINS // 2] = 1.0
+    width = _LONE_BAR_WIDTH * (high or 1.0)
+    return chances, low + width * (np.arange(BINS + 2) - (BINS + 1) / 2)

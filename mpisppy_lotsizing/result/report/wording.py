@@ -2,9 +2,10 @@
 
 import math
 
+from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord, Status
-from mpisppy_lotsizing.result.summary import remarks_on, shortened as shortened
+from mpisppy_lotsizing.result.summary import remarks_on, shortened
 
 STATUS_MEANING = {
     Status.OPTIMAL: "Proved to be the best plan for this tree.",
@@ -18,7 +19,7 @@ STATUS_MEANING = {
     Status.EVALUATED: "The setups were given, not searched for.",
 }
 
-
+# The explanations that the page and the workbook have in common.
 RULE = (
     "An item's position is its stock, plus what is under way or on order, less its backlog. A component adds its "
     "weight times the units that are built into the positions of other items. The lot brings the position up to the "
@@ -39,22 +40,37 @@ EDITING = (
 )
 RANGE = "The first period's lots are final. Later ones are means, each with the range that holds it 9 times in 10."
 
+# Amounts are shown in whole units from this size, or from the second where there is little room.
+WHOLE_FROM = 100
+BRIEF_WHOLE_FROM = 10
+# A lot's range is not shown if it is narrower than this share of its upper end.
+LEAST_RANGE = 0.01
+# On an axis a period's label has at most so many characters, and so many lie between two.
+LONGEST_LABEL = 12
+_LABEL_GAP = 2
+# A share that is nearer to 0 or 1 is that.
+_SHARE_NOISE = 1e-9
+
 
 def unexamined(count: int) -> list[str]:
-    return [f"Open orders that this plan was too large to examine: {count:,}, the least valuable."] * bool(count)
+    """Returns the note on `count` open orders that rescheduling had no time for, if there are any."""
+    if not count:
+        return []
+    return [f"Open orders that this plan was too large to examine: {count:,}, the least valuable."]
 
 
 def lot_range(low: float, high: float) -> str:
-    """Empty if the lot hardly varies."""
-    return f"{amount(low, 10)}–{amount(high, 10)}" if high - low > 0.01 * high else ""
+    """Returns a range such as 12–30, or nothing if the lot hardly varies."""
+    if high - low > LEAST_RANGE * high:
+        return f"{brief_amount(low)}–{brief_amount(high)}"
+    return ""
 
 
 def remarks(result: ResultRecord) -> list[str]:
-    """What the reader must know to take the headline figures the right way."""
-    plan, tree = result.plan, result.plan.tree
-    found = list(remarks_on(result))
-    taken_back = plan.backlog[1:] - plan.backlog[tree.parent[1:]] - tree.demand[1:]
-    if recalled := float(tree.probability[1:] @ (taken_back * (taken_back > quantity_noise(plan))).sum(axis=1)):
+    """Returns what the reader must know to take the headline figures the right way."""
+    found = remarks_on(result)
+    recalled = _recalled_units(result.plan)
+    if recalled:
         found.append(
             f"Under the cumulative backlog rule, the plan takes back an expected {amount(recalled)} units that it "
             "had delivered. The fill rate still counts their first delivery."
@@ -62,8 +78,16 @@ def remarks(result: ResultRecord) -> list[str]:
     return found
 
 
-def amount(value: float, whole_from: float = 100) -> str:
-    """Whole units from `whole_from` up, and below that no more decimals than it takes to tell the value from 0."""
+def _recalled_units(plan: Plan) -> float:
+    """Returns the expected units by which backlogs grow beyond their period's demand."""
+    tree = plan.tree
+    recalled = plan.backlog[1:] - plan.backlog[tree.parent[1:]] - tree.demand[1:]
+    recalled *= recalled > quantity_noise(plan)
+    return float(tree.probability[1:] @ recalled.sum(axis=1))
+
+
+def amount(value: float, whole_from: float = WHOLE_FROM) -> str:
+    """Returns whole units from `whole_from` up, and below that one decimal or two significant digits."""
     if abs(value) >= whole_from:
         return f"{value:,.0f}"
     if value == 0:
@@ -72,20 +96,26 @@ def amount(value: float, whole_from: float = 100) -> str:
     return f"{value:.{decimals}f}".rstrip("0").rstrip(".")
 
 
+def brief_amount(value: float) -> str:
+    """Returns an amount for a narrow cell or a sentence, which is in whole units sooner."""
+    return amount(value, BRIEF_WHOLE_FROM)
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
-    """Never rounded to 0% or 100%, which would read as "never" and "always"."""
+    """Returns a share as a percentage. It is never rounded to 0% or 100%, which would read as "never" and "always"."""
     if share is None or math.isnan(share):
         return "–"
     step = 10 ** -(decimals + 2)
-    if 1e-9 < share < step:
+    if _SHARE_NOISE < share < step:
         return f"<{step:.{decimals}%}"
-    if 1 - step < share < 1 - 1e-9:
+    if 1 - step < share < 1 - _SHARE_NOISE:
         return f">{1 - step:.{decimals}%}"
     return f"{share:.{decimals}%}"
 
 
-def labelled_periods(labels: list[str], room: int, length: int = 12) -> dict[int, str]:
-    """Evenly spaced periods whose labels fit side by side in `room` characters."""
-    texts = [shortened(label, length) for label in labels]
-    step = math.ceil(len(texts) * (max(map(len, texts)) + 2) / room)
+def labelled_periods(labels: list[str], room: int) -> dict[int, str]:
+    """Returns the labels of evenly spaced periods, by their number, that fit side by side in `room` characters."""
+    texts = [shortened(label, LONGEST_LABEL) for label in labels]
+    width_of_all = len(texts) * (max(map(len, texts)) + _LABEL_GAP)
+    step = math.ceil(width_of_all / room)
     return {period: texts[period] for period in range(0, len(texts), step)}
