@@ -8,7 +8,7 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.design import EXAMPLE
 from mpisppy_lotsizing.model.instance.schema import Instance
-from mpisppy_lotsizing.solving.options import Options, flag_of, help_of, key_of
+from mpisppy_lotsizing.solving.options import Options, choices_of, flag_of, help_of, key_of, kind_of
 from mpisppy_lotsizing.tables.loading import load
 from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions, flag
 
@@ -92,11 +92,11 @@ def add_solving_options(parser: argparse.ArgumentParser, left_out: tuple[str, ..
             group = for_hedging
         else:
             group = for_researchers
-        kind = option.metadata["kind"]
+        kind = kind_of(option)
         if kind is bool:
             group.add_argument(flag_of(option), action="store_true", default=None, help=help_of(option))
             continue
-        choices = "|".join(option.metadata.get("choices", ()))
+        choices = "|".join(choices_of(option))
         metavar = choices or METAVARS.get(option.name) or METAVARS_BY_TYPE[kind]
         group.add_argument(flag_of(option), type=kind, metavar=metavar, help=help_of(option))
 

@@ -43,13 +43,13 @@ class Hub(Protocol):
     has_stalled: bool
 
     def hedge(self, on_iterate: Callable[[Iterate], None] = ...) -> Iterate | None:
-        """Run PH, and return its last iterate. If PH was cut short, return None."""
+        """Runs PH, and returns its last iterate, or None if PH was cut short."""
 
     def extensive_form(self) -> ExtensiveForm | None:
-        """Join the scenario models as they are now. Only the first rank gets the result."""
+        """Joins the scenario models as they are now. Only the first rank gets the result."""
 
     def users_extensions(self) -> list[str]:
-        """Name the extensions that are neither mpi-sppy's nor ours."""
+        """Names the extensions that are neither mpi-sppy's nor ours."""
 
 
 class CylinderMethod(Method, ABC):
@@ -69,7 +69,7 @@ class CylinderMethod(Method, ABC):
     # Who does what.
 
     def share_ranks(self, stock: int = 0) -> Layout:
-        """Lay out the ranks, of which `stock` go to mpi-sppy's own spokes."""
+        """Lays out the ranks, of which `stock` go to mpi-sppy's own spokes."""
         if self.ranks <= stock:
             raise InputError(
                 f"mpi-sppy's spokes need a rank each beside the hub: start {stock + 1} or more, not {self.ranks}"
@@ -78,7 +78,7 @@ class CylinderMethod(Method, ABC):
 
     @abstractmethod
     def lay_out(self, ranks: int) -> Layout:
-        """Share out so many ranks. The hub has at most one for each subproblem of `hedging_tree`."""
+        """Shares out so many ranks. The hub has at most one for each subproblem of `hedging_tree`."""
 
     def on_hub(self, hub: Hub) -> None:
         raise NotImplementedError(f"{type(self).__name__} builds a hub, but has no work for it")
@@ -125,23 +125,23 @@ class CylinderMethod(Method, ABC):
         return 1
 
     def hedging_seconds(self) -> float:
-        """PH's own limit, within the run's."""
+        """Returns PH's own limit, within the run's."""
         return math.inf
 
     def describe_bounding(self) -> list[str]:
-        """Lines that say where the run's plans and bounds come from. They are printed below PH's extensions."""
+        """Returns lines that say where the run's plans and bounds come from, to be printed below PH's extensions."""
         return []
 
     # A run without cylinders.
 
     def work_without_hedging(self) -> None:
-        """Do the first rank's part, where `hedges` is false."""
+        """Does the first rank's part, where `hedges` is false."""
         raise NotImplementedError(f"{type(self).__name__} does not hedge, and has no other work for its hub")
 
     # The end of a run.
 
     def awaited_ranks(self) -> set[int]:
-        """Once these have returned, the run stops the others."""
+        """Returns the ranks that the run waits for. Once those have returned, it stops the others."""
         return self.layout.hub_ranks
 
     def has_hardly_begun(self) -> bool:
@@ -149,6 +149,6 @@ class CylinderMethod(Method, ABC):
         return is_short and self.run.uses("search")
 
     def status_when_done(self) -> Status:
-        """The status of a run whose awaited ranks returned before anything stopped it."""
+        """Returns the status of a run whose awaited ranks returned before anything stopped it."""
         is_early = self.state.seconds_left() > STALLED_SHARE * self.options.seconds
         return Status.STALLED if is_early else Status.TIME_LIMIT

@@ -154,9 +154,6 @@ def _with_rho_units(task: Task) -> Task:
     """Unless the user says otherwise, ρ is free of units. A resumed PH goes on in the units that it began in."""
     if task.options.rho_units is not None:
         return task
-    rho_units = "free"
-    if task.checkpoint and task.options.method == "ph":
-        key = task.checkpoint.hedging_key
-        if key.startswith("ph:") and not key.endswith(UNIT_FREE):
-            rho_units = "paper"
-    return replace(task, options=replace(task.options, rho_units=rho_units))
+    key = task.checkpoint.hedging_key if task.checkpoint else ""
+    began_in_papers_units = task.options.method == "ph" and key.startswith("ph:") and not key.endswith(UNIT_FREE)
+    return replace(task, options=replace(task.options, rho_units="paper" if began_in_papers_units else "free"))

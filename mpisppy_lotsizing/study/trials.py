@@ -10,7 +10,7 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.design import CELLS, TIME_BETWEEN_ORDERS, generate
 from mpisppy_lotsizing.model.instance.schema import Instance
-from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by
+from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by, kind_of
 from mpisppy_lotsizing.tables.loading import load
 
 Settings = dict[str, Any]
@@ -21,7 +21,7 @@ RESERVED_OPTIONS = ("ranks", "out", "resume", "start", "report", "cvar")
 PRICING_SECONDS = "pricing_seconds"
 # A run is killed after so many times its own limits, plus so many seconds.
 TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0
-_KINDS = {option.name: option.metadata["kind"] for option in fields(Options)}
+_KINDS = {option.name: kind_of(option) for option in fields(Options)}
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import Field
 from typing import Any
 
-from mpisppy_lotsizing.solving.options import help_of, key_of
+from mpisppy_lotsizing.solving.options import help_of, key_of, kind_of
 
 
 def declare(cfg: Any, options: Iterable[Field[Any]]) -> None:
     """Declares a flag for each of these fields of `Options`. Its default is left to `Options`, and is in its help."""
     for option in options:
-        kind = option.metadata["kind"]
+        kind = kind_of(option)
         unset = False if kind is bool else None
         redeclare(cfg, key_of(option), help_of(option), kind, unset)
 
