@@ -13,6 +13,8 @@ from mpisppy_lotsizing.tables.loading import load
 from mpisppy_lotsizing.tables.tempelmeier import TempelmeierOptions, flag
 
 PLAN_HELP = "a result folder, its result.json, or a table of setups"
+SEED_HELP = "seed of every random draw (default 0)"
+# The tables that `roll` and `replan` take, with their help.
 WEEKLY_TABLES = {
     "--demand": "the demand of the periods that are over; without it, --stock must count each item that is sold",
     "--stock": "a count of the stock, and optionally of the backlog",
@@ -21,10 +23,13 @@ WEEKLY_TABLES = {
     "--made": "the lots that were made or ordered, where they were not the plan's",
     "--forecast": "a new forecast or new samples, which may reach further",
 }
+# The options of `solve` that its help lists first.
 FOR_PLANNERS = ("time_limit", "ranks", "out", "resume", "start")
 # What the help calls a flag's value: by the option's name, and else by its type.
 METAVARS = {"time_limit": "SECONDS", "out": "DIR", "start": "PLAN"}
 METAVARS_BY_TYPE = {int: "N", float: "X", str: "NAME"}
+# Where MPICH and Open MPI tell a process how many ranks there are.
+RANK_COUNT_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 
 def values_of(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -33,6 +38,7 @@ def values_of(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def add_instance(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    """Adds INSTANCE, and the options that fill in what a Tempelmeier-Derstroff file does not say."""
     parser.add_argument(
         "instance",
         metavar="INSTANCE",
@@ -49,15 +55,18 @@ def add_instance(parser: argparse.ArgumentParser, *, optional: bool = False) -> 
 
 def instance_of(arguments: argparse.Namespace) -> Instance:
     """Loads the instance that `add_instance` asked for."""
-    return load(arguments.instance, **values_of(arguments, *(option.name for option in fields(TempelmeierOptions))))
+    names = [option.name for option in fields(TempelmeierOptions)]
+    return load(arguments.instance, **values_of(arguments, *names))
 
 
 def add_tree_options(parser: argparse.ArgumentParser) -> None:
+    """Adds the options that say which tree is drawn from a forecast."""
     parser.add_argument("--branches", type=int, metavar="N", help="outcomes a period, drawn from the forecast")
-    parser.add_argument("--seed", type=int, metavar="N", help="seed of every random draw (default 0)")
+    parser.add_argument("--seed", type=int, metavar="N", help=SEED_HELP)
 
 
 def add_analysis_options(parser: argparse.ArgumentParser, seconds: float) -> None:
+    """Adds a time limit with the default `seconds`, and the tree's options."""
     parser.add_argument("--time-limit", type=float, default=seconds, metavar="SECONDS", help="(default %(default)g)")
     add_tree_options(parser)
 
@@ -103,6 +112,7 @@ def add_solving_options(parser: argparse.ArgumentParser, left_out: tuple[str, ..
 
 def solving_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Returns the keywords for `Options.of`. One that the command lacks, or that was not given, is None."""
-    if any(os.environ.get(name, "1") != "1" for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")):
+    is_under_mpiexec = any(os.environ.get(name, "1") != "1" for name in RANK_COUNT_VARIABLES)
+    if is_under_mpiexec:
         raise InputError("solve starts its own ranks: use --ranks, or run generic_cylinders.py under mpiexec")
     return {key_of(option): getattr(arguments, key_of(option), None) for option in fields(Options)}

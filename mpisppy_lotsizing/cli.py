@@ -66,38 +66,47 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
-
-
-def _is_closed_pipe(error: Exception) -> bool:
-    if sys.platform == "win32" and type(error) is OSError:
-        return error.errno == errno.EINVAL and not error.filename
-    return isinstance(error, BrokenPipeError)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command in `argv`, or on the command line, and returns its exit status."""
     started = time.monotonic()
     print_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _Parser(prog="lotsizing", description="Plan production under uncertain demand.", allow_abbrev=False)
-    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     try:
-        for name, command in COMMANDS.items():
-            choice = choices.add_parser(name, help=command.purpose, description=command.purpose, allow_abbrev=False)
-            # Only the chosen command is declared: the others' libraries would cost seconds.
-            if words[:1] == [name]:
-                command.declare(choice)
-                choice.set_defaults(run=command.run, started=started)
-        arguments = parser.parse_args(words)
-        arguments.run(arguments)
+        arguments = _parser_for(words).parse_args(words)
+        # A time limit counts from here, as loading the libraries takes part of it.
+        arguments.started = started
+        COMMANDS[arguments.command].run(arguments)
     except (InputError, SolveError, OSError) as error:
         if not _is_closed_pipe(error):
             return report(error)
-        # The reader, such as `head`, has seen enough.
+        # The reader, such as `head`, has seen enough. Python would complain when it flushes the output at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except KeyboardInterrupt:
         return report(SolveError("interrupted before there was a result"))
     return 0
+
+
+class _Parser(argparse.ArgumentParser):
+    """Raises its complaints, so that they are reported like any other mistake in the input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser_for(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Returns a parser that lists all commands. Only the chosen one is declared, as imports take seconds."""
+    parser = _Parser(prog="lotsizing", description="Plan production under uncertain demand.", allow_abbrev=False)
+    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        choice = choices.add_parser(name, help=command.purpose, description=command.purpose, allow_abbrev=False)
+        if words and words[0] == name:
+            command.declare(choice)
+    return parser
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports a closed pipe as an invalid argument."""
+    if sys.platform == "win32" and type(error) is OSError:
+        return error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError)

@@ -1,6 +1,8 @@
 """The sub-commands of `lotsizing`. Each is a pair of functions: one declares its arguments, and one runs it.
 
-A command imports what it needs only once it is chosen, since pandas, Pyomo and Numba take seconds to load.
+cli.py lists the pairs. The work is done by the function that Python users call, so a command only passes its arguments
+on and prints. A command imports what it needs only once it is chosen, since pandas, Pyomo and Numba take seconds to
+load.
 """
 
 import argparse
@@ -12,6 +14,7 @@ from typing import Any
 
 from mpisppy_lotsizing.arguments import (
     PLAN_HELP,
+    SEED_HELP,
     add_analysis_options,
     add_instance,
     add_solving_options,
@@ -30,7 +33,6 @@ Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 
 TEMPLATE_FILE = Path("plant.xlsx")
-SEED_HELP = "seed of every random draw (default 0)"
 
 
 # Planning.
@@ -103,6 +105,7 @@ def run_replan(arguments: Arguments) -> None:
 
 
 def _weekly_tables(arguments: Arguments) -> dict[str, Any]:
+    """Returns what `add_weekly_options` asked for, as keywords."""
     from mpisppy_lotsizing.analysis.rolling.advance import Told
 
     return values_of(arguments, *(table.name for table in fields(Told)))
@@ -193,7 +196,8 @@ def run_promise(arguments: Arguments) -> None:
 
 
 def declare_simulate(parser: Parser) -> None:
-    from mpisppy_lotsizing.analysis.simulate import DEFAULT_DRAWS, DEFAULT_SECONDS
+    from mpisppy_lotsizing.analysis.common_paths import DEFAULT_DRAWS
+    from mpisppy_lotsizing.analysis.simulate import DEFAULT_SECONDS
 
     add_instance(parser)
     parser.add_argument("plan", metavar="PLAN", help=PLAN_HELP)
@@ -270,6 +274,7 @@ def run_backtest(arguments: Arguments) -> None:
 
 
 def _analysis_options(arguments: Arguments) -> dict[str, Any]:
+    """Returns what `add_analysis_options` asked for, as keywords."""
     return values_of(arguments, "time_limit", "branches") | {"seed": arguments.seed or 0}
 
 
@@ -303,7 +308,7 @@ def run_check(arguments: Arguments) -> None:
     try:
         instance = instance_of(arguments)
     except InputError as error:
-        # So that one round of edits can mend all.
+        # The remarks come with the errors, so that one round of edits can mend all.
         _print_lines(map(wrapped, error.remarks))
         raise
     check(instance, arguments.branches, arguments.seed or 0, arguments.out)

@@ -25,19 +25,18 @@ from mpisppy_lotsizing.tables.files.folder_contents import DEMAND_FILES, DEMAND_
 def check(instance: Instance, branches: int | None, seed: int, out: Path | None) -> None:
     """Prints how the instance was read and what looks amiss in it. The folder `out` gets a page of its demand."""
     refuse_too_many_cells(instance)
-    problem, notes = Problem(instance, branches, seed), InputNotes.of(instance)
+    problem = Problem(instance, branches, seed)
+    notes = InputNotes.of(instance)
     if instance.firm_lots:
         refuse_impossible_firm_lots(problem.in_solver_units.plant)
     planned = planned_demand(problem)
     print(wrapped(planned.describe()))
     if instance.resources:
         print(text_table(_load_rows(problem.plant, planned.mean)))
-    print(*map(wrapped, [*_rules(instance), *notes.reading]), sep="\n")
-    demand = instance.demand
-    if demand.history and problem.distribution.forecast.any():
-        print(text_table(_fit_rows(instance)))
-    elif not (demand.history or demand.samples) and (isinstance(demand.cv, dict) or demand.past_forecasts):
-        print(text_table(_cv_rows(problem)))
+    print("\n".join(wrapped(line) for line in [*_rules(instance), *notes.reading]))
+    uncertainty = _uncertainty_rows(problem)
+    if uncertainty:
+        print(text_table(uncertainty))
     for warning in notes.warnings:
         print(wrapped(warning))
     if not (problem.can_be_listed or planned.is_forecast):
@@ -51,6 +50,7 @@ def check(instance: Instance, branches: int | None, seed: int, out: Path | None)
 
 
 def _write_demand_page(problem: Problem, notes: InputNotes, folder: Path) -> Path:
+    """Writes the page with a chart of each item's demand, and returns its path."""
     # The page needs Jinja and pandas, which take longer to load than a check takes.
     from mpisppy_lotsizing.result.report.page import demand_page
 
@@ -61,36 +61,62 @@ def _write_demand_page(problem: Problem, notes: InputNotes, folder: Path) -> Pat
 
 
 def _load_rows(plant: Plant, mean: Floats) -> list[list[str]]:
-    """Utilisation has one setup of each item that is needed, and in the last column one in every period.
+    """Returns a table of the time that `mean` demand (period, item) takes of each resource over the horizon.
 
-    Items with alternatives are shared out so as to even the load.
+    Utilisation has one setup of each item that is needed, and in the last column one in every period. Items with
+    alternatives are shared out so as to even the load.
     """
     needed = plant.content @ mean.sum(axis=0)
     lots = shared_evenly(plant, needed, balanced_operations(plant, needed))
-    load, setups = capacity.lot_load(plant, lots), capacity.setup_load(plant, lots > 0)
+    lot_times = capacity.lot_load(plant, lots)
+    setup_times = capacity.setup_load(plant, lots > 0)
     rows = [["resource", "items", "capacity", "mean load", "one setup each", "utilisation", "with setups every period"]]
-    for k, resource in enumerate(plant.instance.resources):
-        time = sum(resource.capacity)
-        shares = [f"{(load[k] + count * setups[k]) / time:.0%}" if time else "-" for count in (1, plant.periods)]
-        amounts = [f"{amount:,.1f}" for amount in (time, load[k], setups[k])]
-        rows.append([resource.name, str(len(plant.operations_on[k])), *amounts, *shares])
+    for number, resource in enumerate(plant.instance.resources):
+        available = sum(resource.capacity)
+        lot_time = lot_times[number]
+        setup_time = setup_times[number]
+        row = [resource.name, str(len(plant.operations_on[number]))]
+        row += [f"{time:,.1f}" for time in (available, lot_time, setup_time)]
+        for setups in (1, plant.periods):
+            used = lot_time + setups * setup_time
+            row.append(f"{used / available:.0%}" if available else "-")
+        rows.append(row)
     return rows
 
 
+def _uncertainty_rows(problem: Problem) -> list[list[str]]:
+    """Returns a table of each item's uncertainty, if that was fitted or differs by item, and else no rows."""
+    demand = problem.instance.demand
+    if demand.history:
+        return _fit_rows(problem.instance) if problem.distribution.forecast.any() else []
+    if not demand.samples and (isinstance(demand.cv, dict) or demand.past_forecasts):
+        return _cv_rows(problem)
+    return []
+
+
 def _cv_rows(problem: Problem) -> list[list[str]]:
-    distribution, past = problem.distribution, problem.instance.demand.past_forecasts
-    estimate = past and estimate_errors(past)
-    rows = [["item", "forecast", "cv", "firm periods", *["bias"] * bool(past)]]
-    for name, means, cv in zip(
-        problem.instance.item_names, distribution.forecast.T, np.transpose(distribution.cv), strict=True
-    ):
-        if means.any():
-            rows.append([name, f"{means.sum():,.1f}", span_text(cv[means > 0]), str(np.sum(cv[means > 0] == 0))])
-            rows[-1] += [f"{estimate.of(name).bias:.2f}"] if estimate else []
+    """Returns a table of each forecast's coefficient of variation, with its bias if past forecasts show that."""
+    distribution = problem.distribution
+    past_forecasts = problem.instance.demand.past_forecasts
+    errors = estimate_errors(past_forecasts) if past_forecasts else None
+    header = ["item", "forecast", "cv", "firm periods"]
+    if errors:
+        header.append("bias")
+    rows = [header]
+    for item, name in enumerate(problem.instance.item_names):
+        means = distribution.forecast[:, item]
+        if not means.any():
+            continue
+        cv = np.asarray(distribution.cv)[means > 0, item]
+        row = [name, f"{means.sum():,.1f}", span_text(cv), str(np.sum(cv == 0))]
+        if errors:
+            row.append(f"{errors.of(name).bias:.2f}")
+        rows.append(row)
     return rows
 
 
 def _fit_rows(instance: Instance) -> list[list[str]]:
+    """Returns a table of what was fitted to each item's history, and how often its intervals held in the past."""
     # The fit needs scipy, which takes a moment to load.
     from mpisppy_lotsizing.model.instance.fit.of_instance import fit_of
 
@@ -109,8 +135,9 @@ def _fit_rows(instance: Instance) -> list[list[str]]:
 
 
 def _rules(instance: Instance) -> list[str]:
-    """How many items and resources have each rule that the paper's model lacks."""
-    items, resources = instance.items, instance.resources
+    """Returns a line that counts the items and resources with each rule that the paper's model lacks, if any has."""
+    items = instance.items
+    resources = instance.resources
     counts = {
         "purchased items": sum(item.resource is None for item in items),
         "lead times above 1": sum(item.lead_time > 1 for item in items),

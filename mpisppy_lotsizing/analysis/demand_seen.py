@@ -1,4 +1,4 @@
-"""Actual demand, from a table or an array."""
+"""Reads actual demand, from a table or an array."""
 
 from os import PathLike
 from typing import Any
@@ -13,9 +13,22 @@ from mpisppy_lotsizing.tables.actual_demand import demand_paths
 
 
 def demand_seen(source: Any, instance: Instance) -> Floats:
-    """(path, period, item), for the first periods or for all. An array may leave out the path axis."""
+    """Returns demand (path, period, item), for the first periods or for all. An array may leave out the path axis."""
     demand, _ = _with_gaps(source, instance)
     return np.nan_to_num(demand)
+
+
+def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
+    """Returns the demand (period, item) of the periods that are over, with NaN for an empty cell, and remarks on it."""
+    seen, remarks = _with_gaps(source, instance, must_be_over=True)
+    if len(seen) > 1:
+        raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
+    return seen[0], remarks
+
+
+def padded(demand: Floats, periods: int) -> Floats:
+    """Extends demand (path, period, item) to so many periods with zeros. No earlier decision can depend on those."""
+    return np.pad(demand, ((0, 0), (0, periods - demand.shape[1]), (0, 0)))
 
 
 def _with_gaps(source: Any, instance: Instance, *, must_be_over: bool = False) -> tuple[Floats, list[str]]:
@@ -26,20 +39,8 @@ def _with_gaps(source: Any, instance: Instance, *, must_be_over: bool = False) -
         demand, remarks = demand_paths(source, instance, must_be_over=must_be_over)
     else:
         demand = _as_array(source, instance)
-    sold = instance.sold_items
-    for item, has_demand in zip(instance.items, np.nansum(demand, axis=(0, 1)), strict=True):
-        if has_demand and item.name not in sold and item.lacking_prices:
-            needed = " and a ".join(item.lacking_prices)
-            raise InputError(f"demand: {item.name!r} has demand here, so it needs a {needed}")
+    _refuse_unpriced_demand(demand, instance)
     return demand, remarks
-
-
-def one_path(source: Any, instance: Instance) -> tuple[Floats, list[str]]:
-    """(period, item), with NaN for an empty cell, and how it was read."""
-    seen, remarks = _with_gaps(source, instance, must_be_over=True)
-    if len(seen) > 1:
-        raise InputError(f"--demand: has {len(seen):,} paths, but re-planning needs the one that came about")
-    return seen[0], remarks
 
 
 def _as_array(source: Any, instance: Instance) -> Floats:
@@ -57,6 +58,10 @@ def _as_array(source: Any, instance: Instance) -> Floats:
     return demand
 
 
-def padded(demand: Floats, periods: int) -> Floats:
-    """With no demand after the periods seen. No earlier decision can depend on that."""
-    return np.pad(demand, ((0, 0), (0, periods - demand.shape[1]), (0, 0)))
+def _refuse_unpriced_demand(demand: Floats, instance: Instance) -> None:
+    """An item that the instance does not sell may have no price for a shortage, and then cannot have demand here."""
+    sold = instance.sold_items
+    for item, total in zip(instance.items, np.nansum(demand, axis=(0, 1)), strict=True):
+        if total and item.name not in sold and item.lacking_prices:
+            needed = " and a ".join(item.lacking_prices)
+            raise InputError(f"demand: {item.name!r} has demand here, so it needs a {needed}")

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from mpisppy_lotsizing.analysis.mip import solve_mip
+import numpy as np
+
+from mpisppy_lotsizing.analysis.mip import solve_or_keep
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.plant import Plant
@@ -12,7 +14,10 @@ from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
+from mpisppy_lotsizing.pricing.order_up_to import netted_lots
+from mpisppy_lotsizing.pricing.rounding import balanced_operations, schedule_allowing
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.result.record import relative_gap
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
 # A cell is one item in one period. Up to so many, the plan is a MIP's optimum. Past that, the calendar search finds it.
@@ -24,6 +29,8 @@ MOST_TRIALS = 8_000
 SEARCH_CV = 0.02
 # Up to this size it also starts from the cycle model's calendar.
 MOST_CYCLE_MODEL_CELLS = 1_200
+# A net requirement below this is rounding noise.
+NEGLIGIBLE_LOT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,27 +42,39 @@ class DeterministicPlan:
         lots: By period and operation.
         written_off: The stock that expires, by period and item.
         is_finished: False if time ran out on it.
+        gap: The relative gap at which the MIP ended, or None if the plan comes from the search.
     """
 
     schedule: Schedule
     lots: Floats
     written_off: Floats
     is_finished: bool
+    gap: float | None = None
 
 
-def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) -> DeterministicPlan:
-    """Returns a plan for `demand` (period, item). The work is fixed, so the time matters only if it runs out."""
+def deterministic_plan(
+    plant: Plant, demand: Floats, seed: int, seconds: float, *, wants_optimum: bool = False
+) -> DeterministicPlan:
+    """Returns a plan for `demand` (period, item): a MIP's for a small plant, and else the calendar search's.
+
+    The search does a fixed amount of work, so the time matters only if it runs out. Its plans can cost a percent more
+    than the optimum. With `wants_optimum` the MIP is solved at any size, and the search only stands in if that fails.
+    """
     left = countdown(seconds)
     should_stop = within(seconds)
     path = single_path(demand)
-    if demand.size <= MOST_MIP_CELLS:
+    if wants_optimum or demand.size <= MOST_MIP_CELLS:
         model = TightModel(plant, path)
-        solution = solve_mip(model, seconds).x
-        if solution is not None:
-            schedule = model.schedule(solution)
-            lots = solution[model.flow.quantity].clip(0)
-            written_off = model.flow.plan(solution, schedule.setups, schedule.carry_over).written_off[1:]
-            return DeterministicPlan(schedule, lots, written_off, is_finished=left() > 0)
+        solved = solve_or_keep(model, lot_for_lot_schedule(plant, demand).setups, seconds)
+        if solved.x is not None:
+            schedule = model.schedule(solved.x)
+            return DeterministicPlan(
+                schedule,
+                lots=solved.x[model.flow.quantity].clip(0),
+                written_off=model.flow.plan(solved.x, schedule.setups, schedule.carry_over).written_off[1:],
+                is_finished=left() > 0,
+                gap=relative_gap(solved.cost, solved.bound),
+            )
 
     policy = _searched(plant, demand, seed, should_stop)
     by_lp = TreeLp(plant, path).plan(policy.schedule, left())
@@ -63,6 +82,13 @@ def deterministic_plan(plant: Plant, demand: Floats, seed: int, seconds: float) 
     if by_lp is not None and by_lp.expected_cost <= plan.expected_cost:
         plan = by_lp
     return DeterministicPlan(policy.schedule, plan.quantity, plan.written_off[1:], is_finished=left() > 0)
+
+
+def lot_for_lot_schedule(plant: Plant, demand: Floats) -> Schedule:
+    """Returns a schedule with a lot wherever `demand` (period, item) leaves a net requirement and the setup fits."""
+    is_used = balanced_operations(plant, plant.content @ demand.sum(axis=0))
+    lots = netted_lots(plant, np.tile(is_used, (plant.periods, 1)), demand)
+    return schedule_allowing(plant, lots > NEGLIGIBLE_LOT, lots)
 
 
 def _searched(plant: Plant, demand: Floats, seed: int, should_stop: ShouldStop) -> LevelPolicy:

@@ -1,37 +1,35 @@
-"""`evaluate`"""
+"""`evaluate`: the cost of given setups or of an edited plan, as a checked result. repricing.py finds that cost."""
 
 import os
 import time
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mpisppy_lotsizing.analysis.edited_plan import EditedPlan, with_firm_lots
-from mpisppy_lotsizing.analysis.given_setups import Earlier, GivenSetups
+from mpisppy_lotsizing.analysis.given_plan import GivenPlan, load_plan
+from mpisppy_lotsizing.analysis.repricing import Repriced, Repricer
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import EVALUATING_SHARE, LEAST_SECONDS, MOST_SECONDS, SECONDS_PER_ROW
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
-from mpisppy_lotsizing.model.instance.implied_prices import as_priced_in
-from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import setup_faults
+from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.parallel.interrupts import on_interrupt
-from mpisppy_lotsizing.result.folder.result_folder import protect_plan, tree_options_of, unread_edits
+from mpisppy_lotsizing.result.details import Details
+from mpisppy_lotsizing.result.folder.result_folder import protect_plan
 from mpisppy_lotsizing.result.folder.reuse import claimed
-from mpisppy_lotsizing.result.folder.setups_file import read_setups
 from mpisppy_lotsizing.result.record import Status
-from mpisppy_lotsizing.result.report.edits import EditedWorkbook
-from mpisppy_lotsizing.result.result import Result, result_given_as
+from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.solving.handing_over import check_and_write, with_fresh_cost
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.preparing import prepare_task
 from mpisppy_lotsizing.solving.task import Task
 from mpisppy_lotsizing.stopping import limited_to
-from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
+
+# A tree's size is cut off here before it is turned into seconds, as it can be too large for a float.
+LARGEST_SIZE = 10**9
 
 
 @own_threads()
@@ -46,7 +44,7 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> Result:
-    """The expected cost of given setups, with every other decision re-optimised.
+    """Returns the expected cost of given setups, with every other decision re-optimised.
 
     On a forecast that is the cost under its distribution, unless `branches` or the result itself brings a tree.
 
@@ -63,66 +61,84 @@ def evaluate(
         report: Whether that folder gets report.html and plan.xlsx.
     """
     started = time.monotonic()
-    instance = load(instance)
-    pattern = read_setups(setups.setups if isinstance(setups, Result) else setups, instance)
-    instance, earlier, edited = _as_planned(instance, setups, pattern)
-    is_drawn = instance.demand.outcomes is None and instance.demand.paths is None
-    given = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
+    given = load_plan(setups, load(instance), with_edits=True)
+    asked = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
     if work_limit is not None:
-        given |= {"time_limit": None, "work_limit": work_limit}
-    options = Options.of(
-        **(earlier.options if is_drawn else {}) | {name: value for name, value in given.items() if value is not None}
-    )
+        asked |= {"time_limit": None, "work_limit": work_limit}
+    options = _options(given, asked)
     with claimed(options.out):
-        task = prepare_task(instance, options)
-        if faults := setup_faults(task.users_problem.plant, pattern):
-            raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
-        if edited:
-            pattern = edited.schedule(task.problem.plant).setups
-        refuse_impossible_firm_lots(task.problem.plant, pattern)
+        task = prepare_task(given.instance, options)
+        feasible_setups = _feasible_setups(given, task)
         protect_plan(setups, options.out, options.report)
-        used = {name: getattr(options, name) for name in given}
-        result = _priced(task, earlier, edited, pattern, started, used)
+        repriced, status = _priced_within_the_limit(task, given, feasible_setups, started)
+        result = Result(
+            plan=repriced.priced.plan,
+            method="evaluate",
+            status=status,
+            lower_bound=None,
+            seconds=0.0,
+            history=[],
+            options={name: getattr(options, name) for name in asked},
+            details=_details(repriced, given, feasible_setups),
+            estimate=repriced.priced.estimate,
+            policy=repriced.policy,
+        )
         # Without a limit, the pricing may have taken longer than a run's default.
-        record = with_fresh_cost(result, task, started if options.time_limit else time.monotonic())
-        return check_and_write(record, started, options.out, options.report)
+        limit_begins = started if options.time_limit else time.monotonic()
+        return check_and_write(with_fresh_cost(result, task, limit_begins), started, options.out, options.report)
 
 
-def _as_planned(instance: Instance, plan: Any, pattern: Bools) -> tuple[Instance, Earlier, EditedPlan | None]:
-    """The instance gets the prices that the plan was made with, and the lots that were edited as firm ones."""
-    if isinstance(plan, str | os.PathLike) and Path(plan).suffix.lower() in WORKBOOK_SUFFIXES:
-        if not (book := EditedWorkbook.read(Path(plan), instance)):
-            remark = f"Only the setups of {Path(plan).name} are read, as it is no plan.xlsx of this release."
-            return instance.read_from(instance.source, (remark,)), Earlier({}, False), None
-        solved, options = book.instance_as_solved(instance), book.record["options"]
-        policy = book.policy(Plant(solved)) if solved else None
-        earlier = Earlier(options, not book.record["policy"], policy, book.record["draws"])
-        return with_firm_lots(solved or instance, book.lots), earlier, EditedPlan(book, pattern, solved)
-    drawn, instance = tree_options_of(plan), instance.read_from(instance.source, unread_edits(plan))
-    if not ((result := result_given_as(plan)) and (solved := as_priced_in(instance, result.instance))):
-        return instance, Earlier(drawn, bool(drawn)), None
-    draws = result.estimate.paths if result.estimate else None
-    return solved, Earlier(drawn or {"seed": result.options.get("seed")}, bool(drawn), result.policy, draws), None
+def _options(given: GivenPlan, asked: dict[str, Any]) -> Options:
+    """Returns the options that were `asked` for. On a forecast, the plan's own tree and seed stand in for others."""
+    chosen = {name: value for name, value in asked.items() if value is not None}
+    demand = given.instance.demand
+    has_own_tree = demand.outcomes is not None or demand.paths is not None
+    if has_own_tree:
+        return Options.of(**chosen)
+    return Options.of(**given.made_with | chosen)
 
 
-def _priced(
-    task: Task, earlier: Earlier, edited: EditedPlan | None, pattern: Bools, started: float, used: dict[str, Any]
-) -> Result:
-    by_size = LEAST_SECONDS + SECONDS_PER_ROW * min(task.users_problem.size, 10**9)
+def _feasible_setups(given: GivenPlan, task: Task) -> Bools:
+    """Returns the plan's setups with any edits applied, and refuses them if they break a rule or bar a firm lot."""
+    faults = setup_faults(task.users_problem.plant, given.setups)
+    if faults:
+        raise InputError("\n".join(f"the plan is infeasible: {fault}" for fault in faults))
+    setups = given.setups
+    if given.edits:
+        setups = given.edits.schedule(task.problem.plant).setups
+    refuse_impossible_firm_lots(task.problem.plant, setups)
+    return setups
+
+
+def _priced_within_the_limit(task: Task, given: GivenPlan, setups: Bools, started: float) -> tuple[Repriced, Status]:
+    """Prices the plan on one thread. Ctrl-C ends that early, with the best plan so far."""
     options = task.options
-    interrupts: list[bool] = []
-    limited = limited_to(options.time_limit or min(by_size, MOST_SECONDS), options.work_limit)
-    with threadpool_limits(1), on_interrupt(lambda: interrupts.append(True)), limited as limit:
-        given = GivenSetups(task, pattern, earlier, edited, lambda: bool(interrupts))
+    status = Status.EVALUATED
+
+    def interrupt() -> None:
+        nonlocal status
+        status = Status.INTERRUPTED
+
+    repricer = Repricer(task, given, setups, should_stop=lambda: status == Status.INTERRUPTED)
+    time_limit = options.time_limit or _default_seconds(task.users_problem)
+    with threadpool_limits(1), on_interrupt(interrupt), limited_to(time_limit, options.work_limit) as limit:
         spent = 0.0 if options.work_limit else time.monotonic() - started
-        pricing = given.price(max(EVALUATING_SHARE * limit - spent, 0.0))
-    priced = pricing.priced
-    details = pricing.details
-    if edited:
-        details["edits"] = edited.told(priced.plan, pattern)
-        if pricing.cost_before is not None:
-            details["edits"]["cost_before"] = pricing.cost_before
-        if pricing.rise:
-            details["edits"]["interval"] = [pricing.rise.low, pricing.rise.high]
-    status = Status.INTERRUPTED if interrupts else Status.EVALUATED
-    return Result(priced.plan, "evaluate", status, None, 0.0, [], used, details, priced.estimate, pricing.policy)
+        repriced = repricer.price(max(EVALUATING_SHARE * limit - spent, 0.0))
+    return repriced, status
+
+
+def _default_seconds(problem: Problem) -> float:
+    return min(LEAST_SECONDS + SECONDS_PER_ROW * min(problem.size, LARGEST_SIZE), MOST_SECONDS)
+
+
+def _details(repriced: Repriced, given: GivenPlan, setups: Bools) -> Details:
+    """Returns the details of the pricing, with what was edited and what the plan cost before."""
+    details = repriced.details.copy()
+    if given.edits:
+        edits = given.edits.described(repriced.priced.plan, setups)
+        if repriced.cost_before is not None:
+            edits["cost_before"] = repriced.cost_before
+        if repriced.rise:
+            edits["interval"] = [repriced.rise.low, repriced.rise.high]
+        details["edits"] = edits
+    return details

@@ -1,4 +1,4 @@
-"""`forecast`"""
+"""`forecast`: the mean demand of an instance, as a frame."""
 
 import pandas as pd
 
@@ -7,14 +7,14 @@ from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 
 def forecast(instance: InstanceSource) -> pd.DataFrame:
-    """The mean demand that will be planned for, with a row an item and a column a period.
+    """Returns the mean demand that will be planned for, with a row an item and a column a period.
 
     It is that of the history with its events, of the forecast or of the tree, with the customers' orders in it.
 
     Args:
         instance: An `Instance`, or anything that `load` takes.
     """
-    plant = load(instance)
-    items = pd.Index(plant.item_names, name="item")
-    periods = pd.Index(plant.labels, name="period")
-    return pd.DataFrame(mean_demand(plant).T, index=items, columns=periods, copy=True)
+    loaded = load(instance)
+    items = pd.Index(loaded.item_names, name="item")
+    periods = pd.Index(loaded.labels, name="period")
+    return pd.DataFrame(mean_demand(loaded).T, index=items, columns=periods, copy=True)

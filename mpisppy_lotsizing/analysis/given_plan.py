@@ -13,11 +13,9 @@ from mpisppy_lotsizing.analysis.policies import RunnablePolicy, stored_policy, t
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
-from mpisppy_lotsizing.model.instance.consistency import why_no_lot
 from mpisppy_lotsizing.model.instance.implied_prices import as_priced_in
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Instance
-from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.planned_demand import PlannedDemand, planned_demand
 from mpisppy_lotsizing.model.setups import setup_faults
@@ -32,7 +30,7 @@ from mpisppy_lotsizing.solving.preparing import fully_priced
 from mpisppy_lotsizing.tables.grid import WORKBOOK_SUFFIXES
 
 if TYPE_CHECKING:
-    from mpisppy_lotsizing.result.report.edits import EditedWorkbook
+    from mpisppy_lotsizing.analysis.edits import PlannerEdits
 
 # Two trees are the same if their demands and probabilities agree to this share.
 SAME_TREE_TOLERANCE = 1e-9
@@ -53,7 +51,7 @@ class GivenPlan:
         stored_result: The whole result, if the argument is or names one. It may be for other data: see `result`.
         stored_levels: The policy that was stored with the plan, if it holds for these data.
         stored_draws: On how many paths the plan's cost was estimated, if it was.
-        workbook: The planner's edits, if the argument is a plan.xlsx and they were asked for.
+        edits: What the planner has changed, if the argument is a plan.xlsx and that was asked for.
     """
 
     instance: Instance
@@ -66,7 +64,7 @@ class GivenPlan:
     stored_result: Result | None = None
     stored_levels: LevelPolicy | None = None
     stored_draws: int | None = None
-    workbook: "EditedWorkbook | None" = None
+    edits: "PlannerEdits | None" = None
 
     @cached_property
     def problem(self) -> Problem:
@@ -160,20 +158,6 @@ def place_of(source: Any, otherwise: str) -> str:
     return str(source) if isinstance(source, str | PathLike) else otherwise
 
 
-def with_firm_lots(instance: Instance, lots: Floats) -> Instance:
-    """Returns the instance with the `lots` (period, operation) firm. Where they are NaN, it stays as it is."""
-    firm = {name: list(own) for name, own in (instance.firm_lots or {}).items()}
-    for period, number in np.argwhere(~np.isnan(lots)):
-        operation = instance.operations[number]
-        lot = float(lots[period, number])
-        cause = why_no_lot(operation.item, lot) if lot else None
-        if cause:
-            raise InputError(f"the lot in period {instance.labels[period]}: {cause}")
-        firm.setdefault(operation.name, [None] * instance.periods)[period] = lot
-    firm_lots = {name: tuple(own) for name, own in firm.items()}
-    return validated(replace(instance, firm_lots=firm_lots or None))
-
-
 def check_time_limit(seconds: float) -> None:
     """Refuses an analysis's time limit unless it is a positive, finite number."""
     if not 0 < seconds < math.inf:
@@ -205,7 +189,8 @@ def _from_result_or_setups(source: Any, instance: Instance) -> GivenPlan:
 
 def _from_workbook(path: Path, instance: Instance) -> GivenPlan:
     """Reads a plan.xlsx with its edits, and the record that it keeps of the plan as it was solved."""
-    # This loads openpyxl, which no other form needs.
+    # These load openpyxl, which no other form needs.
+    from mpisppy_lotsizing.analysis.edits import PlannerEdits, with_firm_lots
     from mpisppy_lotsizing.result.report.edits import EditedWorkbook
 
     setups = read_setups(path, instance)
@@ -222,7 +207,7 @@ def _from_workbook(path: Path, instance: Instance) -> GivenPlan:
         was_made_on_a_tree=not workbook.record["policy"],
         stored_levels=workbook.policy(Plant(made_for)) if made_for else None,
         stored_draws=workbook.record["draws"],
-        workbook=workbook,
+        edits=PlannerEdits(workbook, setups, made_for),
     )
 
 

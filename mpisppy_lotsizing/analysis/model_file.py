@@ -1,4 +1,4 @@
-"""The implicit model as a file for another solver."""
+"""Writes the implicit model as a file for another solver."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ MODEL_SUFFIXES = (".mps", ".lp")
 
 
 def write_implicit_model(instance: Instance, path: Path) -> str:
-    """Write the model of the instance's tree, in the user's units, and return a line that says what was written."""
+    """Writes the model of the instance's tree, in the user's units, and returns a line that says so."""
     refuse_to_replace(input_paths(instance), [path])
     task = prepare_task(instance, Options(method="implicit"))
     task.refuse_if_too_large(by_path=False)

@@ -1,16 +1,20 @@
-"""What it is worth to model the uncertainty, to foresee it, and to adapt to it."""
+"""`value`: what it is worth to model the uncertainty, to foresee it, and to adapt to it.
+
+The first two are the value of the stochastic solution (VSS) and the expected value of perfect information (EVPI).
+"""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.analysis.baselines import mean_demand_notes, mean_demand_with_gap
-from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_plan
+from mpisppy_lotsizing.analysis.baselines import mean_demand_on_the_tree
+from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
+from mpisppy_lotsizing.analysis.fixed_quantities import fixed_quantity_cost
 from mpisppy_lotsizing.analysis.foresight import perfect_information
 from mpisppy_lotsizing.analysis.given_plan import GivenPlan, check_time_limit, load_plan
-from mpisppy_lotsizing.analysis.mip import GAP
-from mpisppy_lotsizing.analysis.value_result import Figure, Kind, Values
+from mpisppy_lotsizing.analysis.mip import OPTIMALITY_GAP
+from mpisppy_lotsizing.analysis.value_result import Figure, Values
 from mpisppy_lotsizing.api import solve
 from mpisppy_lotsizing.budget import (
     VALUE_BASELINE_PRICING_SHARE,
@@ -21,16 +25,18 @@ from mpisppy_lotsizing.budget import (
     VALUE_SOLVING_SHARE,
 )
 from mpisppy_lotsizing.evaluation.pricers import ForecastPricer, TreePricer
-from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.forecasts.fresh_cost import draws_within
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
-from mpisppy_lotsizing.pricing.sampling import mean_interval
 from mpisppy_lotsizing.stopping import countdown, limited_to
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 DEFAULT_SECONDS = 120.0
+# The user is told if the MIP for mean demand has ended at a larger gap than this.
+NOTABLE_GAP = 1e-4
+
+Pricer = ForecastPricer | TreePricer
 
 
 @own_threads()
@@ -43,7 +49,7 @@ def value_of_information(
     branches: int | None = None,
     seed: int = 0,
 ) -> Values:
-    """The least cost with and without uncertainty, foresight and adapting lots, and the differences between them.
+    """Returns the least cost with and without uncertainty, foresight and adapting lots, and the differences.
 
     Args:
         instance: An `Instance`, or anything that `load` takes.
@@ -59,84 +65,84 @@ def value_of_information(
         left = countdown(limit)
         if plan is None:
             kind_of_limit = "time_limit" if work_limit is None else "work_limit"
-            share: dict[str, Any] = {kind_of_limit: VALUE_SOLVING_SHARE * limit}
-            plan = solve(instance, ranks=1, gap=GAP, branches=branches, seed=seed, **share)
+            solving_limit: dict[str, Any] = {kind_of_limit: VALUE_SOLVING_SHARE * limit}
+            plan = solve(instance, ranks=1, gap=OPTIMALITY_GAP, branches=branches, seed=seed, **solving_limit)
+            # The run has counted its work on a clock of its own.
             clock.spend(plan.details.get("work", 0.0))
-        return _values(instance, load_plan(plan, instance, branches=branches, seed=seed), branches, limit, left)
+        return _values(load_plan(plan, instance, branches=branches, seed=seed), limit, left)
 
 
-def _values(
-    instance: Instance, given: GivenPlan, branches: int | None, limit: float, left: Callable[[], float]
-) -> Values:
-    """Finds each figure within its share of what is `left` of the `limit`."""
-    seed = given.seed
-    problem, result = given.problem.in_solver_units, given.result
-    # On a forecast the figures are for its distribution, unless the plan or `branches` brings a tree.
-    uses_distribution = problem.has_uncertain_forecast and branches is None and given.decisions is None
-    pricer: ForecastPricer | TreePricer
-    if uses_distribution:
-        draws = result.estimate.paths if result and result.estimate else draws_within(problem.plant, limit)
-        pricer = ForecastPricer(problem, result.options.get("seed", seed) if result else seed, draws)
-    else:
-        pricer = TreePricer.of(problem, seed)
-    if result and (uses_distribution or given.decisions):
-        # A bound for changed scenario models does not hold for the instance.
-        bound = None if "changed_models" in result.details else result.lower_bound
-        best = PricedPlan(result.plan, bound, result.estimate).in_units_of(problem.plant)
-    else:
-        priced = pricer.price(given.setups, VALUE_PRICING_SHARE * left())
-        best = PricedPlan(priced.plan, None, priced.estimate)
+def _values(given: GivenPlan, limit: float, left: Callable[[], float]) -> Values:
+    """Finds each cost within its share of what is `left` of the `limit`, and then narrows each by the others."""
+    pricer = _pricer(given, limit)
+    best = _best_plan(given, pricer, left)
+    schedule, schedule_notes = _mean_demand_schedule(given, pricer, VALUE_BASELINE_SHARE * left())
+    on_means = Figure.of(pricer.price(schedule, VALUE_BASELINE_PRICING_SHARE * left()))
+    fixed = fixed_quantity_cost(best, VALUE_FIXED_QUANTITIES_SHARE * left())
+    foreseen = perfect_information(best, VALUE_FORESIGHT_SHARE * left(), given.seed)
 
-    if isinstance(pricer, ForecastPricer):
-        schedule, notes = _mean_demand_schedule(pricer, VALUE_BASELINE_SHARE * left())
-    else:
-        schedule, gap = mean_demand_with_gap(problem, VALUE_BASELINE_SHARE * left())
-        notes = mean_demand_notes(gap)
-    on_means = _figure(pricer.price(schedule, VALUE_BASELINE_PRICING_SHARE * left()))
-    fixed = _fixed_quantities(best, VALUE_FIXED_QUANTITIES_SHARE * left())
-    foreseen = perfect_information(best, VALUE_FORESIGHT_SHARE * left(), seed)
+    # Foresight costs no more than the optimum, and the other two no less. An estimate must not narrow a proved range.
+    own = Figure.of(best)
+    least = foreseen.low if own.is_estimate or not foreseen.is_estimate else 0.0
+    optimum = own.narrowed(least, min(on_means.high, fixed.high))
 
-    # Each of the other figures also bounds the optimum, and the optimum bounds them.
-    own = _figure(best)
-    low = max(own.low, foreseen.low if best.estimate or foreseen.kind != Kind.ESTIMATE else 0.0)
-    optimum = Figure.between(low, min(own.high, on_means.high, fixed.high), sampled=own.kind == Kind.ESTIMATE)
-    foreseen = _narrowed(foreseen, 0.0, optimum.high)
-    on_means, fixed = (_narrowed(figure, optimum.low, math.inf) for figure in (on_means, fixed))
-
-    money = problem.plant.units.money
-    notes = [*given.notes, *notes]
-    if not pricer.is_exact and not uses_distribution:
-        notes.append("The mean-demand plan keeps the same carry-overs on every path.")
-    if optimum.high < own.high * (1 - 1e-6) and not best.estimate:
+    money = given.demand.problem.plant.units.money
+    notes = [*given.notes, *schedule_notes]
+    if optimum.high < own.high * (1 - OPTIMALITY_GAP) and not own.is_estimate:
         cost = own.high * money
         notes.append(f"The plan costs {cost:,.2f}, which is more than one of the plans it is compared with.")
-    foreseen, optimum, on_means, fixed = (figure.times(money) for figure in (foreseen, optimum, on_means, fixed))
-    return Values(instance.name, foreseen, optimum, on_means, fixed, tuple(notes))
+    return Values(
+        given.instance.name,
+        perfect_information=foreseen.narrowed(0.0, optimum.high).times(money),
+        optimum=optimum.times(money),
+        mean_demand=on_means.narrowed(optimum.low, math.inf).times(money),
+        fixed_quantities=fixed.narrowed(optimum.low, math.inf).times(money),
+        notes=tuple(notes),
+    )
 
 
-def _mean_demand_schedule(pricer: ForecastPricer, seconds: float) -> tuple[Schedule, list[str]]:
-    from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
-
-    planned = deterministic_plan(pricer.source.plant, pricer.source.mean, pricer.seed, seconds)
-    notes = ["The figures are for the forecast's distribution, and for plans that fix their carry-overs at the start."]
-    return planned.schedule, notes + ["Time ran out on the mean-demand plan's calendar."] * (not planned.is_finished)
-
-
-def _fixed_quantities(best: PricedPlan, seconds: float) -> Figure:
-    tree = best.plan.tree
-    plan, bound = fixed_quantity_plan(best.plan.plant, tree, best.plan.setups, seconds)
-    if plan is None:
-        return Figure(bound, math.inf, Kind.ESTIMATE if best.estimate else Kind.BOUNDS)
-    if best.estimate is None:
-        return Figure.between(bound, plan.expected_cost)
-    interval = mean_interval(plan.path_costs, tree.path_probability, best.estimate.paths)
-    return Figure.between(bound - (plan.expected_cost - interval.low), interval.high, sampled=True)
+def _pricer(given: GivenPlan, limit: float) -> Pricer:
+    """Returns what prices a schedule on the plan's demand. On a forecast it uses the draws that priced the result."""
+    demand = given.demand
+    if not demand.is_forecast:
+        return TreePricer.of(demand.problem, given.seed)
+    result = given.result
+    seed = result.options.get("seed", given.seed) if result else given.seed
+    if result and result.estimate:
+        return ForecastPricer(demand.problem, seed, result.estimate.paths)
+    return ForecastPricer(demand.problem, seed, draws_within(demand.problem.plant, limit))
 
 
-def _figure(priced: PricedPlan) -> Figure:
-    high = priced.estimate.high if priced.estimate else priced.plan.expected_cost
-    return Figure.between(priced.bound or 0.0, high, sampled=priced.estimate is not None)
+def _best_plan(given: GivenPlan, pricer: Pricer, left: Callable[[], float]) -> PricedPlan:
+    """Returns what stands for the optimum, in the solvers' units: the result, or else its setups priced anew."""
+    result = given.result
+    if result and (given.demand.is_forecast or given.decisions):
+        # A bound for changed scenario models does not hold for the instance.
+        bound = None if "changed_models" in result.details else result.lower_bound
+        return PricedPlan(result.plan, bound, result.estimate).in_units_of(given.demand.problem.plant)
+    priced = pricer.price(given.setups, VALUE_PRICING_SHARE * left())
+    # The pricer's bound holds only for these setups.
+    return PricedPlan(priced.plan, None, priced.estimate)
 
 
-def _narrowed(figure: Figure, low: float, high: float) -> Figure:
-    return Figure.between(max(figure.low, low), min(figure.high, high), sampled=figure.kind == Kind.ESTIMATE)
+def _mean_demand_schedule(given: GivenPlan, pricer: Pricer, seconds: float) -> tuple[Schedule, list[str]]:
+    """Returns the schedule of the plan for mean demand, and notes on how it was found and is priced."""
+    demand = given.demand
+    notes = []
+    if demand.is_forecast:
+        on_means = deterministic_plan(demand.problem.plant, demand.mean, pricer.seed, seconds)
+        notes.append(
+            "The figures are for the forecast's distribution, and for plans that fix their carry-overs at the start."
+        )
+        if not on_means.is_finished:
+            notes.append("Time ran out on the mean-demand plan's calendar.")
+        return on_means.schedule, notes
+
+    schedule, on_means = mean_demand_on_the_tree(demand.problem, seconds)
+    if on_means.gap is None:
+        notes.append("Time ran out on the mean-demand model before it had a plan, so a search has found one.")
+    elif on_means.gap > NOTABLE_GAP:
+        notes.append(f"Time ran out on the mean-demand model, at a gap of {on_means.gap:.2%}.")
+    if not pricer.is_exact:
+        notes.append("The mean-demand plan keeps the same carry-overs on every path.")
+    return schedule, notes

@@ -1,1 +1,6 @@
-"""A planner's questions about a plan: what if something changes, and can an order be promised."""
+"""A planner's questions about a plan. docs/questions.md explains them.
+
+What if something changes? compare.py puts plans side by side, what_if.py reads a change from a few words, and
+comparison.py has the figures. Can an order be promised? promise.py tries each date, new_order.py changes the plan for
+one of them, extra_lots.py finds the lots for that, and offer.py has the answer.
+"""

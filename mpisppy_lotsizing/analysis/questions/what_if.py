@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,21 +13,52 @@ from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.fit.of_instance import fit_of
 from mpisppy_lotsizing.model.instance.parsing import MAX_PERIODS
 from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER, as_defined, suggestion
-from mpisppy_lotsizing.model.instance.schema import Instance, LaterEntry
+from mpisppy_lotsizing.model.instance.schema import Instance, LaterEntry, Outcome, Resource
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.instance.validation import validated
 
+# What can be said, as the help and the messages put it.
 FORMS = "demand [ITEM] +10%, capacity [RESOURCE] +8 or -25%, late ITEM 2, or own safety stocks"
+# This one changes no instance, but asks for another policy.
 OWN_SAFETY = "own safety stocks"
-_CHANGE = re.compile(
-    r"(?P<kind>demand|capacity|late)(?: (?P<name>.+))? (?P<amount>[+-]?\d+(?:\.\d+)?)(?P<percent> ?%)?"
-)
+
+# A change is what happens, and then when.
+_WHAT = re.compile(r"(?P<kind>demand|capacity|late)(?: (?P<name>.+))? (?P<amount>[+-]?\d+(?:\.\d+)?)(?P<percent> ?%)?")
 _WHEN = re.compile(r" in (?P<only>.+)|(?: from (?P<first>.+?))?(?: to (?P<last>.+))?")
+_START_OF_WHEN = re.compile(r"(?<=[\d%]) (in|from|to) ")
 _AND = re.compile(r" and (?=(?:demand|capacity|late) )")
 
 
+@dataclass(frozen=True)
+class _Change:
+    """One change as it was said.
+
+    Attributes:
+        kind: One of demand, capacity and late.
+        name: The item or the resource, or None for all.
+        amount: By how much, or by how many periods.
+        has_sign: Whether the amount began with + or -.
+        is_percent: Whether it is a percentage.
+        first: The first period that it holds for, or None for the start.
+        last: The last one, or None for the end.
+        names_one_period: Whether the period was given with `in`.
+    """
+
+    kind: str
+    name: str | None
+    amount: float
+    has_sign: bool
+    is_percent: bool
+    first: str | None
+    last: str | None
+    names_one_period: bool
+
+
 def changed_by(instance: Instance, words: str) -> Instance:
-    """Several changes may be joined by `and`. Each may end with `in PERIOD`, or with `from PERIOD` and `to PERIOD`."""
+    """Returns the instance with the changes in `words`.
+
+    Several may be joined by `and`. Each may end with `in PERIOD`, or with `from PERIOD` and `to PERIOD`.
+    """
     try:
         for part in _AND.split(words.strip()):
             instance = _changed(instance, _parsed(part))
@@ -37,75 +68,124 @@ def changed_by(instance: Instance, words: str) -> Instance:
 
 
 def period_named(instance: Instance, text: str) -> int:
-    period = Calendar.of(instance).within([text])[text]
-    if isinstance(period, str):
-        raise InputError(period)
-    return period
+    """Returns the period, counted from 0, that a date, a label or a number stands for."""
+    period_or_fault = Calendar.of(instance).within([text])[text]
+    if isinstance(period_or_fault, str):
+        raise InputError(period_or_fault)
+    return period_or_fault
 
 
 def name_among(text: str, names: Sequence[str], kind: str) -> str:
-    if (name := as_defined(text, names)) not in names:
+    """Returns the one of the `names` that `text` stands for. `kind` says in a refusal what they are names of."""
+    name = as_defined(text, names)
+    if name not in names:
         raise InputError(f"unknown {kind} {text!r}{suggestion(text, names)}")
     return name
 
 
-def _parsed(words: str) -> dict[str, str]:
+def _parsed(words: str) -> _Change:
     # A period may be a bare number too, so the amount is the last one before any `in`, `from` or `to`.
-    cuts = [found.start() for found in re.finditer(r"(?<=[\d%]) (in|from|to) ", words)]
+    cuts = [found.start() for found in _START_OF_WHEN.finditer(words)]
     for cut in (*cuts, len(words)):
-        if (head := _CHANGE.fullmatch(words[:cut])) and (tail := _WHEN.fullmatch(words[cut:])):
-            return head.groupdict() | tail.groupdict()
+        what = _WHAT.fullmatch(words[:cut])
+        when = _WHEN.fullmatch(words[cut:])
+        if what and when:
+            return _Change(
+                kind=what["kind"],
+                name=what["name"],
+                amount=float(what["amount"]),
+                has_sign=what["amount"][0] in "+-",
+                is_percent=bool(what["percent"]),
+                first=when["only"] or when["first"],
+                last=when["only"] or when["last"],
+                names_one_period=bool(when["only"]),
+            )
     raise InputError(f"is none of these forms: {FORMS}")
 
 
-def _changed(instance: Instance, said: dict[str, str]) -> Instance:
-    first, last = (said["only"] or said[key] for key in ("first", "last"))
+def _changed(instance: Instance, change: _Change) -> Instance:
+    when = _periods_of(instance, change)
+    names = _names_of(instance, change)
+    _check_amount(change)
+    if change.kind == "late":
+        return _with_late_orders(instance, names[0], int(change.amount), when)
+
+    factor = np.ones(instance.periods)
+    added = np.zeros(instance.periods)
+    if change.is_percent:
+        factor[when] += change.amount / 100
+    else:
+        added[when] = change.amount
+    if change.kind == "demand":
+        return _with_demand(instance, names, factor)
+    return _with_capacity(instance, names, factor, added, reopens=change.names_one_period)
+
+
+def _periods_of(instance: Instance, change: _Change) -> Bools:
+    """Marks the periods that the change holds for."""
+    first = period_named(instance, change.first) if change.first else 0
+    last = period_named(instance, change.last) if change.last else instance.periods - 1
+    if first > last:
+        raise InputError(f"period {change.first} comes after {change.last}")
     periods = np.arange(instance.periods)
-    start, end = period_named(instance, first) if first else 0, period_named(instance, last) if last else periods[-1]
-    if start > end:
-        raise InputError(f"period {first} comes after {last}")
-    kind, amount, when = said["kind"], float(said["amount"]), (periods >= start) & (periods <= end)
-    names = [resource.name for resource in instance.resources] if kind == "capacity" else instance.item_names
-    chosen = [name_among(said["name"], names, "resource" if kind == "capacity" else "item")] if said["name"] else names
-    if kind == "late":
-        if not said["name"] or said["percent"] or amount < 1 or amount % 1:
+    return (first <= periods) & (periods <= last)
+
+
+def _names_of(instance: Instance, change: _Change) -> list[str]:
+    """Returns the items or the resources that the change holds for."""
+    if change.kind == "capacity":
+        kind = "resource"
+        names = [resource.name for resource in instance.resources]
+    else:
+        kind = "item"
+        names = instance.item_names
+    return [name_among(change.name, names, kind)] if change.name else names
+
+
+def _check_amount(change: _Change) -> None:
+    if change.kind == "late":
+        if not change.name or change.is_percent or change.amount < 1 or change.amount % 1:
             raise InputError("needs an item and a whole number of periods, such as late Steel 2")
-        return _with_late_orders(instance, chosen[0], int(amount), when)
-    if said["amount"][0] not in "+-" or (kind == "demand" and not said["percent"]):
-        raise InputError(f"needs a change with its sign, such as +10% or -10%{', or +8' * (kind == 'capacity')}")
-    if said["percent"] and amount < -100:
+    elif change.kind == "demand" and not (change.has_sign and change.is_percent):
+        raise InputError("needs a change with its sign, such as +10% or -10%")
+    elif not change.has_sign:
+        raise InputError("needs a change with its sign, such as +10% or -10%, or +8")
+    elif change.is_percent and change.amount < -100:
         raise InputError("nothing can fall by more than 100%")
-    factor = 1 + when * amount / 100 * bool(said["percent"])
-    if kind == "demand":
-        return _with_demand(instance, chosen, factor)
-    return _with_capacity(instance, chosen, factor, when * amount * (not said["percent"]), reopens=bool(said["only"]))
 
 
 def _with_demand(instance: Instance, names: Sequence[str], factor: Floats) -> Instance:
-    """Customers' orders stay as they are."""
+    """Multiplies the items' demand by each period's `factor`, in every form it has. Customers' orders stay."""
     demand = instance.demand
     if not instance.sold_items & set(names):
         raise InputError("there is no such demand to change")
-
-    def scaled(series: Mapping[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
-        return {name: tuple((factor * each).tolist()) if name in names else each for name, each in series.items()}
-
     if demand.history:
         return _with_fitted_demand(instance, names, factor)
-    outcomes = demand.outcomes and tuple(
-        tuple(replace(each, demand={n: q * by if n in names else q for n, q in each.demand.items()}) for each in stage)
-        for by, stage in zip(factor.tolist(), demand.outcomes, strict=True)
-    )
-    paths = demand.paths and tuple(replace(path, demand=scaled(path.demand)) for path in demand.paths)
-    forecast, samples = (
-        demand.forecast and scaled(demand.forecast),
-        demand.samples and tuple(map(scaled, demand.samples)),
-    )
-    return replace(instance, demand=replace(demand, forecast=forecast, samples=samples, outcomes=outcomes, paths=paths))
+
+    def scaled_series(series: Mapping[str, tuple[float, ...]]) -> dict[str, tuple[float, ...]]:
+        changed = {name: tuple((factor * values).tolist()) for name, values in series.items() if name in names}
+        return {**series, **changed}
+
+    def scaled_outcome(outcome: Outcome, period: int) -> Outcome:
+        changed = {name: value * float(factor[period]) for name, value in outcome.demand.items() if name in names}
+        return replace(outcome, demand={**outcome.demand, **changed})
+
+    if demand.forecast:
+        demand = replace(demand, forecast=scaled_series(demand.forecast))
+    if demand.samples:
+        demand = replace(demand, samples=tuple(scaled_series(sample) for sample in demand.samples))
+    if demand.paths:
+        demand = replace(demand, paths=tuple(replace(path, demand=scaled_series(path.demand)) for path in demand.paths))
+    if demand.outcomes:
+        stages = []
+        for period, outcomes in enumerate(demand.outcomes):
+            stages.append(tuple(scaled_outcome(outcome, period) for outcome in outcomes))
+        demand = replace(demand, outcomes=tuple(stages))
+    return replace(instance, demand=demand)
 
 
 def _with_fitted_demand(instance: Instance, names: Sequence[str], factor: Floats) -> Instance:
-    """The past stays as it was. The changed means become a forecast beside it, with the cv that was fitted."""
+    """Changes demand that comes from a history. That stays, and the new means become a forecast with the fitted cv."""
     fit = fit_of(instance)
     is_changed = np.outer(factor != 1, np.isin(instance.item_names, names)) & (fit.mean > 0)
     is_filled = is_changed | ~np.isnan(by_period_and_item(instance, instance.demand.forecast or {}, np.nan))
@@ -123,26 +203,37 @@ def _with_fitted_demand(instance: Instance, names: Sequence[str], factor: Floats
 
 
 def _with_capacity(
-    instance: Instance, names: Sequence[str], factor: Floats, more: Floats, *, reopens: bool
+    instance: Instance, names: Sequence[str], factor: Floats, added: Floats, *, reopens: bool
 ) -> Instance:
-    """A shutdown stays one unless it is named alone. A period that loses all its time has no overtime either."""
+    """Multiplies the resources' capacity by each period's `factor`, and adds to it. Only `reopens` ends a shutdown."""
     resources = []
     for resource in instance.resources:
         if resource.name in names:
             old = np.array(resource.capacity)
-            new = (old * factor + more * ((old > 0) | reopens)).clip(0)
-            resource = replace(resource, capacity=tuple(new.tolist()))
-            if resource.overtime_cost and (is_closed := (new == 0) & (old > 0)).any():
-                limits = np.array(resource.overtime_limit or LARGEST_NUMBER) * ~is_closed
-                resource = replace(resource, overtime_limit=tuple(limits.tolist()))
-        resources.append(resource)
+            may_grow = (old > 0) | reopens
+            resources.append(_with_time(resource, (old * factor + added * may_grow).clip(0)))
+        else:
+            resources.append(resource)
     if tuple(resources) == instance.resources:
         raise InputError("that changes no capacity; to open a period that is shut down, name it with `in`")
     return replace(instance, resources=tuple(resources))
 
 
+def _with_time(resource: Resource, capacity: Floats) -> Resource:
+    """Returns the resource with that capacity. A period that loses all its time has no overtime either."""
+    is_shut_down = (capacity == 0) & (np.array(resource.capacity) > 0)
+    resource = replace(resource, capacity=tuple(capacity.tolist()))
+    if not (resource.overtime_cost and is_shut_down.any()):
+        return resource
+    limits = np.array(resource.overtime_limit or LARGEST_NUMBER) * ~is_shut_down
+    return replace(resource, overtime_limit=tuple(limits.tolist()))
+
+
 def _with_late_orders(instance: Instance, name: str, delay: int, when: Bools) -> Instance:
-    """An order that moves past the last period is still to come, and so stays among those beyond the horizon."""
+    """Delays the item's open orders that are due `when`.
+
+    An order that moves past the last period is still to come, and so stays among those beyond the horizon.
+    """
     items = list(instance.items)
     number = instance.item_names.index(name)
     periods = instance.periods
