@@ -1,10 +1,17 @@
-"""The errors a user is meant to read."""
+"""The errors that a user is meant to read, and how a command prints them."""
 
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+# The keys and positions that lead to a value of the JSON form, such as ("items", 2, "lead_time").
 Place = tuple[str | int, ...]
+
+# A command's exit status after bad input or usage, and after any other failure.
+BAD_INPUT_STATUS = 2
+FAILURE_STATUS = 1
+
+LP_FAILURE = "HiGHS could not solve an LP that has a solution; are the instance's numbers of very different sizes?"
 
 
 class InputError(ValueError):
@@ -26,6 +33,7 @@ class WriteError(OSError):
 
     @classmethod
     def of(cls, cause: OSError, message: str) -> "WriteError":
+        """Returns an error with this message and the number of the system's own error."""
         error = cls(message)
         error.errno = cause.errno
         return error
@@ -36,6 +44,7 @@ class BuildStopped(Exception):
 
 
 def stop_building_if(should_stop: Callable[[], bool]) -> None:
+    """Raises `BuildStopped` if `should_stop` says so. A long build calls this between its steps."""
     if should_stop():
         raise BuildStopped
 
@@ -44,25 +53,27 @@ class FalseBoundWarning(RuntimeWarning):
     """A lower bound lay above the cost of a feasible plan."""
 
 
-LP_FAILURE = "HiGHS could not solve an LP that has a solution; are the instance's numbers of very different sizes?"
-
-
 @dataclass(frozen=True)
 class Mistake:
-    """A fault at a place of the JSON form, such as ("items", 2, "lead_time")."""
+    """A fault in the input. The `cause` reads on from the `place`, as in `items[2].lead_time: must be a number`."""
 
     place: Place
     cause: str
 
     def __str__(self) -> str:
-        path = "".join(
-            f".{step}" if isinstance(step, str) and step.isidentifier() else f"[{step!r}]" for step in self.place
-        )
-        return f"{path.removeprefix('.')}: {self.cause}" if path else self.cause
+        path = ""
+        for step in self.place:
+            if isinstance(step, str) and step.isidentifier():
+                path += f".{step}"
+            else:
+                path += f"[{step!r}]"
+        if not path:
+            return self.cause
+        return f"{path.removeprefix('.')}: {self.cause}"
 
 
 class InstanceError(InputError):
-    """Every mistake found in an instance."""
+    """The `mistakes` that were found in an instance. Each line of the message begins with the `source`, if any."""
 
     def __init__(self, mistakes: Iterable[Mistake], source: str = "") -> None:
         self.mistakes = tuple(mistakes)
@@ -71,13 +82,15 @@ class InstanceError(InputError):
 
 
 def report(error: Exception) -> int:
-    """Print the error and return its exit status."""
+    """Prints an error for the user of a command, and returns the exit status."""
     text = str(error)
     if isinstance(error, OSError) and error.strerror:
-        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        text = error.strerror
+        if error.filename:
+            text = f"{error.filename}: {text}"
     causes, _, table = text.partition("\n\n")
     for line in causes.splitlines():
         print(f"error: {line}", file=sys.stderr, flush=True)
     if table:
         print(f"\n{table}", file=sys.stderr, flush=True)
-    return 2 if isinstance(error, InputError) else 1
+    return BAD_INPUT_STATUS if isinstance(error, InputError) else FAILURE_STATUS

@@ -1,4 +1,4 @@
-"""Days, weeks, months and quarters in their usual spellings."""
+"""Reads days, weeks, months and quarters in their usual spellings."""
 
 import re
 from calendar import monthrange
@@ -8,9 +8,20 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+# The two ways to read 01/02/2024.
 ORDERS = ("day first", "month first")
+# The mean length of each kind of period, in days.
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 DAY = timedelta(1)
+MONTHS_A_YEAR = 12
+MOST_WEEKS_A_YEAR = 53
+# A number that would be a day in any other year is taken for something else.
+PLAUSIBLE_YEARS = range(1901, 2200)
+# A year of two digits counts from this one.
+CENTURY = 2000
+# No date is longer, and a cell may hold any amount of text.
+LONGEST_DATE = 60
+
 WEEK_WORDS = ("w", "wk", "week", "kw", "cw", "woche", "semaine", "semana")
 MONTH_NAMES = tuple(
     tuple(names.split())
@@ -22,7 +33,7 @@ MONTH_NAMES = tuple(
         "januari februari maart april mei juni juli augustus september oktober november december",
     )
 )
-# Each name and its first letters, but for those that June and July share in French.
+# A month's number by each name and its first letters, but for those that June and July share in French.
 MONTHS = {
     name: number
     for names in MONTH_NAMES
@@ -31,20 +42,28 @@ MONTHS = {
     if name != "jui"
 }
 MONTHS |= {"jän": 1, "jänner": 1, "févr": 2, "mrz": 3, "maerz": 3, "mrt": 3}
+
+# A time of day at the end, with its zone.
 _TIME = re.compile(r"[ t,]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+# A weekday's name, the ending of 1st or 2nd, and the Chinese signs for year, month and day.
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|[年月日]")
 # A spreadsheet shows a date that lost its format as the days since this one.
 _DAY_ZERO = date(1899, 12, 30)
+_SERIAL_DAY = re.compile(r"[3-6]\d{4}")
 _YEAR = r"(?P<year>(?:19|2[01])\d\d)"
 _WEEK = rf"(?:{'|'.join(WEEK_WORDS)})[ .-]*(?P<number>\d\d?)"
 _WEEKS = (rf"{_YEAR}[ ./_-]*{_WEEK}", rf"{_WEEK}[ ,./_-]+{_YEAR}")
 _QUARTERS = (rf"{_YEAR}[ ./_-]*q(?P<number>[1-4])", rf"q(?P<number>[1-4])[ ./_-]*{_YEAR}")
-# A year and a number: a month, or in SAP a week.
-_EITHER = (rf"(?P<number>\d\d?)[./]{_YEAR}", rf"{_YEAR}(?P<number>\d\d)", rf"{_YEAR}[./-](?P<number>\d\d?)")
+# 03.2027 and 202703 are a month, or in SAP a week. 2027-03 is a week only if something else says so.
+_SAP_FORMS = (rf"(?P<number>\d\d?)[./]{_YEAR}", rf"{_YEAR}(?P<number>\d\d)")
+_MONTHS_OR_WEEKS = (*_SAP_FORMS, rf"{_YEAR}[./-](?P<number>\d\d?)")
+# Two dates, for the first and the last day.
 _RANGE = re.compile(r"(.{8,}?)(?:/(?=\d{4}-)| - | ?– ?| to |\.\.)(.{8,})")
 
 
 class Span(NamedTuple):
+    """The days from the `first` to the `last`, with both."""
+
     first: date
     last: date
 
@@ -53,112 +72,195 @@ class Span(NamedTuple):
         return self.first == self.last
 
     def __str__(self) -> str:
-        return str(self.first) if self.is_day else f"{self.first} to {self.last}"
+        if self.is_day:
+            return str(self.first)
+        return f"{self.first} to {self.last}"
+
+
+class _InYear(NamedTuple):
+    """The `number` of a week, a month or a quarter within a `year`."""
+
+    year: int
+    number: int
 
 
 def date_from(text: str, order: str) -> date | None:
-    """`order` settles 01/02/2024. It does not matter for a year first, a month's name or dots."""
-    text = _FILLER.sub(" ", _TIME.sub("", text[:60].casefold())).strip()
-    if re.fullmatch(r"[3-6]\d{4}", text):
+    """Returns the day that `text` names, or None. A month alone stands for its first day.
+
+    `order` is one of `ORDERS`. It does not matter for a year first, a month's name or dots.
+    """
+    text = _TIME.sub("", text[:LONGEST_DATE].casefold())
+    text = _FILLER.sub(" ", text).strip()
+    if _SERIAL_DAY.fullmatch(text):
         return _DAY_ZERO + timedelta(int(text))
-    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text)
-    parts = list(compact.groups()) if compact else re.findall(r"\d+|[^\W\d]+", text)
-    months = [MONTHS[part] for part in parts if part in MONTHS]
-    digits = [part for part in parts if part.isdecimal()]
-    if len(months) + len(digits) != len(parts) or len(months) > 1:
+    parts = _year_month_day(text, order)
+    if parts is None:
         return None
-    if len(parts) == 2 and any(len(part) == 4 for part in digits):
-        # A month alone stands for its first day.
-        year, month, day = max(digits, key=len), str(months[0]) if months else min(digits, key=len), "1"
-    elif len(parts) != 3:
+    year, month, day = parts
+    if len(year) not in (2, 4):
         return None
-    elif months:
-        month = str(months[0])
-        year, day = digits if len(digits[0]) == 4 else digits[::-1]
-    elif len(digits[0]) == 4:
-        year, month, day = digits
-    elif order == "day first" or "." in text:
-        day, month, year = digits
-    else:
-        month, day, year = digits
+    century = CENTURY if len(year) == 2 else 0
     try:
-        return date(int(year) + 2000 * (len(year) == 2), int(month), int(day)) if len(year) in (2, 4) else None
+        return date(century + int(year), int(month), int(day))
     except (ValueError, OverflowError):
         return None
 
 
+def _year_month_day(text: str, order: str) -> Sequence[str] | None:
+    """Returns the digits of a date's year, month and day, or None if the text has other parts than those."""
+    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text)
+    if compact:
+        return compact.groups()
+    parts = re.findall(r"\d+|[^\W\d]+", text)
+    named_months = [str(MONTHS[part]) for part in parts if part in MONTHS]
+    digits = [part for part in parts if part.isdecimal()]
+    if len(named_months) + len(digits) != len(parts) or len(named_months) > 1:
+        return None
+    if len(parts) == 2 and any(len(part) == 4 for part in digits):
+        month = named_months[0] if named_months else min(digits, key=len)
+        return max(digits, key=len), month, "1"
+    if len(parts) != 3:
+        return None
+    is_year_first = len(digits[0]) == 4
+    if named_months:
+        year, day = digits if is_year_first else reversed(digits)
+        return year, named_months[0], day
+    if is_year_first:
+        return digits
+    if order == "day first" or "." in text:
+        day, month, year = digits
+    else:
+        month, day, year = digits
+    return year, month, day
+
+
 @lru_cache(maxsize=65536)
 def span_from(text: str, order: str, *, counts_weeks: bool = False) -> Span | None:
-    """The days that `text` names. With `counts_weeks`, 03.2027 is the third week, and not March."""
-    text = text[:60].casefold().strip()
-    week, either = _year_and_number(text, _WEEKS), _year_and_number(text, _EITHER)
+    """Returns the days that `text` names, or None. With `counts_weeks`, 03.2027 is the third week, and not March."""
+    text = text[:LONGEST_DATE].casefold().strip()
     try:
-        if week := week or (either if either and (counts_weeks or either[1] > 12) else None):
-            return Span(date.fromisocalendar(*week, 1), date.fromisocalendar(*week, 7))
-        if quarter := _year_and_number(text, _QUARTERS):
-            return _months(date(quarter[0], 3 * quarter[1] - 2, 1), 3)
-        if either:
-            return _months(date(*either, 1), 1)
+        numbered = _numbered_span(text, counts_weeks)
     except ValueError:
         return None
-    if ends := _RANGE.fullmatch(text):
-        first, last = (date_from(end, order) for end in ends.groups())
-        return Span(first, last) if first and last and first <= last else None
-    if (day := date_from(text, order)) is None or not 1900 < day.year < 2200:
+    if numbered:
+        return numbered
+    ends = _RANGE.fullmatch(text)
+    if ends:
+        first = date_from(ends[1], order)
+        last = date_from(ends[2], order)
+        if first and last and first <= last:
+            return Span(first, last)
         return None
-    return _months(day, 1) if month_in(text) and len(re.findall(r"\d+", text)) == 1 else Span(day, day)
+    day = date_from(text, order)
+    if day is None or day.year not in PLAUSIBLE_YEARS:
+        return None
+    is_whole_month = month_in(text) and len(re.findall(r"\d+", text)) == 1
+    if is_whole_month:
+        return _months(day, 1)
+    return Span(day, day)
+
+
+def _numbered_span(text: str, counts_weeks: bool) -> Span | None:
+    """Returns the week, quarter or month that a year and a number name. Raises `ValueError` if the year has none."""
+    week = _year_and_number(text, _WEEKS)
+    if week:
+        return _week(week)
+    quarter = _year_and_number(text, _QUARTERS)
+    if quarter:
+        return _months(date(quarter.year, 3 * quarter.number - 2, 1), 3)
+    either = _year_and_number(text, _MONTHS_OR_WEEKS)
+    if either is None:
+        return None
+    if counts_weeks or either.number > MONTHS_A_YEAR:
+        return _week(either)
+    return _months(date(either.year, either.number, 1), 1)
 
 
 def span_readings(texts: Sequence[str], *, counts_weeks: bool = False) -> dict[str, tuple[Span, ...]]:
-    """By order, each way to read all of `texts`. If one way runs forwards, those that do not are left out."""
+    """Returns each way to read all of `texts`, by order. If one way runs forwards, those that do not are left out."""
     counts_weeks = counts_weeks or has_weeks(texts)
-    found = {}
+    readings = {}
     for order in ORDERS:
-        spans = tuple(span for text in texts if (span := span_from(text, order, counts_weeks=counts_weeks)))
+        spans = tuple(filter(None, (span_from(text, order, counts_weeks=counts_weeks) for text in texts)))
         if len(spans) == len(texts):
-            found[order] = spans
-    found = found or _short_months(texts)
-    return {order: spans for order, spans in found.items() if all(a < b for a, b in pairwise(spans))} or found
+            readings[order] = spans
+    if not readings:
+        readings = _short_months(texts)
+    forwards = {order: spans for order, spans in readings.items() if _runs_forwards(spans)}
+    return forwards or readings
+
+
+def _runs_forwards(spans: Sequence[Span]) -> bool:
+    return all(earlier < later for earlier, later in pairwise(spans))
+
+
+def _short_months(texts: Sequence[str]) -> dict[str, tuple[Span, ...]]:
+    """Returns the readings of a run of months such as Dec-26, Jan-27. On its own, Dec-26 could be a day."""
+    first_days = []
+    for text in texts:
+        found = re.fullmatch(r"([^\W\d]+)[ '-]+(\d\d)", text.casefold())
+        if not found or found[1] not in MONTHS:
+            return {}
+        first_days.append(date(CENTURY + int(found[2]), MONTHS[found[1]], 1))
+    is_run = all(add_months(earlier, 1) == later for earlier, later in pairwise(sorted(first_days)))
+    if len(first_days) < 2 or not is_run:
+        return {}
+    return dict.fromkeys(ORDERS, tuple(_months(day, 1) for day in first_days))
 
 
 def calendars(texts: Sequence[str]) -> list[tuple[date, ...]]:
-    """The first days of `texts`, in each way to read them."""
-    return list(dict.fromkeys(tuple(span.first for span in spans) for spans in span_readings(texts).values()))
+    """Returns the first days of `texts`, once for each different way to read them."""
+    first_days = [tuple(span.first for span in spans) for spans in span_readings(texts).values()]
+    return list(dict.fromkeys(first_days))
 
 
 def has_weeks(texts: Sequence[str]) -> bool:
-    """Whether one of them is like 51.2026, which is no month."""
-    return any((found := _year_and_number(text, _EITHER)) and 12 < found[1] <= 53 for text in texts)
+    """Tells whether one of the texts is like 51.2026, which is no month."""
+    for text in texts:
+        found = _year_and_number(text, _MONTHS_OR_WEEKS)
+        if found and MONTHS_A_YEAR < found.number <= MOST_WEEKS_A_YEAR:
+            return True
+    return False
 
 
 def may_be_weeks(texts: Sequence[str]) -> bool:
-    """Whether they are like 01.2027 to 05.2027, with nothing to tell months from weeks."""
-    years = {found and found[0] for found in (_year_and_number(text, _EITHER[:2]) for text in texts)}
-    return len(years) == 1 and None not in years and not has_weeks(texts)
+    """Tells whether the texts are like 01.2027 to 05.2027, with nothing to tell months from weeks."""
+    years = set()
+    for text in texts:
+        found = _year_and_number(text, _SAP_FORMS)
+        if found is None:
+            return False
+        years.add(found.year)
+    return len(years) == 1 and not has_weeks(texts)
+
+
+def month_in(text: str) -> bool:
+    """Tells whether the text names a month, as `Oct-26` does."""
+    words = re.findall(r"[^\W\d]+", text[:LONGEST_DATE].casefold())
+    return any(word in MONTHS for word in words)
 
 
 def add_months(day: date, count: int) -> date:
-    year, month = divmod(day.year * 12 + day.month - 1 + count, 12)
-    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
+    """Returns the same day of the month so many months later, or the last day if that month is too short."""
+    year, months_before = divmod(day.year * MONTHS_A_YEAR + day.month - 1 + count, MONTHS_A_YEAR)
+    month = months_before + 1
+    _, length = monthrange(year, month)
+    return date(year, month, min(day.day, length))
 
 
 def _months(first: date, count: int) -> Span:
     return Span(first, add_months(first, count) - DAY)
 
 
-def _short_months(texts: Sequence[str]) -> dict[str, tuple[Span, ...]]:
-    """Dec-26 could be a day, but not where Jan-27 stands beside it."""
-    found = [re.fullmatch(r"([^\W\d]+)[ '-]+(\d\d)", text.casefold()) for text in texts]
-    days = [date(2000 + int(each[2]), MONTHS[each[1]], 1) for each in found if each and each[1] in MONTHS]
-    is_run = len(days) == len(texts) > 1 and all(add_months(a, 1) == b for a, b in pairwise(sorted(days)))
-    return dict.fromkeys(ORDERS, tuple(_months(day, 1) for day in days)) if is_run else {}
+def _week(week: _InYear) -> Span:
+    """Returns the days from Monday to Sunday of an ISO week."""
+    return Span(date.fromisocalendar(*week, 1), date.fromisocalendar(*week, 7))
 
 
-def _year_and_number(text: str, forms: Sequence[str]) -> tuple[int, int] | None:
-    found = next(filter(None, (re.fullmatch(form, text) for form in forms)), None)
-    return (int(found["year"]), int(found["number"])) if found else None
-
-
-def month_in(text: str) -> bool:
-    """Whether the text names a month, as `Oct-26` does."""
-    return any(word in MONTHS for word in re.findall(r"[^\W\d]+", text[:60].casefold()))
+def _year_and_number(text: str, forms: Sequence[str]) -> _InYear | None:
+    """Returns what the first of the `forms` that matches finds in the text, or None."""
+    for form in forms:
+        found = re.fullmatch(form, text)
+        if found:
+            return _InYear(int(found["year"]), int(found["number"]))
+    return None

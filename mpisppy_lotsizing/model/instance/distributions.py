@@ -1,7 +1,7 @@
 """The demand distribution around a forecast."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.estimation import estimate_errors
 from mpisppy_lotsizing.model.instance.sample_paths import SamplePaths
-from mpisppy_lotsizing.model.instance.schema import Distribution, Instance
+from mpisppy_lotsizing.model.instance.schema import Distribution, Instance, PastForecasts
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
 
 if TYPE_CHECKING:
@@ -22,19 +22,28 @@ MOST_NORMAL_CV = 0.6
 # The paper's lumpy distribution: Poisson around one of these multiples of the forecast.
 LUMPY_MULTIPLES = (2 / 3, 0.0, 4.0)
 LUMPY_PROBABILITIES = (1 / 2, 1 / 3, 1 / 6)
+# A total is taken as hardly ever passed if it lies so many standard deviations above its mean.
 PEAK_DEVIATIONS = 8.0
 # In standard deviations. A shortfall depends most on the upper tail, so more slices lie there.
 SLICE_EDGES = np.array([-np.inf, *np.linspace(-2.4, 3.4, 29), np.inf])
+# For counts, so many standard deviations stand in for the infinite edges.
+FARTHEST_EDGE = 50
+# A slice with less than this probability has no mean that could be trusted.
+LEAST_CHANCE = 1e-14
+# These stand in for a cv and a mean of 0 in a division.
+TINY_CV = 1e-12
+TINY_MEAN = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
 class DemandDistribution:
-    """Demand by period and item. `forecast` is (period, item), and so is `cv` unless it is one number.
+    """The joint distribution of demand by period and item.
+
+    `forecast` is (period, item), and so is `cv` unless it is one number. Demand is the `orders` plus a draw around
+    `forecast`, which is what the orders leave of the user's forecast.
 
     A normal distribution's errors have the correlation `period_correlation`^k at a distance of k periods, times
     `item_correlation` if they are of two items. With `samples`, the other fields only sum those up.
-
-    Demand is the `orders` and a draw around `forecast`, which is what they leave of the user's.
     """
 
     forecast: Floats
@@ -49,72 +58,22 @@ class DemandDistribution:
 
     @classmethod
     def of(cls, instance: Instance) -> "DemandDistribution":
-        distribution = cls._before_orders(instance)
-        if distribution.samples or not instance.demand.sales_orders:
-            return distribution
-        orders = by_period_and_item(instance, instance.demand.sales_orders)
-        return replace(distribution, forecast=(distribution.forecast - orders).clip(0), orders=orders)
-
-    @classmethod
-    def _before_orders(cls, instance: Instance) -> "DemandDistribution":
-        demand, names, as_array = instance.demand, instance.item_names, partial(by_period_and_item, instance)
-        if demand.samples is not None:
-            paths = np.array([as_array(sample) for sample in demand.samples])
-            samples = SamplePaths(np.maximum(paths, as_array(demand.sales_orders or {})))
-            mean, deviation = samples.training.mean(axis=0), samples.training.std(axis=0)
-            return cls(mean, Distribution.NORMAL, deviation / np.where(mean > 0, mean, 1.0), samples=samples)
-        if demand.history is not None:
-            return cls._fitted(instance)
-        if demand.forecast is None:
-            raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
-        forecast = as_array(demand.forecast)
-        family = demand.distribution or Distribution.NORMAL
-        if demand.past_forecasts is None:
-            given = DEFAULT_CV if demand.cv is None else demand.cv
-            cv = as_array(given) if isinstance(given, dict) else given
-            return cls(forecast, family, cv, demand.period_correlation or 0.0, demand.item_correlation or 0.0)
-        estimate = estimate_errors(demand.past_forecasts)
-        own = as_array(demand.cv if isinstance(demand.cv, dict) else {}, np.nan)
-        bias, spread = np.array([(estimate.of(name).bias, estimate.of(name).cv) for name in names]).T
-        if isinstance(demand.cv, float):
-            spread[[name not in estimate.by_item for name in names]] = demand.cv
-        cv = np.where(np.isnan(own), spread, own)
-        if demand.distribution is None and (spread[forecast.any(axis=0)] > MOST_NORMAL_CV).any():
-            sales = [sold or 0.0 for series in demand.past_forecasts.actual.values() for sold in series]
-            family = Distribution.GAMMA if any(sold % 1 for sold in sales) else Distribution.NEGATIVE_BINOMIAL
-        mean = np.where(own == 0, forecast, bias * forecast)
-        for name, (level, its_cv) in estimate.without_forecast.items():
-            if name in demand.forecast:
-                item = names.index(name)
-                cells = (forecast[:, item] == 0) & (own[:, item] != 0), item
-                cv[cells] = np.where(np.isnan(own[cells]), its_cv, own[cells])
-                # Such sales are often rare, and raising negative draws to 0 must not lift their mean.
-                mean[cells] = level / cls(np.ones(1), family, cv[cells]).mean
-        return cls(
-            mean,
-            family,
-            cv,
-            estimate.period_correlation if demand.period_correlation is None else demand.period_correlation,
-            estimate.item_correlation if demand.item_correlation is None else demand.item_correlation,
-        )
-
-    @classmethod
-    def _fitted(cls, instance: Instance) -> "DemandDistribution":
-        """Returns the distribution of an instance with a history. A correlation that is given replaces the fitted."""
-        # The fit needs scipy, which takes a moment to load.
-        from mpisppy_lotsizing.model.instance.fit.of_instance import fit_of
-
+        """Returns an instance's distribution. Raises `InputError` if it has only a tree."""
         demand = instance.demand
-        fit = fit_of(instance)
-        family = demand.distribution or (Distribution.NEGATIVE_BINOMIAL if fit.is_count else Distribution.GAMMA)
-        if not family.has_cv:
-            return cls(fit.mean, family)
-        fitted = cls(fit.mean, family, fit.cv, item_correlation=fit.item_correlation, persistence=fit.persistence)
-        if demand.item_correlation is not None:
-            fitted = replace(fitted, item_correlation=demand.item_correlation)
-        if demand.period_correlation is not None:
-            fitted = replace(fitted, period_correlation=demand.period_correlation, persistence=None)
-        return fitted
+        if demand.samples is not None:
+            return _from_samples(instance)
+        if demand.history is not None:
+            distribution = _from_history(instance)
+        elif demand.forecast is None:
+            raise InputError(f"{instance.name}: demand.forecast: there is no forecast to draw demand from")
+        elif demand.past_forecasts is not None:
+            distribution = _from_past_forecasts(instance, demand.past_forecasts)
+        else:
+            distribution = _from_forecast(instance)
+        if not demand.sales_orders:
+            return distribution
+        orders = by_period_and_item(instance, demand.sales_orders)
+        return replace(distribution, forecast=(distribution.forecast - orders).clip(0), orders=orders)
 
     def __str__(self) -> str:
         if self.samples:
@@ -124,10 +83,11 @@ class DemandDistribution:
         in_use = self.cv[self.forecast > 0] if isinstance(self.cv, np.ndarray) else np.array([self.cv])
         if self.persistence is not None:
             return f"{self.family} with cv {span_text(in_use.round(2))}, fitted to the history"
-        correlations = (
-            f", correlation {self.period_correlation:g} between periods and {self.item_correlation:g} between items"
-        )
-        return f"{self.family} with cv {span_text(in_use)}" + correlations * (not self.is_independent)
+        text = f"{self.family} with cv {span_text(in_use)}"
+        if self.is_independent:
+            return text
+        between_periods = f"{self.period_correlation:g} between periods"
+        return f"{text}, correlation {between_periods} and {self.item_correlation:g} between items"
 
     @property
     def is_independent(self) -> bool:
@@ -137,20 +97,34 @@ class DemandDistribution:
 
     @cached_property
     def skewed(self) -> "Skewed | None":
+        """The gamma or negative binomial demand beyond the orders. It is None for the other families."""
         if self.family not in (Distribution.GAMMA, Distribution.NEGATIVE_BINOMIAL):
             return None
+        # It needs scipy, which takes a moment to load.
         from mpisppy_lotsizing.model.instance.skewed import Skewed
 
         return Skewed(self.forecast, self.cv * self.forecast, self.family == Distribution.NEGATIVE_BINOMIAL)
 
     @property
+    def poisson_parts(self) -> list[tuple[float, float]]:
+        """Lumpy or Poisson demand as a mixture: each part's mean as a multiple of the forecast, and its probability."""
+        if self.family == Distribution.LUMPY:
+            return list(zip(LUMPY_MULTIPLES, LUMPY_PROBABILITIES, strict=True))
+        return [(1.0, 1.0)]
+
+    # Moments and tails
+
+    @property
     def mean(self) -> Floats:
-        """(period, item). Raising negative draws to 0 lifts a normal distribution's a little above the forecast."""
-        is_cut = self.family == Distribution.NORMAL and not self.samples
-        return self.orders + (self.forecast * self._normal_moments()[0] if is_cut else self.forecast)
+        """The mean as (period, item). Raising negative draws to 0 lifts a normal one a little above the forecast."""
+        if self.family == Distribution.NORMAL and not self.samples:
+            lift, _ = self._normal_moments()
+            return self.orders + self.forecast * lift
+        return self.orders + self.forecast
 
     @property
     def variance(self) -> Floats:
+        """The variance as (period, item)."""
         if self.samples:
             return (self.forecast * self.cv) ** 2
         if self.skewed:
@@ -158,109 +132,105 @@ class DemandDistribution:
         if self.family == Distribution.NORMAL:
             first, second = self._normal_moments()
             return self.forecast**2 * (second - first**2).clip(0)
+        # The mean of the parts' variances, plus the variance of their means.
         squares = sum(chance * multiple**2 for multiple, chance in self.poisson_parts)
         return self.forecast + (squares - 1) * self.forecast**2
 
+    def _normal_moments(self) -> tuple[Floats, Floats]:
+        """Returns the first two moments of max(0, 1 + cv Z) for a standard normal Z: of demand over its forecast."""
+        from scipy.special import ndtr
+
+        cut = 1 / np.maximum(self.cv, TINY_CV)
+        first = ndtr(cut) + self.cv * _density(cut)
+        second = (1 + self.cv**2) * ndtr(cut) + self.cv * _density(cut)
+        return first, second
+
     def peak_total(self) -> tuple[Floats, Floats]:
-        """By item: a total over the horizon that demand hardly ever passes, and a limit on its mean excess over that.
+        """Returns by item a total over the horizon that demand hardly ever passes, and a limit on its mean excess.
 
         A total of normal demands is a Lipschitz function of Gaussian errors, and one of counts is at most a Poisson
-        count. The tail bounds of Borell and of Bernstein then put the chance of passing below exp(-deviations² / 2).
+        count. The tail bounds of Borell and of Bernstein then put the chance of passing below exp(-k² / 2), where k is
+        `PEAK_DEVIATIONS`.
         """
         k = PEAK_DEVIATIONS
+        chance = np.exp(-(k**2) / 2)
         if self.skewed:
             # Each is sub-gamma, with a scale of at most its variance over its mean.
-            deviation, scale = (
-                np.sqrt(self.variance).sum(axis=0),
-                (self.variance / self.forecast.clip(1e-300)).sum(axis=0),
-            )
-            return self.mean.sum(axis=0) + k * deviation + k**2 / 2 * scale, (deviation + scale) * np.exp(-(k**2) / 2)
+            deviation = np.sqrt(self.variance).sum(axis=0)
+            scale = (self.variance / self.forecast.clip(TINY_MEAN)).sum(axis=0)
+            peak = self.mean.sum(axis=0) + k * deviation + k**2 / 2 * scale
+            return peak, (deviation + scale) * chance
         if self.family == Distribution.NORMAL:
             each = self.cv * self.forecast
             deviation = np.sqrt((each**2).sum(axis=0)) if self.is_independent else each.sum(axis=0)
-            return self.mean.sum(axis=0) + k * deviation, deviation * np.exp(-(k**2) / 2)
-        mean = max(multiple for multiple, _ in self.poisson_parts) * self.forecast.sum(axis=0)
+            return self.mean.sum(axis=0) + k * deviation, deviation * chance
+        largest_mean = max(multiple for multiple, _ in self.poisson_parts) * self.forecast.sum(axis=0)
         ordered = (self.mean - self.forecast).sum(axis=0)
-        return ordered + mean + k * np.sqrt(mean) + (k**2 / 3 + 1) * (mean > 0), mean * np.exp(-(k**2) / 2)
+        peak = ordered + largest_mean + k * np.sqrt(largest_mean) + (k**2 / 3 + 1) * (largest_mean > 0)
+        return peak, largest_mean * chance
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """Each demand's range in slices: their probabilities and their means, as (period, item, slice)."""
-        from scipy.special import ndtr, pdtrc
-
-        forecast = self.forecast[..., None]
+        """Cuts each demand's range into slices. Returns their probabilities and means, as (period, item, slice)."""
         if self.skewed:
-            above, mass_above = ([part] for part in self.skewed.above(SLICE_EDGES))
+            tails = [self.skewed.above(SLICE_EDGES)]
         elif self.family == Distribution.NORMAL:
-            cv = np.maximum(self.cv, 1e-12)[..., None]
-            edges = np.maximum(SLICE_EDGES, -1 / cv)
-            above = [np.broadcast_to(ndtr(-SLICE_EDGES), (*self.forecast.shape, len(SLICE_EDGES)))]
-            mass_above = [forecast * (ndtr(-edges) + cv * _density(edges))]
+            tails = [self._normal_tails()]
         else:
-            above, mass_above = [], []
-            for multiple, chance in self.poisson_parts:
-                mean = multiple * forecast
-                edges = np.floor(
-                    mean + SLICE_EDGES[:: len(self.poisson_parts) // 2 + 1].clip(-50, 50) * np.sqrt(mean + 1)
-                )
-                edges[..., 0] = -1
-                exceeds = [np.where(edge < 0, 1.0, pdtrc(edge.clip(0), mean)) for edge in (edges, edges - 1)]
-                above.append(chance * exceeds[0])
-                mass_above.append(chance * mean * exceeds[1])
-        chances, masses = (np.concatenate([-np.diff(part) for part in parts], -1) for parts in (above, mass_above))
-        means = np.divide(masses, chances, out=np.zeros_like(masses), where=chances > 1e-14)
+            tails = [self._poisson_tails(multiple, chance) for multiple, chance in self.poisson_parts]
+        chances = np.concatenate([-np.diff(chance_above) for chance_above, _ in tails], -1)
+        masses = np.concatenate([-np.diff(mass_above) for _, mass_above in tails], -1)
+        means = np.divide(masses, chances, out=np.zeros_like(masses), where=chances > LEAST_CHANCE)
         return chances, means + np.asarray(self.orders)[..., None]
 
-    @property
-    def poisson_parts(self) -> list[tuple[float, float]]:
-        is_lumpy = self.family == Distribution.LUMPY
-        return list(zip(LUMPY_MULTIPLES, LUMPY_PROBABILITIES, strict=True)) if is_lumpy else [(1.0, 1.0)]
-
-    def _normal_moments(self) -> tuple[Floats, Floats]:
-        """Of demand over its forecast."""
+    def _normal_tails(self) -> tuple[Floats, Floats]:
+        """Returns the chance above each edge and the part of the mean that lies there, as (period, item, edge)."""
         from scipy.special import ndtr
 
-        cut = 1 / np.maximum(self.cv, 1e-12)
-        return ndtr(cut) + self.cv * _density(cut), (1 + self.cv**2) * ndtr(cut) + self.cv * _density(cut)
+        cv = np.maximum(self.cv, TINY_CV)[..., None]
+        # Below -1 / cv, demand is 0.
+        edges = np.maximum(SLICE_EDGES, -1 / cv)
+        chance_above = np.broadcast_to(ndtr(-SLICE_EDGES), (*self.forecast.shape, len(SLICE_EDGES)))
+        mass_above = self.forecast[..., None] * (ndtr(-edges) + cv * _density(edges))
+        return chance_above, mass_above
+
+    def _poisson_tails(self, multiple: float, chance: float) -> tuple[Floats, Floats]:
+        """Returns the same as `_normal_tails` for one of the `poisson_parts`, weighted by its `chance`."""
+        mean = multiple * self.forecast[..., None]
+        # The parts of a mixture each make do with fewer slices.
+        stride = len(self.poisson_parts) // 2 + 1
+        scores = SLICE_EDGES[::stride].clip(-FARTHEST_EDGE, FARTHEST_EDGE)
+        edges = np.floor(mean + scores * np.sqrt(mean + 1))
+        edges[..., 0] = -1
+        # For a Poisson count N, E[N; N > n] = mean P(N > n - 1).
+        return chance * _poisson_above(edges, mean), chance * mean * _poisson_above(edges - 1, mean)
+
+    # Draws
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """`count` demand paths, as (path, period, item)."""
+        """Returns `count` demand paths, as (path, period, item)."""
         if self.samples:
             return self.samples.draw(rng, count)
-        if not self.is_independent:
-            errors = self._correlated_errors(rng, count)
-            if self.skewed:
-                return self.orders + self.skewed.at_scores(rng, errors)
-            return self.orders + np.maximum(self.forecast * (1 + self.cv * errors), 0.0)
-        return np.stack([self.draw_period(rng, count, period) for period in range(len(self.forecast))], axis=1)
+        if self.is_independent:
+            return np.stack([self.draw_period(rng, count, period) for period in range(len(self.forecast))], axis=1)
+        errors = self._correlated_errors(rng, count)
+        if self.skewed:
+            return self.orders + self.skewed.at_scores(rng, errors)
+        return self.orders + np.maximum(self.forecast * (1 + self.cv * errors), 0.0)
 
     def draw_unseen(self, rng: np.random.Generator, count: int) -> Floats:
-        """For testing a plan. Of samples, there may be fewer than `count`."""
-        return self.samples.testing[:count] if self.samples else self.draw(rng, count)
-
-    def _correlated_errors(self, rng: np.random.Generator, count: int) -> Floats:
-        is_sold, periods, items = self.forecast.any(axis=0), self.period_correlation, self.item_correlation
-        errors = rng.standard_normal((count, len(self.forecast), is_sold.sum()))
-        if is_sold.any():
-            common = errors.mean(axis=2, keepdims=True)
-            # n items cannot all be correlated below -1 / (n - 1).
-            items = max(items, -1 / max(is_sold.sum() - 1, 1))
-            errors = np.sqrt(1 - items) * (errors - common) + np.sqrt(abs(1 + (is_sold.sum() - 1) * items)) * common
-        for period in range(1, len(self.forecast)):
-            errors[:, period] = periods * errors[:, period - 1] + np.sqrt(1 - periods**2) * errors[:, period]
-        if self.persistence is not None:
-            share, before = self.persistence[is_sold], np.arange(len(self.forecast))[:, None]
-            errors = (errors + share * (errors.cumsum(axis=1) - errors)) / np.sqrt(1 + before * share**2)
-        of_all = np.zeros((count, *self.forecast.shape))
-        of_all[..., is_sold] = errors
-        return of_all
+        """Returns paths for testing a plan, as (path, period, item). Of samples, there may be fewer than `count`."""
+        if self.samples:
+            return self.samples.testing[:count]
+        return self.draw(rng, count)
 
     def draw_period(self, rng: np.random.Generator, count: int, period: int) -> Floats:
-        """Each item's demand has its distribution, but no correlation is promised."""
+        """Returns one period's demand as (draw, item). Each item has its distribution, but not its correlations."""
         if self.samples:
             return self.samples.draw(rng, count, slice(period, period + 1))[:, 0]
-        return np.broadcast_to(self.orders, self.forecast.shape)[period] + self._draw_rest(rng, count, period)
+        orders = np.broadcast_to(self.orders, self.forecast.shape)[period]
+        return orders + self._draw_beyond_orders(rng, count, period)
 
-    def _draw_rest(self, rng: np.random.Generator, count: int, period: int) -> Floats:
+    def _draw_beyond_orders(self, rng: np.random.Generator, count: int, period: int) -> Floats:
         if self.skewed:
             return self.skewed.at(period).draw(rng, count)
         mean = np.tile(self.forecast[period], (count, 1))
@@ -271,12 +241,147 @@ class DemandDistribution:
             mean *= rng.choice(LUMPY_MULTIPLES, size=mean.shape, p=LUMPY_PROBABILITIES)
         return rng.poisson(mean).astype(float)
 
+    def _correlated_errors(self, rng: np.random.Generator, count: int) -> Floats:
+        """Returns standard normal errors with the correlations, as (path, period, item). Unsold items have 0."""
+        periods = len(self.forecast)
+        is_sold = self.forecast.any(axis=0)
+        errors = rng.standard_normal((count, periods, is_sold.sum()))
+        if is_sold.any():
+            errors = _with_item_correlation(errors, self.item_correlation)
+        # An autoregression of order 1, which keeps the variance at 1.
+        carried = self.period_correlation
+        for period in range(1, periods):
+            errors[:, period] = carried * errors[:, period - 1] + np.sqrt(1 - carried**2) * errors[:, period]
+        if self.persistence is not None:
+            share = self.persistence[is_sold]
+            earlier_errors = errors.cumsum(axis=1) - errors
+            earlier_periods = np.arange(periods)[:, None]
+            errors = (errors + share * earlier_errors) / np.sqrt(1 + earlier_periods * share**2)
+        of_all_items = np.zeros((count, *self.forecast.shape))
+        of_all_items[..., is_sold] = errors
+        return of_all_items
+
+
+def _with_item_correlation(errors: Floats, correlation: float) -> Floats:
+    """Returns independent standard normal errors (..., item), mixed so that any two items have the correlation."""
+    others = errors.shape[-1] - 1
+    # n items cannot all be correlated below -1 / (n - 1).
+    correlation = max(correlation, -1 / max(others, 1))
+    common = errors.mean(axis=-1, keepdims=True)
+    return np.sqrt(1 - correlation) * (errors - common) + np.sqrt(abs(1 + others * correlation)) * common
+
 
 def _density(deviations: Floats) -> Floats:
+    """Returns the standard normal density."""
     return np.exp(-(deviations**2) / 2) / np.sqrt(2 * np.pi)
 
 
+def _poisson_above(counts: Floats, mean: Floats) -> Floats:
+    """Returns the chance that a Poisson count with this mean exceeds the `counts`, which may be negative."""
+    from scipy.special import pdtrc
+
+    return np.where(counts < 0, 1.0, pdtrc(counts.clip(0), mean))
+
+
 def span_text(values: Floats) -> str:
-    """Such as `0.3`, or `0 to 0.4`."""
-    low, high = (values.min(), values.max()) if values.size else (0, 0)
-    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+    """Returns the range of the values in words, such as `0.3` or `0 to 0.4`."""
+    if not values.size:
+        return "0"
+    low = values.min()
+    high = values.max()
+    if low == high:
+        return f"{low:g}"
+    return f"{low:g} to {high:g}"
+
+
+# The four sources of a distribution. All but the samples leave the sales orders to the caller.
+
+
+def _from_samples(instance: Instance) -> DemandDistribution:
+    """Returns the distribution of an instance's samples, each raised to the sales orders."""
+    demand = instance.demand
+    paths = np.array([by_period_and_item(instance, sample) for sample in demand.samples or ()])
+    samples = SamplePaths(np.maximum(paths, by_period_and_item(instance, demand.sales_orders or {})))
+    mean = samples.training.mean(axis=0)
+    cv = samples.training.std(axis=0) / np.where(mean > 0, mean, 1.0)
+    return DemandDistribution(mean, Distribution.NORMAL, cv, samples=samples)
+
+
+def _from_forecast(instance: Instance) -> DemandDistribution:
+    """Returns the distribution that an instance states outright."""
+    demand = instance.demand
+    cv = DEFAULT_CV if demand.cv is None else demand.cv
+    return DemandDistribution(
+        by_period_and_item(instance, demand.forecast or {}),
+        demand.distribution or Distribution.NORMAL,
+        by_period_and_item(instance, cv) if isinstance(cv, dict) else cv,
+        demand.period_correlation or 0.0,
+        demand.item_correlation or 0.0,
+    )
+
+
+def _from_history(instance: Instance) -> DemandDistribution:
+    """Returns the distribution that is fitted to a history. A correlation that is given replaces the fitted one."""
+    # The fit needs scipy, which takes a moment to load.
+    from mpisppy_lotsizing.model.instance.fit.of_instance import fit_of
+
+    demand = instance.demand
+    fit = fit_of(instance)
+    family = demand.distribution or _skewed_family(fit.is_count)
+    if not family.has_cv:
+        return DemandDistribution(fit.mean, family)
+    fitted = DemandDistribution(
+        fit.mean, family, fit.cv, item_correlation=fit.item_correlation, persistence=fit.persistence
+    )
+    return _with_given_correlations(fitted, instance)
+
+
+def _from_past_forecasts(instance: Instance, past: PastForecasts) -> DemandDistribution:
+    """Returns the forecast with the bias, the spread and the correlations of the past ones, where none are given."""
+    demand = instance.demand
+    names = instance.item_names
+    estimate = estimate_errors(past)
+    forecast = by_period_and_item(instance, demand.forecast or {})
+    given_cv = by_period_and_item(instance, demand.cv if isinstance(demand.cv, dict) else {}, absent=np.nan)
+    bias = np.array([estimate.of(name).bias for name in names])
+    item_cv = np.array([estimate.of(name).cv for name in names])
+    if isinstance(demand.cv, float):
+        item_cv[[name not in estimate.by_item for name in names]] = demand.cv
+    family = demand.distribution or _family_for_record(past, item_cv[forecast.any(axis=0)])
+
+    cv = np.where(np.isnan(given_cv), item_cv, given_cv)
+    is_firm_order = given_cv == 0
+    mean = np.where(is_firm_order, forecast, bias * forecast)
+    for name, (level, unforeseen_cv) in estimate.without_forecast.items():
+        if name not in (demand.forecast or ()):
+            continue
+        item = names.index(name)
+        cells = ((forecast[:, item] == 0) & ~is_firm_order[:, item], item)
+        cv[cells] = np.where(np.isnan(given_cv[cells]), unforeseen_cv, given_cv[cells])
+        # Such sales are often rare, and raising negative draws to 0 must not lift their mean.
+        mean[cells] = level / DemandDistribution(np.ones(1), family, cv[cells]).mean
+
+    estimated = DemandDistribution(mean, family, cv, estimate.period_correlation, estimate.item_correlation)
+    return _with_given_correlations(estimated, instance)
+
+
+def _family_for_record(past: PastForecasts, cvs: Floats) -> Distribution:
+    """Returns the normal family unless one of the `cvs` is too large for it."""
+    if not (cvs > MOST_NORMAL_CV).any():
+        return Distribution.NORMAL
+    has_fractions = any(sold % 1 for series in past.actual.values() for sold in series if sold)
+    return _skewed_family(is_count=not has_fractions)
+
+
+def _skewed_family(is_count: bool) -> Distribution:
+    return Distribution.NEGATIVE_BINOMIAL if is_count else Distribution.GAMMA
+
+
+def _with_given_correlations(distribution: DemandDistribution, instance: Instance) -> DemandDistribution:
+    """Returns the distribution with the correlations that the instance gives in place of the estimated ones."""
+    demand = instance.demand
+    if demand.item_correlation is not None:
+        distribution = replace(distribution, item_correlation=demand.item_correlation)
+    if demand.period_correlation is not None:
+        distribution = replace(distribution, period_correlation=demand.period_correlation, persistence=None)
+    return distribution

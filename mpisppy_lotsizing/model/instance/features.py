@@ -17,6 +17,7 @@ BASIC = frozenset(
     | {"lead_time", "initial_inventory", *REPLANNING_KEYS, "receipts", "closing_stock"}
     | {"sells_like", "sales_ratio"}
 )
+# These are the groups that an engine may support beyond those.
 LIMITS = frozenset({"bom", "overtime_cost", "overtime_limit", "frozen_setups", "min_lot", "max_lot", "batch_size"})
 ROUTINGS = frozenset({"alternatives", "also_uses", "yield"})
 FIRM_LOTS = frozenset({"firm_lots"})
@@ -25,17 +26,19 @@ WRITE_OFFS = frozenset({"unmet_demand", "shelf_life", "waste_cost", "stock_ages"
 
 @dataclass(frozen=True)
 class Engine:
-    """`features` are those that it supports beyond the `BASIC` ones."""
+    """A way to solve or price, by the `name` that messages give it and the `features` that it has beyond `BASIC`."""
 
     name: str
     features: frozenset[str]
 
     def supports(self, plant: Plant) -> bool:
+        """Tells whether the engine keeps every rule that the plant has."""
         return not self._declined(plant)
 
     def require(self, plant: Plant) -> None:
-        """Where no other engine can do the work."""
-        if declined := self._declined(plant):
+        """Raises `InputError` unless the engine supports the plant. This is for work that no other engine can do."""
+        declined = self._declined(plant)
+        if declined:
             raise InputError(f"{plant.instance.name}: {self.name} does not support {', '.join(declined)}")
 
     def _declined(self, plant: Plant) -> list[str]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from mpisppy_lotsizing.model.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.model.instance.schema import Instance, Order
 
+# The tables that have orders.
 RECEIPTS = "receipts"
 SALES_ORDERS = "sales_orders"
 FIRM_LOTS = "firm_lots"
@@ -21,7 +22,7 @@ Slot = tuple[str, int | str]
 
 
 def order_book(instance: Instance, table: str) -> list[Order]:
-    """The lines of one of those tables, which add up to the instance's totals.
+    """Returns the lines of one of the tables of orders, which add up to the instance's totals.
 
     The totals decide, as a program may have changed them. What no line accounts for becomes a line without a number,
     and lines that exceed their total are left out. Backlog that is no known order gets no line.
@@ -34,15 +35,18 @@ def order_book(instance: Instance, table: str) -> list[Order]:
             lines = []
         book += lines
         rest = total - sum(line.quantity for line in lines)
+        # A firm lot of 0 says something too: that none may be made.
         is_ban = table == FIRM_LOTS and not lines
         if (rest > NOISE * total or is_ban) and when != BEFORE:
             due = when if isinstance(when, str) else instance.labels[when]
             book.append(Order(table, name, due, rest))
+    # The user's lines keep their order, and the new ones follow.
     position = {id(line): number for number, line in enumerate(instance.orders or ())}
     return sorted(book, key=lambda line: position.get(id(line), len(position)))
 
 
 def _totals(instance: Instance, table: str) -> dict[Slot, float]:
+    """Returns the instance's own totals for a table. An item's backlog is its sales orders in the period BEFORE."""
     totals: dict[Slot, float] = defaultdict(float)
     series: Mapping[str, Sequence[float | None]]
     if table == RECEIPTS:
@@ -63,42 +67,51 @@ def _totals(instance: Instance, table: str) -> dict[Slot, float]:
 
 
 def _lines_by_slot(instance: Instance, table: str) -> dict[Slot, list[Order]]:
+    """Returns a table's lines by the total that they count for. An overdue one is backlog, or else due at once."""
     lines = [line for line in instance.orders or () if line.table == table]
     placed = Calendar.of(instance).place({line.due for line in lines if not line.is_overdue})
     lost = {item.name for item in instance.items if item.is_lost}
     lines_in: dict[Slot, list[Order]] = defaultdict(list)
     for line in lines:
-        at = placed.get(line.due)
+        due = placed.get(line.due)
+        when: int | str = line.due
         if line.is_overdue:
             is_backlog = table == SALES_ORDERS and line.item not in lost
-            lines_in[line.item, BEFORE if is_backlog else 0].append(line)
-        elif isinstance(at, Placed) and 0 <= at.period < instance.periods:
-            lines_in[line.item, at.period].append(line)
-        else:
-            lines_in[line.item, line.due].append(line)
+            when = BEFORE if is_backlog else 0
+        elif isinstance(due, Placed) and 0 <= due.period < instance.periods:
+            when = due.period
+        lines_in[line.item, when].append(line)
     return lines_in
 
 
 def as_a_table_holds_it(instance: Instance, table: str) -> list[Order]:
-    """The order book in lines that, when they are read again, give the same totals."""
+    """Returns the order book in lines that give the same totals when they are read again."""
     book = order_book(instance, table)
     placed = Calendar.of(instance).place({line.due for line in book if line.is_overdue})
-    backlog = {item.name: item.initial_backlog for item in instance.items if table == SALES_ORDERS}
+    backlog = {}
+    if table == SALES_ORDERS:
+        backlog = {item.name: item.initial_backlog for item in instance.items}
     lines = []
-    first_overdue: dict[str, Order] = {}
     for line in book:
-        at = placed.get(line.due)
-        if not line.is_overdue:
+        due = placed.get(line.due)
+        is_dated_before = isinstance(due, Placed) and due.period == BEFORE
+        if not line.is_overdue or is_dated_before:
             lines.append(line)
-        elif isinstance(at, Placed) and at.period == BEFORE:
-            lines.append(line)
-            first_overdue.setdefault(line.item, line)
         elif not backlog.get(line.item):
             # Labels such as `Spring` have no name for the time before them.
             lines.append(replace(line, due=instance.labels[0], is_overdue=False))
-    # Where an item has overdue lines, they are read as its whole backlog.
-    for name, first in first_overdue.items():
-        rest = backlog.get(name, 0.0) - sum(line.quantity for line in lines if line.item == name and line.is_overdue)
-        if rest > NOISE * backlog.get(name, 0.0):
-            lines.append(Order(table, name, first.due, rest, is_overdue=True))
-    return lines
+    return lines + _rest_of_backlog(lines, backlog)
+
+
+def _rest_of_backlog(lines: Sequence[Order], backlog: Mapping[str, float]) -> list[Order]:
+    """Returns a line for the backlog that an item's overdue lines leave, as those are read as its whole backlog."""
+    overdue: dict[str, list[Order]] = defaultdict(list)
+    for line in lines:
+        if line.is_overdue and line.item in backlog:
+            overdue[line.item].append(line)
+    further = []
+    for name, own in overdue.items():
+        rest = backlog[name] - sum(line.quantity for line in own)
+        if rest > NOISE * backlog[name]:
+            further.append(Order(SALES_ORDERS, name, own[0].due, rest, is_overdue=True))
+    return further

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from mpisppy_lotsizing.model.instance.dates import MONTH_NAMES, MONTHS, WEEK_WORDS
+from mpisppy_lotsizing.model.instance.dates import MONTH_NAMES, MONTHS, MOST_WEEKS_A_YEAR, WEEK_WORDS
 
+# The number after which weeks and months usually start again.
 CYCLES = {"week": 52, "month": 12}
+# What a number counts if it is a period's place in the horizon.
 POSITION = "period"
+# What a number counts, by the word before it.
 _UNITS = {
     **dict.fromkeys(WEEK_WORDS, "week"),
     **dict.fromkeys(("m", "mo", "mth", "month", "monat"), "month"),
@@ -21,7 +24,6 @@ _COUNT = re.compile(r"([^\W\d_]*)[ ._-]*(\d{1,6})(?:[.,]0+)?")
 _ENDS_IN_A_NUMBER = re.compile(r"(.*?)(\d{1,9})")
 # Labels must differ, so one that comes round again says in which round it is: Week 1 (2).
 _ROUND = re.compile(r" \(\d+\)$")
-LONG_YEAR = 53
 
 
 class PeriodCount(NamedTuple):
@@ -70,7 +72,7 @@ def numbers_after(labels: Sequence[str], count: int, *, unit: str = "", weeks_53
 def _longest_year(unit: str) -> int:
     """Returns the highest number of a week or a month, and -1 for what does not come round."""
     if unit == "week":
-        return LONG_YEAR
+        return MOST_WEEKS_A_YEAR
     return CYCLES.get(unit, -1)
 
 
@@ -78,7 +80,7 @@ def _round_the_year(number: int, count: int, unit: str, weeks_53: Collection[int
     """Returns the numbers of so many weeks or months after this one."""
     numbers = []
     for position in range(count):
-        if number < CYCLES[unit] or (number + 1 == LONG_YEAR and position in weeks_53):
+        if number < CYCLES[unit] or (number + 1 == MOST_WEEKS_A_YEAR and position in weeks_53):
             number += 1
         else:
             number = 1
@@ -143,12 +145,15 @@ def unit_in(title: str) -> str:
 
 def follows(earlier: int, later: int) -> bool:
     """Tells whether one number comes next after another, if only in a new year."""
-    return later == earlier + 1 or (later == 1 and earlier in (*CYCLES.values(), LONG_YEAR))
+    return later == earlier + 1 or (later == 1 and earlier in (*CYCLES.values(), MOST_WEEKS_A_YEAR))
 
 
 @dataclass(frozen=True)
 class PeriodNumbers:
-    """`numbers` are the periods' own, in `unit`. `word` is what the labels call them: None if those are days."""
+    """The numbers that some periods go by, for finding the period that a number in another table means.
+
+    `numbers` are the periods' own, in `unit`. `word` is what the labels call them, and None if those are days.
+    """
 
     labels: tuple[str, ...]
     numbers: tuple[int, ...] = ()
@@ -248,7 +253,7 @@ class PeriodNumbers:
         # Bare numbers count on past the year's end, so that week 3 is among them as 55.
         if number <= cycle < numbers[-1] and number + CYCLES[unit] in numbers:
             return numbers.index(number + CYCLES[unit])
-        is_skipped = number == LONG_YEAR and (CYCLES["week"], 1) in pairwise(numbers)
+        is_skipped = number == MOST_WEEKS_A_YEAR and (CYCLES["week"], 1) in pairwise(numbers)
         if number > cycle or is_skipped:
             return None
         if (numbers[0] - number) % cycle < (number - numbers[-1]) % cycle:

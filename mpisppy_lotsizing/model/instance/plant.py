@@ -7,12 +7,19 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.model.instance.schema import BacklogRule, CarryOver, Instance, Item, Resource, json_key
+from mpisppy_lotsizing.model.instance.field_types import json_key
+from mpisppy_lotsizing.model.instance.schema import BacklogRule, CarryOver, Instance, Item, Resource
 from mpisppy_lotsizing.model.instance.units import Units
+
+# The name of the resource that purchased items share. No resource of a user can have it.
+SUPPLIER = ""
 
 
 class Plant:
-    """Stock, demand and their prices are by item. Setups, lots and their prices are by *operation*.
+    """The numbers of an instance's resources, operations and items, as arrays.
+
+    `periods`, `items`, `operations` and `resources` are counts. Stock, demand and their prices are by item.
+    Setups, lots and their prices are by *operation*.
 
     Operations are numbered item by item, so where each item has one the two numberings are the same. A unit of an
     operation's lot adds `yields` to the stock of `item_of`, takes `consumption` (operation, item) from stock, and takes
@@ -24,96 +31,136 @@ class Plant:
     """
 
     def __init__(self, instance: Instance, units: Units | None = None) -> None:
-        self.instance, self.periods = instance, instance.periods
-        self.items, self.operations = len(instance.items), len(instance.operations)
+        self.instance = instance
+        self.periods = instance.periods
+        self.items = len(instance.items)
+        self.operations = len(instance.operations)
         self.is_purchased = np.array([operation.resource is None for operation in instance.operations])
-        supplier = Resource("", (0.0,) * self.periods, None, CarryOver.NEVER)
-        resources = [*instance.resources, *[supplier] * self.is_purchased.any().item()]
+        resources = list(instance.resources)
+        if self.is_purchased.any():
+            resources.append(Resource(SUPPLIER, (0.0,) * self.periods, carry_over=CarryOver.NEVER))
         self.resources = len(resources)
         self.units = units or Units.users(self.items, self.resources)
+        item_number = {name: number for number, name in enumerate(instance.item_names)}
+        resource_number = {resource.name: number for number, resource in enumerate(resources)}
         self._read_resources(resources)
-        self._read_operations(resources)
-        self._read_items()
+        self._number_operations(item_number, resource_number)
+        self._read_setups(resources)
+        self._read_lots(resource_number)
+        self._read_bill_of_materials(item_number)
+        self._read_prices_and_targets()
+        self._read_stock()
+        self._read_shelf_lives()
 
     def _column(self, key: str) -> Floats:
+        """Returns an attribute of each item in the user's units, with 0 for None."""
         return np.array([getattr(item, key) or 0.0 for item in self.instance.items], dtype=float)
 
     def _read_resources(self, resources: list[Resource]) -> None:
-        none, time = (0.0,) * self.periods, self.units.time
+        time_unit = self.units.time
         self.must_carry = np.array([resource.carry_over == CarryOver.ALWAYS for resource in resources])
         self.may_carry = np.array([resource.carry_over != CarryOver.NEVER for resource in resources])
-        self.capacity = np.array([resource.capacity for resource in resources]).T / time
-        self.overtime_cost = np.array([r.overtime_cost or none for r in resources]).T * time / self.units.money
-        self.overtime_limit = np.array([r.most_time for r in resources]).T / time - self.capacity
+        self.capacity = np.array([resource.capacity for resource in resources]).T / time_unit
+        overtime_cost = np.array([resource.overtime_cost or (0.0,) * self.periods for resource in resources]).T
+        self.overtime_cost = overtime_cost * time_unit / self.units.money
+        most_time = np.array([resource.most_time for resource in resources]).T
+        self.overtime_limit = most_time / time_unit - self.capacity
 
-    def _read_operations(self, resources: list[Resource]) -> None:
-        instance, operations, money = self.instance, self.instance.operations, self.units.money
-        item_number = {name: number for number, name in enumerate(instance.item_names)}
-        resource_number = {resource.name: number for number, resource in enumerate(resources)}
+    def _number_operations(self, item_number: dict[str, int], resource_number: dict[str, int]) -> None:
+        """Sets the arrays that lead from operations to their items and resources, and back."""
+        operations = self.instance.operations
         self.item_of = np.array([item_number[operation.item.name] for operation in operations])
         self.first_operation = np.searchsorted(self.item_of, np.arange(self.items))
         self.operations_of = np.split(np.arange(self.operations), self.first_operation[1:])
-        self.resource = np.array([resource_number[operation.resource or ""] for operation in operations])
+        self.resource = np.array([resource_number[operation.resource or SUPPLIER] for operation in operations])
         self.operations_on = [np.flatnonzero(self.resource == number) for number in range(self.resources)]
+        # (operation, resource): 1 for the operation's own resource.
         self.made_on = (self.resource[:, None] == np.arange(self.resources)).astype(float)
-        held = {(r.name, r.initial_setup) for r in resources if r.carry_over != CarryOver.NEVER}
-        self.initial_setup = np.array([(operation.resource, operation.item.name) in held for operation in operations])
-        # (period, operation): the setups that no plan may change, and their values.
-        frozen, none = instance.frozen_setups or {}, (0,) * instance.frozen_periods
-        given = np.full((self.periods, self.operations), np.nan)
-        given[: len(none)] = np.array([frozen.get(operation.name, none) for operation in operations], dtype=float).T
-        self.is_frozen, self.frozen_setups = ~np.isnan(given), given == 1
 
-        self.lot_unit = unit = self.units.quantity[self.item_of]
-        firm, free = instance.firm_lots or {}, (None,) * self.periods
-        given = np.array([firm.get(operation.name, free) for operation in operations], dtype=float).T
-        # (period, operation): the lots that no plan may change, and their sizes.
-        self.is_firm, self.firm_lots = ~np.isnan(given), np.nan_to_num(given) / unit
-        self.yields = self._column("yield_")[self.item_of]
-        self.setup_cost = np.array([operation.setup_cost for operation in operations]) / money
+    def _read_setups(self, resources: list[Resource]) -> None:
+        instance = self.instance
+        operations = instance.operations
+        self.setup_cost = np.array([operation.setup_cost for operation in operations]) / self.units.money
         self.setup_time = np.array([operation.setup_time for operation in operations]) / self.units.time[self.resource]
-        self.unit_cost = np.array([operation.unit_cost for operation in operations]) * unit / money
-        self.load = np.zeros((self.operations, self.resources))
-        for number, operation in enumerate(operations):
-            self.load[number, [resource_number[name] for name in operation.loads]] = list(operation.loads.values())
-        self.load = self.load * unit[:, None] / self.units.time
+        held = {(each.name, each.initial_setup) for each in resources if each.carry_over != CarryOver.NEVER}
+        self.initial_setup = np.array([(operation.resource, operation.item.name) in held for operation in operations])
+
+        frozen = instance.frozen_setups or {}
+        no_setups = (0,) * instance.frozen_periods
+        rows = [frozen.get(operation.name, no_setups) for operation in operations]
+        given = np.full((self.periods, self.operations), np.nan)
+        given[: instance.frozen_periods] = np.array(rows, dtype=float).T
+        # (period, operation): the setups that no plan may change, and their values.
+        self.is_frozen = ~np.isnan(given)
+        self.frozen_setups = given == 1
+
+    def _read_lots(self, resource_number: dict[str, int]) -> None:
+        operations = self.instance.operations
+        unit = self.units.quantity[self.item_of]
+        self.lot_unit = unit
+        self.yields = self._column("yield_")[self.item_of]
+        self.unit_cost = np.array([operation.unit_cost for operation in operations]) * unit / self.units.money
         self.smallest_lot = self._column("smallest_lot")[self.item_of] / unit
         self.largest_lot = self._column("largest_lot")[self.item_of] / unit
         self.batch_size = self._column("batch_size")[self.item_of] / unit
 
+        load = np.zeros((self.operations, self.resources))
+        for number, operation in enumerate(operations):
+            for name, time in operation.loads.items():
+                load[number, resource_number[name]] = time
+        self.load = load * unit[:, None] / self.units.time
+
+        firm = self.instance.firm_lots or {}
+        all_free = (None,) * self.periods
+        given = np.array([firm.get(operation.name, all_free) for operation in operations], dtype=float).T
+        # (period, operation): the lots that no plan may change, and their sizes.
+        self.is_firm = ~np.isnan(given)
+        self.firm_lots = np.nan_to_num(given) / unit
+
+    def _read_bill_of_materials(self, item_number: dict[str, int]) -> None:
         # usage[c, p] units of c go into each unit of p that arrives: the paper's R.
         self.usage = np.zeros((self.items, self.items))
-        for line in instance.bom:
+        for line in self.instance.bom:
             self.usage[item_number[line.component], item_number[line.parent]] = line.quantity
         self.usage *= self.units.quantity / self.units.quantity[:, None] / self.yields[self.first_operation]
         self.is_component = np.asarray(self.usage.any(axis=1))
 
-    def _read_items(self) -> None:
-        instance, column, quantity, money = self.instance, self._column, self.units.quantity, self.units.money
-        # A lot with any longer lead time arrives after the horizon too.
-        self.lead_time = column("lead_time").clip(max=self.periods).astype(np.int64)
-        self.holding_cost = column("holding_cost") * quantity / money
-        self.is_lost = column("is_lost") > 0
+    def _read_prices_and_targets(self) -> None:
+        unit = self.units.quantity
+        self.holding_cost = self._column("holding_cost") * unit / self.units.money
+        self.is_lost = self._column("is_lost") > 0
+        is_last_period = np.arange(self.periods) == self.periods - 1
         # (period, item): whether demand that is not served by the period's end is gone.
-        self.is_final = (np.arange(self.periods) == self.periods - 1)[:, None] | self.is_lost
-        self.shortage_cost = (
-            np.where(self.is_final, column("lost_sale_cost"), column("backlog_cost")) * quantity / money
-        )
-        self.receipts = np.array([item.receipts or (0.0,) * self.periods for item in instance.items]).T / quantity
-        self.closing_stock = column("closing_stock") / quantity
-        self.fill_rate = column("fill_rate")
-        # Whether what was shipped may be taken back for parents.
+        self.is_final = is_last_period[:, None] | self.is_lost
+        shortage_cost = np.where(self.is_final, self._column("lost_sale_cost"), self._column("backlog_cost"))
+        self.shortage_cost = shortage_cost * unit / self.units.money
+        self.closing_stock = self._column("closing_stock") / unit
+        self.fill_rate = self._column("fill_rate")
+
+    def _read_stock(self) -> None:
+        """Sets the items' state at the start, and what arrives when."""
+        instance = self.instance
+        unit = self.units.quantity
+        # A lot with any longer lead time arrives after the horizon too.
+        self.lead_time = self._column("lead_time").clip(max=self.periods).astype(np.int64)
+        self.receipts = np.array([item.receipts or (0.0,) * self.periods for item in instance.items]).T / unit
+        self.initial_stock = (self._column("initial_inventory") + self._column("in_progress")) / unit
+        self.initial_backlog = self._column("initial_backlog") / unit
+        # Whether what was shipped may be taken back for parents, and how much of that there is at the start.
         self.may_recall = ~self.is_lost & (instance.component_backlog == BacklogRule.CUMULATIVE)
-        self.initial_stock = (column("initial_inventory") + column("in_progress")) / quantity
-        self.initial_backlog = column("initial_backlog") / quantity
-        self.recallable = column("delivered") / quantity * self.is_component * self.may_recall
+        self.recallable = self._column("delivered") / unit * self.is_component * self.may_recall
+
+    def _read_shelf_lives(self) -> None:
+        unit = self.units.quantity
         # 0 is for ever. A longer one than this outlasts the horizon too.
-        self.shelf_life = column("shelf_life").clip(max=self.periods + 1).astype(np.int64)
+        self.shelf_life = self._column("shelf_life").clip(max=self.periods + 1).astype(np.int64)
         self.is_perishable = self.shelf_life > 0
-        self.waste_cost = column("waste_cost") * self.is_perishable * quantity / money
-        self.fresh_given = np.array([fresh_given(item, self.periods) for item in instance.items]).T / quantity
+        self.waste_cost = self._column("waste_cost") * self.is_perishable * unit / self.units.money
+        self.fresh_given = np.array([fresh_given(item, self.periods) for item in self.instance.items]).T / unit
         # Whether a policy may keep stock from customers, for parents.
         self.may_reserve = self.is_component & ~self.may_recall & ~self.is_perishable
+
+    # Which rules the plant has
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -128,6 +175,7 @@ class Plant:
 
     @property
     def has_alternatives(self) -> bool:
+        """Whether some item can be made in more than one way."""
         return self.operations > self.items
 
     @cached_property
@@ -135,57 +183,62 @@ class Plant:
         """Whether each item has one operation, whose whole lot arrives."""
         return not self.has_alternatives and bool((self.yields == 1).all())
 
-    def by_item(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
-        """From (..., operation) to (..., item)."""
-        return combine.reduceat(values, self.first_operation, axis=-1) if self.has_alternatives else values
-
-    def produced(self, lots: np.ndarray) -> Floats:
-        """(..., item): what `lots` (..., operation) add to stock, once they arrive."""
-        return lots if self.lots_are_output else self.by_item(lots * self.yields)
-
-    def consumed(self, lots: Floats) -> Floats:
-        """(..., item): what `lots` (..., operation) take from stock."""
-        return self.produced(lots) @ self.usage.T
-
-    @cached_property
-    def consumption(self) -> Floats:
-        return self.usage.T[self.item_of] * self.yields[:, None]
-
-    def least_per_unit(self, values: Floats) -> Floats:
-        """From what a unit of a lot takes (..., operation) to the least that a unit in stock takes (..., item)."""
-        return self.by_item(values / self.yields, np.minimum)
-
-    @cached_property
-    def least_load(self) -> Floats:
-        """(item, resource): the time that a unit in stock has taken, whichever way it was made."""
-        return self.least_per_unit(self.load.T).T
-
-    @cached_property
-    def making_cost(self) -> Floats:
-        """By item: its least unit cost, with those of all that goes into it."""
-        return self.least_per_unit(self.unit_cost) @ self.content
-
-    def operations_for(self, items: Ints) -> tuple[Ints, Ints]:
-        """Each operation of each of the `items`, and before that its item's place among them."""
-        counts = np.diff(self.first_operation, append=self.operations)[items]
-        place = np.repeat(np.arange(len(items)), counts)
-        return place, np.arange(len(place)) + (self.first_operation[items] - counts.cumsum() + counts)[place]
-
-    def with_frozen(self, setups: np.ndarray) -> np.ndarray:
-        """A copy of `setups` (..., period, operation), or of limits on them, that has the frozen ones."""
-        return np.where(self.is_frozen, self.frozen_setups, setups)
-
-    def keeps_frozen(self, setups: np.ndarray) -> bool:
-        return bool((setups == self.frozen_setups)[self.is_frozen].all())
-
     @cached_property
     def has_targets(self) -> bool:
+        """Whether some item has a fill rate or a closing stock."""
         return bool(self.fill_rate.any() or self.closing_stock.any())
 
     @cached_property
     def has_lot_sizes(self) -> bool:
         """Whether some lot has a minimum or comes in batches, which no LP can say."""
         return bool(self.smallest_lot.any())
+
+    # From operations to items
+
+    def by_item(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+        """Returns `values` (..., operation) as (..., item), with those of an item's operations combined."""
+        if not self.has_alternatives:
+            return values
+        return combine.reduceat(values, self.first_operation, axis=-1)
+
+    def produced(self, lots: np.ndarray) -> Floats:
+        """Returns what `lots` (..., operation) add to stock once they arrive, as (..., item)."""
+        if self.lots_are_output:
+            return lots
+        return self.by_item(lots * self.yields)
+
+    def consumed(self, lots: Floats) -> Floats:
+        """Returns what `lots` (..., operation) take from stock, as (..., item)."""
+        return self.produced(lots) @ self.usage.T
+
+    @cached_property
+    def consumption(self) -> Floats:
+        """What a unit of a lot takes from stock, as (operation, item)."""
+        return self.usage.T[self.item_of] * self.yields[:, None]
+
+    def least_per_unit(self, values: Floats) -> Floats:
+        """Returns the least that a unit in stock takes (..., item), given what a unit of a lot takes by operation."""
+        return self.by_item(values / self.yields, np.minimum)
+
+    @cached_property
+    def least_load(self) -> Floats:
+        """The time that a unit in stock has taken whichever way it was made, as (item, resource)."""
+        return self.least_per_unit(self.load.T).T
+
+    @cached_property
+    def making_cost(self) -> Floats:
+        """Each item's least unit cost, with those of all that goes into it."""
+        return self.least_per_unit(self.unit_cost) @ self.content
+
+    def operations_for(self, items: Ints) -> tuple[Ints, Ints]:
+        """Lists the operations of the `items`. Returns for each its item's position among those, and its number."""
+        counts = np.diff(self.first_operation, append=self.operations)[items]
+        position = np.repeat(np.arange(len(items)), counts)
+        first_entry = counts.cumsum() - counts
+        rank_in_item = np.arange(len(position)) - first_entry[position]
+        return position, self.first_operation[items][position] + rank_in_item
+
+    # The bill of materials
 
     @cached_property
     def parents_first(self) -> Ints:
@@ -196,41 +249,59 @@ class Plant:
     @cached_property
     def components_first(self) -> list[int]:
         """The operations in an order in which each comes after those of its item's components."""
-        return [int(way) for item in self.parents_first[::-1] for way in self.operations_of[item]]
-
-    @cached_property
-    def slots(self) -> Ints:
-        """The operations of each resource that has any, padded with at least one -1."""
-        groups = [operations for operations in self.operations_on if len(operations)]
-        width = max(map(len, groups)) + 1
-        return np.array([[*operations, *[-1] * (width - len(operations))] for operations in groups])
+        return [int(operation) for item in self.parents_first[::-1] for operation in self.operations_of[item]]
 
     @cached_property
     def content(self) -> Floats:
-        """content[c, p]: units of c in one p over all levels, with 1 on the diagonal."""
+        """content[c, p] is the units of c in one p over all levels, with 1 on the diagonal."""
         content = np.eye(self.items)
         for item in self.parents_first:
             parents = np.flatnonzero(self.usage[item])
             content[item] += self.usage[item, parents] @ content[parents]
         return content
 
-    @cached_property
-    def stake(self) -> Floats:
-        """(period, operation): what a unit too few and a unit too many cost together. It weighs lots against others."""
-        return (self.holding_cost + self.shortage_cost)[:, self.item_of]
+    # Setups
+
+    def with_frozen(self, setups: np.ndarray) -> np.ndarray:
+        """Returns a copy of `setups` (..., period, operation), or of limits on them, that has the frozen ones."""
+        return np.where(self.is_frozen, self.frozen_setups, setups)
+
+    def keeps_frozen(self, setups: np.ndarray) -> bool:
+        """Tells whether `setups` (period, operation) agree with the frozen ones."""
+        return bool((setups == self.frozen_setups)[self.is_frozen].all())
 
     def room_after(self, setups: np.ndarray) -> Floats:
-        """Capacity left for production once the setups are done, as (period, resource). Overtime is not in it."""
+        """Returns the capacity that the setups leave for production, as (period, resource), without overtime."""
         return self.capacity - (setups * self.setup_time) @ self.made_on
+
+    @cached_property
+    def slots(self) -> Ints:
+        """A row for each resource that has operations, with their numbers and then at least one -1."""
+        groups = [operations for operations in self.operations_on if len(operations)]
+        slots = np.full((len(groups), max(map(len, groups)) + 1), -1)
+        for row, operations in enumerate(groups):
+            slots[row, : len(operations)] = operations
+        return slots
+
+    @cached_property
+    def stake(self) -> Floats:
+        """What a unit too few and a unit too many cost together, as (period, operation). Lots are weighed by it."""
+        return (self.holding_cost + self.shortage_cost)[:, self.item_of]
 
 
 def fresh_given(item: Item, periods: int) -> Floats:
-    """By period: how much of the opening stock and open orders may be kept beyond it; infinite until any expires."""
+    """Returns how much of an item's opening stock and open orders may be kept beyond each period.
+
+    It is infinite until any of them expires.
+    """
     if not item.shelf_life:
         return np.full(periods, np.inf)
     old = item.stock_ages or ()
+    # By period of arrival, from that of the oldest stock. Stock without an age counts as arriving in the first.
     arrivals = np.array([*old[::-1], *(item.receipts or (0.0,) * periods)])
     arrivals[len(old)] += max(item.initial_inventory - sum(old), 0.0) + item.in_progress
+    # These are (period, period of arrival).
     age = np.arange(periods)[:, None] - np.arange(-len(old), periods)
     is_fresh = age < item.shelf_life - 1
-    return np.where(is_fresh.all(axis=1), np.inf, (is_fresh & (age >= 0)) @ arrivals)
+    has_arrived = age >= 0
+    return np.where(is_fresh.all(axis=1), np.inf, (is_fresh & has_arrived) @ arrivals)

@@ -4,14 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# As a share of the stock.
+# An amount below this share of the stock is only rounding.
 AGE_NOISE = 1e-9
 
 
 def youngest(ages: Sequence[float], stock: float) -> tuple[float, ...] | None:
-    """So much `stock` from amounts by age. The oldest goes first, and any more than there was is of the least age."""
+    """Returns the amounts by age, youngest first, once the stock has become `stock`. None stands for no amounts.
+
+    The oldest goes first, and any more than there was is of the least age.
+    """
     if not ages:
         return None
-    kept = np.minimum(np.cumsum(ages), stock)
-    amounts = np.diff(kept + (stock - kept[-1]), prepend=0.0)
-    return tuple(np.trim_zeros(amounts * (amounts > AGE_NOISE * stock), "b").tolist()) or None
+    up_to_age = np.minimum(np.cumsum(ages), stock)
+    added = stock - up_to_age[-1]
+    amounts = np.diff(up_to_age + added, prepend=0.0)
+    amounts *= amounts > AGE_NOISE * stock
+    return tuple(np.trim_zeros(amounts, "b").tolist()) or None

@@ -9,7 +9,7 @@ from mpisppy_lotsizing.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """One unit is so many of the user's: of `quantity` by item, of `time` by resource, and of `money`.
+    """How many of the user's units make one unit: of `quantity` by item, of `time` by resource, and of `money`.
 
     For a plant that plans are priced on, each is a power of two, so that no conversion rounds.
     """
@@ -20,8 +20,10 @@ class Units:
 
     @classmethod
     def users(cls, items: int, resources: int) -> "Units":
+        """Returns the user's own units, for so many items and resources."""
         return cls(np.ones(items), np.ones(resources), 1.0)
 
     @property
     def are_users(self) -> bool:
+        """Whether these are the user's own units."""
         return bool(self.money == 1 and (self.quantity == 1).all() and (self.time == 1).all())
