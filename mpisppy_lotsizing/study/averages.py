@@ -1,4 +1,4 @@
-"""From the records of some runs to the figures of one cell of a table."""
+"""From the records of some runs to the figures of one row of a table. docs/study.md defines the figures."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,67 +7,108 @@ from statistics import fmean
 
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS
-from mpisppy_lotsizing.study.presets import Comparison
-from mpisppy_lotsizing.study.records import Record, Records, State
+from mpisppy_lotsizing.study.records import Record, Records
+from mpisppy_lotsizing.study.trials import Comparison
 
+# The records of a run and of its reference, both of which have finished.
 Pair = tuple[Record, Record]
 
 
 def averages(comparisons: Sequence[Comparison], records: Records, *, to_best_known: bool = False) -> dict[str, float]:
-    """Every figure that a table may show; NaN where no record gives it. docs/study.md defines them."""
-    recorded = [records[each.trial.key] for each in comparisons if each.trial.key in records]
-    done = [run for run in recorded if run.state == State.DONE]
-    found = [(records.get(each.trial.key), records.get(each.reference.key)) for each in comparisons]
-    pairs = [(run, model) for run, model in found if run and model and run.state == model.state == State.DONE]
-    agreed = [(run, model) for run, model in pairs if run.converged_cost is not None]
-    proved = [(run, model) for run, model in pairs if model.status == Status.OPTIMAL]
-    measured = proved
+    """Returns every figure that a table may show, by its heading. It is NaN where no record gives it.
+
+    Δ is measured against the references that are proved optimal or, with `to_best_known`, against the best known plans.
+    Δ* is measured against every reference.
+    """
+    runs = [records[comparison.trial.key] for comparison in comparisons if comparison.trial.key in records]
+    is_hedging = any(comparison.trial.settings.get("method") in HEDGING_METHODS for comparison in comparisons)
+    pairs = _finished_pairs(comparisons, records)
+    proved = [(run, reference) for run, reference in pairs if reference.status == Status.OPTIMAL]
+    against_best = proved
     if to_best_known:
-        measured = [(run, replace(model, best_cost=best_known(run, records))) for run, model in pairs]
-    is_hedging = any(each.trial.settings.get("method") in HEDGING_METHODS for each in comparisons)
-    converged = [run.converged_cost is not None for run in recorded] if is_hedging else []
+        against_best = [(run, replace(reference, best_cost=best_known(run, records))) for run, reference in pairs]
     return {
-        "Runs": len(recorded),
+        "Runs": len(runs),
         "Optima": len(proved),
-        "Failed (%)": 100 * _mean(run.state != State.DONE for run in recorded),
-        "Limit (%)": 100 * _mean(run.status == Status.TIME_LIMIT for run in recorded),
-        "Converged (%)": 100 * _mean(converged),
-        "Gap (%)": 100 * _mean(run.gap for run in done),
-        "Time (s)": _mean(run.seconds for run in done if run.converged_cost is not None or not is_hedging),
-        "Iterations": _mean(run.iterations for run in done if run.converged_cost is not None),
-        "Best cost": _mean(run.best_cost for run in done),
-        "Δ (%)": _excess(measured, "converged_cost"),
-        "Pruned Δ (%)": _pruned_excess(measured),
-        "Best Δ (%)": _excess(measured, "best_cost"),
-        # PH and the partial model are averaged over the same instances.
-        "PH time (s)": _mean(run.seconds for run, _ in agreed),
-        "PH cost": _mean(run.converged_cost for run, _ in agreed),
-        "Model time (s)": _mean(model.seconds for _, model in agreed),
-        "Model cost": _mean(model.best_cost for _, model in agreed),
-        "Model limit (%)": 100 * _mean(model.status == Status.TIME_LIMIT for _, model in pairs),
-        "Δ* (%)": _excess(pairs, "converged_cost"),
-        "Pruned Δ* (%)": _pruned_excess(pairs),
-        "Best Δ* (%)": _excess(pairs, "best_cost"),
+        **_run_figures(runs, is_hedging),
+        **_deltas(against_best, "Δ"),
+        **_side_by_side_figures(pairs),
+        **_deltas(pairs, "Δ*"),
     }
 
 
 def best_known(run: Record, records: Records) -> float | None:
-    """The least cost that any record has for the run's instance, on that instance's own tree."""
-    alike = (other for key, other in records.items() if key[:2] == run.key[:2] and "branches=" not in other.options)
-    return min((other.best_cost for other in alike if other.best_cost is not None and not other.note), default=None)
+    """Returns the least exact cost that any record has for the run's instance, on that instance's own tree."""
+    costs = []
+    for other in records.values():
+        is_same_instance = other.instance == run.instance and other.version == run.version
+        is_on_own_tree = "branches=" not in other.options
+        # A finished run has a note only if its costs are simulated.
+        if is_same_instance and is_on_own_tree and other.best_cost is not None and not other.note:
+            costs.append(other.best_cost)
+    return min(costs, default=None)
 
 
-def _pruned_excess(pairs: list[Pair]) -> float:
-    """Records of format 1 have no pruned cost, and a mean over the others would not compare with Δ."""
-    is_whole = all(run.pruned_cost is not None for run, _ in pairs if run.converged_cost is not None)
-    return _excess(pairs, "pruned_cost") if is_whole else math.nan
+def _finished_pairs(comparisons: Sequence[Comparison], records: Records) -> list[Pair]:
+    pairs = []
+    for comparison in comparisons:
+        run = records.get(comparison.trial.key)
+        reference = records.get(comparison.reference.key)
+        if run and reference and run.is_done and reference.is_done:
+            pairs.append((run, reference))
+    return pairs
 
 
-def _excess(pairs: list[Pair], column: str) -> float:
-    costs = [(getattr(run, column), model.best_cost) for run, model in pairs]
-    return 100 * _mean(cost / base - 1 for cost, base in costs if cost is not None and base)
+def _run_figures(runs: list[Record], is_hedging: bool) -> dict[str, float]:
+    """Returns the figures that need no reference. PH's time and iterations cover only the runs that converged."""
+    done = [run for run in runs if run.is_done]
+    converged = [run for run in done if run.has_converged]
+    timed = converged if is_hedging else done
+    return {
+        "Failed (%)": 100 * _mean(not run.is_done for run in runs),
+        "Limit (%)": 100 * _mean(run.status == Status.TIME_LIMIT for run in runs),
+        "Converged (%)": 100 * _mean(run.has_converged for run in runs) if is_hedging else math.nan,
+        "Gap (%)": 100 * _mean(run.gap for run in done),
+        "Time (s)": _mean(run.seconds for run in timed),
+        "Iterations": _mean(run.iterations for run in converged),
+        "Best cost": _mean(run.best_cost for run in done),
+    }
+
+
+def _side_by_side_figures(pairs: list[Pair]) -> dict[str, float]:
+    """Returns the figures of PH and of the partial model. Times and costs cover the instances on which PH converged."""
+    converged = [(run, model) for run, model in pairs if run.has_converged]
+    return {
+        "PH time (s)": _mean(run.seconds for run, _ in converged),
+        "PH cost": _mean(run.converged_cost for run, _ in converged),
+        "Model time (s)": _mean(model.seconds for _, model in converged),
+        "Model cost": _mean(model.best_cost for _, model in converged),
+        "Model limit (%)": 100 * _mean(model.status == Status.TIME_LIMIT for _, model in pairs),
+    }
+
+
+def _deltas(pairs: list[Pair], symbol: str) -> dict[str, float]:
+    """Returns how far the converged, the pruned and the best plans lie above their references, under `symbol`."""
+    # Records of format 1 have no pruned cost, and a mean over the others would not compare with the converged plans'.
+    all_are_pruned = all(run.pruned_cost is not None for run, _ in pairs if run.has_converged)
+    return {
+        f"{symbol} (%)": _mean_excess(pairs, "converged_cost"),
+        f"Pruned {symbol} (%)": _mean_excess(pairs, "pruned_cost") if all_are_pruned else math.nan,
+        f"Best {symbol} (%)": _mean_excess(pairs, "best_cost"),
+    }
+
+
+def _mean_excess(pairs: list[Pair], column: str) -> float:
+    """Returns by how many percent the cost in the runs' `column` lies above the references' best, on average."""
+    excesses = []
+    for run, reference in pairs:
+        cost = getattr(run, column)
+        if cost is not None and reference.best_cost:
+            excesses.append(cost / reference.best_cost - 1)
+    return 100 * _mean(excesses)
 
 
 def _mean(values: Iterable[float | None]) -> float:
+    """Returns the mean of the values that are not None, and NaN if there are none."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else math.nan

@@ -7,7 +7,7 @@ measured with CPLEX 20.1 on the authors' own draws of demand. The tables are num
 
 CREDIT = "Schlenkrich, Cordeau and Parragh, arXiv 2503.08477, CC BY"
 
-# By table, then by utilisation, demand type, and the outcomes a period or λ. `presets.py` names the columns.
+# These are by table, then by utilisation, demand type, and the outcomes a period or λ. `presets` names the columns.
 # In table 7 the costs for 50% with spares are the best that were found in three hours.
 FIGURES: dict[int, dict[tuple[int, str, float], tuple[float | None, ...]]] = {
     1: {

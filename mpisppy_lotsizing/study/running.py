@@ -17,13 +17,19 @@ from mpisppy_lotsizing.study.trials import Trial
 from mpisppy_lotsizing.tables.files.atomic import writing
 from mpisppy_lotsizing.tables.files.protection import refuse_if_in_use
 
-TASK_FILE, ANSWER_FILE, ERRORS_FILE = "task", "answer", "errors"
+# A run's process gets its trial, and leaves its record and its error output, in these files of a temporary folder.
+TASK_FILE = "task"
+ANSWER_FILE = "answer"
+ERRORS_FILE = "errors"
+# The processes are looked at so often.
 POLL_SECONDS = 0.05
-NOTE_LENGTH = 200
+# A record keeps so many characters of the cause of a failure.
+MAX_NOTE_LENGTH = 200
 
 
 def still_to_run(trials: Iterable[Trial], records: Records, *, retry: bool = False) -> list[Trial]:
-    return [t for t in trials if t.key not in records or (retry and records[t.key].state != State.DONE)]
+    """Returns the trials without a record and, with `retry`, those that have failed or timed out."""
+    return [trial for trial in trials if trial.key not in records or (retry and not records[trial.key].is_done)]
 
 
 def run_trials(
@@ -34,44 +40,64 @@ def run_trials(
     timeout: float | None = None,
     on_record: Callable[[Record], None] = lambda record: None,
 ) -> bool:
-    """Append a record of each trial to `path`. False after Ctrl-C, which leaves the runs under way unrecorded."""
+    """Runs the trials, and returns whether all are recorded. Ctrl-C leaves those under way unrecorded.
+
+    Args:
+        trials: The runs, in the order in which they start.
+        path: The file that each record is added to.
+        jobs: How many run at a time.
+        timeout: The seconds after which a run is killed. By default each has its own.
+        on_record: Gets each record once it is in the file.
+    """
     refuse_if_in_use([path])
     waiting = deque(trials)
-    running: list[_Process] = []
-    interrupts: list[bool] = []
+    running: list[_TrialProcess] = []
+    is_interrupted = False
+
+    def note_interrupt() -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
+
+    def record_those_that_ended() -> None:
+        for process in list(running):
+            record = process.record()
+            # A batch system signals every process of a job, and a run that it ended has not failed.
+            if record and (record.is_done or not is_interrupted):
+                append_record(path, record)
+                running.remove(process)
+                process.close()
+                on_record(record)
+
     try:
-        with on_interrupt(lambda: interrupts.append(True)):
-            while (waiting or running) and not interrupts:
+        with on_interrupt(note_interrupt):
+            while (waiting or running) and not is_interrupted:
                 while waiting and len(running) < jobs:
                     trial = waiting.popleft()
-                    running.append(_Process(trial, timeout or trial.timeout))
+                    running.append(_TrialProcess(trial, timeout or trial.timeout))
                 time.sleep(POLL_SECONDS)
-                for process in list(running):
-                    record = process.record()
-                    # A batch system signals every process of a job, and a run that it ended has not failed.
-                    if record and (record.state == State.DONE or not interrupts):
-                        append_record(path, record)
-                        running.remove(process)
-                        process.close()
-                        on_record(record)
+                record_those_that_ended()
     finally:
         for process in running:
             process.close()
     return not (waiting or running)
 
 
-class _Process:
+class _TrialProcess:
+    """Starts the process of one trial, which runs the module `measuring`."""
+
     def __init__(self, trial: Trial, timeout: float) -> None:
-        self.trial, self.timeout, self.started = trial, timeout, time.monotonic()
+        self._trial = trial
+        self._timeout = timeout
+        self._started = time.monotonic()
         # On Windows a killed run may still have its files open.
         self._scratch = tempfile.TemporaryDirectory(prefix="lotsizing-", ignore_cleanup_errors=True)
-        self.folder = Path(self._scratch.name)
-        with writing(self.folder):
-            (self.folder / TASK_FILE).write_bytes(pickle.dumps((trial, timeout)))
-        with (self.folder / ERRORS_FILE).open("wb") as errors:
+        self._folder = Path(self._scratch.name)
+        with writing(self._folder):
+            (self._folder / TASK_FILE).write_bytes(pickle.dumps((trial, timeout)))
+        with (self._folder / ERRORS_FILE).open("wb") as errors:
             # The run must miss the terminal's Ctrl-C, which would cut it short.
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.measuring", str(self.folder)],
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.measuring", str(self._folder)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=errors,
@@ -80,18 +106,29 @@ class _Process:
             )
 
     def record(self) -> Record | None:
-        """None while the run goes on."""
-        status, seconds = self.process.poll(), round(time.monotonic() - self.started, 2)
-        if status is None:
-            return Record(*self.trial.key, seconds=seconds, state=State.TIMED_OUT) if seconds > self.timeout else None
-        if status == 0:
-            return pickle.loads((self.folder / ANSWER_FILE).read_bytes())
-        complaints = (self.folder / ERRORS_FILE).read_text(encoding="utf-8", errors="replace").strip().splitlines()
-        cause = complaints[-1].removeprefix("mpisppy_lotsizing.errors.") if complaints else f"exit status {status}"
-        note = f"killed by signal {-status}" if status < 0 else cause[:NOTE_LENGTH]
-        return Record(*self.trial.key, seconds=seconds, note=note, state=State.FAILED)
+        """Returns the run's record if it has ended or is past its timeout, and None while it goes on."""
+        exit_status = self._process.poll()
+        seconds = round(time.monotonic() - self._started, 2)
+        if exit_status == 0:
+            return pickle.loads((self._folder / ANSWER_FILE).read_bytes())
+        if exit_status is not None:
+            return Record(*self._trial.key, seconds=seconds, note=self._cause(exit_status), state=State.FAILED)
+        if seconds > self._timeout:
+            return Record(*self._trial.key, seconds=seconds, state=State.TIMED_OUT)
+        return None
 
     def close(self) -> None:
-        self.process.kill()
-        self.process.wait()
+        """Kills the process if it is still running, and removes its folder."""
+        self._process.kill()
+        self._process.wait()
         self._scratch.cleanup()
+
+    def _cause(self, exit_status: int) -> str:
+        """Returns why the process failed, which is mostly the last line of its traceback."""
+        if exit_status < 0:
+            return f"killed by signal {-exit_status}"
+        errors = (self._folder / ERRORS_FILE).read_text(encoding="utf-8", errors="replace").strip()
+        if not errors:
+            return f"exit status {exit_status}"
+        last_line = errors.splitlines()[-1]
+        return last_line.removeprefix("mpisppy_lotsizing.errors.")[:MAX_NOTE_LENGTH]

@@ -13,20 +13,38 @@ from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.solving.options import PAPERS_PH, Options, is_read_by, kind_of
 from mpisppy_lotsizing.tables.loading import load
 
+# Options of `solve`, by name.
 Settings = dict[str, Any]
+# What a run is found by in the records: the instance's name, its version, and the options as text.
 Key = tuple[str, str, str]
-# What the implicit model heeds. PH's options stay out of its key, so that studies share their optima.
+
+# The implicit model heeds only these. PH's options stay out of its key, so that studies share their optima.
 COMMON_OPTIONS = ("time_limit", "gap", "paths", "branches", "seed", "solver", "size_limit")
+# No study may set these.
 RESERVED_OPTIONS = ("ranks", "out", "resume", "start", "report", "cvar")
+# A key holds the limit on pricing under this name, though it is no option of `solve`.
 PRICING_SECONDS = "pricing_seconds"
 # A run is killed after so many times its own limits, plus so many seconds.
-TIMEOUT_FACTOR, TIMEOUT_SECONDS = 1.25, 60.0
-_KINDS = {option.name: kind_of(option) for option in fields(Options)}
+TIMEOUT_FACTOR = 1.25
+TIMEOUT_SECONDS = 60.0
+# A file's version is so many characters of its digest.
+DIGEST_LENGTH = 12
+
+_TYPE_OF_OPTION = {option.name: kind_of(option) for option in fields(Options)}
 
 
 @dataclass(frozen=True)
 class Case:
-    """An instance. `version` tells apart those of one name: a cell's size and TBO, or a digest of a file's data."""
+    """An instance of a study, which each run's process generates or loads for itself.
+
+    Attributes:
+        source: A cell of the paper's design, or a file.
+        name: The instance's name in the records.
+        version: What tells apart the instances of one name: a cell's size and TBO, or a digest of a file's data.
+        periods: A cell's horizon.
+        outcomes: A cell's outcomes a period.
+        tbo: A cell's time between orders, which sets its setup costs.
+    """
 
     source: str
     name: str
@@ -37,17 +55,19 @@ class Case:
 
     @classmethod
     def of(cls, source: str, periods: int, outcomes: int, tbo: float = TIME_BETWEEN_ORDERS) -> "Case":
-        """The sizes and the time between orders are for a `source` that is a cell of the design."""
+        """Returns the case of a cell or a file. The sizes and the time between orders count only for a cell."""
         if source in CELLS:
             version = f"T{periods}x{outcomes}"
             if tbo != TIME_BETWEEN_ORDERS:
                 version += f"-tbo{tbo:g}"
             return cls(source, source, version, periods, outcomes, tbo)
         instance = load(source)
+        name = " ".join(instance.name.split())
         digest = hashlib.sha256(json.dumps(instance.to_dict(), sort_keys=True).encode()).hexdigest()
-        return cls(source, " ".join(instance.name.split()), digest[:12])
+        return cls(source, name, digest[:DIGEST_LENGTH])
 
     def instance(self) -> Instance:
+        """Generates or loads the instance."""
         if self.source in CELLS:
             return generate(self.source, periods=self.periods, branches=self.outcomes, tbo=self.tbo)
         return load(self.source)
@@ -55,9 +75,12 @@ class Case:
 
 @dataclass(frozen=True)
 class Trial:
-    """`settings` holds the options that are not at their default, so that equal runs have equal keys.
+    """One run of `solve`. Make it with `of`, so that equal runs have equal keys.
 
-    A plan made on a sample of paths is priced on the full tree in at most `pricing_seconds`.
+    Attributes:
+        case: The instance.
+        settings: The options that the method heeds and that are not at their default.
+        pricing_seconds: The limit on pricing a plan on the full tree, if it was made on a sample of paths.
     """
 
     case: Case
@@ -66,70 +89,108 @@ class Trial:
 
     @classmethod
     def of(cls, case: Case, settings: Settings, pricing_seconds: float) -> "Trial":
-        changed = essential(settings)
-        return cls(case, changed, pricing_seconds if "paths" in changed else 0.0)
+        """Returns the trial, without all that makes no difference to it."""
+        canonical = canonical_settings(settings)
+        return cls(case, canonical, pricing_seconds if "paths" in canonical else 0.0)
 
     @property
     def key(self) -> Key:
-        pricing = {PRICING_SECONDS: self.pricing_seconds} if self.pricing_seconds else {}
-        return self.case.name, self.case.version, settings_text(self.settings | pricing)
+        settings = dict(self.settings)
+        if self.pricing_seconds:
+            settings[PRICING_SECONDS] = self.pricing_seconds
+        return self.case.name, self.case.version, settings_text(settings)
 
     @property
     def timeout(self) -> float:
+        """The seconds after which the run is killed by default. It allows for pricing two plans."""
         seconds = Options.of(**self.settings).seconds + 2 * self.pricing_seconds
-        return TIMEOUT_FACTOR * seconds + TIMEOUT_SECONDS if math.isfinite(seconds) else math.inf
+        if not math.isfinite(seconds):
+            return math.inf
+        return TIMEOUT_FACTOR * seconds + TIMEOUT_SECONDS
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A run, and the run that it is measured against."""
+
+    trial: Trial
+    reference: Trial
 
 
 def distinct(trials: Iterable[Trial]) -> list[Trial]:
-    """A run that several rows share is made once."""
+    """Returns the trials in their order, with a run that several rows share only once."""
     return list({trial.key: trial for trial in trials}.values())
 
 
-def essential(settings: Settings) -> Settings:
-    """One spelling for each run: the options that its method heeds, where they are not at their default."""
+def trials_of(comparisons: Iterable[Comparison]) -> list[Trial]:
+    """Returns the distinct runs that the comparisons need, with each reference before its trial."""
+    trials = []
+    for comparison in comparisons:
+        trials += [comparison.reference, comparison.trial]
+    return distinct(trials)
+
+
+def canonical_settings(settings: Settings) -> Settings:
+    """Returns the one spelling of a run: the options that its method heeds, where they are not at their default.
+
+    A run of `ph` whose options are all the paper's is spelled `paper-ph`.
+    """
     options = Options.of(**settings)
-    alike = replace(options, bundle_paths=options.bundle_paths or 1).in_effect()
-    if options.method == "ph" and alike.items() >= PAPERS_PH.items():
-        options = Options.of(**settings | PAPERS_PH | {"method": "paper-ph"})
-    heeded = [option.name for option in fields(Options) if is_read_by(option, options.method)]
-    names = ("method", *COMMON_OPTIONS) if options.is_compact else heeded
-    return {name: value for name, value in sorted(options.changed().items()) if name in names}
-
-
-def options_of_format_1(text: str) -> str:
-    """In that format of the records, a key left out `rho_units=paper` and there was no method paper-ph."""
-    given = dict(word.partition("=")[::2] for word in text.split())
-    pricing = {PRICING_SECONDS: given.pop(PRICING_SECONDS)} if PRICING_SECONDS in given else {}
-    try:
-        settings = {name: _parsed(value, _KINDS[name]) for name, value in given.items()}
-        return settings_text(essential({"method": "auto", "rho_units": "paper"} | settings) | pricing)
-    except (InputError, KeyError):
-        return text
+    in_effect = replace(options, bundle_paths=options.bundle_paths or 1).in_effect()
+    if options.method == "ph" and in_effect.items() >= PAPERS_PH.items():
+        options = Options.of(**(settings | PAPERS_PH | {"method": "paper-ph"}))
+    if options.is_compact:
+        heeded = ["method", *COMMON_OPTIONS]
+    else:
+        heeded = [option.name for option in fields(Options) if is_read_by(option, options.method)]
+    return {name: value for name, value in sorted(options.changed().items()) if name in heeded}
 
 
 def settings_text(settings: Settings) -> str:
+    """Returns the settings as they stand in a key, such as "method=implicit time_limit=30"."""
     return " ".join(f"{name}={str(value).removesuffix('.0')}" for name, value in settings.items())
 
 
+def options_of_format_1(text: str) -> str:
+    """Returns today's spelling of the options in a key of format 1, or the same text if they cannot be read.
+
+    In that format of the records, a key left out `rho_units=paper`, and there was no method `paper-ph`.
+    """
+    given = {}
+    for word in text.split():
+        name, _, value = word.partition("=")
+        given[name] = value
+    pricing_seconds = given.pop(PRICING_SECONDS, None)
+    try:
+        parsed = {name: _parsed(value, _TYPE_OF_OPTION[name]) for name, value in given.items()}
+        settings = canonical_settings({"method": "auto", "rho_units": "paper"} | parsed)
+    except (InputError, KeyError):
+        return text
+    if pricing_seconds is not None:
+        settings[PRICING_SECONDS] = pricing_seconds
+    return settings_text(settings)
+
+
 def parse_setting(text: str) -> tuple[str, list[Any]]:
-    """NAME=VALUE[,VALUE...] as an option of `solve` and its checked values."""
+    """Reads NAME=VALUE[,VALUE...], and returns the name of an option of `solve` with its checked values."""
     name, sign, values = text.partition("=")
     name = name.strip().replace("-", "_")
     if not sign:
         raise InputError(f"{text}: must be OPTION=VALUE, such as subproblems=mip")
     if name in RESERVED_OPTIONS:
         raise InputError(f"{name}: cannot be set in a study")
-    if name not in _KINDS:
+    if name not in _TYPE_OF_OPTION:
+        # `Options` refuses an unknown name in its own words. All that it lets pass here is a switch's "no_" form.
         Options.of(**{name: None})
         raise InputError(f"{name}: write {name.removeprefix('no_')}=false")
-    parsed = [_parsed(value.strip(), _KINDS[name]) for value in values.split(",")]
+    parsed = [_parsed(value.strip(), _TYPE_OF_OPTION[name]) for value in values.split(",")]
     for value in parsed:
         Options.of(**{name: value})
     return name, parsed
 
 
 def _parsed(text: str, kind: type) -> Any:
-    """Text that is not of the kind stays text, for `Options` to refuse in its own words."""
+    """Returns the text as a value of that type. Text that is none stays text, for `Options` to refuse."""
     if kind is bool:
         return {"true": True, "false": False}.get(text.lower(), text)
     try:

@@ -36,7 +36,8 @@ def test_the_tight_model_with_its_lot_limits_has_the_papers_optimum(seed):
 @pytest.mark.parametrize("seed", seeds(40, 15, 30))
 def test_any_repaired_schedule_is_priced_as_a_sound_plan(seed):
     problem = Problem(random_instance(seed))
-    schedule, lp = random_schedule(problem.plant, seed), TreeLp(problem.plant, problem.tree)
+    schedule = random_schedule(problem.plant, seed)
+    lp = TreeLp(problem.plant, problem.tree)
     assert setup_faults(problem.plant, schedule.setups) == []
     cost, settled = lp.settled(schedule)
     plan = lp.plan(settled)
@@ -58,9 +59,12 @@ def test_a_parent_is_made_beyond_demand_where_that_gets_rid_of_dear_components()
 
 
 def test_the_risk_averse_lp_values_a_plan_as_the_definition_does():
-    problem, risk = Problem(bicycles()), Risk(weight=2.0, alpha=0.7, mean_weight=0.5)
-    schedule, lp = random_schedule(problem.plant, 1), TreeLp(problem.plant, problem.tree, risk)
-    averse, neutral = lp.plan(schedule), TreeLp(problem.plant, problem.tree).plan(schedule)
+    problem = Problem(bicycles())
+    risk = Risk(weight=2.0, alpha=0.7, mean_weight=0.5)
+    schedule = random_schedule(problem.plant, 1)
+    lp = TreeLp(problem.plant, problem.tree, risk)
+    averse = lp.plan(schedule)
+    neutral = TreeLp(problem.plant, problem.tree).plan(schedule)
     assert lp.cost(schedule) == pytest.approx(risk.objective(averse))
     assert risk.objective(averse) <= risk.objective(neutral) + 1e-6
     assert averse.expected_cost <= risk.cvar(averse) <= averse.path_costs.max() + 1e-9
@@ -72,11 +76,15 @@ def test_covering_is_as_cheap_as_enumeration_even_at_negative_prices(seed):
     data["items"][2]["resource"] = "Line"
     if seed % 2:
         data["resources"][0]["initial_setup"] = "Trike"
-    plant, rng = Problem(instance_from_dict(data)).plant, np.random.default_rng(seed)
-    wanted, price, carry_price = rng.random((3, 3)) < 0.4, rng.normal(1, 1, (3, 3)), rng.normal(0, 1, (3, 3))
+    plant = Problem(instance_from_dict(data)).plant
+    rng = np.random.default_rng(seed)
+    wanted = rng.random((3, 3)) < 0.4
+    price = rng.normal(1, 1, (3, 3))
+    carry_price = rng.normal(0, 1, (3, 3))
     feasible = {}
     for flags, later in itertools.product(itertools.product((False, True), repeat=9), np.ndindex(3, 3)):
-        y, z = np.reshape(flags, (3, 3)), np.array([plant.initial_setup, *np.eye(3, dtype=bool)[list(later)]])
+        y = np.reshape(flags, (3, 3))
+        z = np.array([plant.initial_setup, *np.eye(3, dtype=bool)[list(later)]])
         is_allowed = all((z[t + 1] <= (y[t] if y[t].any() else z[t])).all() for t in (0, 1))
         if is_allowed and ((y | z) >= wanted).all():
             feasible[Schedule(y, z).key] = np.sum(y * price + z * carry_price)

@@ -1,3 +1,5 @@
+"""A plan keeps only the setups that a lot or a rule needs."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -31,10 +33,10 @@ def test_the_lots_stay_feasible_and_no_further_setup_can_go(seed):
 @pytest.mark.parametrize("resource", [None, "always", "optional", "never"])
 def test_no_plan_pays_for_a_setup_that_does_nothing_however_short_the_run(resource, cv):
     costs = {"setup_cost": 7, "holding_cost": 1, "backlog_cost": 30, "lost_sale_cost": 300}
-    items = [{"name": name, "resource": resource and "R", "initial_inventory": 90, **costs} for name in "AB"]
+    items = [{"name": name, "resource": "R" if resource else None, "initial_inventory": 90, **costs} for name in "AB"]
     resources = [{"name": "R", "capacity": 50, "carry_over": resource}] if resource else []
     demand = {"forecast": {"A": 10, "B": 10}, "cv": cv}
     result = solve(
         instance_from_dict({"periods": 4, "resources": resources, "items": items, "demand": demand}), time_limit=1e-3
     )
-    assert result.cost_by_kind["setup"] == 7 * (resource == "always")
+    assert result.cost_by_kind["setup"] == (7 if resource == "always" else 0)

@@ -1,3 +1,5 @@
+"""Running a study's trials, and keeping their records through interruptions and failures."""
+
 import json
 import signal
 import subprocess
@@ -5,6 +7,7 @@ import sys
 
 import pytest
 
+from mpisppy_lotsizing import solve
 from mpisppy_lotsizing.analysis.evaluate import evaluate
 from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.errors import InputError
@@ -45,7 +48,8 @@ def test_an_interrupted_study_continues_where_it_stopped(plant, tmp_path, capsys
 
 
 def test_a_failure_is_recorded_and_the_study_goes_on(plant, tmp_path):
-    case, out = Case.of(plant, 0, 0), tmp_path / "study.csv"
+    case = Case.of(plant, 0, 0)
+    out = tmp_path / "study.csv"
     # An instance with its own tree refuses `branches`.
     bad, good = (Trial.of(case, {"method": "implicit", "branches": branches}, 0) for branches in (3, None))
     assert run_trials([bad, good], out)
@@ -70,8 +74,6 @@ def test_runs_past_the_timeout_are_recorded_and_shards_cover_the_study(tmp_path,
 
 
 def test_a_plan_from_a_sample_is_priced_on_the_full_tree(plant):
-    from mpisppy_lotsizing import solve
-
     record = measure(Trial.of(Case.of(plant, 0, 0), {"method": "implicit", "paths": 3}, 10))
     sample = sample_of(Problem(bicycles()), 3)
     assert Problem(sample).paths == 3
@@ -80,13 +82,16 @@ def test_a_plan_from_a_sample_is_priced_on_the_full_tree(plant):
 
 def test_a_file_torn_anywhere_keeps_its_whole_records(tmp_path):
     path = tmp_path / "study.csv"
-    first, last = Record("a", "v", "x=1", best_cost=1.5, note='with, "quotes" é'), Record("b", "v", "x=1")
+    first = Record("a", "v", "x=1", best_cost=1.5, note='with, "quotes" é')
+    last = Record("b", "v", "x=1")
     append_record(path, first)
     whole = path.read_bytes()
     for length in range(len(whole) + 1):
         path.write_bytes(whole[:length])
         append_record(path, last)
-        assert list(read_records([path]).values()) == [first] * (length >= len(whole) - 1) + [last]
+        # The first record is whole even without its line break.
+        expected = [first, last] if length >= len(whole) - 1 else [last]
+        assert list(read_records([path]).values()) == expected
         assert path.read_text(errors="replace").count(HEADER) == 1
 
 
@@ -104,7 +109,8 @@ def test_a_whole_record_that_cannot_be_read_is_an_error(cost, complaint, tmp_pat
 
 @pytest.mark.parametrize("form", ['"{}"', " {} "])
 def test_records_saved_with_quotes_or_spaces_read_the_same(form, tmp_path):
-    path, record = tmp_path / "study.csv", Record("a", "v", "x=1 y=2", best_cost=17809.5)
+    path = tmp_path / "study.csv"
+    record = Record("a", "v", "x=1 y=2", best_cost=17809.5)
     append_record(path, record)
     lines = [",".join(map(form.format, line.split(","))) for line in path.read_text().splitlines()]
     path.write_text("\n".join(lines))
@@ -112,7 +118,8 @@ def test_records_saved_with_quotes_or_spaces_read_the_same(form, tmp_path):
 
 
 def test_a_finished_run_outranks_a_failure_in_any_order(tmp_path):
-    done, failed = Record("a", "v", ""), Record("a", "v", "", state=State.FAILED)
+    done = Record("a", "v", "")
+    failed = Record("a", "v", "", state=State.FAILED)
     for number, order in enumerate([(done, failed), (failed, done)]):
         for record in order:
             append_record(tmp_path / f"{number}.csv", record)
@@ -120,7 +127,8 @@ def test_a_finished_run_outranks_a_failure_in_any_order(tmp_path):
 
 
 def test_a_file_of_format_1_opens_whole_and_takes_new_records(tmp_path):
-    path, new = tmp_path / "study.csv", Record("b", "v", "method=paper-ph", pruned_cost=2, trace="1.0/0/3/2")
+    path = tmp_path / "study.csv"
+    new = Record("b", "v", "method=paper-ph", pruned_cost=2, trace="1.0/0/3/2")
     keys = {
         "fix_after=0 method=ph paths=9 pricing_seconds=10": "method=paper-ph paths=9 pricing_seconds=10",
         "fix_after=0 method=ph quantity_rho=0.5": "fix_after=0 method=ph quantity_rho=0.5 rho_units=paper",

@@ -1,3 +1,5 @@
+"""Which runs a study makes, and the figures that it works out from their records. Nothing is solved here."""
+
 import math
 import re
 from collections import Counter
@@ -13,7 +15,7 @@ from mpisppy_lotsizing.solving.methods.registry import method_for
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.preparing import prepare_task
 from mpisppy_lotsizing.study.designs import DESIGNS, FULL_SIZE, GROUPS, MEASURED_DESIGN, ROTATION
-from mpisppy_lotsizing.study.grid import Grid
+from mpisppy_lotsizing.study.grid import ParameterGrid
 from mpisppy_lotsizing.study.ladder import Ladder
 from mpisppy_lotsizing.study.presets import PRESETS, preset_trials
 from mpisppy_lotsizing.study.records import Record, State, read_records
@@ -27,10 +29,12 @@ SMALL = DESIGNS["small"]
 
 def table_of(number, level, *runs):
     """`runs` holds the columns of a run and of its reference, for the first group's instances."""
-    preset, records = PRESETS[number], {}
-    for cell, columns in zip(ROTATION[::4], runs, strict=False):
-        each = preset.comparison(SMALL, cell, level)
-        records |= {t.key: Record(*t.key, **c) for t, c in zip((each.trial, each.reference), columns, strict=False)}
+    preset = PRESETS[number]
+    records = {}
+    for cell, pair in zip(ROTATION[::4], runs, strict=False):
+        comparison = preset.comparison(SMALL, cell, level)
+        for trial, columns in zip((comparison.trial, comparison.reference), pair, strict=False):
+            records[trial.key] = Record(*trial.key, **columns)
     return Table(preset, SMALL, records)
 
 
@@ -71,7 +75,8 @@ def test_delta_is_that_of_converged_runs_against_proved_optima():
 
 
 def test_the_overall_figures_are_means_over_converged_runs_here_and_in_the_paper():
-    preset, records = PRESETS[2], {}
+    preset = PRESETS[2]
+    records = {}
     # Two instances of the first group, and one of the second.
     for position, cost in ((0, 101), (4, 102), (1, 109)):
         each = preset.comparison(SMALL, ROTATION[position], 1)
@@ -99,7 +104,7 @@ def test_the_papers_design_asks_for_no_model_that_would_be_refused():
 
 def test_a_grid_against_auto_compares_with_plans_that_are_not_proved_optimal():
     design = replace(SMALL, extra={"quantity_rho": 0.5, "seed": 3})
-    grid = Grid(design, [Case.of(ROTATION[0].name, 7, 2)], {"rho_multiplier": [1, 10]}, "auto")
+    grid = ParameterGrid(design, [Case.of(ROTATION[0].name, 7, 2)], {"rho_multiplier": [1, 10]}, "auto")
     reference, first, _ = grid.trials()
     assert reference.settings == {"seed": 3, "time_limit": 60}
     records = {
@@ -159,7 +164,8 @@ def test_in_the_ladder_a_run_that_does_not_agree_counts_with_its_last_majority()
 
 
 def test_the_implicit_table_counts_limits_and_failures():
-    limit, failed = {"status": "time_limit", "seconds": 20, "gap": 0.1}, {"seconds": 1, "state": State.FAILED}
+    limit = {"status": "time_limit", "seconds": 20, "gap": 0.1}
+    failed = {"seconds": 1, "state": State.FAILED}
     assert table_of(1, 4, [limit]).here.loc[(50, "end", 4)].tolist() == pytest.approx([20, 10, 100, 0, 1])
     assert table_of(1, 4, [failed]).layout().loc[("50%", "4"), ("End items only", "Failed (%)")] == "100 [0]"
 
@@ -183,7 +189,8 @@ def quoted(heading):
     ("heading", "name", "count"), [("small trees", MEASURED_DESIGN, 9), ("full size", FULL_SIZE, 6)]
 )
 def test_the_docs_quote_the_records_by_tbo(heading, name, count):
-    records, rows = read_records(), list(quoted(heading))
+    records = read_records()
+    rows = list(quoted(heading))
     assert len(rows) == count
     for label, cells in rows:
         design = DESIGNS[name].at_tbo(float(cells.pop("TBO")))
@@ -191,7 +198,8 @@ def test_the_docs_quote_the_records_by_tbo(heading, name, count):
 
 
 def test_the_packages_records_are_whole_and_the_docs_quote_them():
-    design, records = DESIGNS[MEASURED_DESIGN], read_records()
+    design = DESIGNS[MEASURED_DESIGN]
+    records = read_records()
     rows = [row for row in quoted("table") if re.fullmatch(r"\d, [a-z ]+", row[0])]
     assert still_to_run(preset_trials(PRESETS.values(), design), records, retry=True) == []
     assert len(rows) == 3 * 4 + 3
@@ -201,7 +209,8 @@ def test_the_packages_records_are_whole_and_the_docs_quote_them():
 
 
 def test_the_ladder_is_recorded_with_stock_phs_best_rho_and_the_docs_quote_it():
-    ladder, records = Ladder(DESIGNS[FULL_SIZE]), read_records()
+    ladder = Ladder(DESIGNS[FULL_SIZE])
+    records = read_records()
     assert still_to_run(ladder.trials(), records, retry=True) == []
     best = ladder.figures(records, tuning=True)["Last Δ (%)"].idxmin()
     assert ladder.tuning[best] == ladder.steps["stock PH"][:2]

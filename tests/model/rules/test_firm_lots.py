@@ -1,7 +1,10 @@
+"""Lots that the user has fixed: every engine keeps them, and those that cannot be made are refused."""
+
 from dataclasses import replace
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import mpisppy_lotsizing as ls
@@ -27,19 +30,22 @@ def firmed(instance, **lots):
 
 
 def with_random_firm_lots(seed):
-    """Each is kept if it can be made beside the others."""
-    instance, rng = random_instance(seed), np.random.default_rng([seed, 24])
+    """Returns a random instance with up to eight firm lots. Each is kept if it can be made beside the others."""
+    instance = random_instance(seed)
+    rng = np.random.default_rng([seed, 24])
     plant = ls.Problem(instance).plant
     for _ in range(8):
-        way, period = rng.integers(plant.operations), rng.integers(plant.periods)
+        way = rng.integers(plant.operations)
+        period = rng.integers(plant.periods)
         lots = {name: list(each) for name, each in (instance.firm_lots or {}).items()}
         lot = float(round_down_to_feasible_lot(plant, np.array(rng.choice([0.0, 4, 9, 17])), way))
         lots.setdefault(instance.operation_names[way], [None] * plant.periods)[period] = lot
         try:
-            refuse_impossible_firm_lots(ls.Problem(other := firmed(instance, **lots)).plant)
-            instance = other
+            candidate = firmed(instance, **lots)
+            refuse_impossible_firm_lots(ls.Problem(candidate).plant)
         except ls.InputError:
             continue
+        instance = candidate
     return instance
 
 
@@ -52,7 +58,9 @@ def any_schedule(plant, seed):
 @pytest.mark.parametrize("seed", seeds(6, 10))
 def test_any_schedule_and_any_levels_keep_the_firm_lots_on_every_path(seed):
     problem = ls.Problem(with_random_firm_lots(seed))
-    plant, schedule, source = problem.plant, any_schedule(problem.plant, seed), DemandSource.of(problem)
+    plant = problem.plant
+    schedule = any_schedule(problem.plant, seed)
+    source = DemandSource.of(problem)
     by_lp = TreeLp(plant, problem.tree).plan(schedule)
     assert_sound(by_lp)
     policy = first_policy(source, schedule)
@@ -90,7 +98,8 @@ def test_every_method_keeps_them(method):
     assert result.frames.quantities.loc["Trike", "1"] == pytest.approx(3)
     best = optimum(instance)
     assert (result.lower_bound or 0) <= best + 1e-4 <= result.expected_cost + 2e-4
-    assert "ph" in method or result.expected_cost == pytest.approx(best)
+    if "ph" not in method:
+        assert result.expected_cost == pytest.approx(best)
 
 
 def test_a_firm_lot_runs_on_a_carried_setup_without_paying_for_another():
@@ -119,7 +128,9 @@ def test_on_a_forecast_the_parts_of_a_later_firm_lot_are_bought_in_time_and_no_s
 )
 def test_one_that_cannot_be_made_is_refused_with_what_it_lacks(lots, cause, tmp_path, capsys):
     data = bicycle_data()
-    data["items"][2]["initial_inventory"] += 200 * ("Line" in cause)
+    if "Line" in cause:
+        # With wheels to spare, only time is lacking.
+        data["items"][2]["initial_inventory"] += 200
     instance = firmed(ls.instance_from_dict(data), **lots)
     with pytest.raises(ls.InputError, match=cause):
         ls.solve(instance)
@@ -140,8 +151,9 @@ def test_given_setups_that_do_not_allow_one_are_refused():
         ls.evaluate(firmed(shop(PRICES), Lamp=[None, 5, *[None] * 4]), {"Lamp": [1, 0, 1, 0, 1, 0], "Bulb": [1] * 6})
 
 
-def test_the_checker_knows_them(tmp_path):
-    result = ls.solve(instance := ls.instance_from_dict(bicycle_data()), "implicit", ranks=1)
+def test_the_checker_knows_them():
+    instance = ls.instance_from_dict(bicycle_data())
+    result = ls.solve(instance, "implicit", ranks=1)
     faults = check_decisions(
         firmed(instance, Bike=[1, None, None]), result.setups, result.decisions, result.expected_cost
     )
@@ -184,9 +196,8 @@ def test_a_bad_row_is_refused(tables, row, cause):
 
 
 def test_roll_moves_them_on_and_keeps_their_rows(tables, tmp_path):
-    import pandas as pd
-
-    path, forecast = tables.workbook(), pd.DataFrame({"item": ["Stool"], WEEKS[1]: 20, WEEKS[2]: 30, "2027-01-25": 9})
+    path = tables.workbook()
+    forecast = pd.DataFrame({"item": ["Stool"], WEEKS[1]: 20, WEEKS[2]: 30, "2027-01-25": 9})
     first = ls.solve(path, work_limit=1)
     rolled = ls.roll(path, first, np.array([[6.0, 0]]), forecast=forecast, work_limit=1, out=tmp_path / "next")
     assert rolled.instance.firm_lots == {"Stool": (15, None, 12), "Leg": (None, 0, None)}

@@ -43,6 +43,7 @@ def plant(demand, capacity=10, **keys):
     )
 
 
+# Each case is an instance, its optimal lots if only one plan is optimal, and its cost.
 CASES = {
     "two machines in one period": (plant([14], alternatives=[{"resource": "B", "unit_cost": 2}]), [[10, 4]], 48),
     "a minimum lot on each": (plant([14], min_lot=6, alternatives=[{"resource": "B", "unit_cost": 2}]), [[8, 6]], 52),
@@ -75,7 +76,8 @@ def test_the_pyomo_model_has_the_optimum_of_a_separately_written_one(name):
 @pytest.mark.parametrize("method", ["ph", "paper-ph", "explicit"])
 def test_every_method_keeps_all_the_rules_and_its_folder_reads_back(method, tmp_path):
     instance = random_instance(30_003, paths=False)
-    result = ls.solve(instance, method, ranks=1, out=tmp_path, **{"max_iterations": 3} if "ph" in method else {})
+    options = {"max_iterations": 3} if "ph" in method else {}
+    result = ls.solve(instance, method, ranks=1, out=tmp_path, **options)
     assert result.lower_bound - 1e-4 <= optimum(instance) <= checked_record(tmp_path, instance)["expected_cost"] + 1e-4
     pd.testing.assert_frame_equal(ls.read_result(tmp_path).decisions, result.decisions)
     assert ls.evaluate(instance, tmp_path / "plan.xlsx").expected_cost <= result.expected_cost + 1e-4
@@ -143,7 +145,8 @@ def test_a_mistake_gets_one_line(keys, line):
 @pytest.mark.parametrize("form", ["plant.json", "plant.xlsx", "tables"])
 @pytest.mark.parametrize("seed", range(30_000, 30_004))
 def test_the_rules_survive_every_form(seed, form, tmp_path):
-    ls.save(instance := random_instance(seed), tmp_path / form)
+    instance = random_instance(seed)
+    ls.save(instance, tmp_path / form)
     assert ls.load(tmp_path / form).fingerprint() == instance.fingerprint()
 
 
@@ -194,7 +197,8 @@ def test_check_shares_out_the_load_of_items_with_alternatives(tmp_path, capsys):
 def test_the_driver_keeps_all_the_rules(tmp_path):
     instance = random_instance(30_003, paths=False)
     flags = "--instance", saved(instance, tmp_path), "--method", "ph", "--max-iterations", 2, "--out", "out"
-    assert (run := driver(2, *flags, cwd=tmp_path)).returncode == 0, run.stderr
+    run = driver(2, *flags, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
     assert checked_record(tmp_path / "out", instance)["lower_bound"] <= optimum(instance) + 1e-4
 
 
@@ -218,7 +222,8 @@ def test_where_sddp_declines_levels_price_the_tree_and_no_bound_is_given():
 
 
 def test_simulating_on_the_tree_follows_a_plan_that_throws_stock_away_early():
-    result = ls.solve(instance := plant([1, 1, 1], initial_inventory=9, shelf_life=9), "implicit", ranks=1)
+    instance = plant([1, 1, 1], initial_inventory=9, shelf_life=9)
+    result = ls.solve(instance, "implicit", ranks=1)
     assert result.plan.waste[1:, 0].tolist() == [6, 0, 0]
     assert ls.simulate(instance, result, tree=True, baselines=False).cost == pytest.approx(result.expected_cost)
 
@@ -260,9 +265,12 @@ def test_known_demand_on_two_full_machines_gets_its_optimum_from_the_search_alon
 
 
 def lost_sales_optimum(mean, holding, price, periods, stock, most=16):
-    """By dynamic programming over the stock after arrivals and the order under way, for a lead time of 2."""
-    levels, orders, demand = np.arange(3 * most), np.arange(most), np.arange(4 * most)
-    chance, left = poisson.pmf(demand, mean), (levels[:, None] - demand).clip(0)
+    """Returns the optimum for a lead time of 2, by dynamic programming over the stock and the order under way."""
+    levels = np.arange(3 * most)
+    orders = np.arange(most)
+    demand = np.arange(4 * most)
+    chance = poisson.pmf(demand, mean)
+    left = (levels[:, None] - demand).clip(0)
     now = (holding * left + price * (demand - levels[:, None]).clip(0)) @ chance
     later = np.zeros((len(levels), most))
     for _ in range(periods):
@@ -276,18 +284,19 @@ def test_lost_sales_with_a_lead_time_come_near_the_optimum_of_dynamic_programmin
     item = {"name": "Tea", "lead_time": 2, "holding_cost": 1, "lost_sale_cost": price, "unmet_demand": "lost"}
     demand = {"forecast": {"Tea": 5}, "distribution": "poisson"}
     instance = ls.instance_from_dict({"periods": 16, "items": [item | {"initial_inventory": 12}], "demand": demand})
-    result, best = ls.solve(instance, work_limit=1), lost_sales_optimum(5, 1, price, 16, 12)
+    result = ls.solve(instance, work_limit=1)
+    best = lost_sales_optimum(5, 1, price, 16, 12)
     cost = ls.simulate(instance, result, draws=20_000, baselines=False).cost
     assert result.lower_bound <= best <= cost * 1.005
     assert cost <= 1.02 * best
 
 
 def test_on_a_forecast_a_second_machine_helps_or_does_no_harm():
-    def cost(**other):
-        data = plant([9] * 6, **{"alternatives": [{"resource": "B", **other}]} if other else {}).to_dict()
+    def cost(**keys):
+        data = plant([9] * 6, **keys).to_dict()
         instance = ls.instance_from_dict(data | {"demand": {"forecast": {"Pie": 9}, "cv": 0.3}})
         return ls.simulate(instance, ls.solve(instance, work_limit=0.5), baselines=False).cost
 
     alone = cost()
-    assert cost(setup_cost=20) < 0.7 * alone
-    assert cost(setup_cost=1e5) <= 1.005 * alone
+    assert cost(alternatives=[{"resource": "B", "setup_cost": 20}]) < 0.7 * alone
+    assert cost(alternatives=[{"resource": "B", "setup_cost": 1e5}]) <= 1.005 * alone

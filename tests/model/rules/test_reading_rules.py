@@ -49,7 +49,8 @@ def test_a_part_that_is_not_sold_needs_no_cost_of_shortage_until_it_has_demand()
 
 
 def test_an_instance_without_the_rules_is_written_without_them():
-    data, frames = bicycles().to_dict(), to_frames(bicycles())
+    data = bicycles().to_dict()
+    frames = to_frames(bicycles())
     assert set(data["resources"][0]) == {"name", "capacity"}
     assert list(frames["items"])[-1] == list(data["items"][0])[-1] == "lost_sale_cost"
     assert list(frames["resources"]) == ["name", "capacity", "initial_setup"]
@@ -81,7 +82,8 @@ def test_an_open_order_is_never_dropped(row, line):
 def test_tables_of_a_plant_that_only_buys(tmp_path):
     data = bicycle_data()
     data["items"] = [item | {"resource": None, "unit_time": 0, "setup_time": 0} for item in data["items"]]
-    save(instance := instance_from_dict(data | {"resources": []}), tmp_path / "tables")
+    instance = instance_from_dict(data | {"resources": []})
+    save(instance, tmp_path / "tables")
     assert load(tmp_path / "tables") == instance
 
 

@@ -16,7 +16,8 @@ from support import shop
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
-    instance, folder = shop({"fill_rate": 0.97}, {"closing_stock": 80}), tmp_path_factory.mktemp("targets")
+    instance = shop({"fill_rate": 0.97}, {"closing_stock": 80})
+    folder = tmp_path_factory.mktemp("targets")
     solve(instance, ranks=1, work_limit=4, out=folder)
     return instance, folder
 
@@ -41,7 +42,8 @@ def test_the_result_shows_the_prices_that_the_targets_imply(solved):
 
 def test_the_instance_without_those_prices_still_gets_the_stored_policy(solved):
     instance, folder = solved
-    result, rest = read_result(folder), replan(instance, folder, [[100, 0]])
+    result = read_result(folder)
+    rest = replan(instance, folder, [[100, 0]])
     assert np.array_equal(evaluate(instance, folder, report=False).policy.numbers, result.policy.numbers)
     assert rest.made["1"].tolist() == pytest.approx(result.plan.quantity[0], rel=1e-3)
     assert (rest.notes, rest.instance.items[0].backlog_cost) == ((), None)

@@ -12,6 +12,7 @@ from mpisppy_lotsizing.tables.template import template_instance
 from support import SHARED, assert_sound, driver, first_by_default, needs_shared, optimum, random_instance, saved
 
 BOUGHT = {"resource": None, "unit_time": 0}
+# Each case is the demand, the keys of the resource and of the item, and then the optimal lots and their cost.
 CASES = {
     "batches": ([7, 0], {}, {"batch_size": 5}, [10, 0], 16),
     "minimum": ([3, 0], {}, {"min_lot": 8}, [8, 0], 20),

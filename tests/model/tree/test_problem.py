@@ -1,3 +1,5 @@
+"""Trees from outcomes, from paths and from a forecast, and samples of them."""
+
 import numpy as np
 import pytest
 
@@ -21,6 +23,7 @@ def unbalanced():
 
 
 def weights(tree):
+    """Returns each path's probability, by its demand for the first item."""
     return dict(zip(map(tuple, tree.path_demand[:, :, 0].tolist()), tree.path_probability, strict=True))
 
 
@@ -73,7 +76,8 @@ def test_a_given_tree_takes_no_branches():
 @pytest.mark.parametrize("instance", [bicycles(), unbalanced()], ids=["outcomes", "paths"])
 def test_a_sample_is_different_paths_renormalised(instance):
     problem = Problem(instance)
-    full, part = weights(problem.tree), weights(problem.sample(3, seed=5))
+    full = weights(problem.tree)
+    part = weights(problem.sample(3, seed=5))
     share = sum(full[path] for path in part)
     assert len(part) == 3
     assert part == pytest.approx({path: full[path] / share for path in part})
