@@ -19,6 +19,8 @@ from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.compiled import CompiledModel
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.parallel.launch import mpiexec_command
 from mpisppy_lotsizing.result.checker import check_decisions
@@ -241,6 +243,13 @@ def with_operations(instance, seed, write_offs=True):
             item |= {"shelf_life": int(rng.integers(1, 4)), "waste_cost": int(rng.integers(4))}
             item["stock_ages"] = [item["initial_inventory"] / 4] * int(rng.integers(item["shelf_life"]))
     return instance_from_dict(data)
+
+
+def random_schedule(plant, seed):
+    """Returns a feasible common schedule with about half of all setups."""
+    preference = np.random.default_rng(seed).random((plant.periods, plant.operations))
+    setups = repaired(plant, preference > 0.5, preference)
+    return Schedule(setups, best_carry_overs(plant, setups, preference))
 
 
 def assert_sound(plan):

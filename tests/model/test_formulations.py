@@ -8,19 +8,12 @@ import pytest
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.mip import run_mip
 from mpisppy_lotsizing.model.risk import Risk
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.rules.covering import cover
-from mpisppy_lotsizing.model.setups import Schedule, repaired, setup_faults
+from mpisppy_lotsizing.model.setups import Schedule, setup_faults
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
-from support import assert_sound, bicycle_data, bicycles, optimum, random_instance, seeds
-
-
-def random_schedule(plant, seed):
-    preference = np.random.default_rng(seed).random((plant.periods, plant.operations))
-    setups = repaired(plant, preference > 0.5, preference)
-    return Schedule(setups, best_carry_overs(plant, setups, preference))
+from support import assert_sound, bicycle_data, bicycles, optimum, random_instance, random_schedule, seeds
 
 
 @pytest.mark.parametrize("seed", seeds(80, 30))

@@ -10,9 +10,7 @@ import pytest
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.model.firm_lots import firm_supply, refuse_impossible_firm_lots
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.rules.lot_sizes import round_down_to_feasible_lot
-from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.starts import first_policy
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
@@ -20,7 +18,7 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result.checker import check_decisions
 from planner import WEEKS, Tables
-from support import assert_sound, bicycle_data, optimum, random_instance, seeds, shop
+from support import assert_sound, bicycle_data, optimum, random_instance, random_schedule, seeds, shop
 
 PRICES = {"backlog_cost": 9, "lost_sale_cost": 30}
 
@@ -49,17 +47,11 @@ def with_random_firm_lots(seed):
     return instance
 
 
-def any_schedule(plant, seed):
-    worth = np.random.default_rng(seed).random((plant.periods, plant.operations))
-    setups = repaired(plant, worth > 0.55, worth)
-    return Schedule(setups, best_carry_overs(plant, setups, worth))
-
-
 @pytest.mark.parametrize("seed", seeds(6, 10))
 def test_any_schedule_and_any_levels_keep_the_firm_lots_on_every_path(seed):
     problem = ls.Problem(with_random_firm_lots(seed))
     plant = problem.plant
-    schedule = any_schedule(problem.plant, seed)
+    schedule = random_schedule(problem.plant, seed)
     source = DemandSource.of(problem)
     by_lp = TreeLp(plant, problem.tree).plan(schedule)
     assert_sound(by_lp)
@@ -79,7 +71,7 @@ def test_first_lots_that_leave_a_firm_lot_without_its_parts_are_named_as_the_cau
     data["bom"] = [{"parent": "Kit", "component": "Part", "quantity": 1}]
     plant = ls.Problem(ls.instance_from_dict(data | {"demand": {"forecast": {"Kit": 5}, "cv": 0}})).plant
     with pytest.raises(ls.InputError, match=r"on other demand .* 2 of the 5 'Part' needed cannot be there"):
-        firm_supply(plant, any_schedule(plant, 0), np.array([[0.0, 3.0]]))
+        firm_supply(plant, random_schedule(plant, 0), np.array([[0.0, 3.0]]))
 
 
 @pytest.mark.parametrize("seed", seeds(2, 4))
@@ -143,7 +135,7 @@ def test_a_firm_lot_now_holds_back_no_stock_from_the_others():
     instance = shop(PRICES, {"lead_time": 1, "initial_inventory": 9e4})
     data = firmed(instance, Lamp=[3e4, *[None] * 5]).to_dict() | {"resources": [{"name": "Bench", "capacity": 1e5}]}
     plant = ls.Problem(ls.instance_from_dict(data)).plant
-    assert not firm_supply(plant, any_schedule(plant, 0)).stock.any()
+    assert not firm_supply(plant, random_schedule(plant, 0)).stock.any()
 
 
 def test_given_setups_that_do_not_allow_one_are_refused():
