@@ -6,19 +6,16 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import CHOOSING_SHARE
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.large_tree import LEVEL_TUNING_SHARE, price_by_decomposition, tuned_levels
-from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
-from mpisppy_lotsizing.pricing.forecasts.fresh_cost import fresh_paths, priced_on_fresh_demand
+from mpisppy_lotsizing.pricing.forecasts.fresh_cost import priced_on_fresh_demand
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, finite
-from mpisppy_lotsizing.pricing.sampling import mean_interval
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, finite
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free_carry_overs, made_common
 from mpisppy_lotsizing.pricing.trees.sddp_policy import ENGINE as SDDP
 from mpisppy_lotsizing.pricing.trees.sizes import CHOOSING_LOTS, COMMON_PATTERN, fits_one_lp, reduced_tree
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
-from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
 
@@ -115,19 +112,3 @@ class ForecastPricer:
     def priced(self, policy: LevelPolicy) -> PricedPlan:
         """Returns the policy's plan on the fresh draws, with an interval for its cost."""
         return priced_on_fresh_demand(policy.in_units_of(self.source.plant), self.source, self.draws, self.seed)
-
-    def against(self, policy: LevelPolicy, other: LevelPolicy) -> tuple[PricedPlan, tuple[float, Estimate]]:
-        """Runs two policies on the same fresh draws. The `other` runs on its own instance.
-
-        Returns:
-            The priced plan of `policy`, and a pair in the user's units: the cost of the `other`, and an interval for
-            how much dearer `policy` is.
-        """
-        units = self.source.plant.units
-        tree, count, weights = fresh_paths(self.source, generator(self.seed, Stream.PRICING_DRAWS), self.draws)
-        plan = policy.run(tree)
-        other_plan = other.in_units_of(Plant(other.plant.instance, units)).run(tree)
-        rise = units.money * (plan.path_costs - other_plan.path_costs)
-        estimate = mean_interval(plan.path_costs, tree.path_probability, count, weights)
-        rise_estimate = mean_interval(rise, tree.path_probability, count, weights)
-        return PricedPlan(plan, None, estimate), (units.money * other_plan.expected_cost, rise_estimate)
