@@ -114,7 +114,7 @@ def bound_after(problem, splits, cutoff):
 def test_cuts_at_the_nodes_lift_the_bound(monkeypatch):
     problem = Problem(generate("general-end-u50-short-b2-flat", periods=5))
     with_cuts = bound_after(problem, 15, math.inf)
-    tune(monkeypatch, branching, MAX_ROUNDS=0)
+    tune(monkeypatch, branching, MOST_NODE_CUT_ROUNDS=0)
     assert with_cuts > 1.002 * bound_after(problem, 15, math.inf)
 
 

@@ -7,77 +7,108 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.bounds.trees.stretches import Rows, stacked
 from mpisppy_lotsizing.model.linear import INFINITY, column_values, set_bounds
 from mpisppy_lotsizing.model.tight import TightModel
 
-_Basis = highspy.HighsBasisStatus
-_BASIS_STATUSES = sorted(_Basis.__members__.values(), key=int)
-# Gives cuts that a solution breaks.
+_BasisStatus = highspy.HighsBasisStatus
+_STATUS_BY_CODE = sorted(_BasisStatus.__members__.values(), key=int)
+# A nonbasic column that is further than this above its lower limit is at its upper one.
+AT_LIMIT_TOLERANCE = 1e-9
+
+# A function that returns cuts that an LP solution violates.
 Separator = Callable[[Floats], Rows]
 
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """`basis` has the statuses of the columns, the model's rows and the `cuts`."""
+    """What any rank needs to take up an LP where it was left.
+
+    Attributes:
+        cuts: The cuts that were binding.
+        basis: HiGHS's codes for the statuses of the columns, the model's rows and those cuts.
+    """
 
     cuts: Rows
     basis: np.ndarray
 
 
 class NodeLp:
-    """`highs` holds the model's rows, and then the `cuts`."""
+    """One LP that moves from node to node. `highs` holds the model's rows, and after them the `cuts`."""
 
     def __init__(self, model: TightModel) -> None:
-        self.model, self.highs = model, model.program.to_highs(relax=True)
-        self.cuts: Rows = sparse.csr_array((0, model.program.columns)), np.zeros(0)
-        self._own_rows, self._has_row_lower = self.highs.getNumRow(), np.isfinite(model.program.row_lower)
+        self.model = model
+        self.highs = model.program.to_highs(relax=True)
+        self.cuts: Rows = (sparse.csr_array((0, model.program.columns)), np.zeros(0))
+        self._model_rows = self.highs.getNumRow()
+        self._has_row_lower = np.isfinite(model.program.row_lower)
         self._setups = model.setups.ravel()
 
     def add(self, cuts: Rows) -> None:
+        """Appends cuts to those that the LP has."""
         rows, lower = cuts
         upper = np.full(len(lower), INFINITY)
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
         self.cuts = stacked([self.cuts, cuts])
 
     def drop_unpriced_cuts(self) -> None:
-        """After a solve. The bound holds without them, even those that are tight."""
-        self._drop(np.array(self.highs.getSolution().row_dual)[self._own_rows :] == 0)
+        """Drops the cuts whose duals were 0 in the last solve. Its bound holds without them, even if they are tight."""
+        duals = np.array(self.highs.getSolution().row_dual)
+        self._drop_cuts(duals[self._model_rows :] == 0)
 
     def fix(self, fixed: Sequence[tuple[int, int]]) -> None:
-        """Pairs of a setup's number and its value. All other setups are set free."""
-        program = self.model.program
-        limits = np.array([program.lower[self._setups], program.upper[self._setups]])
+        """Fixes some setups, given as pairs of a setup's number and its value, and frees all others."""
+        lower = self.model.program.lower[self._setups]
+        upper = self.model.program.upper[self._setups]
         for setup, value in fixed:
-            limits[:, setup] = value
-        set_bounds(self.highs, self._setups, *limits)
+            lower[setup] = value
+            upper[setup] = value
+        set_bounds(self.highs, self._setups, lower, upper)
 
     def warm_start(self) -> WarmStart:
-        """After a solve. It leaves out the slack cuts."""
-        (rows, lower), basis = self.cuts, self._basis()
-        first = len(basis) - len(lower)
-        binds = basis[first:] != int(_Basis.kBasic)
-        return WarmStart((rows[binds], lower[binds]), np.append(basis[:first], basis[first:][binds]))
+        """Returns the basis of the last solve, without the cuts that are slack."""
+        rows, lower = self.cuts
+        basis = self._basis()
+        first_cut = len(basis) - len(lower)
+        of_model = basis[:first_cut]
+        of_cuts = basis[first_cut:]
+        is_binding = of_cuts != int(_BasisStatus.kBasic)
+        return WarmStart((rows[is_binding], lower[is_binding]), np.append(of_model, of_cuts[is_binding]))
 
     def load(self, start: WarmStart) -> None:
-        self._drop(np.ones(len(self.cuts[1]), dtype=bool))
+        """Replaces the LP's cuts and basis."""
+        self._drop_cuts(np.ones(self._cut_count, dtype=bool))
         self.add(start.cuts)
-        basis, statuses = highspy.HighsBasis(), [_BASIS_STATUSES[code] for code in start.basis.tolist()]
+        statuses = [_STATUS_BY_CODE[code] for code in start.basis.tolist()]
         columns = self.model.program.columns
-        basis.col_status, basis.row_status = statuses[:columns], statuses[columns:]
-        basis.valid, basis.alien = True, False
+        basis = highspy.HighsBasis()
+        basis.col_status = statuses[:columns]
+        basis.row_status = statuses[columns:]
+        basis.valid = True
+        basis.alien = False
         self.highs.setBasis(basis)
 
-    def _drop(self, which: np.ndarray) -> None:
-        self.highs.deleteRows(int(which.sum()), self._own_rows + np.flatnonzero(which))
-        self.cuts = self.cuts[0][~which], self.cuts[1][~which]
+    @property
+    def _cut_count(self) -> int:
+        return len(self.cuts[1])
+
+    def _drop_cuts(self, is_dropped: Bools) -> None:
+        self.highs.deleteRows(int(is_dropped.sum()), self._model_rows + np.flatnonzero(is_dropped))
+        rows, lower = self.cuts
+        self.cuts = (rows[~is_dropped], lower[~is_dropped])
 
     def _basis(self) -> np.ndarray:
-        """Reading the statuses one by one from HiGHS takes as long as a quick solve."""
-        lower = self.model.program.lower
-        at_upper = [column_values(self.highs) > lower + 1e-9, ~self._has_row_lower, np.zeros(len(self.cuts[1]), bool)]
-        codes = np.where(np.concatenate(at_upper), int(_Basis.kUpper), int(_Basis.kLower)).astype(np.int8)
-        basic = self.highs.getBasicVariables()[1]
-        codes[np.where(basic < 0, len(lower) - 1 - basic, basic)] = int(_Basis.kBasic)
+        """Returns the status codes of the columns and then the rows.
+
+        They are worked out from the solution, as reading them from HiGHS one by one takes as long as a quick solve.
+        """
+        program = self.model.program
+        column_is_at_upper = column_values(self.highs) > program.lower + AT_LIMIT_TOLERANCE
+        cut_is_at_upper = np.zeros(self._cut_count, dtype=bool)
+        is_at_upper = np.concatenate([column_is_at_upper, ~self._has_row_lower, cut_is_at_upper])
+        codes = np.where(is_at_upper, int(_BasisStatus.kUpper), int(_BasisStatus.kLower)).astype(np.int8)
+        # HiGHS lists the row r as -1 - r.
+        _, basic = self.highs.getBasicVariables()
+        codes[np.where(basic < 0, program.columns - 1 - basic, basic)] = int(_BasisStatus.kBasic)
         return codes

@@ -3,53 +3,76 @@
 import numpy as np
 from scipy import sparse
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import Entries
 from mpisppy_lotsizing.model.rules import lead_times
 
 
 class Routes:
-    """A route says that a lot of `source` can be on hand as part of `item` after `lag` periods.
+    """Route r says that a lot of `source[r]` can be on hand as part of `item[r]` after `lag[r]` periods.
 
-    The first routes are those from each item to itself.
+    The first routes are those from each item to itself. Ways that agree in all three are one route.
     """
 
     def __init__(self, plant: Plant) -> None:
-        parents = [np.flatnonzero(row).tolist() for row in plant.usage]
-        routes = [(item, item, lead_times.periods_of(plant, item)) for item in range(plant.items)]
-        number, steps = {route: place for place, route in enumerate(routes)}, list[tuple[int, int, float]]()
-        # The list grows as it is read.
-        for place, (source, item, lag) in enumerate(routes):
-            for parent in parents[item]:
-                following = source, parent, min(lag + lead_times.periods_of(plant, parent), plant.periods)
-                if number.setdefault(following, len(routes)) == len(routes):
-                    routes.append(following)
-                steps.append((place, number[following], plant.usage[item, parent]))
+        routes, self._usage = _all_routes(plant)
         self.source, self.item, self.lag = np.array(routes).T
-        self._by_source = sparse.eye_array(plant.items, format="csr")[self.source]
-        entries, table = Entries(), np.array(steps).reshape(-1, 3)
-        entries.add(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2])
-        self._usage = entries.matrix(len(routes), len(routes))
-        depth = np.zeros(plant.items, dtype=int)
-        for item in plant.parents_first:
-            depth[item] = depth[parents[item]].max(initial=-1) + 1
-        self._levels = [np.flatnonzero(depth[self.item] == level) for level in range(depth.max() + 1)]
+        self._route_to_source = sparse.eye_array(plant.items, format="csr")[self.source]
+        # The routes by the level of their item, from the end products down.
+        codes = _low_level_codes(plant)
+        self._levels = [np.flatnonzero(codes[self.item] == code) for code in range(codes.max() + 1)]
 
     def summed(self, values: Floats) -> Floats:
-        """From (..., route) to (..., source)."""
-        return (values.reshape(-1, len(self.source)) @ self._by_source).reshape(*values.shape[:-1], -1)
+        """Adds up `values` (..., route) over the routes of each source. Returns (..., item)."""
+        sums = values.reshape(-1, len(self.source)) @ self._route_to_source
+        return sums.reshape(*values.shape[:-1], -1)
 
     def short_of_stock(self, demand: Floats, stock: Floats) -> Floats:
-        """(case, route): units of the source in a unit of the item, but 0 where `stock` (case, item) covers the route.
+        """Nets `demand` (case, route) against `stock` (case, item), as requirements planning does.
 
-        `demand` is (case, route). This is the netting of requirements planning: no item's surplus helps another.
+        Returns (case, route): the units of the source in one unit of the item, counted only along routes on which every
+        item is short. So no item's surplus helps another.
         """
-        short, weights = np.zeros((2, *demand.shape))
+        net_need = np.zeros(demand.shape)
         for level in self._levels:
-            short[:, level] = (demand[:, level] + short @ self._usage[level].T - stock[:, self.item[level]]).clip(0)
+            gross_need = demand[:, level] + net_need @ self._usage[level].T
+            net_need[:, level] = (gross_need - stock[:, self.item[level]]).clip(0)
+
+        weights = np.zeros(demand.shape)
         weights[:, : stock.shape[1]] = 1.0
         for level in reversed(self._levels):
-            weights[:, level] *= short[:, level] > 0
+            weights[:, level] *= net_need[:, level] > 0
             weights += weights[:, level] @ self._usage[level]
         return weights
+
+
+def _all_routes(plant: Plant) -> tuple[list[tuple[int, int, int]], sparse.csr_array]:
+    """Returns the routes as (source, item, lag), and the usage (route, route) from each to those one parent longer."""
+    routes = [(item, item, lead_times.periods_of(plant, item)) for item in range(plant.items)]
+    number_of = {route: number for number, route in enumerate(routes)}
+    shorter = []
+    longer = []
+    usage = []
+    # The list grows as it is read.
+    for number, (source, item, lag) in enumerate(routes):
+        for parent in np.flatnonzero(plant.usage[item]).tolist():
+            extended = (source, parent, min(lag + lead_times.periods_of(plant, parent), plant.periods))
+            if extended not in number_of:
+                number_of[extended] = len(routes)
+                routes.append(extended)
+            shorter.append(number)
+            longer.append(number_of[extended])
+            usage.append(plant.usage[item, parent])
+    entries = Entries()
+    entries.add(np.array(shorter, dtype=int), np.array(longer, dtype=int), np.array(usage, dtype=float))
+    return routes, entries.matrix(len(routes), len(routes))
+
+
+def _low_level_codes(plant: Plant) -> Ints:
+    """Returns by item the number of steps on its longest way up to an end product."""
+    codes = np.zeros(plant.items, dtype=int)
+    for item in plant.parents_first:
+        parents = np.flatnonzero(plant.usage[item])
+        codes[item] = codes[parents].max(initial=-1) + 1
+    return codes

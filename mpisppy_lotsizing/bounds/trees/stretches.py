@@ -1,4 +1,8 @@
-"""What the cuts share: an LP solution seen along the paths from one period on, and rows in stock and backlog."""
+"""What both families of cuts share: an LP solution seen along the paths of the tree, and a builder for their rows.
+
+A *stretch* is a run of periods that begins at a given one. Every cut says that, unless an item is set up or carried in
+during a stretch, the stock at its start and the backlog within it must cover what is needed.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,101 +15,166 @@ from mpisppy_lotsizing.model.linear import Affine, Entries
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.tight import TightModel
 
-# As a share of an item's requirement in a period.
+# A cut is kept if it is violated by this share of its item's requirement in one period.
 LEAST_VIOLATION = 1e-3
-# In periods. A lot seldom has to last longer.
+# A lot seldom has to last for more periods than this.
 LONGEST_STRETCH = 16
-# Stands for `matrix @ x >= lower`.
+
+# The pair (matrix, lower) stands for the constraints `matrix @ x >= lower`.
 Rows = tuple[sparse.csr_array, Floats]
 
 
-class Holdings:
-    """`stock` and `backlog` are at `position` (node, item). Lots under way and open orders count as stock.
+def stacked(parts: Sequence[Rows]) -> Rows:
+    """Returns the rows of all the parts, in their order."""
+    matrix = sparse.vstack([rows for rows, _ in parts], format="csr")
+    return matrix, np.concatenate([lower for _, lower in parts])
 
-    A lost sale counts as backlog that is never served.
+
+class Holdings:
+    """The stock and backlog that the cuts count, as affine functions of the model's columns.
+
+    Attributes:
+        position: (node, item): the row of `stock` and of `backlog` that belongs to each.
+        stock: What is on hand, with the lots under way and the open orders.
+        backlog: What is owed. A lost sale counts as backlog that is never served.
+        total_demand: (node, item): the demand on the way from the root to each node.
+        tolerance: By item, the violation from which a cut is worth adding.
     """
 
     def __init__(self, model: TightModel) -> None:
+        plant = model.plant
+        tree = model.tree
+        flow = model.flow
         self.model = model
-        plant, tree, flow = model.plant, model.tree, model.flow
         self.total_demand = tree.accumulate(tree.demand)
         self.position = np.arange(tree.nodes * plant.items).reshape(tree.nodes, -1)
-        under_way = Entries()
-        for nodes, is_under_way in lead_times.lots_under_way(plant, tree):
-            positions, lots = self.position[nodes >= 0][:, plant.item_of], flow.quantity[nodes[nodes >= 0]]
-            under_way.add(positions, lots, plant.yields * is_under_way[plant.item_of])
-        on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
-        held = self._widened(flow.inventory.matrix) + under_way.matrix(self.position.size, model.program.columns)
-        self.stock = Affine(held, flow.inventory.constant + on_order)
-        self.backlog = Affine(self._widened(flow.unserved.matrix), flow.unserved.constant)
-        self.tolerance = LEAST_VIOLATION * (1 + plant.content @ self.total_demand.max(axis=0) / plant.periods)
 
-    def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        shape = matrix.shape[0], self.model.program.columns
-        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape)
+        held = self._with_all_columns(flow.inventory.matrix) + self._lots_under_way()
+        on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
+        self.stock = Affine(held, flow.inventory.constant + on_order)
+        self.backlog = Affine(self._with_all_columns(flow.unserved.matrix), flow.unserved.constant)
+
+        requirement_per_period = plant.content @ self.total_demand.max(axis=0) / plant.periods
+        self.tolerance = LEAST_VIOLATION * (1 + requirement_per_period)
 
     def stretches(self, x: Floats) -> list["Stretch"]:
-        stock, backlog = (part.value(x).reshape(self.position.shape) for part in (self.stock, self.backlog))
+        """Returns the LP solution `x` as it is seen from each period on."""
+        stock = self.stock.value(x).reshape(self.position.shape)
+        backlog = self.backlog.value(x).reshape(self.position.shape)
         return [Stretch(self, start, x, stock, backlog) for start in range(self.model.plant.periods)]
+
+    def _lots_under_way(self) -> sparse.csr_array:
+        """Returns the matrix (position, column) of the good units that have been started but have not arrived."""
+        model = self.model
+        plant = model.plant
+        entries = Entries()
+        for ordering_node, is_under_way in lead_times.lots_under_way(plant, model.tree):
+            has_ordered = ordering_node >= 0
+            positions = self.position[has_ordered][:, plant.item_of]
+            lots = model.flow.quantity[ordering_node[has_ordered]]
+            entries.add(positions, lots, plant.yields * is_under_way[plant.item_of])
+        return entries.matrix(self.position.size, model.program.columns)
+
+    def _with_all_columns(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Returns the matrix with empty columns for the variables that the model gained after it was made."""
+        shape = (matrix.shape[0], self.model.program.columns)
+        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape)
 
 
 class Stretch:
-    """The `nodes` (path, 0..) begin with the one that decides the period `start`.
+    """An LP solution `x` along every path of the tree, from the period `start` on.
 
-    `stock` (path, item) is what those have. `opened` (path, k, item) is Z + the sum of Y over the first k periods,
-    summed over the item's operations, and 0 for k = 0. Where it is 0, nothing is made in those periods.
+    Attributes:
+        length: The number of periods in the stretch.
+        nodes: (path, k): the node after k periods. It runs on to the end of the horizon.
+        first_node: By path, the node that decides the period `start`.
+        setups: (k, operation): the columns of the setups.
+        stock: (path, item): the stock at the first node.
+        backlog: (node, item): the backlog throughout the tree.
+        opened: (path, k, item): Z(start) + Y(start) + ... + Y(start + k - 1), summed over the item's operations, and 0
+            for k = 0. Where it is 0, nothing of the item is made in the first k periods.
     """
 
     def __init__(self, holdings: Holdings, start: int, x: Floats, stock: Floats, backlog: Floats) -> None:
-        self.holdings, self.x, self.backlog, model = holdings, x, backlog, holdings.model
+        model = holdings.model
+        self.holdings = holdings
+        self.x = x
         self.nodes = model.tree.path_nodes[:, start:]
-        self.first, self.setups = self.nodes[:, 0], model.setups[start : start + LONGEST_STRETCH]
-        self.length, self.stock = len(self.setups), stock[self.first]
-        opened = x[model.carry_over][self.first, None] + np.cumsum(x[self.setups], axis=0)
-        self.opened = np.pad(model.plant.by_item(opened), ((0, 0), (1, 0), (0, 0)))
+        self.first_node = self.nodes[:, 0]
+        self.setups = model.setups[start : start + LONGEST_STRETCH]
+        self.length = len(self.setups)
+        self.stock = stock[self.first_node]
+        self.backlog = backlog
+
+        carried_in = x[model.carry_over][self.first_node, None]
+        by_operation = carried_in + np.cumsum(x[self.setups], axis=0)
+        self.opened = np.pad(model.plant.by_item(by_operation), ((0, 0), (1, 0), (0, 0)))
 
     def worst_paths(self, violation: Floats) -> tuple[Ints, Ints]:
-        """From (path, item): a path and an item for each starting node and item that deserves a cut."""
-        starts = np.flatnonzero(np.diff(self.first, prepend=-1))
+        """Chooses, for each first node and item, the path with the largest `violation` (path, item).
+
+        Returns the paths and the items of those whose violation deserves a cut.
+        """
+        # The paths through one node are neighbours.
+        starts = np.flatnonzero(np.diff(self.first_node, prepend=-1))
         worst = np.array([low + violation[low:high].argmax(axis=0) for low, high in pairwise([*starts, None])])
-        node, item = np.nonzero(np.take_along_axis(violation, worst, axis=0) > self.holdings.tolerance)
+        deserves_cut = np.take_along_axis(violation, worst, axis=0) > self.holdings.tolerance
+        node, item = np.nonzero(deserves_cut)
         return worst[node, item], item
 
 
 class CutRows:
-    """Rows `terms >= needed` on a stretch, one for each of the `paths` and `items`, built up term by term."""
+    """Builds the cuts `terms >= needed` on a stretch, term by term. Row r is for `items[r]` on `paths[r]`.
+
+    The arguments of the `add_` methods are parallel arrays, with one entry for each term.
+
+    Attributes:
+        needed: The right-hand sides, which the caller adds to.
+        direct: The terms that are columns of the model, which the caller may add to as well.
+    """
 
     def __init__(self, stretch: Stretch, paths: Ints, items: Ints) -> None:
-        self.stretch, self.paths, self.items = stretch, paths, items
+        self.stretch = stretch
+        self.paths = paths
+        self.items = items
         self.needed = np.zeros(len(paths))
-        self.direct, self._stock, self._backlog = Entries(), Entries(), Entries()
+        self.direct = Entries()
+        self._stock = Entries()
+        self._backlog = Entries()
 
     def add_stock(self, rows: Ints, items: Ints, weights: Floats | float) -> None:
-        """That of the stretch's first node."""
-        self._stock.add(rows, self.stretch.holdings.position[self.stretch.first[self.paths[rows]], items], weights)
+        """Adds the items' stock at the start of the stretch."""
+        nodes = self.stretch.first_node[self.paths[rows]]
+        self._stock.add(rows, self.stretch.holdings.position[nodes, items], weights)
 
     def add_backlog(self, rows: Ints, periods: Ints, items: Ints, weights: Floats | float) -> None:
-        """That after so many periods of the stretch. After none, it is left out."""
+        """Adds the items' backlog after so many periods of the stretch. After 0 periods, it adds nothing."""
         nodes = self.stretch.nodes[self.paths[rows], periods]
         self._backlog.add(rows, self.stretch.holdings.position[nodes, items], weights * (periods > 0))
 
     def add_opened(self, rows: Ints, periods: Ints, weights: Floats) -> None:
-        """`opened` for each row's own item."""
-        stretch, model = self.stretch, self.stretch.holdings.model
-        place, operations = model.plant.operations_for(self.items[rows])
-        rows, periods, weights = rows[place], periods[place], weights[place]
-        self.direct.add(rows, model.carry_over[stretch.first[self.paths[rows]], operations], weights * (periods > 0))
-        counts = np.arange(stretch.length) < periods[:, None]
-        self.direct.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * counts)
+        """Adds the carry-overs and setups that make up `Stretch.opened` of each row's own item, for so many periods."""
+        stretch = self.stretch
+        model = stretch.holdings.model
+        # Each term becomes one for each operation that makes its item.
+        term, operations = model.plant.operations_for(self.items[rows])
+        rows = rows[term]
+        periods = periods[term]
+        weights = weights[term]
+
+        nodes = stretch.first_node[self.paths[rows]]
+        self.direct.add(rows, model.carry_over[nodes, operations], weights * (periods > 0))
+        is_within = np.arange(stretch.length) < periods[:, None]
+        self.direct.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * is_within)
 
     def finished(self) -> Rows:
-        holdings, count = self.stretch.holdings, len(self.needed)
-        matrix, lower = self.direct.matrix(count, holdings.model.program.columns), self.needed
-        for entries, values in ((self._stock, holdings.stock), (self._backlog, holdings.backlog)):
-            weights = entries.matrix(count, holdings.position.size)
-            matrix, lower = matrix + weights @ values.matrix, lower - weights @ values.constant
+        """Returns the cuts, with stock and backlog written out in the model's columns."""
+        holdings = self.stretch.holdings
+        count = len(self.needed)
+        matrix = self.direct.matrix(count, holdings.model.program.columns)
+        lower = self.needed
+        for terms, holding in ((self._stock, holdings.stock), (self._backlog, holdings.backlog)):
+            weights = terms.matrix(count, holdings.position.size)
+            matrix = matrix + weights @ holding.matrix
+            lower = lower - weights @ holding.constant
         return matrix, lower
-
-
-def stacked(parts: Sequence[Rows]) -> Rows:
-    return sparse.vstack([rows for rows, _ in parts], format="csr"), np.concatenate([lower for _, lower in parts])
