@@ -1,4 +1,8 @@
-"""Simulated annealing from several starts, in rounds. Between rounds, ranks take up each other's best policies."""
+"""How one planner spends a run: some starts, simulated annealing in rounds, and a last polishing.
+
+With much time for the size of the plant, each member of the team cools the whole plant again and again, and takes up
+the best policy of all between rounds. With little, there is one long cooling, in which the team shares out the plant.
+"""
 
 import itertools
 import math
@@ -7,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.arrays import Bools, Ints
+from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.budget import (
     LEAST_POLISHING_SECONDS,
     LONGEST_ROUND_SHARE,
@@ -22,162 +26,210 @@ from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.mean_plan import mean_demand_policy
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
 from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES
-from mpisppy_lotsizing.search.forecasts.calendar_search import CALENDAR_SEARCH_GROUP_OPERATIONS
 from mpisppy_lotsizing.search.forecasts.planner import Planner, by_clock
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, Team, cheaper
+from mpisppy_lotsizing.search.forecasts.territories import draw_territory
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
 
-# A cell is one item in one period.
-
-# Up to this size, the MIP for mean demand gives a start.
+# Up to so many items times periods, the MIP for mean demand gives a start.
 MOST_MIP_CELLS = 200
-# With less time than this for each cell, there is one long cooling, and the team shares out the plant.
-SECONDS_PER_ITEM_PERIOD = 0.12
-SHARED_ROUNDS = 8
-LEAST_PERIODS_EACH = 6
-# With more, each rank anneals the whole plant in rounds, and each round has `growth` times the trials of the last.
-TRIALS_PER_ITEM_PERIOD = 80.0
-GROWTH = 1.25
-# The rounds' heats take turns. After these comes a round from a fresh start.
-REHEATS = (1.0, 2.5)
-# A round's result is spliced with the best policy at so many periods, each tuned for so many steps.
-SPLICES = 4
-SPLICE_STEPS = 300
+# From so much time for each item and period, there are repeated coolings.
+REPEATING_SECONDS_PER_ITEM_PERIOD = 0.12
 # Where that is quick, the last tuning is up to so many times as long as usual.
 MOST_POLISHING = 5.0
-# The search has stalled after so many rounds that gained less than this share.
-PATIENCE = 9
+
+# The first of the repeated coolings has so many trials, and each further one so many times those of the last.
+FIRST_TRIALS_PER_ITEM_PERIOD = 80.0
+TRIALS_GROWTH = 1.25
+# Their heats take turns. After these comes a round from a fresh start, at the first heat.
+ROUND_HEATS = (1.0, 2.5)
+# A round takes all the time that is left, if that is less than so many of the longest rounds.
+LAST_ROUND_RATIO = 1.5
+# The search has stalled after so many rounds in a row that gained less than this share.
+MOST_IDLE_ROUNDS = 9
 LEAST_GAIN = 2e-4
+# A fresh start is the team's suggestion with this chance. Else it weighs setup costs by 4 to a power in this range.
+SUGGESTION_CHANCE = 0.5
+SETUP_FACTOR_POWERS = (-1.5, 0.5)
+# A round's result is spliced with the best policy at so many periods. Each splice is tuned for so many steps, but for
+# no more than one part in so many of a first tuning.
+SPLICES = 4
+SPLICE_STEPS = 300
+SPLICES_PER_FIRST_TUNING = 3
+
+# The one long cooling has so many rounds. What is left of a round is added to the next if it is less than this share.
+SHARED_ROUNDS = 8
+LEAST_ROUND_SHARE = 0.25
+# A member that waits for the others' results looks for them so often.
+POLL_SECONDS = 0.005
 
 
 class MultiStartAnnealing:
-    """`seed` is the team's, so that its members share out the plant alike."""
+    """One member's search. Its result is the planner's best policy.
+
+    Args:
+        planner: This member's planner.
+        team: Its link to the others.
+        seed: The team's seed, so that all members share out the plant alike.
+        should_stop: A function that ends the work early.
+    """
 
     def __init__(self, planner: Planner, team: Team, seed: int, should_stop: ShouldStop) -> None:
-        self.planner, self.team, self.seed, self.should_stop = planner, team, seed, should_stop
-        self._tried: Schedule | None = None
-
-    def start(self, seconds: float) -> ScoredPolicy:
-        """The best of the starting calendars, the one that the team suggests, and the plan for mean demand."""
-        planner, stop = self.planner, within(seconds, self.should_stop)
-        best = self._with_suggestion(planner.best_of(planner.starting_calendars(), stop))
-        if planner.source.mean.size > MOST_MIP_CELLS or self.should_stop():
-            return best
-        solving = max(MEAN_PLAN_SHARE * seconds, min(MEAN_PLAN_SECONDS, 2 * seconds))
-        if policy := mean_demand_policy(planner.source, solving, self.should_stop):
-            best = cheaper(best, planner.tuned(policy, planner.first_steps, TUNING_UPKEEP_RATES, self.should_stop))
-        return best
+        self.planner = planner
+        self.team = team
+        self.seed = seed
+        self.should_stop = should_stop
+        self._last_suggestion: Schedule | None = None
 
     def work(self, seconds: float) -> None:
-        """Until the time is up or the search has stalled. It ends by polishing the best policy."""
-        planner, left = self.planner, countdown(seconds)
+        """Searches until the time is nearly up or the search has stalled, and then polishes the best policy."""
+        planner = self.planner
+        left = countdown(seconds)
         current = self.start(STARTING_SHARE * seconds)
-        searching = left() - min(MOST_POLISHING * planner.polishing_seconds, POLISHING_SHARE * seconds)
-        if searching > 0 and not self.should_stop():
-            is_large = seconds < SECONDS_PER_ITEM_PERIOD * planner.source.mean.size
-            current = (self._cool_once if is_large else self._cool_repeatedly)(current, searching)
-        current = self._as_announced(self._best(current))
-        polishing = max(left(), LEAST_POLISHING_SECONDS)
-        planner.polished(self._best(current).policy, polishing, self.should_stop, MOST_POLISHING)
 
-    def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
-        """With the earlier plan's next periods, if that costs no more than the noise."""
-        given, announced = self.planner.given_policy, self.planner.announced
-        if not (given and announced) or self.should_stop():
-            return current
-        is_changed = (current.policy.schedule.setups != announced[1]) & announced[0]
-        cells = announced[0] & is_changed.any(axis=0)
-        return cheaper(current, self._joined(current.policy, given, cells)) if is_changed.any() else current
+        searching_seconds = left() - min(MOST_POLISHING * planner.polishing_seconds, POLISHING_SHARE * seconds)
+        if searching_seconds > 0 and not self.should_stop():
+            if seconds < REPEATING_SECONDS_PER_ITEM_PERIOD * planner.source.mean.size:
+                current = self._cool_once(current, searching_seconds)
+            else:
+                current = self._cool_repeatedly(current, searching_seconds)
+
+        current = self._as_announced(self._best(current))
+        polishing_seconds = max(left(), LEAST_POLISHING_SECONDS)
+        planner.polished(self._best(current).policy, polishing_seconds, self.should_stop, MOST_POLISHING)
+
+    def start(self, seconds: float) -> ScoredPolicy:
+        """Returns the best of the starting calendars, the one that the team suggests, and the plan for mean demand."""
+        planner = self.planner
+        best = planner.best_of(planner.starting_calendars(), within(seconds, self.should_stop))
+        best = self._with_suggestion(best)
+        if planner.source.mean.size > MOST_MIP_CELLS or self.should_stop():
+            return best
+        mip_seconds = max(MEAN_PLAN_SHARE * seconds, min(MEAN_PLAN_SECONDS, 2 * seconds))
+        policy = mean_demand_policy(planner.source, mip_seconds, self.should_stop)
+        if policy is None:
+            return best
+        return cheaper(best, planner.tuned(policy, planner.first_steps, TUNING_UPKEEP_RATES, self.should_stop))
 
     def _best(self, own: ScoredPolicy) -> ScoredPolicy:
+        """Returns the cheaper of this policy and the best that anyone has."""
         return cheaper(own, self.team.best() or self.planner.best)
 
     def _with_suggestion(self, current: ScoredPolicy) -> ScoredPolicy:
+        """Starts the team's suggested calendar, if that is new. Returns the cheaper policy."""
         calendar = self.team.suggested_calendar()
-        if calendar is None or calendar is self._tried or self.should_stop():
+        if calendar is None or calendar is self._last_suggestion or self.should_stop():
             return current
-        self._tried = calendar
+        self._last_suggestion = calendar
         return cheaper(current, self.planner.started(calendar, self.should_stop))
 
+    def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> ScoredPolicy:
+        """Returns the policy with the other's lots in the cells `from_other`, after a short tuning."""
+        planner = self.planner
+        steps = min(SPLICE_STEPS, planner.first_steps // SPLICES_PER_FIRST_TUNING)
+        return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING_UPKEEP_RATES, self.should_stop)
+
+    def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
+        """Goes back to the setups that an earlier plan announced, if that costs no more than the noise."""
+        planner = self.planner
+        if planner.given_policy is None or planner.announced is None or self.should_stop():
+            return current
+        has_changed = planner.changed_announcements(current.policy).any(axis=0)
+        if not has_changed.any():
+            return current
+        announced_cells, _ = planner.announced
+        return cheaper(current, self._joined(current.policy, planner.given_policy, announced_cells & has_changed))
+
+    # Repeated coolings of the whole plant.
+
     def _cool_repeatedly(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
-        planner, left, idle_rounds = self.planner, countdown(seconds), 0
-        longest = LONGEST_ROUND_SHARE * seconds
+        """Cools in ever longer rounds, until the time is up or they gain no more."""
+        planner = self.planner
+        left = countdown(seconds)
+        longest_round = LONGEST_ROUND_SHARE * seconds
+        idle_rounds = 0
         for number in itertools.count():
-            before, turn = self._best(current).cost, number % (len(REHEATS) + 1)
-            is_last = left() < 1.5 * longest
-            is_fresh = turn == len(REHEATS) and not is_last
-            if number:
-                current = self._fresh_start() if is_fresh else self._best(self._with_suggestion(current))
-            trials = TRIALS_PER_ITEM_PERIOD * planner.source.mean.size * GROWTH**number
-            progress = planner.by_trials(trials, left() if is_last else longest)
-            heat = REHEATS[0 if is_fresh or is_last else turn]
-            current = self._spliced(planner.annealed(current.policy, progress, self.should_stop, heat), left)
-            idle_rounds = 0 if self._best(current).cost < before * (1 - LEAST_GAIN) else idle_rounds + 1
-            if idle_rounds >= PATIENCE or not left() or self.should_stop():
+            cost_before = self._best(current).cost
+            is_last = left() < LAST_ROUND_RATIO * longest_round
+            start, heat = self._start_of_round(current, number, is_last=is_last)
+            trials = FIRST_TRIALS_PER_ITEM_PERIOD * planner.source.mean.size * TRIALS_GROWTH**number
+            progress = planner.by_trials(trials, left() if is_last else longest_round)
+            cooled = planner.annealed(start.policy, progress, self.should_stop, heat)
+            current = self._spliced(cooled, left)
+
+            if self._best(current).cost < cost_before * (1 - LEAST_GAIN):
+                idle_rounds = 0
+            else:
+                idle_rounds += 1
+            if idle_rounds >= MOST_IDLE_ROUNDS or not left() or self.should_stop():
                 break
         return current
 
-    def _fresh_start(self) -> ScoredPolicy:
-        planner, suggested = self.planner, self.team.suggested_calendar()
-        if suggested and planner.rng.random() < 0.5:
-            return planner.started(suggested, self.should_stop)
-        return planner.started(cycle_calendar(planner.source, 4 ** planner.rng.uniform(-1.5, 0.5)), self.should_stop)
+    def _start_of_round(self, current: ScoredPolicy, number: int, *, is_last: bool) -> tuple[ScoredPolicy, float]:
+        """Returns the policy from which the round with that number cools, and its heat."""
+        usual_heat = ROUND_HEATS[0]
+        if number == 0:
+            return current, usual_heat
+        turn = number % (len(ROUND_HEATS) + 1)
+        if turn == len(ROUND_HEATS) and not is_last:
+            return self._fresh_start(), usual_heat
+        best = self._best(self._with_suggestion(current))
+        if is_last:
+            return best, usual_heat
+        return best, ROUND_HEATS[turn]
 
-    def _spliced(self, current: ScoredPolicy, left: Callable[[], float]) -> ScoredPolicy:
-        """Two calendars are often each the better one in a part of the horizon."""
-        planner, other = self.planner, self._best(current)
-        periods, operations = current.policy.is_open.shape
-        best = other
-        for split in planner.rng.permutation(np.arange(1, periods))[:SPLICES] if other is not current else ():
+    def _fresh_start(self) -> ScoredPolicy:
+        planner = self.planner
+        suggested = self.team.suggested_calendar()
+        if suggested is not None and planner.rng.random() < SUGGESTION_CHANCE:
+            return planner.started(suggested, self.should_stop)
+        setup_factor = 4 ** planner.rng.uniform(*SETUP_FACTOR_POWERS)
+        return planner.started(cycle_calendar(planner.source, setup_factor), self.should_stop)
+
+    def _spliced(self, cooled: ScoredPolicy, left: Callable[[], float]) -> ScoredPolicy:
+        """Joins a round's result to the best policy, as each is often the better one in a part of the horizon."""
+        rival = self._best(cooled)
+        if rival is cooled:
+            return cooled
+        periods, operations = cooled.policy.is_open.shape
+        best = rival
+        for split in self.planner.rng.permutation(np.arange(1, periods))[:SPLICES]:
+            if not left() or self.should_stop():
+                continue
             is_early = np.tile(np.arange(periods)[:, None] < split, operations)
-            for from_current in (is_early, ~is_early) if left() and not self.should_stop() else ():
-                best = cheaper(best, self._joined(other.policy, current.policy, from_current))
+            for from_cooled in (is_early, ~is_early):
+                best = cheaper(best, self._joined(rival.policy, cooled.policy, from_cooled))
         return best
 
-    def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> ScoredPolicy:
-        planner = self.planner
-        steps = min(SPLICE_STEPS, planner.first_steps // 3)
-        return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING_UPKEEP_RATES, self.should_stop)
+    # One long cooling, with the plant shared out.
 
     def _cool_once(self, current: ScoredPolicy, seconds: float) -> ScoredPolicy:
-        planner, team, progress, left = self.planner, self.team, by_clock(seconds), countdown(seconds)
-        length = team.seconds / SHARED_ROUNDS
+        """Anneals this member's territory in each round, and then takes up what the others have found in theirs."""
+        planner = self.planner
+        team = self.team
+        progress = by_clock(seconds)
+        left = countdown(seconds)
+        round_seconds = team.seconds / SHARED_ROUNDS
         team.join()
         while left() and not self.should_stop():
             # Rounds count down to the end, so that members who began at different times agree on them.
-            number = max(math.ceil(left() / length - 0.25) - 1, 0)
+            number = max(math.ceil(left() / round_seconds - LEAST_ROUND_SHARE) - 1, 0)
             members = team.members()
-            families, periods, territory = self._territory(number, members.index(team.member), len(members))
-            stop = within(left() - number * length, self.should_stop)
+            rng = generator(self.seed, Stream.TERRITORIES, number)
+            own = draw_territory(planner.plant, planner.search.family, members.index(team.member), len(members), rng)
+            stop = within(left() - number * round_seconds, self.should_stop)
             start = self._best(self._with_suggestion(current))
-            current = planner.annealed(start.policy, progress, stop, families=families, periods=periods)
-            team.hand_in(number, current, territory)
-            current = self._merged(current, number, len(members) - 1, WAITING_SHARE * length)
+            current = planner.annealed(start.policy, progress, stop, families=own.families, periods=own.periods)
+            team.hand_in(number, current, own.cells)
+            current = self._merged(current, number, len(members) - 1, WAITING_SHARE * round_seconds)
         return current
 
-    def _territory(self, number: int, place: int, among: int) -> tuple[Ints | None, tuple[float, float], Bools]:
-        """One member's families, its stretch of the horizon, and the cells of both."""
-        family, plant = self.planner.search.family, self.planner.plant
-        rng, cells = (
-            generator(self.seed, Stream.TERRITORIES, number),
-            np.ones((plant.periods, plant.operations), dtype=bool),
-        )
-        is_short = plant.periods < LEAST_PERIODS_EACH * among
-        if family.max() >= 2 * among - 1 and (is_short or plant.operations > CALENDAR_SEARCH_GROUP_OPERATIONS):
-            families = rng.permutation(family.max() + 1)[place::among]
-            return families, (0.0, 1.0), cells & np.isin(family, families)
-        if is_short:
-            return None, (0.0, 1.0), cells
-        edges = np.array([0, *(np.arange(1, among) + rng.uniform(-0.2, 0.2, among - 1)) / among, 1])
-        first, last = np.round(edges[place : place + 2] * plant.periods).astype(int)
-        cells[:first] = cells[last:] = False
-        return None, (first / plant.periods, last / plant.periods), cells
-
-    def _merged(self, current: ScoredPolicy, number: int, others: int, patience: float) -> ScoredPolicy:
-        is_late = within(patience, self.should_stop)
+    def _merged(self, current: ScoredPolicy, number: int, others: int, most_seconds: float) -> ScoredPolicy:
+        """Waits for so many others to hand in that round, and takes over each one's territory where that pays."""
+        is_late = within(most_seconds, self.should_stop)
         while len(self.team.handed_in(number)) < others and not is_late():
-            clock.wait(0.005)
-        for theirs, territory in self.team.handed_in(number):
-            current = cheaper(current, self._joined(current.policy, theirs.policy, territory))
+            clock.wait(POLL_SECONDS)
+        for theirs, cells in self.team.handed_in(number):
+            current = cheaper(current, self._joined(current.policy, theirs.policy, cells))
         return current

@@ -1,10 +1,9 @@
-"""One process's work on a policy: starts, rounds of calendar search, and the best policy so far."""
+"""One process's work on a policy: starts, tuning, rounds of calendar search, and the best policy so far."""
 
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -27,190 +26,161 @@ from mpisppy_lotsizing.pricing.simulator.tuning import (
     Tuner,
     draw_batches,
 )
-from mpisppy_lotsizing.search.forecasts.calendar_search import CalendarSearch
+from mpisppy_lotsizing.search.forecasts.calendar_search import WHOLE_HORIZON, CalendarSearch
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, cheaper
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, never
 
-# Work counts steps times cells, a cell being one item in one period.
-
 # The calendars to start from weigh setup costs by these factors. One more allows every lot.
-SETUP_FACTORS = (0.7, 0.2, 1.5)
-# The first tuning of a calendar takes about so much work, and a last one so much, within these steps.
-FIRST_WORK = 1_500_000
-FIRST_STEPS = (150, 1000)
-FINAL_WORK = 4_000_000
-FINAL_STEPS = (200, 8000)
-# The numbers jitter by the root of the last rate, so a long tuning ends at no more than this over its steps.
-SETTLING = 2.5
+STARTING_SETUP_FACTORS = (0.7, 0.2, 1.5)
+# A calendar's first tuning, and the last one, which polishes it, take about so many steps times items times periods.
+# Their numbers of steps stay within these ranges.
+FIRST_TUNING_WORK = 1_500_000
+FIRST_TUNING_STEPS = (150, 1000)
+POLISHING_WORK = 4_000_000
+POLISHING_STEPS = (200, 8000)
+# Polishing plans to use this share of the time that it is given.
+POLISHING_TIME_SHARE = 0.8
+# The levels jitter by the root of the last rate, so a long tuning ends at a rate of at most this over its steps.
+LAST_RATE_TIMES_STEPS = 2.5
 # The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
 POLISHING_CREDIT = 2e-4
 # Two tunings of one calendar differ by about this share.
-NOISE = 1e-3
+TUNING_NOISE = 1e-3
 # Policies are compared on this share of the number of paths that they are tuned on.
 SCORING_SHARE = 0.5
 # At most so many of those batches show the fill rates.
-SERVICE_BATCHES = 300
+MOST_SERVICE_BATCHES = 300
+# A cooling has its policy scored each time that it has advanced by this share.
+SCORING_INTERVAL = 0.1
+# To save memory, lots are simulated for so many batches at once.
 BATCHES_AT_ONCE = 16
 # A lot below this share of the item's typical step is the noise of single precision.
 LEAST_LOT = 1e-6
+# A price of this share of the dearest setup only breaks ties.
+TIE_BREAK_SHARE = 1e-6
+
+# A function that tells how far a piece of work has come, from 0 to 1.
+Progress = Callable[[], float]
+
+
+def by_clock(seconds: float) -> Progress:
+    """Returns progress over so many seconds from now."""
+    started = clock.now()
+
+    def progress() -> float:
+        if seconds > 0:
+            return (clock.now() - started) / seconds
+        return math.inf
+
+    return progress
 
 
 class Planner:
-    """`on_best` hears each policy that beats all that this planner has scored. `worker` tells planners apart."""
+    """Makes and improves policies, and remembers the best that it has scored.
+
+    It tunes on draws of its own. It scores on draws that all planners with the same seed share, so their costs compare.
+
+    Args:
+        source: The plant and its demand.
+        seed: The run's seed.
+        worker: A number that gives each of a team's planners its own draws.
+        on_best: A function that hears each policy that beats all that this planner has scored.
+
+    Attributes:
+        given_calendar: A calendar to try before all others.
+        given_policy: Levels for that calendar, if it has them.
+        announced: Some cells, and the setups that an earlier plan had. Those change only for a gain beyond the noise.
+    """
 
     def __init__(
         self, source: DemandSource, seed: int, worker: int = 0, on_best: Callable[[ScoredPolicy], None] = lambda _: None
     ) -> None:
-        self.source, self.plant, self.on_best = source, source.plant, on_best
+        self.source = source
+        self.plant = source.plant
+        self.on_best = on_best
         self.rng = generator(seed, Stream.TUNING, worker)
         self.tuner = Tuner(Section(source), draw_batches(source, self.rng))
-        self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), SCORING_SHARE)
-        # The first to be tried, if there is one.
         self.given_calendar: Schedule | None = None
         self.given_policy: LevelPolicy | None = None
-        # Some cells, and the setups that an earlier plan had there. They change only for a gain beyond the noise.
         self.announced: tuple[Bools, Bools] | None = None
+        self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), SCORING_SHARE)
         self._best: ScoredPolicy | None = None
-        self._step_seconds = 1.0
+        self._search: CalendarSearch | None = None
+        self._least_step_seconds = 1.0
 
     def for_source(self, source: DemandSource, on_best: Callable[[ScoredPolicy], None] = lambda _: None) -> "Planner":
-        """One that begins anew on the same draws, for the same plant with other prices or frozen setups."""
+        """Returns a planner that begins anew on the same draws, for this plant with other prices or frozen setups."""
         other = copy.copy(self)
-        other.source, other.plant, other.on_best, other._best = source, source.plant, on_best, None
+        other.source = source
+        other.plant = source.plant
+        other.on_best = on_best
         other.tuner = Tuner(Section(source), self.tuner.demand)
-        vars(other).pop("search", None)
+        other._best = None
+        other._search = None
         return other
+
+    # Scoring.
 
     @property
     def best(self) -> ScoredPolicy:
+        """The best policy so far. One must have been scored."""
         assert self._best is not None
         return self._best
 
-    @cached_property
-    def search(self) -> CalendarSearch:
-        return CalendarSearch(self.tuner, self.best.policy, self.rng)
-
     def score(self, policy: LevelPolicy, credit: float = 0.0) -> ScoredPolicy:
-        if (allowing := allowing_firm_lots(self.plant, policy.schedule)) is not policy.schedule:
-            policy = replace(policy, schedule=allowing)
+        """Prices the policy on the scoring draws, less the share `credit`, and keeps it if it is the best so far.
+
+        The policy that is returned has gained any setups that its firm lots need.
+        """
+        schedule = allowing_firm_lots(self.plant, policy.schedule)
+        if schedule is not policy.schedule:
+            policy = replace(policy, schedule=schedule)
+        if self.changed_announcements(policy).any():
+            credit -= TUNING_NOISE
         self.tuner.take(policy)
-        setups = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
-        if self.announced and (policy.schedule.setups != self.announced[1])[self.announced[0]].any():
-            credit -= NOISE
-        scored = ScoredPolicy((setups + self.tuner.cost(self._scoring_draws)) * (1 - credit), policy)
+        setup_cost = float(schedule.setups.sum(axis=0) @ self.plant.setup_cost)
+        cost = setup_cost + self.tuner.cost(self._scoring_draws)
+        scored = ScoredPolicy(cost * (1 - credit), policy)
         if cheaper(self._best, scored) is scored:
             self._best = scored
             self.on_best(scored)
         return scored
 
-    def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
-        """`Tuner.service`, on the draws that policies are compared on."""
-        self.tuner.take(policy)
-        return self.tuner.service(self._scoring_draws[:SERVICE_BATCHES])
+    def changed_announcements(self, policy: LevelPolicy) -> Bools:
+        """Returns (period, operation): where the policy's setups differ from those that were announced."""
+        setups = policy.schedule.setups
+        if self.announced is None:
+            return np.zeros_like(setups)
+        cells, earlier_setups = self.announced
+        return cells & (setups != earlier_setups)
 
-    def without_idle_setups(self, policy: LevelPolicy) -> LevelPolicy:
-        """A setup goes if it leads to no lot on any of the draws that policies are compared on."""
+    def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
+        """Returns by item, on the scoring draws: the fill rate, its standard error, and the mean closing stock."""
         self.tuner.take(policy)
-        is_made, periods = np.zeros_like(policy.is_open), np.arange(self.plant.periods)
-        for batches in np.array_split(self._scoring_draws, -(-len(self._scoring_draws) // BATCHES_AT_ONCE)):
-            is_made[:, self.tuner.section.operations] |= (
-                self.tuner.lots(batches).max(axis=(0, 3)) > LEAST_LOT * self.source.step[self.tuner.section.items]
-            )
-        if self.plant.firm_lots.any():
-            is_made |= firm_supply(self.plant, policy.schedule).lots > 0
-        numbers = policy.numbers.copy()
-        numbers[..., CAP:RESERVE] *= policy.is_open[..., None]
-        return LevelPolicy(
-            self.plant, without_idle_setups(self.plant, policy.schedule, is_made, periods, periods - 1), numbers
-        )
+        return self.tuner.service(self._scoring_draws[:MOST_SERVICE_BATCHES])
+
+    # Starts.
 
     def starting_calendars(self) -> Iterator[Schedule]:
-        first, *others = SETUP_FACTORS
-        if self.given_calendar:
+        """Yields calendars to start from, the most promising first."""
+        first_factor, *other_factors = STARTING_SETUP_FACTORS
+        if self.given_calendar is not None:
             yield self.given_calendar
-        yield cycle_calendar(self.source, first)
+        yield cycle_calendar(self.source, first_factor)
         yield opening_schedule(self.plant, self.source.mean)
-        yield from (cycle_calendar(self.source, factor) for factor in others)
+        for factor in other_factors:
+            yield cycle_calendar(self.source, factor)
 
     def started(self, schedule: Schedule, should_stop: ShouldStop = never) -> ScoredPolicy:
-        if self.given_policy and schedule is self.given_calendar:
+        """Returns a policy for the calendar, after its first tuning."""
+        if self.given_policy is not None and schedule is self.given_calendar:
             return self.tuned(self.given_policy, self.first_steps, TUNING_RETUNING_RATES, should_stop)
-        schedule = allowing_firm_lots(self.plant, schedule)
-        return self.tuned(first_policy(self.source, schedule), self.first_steps, TUNING_FIRST_RATES, should_stop)
-
-    def polished(
-        self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never, most: float = 1.0
-    ) -> ScoredPolicy:
-        """For at most so many times the usual steps."""
-        steps = self._steps(FINAL_WORK, FINAL_STEPS)
-        steps = int(steps * min(0.8 * seconds / self.polishing_seconds, most))
-        first, last = TUNING_FINAL_RATES
-        rates = first, min(last, SETTLING / max(steps, 1))
-        return self.tuned(policy, steps, rates, should_stop, POLISHING_CREDIT) if steps else self.score(policy)
-
-    @property
-    def polishing_seconds(self) -> float:
-        """At the speed of the fastest tuning so far."""
-        return self._step_seconds * self._steps(FINAL_WORK, FINAL_STEPS)
-
-    @property
-    def first_steps(self) -> int:
-        return self._steps(FIRST_WORK, FIRST_STEPS)
-
-    def tuned(
-        self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0
-    ) -> ScoredPolicy:
-        """The better of the policy as it was and as tuning left it."""
-        before = self.score(policy)
-        started, done = clock.now(), self.tuner.steps_done
-        self.tuner.tune(steps, rates, should_stop)
-        self._step_seconds = min(self._step_seconds, (clock.now() - started) / (self.tuner.steps_done - done) + 1e-9)
-        after = self.score(self.tuner.policy(before.policy.schedule), credit)
-        return cheaper(before, after)
-
-    def annealed(
-        self,
-        policy: LevelPolicy,
-        progress: Callable[[], float],
-        should_stop: ShouldStop,
-        heat: float = 1.0,
-        families: Ints | None = None,
-        periods: tuple[float, float] = (0.0, 1.0),
-    ) -> ScoredPolicy:
-        """Where one cooling from `policy` ends. Policies on the way are scored too."""
-        search = self.search
-        search.policy = self.score(policy).policy if self.plant.firm_lots.any() else policy
-        scored_at = 0.0
-        for _ in search.anneal(progress, should_stop, heat, families, periods):
-            if progress() >= scored_at + 0.1:
-                scored_at = progress()
-                self.score(search.policy)
-        search.upkeep(should_stop)
-        return self.score(search.policy)
-
-    def by_trials(self, trials: float, seconds: float = math.inf) -> Callable[[], float]:
-        """Progress from 0 to 1 over so many trials or seconds, whichever end first."""
-        search, done, clock = self.search, self.search.trials_done, by_clock(seconds)
-        return lambda: max((search.trials_done - done) / trials, clock())
-
-    def crossed(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> LevelPolicy:
-        """`other`'s lots and numbers in the cells `from_other`, with setups and carry-overs to suit."""
-        plant = self.plant
-        wanted = np.where(from_other, other.is_open, policy.is_open)
-        carried = np.where(from_other, other.schedule.carry_over, policy.schedule.carry_over)
-        least = 1e-6 * (plant.setup_cost.max() + 1e-9)
-        setups, carry_over = (
-            each[0] for each in cover(plant, wanted[None], plant.setup_cost + least, -least * carried)
-        )
-        if capacity.is_overloaded(plant, setups).any():
-            setups = repaired(plant, setups, wanted * 1.0)
-            carry_over = best_carry_overs(plant, setups, wanted * 1.0)
-        numbers = np.where(from_other[..., None], other.numbers, policy.numbers)
-        return LevelPolicy(plant, Schedule(setups, carry_over), numbers)
+        policy = first_policy(self.source, allowing_firm_lots(self.plant, schedule))
+        return self.tuned(policy, self.first_steps, TUNING_FIRST_RATES, should_stop)
 
     def best_of(self, calendars: Iterable[Schedule], should_stop: ShouldStop = never) -> ScoredPolicy:
-        """The first calendar is tuned however little time there is."""
+        """Starts each calendar, and returns the best policy. The first is tried however little time there is."""
         best = None
         for schedule in calendars:
             best = cheaper(best, self.started(schedule, should_stop))
@@ -219,11 +189,125 @@ class Planner:
         assert best is not None
         return best
 
-    def _steps(self, work: int, limits: tuple[int, ...]) -> int:
-        return min(max(work // self.source.mean.size, limits[0]), limits[1])
+    # Tuning the levels of one calendar.
 
+    @property
+    def first_steps(self) -> int:
+        """The number of steps in a calendar's first tuning."""
+        return self._steps_for(FIRST_TUNING_WORK, FIRST_TUNING_STEPS)
 
-def by_clock(seconds: float) -> Callable[[], float]:
-    """Progress from 0 to 1 over so many seconds."""
-    started = clock.now()
-    return lambda: (clock.now() - started) / seconds if seconds > 0 else math.inf
+    @property
+    def polishing_seconds(self) -> float:
+        """The time for the usual polishing, at the speed of the fastest tuning so far."""
+        return self._least_step_seconds * self._steps_for(POLISHING_WORK, POLISHING_STEPS)
+
+    def tuned(
+        self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0
+    ) -> ScoredPolicy:
+        """Follows the gradient for so many steps, from the first of the `rates` to the last.
+
+        Returns the better of the policy as it was and as tuning left it. Only the second gets the `credit`.
+        """
+        before = self.score(policy)
+        steps_before = self.tuner.steps_done
+        started = clock.now()
+        self.tuner.tune(steps, rates, should_stop)
+        step_seconds = (clock.now() - started) / (self.tuner.steps_done - steps_before)
+        self._least_step_seconds = min(self._least_step_seconds, step_seconds + 1e-9)
+        after = self.score(self.tuner.policy(before.policy.schedule), credit)
+        return cheaper(before, after)
+
+    def polished(
+        self, policy: LevelPolicy, seconds: float = math.inf, should_stop: ShouldStop = never, most: float = 1.0
+    ) -> ScoredPolicy:
+        """Gives the policy a long last tuning, of as many steps as fit in the time but at `most` so many usual ones."""
+        usual_steps = self._steps_for(POLISHING_WORK, POLISHING_STEPS)
+        steps = int(usual_steps * min(POLISHING_TIME_SHARE * seconds / self.polishing_seconds, most))
+        if steps == 0:
+            return self.score(policy)
+        first_rate, last_rate = TUNING_FINAL_RATES
+        last_rate = min(last_rate, LAST_RATE_TIMES_STEPS / steps)
+        return self.tuned(policy, steps, (first_rate, last_rate), should_stop, POLISHING_CREDIT)
+
+    def _steps_for(self, work: int, limits: tuple[int, int]) -> int:
+        fewest, most = limits
+        return min(max(work // self.source.mean.size, fewest), most)
+
+    # Changing the calendar.
+
+    @property
+    def search(self) -> CalendarSearch:
+        """The calendar search, which keeps its memory from one cooling to the next. It needs a scored policy."""
+        if self._search is None:
+            self._search = CalendarSearch(self.tuner, self.best.policy, self.rng)
+        return self._search
+
+    def by_trials(self, trials: float, seconds: float = math.inf) -> Progress:
+        """Returns progress over so many more trials of the search, or so many seconds, whichever end first."""
+        search = self.search
+        trials_before = search.trials_done
+        by_time = by_clock(seconds)
+        return lambda: max((search.trials_done - trials_before) / trials, by_time())
+
+    def annealed(
+        self,
+        policy: LevelPolicy,
+        progress: Progress,
+        should_stop: ShouldStop,
+        heat: float = 1.0,
+        families: Ints | None = None,
+        periods: tuple[float, float] = WHOLE_HORIZON,
+    ) -> ScoredPolicy:
+        """Returns where one cooling from `policy` ends, and scores policies on the way too.
+
+        The other arguments are those of `CalendarSearch.anneal`.
+        """
+        search = self.search
+        if self.plant.firm_lots.any():
+            policy = self.score(policy).policy
+        search.policy = policy
+        scored_at = 0.0
+        for _ in search.anneal(progress, should_stop, heat, families, periods):
+            if progress() >= scored_at + SCORING_INTERVAL:
+                scored_at = progress()
+                self.score(search.policy)
+        search.upkeep(should_stop)
+        return self.score(search.policy)
+
+    def crossed(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> LevelPolicy:
+        """Returns the policy with the other's lots and levels in the cells `from_other`, and with setups to suit."""
+        plant = self.plant
+        wanted = np.where(from_other, other.is_open, policy.is_open)
+        carried = np.where(from_other, other.schedule.carry_over, policy.schedule.carry_over)
+        # Ties go to fewer setups, and to the carry-overs that the two policies had.
+        tie_break = TIE_BREAK_SHARE * (plant.setup_cost.max() + 1e-9)
+        (setups,), (carry_over,) = cover(plant, wanted[None], plant.setup_cost + tie_break, -tie_break * carried)
+        if capacity.is_overloaded(plant, setups).any():
+            worth = wanted.astype(float)
+            setups = repaired(plant, setups, worth)
+            carry_over = best_carry_overs(plant, setups, worth)
+        numbers = np.where(from_other[..., None], other.numbers, policy.numbers)
+        return LevelPolicy(plant, Schedule(setups, carry_over), numbers)
+
+    def without_idle_setups(self, policy: LevelPolicy) -> LevelPolicy:
+        """Returns the policy without the setups that lead to no lot on any of the scoring draws."""
+        plant = self.plant
+        is_made = self._ever_made(policy)
+        if plant.firm_lots.any():
+            is_made |= firm_supply(plant, policy.schedule).lots > 0
+        period = np.arange(plant.periods)
+        schedule = without_idle_setups(plant, policy.schedule, is_made, period, period - 1)
+        # A cell that a new carry-over opens must not begin to make anything.
+        numbers = policy.numbers.copy()
+        numbers[..., CAP:RESERVE] *= policy.is_open[..., None]
+        return LevelPolicy(plant, schedule, numbers)
+
+    def _ever_made(self, policy: LevelPolicy) -> Bools:
+        """Returns (period, operation): whether the policy makes a lot there on any of the scoring draws."""
+        section = self.tuner.section
+        least_lot = LEAST_LOT * self.source.step[section.items]
+        self.tuner.take(policy)
+        is_made = np.zeros_like(policy.is_open)
+        for batches in np.array_split(self._scoring_draws, math.ceil(len(self._scoring_draws) / BATCHES_AT_ONCE)):
+            is_made[:, section.operations] |= self.tuner.lots(batches).max(axis=(0, 3)) > least_lot
+        return is_made

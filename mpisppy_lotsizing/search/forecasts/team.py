@@ -16,32 +16,47 @@ class ScoredPolicy:
 
 
 def cheaper(held: ScoredPolicy | None, new: ScoredPolicy) -> ScoredPolicy:
-    return new if held is None or new.cost < held.cost else held
+    """Returns the cheaper of the two. At equal cost, the one that is held stays."""
+    if held is None or new.cost < held.cost:
+        return new
+    return held
 
 
 class Team:
-    """A team of one. `seconds` is about how long the team works."""
+    """A team of one. A subclass overrides these methods to reach other ranks.
+
+    Args:
+        seconds: About how long the team works.
+        calendar: A calendar to suggest.
+
+    Attributes:
+        member: This planner's number in the team.
+    """
 
     member = 0
 
     def __init__(self, seconds: float, calendar: Schedule | None = None) -> None:
-        self.seconds, self._calendar = seconds, calendar
+        self.seconds = seconds
+        self._calendar = calendar
 
     def best(self) -> ScoredPolicy | None:
+        """Returns the best policy that any member has shared, if there is one."""
         return None
 
     def suggested_calendar(self) -> Schedule | None:
+        """Returns a calendar from elsewhere that is worth trying, such as that of the bound's LP."""
         return self._calendar
 
     def join(self) -> None:
-        """From now on, this member takes its share of the plant."""
+        """Tells the others that this member takes its share of the plant from now on."""
 
     def members(self) -> list[int]:
+        """Returns the members that have joined."""
         return [self.member]
 
     def hand_in(self, number: int, scored: ScoredPolicy, territory: Bools) -> None:
-        """This member's result of a round, and the cells that were its own."""
+        """Shares this member's result of the round with that number, and the cells that were its own."""
 
     def handed_in(self, number: int) -> list[tuple[ScoredPolicy, Bools]]:
-        """The other members'."""
+        """Returns what the other members have handed in so far for the round with that number."""
         return []

@@ -1,4 +1,4 @@
-"""Random changes to the pattern of periods in which each operation may run."""
+"""Random changes to a *pattern*, which says for each period and operation whether it may have a lot."""
 
 import random
 
@@ -8,101 +8,143 @@ from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
 
-# The chances of each kind of move. Those named `up_to` are cumulative.
+# One uniform draw chooses the kind of edit: the first whose limit it is below. The rest shift a run of periods.
+FLIP_BELOW = 0.35
+SHIFT_BELOW = 0.75
+MERGE_BELOW = 0.87
+# The chances that another operation of the same item changes too, and that a rival for the resource does.
+ALTERNATIVE_CHANCE = 0.5
+RIVAL_CHANCE = 0.3
+# The chance that such a follower does the opposite, and not an edit of its own.
+OPPOSITE_CHANCE = 0.5
+# Another draw chooses whether an edit stays with its item, or spreads to some linked items. The rest spread to all.
+STAYS_BELOW = 0.5
+SPREADS_TO_SOME_BELOW = 0.75
+# The chance for each linked item, where it spreads to some.
+LINK_CHANCE = 0.6
+# The chance that it spreads to components, and not to parents.
+DOWNWARD_CHANCE = 0.75
 
-# What is left over shifts a run of periods.
-UP_TO_FLIP = 0.35
-UP_TO_SHIFT = 0.75
-UP_TO_MERGE = 0.87
-# That a rival for the resource changes too, and then that it does the opposite.
-RIVAL = 0.3
-OPPOSITE = 0.5
-# That another operation of the same item changes too, where there is one.
-OTHER_WAY = 0.5
-# That an edit stays with its item, or reaches each linked item with the chance `partial_reach`; else all.
-UP_TO_ALONE = 0.5
-UP_TO_PARTIAL = 0.75
-PARTIAL_REACH = 0.6
-# That it is passed to components, and not to parents.
-DOWNWARDS = 0.75
-
-
-# A period, and whether the operation may run in it.
+# A period, and whether the operation may have a lot in it.
 Edit = tuple[int, bool]
+# A neighbour in the bill of materials, and the shift in periods that lines its lots up with the item's.
+Link = tuple[int, int]
 
 
 class Moves:
-    """A move edits one operation's pattern, and may pass the edit on through the bill of materials."""
+    """Draws neighbours. A move edits one operation's lots, and may pass the edit on through the bill of materials.
+
+    Args:
+        plant: The plant.
+        seed: The seed of this object's own random numbers.
+        free: (period, operation): the cells at which a move may begin. By default it may at any.
+    """
 
     def __init__(self, plant: Plant, seed: int, free: Bools | None = None) -> None:
-        """Moves begin at the cells (period, operation) that are `free`; by default at any."""
-        self.random = random.Random(seed)
-        self.periods, self.item_of = plant.periods, plant.item_of.tolist()
-        self.cells = np.argwhere(np.ones((plant.periods, plant.operations)) if free is None else free).tolist()
-        lead_time = [lead_times.periods_of(plant, item) for item in range(plant.items)]
-        # Each neighbour in the bill of materials, with the shift that lines its lots up with the item's.
-        self.below = [[(c, -lead_time[c]) for c in np.flatnonzero(uses).tolist()] for uses in plant.usage.T]
-        self.above = [[(p, lead_time[c]) for p in np.flatnonzero(uses).tolist()] for c, uses in enumerate(plant.usage)]
-        self.rivals = [[j for j in plant.operations_on[k].tolist() if j != i] for i, k in enumerate(plant.resource)]
-        self.ways = [operations.tolist() for operations in plant.operations_of]
+        if free is None:
+            free = np.ones((plant.periods, plant.operations), dtype=bool)
+        # Python's lists and generator are much quicker than NumPy's for one number at a time.
+        self.cells = np.argwhere(free).tolist()
+        self._random = random.Random(seed)
+        self._periods = plant.periods
+        self._item_of = plant.item_of.tolist()
+        self._operations_of = [operations.tolist() for operations in plant.operations_of]
+
+        self._components: list[list[Link]] = [[] for _ in range(plant.items)]
+        self._parents: list[list[Link]] = [[] for _ in range(plant.items)]
+        for component, parent in np.argwhere(plant.usage).tolist():
+            lead_time = lead_times.periods_of(plant, component)
+            self._components[parent].append((component, -lead_time))
+            self._parents[component].append((parent, lead_time))
+
+        self._rivals = []
+        self._alternatives = []
+        for operation, item in enumerate(self._item_of):
+            on_same_resource = plant.operations_on[plant.resource[operation]].tolist()
+            self._rivals.append([other for other in on_same_resource if other != operation])
+            self._alternatives.append([other for other in self._operations_of[item] if other != operation])
 
     def neighbours(self, pattern: Bools, count: int) -> Bools:
-        """(count, period, operation)."""
+        """Returns so many changed copies of the pattern, as (count, period, operation)."""
         batch = np.repeat(pattern[None], count, axis=0)
         for candidate in batch:
-            self._change(candidate)
+            self._move(candidate)
         return batch
 
-    def _change(self, pattern: Bools) -> None:
-        draw = self.random.random
-        period, operation = self.random.choice(self.cells)
-        edits = self._edits(pattern[:, operation].tolist(), period)
+    def _move(self, pattern: Bools) -> None:
+        """Makes one move, in place."""
+        period, operation = self._random.choice(self.cells)
+        edits = self._draw_edits(pattern[:, operation].tolist(), period)
         self._apply(pattern, operation, edits)
-        others = [way for way in self.ways[self.item_of[operation]] if way != operation]
-        if others and draw() < OTHER_WAY:
-            # The lot moves to another machine, or comes from one.
-            self._follow(pattern, self.random.choice(others), period, edits, alone=True)
-        if self.rivals[operation] and draw() < RIVAL:
-            # The freed or taken capacity and carry-over go to, or come from, a rival for the resource.
-            self._follow(pattern, self.random.choice(self.rivals[operation]), period, edits)
 
-    def _follow(self, pattern: Bools, other: int, period: int, edits: list[Edit], *, alone: bool = False) -> None:
-        if self.random.random() < OPPOSITE:
+        alternatives = self._alternatives[operation]
+        if alternatives and self._random.random() < ALTERNATIVE_CHANCE:
+            # The lot moves to another machine, or comes from one.
+            self._follow(pattern, self._random.choice(alternatives), period, edits, may_spread=False)
+        rivals = self._rivals[operation]
+        if rivals and self._random.random() < RIVAL_CHANCE:
+            # The freed or taken capacity and carry-over go to, or come from, a rival for the resource.
+            self._follow(pattern, self._random.choice(rivals), period, edits)
+
+    def _follow(self, pattern: Bools, other: int, period: int, edits: list[Edit], *, may_spread: bool = True) -> None:
+        """Has another operation do the opposite of the edits, or something of its own near their period."""
+        if self._random.random() < OPPOSITE_CHANCE:
             edits = [(t, not is_open) for t, is_open in edits]
         else:
-            near = min(max(period + self.random.randint(-1, 1), 0), self.periods - 1)
-            edits = self._edits(pattern[:, other].tolist(), near)
-        self._apply(pattern, other, edits, alone=alone)
+            nearby = min(max(period + self._random.randint(-1, 1), 0), self._periods - 1)
+            edits = self._draw_edits(pattern[:, other].tolist(), nearby)
+        self._apply(pattern, other, edits, may_spread=may_spread)
 
-    def _edits(self, row: list[bool], period: int) -> list[Edit]:
-        kind = self.random.random()
-        step = self.random.choice((-1, 1))
-        if kind < UP_TO_FLIP:
-            return [(period, not row[period])]
-        if kind < UP_TO_SHIFT:
-            return [(period, not row[period]), (period + step, row[period])]
-        if kind < UP_TO_MERGE:
+    def _draw_edits(self, is_open: list[bool], period: int) -> list[Edit]:
+        """Returns a change at this period to one operation's lots. Some of its edits may lie outside the horizon."""
+        kind = self._random.random()
+        step = self._random.choice((-1, 1))
+        was_open = is_open[period]
+        flip = (period, not was_open)
+        if kind < FLIP_BELOW:
+            return [flip]
+        if kind < SHIFT_BELOW:
+            return [flip, (period + step, was_open)]
+        if kind < MERGE_BELOW:
             # Two lots merge into the one between them, or one splits into two.
-            return [(period, not row[period]), (period - 1, row[period]), (period + 1, row[period])]
-        stop = self.random.randint(period + 1, self.periods)
-        shifted = [(t, row[t - step] if 0 <= t - step < self.periods else False) for t in range(period, stop)]
-        return [(t, is_open) for t, is_open in shifted if is_open != row[t]]
+            return [flip, (period - 1, was_open), (period + 1, was_open)]
 
-    def _apply(self, pattern: Bools, operation: int, edits: list[Edit], *, alone: bool = False) -> None:
-        reach = 0.0 if alone else self.random.random()
-        links = self.below if self.random.random() < DOWNWARDS else self.above
-        chance = 0.0 if reach < UP_TO_ALONE else PARTIAL_REACH if reach < UP_TO_PARTIAL else 1.0
-        waiting, seen = [(operation, 0)], {self.item_of[operation]}
+        edits = []
+        for t in range(period, self._random.randint(period + 1, self._periods)):
+            shifted = 0 <= t - step < self._periods and is_open[t - step]
+            if shifted != is_open[t]:
+                edits.append((t, shifted))
+        return edits
+
+    def _apply(self, pattern: Bools, operation: int, edits: list[Edit], *, may_spread: bool = True) -> None:
+        """Writes the edits into the pattern, for the operation and for the linked items that they spread to."""
+        link_chance = self._draw_link_chance() if may_spread else 0.0
+        links = self._components if self._random.random() < DOWNWARD_CHANCE else self._parents
+        waiting = [(operation, 0)]
+        reached = {self._item_of[operation]}
         while waiting:
             operation, shift = waiting.pop()
             for period, is_open in edits:
-                if 0 <= period + shift < self.periods:
+                if 0 <= period + shift < self._periods:
                     pattern[period + shift, operation] = is_open
-            for item, lag in links[self.item_of[operation]]:
-                if item not in seen and self.random.random() < chance:
-                    seen.add(item)
-                    waiting.append((self._way_in_use(pattern, item), shift + lag))
+            for item, lag in links[self._item_of[operation]]:
+                if item not in reached and self._random.random() < link_chance:
+                    reached.add(item)
+                    waiting.append((self._operation_in_use(pattern, item), shift + lag))
 
-    def _way_in_use(self, pattern: Bools, item: int) -> int:
-        ways = self.ways[item]
-        return self.random.choice([way for way in ways if pattern[:, way].any()] or ways) if ways[1:] else ways[0]
+    def _draw_link_chance(self) -> float:
+        """Returns the chance that an edit crosses each link of the bill of materials."""
+        reach = self._random.random()
+        if reach < STAYS_BELOW:
+            return 0.0
+        if reach < SPREADS_TO_SOME_BELOW:
+            return LINK_CHANCE
+        return 1.0
+
+    def _operation_in_use(self, pattern: Bools, item: int) -> int:
+        """Draws one of the item's operations that has a lot, or any of them if none has."""
+        operations = self._operations_of[item]
+        if len(operations) == 1:
+            return operations[0]
+        in_use = [operation for operation in operations if pattern[:, operation].any()]
+        return self._random.choice(in_use or operations)
