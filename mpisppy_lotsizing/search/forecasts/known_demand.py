@@ -22,36 +22,54 @@ from mpisppy_lotsizing.search.forecasts.proposals import Neighbourhood, propose
 from mpisppy_lotsizing.stopping import ShouldStop, countdown
 from mpisppy_lotsizing.work import FLOW_CELL_WORK
 
-# Temperatures are shares of the mean setup cost. Time is priced in periods of holding what it makes.
+ENGINE = Engine("the flow search", frozenset())
 
-HOT = 0.18
-COLD = 0.015
+# The temperature falls geometrically between these shares of the mean setup cost.
+FIRST_TEMPERATURE = 0.18
+LAST_TEMPERATURE = 0.015
 PROPOSALS_AT_ONCE = 2048
-FIRST_PRICE = 8.0
-# After each batch of proposals, a period's price moves towards one at which it buys time so often.
+# The cost by which `propose` breaks ties.
+SMALL_COST = 1e-3
+# At first, time costs as much as holding what it makes for so many periods. Its price stays within this factor of that.
+FIRST_PRICE_PERIODS = 8.0
+PRICE_RANGE = 100.0
+# After each batch of proposals, a period's price moves by this step towards one at which it buys time so often.
 PRICE_STEP = 0.15
 BUYING_SHARE = 0.05
-PRICE_RANGE = 100.0
-# Of the demand so far, on top of a backlog that an LP has found, for that LP's tolerances.
-SLACK = 1e-6
-
-
-ENGINE = Engine("the flow search", frozenset())
+# A backlog that an LP has found is raised by this share of the demand so far, for that LP's tolerances.
+BACKLOG_SLACK = 1e-6
+# An amount or a gain below this is none.
 TINY = 1e-9
+
+# The columns of `Flows.arcs`.
 LATER, EARLIER, ITEM = range(3)
+# The rows of `Flows.periods`: the time that each period lacks, and the cost of moving a unit of time to it.
 EXCESS, DISTANCE = range(2)
-# Of a period and resource: the price of time, whether the last calendar and the current one buy any, and how often.
+# The layers of `Flows.market`: the price of time, whether the calendar that was priced last buys any, whether the
+# current one does, and for what share of this batch it has.
 PRICE, BUYS, CURRENT_BUYS, OFTEN = range(4)
 
 
 class Flows(NamedTuple):
-    """`needed` is (period of making, item). The rest from `lots` on is scratch."""
+    """The data and the scratch space of the network flow. Only one resource's arcs are held at a time.
+
+    Attributes:
+        needed: (period, item): what must have been made by each period, and not by the one before.
+        holding_cost: By item.
+        unit_time: By item.
+        lots: (period, item): the lots of the calendar that was priced last.
+        arcs: Rows of the period of a lot, that of its item's lot before, and the item.
+        moved: By arc, the time that has gone along it to the earlier lot.
+        prices: By arc, the holding cost for a unit of that time.
+        periods: (EXCESS or DISTANCE, period).
+        came_by: By period, the first and the last arc of the link by which the cheapest chain reaches it.
+        market: (layer, period, resource): the buying of time.
+    """
 
     needed: np.ndarray
     holding_cost: np.ndarray
     unit_time: np.ndarray
     lots: np.ndarray
-    # An arc joins a lot to its item's lot before. `moved` is the time that has gone along it, at `prices` a unit.
     arcs: np.ndarray
     moved: np.ndarray
     prices: np.ndarray
@@ -62,7 +80,11 @@ class Flows(NamedTuple):
 
 @inner
 def _find_chains(flows: Flows, count: int, source: int) -> None:
-    """The cheapest way to move time from `source` to each period. A link takes from one lot and adds to another."""
+    """Finds the cheapest chain that moves time from the period `source` to each other, by Bellman and Ford's method.
+
+    A link of a chain takes from one lot and adds to another of the same item, along one or more of the first `count`
+    arcs. Time can move to a later lot only where it has moved to an earlier one before.
+    """
     lots, arcs, moved, prices, periods, came_by = flows[3:9]
     for t in range(len(lots)):
         periods[DISTANCE, t] = np.inf
@@ -90,7 +112,10 @@ def _find_chains(flows: Flows, count: int, source: int) -> None:
 
 @inner
 def _along_chain(flows: Flows, source: int, end: int, amount: float, share_moved: float) -> float:
-    """How much of `amount` the chain to `end` can take. With a `share_moved` of 1, it is moved."""
+    """Walks the chain from `end` back to `source`.
+
+    With a `share_moved` of 0 it returns how much of `amount` the chain can take. With one of 1, it moves that amount.
+    """
     _, _, unit_time, lots, arcs, moved, _, _, came_by, _ = flows
     t = end
     for _ in range(len(lots)):
@@ -111,13 +136,17 @@ def _along_chain(flows: Flows, source: int, end: int, amount: float, share_moved
 
 @inner
 def _cost(flows: Flows, machines: Machines, calendar: Calendar, most: float) -> float:
-    """With setups. It gives up once past `most`, and notes in `market` where it bought time."""
+    """Returns the calendar's cost for setups, holding and bought time, and notes in `market` where it bought any.
+
+    The cost is infinite if some demand has no lot before it. It may also be if the cost passes `most`.
+    """
     needed, holding_cost, unit_time, lots, arcs, moved, prices, periods, _, market = flows
     cost, horizon = 0.0, len(needed)
     for k in range(len(machines.first) - 1):
         count = 0
         for t in range(horizon):
             periods[EXCESS, t], market[BUYS, t, k] = -calendar.room[t, k], 0.0
+        # Put each demand into the last lot before it, and join each item's lots by arcs.
         for j in range(machines.first[k], machines.first[k + 1]):
             i, waiting, following = machines.operations[j], 0.0, -1
             for t in range(horizon - 1, -1, -1):
@@ -134,6 +163,7 @@ def _cost(flows: Flows, machines: Machines, calendar: Calendar, most: float) -> 
             if waiting > 0:
                 return np.inf
 
+        # Move each period's excess along successive shortest paths, to where there is room or time is cheapest.
         for source in range(horizon - 1, -1, -1):
             for _ in range(count + horizon):
                 if periods[EXCESS, source] <= TINY or cost >= most:
@@ -158,6 +188,7 @@ def _cost(flows: Flows, machines: Machines, calendar: Calendar, most: float) -> 
 
 @inner
 def _copy(source: Calendar, target: Calendar) -> None:
+    """Overwrites the target with the source."""
     for t in range(len(source.setups)):
         for i in range(source.setups.shape[1]):
             target.setups[t, i], target.is_open[t, i] = source.setups[t, i], source.is_open[t, i]
@@ -177,11 +208,16 @@ def anneal_batch(
     temperature: float,
     best_cost: float,
 ) -> float:
-    """`calendars` are the current one, a copy of it, and the best that fits. Returns the cost of that one."""
+    """Anneals at one temperature until the `chances` are used up. Returns the cost of the best calendar that fits.
+
+    The three `calendars` are the current one, a copy of it, and that best one, which has cost `best_cost` so far. All
+    are changed in place. The other arguments are those of `propose`.
+    """
     (old, new, best), market = calendars, flows.market
     row, is_accepted, current = 0, True, _cost(flows, machines, old, np.inf)
     while row < len(chances):
         if is_accepted:
+            # The flows are still those of the calendar that has just become the current one.
             fits = True
             for t in range(len(is_used)):
                 for k in range(market.shape[2]):
@@ -194,7 +230,7 @@ def anneal_batch(
                 _copy(old, best)
         before = row
         row, slot, _, _, _, allowed = propose(
-            near, machines, old, new, is_used, members, chances, row, temperature, 1e-3
+            near, machines, old, new, is_used, members, chances, row, temperature, SMALL_COST
         )
         for t in range(len(is_used)):
             for k in range(market.shape[2]):
@@ -208,56 +244,102 @@ def anneal_batch(
 
 
 def suits(plant: Plant) -> bool:
-    """Whether the flow is the whole problem: nothing limits a lot but capacity, and lateness never beats holding."""
-    if not (ENGINE.supports(plant) and plant.setup_cost.any()):
+    """Tells whether the flow is the whole problem: only capacity limits a lot, and lateness never beats holding."""
+    if not ENGINE.supports(plant) or not plant.setup_cost.any():
         return False
-    return bool((plant.shortage_cost >= plant.periods * plant.holding_cost + plant.unit_cost).all())
+    most_for_being_on_time = plant.periods * plant.holding_cost + plant.unit_cost
+    return bool((plant.shortage_cost >= most_for_being_on_time).all())
 
 
 class KnownDemandSearch:
+    """The annealing for a plant that it `suits`. The prices of time carry over from one cooling to the next.
+
+    Args:
+        plant: The plant.
+        demand: (period, item).
+        rng: The source of its random numbers.
+
+    Attributes:
+        is_overloaded: Whether it seems that no calendar serves all demand on time.
+        tried: The number of proposals so far.
+    """
+
     def __init__(self, plant: Plant, demand: Floats, rng: np.random.Generator) -> None:
-        self.plant, self.rng, cells = plant, rng, demand.size
-        self._due = lead_times.net_demand(plant, demand).cumsum(axis=0)
-        # Whether a cooling has found that no calendar serves all demand on time.
+        self.plant = plant
+        self.rng = rng
         self.is_overloaded = False
         self.tried = 0
-        needed = self._needed(0 * self._due)
-        arcs, came_by = np.zeros((cells, 3), dtype=np.int64), np.zeros((plant.periods, 2), dtype=np.int64)
-        scratch = np.zeros_like(needed), arcs, np.zeros(cells), np.zeros(cells), np.zeros((2, plant.periods)), came_by
-        market = np.zeros((4, *plant.capacity.shape))
+        self._total_due = lead_times.net_demand(plant, demand).cumsum(axis=0)
         unit_time = plant.load.sum(axis=1)
-        self.flows = Flows(np.ascontiguousarray(needed), plant.holding_cost, unit_time, *scratch, market)
-        is_timed = unit_time > 0
-        holding = float(np.mean(plant.holding_cost[is_timed] / unit_time[is_timed])) if is_timed.any() else 0.0
-        self._first_price = FIRST_PRICE * holding + 1e-9
-        market[PRICE] = self._first_price
+        self._first_price = _first_price_of_time(plant, unit_time)
+        self.flows = Flows(
+            needed=np.ascontiguousarray(self._needed(np.zeros_like(self._total_due))),
+            holding_cost=plant.holding_cost,
+            unit_time=unit_time,
+            lots=np.zeros(demand.shape),
+            arcs=np.zeros((demand.size, 3), dtype=np.int64),
+            moved=np.zeros(demand.size),
+            prices=np.zeros(demand.size),
+            periods=np.zeros((2, plant.periods)),
+            came_by=np.zeros((plant.periods, 2), dtype=np.int64),
+            market=np.zeros((4, plant.periods, plant.resources)),
+        )
+        self.flows.market[PRICE] = self._first_price
 
     def accept_backlog(self, backlog: Floats) -> None:
-        """From now on, so much (period, item) may be late."""
-        self.flows.needed[:] = self._needed(backlog + SLACK * self._due.clip(0) * (backlog > 0))
-        self.flows.market[PRICE], self.is_overloaded = self._first_price, bool(backlog.any())
-
-    def _needed(self, backlog: Floats) -> Floats:
-        total = np.maximum.accumulate(self._due - backlog).clip(0)
-        return lead_times.by_making(np.diff(total, axis=0, prepend=0.0), self.plant.lead_time)
+        """Lets so much (period, item) be late from now on."""
+        slack = BACKLOG_SLACK * self._total_due.clip(0) * (backlog > 0)
+        self.flows.needed[:] = self._needed(backlog + slack)
+        self.flows.market[PRICE] = self._first_price
+        self.is_overloaded = bool(backlog.any())
 
     def annealed(self, start: Schedule, seconds: float, should_stop: ShouldStop) -> tuple[float, Schedule]:
-        """The best that fits of one cooling, with its setup and holding costs; the last calendar if none does."""
-        plant, market = self.plant, self.flows.market
-        fixed = self.flows, Neighbourhood.of(plant), Machines.of(plant)
-        old, new, best = (Calendar.of(plant, start) for _ in range(3))
-        is_used, members, cost, left = old.is_open.copy(), np.arange(plant.items), np.inf, countdown(seconds)
+        """Cools once from `start`, over so many seconds.
+
+        Returns the setup and holding costs of the best schedule that fits, and that schedule. If none fits, it returns
+        infinity and the last schedule.
+        """
+        plant = self.plant
+        market = self.flows.market
+        current = Calendar.of(plant, start)
+        best = Calendar.of(plant, start)
+        calendars = (current, Calendar.of(plant, start), best)
+        is_used = current.is_open.copy()
+        search_state = (self.flows, Neighbourhood.of(plant), Machines.of(plant), calendars, is_used)
+        members = np.arange(plant.items)
+        best_cost = np.inf
+        left = countdown(seconds)
         while left() and not should_stop():
-            chances, market[OFTEN] = self.rng.random((PROPOSALS_AT_ONCE, proposals.CHANCES)), 0.0
-            heat = COLD * (HOT / COLD) ** (left() / seconds)
-            cost = anneal_batch(
-                *fixed, (old, new, best), is_used, members, chances, heat * plant.setup_cost.mean(), cost
-            )
+            chances = self.rng.random((PROPOSALS_AT_ONCE, proposals.CHANCES))
+            share = LAST_TEMPERATURE * (FIRST_TEMPERATURE / LAST_TEMPERATURE) ** (left() / seconds)
+            market[OFTEN] = 0.0
+            best_cost = anneal_batch(*search_state, members, chances, share * plant.setup_cost.mean(), best_cost)
             self.tried += len(chances)
             clock.spend(FLOW_CELL_WORK * len(chances) * is_used.size)
-            market[PRICE] *= np.exp(PRICE_STEP * (market[OFTEN] - BUYING_SHARE))
-            market[PRICE] = market[PRICE].clip(*self._first_price * PRICE_RANGE ** np.array([-1, 1]))
-            if cost == np.inf and market[PRICE].max() >= self._first_price * PRICE_RANGE:
+            self._adapt_prices()
+            if best_cost == np.inf and market[PRICE].max() >= self._first_price * PRICE_RANGE:
                 self.is_overloaded = True
                 break
-        return cost, (old if cost == np.inf else best).schedule(plant)
+        if best_cost == np.inf:
+            return best_cost, current.schedule(plant)
+        return best_cost, best.schedule(plant)
+
+    def _needed(self, backlog: Floats) -> Floats:
+        """Returns `Flows.needed` if so much (period, item) may be late."""
+        total = np.maximum.accumulate(self._total_due - backlog).clip(0)
+        return lead_times.by_making(np.diff(total, axis=0, prepend=0.0), self.plant.lead_time)
+
+    def _adapt_prices(self) -> None:
+        """Raises the price of time where the last batch often bought some, and lowers it elsewhere."""
+        market = self.flows.market
+        prices = market[PRICE] * np.exp(PRICE_STEP * (market[OFTEN] - BUYING_SHARE))
+        market[PRICE] = prices.clip(self._first_price * (1 / PRICE_RANGE), self._first_price * PRICE_RANGE)
+
+
+def _first_price_of_time(plant: Plant, unit_time: Floats) -> float:
+    """Returns the price at which a unit of time is bought at first. It is above 0, so that factors can raise it."""
+    takes_time = unit_time > 0
+    if not takes_time.any():
+        return TINY
+    holding_cost_of_time = float(np.mean(plant.holding_cost[takes_time] / unit_time[takes_time]))
+    return FIRST_PRICE_PERIODS * holding_cost_of_time + TINY
