@@ -1,3 +1,5 @@
+"""Items that can trade places, and the branching that uses them."""
+
 import math
 
 import pytest
@@ -64,8 +66,16 @@ def test_items_with_alike_neighbours_in_rings_of_different_sizes_are_no_twins():
 
 
 def proof_of(instance, cutoff):
-    group, heard, steps = BranchingGroup(), [], []
-    group.post = lambda news: (steps.append(news), group.take(news))
+    """Returns the bound that the branching proves, and the number of messages that it takes."""
+    group = BranchingGroup()
+    heard = []
+    steps = []
+
+    def post(news):
+        steps.append(news)
+        group.take(news)
+
+    group.post = post
     group.root = Root(Node(0.0, group.rank))
     bound = TreeBound.exact(Problem(instance), None, heard.append)
     bound.join(group, math.inf, never, lambda: cutoff, 0.0, lambda _: None)

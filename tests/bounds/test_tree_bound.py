@@ -1,3 +1,5 @@
+"""The cuts and the branching on a tree, against the optimum of the Pyomo model."""
+
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -81,8 +83,11 @@ def test_branching_on_the_setups_proves_the_optimum(seed):
 @pytest.mark.slow
 def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
     problem = Problem(generate("assembly-spares-u90-long-b4-flat", periods=3))
-    groups, heard, lock = [BranchingGroup(rank, frozenset({0, 1})) for rank in (0, 1)], ([], []), threading.Lock()
-    best, steps = optimum(problem.instance), [0, 0]
+    best = optimum(problem.instance)
+    groups = [BranchingGroup(rank, frozenset({0, 1})) for rank in (0, 1)]
+    heard = ([], [])
+    steps = [0, 0]
+    lock = threading.Lock()
 
     def work(rank):
         def post(news):
@@ -91,7 +96,8 @@ def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
                 for group in groups:
                     group.take(news)
 
-        groups[rank].post, groups[rank].root = post, Root(Node(0.0, 0))
+        groups[rank].post = post
+        groups[rank].root = Root(Node(0.0, 0))
         bound = TreeBound.exact(problem, None, heard[rank].append)
         bound.join(groups[rank], math.inf, never, lambda: 1.01 * best, 0.0, lambda _: None)
 
@@ -102,12 +108,21 @@ def test_two_ranks_share_the_nodes_and_prove_the_same_optimum():
 
 
 def bound_after(problem, splits, cutoff):
-    group, heard, steps = BranchingGroup(), [], []
-    group.post = lambda news: (steps.append(len(getattr(news, "children", ()))), group.take(news))
+    """Returns the bound once the branching has split so many nodes."""
+    group = BranchingGroup()
+    heard = []
+    branchings = []
+
+    def post(news):
+        if isinstance(news, Step) and len(news.children) == 2:
+            branchings.append(news)
+        group.take(news)
+
+    group.post = post
     bound = TreeBound.exact(problem, None, heard.append)
     bound.relax(math.inf, never)
     group.root = Root(Node(0.0, group.rank))
-    bound.join(group, math.inf, lambda: steps.count(2) >= splits, lambda: cutoff, 0.0, lambda _: None)
+    bound.join(group, math.inf, lambda: len(branchings) >= splits, lambda: cutoff, 0.0, lambda _: None)
     return max(heard)
 
 

@@ -1,3 +1,5 @@
+"""The annealing on a tree's LP, and its screen."""
+
 import math
 
 import numpy as np

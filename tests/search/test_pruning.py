@@ -12,6 +12,7 @@ from mpisppy_lotsizing.pricing.trees.carry_overs import common_carry_overs, free
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.search.trees import pruning
 from mpisppy_lotsizing.solving.methods import ph
+from mpisppy_lotsizing.stopping import never
 from support import bicycles, random_instance, tune, with_rules
 
 
@@ -33,7 +34,7 @@ def test_it_finds_the_cheapest_subset(seed):
     problem = Problem(with_rules(random_instance(seed), seed) if seed % 2 else random_instance(seed))
     lp, setups = TreeLp(problem.plant, problem.tree), some_setups(problem.plant, seed, 5)
     costs = [free_carry_overs(lp, common_carry_overs(lp, each)[1], 60)[0] for each in subsets_of(lp.plant, setups)]
-    found = pruning.pruned(lp, setups, 0, math.inf, bool)
+    found = pruning.pruned(lp, setups, 0, math.inf, never)
     assert not (found.setups & ~setups).any()
     assert lp.settled(found)[0] == pytest.approx(min(costs), rel=1e-5)
 
@@ -43,7 +44,7 @@ def test_the_search_for_larger_trees_adds_no_setup_and_matches_every_subset(seed
     tune(monkeypatch, pruning, MAX_EXACT_LOTS=0)
     problem = Problem(with_rules(random_instance(seed), seed, sizes=False) if seed % 2 else bicycles())
     lp, setups = TreeLp(problem.plant, problem.tree), some_setups(problem.plant, seed)
-    found = pruning.pruned(lp, setups, 0, math.inf, bool)
+    found = pruning.pruned(lp, setups, 0, math.inf, never)
     assert not (found.setups & ~setups).any() and not setup_faults(lp.plant, found.setups)
     assert lp.cost(found) <= min(common_carry_overs(lp, each)[0] for each in subsets_of(lp.plant, setups)) + 1e-6
 
@@ -79,6 +80,6 @@ def test_pruning_without_time_says_so(monkeypatch):
 
 
 def test_a_run_that_does_not_converge_has_neither_plan():
-    assert (
-        not {"converged_plan", "pruned_plan"} & solve(bicycles(), "paper-ph", max_iterations=0, ranks=1).details.keys()
-    )
+    details = solve(bicycles(), "paper-ph", max_iterations=0, ranks=1).details
+    assert "converged_plan" not in details
+    assert "pruned_plan" not in details

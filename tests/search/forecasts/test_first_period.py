@@ -26,14 +26,14 @@ def sold(name, short=9, **more):
 
 
 def settled(data, first_lots):
-    planner = Planner(source := DemandSource.of(ls.Problem(ls.instance_from_dict(data))), 0)
+    """Returns the first lots that the search reaches from these."""
+    source = DemandSource.of(ls.Problem(ls.instance_from_dict(data)))
+    planner = Planner(source, 0)
     is_open = np.ones((source.plant.periods, source.plant.operations), dtype=bool)
     policy = planner.started(Schedule(is_open, ~is_open)).policy
     policy = policy.with_first_lots(np.array(first_lots) / source.plant.lot_unit, source.step)
-    return (
-        with_settled_first_period(planner, policy, never).run(single_path(source.mean)).quantity[0]
-        * source.plant.lot_unit
-    )
+    policy = with_settled_first_period(planner, policy, never)
+    return policy.run(single_path(source.mean)).quantity[0] * source.plant.lot_unit
 
 
 def test_slow_movers_get_the_newsvendor_s_whole_lot():
@@ -94,7 +94,8 @@ def test_last_week_s_policy_is_the_start_and_its_setups_stay_unless_a_change_pay
 @pytest.mark.parametrize(("goes_on", "lot"), [(False, 200), (True, 400)])
 def test_a_plant_that_goes_on_orders_its_economic_lot_though_the_horizon_is_shorter(goes_on, lot):
     data = {"periods": 2, "items": [sold("Nut", 50, setup_cost=800)], "demand": {"forecast": {"Nut": 100}, "cv": 0.001}}
-    planner = Planner(source := DemandSource.of(ls.Problem(ls.instance_from_dict(data))), 0)
+    source = DemandSource.of(ls.Problem(ls.instance_from_dict(data)))
+    planner = Planner(source, 0)
     policy = planner.started(Schedule(np.array([[True], [False]]), np.zeros((2, 1), dtype=bool))).policy
     policy = with_settled_first_period(planner, policy, never, goes_on=goes_on)
     assert policy.run(single_path(source.mean)).quantity[0] * source.plant.lot_unit == pytest.approx([lot], rel=0.02)

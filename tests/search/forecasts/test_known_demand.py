@@ -1,3 +1,5 @@
+"""The search for known demand, against the LP and the optimum."""
+
 import numpy as np
 import pytest
 
@@ -24,6 +26,12 @@ def tight_plant(seed):
     return instance_from_dict({"periods": 6, "resources": resources, "items": items, "demand": demand})
 
 
+def annealed_for(search, start, batches):
+    """Returns the cost and schedule after so many batches of proposals, all at the first temperature."""
+    enough = search.tried + batches * known_demand.PROPOSALS_AT_ONCE
+    return search.annealed(start, 1e6, lambda: search.tried >= enough)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_flow_prices_a_calendar_as_the_lp_does_and_the_search_finds_the_optimum(seed):
     problem = Problem(tight_plant(seed))
@@ -32,8 +40,7 @@ def test_the_flow_prices_a_calendar_as_the_lp_does_and_the_search_finds_the_opti
     search, lp = KnownDemandSearch(plant, demand, np.random.default_rng(0)), TreeLp(plant, problem.tree)
     found = []
     for batches in (1, 2, 3, 60):
-        turns = iter(range(batches, -1, -1))
-        found.append(search.annealed(opening_schedule(plant, demand), 1e6, lambda turns=turns: not next(turns)))
+        found.append(annealed_for(search, opening_schedule(plant, demand), batches))
     # The flow leaves out the stock that no calendar changes.
     rest = [lp.cost(schedule) - cost for cost, schedule in found if np.isfinite(cost)]
     assert len(rest) > 1 and rest == pytest.approx([rest[-1]] * len(rest))

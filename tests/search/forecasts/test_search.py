@@ -1,3 +1,5 @@
+"""The proposals of the calendar search, and the policies that the planner makes."""
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,7 @@ from support import seeds
 
 
 def neighbours(policy, count, seed=0):
-    """Each with the cells that it was asked to open."""
+    """Yields each proposal, its wanted cells, its added setup cost, and whether it only forces a carry-over."""
     plant = policy.plant
     old, new = (Calendar.of(plant, policy.schedule) for _ in range(2))
     near, machines, row = Neighbourhood.of(plant), Machines.of(plant), 0

@@ -1,13 +1,17 @@
+"""The bounds under a demand distribution, against costs that are known exactly."""
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from mpisppy_lotsizing import Problem, instance_from_dict, solve
+from mpisppy_lotsizing.analysis.mip import solve_mip
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import CycleBound
 from mpisppy_lotsizing.bounds.forecasts.losses import LossTables
 from mpisppy_lotsizing.bounds.forecasts.rounds import forecast_bounds
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.schema import Distribution
+from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.stopping import never
 from support import newsvendor, optimum, random_instance, seeds
@@ -62,9 +66,6 @@ class TwoPoints(DemandDistribution):
 
 @pytest.mark.parametrize("seed", seeds(40, 15))
 def test_no_round_passes_the_optimum_for_common_carry_overs(seed):
-    from mpisppy_lotsizing.analysis.mip import solve_mip
-    from mpisppy_lotsizing.model.tight import TightModel
-
     data, rng = random_instance(seed).to_dict(), np.random.default_rng(seed)
     names = [item["name"] for item in data["items"]]
     distribution = TwoPoints(rng.integers(1, 12, (data["periods"], len(names))) * 1.0, Distribution.NORMAL)
