@@ -32,19 +32,72 @@ from mpisppy_lotsizing.tables.files.json_file import read_json
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 from mpisppy_lotsizing.tables.own_columns import own_safety_stocks
 
+# For one planner and period.
 DEFAULT_SECONDS = 10.0
 # The plan that is never revised gets so many periods' time.
-ONCE_TIME = 4.0
+NEVER_REVISED_TIME = 4.0
+# The version of the file from which a backtest is resumed.
 STATE_FORMAT = 1
+
+# One planner's figures for one period.
+Row = dict[str, Any]
 
 
 @dataclass
 class _Standing:
-    """One planner's books so far, its plant as it now stands, and its last plan's setups."""
+    """One planner's books so far, its plant as it now stands, and its last plan's setups, all in JSON's types."""
 
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
     plant: dict[str, Any] | None = None
     setups: list[list[bool]] | None = None
+
+
+class _Scoreboard:
+    """The `standings` of all planners, which are saved in `folder` if there is one."""
+
+    def __init__(self, season: Season, options: Options, names: list[str], folder: Path | None) -> None:
+        self.season = season
+        self.folder = folder
+        self.standings = {name: _Standing() for name in names}
+        self._key = _resume_key(season, options)
+
+    def figures(self) -> Backtest:
+        """Returns the backtest as far as it has been played."""
+        rows = [row for standing in self.standings.values() for row in standing.rows]
+        return Backtest(pd.DataFrame(rows), self.season.source, self.season.horizon)
+
+    def resume(self) -> None:
+        """Takes the standings from the folder. It refuses those of another backtest."""
+        if self.folder is None:
+            return
+        path = self.folder / BACKTEST_STATE_FILE
+        if not path.exists():
+            raise InputError(f"--resume: {self.folder} has no backtest to go on from")
+        record = read_json(path)
+        if not isinstance(record, dict) or (record.get("backtest"), record.get("key")) != (STATE_FORMAT, self._key):
+            raise InputError(
+                f"--resume: the backtest in {self.folder} has another instance, season, seed or time limit"
+            )
+        try:
+            saved = {name: _Standing(**standing) for name, standing in record["planners"].items()}
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(f"--resume: {path} is damaged; run without --resume") from None
+        self.standings = {name: saved.get(name, fresh) for name, fresh in self.standings.items()}
+
+    def save_state(self) -> None:
+        """Writes what `resume` reads."""
+        if self.folder is None:
+            return
+        standings = {name: asdict(standing) for name, standing in self.standings.items()}
+        record = {"backtest": STATE_FORMAT, "key": self._key, "planners": standings}
+        with replacing(self.folder / BACKTEST_STATE_FILE) as scratch:
+            scratch.write_text(json.dumps(record), encoding="utf-8")
+
+    def save(self) -> None:
+        """Writes the state, and the figures so far."""
+        if self.folder is not None:
+            self.save_state()
+            self.figures().write(self.folder)
 
 
 @own_threads()
@@ -66,123 +119,134 @@ def backtest(
         progress: True prints a line a period. A function gets each planner's books for each period as a dict.
         options: Those of `solve`. `time_limit` is for one planner and period, and by default 10 s. With `out` the
             figures are written to that folder after each period, and `resume` goes on from there.
+
+    Returns:
+        Each planner's cost, service and stock, by period and in all.
     """
-    instance, chosen = load(instance), Options.of(**options)
-    if chosen.start or chosen.branches or chosen.paths:
-        raise InputError("--start, --branches and --paths: backtest plans for the distribution, from the plan before")
-    folder, resumes = Path(chosen.out) if chosen.out else None, chosen.resume
-    seconds = chosen.time_limit or (None if chosen.work_limit else DEFAULT_SECONDS)
-    chosen = replace(chosen, out=None, resume=False, time_limit=seconds)
+    instance = load(instance)
+    given = Options.of(**options)
+    chosen = _for_one_plan(given)
+    folder = Path(given.out) if given.out else None
     season = Season.of(instance, periods, horizon, chosen.seed)
     refuse_too_many_cells(season.window(0, season.horizon))
     season = _with_prices(season, chosen.seed)
-    key = _key(season, chosen)
-    plans: dict[str, Callable[[Instance], planners.Play]] = {
-        planners.OURS: planners.RollingPlanner(chosen),
-        planners.MRP: planners.requirements_planner(chosen),
-    }
-    if (stocks := own_safety_stocks(instance)) is not None:
-        plans[planners.OWN_SAFETY] = planners.requirements_planner(chosen, stocks)
+    rivals = _planners_for(instance, chosen)
+    board = _Scoreboard(season, chosen, [*rivals, planners.NEVER_REVISED], folder)
     if folder:
         check_folder(folder, BACKTEST_FILES)
+
     with claimed(str(folder) if folder else None), never_cut_short():
-        standings = _saved(folder, key) if folder and resumes else {}
-        standings = {name: standings.get(name, _Standing()) for name in (*plans, planners.ONCE)}
-
-        if folder and not resumes:
+        if given.resume:
+            board.resume()
+        else:
             # So that a run that is stopped in its first period can be resumed like any other.
-            _save_state(folder, key, standings)
-
-        def figures() -> Backtest:
-            rows = pd.DataFrame([row for standing in standings.values() for row in standing.rows])
-            return Backtest(rows, season.source, season.horizon)
-
-        for period in range(min(len(standings[name].rows) for name in plans), periods):
-            for name, plan in plans.items():
+            board.save_state()
+        played = min(len(board.standings[name].rows) for name in rivals)
+        for period in range(played, periods):
+            for name, planner in rivals.items():
                 # A plan whose search was cut short must not reach the books.
                 with never_cut_short():
-                    _play(season, period, name, plan, standings[name])
-            _tell(progress, period, periods, [standings[name].rows for name in plans])
-            _save(folder, key, standings, figures())
-        if not standings[planners.ONCE].rows:
+                    _play(season, period, name, planner, board.standings[name])
+            _tell(progress, period, periods, [board.standings[name].rows for name in rivals])
+            board.save()
+        never_revised = board.standings[planners.NEVER_REVISED]
+        if not never_revised.rows:
             with never_cut_short():
-                standings[planners.ONCE].rows = _never_revised(season, chosen)
-        _save(folder, key, standings, figures())
-    return figures()
+                never_revised.rows = _never_revised(season, chosen)
+        board.save()
+    return board.figures()
+
+
+def _for_one_plan(options: Options) -> Options:
+    """Returns the options with which each planner solves each period. It refuses those that a backtest cannot take."""
+    if options.start or options.branches or options.paths:
+        raise InputError("--start, --branches and --paths: backtest plans for the distribution, from the plan before")
+    seconds = options.time_limit or None
+    if not seconds and not options.work_limit:
+        seconds = DEFAULT_SECONDS
+    return replace(options, out=None, resume=False, time_limit=seconds)
+
+
+def _planners_for(instance: Instance, options: Options) -> dict[str, planners.Planner]:
+    """Returns the planners that plan anew each period, by name and with ours first."""
+    rivals: dict[str, planners.Planner] = {
+        planners.OURS: planners.RollingPlanner(options),
+        planners.MRP: planners.requirements_planner(options),
+    }
+    stocks = own_safety_stocks(instance)
+    if stocks is not None:
+        rivals[planners.MRP_WITH_OWN_STOCKS] = planners.requirements_planner(options, stocks)
+    return rivals
 
 
 def _with_prices(season: Season, seed: int) -> Season:
-    """Those that fill rates imply are found once, so that all books have the same."""
+    """Returns the season with the prices that its fill rates imply. They are found once, so all books have the same."""
     priced = fully_priced(validated(season.window(0, season.horizon)), seed).items
     items = tuple(replace(item, receipts=own.receipts) for item, own in zip(priced, season.whole.items, strict=True))
     return replace(season, whole=replace(season.whole, items=items))
 
 
-def _play(
-    season: Season, period: int, name: str, plan: Callable[[Instance], planners.Play], standing: _Standing
-) -> None:
+def _instance_to_plan(season: Season, first: int, count: int, state: Instance | None = None) -> Instance:
+    """Returns the season's `window`, ready to be solved."""
+    instance, _ = without_unfit_lots(season.window(first, count, state))
+    return validated(instance)
+
+
+def _play(season: Season, period: int, name: str, planner: planners.Planner, standing: _Standing) -> None:
+    """Lets one planner plan from `period` on, carries out that period alone, and brings its standing up to date."""
     state = instance_from_dict(standing.plant) if standing.plant else None
-    instance = validated(without_unfit_lots(season.window(period, season.horizon, state))[0])
+    instance = _instance_to_plan(season, period, season.horizon, state)
     seen = np.nan_to_num(season.sold[period : period + 1])
-    path = plan(instance)(padded(seen[None], instance.periods)[0])
+    play = planner(instance)
+    path = play(padded(seen[None], instance.periods)[0])
     # The books are at the season's prices, and need no forecast.
     path = replace(path, plant=Plant(instance))
-    before = None if standing.setups is None else np.array(standing.setups)
-    entry = books.booked(path, 0) | books.changes(before, path.setups)
-    standing.rows.append({"planner": name, "period": instance.labels[0], **entry})
-    following = with_lots_under_way(remaining_instance(instance, path, 1, Demand(forecast={})))
-    standing.plant = without_unfit_lots(following)[0].to_dict()
+
+    setups_before = None if standing.setups is None else np.array(standing.setups)
+    figures = books.booked(path, 0) | books.changes(setups_before, path.setups)
+    standing.rows.append({"planner": name, "period": instance.labels[0], **figures})
+
+    following = remaining_instance(instance, path, 1, Demand(forecast={}))
+    following, _ = without_unfit_lots(with_lots_under_way(following))
+    standing.plant = following.to_dict()
     standing.setups = path.setups.tolist()
 
 
-def _never_revised(season: Season, options: Options) -> list[dict[str, Any]]:
-    """Its lots still follow the stock. It is left out if it is too large for one plan."""
-    played, operations = len(season.sold), len(season.whole.operations)
-    if (count := min(played + season.horizon - 1, MAX_CELLS // operations)) <= played:
+def _never_revised(season: Season, options: Options) -> list[Row]:
+    """Returns the books of one plan for the whole season, whose setups stay while its lots follow the stock.
+
+    There are none if the season is too large for one plan.
+    """
+    played = len(season.sold)
+    count = min(played + season.horizon - 1, MAX_CELLS // len(season.whole.operations))
+    if count <= played:
         return []
-    instance = validated(without_unfit_lots(season.window(0, count))[0])
-    plan = planners.RollingPlanner(planners.with_more_time(options, ONCE_TIME))(instance)
-    path = plan(padded(np.nan_to_num(season.sold)[None], count)[0])
-    return [
-        {"planner": planners.ONCE, "period": label, **books.booked(path, period), **books.changes(None, path.setups)}
-        for period, label in enumerate(instance.labels[:played])
-    ]
+    instance = _instance_to_plan(season, 0, count)
+    planner = planners.RollingPlanner(planners.with_more_time(options, NEVER_REVISED_TIME))
+    play = planner(instance)
+    path = play(padded(np.nan_to_num(season.sold)[None], count)[0])
+    rows = []
+    for period, label in enumerate(instance.labels[:played]):
+        figures = books.booked(path, period) | books.changes(None, path.setups)
+        rows.append({"planner": planners.NEVER_REVISED, "period": label, **figures})
+    return rows
 
 
-def _tell(progress: Any, period: int, periods: int, books_of_each: list[list[dict[str, Any]]]) -> None:
-    for rows in books_of_each if callable(progress) else ():
-        progress(dict(rows[-1]))
-    if progress is True:
-        costs = Backtest(pd.DataFrame([row for rows in books_of_each for row in rows]), "", 0).table["cost"]
+def _tell(progress: bool | Callable[[Row], Any], period: int, periods: int, books_of_each: list[list[Row]]) -> None:
+    """Reports a period that has been played, in the way that `progress` asks for."""
+    if callable(progress):
+        for rows in books_of_each:
+            progress(dict(rows[-1]))
+    elif progress is True:
+        all_rows = pd.DataFrame([row for rows in books_of_each for row in rows])
+        costs = Backtest(all_rows, source="", horizon=0).table["cost"]
         so_far = ", ".join(f"{name} {cost:,.0f}" for name, cost in costs.items())
-        print(f"{period + 1} of {periods}, {books_of_each[0][-1]['period']}: {so_far}", flush=True)
+        label = books_of_each[0][-1]["period"]
+        print(f"{period + 1} of {periods}, {label}: {so_far}", flush=True)
 
 
-def _key(season: Season, options: Options) -> str:
-    """What a backtest must share with the one that it resumes."""
-    parts = [season.whole.fingerprint(), season.sold.tolist(), season.horizon, options.seed, options.method]
-    return hashlib.sha256(json.dumps([*parts, options.time_limit, options.work_limit]).encode()).hexdigest()
-
-
-def _saved(folder: Path, key: str) -> dict[str, _Standing]:
-    if not (path := folder / BACKTEST_STATE_FILE).exists():
-        raise InputError(f"--resume: {folder} has no backtest to go on from")
-    record = read_json(path)
-    if not isinstance(record, dict) or (record.get("backtest"), record.get("key")) != (STATE_FORMAT, key):
-        raise InputError(f"--resume: the backtest in {folder} has another instance, season, seed or time limit")
-    try:
-        return {name: _Standing(**standing) for name, standing in record["planners"].items()}
-    except (KeyError, TypeError, AttributeError):
-        raise InputError(f"--resume: {path} is damaged; run without --resume") from None
-
-
-def _save(folder: Path | None, key: str, standings: dict[str, _Standing], figures: Backtest) -> None:
-    if folder:
-        _save_state(folder, key, standings)
-        figures.write(folder)
-
-
-def _save_state(folder: Path, key: str, standings: dict[str, _Standing]) -> None:
-    record = {"backtest": STATE_FORMAT, "key": key, "planners": {n: asdict(each) for n, each in standings.items()}}
-    with replacing(folder / BACKTEST_STATE_FILE) as scratch:
-        scratch.write_text(json.dumps(record), encoding="utf-8")
+def _resume_key(season: Season, options: Options) -> str:
+    """Returns a hash of all that a backtest must share with the one that it resumes."""
+    of_season = [season.whole.fingerprint(), season.sold.tolist(), season.horizon]
+    of_options = [options.seed, options.method, options.time_limit, options.work_limit]
+    return hashlib.sha256(json.dumps(of_season + of_options).encode()).hexdigest()

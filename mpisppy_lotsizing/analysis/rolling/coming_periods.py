@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mpisppy_lotsizing.analysis.rolling.new_forecast import with_labels
-from mpisppy_lotsizing.analysis.rolling.step import is_kept_from_being_made
+from mpisppy_lotsizing.analysis.rolling.longer_horizon import with_labels
+from mpisppy_lotsizing.analysis.rolling.step import is_kept_from_being_made, resource_within
 from mpisppy_lotsizing.analysis.rolling.versions import Version, Versions
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
@@ -20,7 +20,7 @@ Cell = Callable[[Instance, str, int], Any]
 
 
 def demand_outlook(versions: Versions, *, has_new_forecast: bool) -> tuple[Instance, list[str]]:
-    """The file's items, with the periods and demand from the old plan's first period on. Also remarks on it.
+    """Returns the file's items with the periods and the demand from the old plan's first period on, and remarks.
 
     Only its periods and its demand count: the rest is put in by `with_plant_data`.
     """
@@ -43,8 +43,9 @@ def demand_outlook(versions: Versions, *, has_new_forecast: bool) -> tuple[Insta
         return replace(outlook, demand=replace(plant.demand, history=history, sales_orders=None)), []
     if _is_forecast(plant.demand) and _is_forecast(planned.demand):
         return _with_edited_forecast(outlook, versions, has_new_forecast=has_new_forecast)
-    before = versions.before and replace(versions.before.instance.demand, sales_orders=None)
-    if before and before != replace(plant.demand, sales_orders=None) and not has_new_forecast:
+    if versions.before is None or has_new_forecast:
+        return outlook, []
+    if replace(versions.before.instance.demand, sales_orders=None) != replace(plant.demand, sales_orders=None):
         raise InputError(
             f"the demand in {plant.name} has changed, and cannot be joined to that of the plan, which begins in period "
             f"{planned.labels[0]}; give the new one with --forecast"
@@ -57,26 +58,25 @@ def _is_forecast(demand: Demand) -> bool:
 
 
 def _of_items(demand: Demand, names: set[str]) -> Demand:
-    """Without its orders, and without the items that the plant no longer has."""
+    """Returns the demand without its sales orders, and for the items with these `names` alone."""
 
     def kept(by_item: Any) -> Any:
         return {name: values for name, values in by_item.items() if name in names}
 
-    history = demand.history
-    names_or_all = {None, *names}
-    return replace(
-        demand,
-        sales_orders=None,
-        forecast=demand.forecast and kept(demand.forecast),
-        cv=kept(demand.cv) if isinstance(demand.cv, dict) else demand.cv,
-        samples=demand.samples and tuple(map(kept, demand.samples)),
-        history=history and History(history.periods, kept(history.sales)),
-        events=tuple(event for event in demand.events or () if event.item in names_or_all) or None,
-    )
+    if demand.forecast:
+        demand = replace(demand, forecast=kept(demand.forecast))
+    if isinstance(demand.cv, dict):
+        demand = replace(demand, cv=kept(demand.cv))
+    if demand.samples:
+        demand = replace(demand, samples=tuple(kept(sample) for sample in demand.samples))
+    if demand.history:
+        demand = replace(demand, history=History(demand.history.periods, kept(demand.history.sales)))
+    events = tuple(event for event in demand.events or () if event.item is None or event.item in names)
+    return replace(demand, sales_orders=None, events=events or None)
 
 
 def _joined(rolled: History, own: History) -> History:
-    """The sales that the rolls have gathered. Wherever the planner's `own` has a figure, that stands."""
+    """Returns the sales that the rolls have gathered. Wherever the planner's `own` has a figure, that stands."""
     sales = {}
     for name in {**rolled.sales, **own.sales}:
         known = dict(zip(rolled.periods, rolled.sales.get(name, ()), strict=False))
@@ -100,7 +100,7 @@ def _cv(instance: Instance, name: str, period: int) -> float | None:
 
 
 def _latest(versions: Versions, cell: Cell, name: str, period: int) -> Any:
-    """The file's cell if it is new or has been changed there, and else the old plan's. None if neither has one."""
+    """Returns the file's cell if it is new or has been changed there, else the old plan's, and else None."""
     position = versions.now.position(period)
     is_planned = period < versions.planned.periods
     planned = cell(versions.planned, name, period) if is_planned else None
@@ -117,9 +117,14 @@ def _latest(versions: Versions, cell: Cell, name: str, period: int) -> Any:
     return own
 
 
+def _latest_series(versions: Versions, cell: Cell, name: str, periods: range) -> tuple[Any, ...]:
+    return tuple(_latest(versions, cell, name, period) for period in periods)
+
+
 def _with_edited_forecast(
     outlook: Instance, versions: Versions, *, has_new_forecast: bool
 ) -> tuple[Instance, list[str]]:
+    """Returns the outlook with the means and cv that were changed or added in the planner's file, and remarks."""
     now = versions.now
     own = now.instance.demand
     further = now.instance.labels[max(outlook.periods - now.start, 0) :]
@@ -132,8 +137,9 @@ def _with_edited_forecast(
             forecast[name] = means
     cv = own.cv
     if isinstance(cv, dict) or isinstance(outlook.demand.cv, dict):
-        record = outlook.demand.past_forecasts or own.past_forecasts
-        cv = {name: _cv_series(versions, name, periods, None if record else DEFAULT_CV) for name in forecast}
+        has_record = outlook.demand.past_forecasts or own.past_forecasts
+        otherwise = None if has_record else DEFAULT_CV
+        cv = {name: _cv_series(versions, name, periods, otherwise) for name in forecast}
     record = outlook.demand.past_forecasts
     if versions.before and versions.before.instance.demand.past_forecasts != own.past_forecasts:
         record = own.past_forecasts
@@ -151,7 +157,7 @@ def _with_edited_forecast(
 
 
 def _cv_series(versions: Versions, name: str, periods: range, otherwise: float | None) -> tuple[float | None, ...]:
-    """A period without a cv of its own gets the one before it."""
+    """Returns an item's cv by period. Unless `otherwise` is None, a gap gets the cv before it, or at first that."""
     series: list[float | None] = []
     for period in periods:
         cv = _latest(versions, _cv, name, period)
@@ -162,6 +168,7 @@ def _cv_series(versions: Versions, name: str, periods: range, otherwise: float |
 
 
 def _differs(now: Version, outlook: Instance, name: str) -> bool:
+    """Returns whether the file and the outlook have different means for the item, after the first period."""
     positions = {period: now.position(period) for period in range(1, outlook.periods)}
     return any(
         _mean(now.instance, name, position) != _mean(outlook, name, period)
@@ -171,7 +178,7 @@ def _differs(now: Version, outlook: Instance, name: str) -> bool:
 
 
 def with_plant_data(future: Instance, versions: Versions, done: int) -> Instance:
-    """The periods of `future`, which begin after the `done` ones, with the file's resources and fixed lots."""
+    """Returns `future`, which begins after the `done` periods, with the file's resources, firm lots and setups."""
     plant = versions.now.instance
     first = done - versions.now.start
     last = first + future.periods
@@ -181,15 +188,12 @@ def with_plant_data(future: Instance, versions: Versions, done: int) -> Instance
         # Only the new forecast knows how such labels go on, and which days are left out.
         labels[first:last] = future.labels
     longer = with_labels(plant, labels)
-    resources = tuple(
-        resource.with_series(**{key: series[first:last] for key, series in resource.series.items()})
-        for resource in longer.resources
-    )
-    later = [entry for entry in longer.beyond_horizon or () if entry.table in (*RESOURCE_SERIES, "firm_lots")]
+    resources = tuple(resource_within(resource, slice(first, last)) for resource in longer.resources)
+    later = [entry for entry in longer.beyond_horizon or () if entry.table in (*RESOURCE_SERIES, FIRM_LOTS)]
     versions = _with_dated_lots(versions, longer)
     periods = range(done, done + future.periods)
-    firm = {name: _fixed_lots(versions, name, periods) for name in plant.operation_names}
-    frozen = {name: [_latest(versions, _frozen, name, t) for t in periods] for name in plant.operation_names}
+    firm = {name: _latest_series(versions, _firm, name, periods) for name in plant.operation_names}
+    frozen = {name: _latest_series(versions, _frozen, name, periods) for name in plant.operation_names}
     return replace(
         future,
         resources=resources,
@@ -201,7 +205,7 @@ def with_plant_data(future: Instance, versions: Versions, done: int) -> Instance
 
 
 def _with_dated_lots(versions: Versions, longer: Instance) -> Versions:
-    """With the file's firm lots that were dated after its own horizon."""
+    """Returns the versions with the file made `longer`, so that firm lots dated after its own horizon show."""
     now = Version(longer, versions.now.start)
     before = versions.before
     if before and not versions.plan_is_from_the_file:
@@ -218,10 +222,6 @@ def _firm(instance: Instance, name: str, period: int) -> float | None:
     return lots[period]
 
 
-def _fixed_lots(versions: Versions, name: str, periods: range) -> tuple[float | None, ...]:
-    return tuple(_latest(versions, _firm, name, period) for period in periods)
-
-
 def _frozen(instance: Instance, name: str, period: int) -> int | None:
     if period >= instance.frozen_periods:
         return None
@@ -229,8 +229,9 @@ def _frozen(instance: Instance, name: str, period: int) -> int | None:
     return setups[period] if setups else 0
 
 
-def _up_to_the_last_frozen(frozen: dict[str, list[Any]]) -> dict[str, tuple[int | None, ...]] | None:
+def _up_to_the_last_frozen(frozen: dict[str, tuple[int | None, ...]]) -> dict[str, tuple[int | None, ...]] | None:
+    """Returns the setups as far as the last period in which any is frozen, or None if none is."""
     filled = [period for setups in frozen.values() for period, setup in enumerate(setups) if setup is not None]
     if not filled:
         return None
-    return {name: tuple(setups[: max(filled) + 1]) for name, setups in frozen.items()}
+    return {name: setups[: max(filled) + 1] for name, setups in frozen.items()}

@@ -16,16 +16,19 @@ RARE = ("expired", "correction", "owed", "lost", "on_order")
 SOURCES = ("opening", "came_in", "used", "shipped", "closing", "owed", "on_order")
 # Less than this share of what passes through an account is rounding.
 NOISE = 1e-6
+# The ledger shows a figure as 0 up to this share of the opening stock and what came in.
+SHOWN_AS_ZERO = 1e-9
+# A stock keeps so many significant digits, which drops the noise of adding it up.
 DIGITS = 12
 
 
 @dataclass
 class Account:
-    """opening + came_in - used - shipped - expired + correction is the `stock` at any time.
+    """One item's books. At any time, its `stock` is opening + came_in - used - shipped - expired + correction.
 
     `owed` is demand that came and has not been served. `ordered` are customers' orders that no demand has yet stood
     for. `lacking` is what lots have used beyond the stock that there was. `known_demand` has, for each period that is
-    booked, the part of its demand that customers had ordered before.
+    booked, the part of its demand that customers had ordered before. `told` names the figures that the planner gave.
     """
 
     item: Item
@@ -49,6 +52,7 @@ class Account:
 
     @classmethod
     def opened(cls, item: Item, orders: list[Line], *, may_recall: bool) -> "Account":
+        """Returns the account at the item's opening stock, with its customers' open `orders`."""
         ages = list(item.stock_ages or ()) if item.shelf_life else []
         is_owed = {line: line.period < 0 and not (line.order.awaits_sale or item.is_lost) for line in orders}
         return cls(
@@ -65,7 +69,7 @@ class Account:
         return float(f"{sum(self.by_age):.{DIGITS}g}")
 
     def book(self, period: int, arrives: float, used: float, demand: float, held_back: float) -> None:
-        """One period. `held_back` is the stock that the plan keeps from customers, for parents."""
+        """Books one period. `held_back` is the stock that the plan keeps from customers, for parents."""
         self.by_age[0] += arrives
         self.came_in += arrives
         noise = NOISE * (self.stock + used + demand)
@@ -83,6 +87,7 @@ class Account:
         self._age()
 
     def _use(self, used: float, period: int, noise: float) -> None:
+        """Books what parents have used. What the stock lacks of it is taken back from customers, or is `lacking`."""
         self.used += used
         short = used - self.stock
         self._take_oldest(used)
@@ -98,7 +103,7 @@ class Account:
             self.correction += short - recalled
 
     def _take_demand(self, demand: float, period: int) -> None:
-        """The demand that came includes the orders that were due, the oldest first."""
+        """Books demand as owed. It includes the orders that were due, the oldest first."""
         due = [line for line in self.ordered if line.period <= period]
         parts = take(due, demand)
         self.known_demand.append(total(parts))
@@ -131,26 +136,26 @@ class Account:
         del self.by_age[age:]
 
     def count(self, stock: float) -> None:
-        """A count that is lower takes away the oldest units, and one that is higher adds to the newest."""
+        """Takes a count of the stock. A lower one takes away the oldest units, and a higher one adds to the newest."""
         self.correction += stock - self.stock
         ages = youngest(self.by_age[1:], stock) or ()
         self.by_age = [0.0, *ages] if ages else [stock]
         self.told.add("closing")
 
     def stocked(self, item: Item) -> Item:
-        """The item with the stock that this account closes with."""
+        """Returns the item with the stock that this account closes with."""
         ages = youngest(self.by_age[1:], self.stock) if item.shelf_life else None
         return replace(item, initial_inventory=self.stock, stock_ages=ages, delivered=self.recallable or 0.0)
 
 
 def ledger_frame(accounts: list[Account]) -> pd.DataFrame:
-    """A row an item. `told` names the figures that the planner gave, and `assumed` the others that are not 0."""
+    """Returns a row an item. `told` names the figures that the planner gave, and `assumed` the others but for zeros."""
     rows = []
     for account in accounts:
         worked_out = {"closing": account.stock, "owed": total(account.owed)}
         figures = {key: worked_out[key] if key in worked_out else getattr(account, key) for key in QUANTITIES}
         scale = account.opening + account.came_in
-        figures = {key: float(value) if abs(value) > 1e-9 * scale else 0.0 for key, value in figures.items()}
+        figures = {key: float(value) if abs(value) > SHOWN_AS_ZERO * scale else 0.0 for key, value in figures.items()}
         told = [key for key in SOURCES if key in account.told]
         assumed = [key for key in SOURCES if key not in told and (figures[key] or key in ("opening", "closing"))]
         rows.append({"item": account.item.name, **figures, "told": " ".join(told), "assumed": " ".join(assumed)})
@@ -158,7 +163,7 @@ def ledger_frame(accounts: list[Account]) -> pd.DataFrame:
 
 
 def ledger_text(ledger: pd.DataFrame, periods: list[str]) -> str:
-    """The ledger as it is printed. `periods` are the labels of those that it covers."""
+    """Returns the ledger as it is printed. `periods` are the labels of those that it covers."""
     columns = [key for key in QUANTITIES if key not in RARE or ledger[key].any()]
     rows = [["item", *(f"{key.replace('_', ' ')} " for key in columns)]]
     for name, row in ledger.iterrows():

@@ -3,14 +3,15 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from mpisppy_lotsizing.analysis.rolling.order_lines import Line, is_same, total
+from mpisppy_lotsizing.analysis.rolling.order_lines import SAME_QUANTITY_SHARE, Line, is_same, total
 
+# An item and a period.
 Slot = tuple[str, int]
 
 
 @dataclass(frozen=True)
 class OrderEdits:
-    """A row that was changed is both `removed` and `added`. `kept` are the others."""
+    """What has become of the rows of one table. A row that was changed is both `removed` and `added`."""
 
     kept: list[Line]
     removed: list[Line]
@@ -18,7 +19,7 @@ class OrderEdits:
 
     @classmethod
     def between(cls, before: list[Line], now: list[Line]) -> "OrderEdits":
-        """Rows that only share the same total out in another way count as kept."""
+        """Returns the edits from one version of a table to the next. Rows that only split a total anew are kept."""
         earlier = _by_slot(before)
         edits = cls([], [], [])
         for slot, lines in _by_slot(now).items():
@@ -28,7 +29,7 @@ class OrderEdits:
                 edits.kept.extend(lines)
                 continue
             for line in lines:
-                twins = [o for o in others if o.number == line.number and is_same(o.quantity, line.quantity)]
+                twins = [old for old in others if old.number == line.number and is_same(old.quantity, line.quantity)]
                 if twins:
                     others.remove(twins[0])
                     edits.kept.append(line)
@@ -41,15 +42,16 @@ class OrderEdits:
 
     @classmethod
     def beside(cls, books: list[Line], now: list[Line]) -> "OrderEdits":
-        """For a file whose earlier version is not known: a coming order that the `books` lack has been added."""
-        numbers = {(line.item, line.number) for line in books if line.number}
-        unnamed = {slot: total(lines) for slot, lines in _by_slot([o for o in books if not o.number]).items()}
+        """Returns the edits of a file whose earlier version is not known: the coming orders that the `books` lack."""
+        numbered = {line.key for line in books if line.number}
+        without_number = _by_slot([line for line in books if not line.number])
+        unnamed = {slot: total(lines) for slot, lines in without_number.items()}
         edits = cls([], [], [])
         for line in now:
             slot = _slot(line)
-            if line.period < 0 or (line.item, line.number) in numbers:
+            if line.period < 0 or line.key in numbered:
                 continue
-            if unnamed.get(slot, 0.0) >= line.quantity * (1 - 1e-6):
+            if unnamed.get(slot, 0.0) >= line.quantity * (1 - SAME_QUANTITY_SHARE):
                 unnamed[slot] -= line.quantity
                 edits.kept.append(line)
             else:
@@ -60,14 +62,14 @@ class OrderEdits:
         return bool(self.removed or self.added)
 
     def name_lines(self, books: list[Line]) -> None:
-        """A kept row lends its number and its own cells to a line of the `books` that has none."""
+        """Lets each kept row lend its number and its own cells to a line of the `books` that has none."""
         in_slot = _by_slot(books)
-        numbers = {(line.item, line.number) for line in books if line.number}
+        numbered = {line.key for line in books if line.number}
         for row in self.kept:
-            if not row.number or row.period < 0 or (row.item, row.number) in numbers:
+            if not row.number or row.period < 0 or row.key in numbered:
                 continue
             for line in in_slot[_slot(row)]:
-                if line.order.number or line.quantity < row.quantity * (1 - 1e-6):
+                if line.order.number or line.quantity < row.quantity * (1 - SAME_QUANTITY_SHARE):
                     continue
                 if is_same(line.quantity, row.quantity):
                     line.order = row.order
@@ -78,13 +80,14 @@ class OrderEdits:
 
     def take_removed_from(self, books: list[Line]) -> list[Line]:
         """Takes out of the `books`, and returns, the lines that a removed row was, or that an added one replaces."""
-        standing = {(row.item, row.number, row.period) for row in self.kept}
+        standing = {(row.key, row.period) for row in self.kept}
         taken = []
-        for row in (*self.removed, *(row for row in self.added if row.number)):
-            same = [line for line in books if line.item == row.item and line.number == row.number]
+        replacing = [row for row in self.added if row.number]
+        for row in (*self.removed, *replacing):
+            same = [line for line in books if line.key == row.key]
             if row.number:
                 same = [line for line in same if line.period == row.period] or same
-                same = [line for line in same if (line.item, line.number, line.period) not in standing]
+                same = [line for line in same if (line.key, line.period) not in standing]
             else:
                 same = [line for line in same if _slot(line) == _slot(row) and line.is_planned == row.is_planned]
                 same = [line for line in same if row.period >= 0 or is_same(line.quantity, row.quantity)]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from mpisppy_lotsizing.analysis.rolling.versions import Version
@@ -13,13 +13,18 @@ from mpisppy_lotsizing.model.instance.schema import Instance, LaterEntry, Order
 
 # A lot that is under way has this word and its period for a number, until the planner tells its own.
 PLANNED = "planned "
+# Two quantities are the same if they differ by no more than this share.
+SAME_QUANTITY_SHARE = 1e-6
+# A message names at most so many lines.
+MOST_LISTED = 10
 
 
 @dataclass(eq=False)
 class Line:
     """An order with the `period` in which it is due, and the `quantity` that is open at this point of the books.
 
-    `lot` is the period and operation of the lot that it is, if that was started in the periods now over.
+    `lot` is the period and operation of the lot that it is, if that was started in the periods now over. `is_told`
+    says whether the planner has told of it in this roll. Lines are equal only to themselves.
     """
 
     order: Order
@@ -34,12 +39,18 @@ class Line:
 
     @property
     def is_planned(self) -> bool:
+        """Whether it is a lot of some plan, for which the planner has given no order yet."""
         return (self.order.number or "").startswith(PLANNED)
 
     @property
     def number(self) -> str | None:
-        """The planner's own."""
+        """The planner's own number for the order, if it has one."""
         return None if self.is_planned else self.order.number
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        """The item and the number, which together name an order."""
+        return self.item, self.number
 
     def __str__(self) -> str:
         text = f"{self.quantity:,.10g} of {self.item!r}"
@@ -48,8 +59,16 @@ class Line:
         return f"{self.number} ({text})" if self.number else text
 
 
+def some_of(things: Collection[object]) -> str:
+    """Returns the first few lines or phrases for a message, without quotes, and how many more there are."""
+    text = ", ".join(str(thing) for thing in list(things)[:MOST_LISTED])
+    if len(things) > MOST_LISTED:
+        text += f" and {len(things) - MOST_LISTED:,} more"
+    return text
+
+
 def unordered(item: str, quantity: float, period: int = BEFORE) -> Line:
-    """Demand that is no known order."""
+    """Returns a line for demand that is no known order."""
     return Line(Order(SALES_ORDERS, item, "", quantity), period, quantity)
 
 
@@ -58,11 +77,16 @@ def total(lines: Iterable[Line]) -> float:
 
 
 def is_same(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=1e-6)
+    return math.isclose(one, other, rel_tol=SAME_QUANTITY_SHARE)
+
+
+def exceeds(one: float, other: float) -> bool:
+    """Returns whether one quantity is larger than the other, by more than rounding."""
+    return one > other and not is_same(one, other)
 
 
 def by_item(lines: Iterable[Line]) -> dict[str, list[Line]]:
-    """Each item's lines, the earliest first."""
+    """Returns each item's lines, the earliest first. An item without any gets an empty list."""
     groups: dict[str, list[Line]] = defaultdict(list)
     for line in sorted(lines, key=lambda line: line.period):
         groups[line.item].append(line)
@@ -84,11 +108,13 @@ def take(lines: list[Line], quantity: float) -> list[Line]:
 
 
 def lines_of(version: Version, table: str, calendar: Calendar) -> list[Line]:
-    """All that is open in a version of the plant, with its backlog and its lots in progress."""
+    """Returns all that is open in a `table` of a version of the plant, with its backlog or its lots in progress."""
     instance = version.instance
     book = order_book(instance, table)
     if table == RECEIPTS:
-        book += [Order(table, i.name, instance.labels[0], i.in_progress) for i in instance.items if i.in_progress]
+        for item in instance.items:
+            if item.in_progress:
+                book.append(Order(table, item.name, instance.labels[0], item.in_progress))
     lines = placed_lines(book, version, calendar)
     if table == SALES_ORDERS:
         overdue = by_item(line for line in lines if line.order.is_overdue)
@@ -100,7 +126,10 @@ def lines_of(version: Version, table: str, calendar: Calendar) -> list[Line]:
 
 
 def placed_lines(orders: list[Order], version: Version, calendar: Calendar) -> list[Line]:
-    """The `orders` are dated on the calendar of the `version`."""
+    """Returns the `orders` of a `version` as lines, each with its period on the roll's `calendar`.
+
+    A date is read on the version's own calendar where that has it, and else on the roll's.
+    """
     dues = {order.due for order in orders}
     own = Calendar.of(version.instance).place(dues)
     common = calendar.place(dues)
@@ -109,7 +138,8 @@ def placed_lines(orders: list[Order], version: Version, calendar: Calendar) -> l
         at = own[order.due]
         elsewhere = common[order.due]
         if order.is_overdue:
-            period = min(elsewhere.period if isinstance(elsewhere, Placed) else BEFORE, version.start - 1)
+            period = elsewhere.period if isinstance(elsewhere, Placed) else BEFORE
+            period = min(period, version.start - 1)
         elif isinstance(at, Placed) and version.position(at.period + version.start) is not None:
             period = at.period + version.start
         elif isinstance(elsewhere, Placed):
@@ -123,7 +153,7 @@ def placed_lines(orders: list[Order], version: Version, calendar: Calendar) -> l
 
 
 def with_orders(future: Instance, lines: list[Line], done: int) -> Instance:
-    """With the receipts, backlog and sales orders of the `lines`, all of which are still open after `done` periods."""
+    """Returns `future` with the receipts, backlog and sales orders of the `lines` that are open after `done`."""
     items = {item.name: item for item in future.items}
     due = {table: {name: [0.0] * future.periods for name in items} for table in (RECEIPTS, SALES_ORDERS)}
     backlog = dict.fromkeys(items, 0.0)

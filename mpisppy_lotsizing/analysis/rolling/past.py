@@ -7,6 +7,7 @@ import numpy as np
 
 from mpisppy_lotsizing.analysis.demand_seen import padded
 from mpisppy_lotsizing.analysis.given_plan import GivenPlan
+from mpisppy_lotsizing.analysis.rolling.step import as_usual
 from mpisppy_lotsizing.analysis.rolling.versions import Versions
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.instance.plant import Plant
@@ -18,7 +19,7 @@ from mpisppy_lotsizing.result.report.whole_lots import first_lots, whole_lots
 
 
 def plant_as_it_was(versions: Versions) -> Instance:
-    """The old plan's instance, with the items that are new in the file. It is not validated, and has no demand.
+    """Returns the old plan's instance with the items that are new in the file. It is not validated, nor for solving.
 
     The past ran on the old bills and lead times, whatever the file says of the future. The file's items come first.
     """
@@ -27,11 +28,11 @@ def plant_as_it_was(versions: Versions) -> Instance:
     old = {item.name: item for item in planned.items}
     new = {item.name: replace(item, receipts=None) for item in plant.items if item.name not in old}
     names = dict.fromkeys([*plant.item_names, *old])
+    old_resources = {resource.name for resource in planned.resources}
     resources = list(planned.resources)
     for resource in plant.resources:
-        if all(resource.name != other.name for other in planned.resources):
-            usual = {key: (resource.usual_of(key),) * planned.periods for key in resource.series}
-            resources.append(resource.with_series(**usual))
+        if resource.name not in old_resources:
+            resources.append(as_usual(resource, planned.periods))
     return replace(
         planned,
         items=tuple((old | new)[name] for name in names),
@@ -43,16 +44,21 @@ def plant_as_it_was(versions: Versions) -> Instance:
 
 
 def by_name(values: np.ndarray, names: list[str], wanted: list[str]) -> np.ndarray:
-    """Columns for the `wanted` items, with 0 for a new one."""
+    """Returns the columns of `values`, which have these `names`, in the order of `wanted`. A new name gets zeros."""
     column = {name: number for number, name in enumerate(names)}
-    return np.pad(values, ((0, 0), (0, 1)))[:, [column.get(name, -1) for name in wanted]]
+    with_zeros_last = np.pad(values, ((0, 0), (0, 1)))
+    return with_zeros_last[:, [column.get(name, -1) for name in wanted]]
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """`path` is the old plan on the demand that came, in its own plant. The arrays are for `plant`.
+    """What was made in the periods that are over.
 
-    `lots` and `is_told` are (period, operation), for the periods that are over.
+    Attributes:
+        plant: The plant as it was then. All arrays but those of `path` are for its items and operations.
+        path: The old plan on the demand that came, in its own plant.
+        lots: What was made or ordered, as (period, operation).
+        is_told: In the same shape, whether that is the planner's word and no assumption.
     """
 
     plant: Plant
@@ -62,7 +68,7 @@ class Past:
 
     @classmethod
     def of(cls, given: GivenPlan, plant: Plant, seen: Floats, made: Mapping[tuple[int, int], float]) -> "Past":
-        """`seen` is (period, item), and `made` has what was really made or ordered by (period, operation)."""
+        """Follows the old plan on the demand `seen` (period, item), but for the lots `made` by (period, operation)."""
         planned = given.problem.instance
         demand = padded(by_name(seen, plant.instance.item_names, planned.item_names)[None], planned.periods)
         path = given.run(tree_of_draws(demand))
@@ -76,10 +82,16 @@ class Past:
 
     @property
     def done(self) -> int:
+        """The number of periods that are over."""
         return len(self.lots)
 
+    @property
+    def has_assumed_lots(self) -> Bools:
+        """By operation: whether it has a lot that the planner has not told of."""
+        return np.asarray(((self.lots > 0) & ~self.is_told).any(axis=0))
+
     def by_operation(self, values: np.ndarray) -> np.ndarray:
-        """From the operations of the old plan to those of `plant`."""
+        """Returns the old plan's `values` (period, operation) for the operations of `plant`."""
         return by_name(values, self.path.plant.instance.operation_names, self.plant.instance.operation_names)
 
     @property
@@ -98,30 +110,35 @@ class Past:
 
     @property
     def _is_dropped(self) -> Bools:
-        return np.asarray((self.lots == 0) & (self.is_told | (self.by_operation(self.path.quantity)[: self.done] > 0)))
+        """(period, operation): the lots that were not made, though the plan had one or the planner tells so."""
+        was_planned = self.by_operation(self.path.quantity)[: self.done] > 0
+        return np.asarray((self.lots == 0) & (self.is_told | was_planned))
 
     def left_set_up(self) -> dict[str, str | None]:
-        """By resource: the item that it is set up for at the end, where that is known."""
+        """Returns, by resource, the item that it is set up for at the end, or None where that is not known."""
         instance = self.plant.instance
-        planned = self.by_operation(self.path.carry_over)
+        carried = self.by_operation(self.path.carry_over)
         ran = self.setups | (self.lots > 0)
-        is_as_planned = ran == (self.by_operation(self.path.setups | (self.path.quantity > 0))[: self.done])
+        was_to_run = self.by_operation(self.path.setups | (self.path.quantity > 0))[: self.done]
+        is_as_planned = ran == was_to_run
         left: dict[str, str | None] = {}
         for resource, own in zip(instance.resources, self.plant.operations_on, strict=False):
             held = set(own[self.plant.initial_setup[own]])
             for period in range(self.done):
-                meant = set(own[planned[period + 1, own]]) if period + 1 < len(planned) else set()
-                if is_as_planned[period, own].all() and period + 1 < len(planned):
+                plan_goes_on = period + 1 < len(carried)
+                meant = set(own[carried[period + 1, own]]) if plan_goes_on else set()
+                if plan_goes_on and is_as_planned[period, own].all():
                     held = meant
                 else:
                     held = _last_set_up(held, set(own[ran[period, own]]), meant)
-            is_kept = held and resource.carry_over != CarryOver.NEVER
-            left[resource.name] = instance.operations[held.pop()].item.name if is_kept else None
+            left[resource.name] = None
+            if held and resource.carry_over != CarryOver.NEVER:
+                left[resource.name] = instance.operations[held.pop()].item.name
         return left
 
 
 def _last_set_up(held: set[int], ran: set[int], meant: set[int]) -> set[int]:
-    """The operation that a resource ends a period with, or none if that cannot be told.
+    """Returns the one operation that a resource ends a period with, or an empty set if that cannot be told.
 
     It began with `held`, which runs first, and the plan `meant` it to end with one.
     """
@@ -134,15 +151,16 @@ def _last_set_up(held: set[int], ran: set[int], meant: set[int]) -> set[int]:
 
 
 def _handed_out(plan: Plan, path: Plan, done: int) -> Floats:
-    """(period, operation): the lots on the `plan`'s lists, and in later periods those of the `path`, rounded alike."""
+    """Returns (period, operation): the lots on the `plan`'s lists, and later those of the `path`, rounded alike."""
     plant = path.plant
     lots = np.zeros_like(path.quantity)
     lots[0] = first_lots(plan)
     for period in range(1, done):
         planned = path.quantity * (np.arange(plant.periods) < period)[:, None]
-        gained = lead_times.by_arrival(plant.produced(lots - planned), plant.lead_time) - plant.consumed(lots - planned)
-        on_hand = (
-            path.inventory[period] + lead_times.arrivals(plant, planned)[period] + gained[: period + 1].sum(axis=0)
-        )
+        # Rounding the earlier lots has changed the stock that this period's can use.
+        extra = lots - planned
+        gained = lead_times.by_arrival(plant.produced(extra), plant.lead_time) - plant.consumed(extra)
+        arriving = lead_times.arrivals(plant, planned)[period]
+        on_hand = path.inventory[period] + arriving + gained[: period + 1].sum(axis=0)
         lots[period] = whole_lots(path, period, on_hand.clip(0))
     return lots[:done]

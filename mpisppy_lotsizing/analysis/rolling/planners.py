@@ -17,13 +17,22 @@ from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.stopping import countdown
 
-OURS, MRP, OWN_SAFETY, ONCE = "lotsizing", "MRP with safety stock", "MRP with your safety stocks", "plan never revised"
-# From demand (period, item) to the plan on that one path.
+# The planners' names in a backtest's figures.
+OURS = "lotsizing"
+MRP = "MRP with safety stock"
+MRP_WITH_OWN_STOCKS = "MRP with your safety stocks"
+NEVER_REVISED = "plan never revised"
+
+# MRP plans for mean demand in one of so many equal parts of its time, and adds the safety stock in the others.
+MRP_TIME_PARTS = 3
+
+# A plan that waits for its demand. It takes demand (period, item), and returns the decisions on that one path.
 Play = Callable[[Floats], Plan]
+Planner = Callable[[Instance], Play]
 
 
 class RollingPlanner:
-    """Each plan starts from the one before, as in `roll`."""
+    """The planner that calls `solve`. Each plan starts from the one before, as in `roll`."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -35,16 +44,19 @@ class RollingPlanner:
         return lambda demand: given.run(tree_of_draws(demand[None]))
 
 
-def requirements_planner(options: Options, stocks: Floats | None = None) -> Callable[[Instance], Play]:
-    """A deterministic plan that keeps the given safety `stocks`, or else the textbook's."""
+def requirements_planner(options: Options, stocks: Floats | None = None) -> Planner:
+    """Returns an MRP planner: it plans for mean demand, and keeps the given safety `stocks`, or else the textbook's."""
     from mpisppy_lotsizing.analysis.deterministic import deterministic_plan
     from mpisppy_lotsizing.analysis.safety_stock import own_safety_policy, safety_stock_policy
 
+    seed = options.seed
+
     def plan(instance: Instance) -> Play:
-        problem, seed, left = Problem(instance, seed=options.seed), options.seed, countdown(options.real_seconds)
+        problem = Problem(instance, seed=seed)
+        left = countdown(options.real_seconds)
         source = DemandSource.of(problem)
         if stocks is None:
-            on_means = deterministic_plan(source.plant, source.mean, seed, left() / 3)
+            on_means = deterministic_plan(source.plant, source.mean, seed, left() / MRP_TIME_PARTS)
             policy = safety_stock_policy(source, on_means, seed, left())[0]
         else:
             policy = own_safety_policy(source, stocks, seed, left())[0]
@@ -54,8 +66,9 @@ def requirements_planner(options: Options, stocks: Floats | None = None) -> Call
 
 
 def with_more_time(options: Options, factor: float) -> Options:
-    return replace(
-        options,
-        time_limit=options.time_limit and factor * options.time_limit,
-        work_limit=options.work_limit and factor * options.work_limit,
-    )
+    """Returns the options with their limits on time and on work multiplied by `factor`."""
+    if options.time_limit:
+        options = replace(options, time_limit=factor * options.time_limit)
+    if options.work_limit:
+        options = replace(options, work_limit=factor * options.work_limit)
+    return options

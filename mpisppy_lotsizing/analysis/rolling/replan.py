@@ -34,9 +34,17 @@ DEFAULT_SECONDS = 30.0
 
 @dataclass(frozen=True, eq=False)
 class Replan:
-    """`instance` and the plan's `setups` cover the remaining periods. `make_next` has a row an operation.
+    """Where a plant stands after some periods, and what the old plan's setups make next.
 
-    `made` holds the lots that were booked for the periods seen, as operations by periods, and `ledger` their books.
+    Attributes:
+        instance: That of the remaining periods.
+        setups: By operation, the old plan's setups in those periods.
+        make_next: By operation, its item's stock and backlog, and its setup and lot in the next period.
+        made: The lots that were booked for the periods that are over, as operations by periods.
+        cost_so_far: What those periods have cost.
+        ledger: By item, their books.
+        notes: Remarks on how the planner's tables were read, and on what was assumed.
+        inputs: The files that were read, which `write` does not replace.
     """
 
     instance: Instance
@@ -49,12 +57,17 @@ class Replan:
     inputs: tuple[Path, ...] = ()
 
     def summary(self) -> str:
+        """Returns the ledger, the cost so far and what to make next, as they are printed."""
         rows = [["item", "stock", "backlog", "under way", "setup", "make"]]
         purchased = {item.name for item in self.instance.items if item.resource is None}
         for name, row in self.make_next.iterrows():
             amounts = [quantity_text(row[key]) for key in ("inventory", "backlog", "in_progress")]
-            setup = "order" if name in purchased else "set up"
-            setup = setup if row["setup"] else "carried over" if row["carry_over"] else "-"
+            if row["setup"]:
+                setup = "order" if name in purchased else "set up"
+            elif row["carry_over"]:
+                setup = "carried over"
+            else:
+                setup = "-"
             rows.append([name, *amounts, setup, quantity_text(row["quantity"])])
         return "\n".join(
             [
@@ -67,7 +80,7 @@ class Replan:
         )
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the remaining instance as .json, .xlsx or a folder, but never over one of the `inputs`."""
+        """Writes the remaining instance as .json, .xlsx or a folder, but never over one of the `inputs`."""
         check_destination(Path(path), self.inputs)
         save(self.instance, path)
 
@@ -83,7 +96,7 @@ def replan(
     seed: int = 0,
     **tables: Any,
 ) -> Replan:
-    """`roll` without the solve: where the plant stands after `demand`, and what the old plan's setups make next.
+    """Does what `roll` does, but keeps the old plan's setups in place of solving again.
 
     Args:
         instance: An `Instance`, or anything that `load` takes.
@@ -93,12 +106,16 @@ def replan(
         branches: For a forecast: use a tree with so many outcomes a period, drawn from it.
         seed: The seed of every random draw.
         tables: `forecast`, `made`, `stock`, `receipts`, `sales_orders`, `forecast_column` and `interval`, as in `roll`.
+
+    Returns:
+        Where the plant stands after `demand`, and what those setups make next.
     """
     plant = load(instance)
     check_time_limit(time_limit)
     told = Told(demand=demand, **tables)
     step = advanced(plant, plan, result_given_as(plan), told, seed=seed, branches=branches)
     remaining = step.instance
+    # `ahead` is a plan on one path, in which the next period has the number `now`.
     is_told_more = any(table is not None for table in tables.values())
     if not is_told_more and _is_as_planned(step, plant):
         ahead = step.past.path
@@ -130,7 +147,7 @@ def replan(
 
 
 def _is_as_planned(step: Advance, plant: Instance) -> bool:
-    """Whether the plant, its horizon and the books are those that the old plan goes on from."""
+    """Returns whether the plant, its horizon and the books are those that the old plan goes on from."""
     path = step.past.path
     done = step.past.done
     if not as_priced_in(plant, path.plant.instance) or done + step.instance.periods != path.plant.periods:
@@ -142,17 +159,19 @@ def _is_as_planned(step: Advance, plant: Instance) -> bool:
 
 
 def _on_new_data(step: Advance, seed: int) -> Plan:
-    """The plan's setups for the remaining periods, as far as they still fit, with lots for the new data."""
+    """Returns a plan for the remaining mean demand, with the old plan's setups as far as they still fit."""
     problem = Problem(fully_priced(step.instance, seed), seed=seed)
     plant = problem.plant
     path = step.past.path
 
     def moved(values: np.ndarray) -> np.ndarray:
+        """Returns the old plan's values (period, operation) for the new periods and operations, with 0 for others."""
         rest = values[step.past.done :][: plant.periods]
         rest = by_name(rest, path.plant.instance.operation_names, step.instance.operation_names)
         return np.pad(rest, ((0, plant.periods - len(rest)), (0, 0)))
 
     making = moved(path.setups | path.carry_over).astype(float)
     start = Start(moved(path.setups), making, is_known=moved(np.ones_like(path.setups)))
-    policy = trained_policy(problem, start.schedule(plant, opening_schedule(plant, problem.mean_demand)), seed)
+    schedule = start.schedule(plant, opening_schedule(plant, problem.mean_demand))
+    policy = trained_policy(problem, schedule, seed)
     return policy.run(single_path(problem.mean_demand))

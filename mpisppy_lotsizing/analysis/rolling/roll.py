@@ -30,10 +30,15 @@ from mpisppy_lotsizing.tables.saving import check_destination, save_and_tell
 
 @dataclass(frozen=True, eq=False)
 class Rolled:
-    """The next instance and its plan. Both frames have a row an item.
+    """The next instance and its plan.
 
-    `changes` has what the old plan expected for the new first period, beside what holds now. `ledger` has the books of
-    the `periods_over`.
+    Attributes:
+        instance: The next instance.
+        result: Its plan.
+        changes: By item, what the old plan expected for the new first period, beside what holds now.
+        notes: What there is to say about the writing of the instance.
+        ledger: By item, the books of the periods that are over.
+        periods_over: The labels of those periods.
     """
 
     instance: Instance
@@ -44,6 +49,7 @@ class Rolled:
     periods_over: tuple[str, ...]
 
     def summary(self) -> str:
+        """Returns the plan's summary, the ledger and the changes, as they are printed."""
         rows = [["item", *(column.replace("_", " ") for column in self.changes)]]
         for name, row in self.changes.iterrows():
             rows.append([name, *("-" if np.isnan(value) else quantity_text(value) for value in row)])
@@ -91,14 +97,14 @@ def roll(
         progress: True prints the run's table. A function gets each row of the history as a dict, and may return True to
             end the run.
         options: Those of `solve`.
+
+    Returns:
+        The next instance and its plan, with the ledger of the periods that are over.
     """
     started = time.monotonic()
     plant = load(instance)
     chosen = Options.of(**options)
-    old = result_given_as(plan)
-    if old is None:
-        name = plan if isinstance(plan, str | PathLike) else "plan"
-        raise InputError(f"{name}: must be a whole result, or its folder")
+    old = _whole_result(plan)
     if chosen.start or chosen.resume:
         raise InputError(
             "--start and --resume: roll starts from the old plan; use solve on the next instance for these"
@@ -129,8 +135,8 @@ def roll(
             check_destination(path, inputs)
             written = [*save_and_tell(following, path), f"The next instance is {path}"]
             following = following.read_from(str(path.resolve()))
-        start = old if set(old.instance.labels) & set(following.labels) else None
-        result = solve_since(started, following, chosen, progress=progress, start=start)
+        shares_a_period = set(old.instance.labels) & set(following.labels)
+        result = solve_since(started, following, chosen, progress=progress, start=old if shares_a_period else None)
         if chosen.out:
             with adding_to(chosen.out, LEDGER_FILES) as scratch:
                 (scratch / LEDGER_FILE).write_text(plain_csv(step.ledger), encoding="utf-8", newline="\n")
@@ -138,10 +144,30 @@ def roll(
     return Rolled(following, result, changes, tuple(written), step.ledger, tuple(step.periods_over))
 
 
+def _whole_result(plan: Any) -> Result:
+    """Returns the result that the user gave as the old plan. It refuses bare setups, which hold no state."""
+    result = result_given_as(plan)
+    if result is None:
+        name = plan if isinstance(plan, str | PathLike) else "plan"
+        raise InputError(f"{name}: must be a whole result, or its folder")
+    return result
+
+
 def _changes(old: Result, new: Result, done: int) -> pd.DataFrame:
-    tree, plant = old.plan.tree, new.plan.plant
-    lots = old.plan.plant.by_item(tree.expected_choice(old.plan.quantity)[done]) if done < tree.periods else np.nan
-    then = pd.DataFrame({"stock": tree.expectation(old.plan.inventory)[done - 1], "lot": lots}, old.instance.item_names)
-    then = then.reindex(pd.Index(new.instance.item_names, name="item"))
-    stocks = {"expected_stock": then["stock"], "stock": plant.initial_stock, "backlog": plant.initial_backlog}
-    return pd.DataFrame(stocks | {"expected_lot": then["lot"], "lot": plant.by_item(first_lots(new.plan))})
+    """Returns, by item, the stock and the lot that the old plan expected after `done` periods, and those of the new."""
+    tree = old.plan.tree
+    expected = pd.DataFrame({"stock": tree.expectation(old.plan.inventory)[done - 1]}, old.instance.item_names)
+    expected["lot"] = np.nan
+    if done < tree.periods:
+        expected["lot"] = old.plan.plant.by_item(tree.expected_choice(old.plan.quantity)[done])
+    expected = expected.reindex(pd.Index(new.instance.item_names, name="item"))
+    plant = new.plan.plant
+    return pd.DataFrame(
+        {
+            "expected_stock": expected["stock"],
+            "stock": plant.initial_stock,
+            "backlog": plant.initial_backlog,
+            "expected_lot": expected["lot"],
+            "lot": plant.by_item(first_lots(new.plan)),
+        }
+    )

@@ -17,6 +17,9 @@ from mpisppy_lotsizing.result.result import Result
 
 # How far labels without dates are continued, to find where another instance begins.
 MOST_LAG = 260
+# Periods of at least so many days are months or longer, and their starts may be so many days off an even step.
+SHORTEST_MONTH = 28
+MONTH_SLACK_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Version:
     start: int = 0
 
     def position(self, period: int) -> int | None:
-        """Its own number for a period that is counted from the old plan's first, if its horizon has that."""
+        """Returns its own number for a period that is counted from the old plan's first, if its horizon has that."""
         own = period - self.start
         return own if 0 <= own < self.instance.periods else None
 
@@ -45,6 +48,7 @@ class Versions:
 
     @classmethod
     def of(cls, planned: Instance, plant: Instance) -> "Versions":
+        """Returns the versions for the old plan's instance and the planner's file. It refuses a file rolled past."""
         now = Version(plant, _start_of(plant, planned) or 0)
         if now.start > 0 and _is_rolled(plant):
             # Its stock and orders were worked out, and would pass for the planner's word.
@@ -76,7 +80,7 @@ class Versions:
         return set() if _is_rolled(self.planned) else set(self.planned.item_names)
 
     def record(self, counted: list[str], done: int) -> dict[str, Any]:
-        """The next instance's `last_roll`: the planner's file, by how many periods it lags, and the items counted."""
+        """Returns the next instance's `last_roll`: the planner's file, its lag in periods, and the items counted."""
         earlier = self.planned.last_roll or {}
         if earlier.get("plant") and self.file_is_the_plans and _is_rolled(self.now.instance):
             # This time a roll's own tables stood in for the planner's file, which may be back next time.
@@ -85,7 +89,7 @@ class Versions:
         return {"plant": plant, "lag": done - self.now.start, "counted": counted}
 
     def changed_stock(self) -> dict[str, float]:
-        """By item: the stock in the file, where that has been changed or the item is new."""
+        """Returns, by item, the stock in the file, where that has been changed or the item is new."""
         earlier = self.before.instance if self.before else self.planned
         stocks = {item.name: item.initial_inventory for item in earlier.items}
         changed = {}
@@ -97,12 +101,12 @@ class Versions:
 
 
 def _is_rolled(instance: Instance) -> bool:
-    """Whether a roll has made it, which its name shows."""
+    """Returns whether a roll has made it, which its name shows."""
     return instance.name.endswith(f" from {instance.labels[0]}")
 
 
 def _last_read(plant: Instance, planned: Instance) -> Version | None:
-    """The file as the roll that made the plan read it, unless `plant` is the tables that some roll wrote."""
+    """Returns the file as the roll that made the plan read it, unless `plant` is the tables that some roll wrote."""
     record = planned.last_roll or {}
     if not record.get("plant"):
         return None
@@ -116,7 +120,7 @@ def _last_read(plant: Instance, planned: Instance) -> Version | None:
 
 
 def _start_of(plant: Instance, planned: Instance) -> int | None:
-    """By how many periods the file begins after the plan. Labels without a year do not show a long lag."""
+    """Returns by how many periods the file begins after the plan. Labels without a year do not show a long lag."""
     before = _last_read(plant, planned)
     if before and before.instance.labels[0] == plant.labels[0]:
         return before.start
@@ -124,7 +128,7 @@ def _start_of(plant: Instance, planned: Instance) -> int | None:
 
 
 def is_plan_for(result: Result, plant: Instance) -> bool:
-    """Whether the result was made for this plant at some time. Else only its setups can be of use."""
+    """Returns whether the result was made for this plant at some time. Else only its setups can be of use."""
     planned = result.instance
     if not set(planned.item_names) & set(plant.item_names):
         return False
@@ -139,7 +143,7 @@ def is_plan_for(result: Result, plant: Instance) -> bool:
 
 
 def periods_between(first: Instance, second: Instance) -> int | None:
-    """By how many periods the second begins after the first, if their calendars are the same one."""
+    """Returns by how many periods the second begins after the first, if their calendars are the same one."""
     later = _period_of_start(second, first)
     earlier = _period_of_start(first, second)
     # Numbers of weeks come round again, so both may be found. The nearer is meant.
@@ -149,12 +153,13 @@ def periods_between(first: Instance, second: Instance) -> int | None:
 
 
 def _period_of_start(instance: Instance, other: Instance) -> int | None:
-    """In which period of the `other`, continued as far as need be, the instance begins."""
+    """Returns in which period of the `other`, continued as far as need be, the instance begins."""
     own = Calendar.of(instance)
     calendar = Calendar.of(other)
     if own.spans and calendar.spans and calendar.days:
         count = (own.spans[0].first - calendar.spans[0].first).days / calendar.days
-        is_whole = abs(count - round(count)) * calendar.days <= (3 if calendar.days >= 28 else 0)
+        slack = MONTH_SLACK_DAYS if calendar.days >= SHORTEST_MONTH else 0
+        is_whole = abs(count - round(count)) * calendar.days <= slack
         if own.labels[0] not in calendar.labels and count >= 0 and is_whole:
             return round(count)
     labels = list(calendar.labels)
