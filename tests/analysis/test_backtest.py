@@ -1,3 +1,5 @@
+"""A backtest sees no later sale, keeps the same books for every planner, and can be resumed."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,13 +21,13 @@ SALES = [12, 9, 14, 10, 8, 13, 11, 12, 9, 15, 10, 12]
 
 
 def test_it_cannot_see_ahead():
-    usual, other = (
-        ls.backtest(shop([*SALES[:-2], *last], lead_time=1), 4, **QUICK).periods for last in (SALES[-2:], [90, 0])
-    )
+    usual = ls.backtest(shop(SALES, lead_time=1), 4, **QUICK).periods
+    other = ls.backtest(shop([*SALES[:-2], 90, 0], lead_time=1), 4, **QUICK).periods
     is_before = usual["period"].isin(["W9", "W10"])
     pd.testing.assert_frame_equal(usual[is_before], other[is_before])
     # What is ordered in the week of the surprise is the same too, and only the next order answers it.
-    is_then, is_after = usual["period"] == "W11", usual["period"] == "W12"
+    is_then = usual["period"] == "W11"
+    is_after = usual["period"] == "W12"
     assert usual["production"][is_then].tolist() == other["production"][is_then].tolist()
     assert (other["production"][is_after].iloc[:2] > usual["production"][is_after].iloc[:2] + 60).all()
 
@@ -50,22 +52,16 @@ def test_a_run_that_was_stopped_goes_on_to_the_same_books(tmp_path, capsys):
     with pytest.raises(KeyboardInterrupt):
         ls.backtest(instance, 4, out=tmp_path / "out", progress=stop, **QUICK)
     ls.save(instance, tmp_path / "shop.json")
-    words = [
-        "backtest",
-        str(tmp_path / "shop.json"),
-        "--work-limit",
-        "0.15",
-        "--out",
-        str(tmp_path / "out"),
-        "--resume",
-    ]
-    assert (main([*words, "--periods", "3"]), main([*words, "--periods", "4"])) == (2, 0)
-    printed = capsys.readouterr()
-    assert ("3 of 4" in printed.out, "2 of 4" in printed.out, "another instance" in printed.err) == (True, False, True)
-    table, whole = (
-        pd.read_csv(tmp_path / "out/backtest.csv", index_col="planner"),
-        ls.backtest(instance, 4, **QUICK).table,
-    )
+    words = ["backtest", str(tmp_path / "shop.json"), "--work-limit", "0.15", "--out", str(tmp_path / "out")]
+    assert main([*words, "--resume", "--periods", "3"]) == 2
+    assert "another instance" in capsys.readouterr().err
+    assert main([*words, "--resume", "--periods", "4"]) == 0
+    printed = capsys.readouterr().out
+    assert "2 of 4" not in printed
+    assert "3 of 4" in printed
+
+    table = pd.read_csv(tmp_path / "out/backtest.csv", index_col="planner")
+    whole = ls.backtest(instance, 4, **QUICK).table
     assert table["cost"].iloc[1:].tolist() == pytest.approx(whole["cost"].iloc[1:].tolist())
     assert np.isfinite(table[["cost", "fill_rate"]]).all(axis=None)
     assert (tmp_path / "out/backtest.png").stat().st_size > 5000

@@ -1,3 +1,5 @@
+"""`replan` hands on the state that the plan has reached, and the cost that it had left."""
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,8 @@ from support import bicycle_data, bicycles, random_instance, seeds
 def test_the_remaining_instance_costs_what_the_plan_had_left(seed, optimal):
     instance = random_instance(seed)
     result = optimal(instance)
-    plan, tree = result.plan, result.plan.tree
+    plan = result.plan
+    tree = plan.tree
     done = 1 + seed % (instance.periods - 1)
     history = tree.path_nodes[-1, 1 : done + 1]
     node = history[-1]
@@ -43,9 +46,11 @@ def test_the_remaining_instance_costs_what_the_plan_had_left(seed, optimal):
 def test_off_the_tree_the_next_lots_are_the_best_for_the_remaining_instance():
     rest = replan(bicycles(), np.ones((3, 3)), [[31, 2, 1]])
     problem = Problem(rest.instance)
-    lp, setups = TreeLp(problem.plant, problem.tree), np.ones((2, 3), dtype=bool)
+    lp = TreeLp(problem.plant, problem.tree)
+    setups = np.ones((2, 3), dtype=bool)
     schedule = Schedule(setups, np.tile(problem.plant.initial_setup, (2, 1)))
-    least, lots = lp.cost(schedule), rest.make_next["quantity"].to_numpy()
+    least = lp.cost(schedule)
+    lots = rest.make_next["quantity"].to_numpy()
     lp.highs.changeColsBounds(3, lp.flow.quantity[0], lots, lots)
     assert lp.cost(schedule) == pytest.approx(least, rel=1e-3)
     assert rest.make_next.loc["Bike", "backlog"] == pytest.approx(31 - rest.made.loc["Bike", "1"])

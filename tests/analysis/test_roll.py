@@ -1,3 +1,5 @@
+"""`roll` begins the next instance where the week ended, and leaves the planner's own file alone."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,8 @@ def row(item, labels, *values):
     return pd.DataFrame([[item, *values]], columns=["item", *labels])
 
 
-SEEN, FORECAST = row("Stool", WEEKS[:1], 12), row("Stool", LATER, 22, 28, 15)
+SEEN = row("Stool", WEEKS[:1], 12)
+FORECAST = row("Stool", LATER, 22, 28, 15)
 
 
 @pytest.fixture
@@ -41,7 +44,8 @@ def test_the_next_instance_begins_where_the_week_ended(plan):
 
 
 def test_what_was_made_and_counted_overrules_the_plan(plan):
-    made, count = row("Stool", WEEKS[:1], 9), row("Leg", ["On hand"], 31)
+    made = row("Stool", WEEKS[:1], 9)
+    count = row("Leg", ["On hand"], 31)
     stool, leg = roll(plan.instance, plan, SEEN, made=made, **EXACT).instance.items
     assert (stool.initial_inventory, leg.initial_inventory) == pytest.approx((4, 33))
     rolled = roll(plan.instance, plan, SEEN, made=made, stock=count, **EXACT)
@@ -98,8 +102,10 @@ def test_the_week_joins_the_record_of_past_forecasts(tables):
 
 
 def test_a_new_forecast_leaves_the_past_as_it_was(tables):
-    plan, seen = solve(tables.load(), work_limit=1, ranks=1), row("Stool", WEEKS[:2], 14, 17)
-    before, after = replan(plan.instance, plan, seen), replan(tables.edit("forecast", ",30", ",70").load(), plan, seen)
+    plan = solve(tables.load(), work_limit=1, ranks=1)
+    seen = row("Stool", WEEKS[:2], 14, 17)
+    before = replan(plan.instance, plan, seen)
+    after = replan(tables.edit("forecast", ",30", ",70").load(), plan, seen)
     pd.testing.assert_frame_equal(before.made, after.made)
     assert after.make_next["inventory"].tolist() == pytest.approx(before.make_next["inventory"].tolist())
     assert after.instance.demand.forecast == {"Stool": (70,)}

@@ -1,3 +1,5 @@
+"""Pricing by decomposition, held against the one LP for the whole tree."""
+
 import itertools
 import math
 import warnings
@@ -7,7 +9,7 @@ import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
 from mpisppy_lotsizing.errors import FalseBoundWarning
-from mpisppy_lotsizing.evaluation import large_tree as decomposed
+from mpisppy_lotsizing.evaluation import large_tree
 from mpisppy_lotsizing.evaluation.large_tree import compare_schedules, price_by_decomposition
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
@@ -27,7 +29,7 @@ def some_schedule(plant, seed=0, share=0.7):
 
 
 def without_write_offs(seed, paths=None):
-    """SDDP declines lost sales and shelf lives."""
+    """Returns a random instance without lost sales and shelf lives, which SDDP declines."""
     if seed < OPERATIONS:
         return random_instance(seed, paths)
     return with_operations(random_instance(seed - OPERATIONS + RULES, paths), seed, write_offs=False)
@@ -44,7 +46,8 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
     policy = SddpPolicy.of(problem, schedule)
     for _ in range(2):
         assert policy.train(tolerance=0)
-    plan, least = policy.run(problem.tree), least_cost(problem, schedule)
+    plan = policy.run(problem.tree)
+    least = least_cost(problem, schedule)
     assert_sound(plan)
     assert policy.bound <= least + 1e-6 * (1 + least)
     assert (policy.bound, plan.expected_cost) == pytest.approx((least, least), rel=1e-3, abs=1e-6)
@@ -53,7 +56,8 @@ def test_bound_and_cost_meet_at_the_tree_lp(seed):
 @pytest.mark.parametrize("seed", seeds(20, 4))
 def test_any_demand_gets_feasible_decisions(seed):
     problem = Problem(without_write_offs(seed))
-    plant, rng = problem.plant, np.random.default_rng(seed)
+    plant = problem.plant
+    rng = np.random.default_rng(seed)
     policy = SddpPolicy.of(problem, some_schedule(plant, seed))
     policy.train()
     tree = tree_of_draws(rng.choice([0.0, 3.5, 400.0], size=(12, plant.periods, plant.items)))
@@ -75,15 +79,16 @@ def test_lots_are_not_capped_by_the_trees_demand():
 @pytest.mark.parametrize("checks", [0, 5, 200, 1500])
 def test_a_stop_at_any_moment_gives_a_sound_plan(checks):
     problem = Problem(generate("general-spares-u90-short-b4-steep", periods=4))
-    schedule, calls = some_schedule(problem.plant), itertools.count()
+    schedule = some_schedule(problem.plant)
+    calls = itertools.count()
     priced = price_by_decomposition(problem, schedule, seconds=math.inf, should_stop=lambda: next(calls) >= checks)
     assert_sound(priced.plan)
     assert priced.bound - 1e-4 <= least_cost(problem, schedule) <= priced.plan.expected_cost + 1e-4
 
 
-@pytest.mark.parametrize("one_lp_size", [0, decomposed.ONE_LP_SIZE])
+@pytest.mark.parametrize("one_lp_size", [0, large_tree.ONE_LP_SIZE])
 def test_unlimited_time_ends_within_the_tolerance(one_lp_size, monkeypatch):
-    tune(monkeypatch, decomposed, ONE_LP_SIZE=one_lp_size)
+    tune(monkeypatch, large_tree, ONE_LP_SIZE=one_lp_size)
     problem = Problem(generate("general-spares-u50-short-b4-flat", periods=4))
     schedule = some_schedule(problem.plant)
     priced = price_by_decomposition(problem, schedule, seconds=math.inf)
@@ -98,9 +103,10 @@ def test_dependent_periods_get_a_plan_and_no_false_bound(monkeypatch):
     paths = [{"probability": 0.5, "demand": {"Bike": demand}} for demand in ([1, 0, 0], [2, 25, 25])]
     problem = Problem(instance_from_dict(bicycles().to_dict() | {"demand": {"paths": paths}}))
     schedule = some_schedule(problem.plant, share=1)
-    policy, least = SddpPolicy.of(problem, schedule), least_cost(problem, schedule)
+    policy = SddpPolicy.of(problem, schedule)
+    least = least_cost(problem, schedule)
     assert price_by_decomposition(problem, schedule, seconds=math.inf).bound == pytest.approx(least)
-    tune(monkeypatch, decomposed, ONE_LP_SIZE=0)
+    tune(monkeypatch, large_tree, ONE_LP_SIZE=0)
     with warnings.catch_warnings(action="error", category=FalseBoundWarning):
         priced = price_by_decomposition(problem, schedule, seconds=math.inf, policy=policy)
     assert_sound(priced.plan)
@@ -131,7 +137,7 @@ def test_the_race_picks_the_cheapest_schedule_or_without_time_the_first():
 def test_a_plant_too_large_for_sddp_gets_levels_that_beat_its_fallback(monkeypatch):
     problem = Problem(generate("general-end-u50-short-b4-flat", periods=4, copies=4))
     schedules = [some_schedule(problem.plant, share=share) for share in (0.1, 0.9)]
-    tune(monkeypatch, decomposed, ONE_LP_SIZE=0)
+    tune(monkeypatch, large_tree, ONE_LP_SIZE=0)
     policy = compare_schedules(problem, schedules, seconds=math.inf)
     priced = price_by_decomposition(problem, policy.schedule, seconds=math.inf, policy=policy)
     assert_sound(priced.plan)
