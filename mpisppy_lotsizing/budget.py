@@ -18,7 +18,7 @@ MOST_IMPLIED_PRICES_SHARE = 0.45
 STALLED_SHARE = 0.2
 
 # A method that does not price its plans as it goes keeps this share for the last pricing on a small tree.
-SMALL_TREE_SHARE = 0.05
+SMALL_TREE_PRICING_SHARE = 0.05
 # That pricing frees the carry-overs for at most so long.
 FREEING_SECONDS = 5.0
 # On a large tree it keeps this share, and in a run without a limit it takes so long.
@@ -155,9 +155,9 @@ COMPARISON_TRAINING_SHARE = 0.75
 # ---- The analyses, each in the order of its steps.
 
 # `evaluate` without a limit takes so many seconds, plus so many for each node and item, up to the most.
-LEAST_SECONDS = 15.0
-SECONDS_PER_ROW = 1e-4
-MOST_SECONDS = 120.0
+EVALUATING_LEAST_SECONDS = 15.0
+EVALUATING_SECONDS_PER_ROW = 1e-4
+EVALUATING_MOST_SECONDS = 120.0
 # Its pricing ends at this share of the whole limit.
 EVALUATING_SHARE = 0.9
 

@@ -16,7 +16,7 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.order_up_to import shared_evenly
 from mpisppy_lotsizing.pricing.rounding import balanced_operations
-from mpisppy_lotsizing.result.folder.reuse import adding_to
+from mpisppy_lotsizing.result.folder.reuse import adding_to, check_folder
 from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.solving.task import refuse_too_many_cells
 from mpisppy_lotsizing.tables.files.folder_contents import DEMAND_FILES, DEMAND_PAGE_FILE
@@ -25,6 +25,8 @@ from mpisppy_lotsizing.tables.files.folder_contents import DEMAND_FILES, DEMAND_
 def check(instance: Instance, branches: int | None, seed: int, out: Path | None) -> None:
     """Prints how the instance was read and what looks amiss in it. The folder `out` gets a page of its demand."""
     refuse_too_many_cells(instance)
+    if out:
+        check_folder(out, DEMAND_FILES)
     problem = Problem(instance, branches, seed)
     notes = InputNotes.of(instance)
     if instance.firm_lots:

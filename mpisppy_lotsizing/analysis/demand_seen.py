@@ -7,7 +7,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.tables.actual_demand import demand_paths
 

@@ -9,7 +9,12 @@ from threadpoolctl import threadpool_limits
 from mpisppy_lotsizing.analysis.given_plan import GivenPlan, load_plan
 from mpisppy_lotsizing.analysis.repricing import Repriced, Repricer
 from mpisppy_lotsizing.arrays import Bools
-from mpisppy_lotsizing.budget import EVALUATING_SHARE, LEAST_SECONDS, MOST_SECONDS, SECONDS_PER_ROW
+from mpisppy_lotsizing.budget import (
+    EVALUATING_LEAST_SECONDS,
+    EVALUATING_MOST_SECONDS,
+    EVALUATING_SECONDS_PER_ROW,
+    EVALUATING_SHARE,
+)
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
 from mpisppy_lotsizing.model.linear import own_threads
@@ -128,7 +133,9 @@ def _priced_within_the_limit(task: Task, given: GivenPlan, setups: Bools, starte
 
 
 def _default_seconds(problem: Problem) -> float:
-    return min(LEAST_SECONDS + SECONDS_PER_ROW * min(problem.size, LARGEST_SIZE), MOST_SECONDS)
+    return min(
+        EVALUATING_LEAST_SECONDS + EVALUATING_SECONDS_PER_ROW * min(problem.size, LARGEST_SIZE), EVALUATING_MOST_SECONDS
+    )
 
 
 def _details(repriced: Repriced, given: GivenPlan, setups: Bools) -> Details:

@@ -13,7 +13,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.result.folder.reuse import adding_to
 from mpisppy_lotsizing.result.summary import text_table
-from mpisppy_lotsizing.tables.files.csv_text import as_text, marked
+from mpisppy_lotsizing.tables.files.csv_text import as_text, with_byte_order_mark
 from mpisppy_lotsizing.tables.files.folder_contents import (
     SIMULATION_FILE,
     SIMULATION_FILES,
@@ -96,7 +96,7 @@ class Simulation:
         with adding_to(folder, SIMULATION_FILES) as scratch:
             self.figures.to_csv(scratch / SIMULATION_FILE, lineterminator="\n")
             by_item = self.fill_rates.rename(index=as_text).to_csv(lineterminator="\n")
-            (scratch / SIMULATION_ITEMS_FILE).write_text(marked(by_item), encoding="utf-8", newline="\n")
+            (scratch / SIMULATION_ITEMS_FILE).write_text(with_byte_order_mark(by_item), encoding="utf-8", newline="\n")
             self.path_costs.to_csv(scratch / SIMULATION_PATHS_FILE, lineterminator="\n")
 
     @cached_property

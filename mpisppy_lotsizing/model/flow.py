@@ -123,8 +123,16 @@ class Flow:
         inventory[1:] -= both
         backlog[1:] -= both
         is_open = setups[self.period] | carry_over
-        quantity = lot_sizes.round_to_feasible_lot(self.plant, tidy(x[self.quantity] * is_open))
-        return Plan(self.plant, self.tree, setups, carry_over, quantity, tidy(inventory), tidy(backlog))
+        quantity = lot_sizes.round_to_feasible_lot(self.plant, without_solver_noise(x[self.quantity] * is_open))
+        return Plan(
+            self.plant,
+            self.tree,
+            setups,
+            carry_over,
+            quantity,
+            without_solver_noise(inventory),
+            without_solver_noise(backlog),
+        )
 
     def _add_lots(self) -> Ints:
         """Adds Q, with 0 ≤ Q ≤ M, and returns its columns."""
@@ -317,7 +325,7 @@ class Flow:
             program.entries.add(rows[block.row], block.col, -block.data)
 
 
-def tidy(values: Floats) -> Floats:
+def without_solver_noise(values: Floats) -> Floats:
     """Returns non-negative values without the solver's rounding noise."""
     # Adding 0.0 turns -0.0 into 0.0.
     return np.round(values, SOLVER_DECIMALS).clip(0.0) + 0.0

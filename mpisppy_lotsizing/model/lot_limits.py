@@ -54,7 +54,7 @@ def physical_limits(plant: Plant) -> Floats:
     for item in reversed(plant.parents_first):
         operations = plant.operations_of[item]
         made = np.cumsum(limits[:, operations] @ plant.yields[operations])
-        arrived = lead_times.by_arrival(made[:, None], lead_times.periods_of(plant, item))[:, 0]
+        arrived = lead_times.by_arrival(made[:, None], lead_times.lead_time_of(plant, item))[:, 0]
         supply = plant.initial_stock[item] + plant.recallable[item] + plant.receipts[:, item].cumsum() + arrived
         users = np.flatnonzero(plant.consumption[:, item])
         limits[:, users] = np.minimum(limits[:, users], supply[:, None] / plant.consumption[users, item])
@@ -115,7 +115,7 @@ class _BigM:
         used = plant.produced(self.limits)[:, parents] @ plant.usage[item, parents]
         used_from_then_on = np.cumsum(used[::-1])[::-1, None]
         use_by_arrival = used_from_then_on + self._demand[item] + plant.recallable[item]
-        later_use = lead_times.by_making(use_by_arrival, lead_times.periods_of(plant, item))
+        later_use = lead_times.by_making(use_by_arrival, lead_times.lead_time_of(plant, item))
         enough = self._lot_that_covers(item, np.minimum(later_use, total))
         operations = plant.operations_of[item]
         self.limits[:, operations] = np.minimum(self.limits[:, operations], enough)

@@ -27,7 +27,7 @@ def netted_lots(plant: Plant, is_open: Bools, demand: Floats) -> Floats:
     total_made = np.zeros_like(demand)
     for item in plant.parents_first:
         total_needed = np.maximum.accumulate(total_net_demand[:, item] + total_made @ plant.usage[item]).clip(0)
-        lead_time = lead_times.periods_of(plant, item)
+        lead_time = lead_times.lead_time_of(plant, item)
         operation = plant.first_operation[item]
         has_any_size = not plant.smallest_lot[operation] and np.isinf(plant.largest_lot[operation])
         lot_periods = np.flatnonzero(output[:, item])

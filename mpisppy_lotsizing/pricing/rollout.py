@@ -8,7 +8,7 @@ import numpy as np
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.firm_lots import firm_supply
-from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.flow import without_solver_noise
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity
@@ -83,7 +83,7 @@ def matching_nodes(tree: ScenarioTree, other: ScenarioTree) -> Ints:
 
 def _branches(tree: ScenarioTree) -> list[tuple[int, bytes]]:
     """Returns the parent and the demand of each node but the root, in a form that can be looked up."""
-    demands = [row.tobytes() for row in tidy(tree.demand[1:])]
+    demands = [row.tobytes() for row in without_solver_noise(tree.demand[1:])]
     return list(zip(tree.parent[1:].tolist(), demands, strict=True))
 
 
@@ -165,7 +165,7 @@ class _Rollout:
         plant = self.plant
         nodes = self.tree.level(period)
         is_open = self.setups[period] | self.carry_over[nodes]
-        wanted = round_to_feasible_lot(plant, tidy(self.quantity[nodes])) * is_open
+        wanted = round_to_feasible_lot(plant, without_solver_noise(self.quantity[nodes])) * is_open
         states, backlog = after_lost_sales(plant, states, self.shortage[nodes])
         if self.guard is None:
             self.quantity[nodes] = feasible_lots(plant, period, states, backlog, wanted, self.room[period])
@@ -201,5 +201,13 @@ class _Rollout:
         inventory = self.net_stock + self.shortage
         inventory[0] = plant.initial_stock
         self.shortage[0] = plant.initial_backlog
-        quantity = round_to_feasible_lot(plant, tidy(self.quantity))
-        return Plan(plant, self.tree, self.setups, self.carry_over, quantity, tidy(inventory), tidy(self.shortage))
+        quantity = round_to_feasible_lot(plant, without_solver_noise(self.quantity))
+        return Plan(
+            plant,
+            self.tree,
+            self.setups,
+            self.carry_over,
+            quantity,
+            without_solver_noise(inventory),
+            without_solver_noise(self.shortage),
+        )

@@ -9,7 +9,8 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import lead_times
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.trees.tree_lp import LEAST_GAIN, TreeLp
 from mpisppy_lotsizing.stopping import ShouldStop

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.details import Details, PlanSummary
 from mpisppy_lotsizing.result.limits import quantity_noise

@@ -24,7 +24,7 @@ def record_of(
     monitor: Monitor,
     details: Details,
     policy: LevelPolicy | None = None,
-    own_figures: tuple[float, float] | None = None,
+    changed_model_figures: tuple[float, float] | None = None,
 ) -> ResultRecord:
     """Returns the run's record, with a bound that the plan does not refute and a status that the gap bears out.
 
@@ -34,15 +34,15 @@ def record_of(
         monitor: The run's monitor, which is closed here.
         details: What the result is to tell beside its plan. More is added here.
         policy: The rule behind the plan's lots, if there is one to keep.
-        own_figures: The plan's objective and the bound in scenario models that a researcher has changed.
+        changed_model_figures: The plan's objective and the bound in scenario models that a researcher has changed.
     """
     task = monitor.task
     options = task.options
     users_plant = task.users_problem.plant
     money = priced.plan.plant.units.money
 
-    if own_figures:
-        status, bound = _judged_on_changed_models(priced, status, monitor, details, own_figures)
+    if changed_model_figures:
+        status, bound = _judged_on_changed_models(priced, status, monitor, details, changed_model_figures)
     else:
         objective = options.objective_of(priced.plan)
         bound = _unrefuted(_proved_bound(monitor.state.bound, objective), objective, priced, details)
@@ -87,7 +87,7 @@ def record_of(
 
 
 def _judged_on_changed_models(
-    priced: PricedPlan, status: Status, monitor: Monitor, details: Details, own_figures: tuple[float, float]
+    priced: PricedPlan, status: Status, monitor: Monitor, details: Details, changed_model_figures: tuple[float, float]
 ) -> tuple[Status, float | None]:
     """Notes the changed models' figures, and returns the status and the bound for the instance's own objective.
 
@@ -95,7 +95,7 @@ def _judged_on_changed_models(
     """
     task = monitor.task
     money = priced.plan.plant.units.money
-    own_objective, own_bound = own_figures
+    own_objective, own_bound = changed_model_figures
     objective = task.options.objective_of(priced.plan)
     has_own_costs = not math.isclose(own_objective, objective, rel_tol=SAME_COST_TOLERANCE, abs_tol=SAME_COST_TOLERANCE)
     if has_own_costs:

@@ -148,7 +148,7 @@ def conclude(method: Method) -> None:
         run.details["search_had_hardly_begun"] = True
     with run.sharing_failure():
         priced = method.final_plan()
-        run.result = record_of(priced, status, run.monitor, run.details, run.policy, run.own_figures)
+        run.result = record_of(priced, status, run.monitor, run.details, run.policy, run.changed_model_figures)
 
 
 def _reason_for_stopping(run: Run) -> Status:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
-from mpisppy_lotsizing.budget import FREEING_SECONDS, FULL_TREE_SECONDS, FULL_TREE_SHARE, SMALL_TREE_SHARE
+from mpisppy_lotsizing.budget import FREEING_SECONDS, FULL_TREE_SECONDS, FULL_TREE_SHARE, SMALL_TREE_PRICING_SHARE
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.evaluation.pricers import TreePricer
 from mpisppy_lotsizing.model.idle_setups import plan_without_idle_setups
@@ -131,7 +131,7 @@ class Plans(ABC):
 class FullTreePlans(Plans):
     """For a small tree. `lp` is the full tree's, so the incumbent's cost is a true one."""
 
-    kept_share = SMALL_TREE_SHARE
+    kept_share = SMALL_TREE_PRICING_SHARE
     solved_status = Status.GAP_REACHED
 
     def __init__(self, task: Task, state: SharedState) -> None:

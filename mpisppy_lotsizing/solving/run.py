@@ -41,7 +41,7 @@ class Run:
         hedging_state: PH's key and arrays for the checkpoint. They outlive a run that does not use them.
         hedging_money: One unit of the money in PH's scenarios, in the run's.
         policy: The rule behind the final plan's lots, if the method has one to keep.
-        own_figures: With changed scenario models: the final plan's objective in those, and their bound.
+        changed_model_figures: With changed scenario models: the final plan's objective in those, and their bound.
         result: On the first rank, once the run is concluded.
     """
 
@@ -69,7 +69,7 @@ class Run:
         self.hedging_state = (task.checkpoint.hedging_key, task.checkpoint.hedging) if task.checkpoint else ("", {})
         self.hedging_money = 1.0
         self.policy: LevelPolicy | None = None
-        self.own_figures: tuple[float, float] | None = None
+        self.changed_model_figures: tuple[float, float] | None = None
         self.result: ResultRecord | None = None
         self._resources = ExitStack()
 

@@ -19,7 +19,7 @@ from mpisppy_lotsizing.errors import InputError, stop_building_if
 from mpisppy_lotsizing.hedging import internals
 from mpisppy_lotsizing.hedging.hints import HedgingHints
 from mpisppy_lotsizing.model.algebra import build_model
-from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.flow import without_solver_noise
 from mpisppy_lotsizing.model.instance import scaling
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.units import Units
@@ -203,7 +203,15 @@ class Scenarios:
             lots[deciding_nodes] = own_lots.reshape(plant.operations, -1).T
             stock[nodes[1:]] = own_stock.reshape(plant.items, -1).T
             backlog[nodes[1:]] = own_backlog.reshape(plant.items, -1).T
-        return Plan(plant, tree, setups > 0.5, carry_over > 0.5, tidy(lots), tidy(stock), tidy(backlog))
+        return Plan(
+            plant,
+            tree,
+            setups > 0.5,
+            carry_over > 0.5,
+            without_solver_noise(lots),
+            without_solver_noise(stock),
+            without_solver_noise(backlog),
+        )
 
     def load(self, model: Any, plan: Plan) -> None:
         """Puts a plan on this tree into a scenario's variables."""

@@ -5,7 +5,7 @@ from itertools import chain
 
 import pandas as pd
 
-from mpisppy_lotsizing.budget import SMALL_TREE_SHARE
+from mpisppy_lotsizing.budget import SMALL_TREE_PRICING_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.study.averages import best_known
 from mpisppy_lotsizing.study.designs import Design
@@ -66,7 +66,7 @@ class Ladder:
             raise InputError("--set: the ladder's steps choose their own options; vary others with --grid")
         cells = design.cells(min(INSTANCES, design.instances))
         cases = [design.case(cell.name, design.periods) for cell in cells]
-        self.seconds = TIME_SHARE * design.seconds * (1 - SMALL_TREE_SHARE)
+        self.seconds = TIME_SHARE * design.seconds * (1 - SMALL_TREE_PRICING_SHARE)
         self.steps = {name: _trials(design, cases, settings) for name, settings in STEPS.items()}
         tuning_cases = cases[:TUNING_INSTANCES]
         self.tuning = {name: _trials(design, tuning_cases, _STOCK_PH | rho) for name, rho in STOCK_RHOS.items()}

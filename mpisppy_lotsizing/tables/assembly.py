@@ -7,9 +7,9 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.parsing import MAX_ITEMS, instance_from_dict
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, Instance
 from mpisppy_lotsizing.model.instance.validation import validated
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.column_remarks import tell_columns, tell_idle_lines
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.findings import Findings

@@ -7,7 +7,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.bill_shapes import with_parents
 from mpisppy_lotsizing.tables.grid import Cell, CellRow, key_of, text_of
 from mpisppy_lotsizing.tables.in_force import Change, rows_in_force

@@ -1,6 +1,6 @@
 """What the user is told of a table's columns, once it has been read."""
 
-from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.grid import key_of, text_of
 from mpisppy_lotsizing.tables.table import InputTable
 from mpisppy_lotsizing.tables.table_spec import header_key

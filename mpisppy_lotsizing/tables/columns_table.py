@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
-from mpisppy_lotsizing.model.instance.reader import suggestion
 from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, Instance
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.declarations import TABLE_ALIASES, TABLE_SPECS, WEEKLY_SPECS
 from mpisppy_lotsizing.tables.grid import key_of, squeezed
 from mpisppy_lotsizing.tables.table import CellAddress, InputTable

@@ -12,7 +12,7 @@ import chardet
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.tables.cells import number_text
-from mpisppy_lotsizing.tables.files.csv_text import as_text, from_text, marked
+from mpisppy_lotsizing.tables.files.csv_text import as_text, from_text, with_byte_order_mark
 from mpisppy_lotsizing.tables.files.json_file import read_bytes
 from mpisppy_lotsizing.tables.grid import (
     MAX_TABLE_BYTES,
@@ -61,7 +61,7 @@ def write_csv(path: Path, rows: Sequence[Sequence[str | float | None]]) -> None:
     writer = csv.writer(text, lineterminator="\n")
     for row in rows:
         writer.writerow(map(_written, row))
-    path.write_text(marked(text.getvalue()), encoding="utf-8", newline="\n")
+    path.write_text(with_byte_order_mark(text.getvalue()), encoding="utf-8", newline="\n")
 
 
 def _written(cell: str | float | None) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import Reader, suggestion
+from mpisppy_lotsizing.model.instance.reader import Reader
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.grid import Cell, CellRow, text_of
 from mpisppy_lotsizing.tables.origins import Origins
 from mpisppy_lotsizing.tables.period_records import PeriodRecord, PeriodRecords

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER, listed
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.numbers import exact
 from mpisppy_lotsizing.tables.origins import Origins

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.origins import Origins
 from mpisppy_lotsizing.tables.period_records import PeriodRecords
 from mpisppy_lotsizing.tables.placing import some_periods

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.model.instance.dates import DAYS, span_readings
-from mpisppy_lotsizing.model.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.model.instance.field_types import MAX_PERIODS
 from mpisppy_lotsizing.model.instance.period_numbers import CYCLES, PeriodNumbers, numbered
 from mpisppy_lotsizing.tables.findings import Findings, columns_advice
 from mpisppy_lotsizing.tables.history_periods import PastPeriods

@@ -9,7 +9,7 @@ from itertools import pairwise
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar, Placed
 from mpisppy_lotsizing.model.instance.dates import DAY, DAYS, Span, span_readings
-from mpisppy_lotsizing.model.instance.demand_parsing import MOST_HISTORY
+from mpisppy_lotsizing.model.instance.demand_checks import MOST_HISTORY
 from mpisppy_lotsizing.model.instance.period_numbers import CYCLES, PeriodNumbers, count_of, follows, numbers_after
 from mpisppy_lotsizing.tables.history_checks import WAY_OUT, stray_time
 from mpisppy_lotsizing.tables.long_form import period_label, period_start

@@ -7,8 +7,8 @@ from datetime import date
 from statistics import median
 from typing import Any
 
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import ColumnMeaning
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.grid import key_of
 from mpisppy_lotsizing.tables.header_words import is_money
 from mpisppy_lotsizing.tables.history_checks import WAY_OUT, level_jump

@@ -9,7 +9,7 @@ from itertools import pairwise
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.dates import calendars, may_be_weeks
-from mpisppy_lotsizing.model.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.model.instance.field_types import MAX_PERIODS
 from mpisppy_lotsizing.model.instance.period_numbers import numbered, period_number
 from mpisppy_lotsizing.tables.grid import has_digit, key_of
 from mpisppy_lotsizing.tables.period_headers import names_a_period, pattern_of

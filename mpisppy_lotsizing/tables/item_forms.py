@@ -6,8 +6,8 @@ from typing import Any
 
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.parsing import NUMBER_KEYS, REQUIRED_ITEM_KEYS, TEXT_KEYS
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.stock_ages import youngest
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.bill import BillLine
 from mpisppy_lotsizing.tables.findings import columns_advice
 from mpisppy_lotsizing.tables.grid import CellRow, has_digit, key_of, printable, sums_up, text_of

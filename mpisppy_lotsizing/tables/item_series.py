@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.model.instance.calendar import BEFORE, Calendar
 from mpisppy_lotsizing.model.instance.dates import calendars
-from mpisppy_lotsizing.model.instance.reader import suggestion
 from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.columns_table import as_stated
 from mpisppy_lotsizing.tables.declarations import SALES_TABLES
 from mpisppy_lotsizing.tables.findings import Findings, columns_advice

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
-from mpisppy_lotsizing.model.instance.reader import as_defined, listed, suggestion
+from mpisppy_lotsizing.model.instance.reader import as_defined
 from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, Instance
+from mpisppy_lotsizing.model.instance.wording import listed, suggestion
 from mpisppy_lotsizing.tables.grid import CellRow, is_total, squeezed
 from mpisppy_lotsizing.tables.quantity_units import ItemUnits
 from mpisppy_lotsizing.tables.table import CellAddress, InputTable

@@ -9,9 +9,9 @@ from typing import Any
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.design import CELLS, EXAMPLE, example, generate
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
-from mpisppy_lotsizing.model.instance.reader import shown, suggestion
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.instance.validation import validated
+from mpisppy_lotsizing.model.instance.wording import shown, suggestion
 from mpisppy_lotsizing.tables.files.folder_contents import (
     INSTANCE_FILE,
     NEXT_INSTANCE,

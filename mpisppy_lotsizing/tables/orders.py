@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.model.instance.calendar import BEFORE, Calendar, Placed
 from mpisppy_lotsizing.model.instance.dates import ORDERS, span_from
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import Order
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.grid import CellRow, printable
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.numbers import exact

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.period_numbers import period_number
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.tables.grid import CellRow
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.periods import in_time_order, wraps_round

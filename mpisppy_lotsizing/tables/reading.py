@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.model.instance.reader import suggestion
 from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.assembly import assembled
 from mpisppy_lotsizing.tables.columns_table import kind_of, usual_kind_of
 from mpisppy_lotsizing.tables.csv_file import read_csv

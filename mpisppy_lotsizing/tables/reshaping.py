@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.model.instance.reader import as_defined, listed
+from mpisppy_lotsizing.model.instance.reader import as_defined
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.column_contents import distinct_cells
 from mpisppy_lotsizing.tables.declarations import SALES_TABLES
 from mpisppy_lotsizing.tables.doubts import raise_doubts

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER, suggestion
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.schema import RESOURCE_SERIES, commonest
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.grid import is_total
 from mpisppy_lotsizing.tables.origins import Origins
 from mpisppy_lotsizing.tables.period_records import PeriodRecord, PeriodRecords

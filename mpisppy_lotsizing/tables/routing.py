@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mpisppy_lotsizing.errors import Place
-from mpisppy_lotsizing.model.instance.reader import as_defined, listed
+from mpisppy_lotsizing.model.instance.reader import as_defined
 from mpisppy_lotsizing.model.instance.schema import OPERATION_KEYS
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.bill import base_quantity
 from mpisppy_lotsizing.tables.grid import Cell, CellRow, text_of
 from mpisppy_lotsizing.tables.known_items import KnownItems

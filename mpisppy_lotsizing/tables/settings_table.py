@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from mpisppy_lotsizing.model.instance.dates import DAYS, calendars
-from mpisppy_lotsizing.model.instance.reader import suggestion
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.tables.declarations import DEMAND_SETTINGS, READING_SETTINGS, SETTINGS, TABLE_SPECS
 from mpisppy_lotsizing.tables.findings import Findings
 from mpisppy_lotsizing.tables.grid import Cell, CellGrid, CellRow, key_of

@@ -7,7 +7,8 @@ from enum import Enum
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.dates import calendars
 from mpisppy_lotsizing.model.instance.period_numbers import period_number
-from mpisppy_lotsizing.model.instance.reader import as_defined, listed
+from mpisppy_lotsizing.model.instance.reader import as_defined
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.column_contents import are_dates, distinct_cells, examples, is_date
 from mpisppy_lotsizing.tables.declarations import PERIOD, SALES_TABLES, YEAR
 from mpisppy_lotsizing.tables.doubts import with_unit_column

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist, fmean
 from typing import NamedTuple
 
-from mpisppy_lotsizing.model.instance.reader import listed, suggestion
+from mpisppy_lotsizing.model.instance.wording import listed, suggestion
 from mpisppy_lotsizing.tables.column_contents import distinct_cells
 from mpisppy_lotsizing.tables.grid import CellRow, key_of, sums_up
 from mpisppy_lotsizing.tables.numbers import rough_number

@@ -5,7 +5,7 @@ from datetime import date
 from functools import lru_cache
 
 from mpisppy_lotsizing.model.instance.dates import ORDERS, date_from
-from mpisppy_lotsizing.model.instance.reader import listed
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.tables.grid import Cell, CellRow, key_of, text_of
 from mpisppy_lotsizing.tables.table import InputTable
 from mpisppy_lotsizing.tables.table_spec import IGNORE

@@ -5,7 +5,7 @@ import re
 from datetime import date
 
 from mpisppy_lotsizing.model.instance.dates import calendars
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.tables.grid import CellRow, key_of, text_of
 from mpisppy_lotsizing.tables.known_items import KnownItems
 from mpisppy_lotsizing.tables.numbers import exact

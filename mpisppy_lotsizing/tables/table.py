@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import NamedTuple
 
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.schema import ColumnMeaning, OwnColumns
 from mpisppy_lotsizing.tables.cells import number_text
 from mpisppy_lotsizing.tables.findings import Findings, columns_advice

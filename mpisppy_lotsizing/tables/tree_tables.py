@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mpisppy_lotsizing.errors import Place
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.tables.grid import CellRow
 from mpisppy_lotsizing.tables.origins import Origins
 from mpisppy_lotsizing.tables.placing import first_few, placed_rows

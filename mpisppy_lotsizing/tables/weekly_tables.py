@@ -6,7 +6,7 @@ from typing import Any
 
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.schema import Instance, Order
 from mpisppy_lotsizing.tables import forecast_table
 from mpisppy_lotsizing.tables.column_remarks import tell_columns

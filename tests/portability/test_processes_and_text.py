@@ -72,7 +72,7 @@ import pathlib, signal, time
 vars(signal).pop("alarm", None)
 from mpisppy_lotsizing.study import measuring
 measuring.ORPHAN_SECONDS, measuring.measure = 0, lambda trial: time.sleep(100)
-measuring._serve(pathlib.Path())
+measuring._measure_from_folder(pathlib.Path())
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr[:7]) == (1, "Timeout")

@@ -14,8 +14,8 @@ from mpisppy_lotsizing.analysis.given_plan import GivenPlan
 from mpisppy_lotsizing.analysis.questions.extra_lots import ExtraLotModel, ExtraLots
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lot_sizes

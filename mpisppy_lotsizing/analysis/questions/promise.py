@@ -11,7 +11,7 @@ from mpisppy_lotsizing.analysis.questions.new_order import Attempt, NewOrder, ne
 from mpisppy_lotsizing.analysis.questions.offer import Offer, Promise
 from mpisppy_lotsizing.analysis.questions.what_if import name_among, period_named
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.folder.result_folder import unread_edits

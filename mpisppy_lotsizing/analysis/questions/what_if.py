@@ -10,12 +10,13 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
+from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER, MAX_PERIODS
 from mpisppy_lotsizing.model.instance.fit.of_instance import fit_of
-from mpisppy_lotsizing.model.instance.parsing import MAX_PERIODS
-from mpisppy_lotsizing.model.instance.reader import LARGEST_NUMBER, as_defined, suggestion
+from mpisppy_lotsizing.model.instance.reader import as_defined
 from mpisppy_lotsizing.model.instance.schema import Instance, LaterEntry, Outcome, Resource
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.instance.validation import validated
+from mpisppy_lotsizing.model.instance.wording import suggestion
 
 # What can be said, as the help and the messages put it.
 FORMS = "demand [ITEM] +10%, capacity [RESOURCE] +8 or -25%, late ITEM 2, or own safety stocks"

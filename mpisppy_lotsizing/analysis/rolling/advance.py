@@ -29,9 +29,9 @@ from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.notes import WARNING
 from mpisppy_lotsizing.model.instance.order_book import RECEIPTS, SALES_ORDERS
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import Demand, Instance
 from mpisppy_lotsizing.model.instance.validation import validated
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.result.result import Result
 from mpisppy_lotsizing.tables.loading import input_paths
 from mpisppy_lotsizing.tables.weekly_tables import (

@@ -12,7 +12,7 @@ from mpisppy_lotsizing.analysis.rolling.books import FIGURES
 from mpisppy_lotsizing.result.folder.reuse import check_folder
 from mpisppy_lotsizing.result.summary import text_table, wrapped
 from mpisppy_lotsizing.tables.files.atomic import staged
-from mpisppy_lotsizing.tables.files.csv_text import as_text, marked
+from mpisppy_lotsizing.tables.files.csv_text import as_text, with_byte_order_mark
 from mpisppy_lotsizing.tables.files.folder_contents import (
     BACKTEST_FILE,
     BACKTEST_FILES,
@@ -113,5 +113,7 @@ class Backtest:
             self.table.to_csv(scratch / BACKTEST_FILE, lineterminator="\n")
             periods = self.periods.assign(period=self.periods["period"].map(as_text))
             by_period = periods.to_csv(index=False, lineterminator="\n")
-            (scratch / BACKTEST_PERIODS_FILE).write_text(marked(by_period), encoding="utf-8", newline="\n")
+            (scratch / BACKTEST_PERIODS_FILE).write_text(
+                with_byte_order_mark(by_period), encoding="utf-8", newline="\n"
+            )
             self.plot().savefig(scratch / BACKTEST_PLOT_FILE, dpi=110, metadata={"Title": "lotsizing backtest"})

@@ -25,8 +25,8 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar, Placed
 from mpisppy_lotsizing.model.instance.notes import WARNING
 from mpisppy_lotsizing.model.instance.order_book import RECEIPTS, SALES_ORDERS
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import Instance, Order
+from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.model.plan import WASTE, Plan
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 

@@ -12,8 +12,8 @@ from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.distributions import DEFAULT_CV
 from mpisppy_lotsizing.model.instance.notes import WARNING
 from mpisppy_lotsizing.model.instance.order_book import FIRM_LOTS
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import RESOURCE_SERIES, Demand, History, Instance
+from mpisppy_lotsizing.model.instance.wording import listed
 
 # From an instance, a name and one of its own periods to what it holds there.
 Cell = Callable[[Instance, str, int], Any]

@@ -12,9 +12,9 @@ from mpisppy_lotsizing.analysis.rolling.step import as_usual, resource_within
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.demand_parsing import LEAST_HISTORY
+from mpisppy_lotsizing.model.instance.demand_checks import LEAST_HISTORY
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.model.instance.parsing import MAX_PERIODS
+from mpisppy_lotsizing.model.instance.field_types import MAX_PERIODS
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Demand, History, Instance, Item
 from mpisppy_lotsizing.model.instance.validation import validated

@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
-from mpisppy_lotsizing.model.flow import tidy
+from mpisppy_lotsizing.model.flow import without_solver_noise
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.consistency import why_no_lot_fits
 from mpisppy_lotsizing.model.instance.scaling import for_solvers
@@ -80,7 +80,7 @@ def _recallable_after(path: Plan, done: int) -> Floats:
     # Rounding noise is told from a quantity in the solvers' units.
     largest = np.maximum(path.tree.demand.max(axis=0), plant.produced(path.quantity).max(axis=0))
     unit = for_solvers(plant, largest).units.quantity
-    return tidy(shipped / unit * plant.is_component * plant.may_recall) * unit
+    return without_solver_noise(shipped / unit * plant.is_component * plant.may_recall) * unit
 
 
 def _ages(item: Item, arrived: Floats, stock: float) -> tuple[float, ...] | None:

@@ -49,7 +49,7 @@ class Routes:
 
 def _all_routes(plant: Plant) -> tuple[list[tuple[int, int, int]], sparse.csr_array]:
     """Returns the routes as (source, item, lag), and the usage (route, route) from each to those one parent longer."""
-    routes = [(item, item, lead_times.periods_of(plant, item)) for item in range(plant.items)]
+    routes = [(item, item, lead_times.lead_time_of(plant, item)) for item in range(plant.items)]
     number_of = {route: number for number, route in enumerate(routes)}
     shorter = []
     longer = []
@@ -57,7 +57,7 @@ def _all_routes(plant: Plant) -> tuple[list[tuple[int, int, int]], sparse.csr_ar
     # The list grows as it is read.
     for number, (source, item, lag) in enumerate(routes):
         for parent in np.flatnonzero(plant.usage[item]).tolist():
-            extended = (source, parent, min(lag + lead_times.periods_of(plant, parent), plant.periods))
+            extended = (source, parent, min(lag + lead_times.lead_time_of(plant, parent), plant.periods))
             if extended not in number_of:
                 number_of[extended] = len(routes)
                 routes.append(extended)

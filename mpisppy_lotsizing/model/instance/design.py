@@ -14,7 +14,8 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
-from mpisppy_lotsizing.model.instance.parsing import MAX_ITEMS, MAX_PERIODS, instance_from_dict
+from mpisppy_lotsizing.model.instance.field_types import MAX_PERIODS
+from mpisppy_lotsizing.model.instance.parsing import MAX_ITEMS, instance_from_dict
 from mpisppy_lotsizing.model.instance.schema import Distribution, Instance
 from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.seeds import Stream, generator

@@ -1,7 +1,7 @@
 """From the JSON form to a checked `Instance`, in two rounds.
 
 In the first, pydantic holds each value to its declaration in `schema`, and finds all such mistakes at once. The second
-needs sound values: it looks up the names that records use (`references`, `demand_parsing`) and checks that the records
+needs sound values: it looks up the names that records use (`references`, `demand_checks`) and checks that the records
 agree with each other (`consistency`, `demand_plan`).
 """
 
@@ -19,7 +19,7 @@ from mpisppy_lotsizing.model.instance import schema
 from mpisppy_lotsizing.model.instance.consistency import check_calendar, check_plant
 from mpisppy_lotsizing.model.instance.demand_plan import check_demand_plan
 from mpisppy_lotsizing.model.instance.field_errors import REQUIRED, UNKNOWN_KEY, mistakes_from
-from mpisppy_lotsizing.model.instance.field_types import MAX_PERIODS as MAX_PERIODS, PeriodCount, json_key
+from mpisppy_lotsizing.model.instance.field_types import PeriodCount, json_key
 from mpisppy_lotsizing.model.instance.reader import MAX_SUGGESTIONS, Reader
 from mpisppy_lotsizing.model.instance.references import References
 from mpisppy_lotsizing.model.instance.schema import FORMAT, UNSTORED, CarryOver, Instance, Item, Resource

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from mpisppy_lotsizing.errors import Mistake, Place
 from mpisppy_lotsizing.model.instance.field_errors import mistakes_from
-from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER as LARGEST_NUMBER, checked_number
-from mpisppy_lotsizing.model.instance.wording import listed as listed, shown as shown, suggestion as suggestion
+from mpisppy_lotsizing.model.instance.field_types import checked_number
+from mpisppy_lotsizing.model.instance.wording import shown, suggestion
 
 # Finding a similar name is slow, and a wrong file can hold thousands of unknown ones.
 MAX_SUGGESTIONS = 100

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mpisppy_lotsizing.errors import Place
-from mpisppy_lotsizing.model.instance.demand_parsing import DemandChecker, without_blank_rows
+from mpisppy_lotsizing.model.instance.demand_checks import DemandChecker, without_blank_rows
 from mpisppy_lotsizing.model.instance.reader import Reader, as_defined
 from mpisppy_lotsizing.model.instance.schema import Alternative, BomLine, Instance, Item, Resource
 

@@ -10,7 +10,6 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import INFINITY, LinearProgram
-from mpisppy_lotsizing.model.rules.covering import cover as cover
 
 
 def lacking_first_setup(plant: Plant, setups: Bools) -> list[int]:

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.model.linear import ABSENT, LinearProgram
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 
 
-def periods_of(plant: Plant, item: int) -> int:
+def lead_time_of(plant: Plant, item: int) -> int:
     """Returns the item's lead time."""
     return int(plant.lead_time[item])
 

@@ -10,9 +10,10 @@ import numpy as np
 from mpisppy_lotsizing.arrays import Bools
 from mpisppy_lotsizing.errors import InputError, InstanceError
 from mpisppy_lotsizing.model.instance.calendar import Calendar
-from mpisppy_lotsizing.model.instance.reader import Reader, listed, shown, suggestion
+from mpisppy_lotsizing.model.instance.reader import Reader
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.instance.validation import validated
+from mpisppy_lotsizing.model.instance.wording import listed, shown, suggestion
 from mpisppy_lotsizing.result.folder.result_folder import result_file
 from mpisppy_lotsizing.tables.declarations import SETUPS
 from mpisppy_lotsizing.tables.files.json_file import read_json

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mpisppy_lotsizing.errors import InputError
-from mpisppy_lotsizing.model.instance.reader import suggestion
+from mpisppy_lotsizing.model.instance.wording import suggestion
 from mpisppy_lotsizing.result.report.canvas import literal, panels
 from mpisppy_lotsizing.result.report.charts import (
     FAN_BANDS,

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.result.report.whole_lots import first_lots
-from mpisppy_lotsizing.tables.files.csv_text import as_text, marked
+from mpisppy_lotsizing.tables.files.csv_text import as_text, with_byte_order_mark
 from mpisppy_lotsizing.tables.own_columns import suppliers
 
 WORK_COLUMNS = ("resource", "sequence", "item", "quantity", "setup", "time", "start", "note")
@@ -123,7 +123,7 @@ def period_names(instance: Instance, count: int = 0) -> list[str]:
 def plain_csv(frame: pd.DataFrame) -> str:
     """Returns the frame as CSV with one header, no thousands separator, and no text that a spreadsheet would run."""
     cells = frame.reset_index().astype(object).map(_plain_cell)
-    return marked(cells.to_csv(index=False, lineterminator="\n"))
+    return with_byte_order_mark(cells.to_csv(index=False, lineterminator="\n"))
 
 
 def _plain_cell(value: str | float) -> str:

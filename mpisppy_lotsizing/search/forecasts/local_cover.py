@@ -1,6 +1,6 @@
 """The cheapest setups and carry-overs for a few periods of one resource, compiled for the calendar search.
 
-This is `model.rules.carry_over.cover` for just the periods around a change: a dynamic program whose state is the
+This is `model.rules.covering.cover` for just the periods around a change: a dynamic program whose state is the
 operation that the resource carries from one period into the next.
 """
 

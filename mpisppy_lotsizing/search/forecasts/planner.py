@@ -12,7 +12,8 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.firm_lots import allowing_firm_lots, firm_supply
 from mpisppy_lotsizing.model.idle_setups import without_idle_setups
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs, cover
+from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import CAP, RESERVE, LevelPolicy

@@ -17,7 +17,7 @@ from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.model.rules.carry_over import cover
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import DualCut
 from mpisppy_lotsizing.search.trees.moves import Moves

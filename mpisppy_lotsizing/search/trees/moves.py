@@ -53,7 +53,7 @@ class Moves:
         self._components: list[list[Link]] = [[] for _ in range(plant.items)]
         self._parents: list[list[Link]] = [[] for _ in range(plant.items)]
         for component, parent in np.argwhere(plant.usage).tolist():
-            lead_time = lead_times.periods_of(plant, component)
+            lead_time = lead_times.lead_time_of(plant, component)
             self._components[parent].append((component, -lead_time))
             self._parents[component].append((parent, lead_time))
 

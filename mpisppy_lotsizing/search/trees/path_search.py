@@ -14,7 +14,7 @@ from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_bounds
 from mpisppy_lotsizing.model.rules import capacity
-from mpisppy_lotsizing.model.rules.carry_over import cover
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.pricing.rounding import opening_schedule

@@ -108,7 +108,7 @@ class CompactMethod(Method, ABC):
     def take_whole_solution(self, plan: Plan, objective: float, results: Any) -> None:
         """Keeps the solver's plan for changed scenario models, whose setups our own LP cannot price."""
         self._whole_solution = PricedPlan(plan, None)
-        self.run.own_figures = (objective, _bound_in(results))
+        self.run.changed_model_figures = (objective, _bound_in(results))
 
     def final_plan(self) -> PricedPlan:
         if self.task.has_changed_models and not self._whole_solution:

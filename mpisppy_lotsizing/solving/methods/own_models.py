@@ -106,7 +106,7 @@ class HedgingOnOwnModels(ProgressiveHedging):
         best = min([solved, *starts], key=attrgetter("cost"))
         if best.x is None:
             raise SolveError(f"HiGHS found no plan for the changed scenario models ({solved.failure or 'interrupted'})")
-        self.run.own_figures = (best.cost, max(solved.bound, self.state.bound))
+        self.run.changed_model_figures = (best.cost, max(solved.bound, self.state.bound))
         return PricedPlan(form.plan_at(best.x), None)
 
     def _starts(self, form: ExtensiveForm, left: Callable[[], float]) -> list[MipOutcome]:

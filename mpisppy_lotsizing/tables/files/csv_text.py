@@ -21,7 +21,7 @@ def from_text(cell: str) -> str:
     return cell
 
 
-def marked(text: str) -> str:
+def with_byte_order_mark(text: str) -> str:
     """Returns a file's text with a byte-order mark if it has accents, which Excel would else read in its code page."""
     if text.isascii():
         return text

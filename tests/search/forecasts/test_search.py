@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mpisppy_lotsizing import Problem, generate, instance_from_dict
-from mpisppy_lotsizing.model.rules.carry_over import cover, is_feasible
+from mpisppy_lotsizing.model.rules.carry_over import is_feasible
+from mpisppy_lotsizing.model.rules.covering import cover
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws

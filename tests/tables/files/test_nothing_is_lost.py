@@ -107,20 +107,14 @@ def test_without_a_report_a_users_files_of_its_names_stay():
     assert before.items() <= everything().items()
 
 
-def test_check_keeps_a_users_own_page(capsys):
-    Path("demand.html").write_text("mine")
-    assert run("check forecast.json --out .") == 2
-    assert "would be lost" in capsys.readouterr().err
-    assert Path("demand.html").read_text() == "mine"
-
-
-@pytest.mark.parametrize("name", [name for name in ALL_FILES if name != "demand.html"])
+@pytest.mark.parametrize("name", ALL_FILES)
 def test_a_users_file_is_refused_before_the_work(name, capsys):
     Path(name).write_text("mine")
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
     words = "backtest forecast.json --periods 1" if name in BACKTEST_FILES else f"{command} plant old"
     words = "compare old old" if name.startswith("compare") else words
     words = "roll plant old --demand seen.csv" if name == "ledger.csv" else words
+    words = "check forecast.json" if name == "demand.html" else words
     assert_refused(f"{words} --out .", capsys)
 
 

@@ -9,9 +9,9 @@ from mpisppy_lotsizing.model.instance.demand_plan import ONE_OFF
 from mpisppy_lotsizing.model.instance.fit.events import limits_of
 from mpisppy_lotsizing.model.instance.fit.history_fit import OWN_PAST
 from mpisppy_lotsizing.model.instance.fit.of_instance import event_amounts, fit_of, history_of, past_sales
-from mpisppy_lotsizing.model.instance.reader import listed
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.wording import listed
 
 # From the lowest factor to the highest.
 NOTABLE_SEASON = 0.1
