@@ -27,7 +27,12 @@ from mpisppy_lotsizing.result.checker import check_decisions
 from mpisppy_lotsizing.result.decisions import decisions_frame
 from mpisppy_lotsizing.result.folder.result_folder import read_decisions
 
-RULES, SIZES, OPERATIONS, SIZED_OPERATIONS = 10_000, 20_000, 30_000, 40_000
+# A seed's range tells `random_instance` what to draw: below the first, the paper's model. From these on, it adds
+# rules that an LP can say, lot sizes too, routings with lost sales and shelf lives, and all of those.
+RULES = 10_000
+SIZES = 20_000
+OPERATIONS = 30_000
+SIZED_OPERATIONS = 40_000
 ALTERNATIVE_RANGES = {"setup_cost": 80, "setup_time": 6, "unit_time": 3, "unit_cost": 4}
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

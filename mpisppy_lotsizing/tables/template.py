@@ -2,14 +2,18 @@
 
 from pathlib import Path
 
-from mpisppy_lotsizing.model.instance.parsing import ITEM_KEYS, instance_from_dict
+from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.tables.declarations import TABLE_SPECS
 from mpisppy_lotsizing.tables.demand_rows import Line
 from mpisppy_lotsizing.tables.rows import table_rows
 from mpisppy_lotsizing.tables.saving import write_workbook
 
-# In the order of ITEM_KEYS.
+_KEYS = (
+    *("name", "resource", "lead_time", "initial_inventory", "setup_cost", "setup_time", "unit_time", "unit_cost"),
+    *("holding_cost", "backlog_cost", "lost_sale_cost"),
+)
+# In the order of those keys. A component has no costs of shortage.
 _ITEMS = (
     ("Strawberry jam", "Filling line", 0, 60, 320, 3, 0.05, 4, 0.6, 3, 25),
     ("Apricot jam", "Filling line", 0, 120, 280, 3, 0.05, 4, 0.6, 3, 25),
@@ -35,7 +39,7 @@ def template_instance() -> Instance:
     """Returns the kitchen."""
     items = []
     for values, unit in zip(_ITEMS, _UNITS, strict=True):
-        item = dict(zip(ITEM_KEYS, values, strict=False))
+        item = dict(zip(_KEYS, values, strict=False))
         if item["resource"]:
             items.append(item | {"batch_size": 1, "unit": unit})
         else:
