@@ -17,6 +17,7 @@ from mpisppy_lotsizing.budget import (
 )
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.instance.implied_prices import prices_to_imply
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.model.setups import setup_faults
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -66,7 +67,8 @@ def evaluate(
         report: Whether that folder gets report.html and plan.xlsx.
     """
     started = time.monotonic()
-    given = load_plan(setups, load(instance), with_edits=True)
+    instance = load(instance)
+    given = load_plan(setups, instance, with_edits=True)
     asked = {"time_limit": time_limit, "branches": branches, "seed": seed, "out": out, "report": report}
     if work_limit is not None:
         asked |= {"time_limit": None, "work_limit": work_limit}
@@ -84,7 +86,7 @@ def evaluate(
             seconds=0.0,
             history=[],
             options={name: getattr(options, name) for name in asked},
-            details=_details(repriced, given, feasible_setups),
+            details=_details(repriced, given, feasible_setups, prices_to_imply(instance)),
             estimate=repriced.priced.estimate,
             policy=repriced.policy,
         )
@@ -138,9 +140,12 @@ def _default_seconds(problem: Problem) -> float:
     )
 
 
-def _details(repriced: Repriced, given: GivenPlan, setups: Bools) -> Details:
+def _details(repriced: Repriced, given: GivenPlan, setups: Bools, implied_prices: dict[str, list[str]]) -> Details:
     """Returns the details of the pricing, with what was edited and what the plan cost before."""
     details = repriced.details.copy()
+    if implied_prices:
+        details["has_implied_prices"] = True
+        details["implied_prices"] = implied_prices
     if given.edits:
         edits = given.edits.described(repriced.priced.plan, setups)
         if repriced.cost_before is not None:

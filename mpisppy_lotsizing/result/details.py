@@ -79,6 +79,7 @@ class Details(TypedDict, total=False):
     planned_for: str
     fresh_demand: FreshDemand
     has_implied_prices: bool
+    implied_prices: dict[str, list[str]]
     has_rough_prices: bool
     risk: RiskFigures
     changed_models: ChangedModels

@@ -93,23 +93,36 @@ def limits(plan: Plan, lacking: Floats | None = None) -> list[list[Limit]]:
     tree = plan.tree
     if lacking is None:
         lacking = late_demand(tree.demand, plan.shortage)
-    # From here on, arrays are (node, item) without the root.
-    late = lacking[1:]
-    expected_late = late * (late > quantity_noise(plan)) * tree.probability[1:, None]
-    ordering_nodes = lead_times.ordering_nodes(plan.plant, tree)[tree.parent[1:]]
-    is_unprofitable = _is_unprofitable(plan)[tree.period[1:] - 1]
-    lot_codes = _lot_codes(plan)
-    meanings = _meanings(plan)
+    expected_late = lacking * (lacking > quantity_noise(plan)) * tree.probability[:, None]
+    nodes = np.arange(1, tree.nodes)
+    last_lots = LastLots(plan)
+    return [last_lots.limits(item, nodes, expected_late[1:, item]) for item in range(plan.plant.items)]
 
-    found = []
-    for item in range(plan.plant.items):
-        ordered_at = ordering_nodes[:, item]
-        codes = np.where(is_unprofitable[:, item], _UNPROFITABLE, lot_codes[ordered_at, item])
+
+class LastLots:
+    """What limits the last lot that could serve each node's demand."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._tree = plan.tree
+        self._ordering_nodes = lead_times.ordering_nodes(plan.plant, plan.tree)
+        self._is_unprofitable = _is_unprofitable(plan)
+        self._lot_codes = _lot_codes(plan)
+        self._meanings = _meanings(plan)
+
+    def limits(self, item: int, nodes: Ints, late: Floats) -> list[Limit]:
+        """Charges the amounts of an item that are `late` at the `nodes`. Returns the limits, the largest first."""
+        ordered_at = self._ordering_nodes[self._tree.parent[nodes], item]
+        is_unprofitable = self._is_unprofitable[self._tree.period[nodes] - 1, item]
+        codes = np.where(is_unprofitable, _UNPROFITABLE, self._lot_codes[ordered_at, item])
         codes = np.where(ordered_at < 0, _LEAD_TIME, codes)
-        charged = np.bincount(codes, expected_late[:, item])
-        of_item = [Limit(*meanings[code], float(charged[code])) for code in np.flatnonzero(charged)]
-        found.append(sorted(of_item, key=lambda limit: -limit.late))
-    return found
+        charged = np.bincount(codes, late)
+        found = [Limit(*self._meanings[code], float(charged[code])) for code in np.flatnonzero(charged)]
+        return sorted(found, key=lambda limit: -limit.late)
+
+    def first_lot_limit(self, item: int) -> Limit:
+        """Returns what keeps the item's lot of the first period from being larger, whoever needs it."""
+        cause, name = self._meanings[self._lot_codes[0, item]]
+        return Limit(cause, name, 0.0)
 
 
 def first_lot_limits(plan: Plan) -> list[str]:

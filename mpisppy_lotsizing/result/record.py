@@ -10,11 +10,15 @@ from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.result.customer_orders import OrderOutlook, outlooks
 from mpisppy_lotsizing.result.details import Details
+from mpisppy_lotsizing.result.money import CostSplit, split_costs
 
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
 # The value of `details["planned_for"]` in a result that was not made on a tree.
 FOR_THE_FORECAST = "forecast"
+# `details["bound_holds_for"]` ends so if demand is not independent, which leaves only the bound for its mean.
+_ANY_CORRELATIONS = "whatever the correlations"
 
 
 class Status(StrEnum):
@@ -80,6 +84,35 @@ class ResultRecord:
     @property
     def cost_by_kind(self) -> dict[str, float]:
         return self.plan.cost_by_kind
+
+    @cached_property
+    def cost_split(self) -> CostSplit:
+        """The costs in money, and those at implied prices."""
+        return split_costs(self.plan, self.estimate, self.details.get("implied_prices", {}))
+
+    @property
+    def money_cost(self) -> float:
+        """The expected cost without the shortages that are charged at implied prices."""
+        return sum(self.cost_split.money.values())
+
+    @property
+    def money_cost_estimate(self) -> Estimate | None:
+        """The interval of `money_cost`, if that was simulated."""
+        return self.cost_split.estimate
+
+    @cached_property
+    def order_outlooks(self) -> list[OrderOutlook]:
+        """What the plan does for each customer's order."""
+        return outlooks(self.plan)
+
+    @property
+    def has_weak_bound(self) -> bool:
+        """Whether there is a lower bound, but only one whose gap says little about the plan."""
+        details = self.details
+        if self.lower_bound is None or self.status in (Status.OPTIMAL, Status.GAP_REACHED):
+            return False
+        is_for_the_mean = details.get("bound_holds_for", "").endswith(_ANY_CORRELATIONS)
+        return is_for_the_mean or bool(details.get("bound_is_weak") or details.get("lots_without_proved_limit"))
 
     @property
     def gap(self) -> float | None:

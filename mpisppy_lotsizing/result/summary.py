@@ -12,6 +12,7 @@ import numpy as np
 
 from mpisppy_lotsizing.model.instance.wording import listed
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.result.customer_orders import SAFE_CHANCE, OrderOutlook
 from mpisppy_lotsizing.result.details import Details, PlanSummary
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord
@@ -22,9 +23,12 @@ WIDTH = 100
 LONGEST_NAME = 40
 # A calendar that is too wide for a column a period has a column for so many periods.
 PERIODS_IN_A_GROUP = 10
-# A remark lists at most so many changes, and so many items that are written off.
+# A remark lists at most so many changes, and so many items that are written off or orders at risk.
 MOST_CHANGES = 12
 MOST_WRITE_OFFS = 5
+MOST_ORDERS = 5
+# A kind of cost goes by its key, unless it has a title here.
+_KIND_TITLES = {"stock_left": "stock left at the end"}
 _COLUMN_GAP = "  "
 # A probability above this counts as 1.
 _CERTAIN = 1 - 1e-9
@@ -48,6 +52,16 @@ def quantity_text(value: float) -> str:
     if 0 < value < 0.1:
         return f"{value:.2g}"
     return f"{value:,.1f}"
+
+
+def kind_title(kind: str) -> str:
+    """Returns what a reader is shown for a kind of cost."""
+    return _KIND_TITLES.get(kind, kind.replace("_", " "))
+
+
+def cost_title(result: ResultRecord) -> str:
+    """Returns the name of the headline cost, which tells it from a sum that has implied prices in it."""
+    return "expected cost in money" if result.cost_split.implied else "expected cost"
 
 
 def wrapped(line: str) -> str:
@@ -101,7 +115,7 @@ def summary(result: ResultRecord) -> str:
             _calendar(result),
             "",
             text_table(_figures(result)),
-            *map(wrapped, [*remarks_on(result), *result.input_notes.lines]),
+            *map(wrapped, [*_on_orders(result), *remarks_on(result), *result.input_notes.lines]),
             f"Status: {result.status} after {result.seconds:.1f} s (method {result.method})",
         ]
     )
@@ -150,14 +164,21 @@ def _narrow_calendar(labels: list[str], marks: list[list[str]], names: list[str]
 
 
 def _figures(result: ResultRecord) -> list[list[str]]:
-    """Returns the rows for the expected cost, its parts, the lower bound and the gap."""
-    title = "Expected cost"
+    """Returns the rows for the cost in money and at implied prices, and for the bound and the gap unless it is weak."""
+    split = result.cost_split
+    title = cost_title(result).capitalize()
     if result.estimate:
         title += " (estimate)"
     if result.instance.currency:
         title += f", {result.instance.currency}"
-    rows = [[title, f"{result.expected_cost:,.2f}"]]
-    rows += [[f"  {kind.replace('_', ' ')}", f"{cost:,.2f}"] for kind, cost in result.cost_by_kind.items()]
+    rows = [[title, f"{result.money_cost:,.2f}"]]
+    rows += [[f"  {kind_title(kind)}", f"{cost:,.2f}"] for kind, cost in split.money.items()]
+    if split.implied:
+        rows.append(["Shortages at implied prices", f"{sum(split.implied.values()):,.2f}"])
+    if result.has_weak_bound:
+        return rows
+    if split.implied and result.lower_bound is not None:
+        rows.append(["Both together", f"{result.expected_cost:,.2f}"])
     rows.append(["Lower bound", _bound_text(result.lower_bound)])
     if result.lower_bound is not None:
         rows.append(["Gap", f"{result.gap:.2%}"])
@@ -168,25 +189,60 @@ def _bound_text(bound: float | None) -> str:
     return "none proved" if bound is None else f"{bound:,.2f}"
 
 
+def _on_orders(result: ResultRecord) -> Iterator[str]:
+    """Counts the customers' orders that are at risk, and names the earliest."""
+    planned = [outlook for outlook in result.order_outlooks if outlook.chance is not None]
+    if not planned:
+        return
+    at_risk = sorted((outlook for outlook in planned if outlook.is_at_risk), key=lambda outlook: outlook.period or 0)
+    count = f"{len(at_risk):,} of {len(planned):,}"
+    yield f"Customers' orders at risk (less than {SAFE_CHANCE:.0%} sure to be on time): {count}."
+    yield from map(_order_at_risk, at_risk[:MOST_ORDERS])
+
+
+def _order_at_risk(outlook: OrderOutlook) -> str:
+    order = outlook.order
+    name = f"Order {order.number}" if order.number else "An order"
+    # Rounding down keeps a chance that is too low from reading as a safe one.
+    percent = math.floor(round(100 * (outlook.chance or 0.0), 6))
+    what = f"{quantity_text(order.quantity)} {order.item!r}, due {order.due}"
+    return f"{name} ({what}) has a chance of {percent}%: {outlook.obstacle}."
+
+
 def remarks_on(result: ResultRecord) -> list[str]:
     """Returns the sentences that a reader needs in order to take the result's figures the right way."""
-    details = result.details
+    return [*remarks_on_the_plan(result), *_on_changes_from_start(result.details), *remarks_on_the_search(result)]
+
+
+def remarks_on_the_plan(result: ResultRecord) -> list[str]:
+    """Returns the remarks that a planner needs: on the cost, the edits, the targets and what is written off."""
     draws = result.estimate.paths if result.estimate else None
     return [
-        *_on_a_short_search(details),
+        *_on_a_short_search(result.details),
         *_on_edits(result),
         *_on_sampling(result),
-        *_on_the_bound(result),
         *_on_write_offs(result.plan),
         *target_remarks(targets(result.plan, draws)),
-        *_on_changes_from_start(details),
-        *_on_implied_prices(details),
+        *_on_implied_prices(result.details),
         *_on_the_users_module(result),
+    ]
+
+
+def remarks_on_the_search(result: ResultRecord) -> list[str]:
+    """Returns the remarks on the bounds and on how the method ran."""
+    details = result.details
+    return [
+        *_on_the_bound(result),
         *_on_other_bounds(details),
         *_on_unread_options(result),
         *_on_hedging(details),
         *_on_risk(details),
     ]
+
+
+def _whole_cost(result: ResultRecord) -> str:
+    """Returns the words for `expected_cost`, which is not the headline cost if some prices are implied."""
+    return "cost with the implied prices" if result.cost_split.implied else "cost"
 
 
 def _on_a_short_search(details: Details) -> Iterator[str]:
@@ -216,7 +272,9 @@ def _on_edits(result: ResultRecord) -> Iterator[str]:
         return
     cost_before = edits["cost_before"]
     if edits["made"]:
-        change = f"The cost changes by {result.expected_cost - cost_before:+,.2f} from {cost_before:,.2f}"
+        change = (
+            f"The {_whole_cost(result)} changes by {result.expected_cost - cost_before:+,.2f} from {cost_before:,.2f}"
+        )
         if edits.get("interval"):
             low, high = edits["interval"]
             change += f" on the same draws (95% interval {low:+,.2f} to {high:+,.2f})"
@@ -234,7 +292,7 @@ def _some_edits(edits: list[str]) -> str:
 
 def _on_sampling(result: ResultRecord) -> Iterator[str]:
     """Says where the cost rests on drawn demand, and how sure it then is."""
-    estimate = result.estimate
+    estimate = result.money_cost_estimate
     if estimate:
         interval = f"a {estimate.confidence:.0%} interval of {estimate.low:,.2f} to {estimate.high:,.2f}"
         if result.is_for_the_forecast:
@@ -244,10 +302,10 @@ def _on_sampling(result: ResultRecord) -> Iterator[str]:
             yield f"The tree is too large to list: the cost is simulated on {estimate.paths:,} paths, with {interval}."
     fresh = result.details.get("fresh_demand")
     if fresh:
-        yield (
-            "These figures are for a tree drawn from the forecast. On fresh demand the plan costs "
-            "{expected_cost:,.2f} ({confidence:.0%} interval {low:,.2f} to {high:,.2f}).".format(**fresh)
-        )
+        cost = "{expected_cost:,.2f} ({confidence:.0%} interval {low:,.2f} to {high:,.2f})".format(**fresh)
+        if result.cost_split.implied:
+            cost += ", with the implied prices"
+        yield f"These figures are for a tree drawn from the forecast. On fresh demand the plan costs {cost}."
     if result.details.get("tree_is_independent"):
         yield "That tree has independent periods, and the demand has not, so no bound is given."
 
@@ -255,6 +313,11 @@ def _on_sampling(result: ResultRecord) -> Iterator[str]:
 def _on_the_bound(result: ResultRecord) -> Iterator[str]:
     """Says which plans the lower bound holds for, and why it may be weak."""
     details = result.details
+    if result.has_weak_bound:
+        yield (
+            f"Only a weak lower bound is at hand, {result.lower_bound:,.2f}. That this plan's {_whole_cost(result)} is "
+            f"{result.expected_cost:,.2f} does not mean that a much cheaper one exists."
+        )
     if result.lower_bound is not None:
         if result.instance.frozen_periods:
             yield "The lower bound is for plans that keep the frozen setups."
@@ -309,10 +372,13 @@ def _on_changes_from_start(details: Details) -> Iterator[str]:
 
 
 def _on_implied_prices(details: Details) -> Iterator[str]:
-    if details.get("has_implied_prices"):
+    if details.get("implied_prices"):
+        yield "The prices of a shortage that targets imply steer the plan. Nobody pays them, so the cost omits them."
+    elif details.get("has_implied_prices"):
+        # An earlier release did not store which prices they are.
         yield "Where the instance gives no costs of shortage, the cost includes those that its targets imply."
     if details.get("has_rough_prices"):
-        yield "The search for those costs was cut short by the limit, so they are rough."
+        yield "The search for those prices was cut short by the limit, so they are rough."
 
 
 def _on_the_users_module(result: ResultRecord) -> Iterator[str]:

@@ -140,8 +140,9 @@ def _gap(objective: float, bound: float | None, priced: PricedPlan) -> float | N
 def _note_start_and_prices(task: Task, priced: PricedPlan, details: Details) -> None:
     if task.start:
         details["changes_from_start"] = task.start.changes_in(priced.plan)
-    if task.has_implied_prices:
+    if task.implied_prices:
         details["has_implied_prices"] = True
+        details["implied_prices"] = task.implied_prices
     if task.has_rough_prices:
         details["has_rough_prices"] = True
 

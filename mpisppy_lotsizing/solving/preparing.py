@@ -9,7 +9,7 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.budget import IMPLIED_PRICES_SHARE, MOST_IMPLIED_PRICES_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
-from mpisppy_lotsizing.model.instance.implied_prices import lacks_prices
+from mpisppy_lotsizing.model.instance.implied_prices import lacks_prices, prices_to_imply
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.planned_demand import PlannedDemand, planned_demand
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -123,7 +123,8 @@ def _with_implied_prices(task: Task, is_talking: bool) -> Task:
 def _with_prices(task: Task, priced: Instance) -> Task:
     problem = Problem(priced, task.options.branches, task.options.seed)
     demand = _demand(problem, task.options, task.own_hooks)
-    return replace(task, users_problem=problem, demand=demand, has_implied_prices=True)
+    implied_prices = prices_to_imply(task.users_problem.instance)
+    return replace(task, users_problem=problem, demand=demand, implied_prices=implied_prices)
 
 
 def _with_start(task: Task, source: Any) -> Task:

@@ -1,7 +1,7 @@
 """What a run is asked to do. `preparing.prepare_task` makes and checks it before any rank starts."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from functools import cached_property
 
@@ -70,7 +70,7 @@ class Task:
         start: A plan to start from.
         checkpoint: What a resumed run takes up, in the solvers' units.
         saved_policy: The folder's own plan, which a resumed run must not replace by a worse one.
-        has_implied_prices: Whether any price of a shortage comes from a target.
+        implied_prices: By item, the keys of the prices of a shortage that come from a target.
         has_rough_prices: Whether the search for those prices was cut short.
         compiling_seconds: What compiling the simulator has taken so far.
         own_hooks: The hooks that a researcher's module has replaced. With any, the solvers' units are the user's.
@@ -87,7 +87,7 @@ class Task:
     start: Start | None = None
     checkpoint: Checkpoint | None = None
     saved_policy: LevelPolicy | None = None
-    has_implied_prices: bool = False
+    implied_prices: dict[str, list[str]] = field(default_factory=dict)
     has_rough_prices: bool = False
     compiling_seconds: float = 0.0
     own_hooks: OwnHooks = OwnHooks.NONE

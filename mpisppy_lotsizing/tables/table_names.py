@@ -16,6 +16,7 @@ from mpisppy_lotsizing.tables.declarations import (
     REQUIRED_TABLES,
     TABLE_SPECS,
 )
+from mpisppy_lotsizing.tables.files.folder_contents import ORDER_FILES, is_ours
 from mpisppy_lotsizing.tables.findings import Findings, columns_advice, columns_lines
 from mpisppy_lotsizing.tables.grid import CellGrid
 from mpisppy_lotsizing.tables.header import open_table
@@ -38,6 +39,8 @@ def table_files(folder: Path) -> list[Path]:
         files = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    # A result's own list of orders would pass for a table of them.
+    files = [file for file in files if not (file.name in ORDER_FILES and is_ours(file))]
     return [file for file in files if file.suffix.lower() in (".csv", ".tsv") and file.name[0] not in ".~"]
 
 

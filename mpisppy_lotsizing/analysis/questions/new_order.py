@@ -27,6 +27,7 @@ from mpisppy_lotsizing.pricing.forecasts.levels import CAP, LEVEL, PASSES, RESER
 from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS
 from mpisppy_lotsizing.pricing.trees.carry_overs import common_schedule
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.result.customer_orders import is_complete
 from mpisppy_lotsizing.result.report.spread import quantiles
 from mpisppy_lotsizing.seeds import Stream, generator
 
@@ -35,8 +36,6 @@ MOST_LP_LOTS = 3_000
 # The limits on draws, and on draws times periods times items.
 MOST_DRAWS = 4_000
 MOST_ROWS = 500_000
-# An order that lacks only this share is on time.
-NEGLIGIBLE_SHARE = 1e-4
 # A second try makes so many times what the first one lacked.
 SECOND_TRY_MARGIN = 2
 
@@ -135,7 +134,7 @@ class NewOrder(ABC):
         tree = self.paths.tree
         nodes = tree.level(due + 1)
         lacking = self._lacking(due, plan).clip(0, self.quantity)
-        is_on_time = lacking <= NEGLIGIBLE_SHARE * self.quantity
+        is_on_time = is_complete(lacking, self.quantity)
         chance = min(float(tree.probability[nodes] @ is_on_time), 1.0)
         more_late = late_demand(with_order.demand, plan.shortage) - late_demand(tree.demand, self.before.shortage)
         more_late[nodes, self.item] -= lacking

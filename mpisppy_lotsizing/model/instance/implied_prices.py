@@ -23,6 +23,14 @@ def lacks_prices(instance: Instance) -> bool:
     return bool(_lacking(instance).any())
 
 
+def prices_to_imply(instance: Instance) -> dict[str, list[str]]:
+    """Returns by item the keys of the prices that it lacks and needs. Items that have all theirs are left out."""
+    keys: dict[str, list[str]] = {}
+    for item, price in np.argwhere(_lacking(instance).T):
+        keys.setdefault(instance.items[item].name, []).append(PRICES[price])
+    return keys
+
+
 def _lacking(instance: Instance) -> Bools:
     """Returns which prices are needed and not given, as (price, item). A closing stock needs a lost_sale_cost."""
     sold = instance.sold_items

@@ -1,5 +1,6 @@
 """Writes a result to its folder, and reads it back. docs/results.md describes the files."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
@@ -36,6 +37,7 @@ from mpisppy_lotsizing.tables.files.folder_contents import (
     INSTANCE_FILE,
     LEDGER_FILE,
     MAKE_FILE,
+    ORDERS_FILE,
     PAGE_FILE,
     POLICY_FILE,
     RESCHEDULE_FILE,
@@ -43,6 +45,7 @@ from mpisppy_lotsizing.tables.files.folder_contents import (
     SIMULATION_FILES,
     VALUE_FILES,
     WORKBOOK_FILE,
+    orders_file_in,
     stored_record,
 )
 from mpisppy_lotsizing.tables.files.json_file import json_text, read_json
@@ -86,7 +89,7 @@ def write_result(
         with superseding(folder, _files_still_true(folder, record, has_checkpoint)) as scratch:
             _write_data(result, scratch)
             if report:
-                _write_report(result, scratch)
+                _write_report(result, scratch, orders_file=folder / orders_file_in(folder))
             record["digests"] = digests(scratch)
             if seconds:
                 record["seconds"] = seconds()
@@ -118,8 +121,8 @@ def _write_data(result: ResultRecord, folder: Path) -> None:
         write_policy(result.policy, folder / POLICY_FILE)
 
 
-def _write_report(result: ResultRecord, folder: Path) -> None:
-    """Writes the files that are meant for people: the page, the workbook and the three lists."""
+def _write_report(result: ResultRecord, folder: Path, orders_file: Path) -> None:
+    """Writes the page, the workbook and the lists. `orders_file` is where that of the customers' orders will end up."""
     # Imported here, so that a run without a report does not pay for openpyxl and jinja2.
     from mpisppy_lotsizing.result.report.frames import Frames
     from mpisppy_lotsizing.result.report.handouts import plain_csv
@@ -132,6 +135,10 @@ def _write_report(result: ResultRecord, folder: Path) -> None:
     _write_text(folder / MAKE_FILE, plain_csv(frames.to_make))
     _write_text(folder / BUY_FILE, plain_csv(frames.to_buy))
     _write_text(folder / RESCHEDULE_FILE, plain_csv(frames.to_reschedule))
+    if result.order_outlooks:
+        _write_text(folder / orders_file.name, plain_csv(frames.customer_orders))
+        if orders_file.name != ORDERS_FILE:
+            print(f"Your own {ORDERS_FILE} stays, so the orders' chances are in {orders_file}", file=sys.stderr)
 
 
 def _json_of(result: ResultRecord) -> dict[str, Any]:
@@ -149,6 +156,8 @@ def _json_of(result: ResultRecord) -> dict[str, Any]:
         "cost_by_kind": result.cost_by_kind,
         "is_estimate": result.estimate is not None,
         "estimate": asdict(result.estimate) if result.estimate else None,
+        "money_cost": result.money_cost,
+        "money_cost_estimate": asdict(result.money_cost_estimate) if result.money_cost_estimate else None,
         "period_labels": result.instance.labels,
         "options": result.options,
         "seed": result.options.get("seed"),

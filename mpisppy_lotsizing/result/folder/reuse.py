@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.order_book import SALES_ORDERS, order_book
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.tables.files.atomic import made, prepare_folder, staged
 from mpisppy_lotsizing.tables.files.folder_contents import (
@@ -22,6 +23,7 @@ from mpisppy_lotsizing.tables.files.folder_contents import (
     RESULT_FILE,
     RESULT_FILES,
     is_ours,
+    orders_file_in,
     stored_record,
 )
 from mpisppy_lotsizing.tables.files.json_file import json_text
@@ -115,6 +117,8 @@ def check_result_folder(folder: Path, instance: Instance, report: bool, *, is_so
             at_risk.remove(instance_file)
         refuse_to_replace([instance.source], at_risk)
     _refuse_others_files(folder, _written(report))
+    if report and order_book(instance, SALES_ORDERS):
+        _refuse_others_files(folder, [orders_file_in(folder)])
 
 
 def files_at_risk(folder: str | PathLike[str], report: bool) -> list[Path]:

@@ -2,6 +2,6 @@
 
 Start with `frames`, which offers every table and from which the other three read: `page` fills the HTML templates,
 `workbook` writes plan.xlsx, and `figures` draws with matplotlib. The larger tables are worked out in files of their own
-(`mrp_grid`, `schedule`, `reasons`, `pegging`, `handouts` and `rescheduling`). `edits` reads back what a planner has
-changed in the workbook.
+(`mrp_grid`, `schedule`, `reasons`, `pegging`, `handouts`, `rescheduling` and `this_week`). `edits` reads back what a
+planner has changed in the workbook.
 """

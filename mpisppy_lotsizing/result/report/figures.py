@@ -23,6 +23,7 @@ from mpisppy_lotsizing.result.report.charts import (
 )
 from mpisppy_lotsizing.result.report.frames import Frames
 from mpisppy_lotsizing.result.report.wording import LONGEST_LABEL, amount, labelled_periods, percent
+from mpisppy_lotsizing.result.summary import kind_title
 
 # Unless names are given, a figure has at most so many rows or panels.
 MAX_ROWS = 60
@@ -93,10 +94,11 @@ class Figures:
     def costs(self) -> Figure:
         """Draws the expected cost by kind, and the distribution of the total over the paths."""
         title = "Cost (estimate)" if self._frames.result.estimate else "Cost"
-        figure, (kinds, totals) = panels(title, 2, left=1.1)
         mean = self._frames.costs["mean"].drop("total")
-        kinds.barh([kind.replace("_", " ") for kind in mean.index], mean, color=BLUE)
-        kinds.set(xlabel="expected cost", xlim=(0, None))
+        titles = [kind_title(kind) for kind in mean.index]
+        figure, (kinds, totals) = panels(title, 2, left=_CHARACTER_WIDTH * max(map(len, titles)))
+        kinds.barh(titles, mean, color=BLUE)
+        kinds.set(xlabel="expected cost", xlim=(None if mean.min() < 0 else 0, None))
         kinds.invert_yaxis()
         chances, edges, expected = cost_histogram(self._frames.path_costs)
         totals.stairs(chances, edges, fill=True, color=MID_BLUE, label="probability")

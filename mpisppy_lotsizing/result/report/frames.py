@@ -12,12 +12,12 @@ from mpisppy_lotsizing.model.rules import capacity
 from mpisppy_lotsizing.model.service import Service, service
 from mpisppy_lotsizing.result.limits import Limit, free_capacity, limits, lot_noise, quantity_noise
 from mpisppy_lotsizing.result.record import HISTORY_COLUMNS, ResultRecord
-from mpisppy_lotsizing.result.report import handouts, mrp_grid, schedule
+from mpisppy_lotsizing.result.report import handouts, mrp_grid, schedule, this_week
 from mpisppy_lotsizing.result.report.pegging import pegging_frame
 from mpisppy_lotsizing.result.report.reasons import reasons_frame
 from mpisppy_lotsizing.result.report.rescheduling import Rescheduling, rescheduling_of
 from mpisppy_lotsizing.result.report.spread import STATISTICS, spread
-from mpisppy_lotsizing.result.targets import targets
+from mpisppy_lotsizing.result.targets import FILL_RATE, targets
 from mpisppy_lotsizing.tables.own_columns import unit_values
 
 # What stands in place of an item's limit, and of a purchased item's resource.
@@ -137,6 +137,21 @@ class Frames:
         return self._rescheduling.moves
 
     @cached_property
+    def customer_orders(self) -> pd.DataFrame:
+        """Each customer's order, with its chance of being on time, the date that is 95% sure, and what holds it up."""
+        return this_week.orders_frame(self.result).set_index("order")
+
+    @cached_property
+    def orders_at_risk(self) -> pd.DataFrame:
+        """Those of the `customer_orders` that are less than 95% sure to be on time, the earliest first."""
+        return self.customer_orders.iloc[this_week.at_risk(self.result)]
+
+    @cached_property
+    def early_shortages(self) -> pd.DataFrame:
+        """The items that are likely to run short, or to hold up a product, before a later plan can bring more."""
+        return this_week.shortages_frame(self._plan, self._grid)
+
+    @cached_property
     def stock_value(self) -> pd.DataFrame:
         """By period: the distribution of the value of all stock at its end."""
         value = (self._plan.inventory @ unit_values(self._plant))[:, None]
@@ -148,7 +163,9 @@ class Frames:
         chance_full = self.load["chance_full"].to_numpy().reshape(len(self._resources), self._plant.periods).T
         is_made = self._lot_ranges[..., 0] > 0
         chance_short = self._grid[mrp_grid.MrpRow.SHORT]
-        return schedule.attention_frame(self.result, self.fill_rates, chance_short, chance_full, is_made)
+        is_met = (self.targets["kind"] == FILL_RATE) & (self.targets["prevented_by"] == "")
+        fill_rates = self.fill_rates.assign(meets_target=self._items.isin(self.targets.index[is_met]))
+        return schedule.attention_frame(self.result, fill_rates, chance_short, chance_full, is_made)
 
     @cached_property
     def descriptions(self) -> pd.DataFrame:
@@ -159,9 +176,9 @@ class Frames:
 
     @cached_property
     def path_costs(self) -> pd.DataFrame:
-        """Each path's probability and its cost, by kind and in total."""
+        """Each path's probability and its cost in money, by kind and in total."""
         tree = self._tree
-        costs = self._plan.node_costs
+        costs = self.result.cost_split.node_costs
         by_kind = tree.accumulate(np.column_stack(list(costs.values())))[tree.deciding_nodes :]
         return pd.DataFrame(
             np.column_stack([tree.path_probability, by_kind, by_kind.sum(axis=1)]),
@@ -170,12 +187,15 @@ class Frames:
 
     @cached_property
     def costs(self) -> pd.DataFrame:
-        """Each kind of cost, and the total: its distribution over the paths and its share of the expected cost."""
+        """Each kind of cost in money, and the total: its distribution over the paths, and its share of what is spent.
+
+        A credit has a negative share, and lowers the total's.
+        """
         paths = self.path_costs.drop(columns="probability")
         values = spread(paths.to_numpy(), self._tree.path_probability)
         frame = pd.DataFrame(values, index=paths.columns.rename("kind"), columns=STATISTICS)
-        expected_total = frame.at["total", "mean"]
-        frame.insert(1, "share", frame["mean"] / (expected_total or np.nan))
+        spent = frame["mean"].drop("total").clip(lower=0).sum()
+        frame.insert(1, "share", frame["mean"] / (spent or np.nan))
         return frame
 
     @cached_property

@@ -1,5 +1,6 @@
 """This period's lists for the floor and for the buyer."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -127,4 +128,6 @@ def plain_csv(frame: pd.DataFrame) -> str:
 
 
 def _plain_cell(value: str | float) -> str:
-    return as_text(value) if isinstance(value, str) else f"{value:.10g}"
+    if isinstance(value, str):
+        return as_text(value)
+    return "" if math.isnan(value) else f"{value:.10g}"

@@ -15,11 +15,11 @@ from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.instance.schema import Item
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.result.record import ResultRecord
-from mpisppy_lotsizing.result.report import svg_charts, wording
+from mpisppy_lotsizing.result.report import svg_charts, this_week, wording
 from mpisppy_lotsizing.result.report.demand_view import demand_views
 from mpisppy_lotsizing.result.report.frames import Frames
 from mpisppy_lotsizing.result.report.mrp_grid import CHANCES, MrpRow
-from mpisppy_lotsizing.result.summary import shortened
+from mpisppy_lotsizing.result.summary import cost_title, kind_title, remarks_on_the_search, shortened
 from mpisppy_lotsizing.tables.own_columns import own_safety_stocks, unit_values
 
 # What the page shows at most, so that it stays quick to write and to open.
@@ -29,6 +29,9 @@ MAX_CHARTED_ITEMS = 48
 MAX_CHARTED_RESOURCES = 24
 MAX_PEGGED_PRODUCTS = 8
 MAX_FLAGGED_ITEMS = 12
+MAX_DECISIONS = 8
+# The page opens with the changes of so many periods, and lists the later ones at the back.
+NEAR_CHANGES = 2
 # So many periods fit across a printed page; a longer table goes on in another block.
 CALENDAR_WIDTH = 18
 SCHEDULE_WIDTH = 9
@@ -80,6 +83,7 @@ def page(frames: Frames) -> str:
     template = environment().get_template("report.html")
     return template.render(
         **_headline(frames),
+        **_decisions(frames),
         **_first_period(frames),
         **_horizon(frames, most_items),
         **_service(frames),
@@ -125,6 +129,8 @@ def environment() -> Environment:
         amount=wording.amount,
         anchor=_anchor,
         percent=wording.percent,
+        chance_on_time=wording.chance_on_time,
+        kind_title=kind_title,
         shortened=shortened,
         money="{:,.2f}".format,
         grouped="{:,}".format,
@@ -153,9 +159,32 @@ def _headline(frames: Frames) -> Context:
         "paths": result.plan.tree.paths,
         "meaning": wording.STATUS_MEANING.get(result.status, ""),
         "remarks": wording.remarks(result),
+        "search_remarks": remarks_on_the_search(result),
+        "cost_title": cost_title(result).capitalize(),
         "notes": result.input_notes,
         "fill_rate": frames.overall_fill_rate,
         "has_orders": bool(result.plan.plant.is_purchased.any()),
+    }
+
+
+def _decisions(frames: Frames) -> Context:
+    """Returns the values for the customers' orders, the early shortages, and the changes since the last plan."""
+    result = frames.result
+    changes = this_week.changes_by_period(result)
+    near_periods = result.instance.labels[:NEAR_CHANGES]
+    hurried: dict[str, list[Any]] = {}
+    for move in frames.to_reschedule.itertuples():
+        if move.action == "hurry":
+            hurried.setdefault(move.Index[1], []).append(move)
+    return {
+        "customer_orders": list(frames.customer_orders.itertuples()),
+        "orders_at_risk": list(frames.orders_at_risk.itertuples()),
+        "shortages": list(frames.early_shortages.itertuples()),
+        "hurried": hurried,
+        "changes": changes,
+        "near_changes": [change for change in changes if change.period in near_periods],
+        "all_clear": this_week.all_clear(result),
+        "most_decisions": MAX_DECISIONS,
     }
 
 

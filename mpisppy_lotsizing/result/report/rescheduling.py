@@ -10,6 +10,7 @@ import pandas as pd
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.order_book import RECEIPTS, order_book
 from mpisppy_lotsizing.model.instance.plant import Plant, fresh_given
 from mpisppy_lotsizing.model.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.plan import Plan
@@ -18,6 +19,7 @@ from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
+from mpisppy_lotsizing.result.customer_orders import periods_due
 from mpisppy_lotsizing.result.limits import lot_noise
 from mpisppy_lotsizing.result.record import ResultRecord
 from mpisppy_lotsizing.result.report.handouts import period_names
@@ -39,7 +41,7 @@ LEAST_ERRORS = 2.5
 LEAST_SAVING = 2e-5
 SAVING_DECIMALS = 4
 
-COLUMNS = ("supplier", "item", "quantity", "due", "action", "new_due", "saving")
+COLUMNS = ("supplier", "item", "quantity", "due", "action", "new_due", "saving", "order")
 # From the receipts (period, item), in the user's units, to the plan's cost on each group of draws.
 Pricing = Callable[[Floats], Floats]
 
@@ -52,11 +54,12 @@ class Rescheduling(NamedTuple):
 
 
 class _Order(NamedTuple):
-    """All that is due of an item in one period."""
+    """A line of the table `receipts`. Its `number` may be empty."""
 
     due: int
     item: int
     quantity: float
+    number: str
 
 
 class _Move(NamedTuple):
@@ -70,15 +73,24 @@ class _Move(NamedTuple):
 def rescheduling_of(result: ResultRecord) -> Rescheduling:
     """Returns the moves of open orders that surely lower the plan's cost."""
     plant = result.plan.plant
-    worth = plant.receipts * (unit_values(plant) + plant.holding_cost)
-    orders = [_Order(due, item, plant.receipts[due, item]) for due, item in np.argwhere(plant.receipts).tolist()]
-    orders.sort(key=lambda order: worth[order.due, order.item])
+    worth = unit_values(plant) + plant.holding_cost
+    orders = sorted(_open_orders(plant), key=lambda order: (order.quantity * worth[order.item], order.due, order.item))
     tries = _allowed_tries(result)
     rows = []
     if orders and tries >= LEAST_TRIES:
         rows = _examine(result, orders, tries)
-    rows.sort(key=lambda row: -row[-1])
+    rows.sort(key=lambda row: -row[COLUMNS.index("saving")])
     return Rescheduling(pd.DataFrame(rows, columns=COLUMNS).set_index(["supplier", "item"]), len(orders))
+
+
+def _open_orders(plant: Plant) -> Iterator[_Order]:
+    """Yields each order that is due within the horizon. Two of one item and period can move apart."""
+    instance = plant.instance
+    item_numbers = {name: number for number, name in enumerate(instance.item_names)}
+    book = order_book(instance, RECEIPTS)
+    for line, due in zip(book, periods_due(instance, book), strict=True):
+        if due is not None and line.quantity:
+            yield _Order(due, item_numbers[line.item], line.quantity, line.number or "")
 
 
 def _allowed_tries(result: ResultRecord) -> int:
@@ -99,7 +111,7 @@ def _examine(result: ResultRecord, orders: list[_Order], tries: int) -> list[tup
         price = _by_policy(result.policy)
     periods = period_names(instance)
     supplier_of = suppliers(instance)
-    least_saving = LEAST_SAVING * result.expected_cost
+    least_saving = LEAST_SAVING * sum(map(abs, result.cost_by_kind.values()))
     receipts = result.plan.plant.receipts
     costs = price(receipts)
     rows = []
@@ -115,7 +127,9 @@ def _examine(result: ResultRecord, orders: list[_Order], tries: int) -> list[tup
         saving = round(float((costs - best.costs).mean()), SAVING_DECIMALS)
         supplier = supplier_of[order.item]
         name = instance.item_names[order.item]
-        rows.append((supplier, name, order.quantity, periods[order.due], action, periods[best.due], saving))
+        rows.append(
+            (supplier, name, order.quantity, periods[order.due], action, periods[best.due], saving, order.number)
+        )
         receipts = best.receipts
         costs = best.costs
     return rows

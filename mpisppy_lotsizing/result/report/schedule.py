@@ -116,6 +116,7 @@ def attention_frame(
 ) -> pd.DataFrame:
     """Returns a row for every item: the late ones, then those at risk, those on an overloaded resource, and the rest.
 
+    `fill_rates` has the further column `meets_target`, as on drawn paths a rate just below its target meets it.
     `chance_short` is (period, item), `chance_full` (period, resource), and `is_made` (period, operation).
     """
     instance = result.instance
@@ -143,7 +144,7 @@ def _lateness(item: Item, served: Any) -> Iterator[_Flag]:
     rate = served.fill_rate if served.demand > 0 else 0.0
     if item.initial_backlog > 0:
         yield _Flag(LATE, rate, f"{amount(item.initial_backlog)} already late")
-    if served.demand > 0 and rate < (item.fill_rate or LEAST_FILL_RATE):
+    if served.demand > 0 and rate < (item.fill_rate or LEAST_FILL_RATE) and not served.meets_target:
         yield _Flag(LATE, rate, f"{percent(rate)} on time; limit: {served.limited_by}")
 
 

@@ -19,7 +19,7 @@ WHOLE = "0"
 QUANTITY = "[>=100]#,##0;[<=-100]-#,##0;0.0"
 # The format of each column that is no `AMOUNT`.
 FORMATS = {
-    **dict.fromkeys(("share", "fill_rate", "chance_full"), SHARE),
+    **dict.fromkeys(("share", "fill_rate", "chance_full", "chance_on_time"), SHARE),
     **dict.fromkeys(("sequence", "iteration", "setups_not_agreed"), WHOLE),
     **dict.fromkeys(("target", "reached"), "#,##0.000"),
     **dict.fromkeys(("quantity", "low", "high", "opening_stock", "mean_demand", "demand", "on_time"), QUANTITY),

@@ -35,10 +35,10 @@ def histogram(values: Floats, probability: Floats) -> tuple[Floats, Floats]:
     """Returns the probability of each bin, and the bins' edges."""
     low = values.min()
     high = values.max()
-    if high - low > _VALUE_NOISE * high:
+    if high - low > _VALUE_NOISE * abs(high):
         return np.histogram(values, BINS, weights=probability)
     # A single bar, with room on both sides.
     chances = np.zeros(BINS + 1)
     chances[BINS // 2] = 1.0
-    width = _LONE_BAR_WIDTH * (high or 1.0)
+    width = _LONE_BAR_WIDTH * (abs(high) or 1.0)
     return chances, low + width * (np.arange(BINS + 2) - (BINS + 1) / 2)

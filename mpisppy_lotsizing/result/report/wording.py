@@ -3,9 +3,10 @@
 import math
 
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.result.customer_orders import SAFE_CHANCE
 from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.record import ResultRecord, Status
-from mpisppy_lotsizing.result.summary import remarks_on, shortened
+from mpisppy_lotsizing.result.summary import remarks_on_the_plan, shortened
 
 STATUS_MEANING = {
     Status.OPTIMAL: "Proved to be the best plan for this tree.",
@@ -34,6 +35,11 @@ GRID = (
     "wait, or goes without. It holds up a product if it limits a parent's lot, and that parent then runs short."
 )
 RESCHEDULING = "With the plan's setups, all these moves can be made together, and their savings add up."
+IMPLIED_SAVINGS = "A saving counts shortages at the prices that the targets imply, so not all of it is money."
+ORDERS = (
+    "An order is on time if all of it is served by the end of the period in which it is due. It is served after older "
+    "backlog and the orders that are listed before it, and before the rest of that period's demand."
+)
 EDITING = (
     "Change a quantity in this workbook, and give it to lotsizing evaluate as the plan, to see what that costs. A 0 "
     "drops a lot, and a number in an empty cell of the schedule adds one."
@@ -59,6 +65,20 @@ def unexamined(count: int) -> list[str]:
     return [f"Open orders that this plan was too large to examine: {count:,}, the least valuable."]
 
 
+def rescheduling(result: ResultRecord) -> str:
+    """Returns how to read the savings of the open orders that should move."""
+    if result.cost_split.implied:
+        return f"{RESCHEDULING} {IMPLIED_SAVINGS}"
+    return RESCHEDULING
+
+
+def chance_on_time(chance: float) -> str:
+    """Returns an order's chance in whole percent, or with decimals where it would pass for a safe one."""
+    if chance < SAFE_CHANCE and percent(chance, 0) == percent(SAFE_CHANCE, 0):
+        return percent(math.floor(chance * 1000) / 1000)
+    return percent(chance, 0)
+
+
 def lot_range(low: float, high: float) -> str:
     """Returns a range such as 12–30, or nothing if the lot hardly varies."""
     if high - low > LEAST_RANGE * high:
@@ -68,7 +88,7 @@ def lot_range(low: float, high: float) -> str:
 
 def remarks(result: ResultRecord) -> list[str]:
     """Returns what the reader must know to take the headline figures the right way."""
-    found = remarks_on(result)
+    found = remarks_on_the_plan(result)
     recalled = _recalled_units(result.plan)
     if recalled:
         found.append(

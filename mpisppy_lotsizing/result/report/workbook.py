@@ -13,7 +13,7 @@ from openpyxl.worksheet.pagebreak import Break
 
 from mpisppy_lotsizing.model.instance.schema import Operation
 from mpisppy_lotsizing.result.record import ResultRecord
-from mpisppy_lotsizing.result.report import wording
+from mpisppy_lotsizing.result.report import this_week, wording
 from mpisppy_lotsizing.result.report.edits import add_record
 from mpisppy_lotsizing.result.report.frames import PURCHASED, Frames
 from mpisppy_lotsizing.result.report.mrp_grid import CHANCES, MrpRow
@@ -35,6 +35,7 @@ from mpisppy_lotsizing.result.report.sheets import (
     put_header,
     shade_positive,
 )
+from mpisppy_lotsizing.result.summary import cost_title, kind_title, remarks_on_the_search
 from mpisppy_lotsizing.tables.files.workbook_file import workbook_bytes
 
 # Long sheets are cut to so many cells. A cell takes some 30 microseconds, and writing counts against the time limit.
@@ -42,10 +43,12 @@ MAX_SHEET_CELLS = 25_000
 MAX_GRID_CELLS = 50_000
 MAX_PEGGING_CELLS = 6_000
 PRINTED_RULE_PERIODS = 2
+# The summary names so many orders at risk, so many shortages, and the changes of so many periods.
+MOST_DECISIONS = 10
 RULE_COLUMNS = ["position", "up_to", "at_most", "urgent_up_to", "urgent_at_most", "weight", "quantity", "low", "high"]
 
 # Widths, in characters.
-FIGURE_WIDTH = 26
+FIGURE_WIDTH = 34
 NOTE_WIDTH = 110
 _GRID_TITLE_WIDTH = 30
 _LEAST_GRID_PERIOD_WIDTH = 10
@@ -90,6 +93,8 @@ class _PlanSheets:
     def add_first_period(self) -> None:
         """Adds what needs attention, and what to make, to buy and to reschedule now."""
         frames = self.frames
+        if len(frames.customer_orders):
+            add_table(self.book, "customer orders", frames.customer_orders)
         flagged = frames.attention[frames.attention["state"] != ""]
         if len(flagged):
             self._add_described("late or overloaded", flagged)
@@ -106,7 +111,7 @@ class _PlanSheets:
             _page_for_each(self._add_described("to buy", frames.to_buy, value=self._money), frames.to_buy)
         if len(frames.to_reschedule):
             self._add_described("to reschedule", frames.to_reschedule, saving=self._money)
-            self.notes.append(wording.RESCHEDULING)
+            self.notes.append(wording.rescheduling(frames.result))
         self.notes += wording.unexamined(frames.unexamined_orders)
 
     def add_horizon(self) -> None:
@@ -145,7 +150,7 @@ class _PlanSheets:
         shade_positive(add_table(book, "setups", frames.setups, WHOLE))
         shade_positive(self._add_cut("carry-overs", frames.carry_overs, "0%"))
         self._add_cut("mean quantities", frames.quantities, AMOUNT)
-        add_table(book, "costs", frames.costs)
+        add_table(book, "costs", frames.costs.rename(index=kind_title))
         add_table(book, "limits", frames.limits)
         add_table(book, "load", frames.load)
         self._add_cut("stock", frames.stock)
@@ -329,10 +334,14 @@ class _SummaryLine(NamedTuple):
 
 
 def _fill_summary(sheet: Any, frames: Frames, notes: list[str], hidden: list[str]) -> None:
-    """Fills the first sheet with the headline figures, the `notes`, and a guide that names the `hidden` sheets."""
+    """Fills the first sheet: what needs a decision, the figures, the `notes`, and a guide to the `hidden` sheets."""
+    decisions = list(_decisions(frames)) or [_SummaryLine("to decide", this_week.all_clear(frames.result))]
     lines = [
+        _SummaryLine("instance", frames.result.instance.name),
+        *decisions,
         *_headline_figures(frames),
         *(_SummaryLine("note", note) for note in notes),
+        *_search_figures(frames.result),
         *_guide(frames.result, hidden),
     ]
     put_header(sheet, ["figure", "value"])
@@ -345,32 +354,66 @@ def _fill_summary(sheet: Any, frames: Frames, notes: list[str], hidden: list[str
     lay_out(sheet, [FIGURE_WIDTH, NOTE_WIDTH], keys=0)
 
 
+def _decisions(frames: Frames) -> Iterator[_SummaryLine]:
+    """Yields the first of the orders at risk, of the early shortages, and of the periods whose setups have changed."""
+    orders = []
+    for row in frames.orders_at_risk.itertuples():
+        who = ", ".join(filter(None, (row.Index, row.customer, f"{wording.amount(row.quantity)} {row.item}")))
+        orders.append(f"{who}, due {row.due}: {wording.chance_on_time(row.chance_on_time)} on time; {row.held_up_by}.")
+    shortages = []
+    for row in frames.early_shortages.itertuples():
+        chance = wording.percent(row.chance, 0)
+        shortages.append(f"{row.Index} {row.effect} in period {row.period}, with a chance of {chance}: {row.cause}.")
+    changes = [
+        f"Period {period}. Added: {', '.join(added) or 'none'}. Dropped: {', '.join(dropped) or 'none'}."
+        for period, added, dropped in this_week.changes_by_period(frames.result)
+    ]
+    for name, texts in (("order at risk", orders), ("likely to run short", shortages), ("changed setups", changes)):
+        for text in texts[:MOST_DECISIONS]:
+            yield _SummaryLine(name, text)
+        if len(texts) > MOST_DECISIONS:
+            yield _SummaryLine(name, f"And {len(texts) - MOST_DECISIONS:,} more.")
+
+
 def _headline_figures(frames: Frames) -> Iterator[_SummaryLine]:
-    """Yields the plan's cost, bound and fill rate, and how the run went."""
+    """Yields the plan's cost in money, and its fill rate."""
     result = frames.result
-    estimate = result.estimate
-    yield _SummaryLine("instance", result.instance.name)
+    estimate = result.money_cost_estimate
     if result.instance.currency:
         yield _SummaryLine("currency", result.instance.currency)
     if estimate:
-        yield _SummaryLine("expected cost (estimate)", result.expected_cost, AMOUNT)
+        yield _SummaryLine(f"{cost_title(result)} (estimate)", result.money_cost, AMOUNT)
         yield _SummaryLine(f"{estimate.confidence:.0%} interval, from", estimate.low, AMOUNT)
         yield _SummaryLine(f"{estimate.confidence:.0%} interval, to", estimate.high, AMOUNT)
     else:
-        yield _SummaryLine("expected cost", result.expected_cost, AMOUNT)
-    for kind, cost in result.cost_by_kind.items():
-        yield _SummaryLine(f"of which {kind.replace('_', ' ')}", cost, AMOUNT)
-    yield _SummaryLine("lower bound", "none proved" if result.lower_bound is None else result.lower_bound, AMOUNT)
-    yield _SummaryLine("gap", result.gap, "0.00%")
+        yield _SummaryLine(cost_title(result), result.money_cost, AMOUNT)
+    for kind, cost in result.cost_split.money.items():
+        yield _SummaryLine(f"of which {kind_title(kind)}", cost, AMOUNT)
     yield _SummaryLine("fill rate", frames.overall_fill_rate, SHARE)
+
+
+def _search_figures(result: ResultRecord) -> Iterator[_SummaryLine]:
+    """Yields the costs at implied prices that steered the plan, the bound, and how the run went."""
+    implied = result.cost_split.implied
+    for kind, cost in implied.items():
+        yield _SummaryLine(f"{kind_title(kind)} at implied prices", cost, AMOUNT)
+    if implied:
+        yield _SummaryLine("cost with implied prices", result.expected_cost, AMOUNT)
+    yield _SummaryLine("lower bound", "none proved" if result.lower_bound is None else result.lower_bound, AMOUNT)
+    if not result.has_weak_bound:
+        yield _SummaryLine("gap", result.gap, "0.00%")
     yield _SummaryLine("status", str(result.status))
     yield _SummaryLine("method", result.method)
     yield _SummaryLine("seconds", result.seconds, "0.0")
-    yield _SummaryLine("simulated paths" if estimate else "demand paths", result.plan.tree.paths, "#,##0")
+    yield _SummaryLine("simulated paths" if result.estimate else "demand paths", result.plan.tree.paths, "#,##0")
+    for remark in remarks_on_the_search(result):
+        yield _SummaryLine("note", remark)
 
 
 def _guide(result: ResultRecord, hidden: list[str]) -> Iterator[_SummaryLine]:
     """Yields how to read the other sheets, and how the input was read."""
+    if result.order_outlooks:
+        yield _SummaryLine("customer orders", wording.ORDERS)
     yield _SummaryLine("schedule", f"{wording.RANGE} A shaded lot has a setup or an order.")
     yield _SummaryLine("grids", wording.GRID)
     yield _SummaryLine("editing", wording.EDITING)

@@ -1,6 +1,7 @@
 """The files of a result folder: their names, and how to tell them from a user's files of the same names."""
 
 import json
+import os
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -20,6 +21,9 @@ CHECKPOINT_FILE = "checkpoint.npz"
 MAKE_FILE = "to_make.csv"
 BUY_FILE = "to_buy.csv"
 RESCHEDULE_FILE = "to_reschedule.csv"
+# The outlook for the customers' orders. It takes the second name where the first is a user's own table.
+ORDERS_FILE = "orders.csv"
+SPARE_ORDERS_FILE = "order_chances.csv"
 
 # What the analyses write.
 COMPARISON_FILE = "compare.csv"
@@ -83,6 +87,12 @@ def _stands_beside_a_result(path: Path) -> bool:
     return is_ours(path.with_name(RESULT_FILE)) or is_ours(path.with_name(DECISIONS_FILE))
 
 
+def _is_outlook_for_orders(path: Path) -> bool:
+    """Tells whether the file is a result's list of customers' orders. A copy that stands elsewhere is the user's."""
+    has_our_header = _opens_with("order,customer,item,due,quantity,chance_on_time,sure_by,")
+    return has_our_header(path) and _stands_beside_a_result(path)
+
+
 # A new result removes each file of these tables that it does not write itself.
 RESULT_FILES: dict[str, Recogniser] = {
     RESULT_FILE: _is_record,
@@ -99,6 +109,7 @@ REPORT_FILES: dict[str, Recogniser] = {
     BUY_FILE: _opens_with("supplier,item,quantity,release,due,"),
     RESCHEDULE_FILE: _opens_with("supplier,item,quantity,due,action,"),
 }
+ORDER_FILES: dict[str, Recogniser] = dict.fromkeys((ORDERS_FILE, SPARE_ORDERS_FILE), _is_outlook_for_orders)
 SIMULATION_FILES: dict[str, Recogniser] = {
     SIMULATION_FILE: _opens_with("policy,cost,cost_low,cost_high,"),
     SIMULATION_ITEMS_FILE: _opens_with_either("item,plan,lot-for-lot", "item,plan\n", "item,plan\r"),
@@ -121,6 +132,7 @@ DEMAND_FILES: dict[str, Recogniser] = {DEMAND_PAGE_FILE: _opens_with("<!DOCTYPE 
 ALL_FILES = {
     **RESULT_FILES,
     **REPORT_FILES,
+    **ORDER_FILES,
     **SIMULATION_FILES,
     **VALUE_FILES,
     **BACKTEST_FILES,
@@ -129,7 +141,7 @@ ALL_FILES = {
     **DEMAND_FILES,
 }
 # People edit these in place, so result.json holds their digests.
-EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE)
+EDITABLE_FILES = (INSTANCE_FILE, WORKBOOK_FILE, MAKE_FILE, BUY_FILE, RESCHEDULE_FILE, *ORDER_FILES)
 
 
 def is_ours(path: Path) -> bool:
@@ -138,6 +150,14 @@ def is_ours(path: Path) -> bool:
         return path.is_file() and ALL_FILES[path.name](path)
     except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
         return False
+
+
+def orders_file_in(folder: Path) -> str:
+    """Returns the name that the list of customers' orders gets in the folder."""
+    path = Path(os.path.realpath(folder), ORDERS_FILE)
+    if os.path.lexists(path) and not is_ours(path):
+        return SPARE_ORDERS_FILE
+    return ORDERS_FILE
 
 
 def stored_record(folder: Path) -> dict[str, Any]:

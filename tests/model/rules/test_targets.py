@@ -36,7 +36,7 @@ def test_the_result_shows_the_prices_that_the_targets_imply(solved):
     lamp, bulb = result.instance.items
     assert lamp.lost_sale_cost > lamp.backlog_cost >= 1 and bulb.lost_sale_cost > 1 and bulb.backlog_cost is None
     assert result.frames.targets.loc["Lamp", "backlog_cost"] == lamp.backlog_cost
-    assert "those that its targets imply" in result.summary()
+    assert "Shortages at implied prices" in result.summary()
     assert "nothing: it is met" in (solved[1] / "report.html").read_text(encoding="utf-8")
 
 

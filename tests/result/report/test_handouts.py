@@ -94,3 +94,17 @@ def test_names_stay_text_in_every_list(hostile, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
     assert "=1+1" in [cell.value for cell in book["grids"]["A"]]
     assert {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row} <= {"s", "n"}
+
+
+def test_two_orders_of_one_item_and_period_move_apart_under_their_numbers(tmp_path):
+    data = purchases(Nut={"receipts": [70, 0, 0, 0, 0], "lead_time": 5}, forecast={"Nut": [0, 0, 40, 0, 30]}).to_dict()
+    line = {"table": "receipts", "item": "Nut", "due": "2027-01-05"}
+    data["orders"] = [line | {"quantity": 40, "number": "PO-1"}, line | {"quantity": 30, "number": "=PO-2"}]
+    ls.solve(ls.instance_from_dict(data), "implicit", out=tmp_path, ranks=1)
+    assert (tmp_path / "to_reschedule.csv").read_text().splitlines() == [
+        "supplier,item,quantity,due,action,new_due,saving,order",
+        "'=Zed,Nut,30,2027-01-04,put off,2027-02-01,120,'=PO-2",
+        "'=Zed,Nut,40,2027-01-04,put off,2027-01-18,80,PO-1",
+    ]
+    assert "PO-1" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "PO-1" in next(reversed(list(openpyxl.load_workbook(tmp_path / "plan.xlsx")["to reschedule"].values)))

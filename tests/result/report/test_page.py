@@ -91,3 +91,9 @@ def test_one_item_one_period_and_no_demand(priced, tmp_path):
         assert words in text
     for draw in (result.figures.costs, result.figures.stock, result.figures.fill_rates, result.figures.convergence):
         assert draw()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_page_opens_with_the_changes_since_the_last_plan(bakery):
+    changes = {"before": 1, "kept": 0, "dropped": [["Loaf", "Fri"]], "added": [["Loaf", "Mon"]]}
+    text = " ".join(Parsed(page(replace(bakery, details={"changes_from_start": changes}).frames)).text.split())
+    assert text.index("MonLoaf– Fri–Loaf Of its 1 setups and orders, 0 stay.") < text.index("Expected cost")

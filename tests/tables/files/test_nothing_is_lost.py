@@ -12,7 +12,7 @@ import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.result.folder.result_folder import protect_plan
 from mpisppy_lotsizing.result.folder.reuse import claimed
-from mpisppy_lotsizing.tables.files.folder_contents import ALL_FILES, BACKTEST_FILES, is_ours
+from mpisppy_lotsizing.tables.files.folder_contents import ALL_FILES, BACKTEST_FILES, ORDER_FILES, is_ours
 from support import ROOT, bicycles, driver
 
 SOLVE = "--method implicit --ranks 1 --quiet"
@@ -107,7 +107,7 @@ def test_without_a_report_a_users_files_of_its_names_stay():
     assert before.items() <= everything().items()
 
 
-@pytest.mark.parametrize("name", ALL_FILES)
+@pytest.mark.parametrize("name", [name for name in ALL_FILES if name not in ORDER_FILES])
 def test_a_users_file_is_refused_before_the_work(name, capsys):
     Path(name).write_text("mine")
     command = "value" if name == "values.csv" else "simulate" if name in FIGURES else "evaluate"
