@@ -29,7 +29,7 @@ class CostSplit:
     """A plan's costs in two parts, which add up to its expected cost.
 
     Attributes:
-        node_costs: Those in money, by kind and node.
+        node_costs: Those in money, by kind and node. A kind that is all at implied prices is left out.
         money: Their means, by kind.
         estimate: The interval of their sum, if the plan's cost was simulated.
         implied: The mean costs at implied prices, by kind. It is empty if no price is implied.
@@ -53,6 +53,9 @@ def split_costs(plan: Plan, estimate: Estimate | None, implied_prices: Mapping[s
         if kind in node_costs:
             implied[kind] = float(tree.probability @ (node_costs[kind] - at_own_prices[kind]))
             node_costs[kind] = at_own_prices[kind]
+            if implied[kind] and not node_costs[kind].any():
+                # A cost of 0 would read as if nothing were short.
+                del node_costs[kind]
     money = {kind: float(tree.probability @ costs) for kind, costs in node_costs.items()}
     if estimate:
         by_node = np.sum(list(node_costs.values()), axis=0)

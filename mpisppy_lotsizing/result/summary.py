@@ -315,8 +315,8 @@ def _on_the_bound(result: ResultRecord) -> Iterator[str]:
     details = result.details
     if result.has_weak_bound:
         yield (
-            f"Only a weak lower bound is at hand, {result.lower_bound:,.2f}. That this plan's {_whole_cost(result)} is "
-            f"{result.expected_cost:,.2f} does not mean that a much cheaper one exists."
+            f"Only a weak lower bound is at hand: {result.lower_bound:,.2f}, against this plan's {_whole_cost(result)} "
+            f"of {result.expected_cost:,.2f}. The best plan may cost far more than that bound."
         )
     if result.lower_bound is not None:
         if result.instance.frozen_periods:

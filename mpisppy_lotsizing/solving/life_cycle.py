@@ -54,7 +54,11 @@ def open_run(method: Method) -> None:
     run = method.run
     run.take_over_the_process(method.solver_threads)
     if run.monitor:
-        run.monitor.progress.begin(_header(method), "risk objective" if run.options.cvar else "best cost")
+        objective = "risk objective" if run.options.cvar else "best cost"
+        # Demand that is not independent gets only the weak bound, whose gap says little about the plan.
+        demand = run.task.demand
+        has_weak_bound = demand.is_forecast and not demand.problem.distribution.is_independent
+        run.monitor.progress.begin(_header(method), objective, shows_gap=not has_weak_bound)
         _take_up_the_checkpoint(method)
         unread = method.unread_flags()
         if unread:

@@ -23,6 +23,7 @@ class Progress:
         self.on_row = progress if callable(progress) else None
         self.is_shown = bool(progress) and self.on_row is None
         self._shown_at = -math.inf
+        self._shows_gap = True
         # The columns' headings, until they have been printed.
         self._headings = ""
 
@@ -31,9 +32,10 @@ class Progress:
         if self.is_shown:
             print(line, flush=True)
 
-    def begin(self, header: str, objective: str) -> None:
+    def begin(self, header: str, objective: str, *, shows_gap: bool = True) -> None:
         """Prints the run's header. `objective` is the heading of the column of costs."""
         self.say(header)
+        self._shows_gap = shows_gap
         # The headings wait for the first row, as a method may have more to say before it.
         self._headings = _in_columns("seconds", "step", "not agreed", objective, "bound", "gap") + "\n"
 
@@ -63,7 +65,9 @@ class Progress:
         self, seconds: float, step: int | None, not_agreed: int | None, cost: float | None, bound: float | None
     ) -> None:
         self._shown_at = seconds
-        gap = None if cost is None or bound is None else relative_gap(cost, bound)
+        gap = None
+        if self._shows_gap and cost is not None and bound is not None:
+            gap = relative_gap(cost, bound)
         line = _in_columns(
             _cell(seconds, ".1f"),
             _cell(step, "d"),

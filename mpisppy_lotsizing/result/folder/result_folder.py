@@ -89,7 +89,7 @@ def write_result(
         with superseding(folder, _files_still_true(folder, record, has_checkpoint)) as scratch:
             _write_data(result, scratch)
             if report:
-                _write_report(result, scratch, orders_file=folder / orders_file_in(folder))
+                _write_report(result, scratch, folder / orders_file_in(folder))
             record["digests"] = digests(scratch)
             if seconds:
                 record["seconds"] = seconds()

@@ -151,6 +151,16 @@ def test_on_a_forecast_the_chance_is_that_of_the_distribution_also_when_read_bac
     assert ls.read_result(tmp_path).frames.customer_orders.equals(result.frames.customer_orders)
 
 
+@pytest.mark.parametrize("distribution", ["lumpy", "poisson", "normal"])
+def test_a_drawn_tree_has_the_orders_in_its_demand(distribution):
+    demand = {"forecast": {"Nut": [60, 9, 9]}, "distribution": distribution}
+    if distribution == "normal":
+        demand["cv"] = 0.9
+    orders = [order("A", "2027-01-05", 49.5), order("B", "2027-01-05", 1)]
+    frame = solved(nuts(orders, [50.5, 0, 0], demand, initial_inventory=49.5), branches=3).frames.customer_orders
+    assert frame["chance_on_time"].tolist() == [1, 0]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_chances_agree_with_a_queue_of_single_units(seed):
     rng = np.random.default_rng(seed)

@@ -95,10 +95,12 @@ def test_a_credit_may_outweigh_all_costs(bakery, tmp_path):
     assert result.figures.costs().axes[0].get_xlim()[0] <= -100
 
 
-def test_a_weak_bound_shows_no_gap():
+def test_a_weak_bound_shows_no_gap(capsys):
     item = {"name": "A", "setup_cost": 50, "holding_cost": 1, "backlog_cost": 9, "lost_sale_cost": 30}
     demand = {"forecast": {"A": 20}, "distribution": "normal", "cv": 0.4, "period_correlation": 0.5}
-    result = ls.solve(ls.instance_from_dict({"periods": 3, "items": [item], "demand": demand}), work_limit=0.5, ranks=1)
+    instance = ls.instance_from_dict({"periods": 3, "items": [item], "demand": demand})
+    result = ls.solve(instance, work_limit=0.5, ranks=1, progress=True)
+    assert "%" not in capsys.readouterr().out
     assert result.has_weak_bound
     for text in (result.summary(), page(result.frames), result._repr_html_()):
         assert "Only a weak lower bound" in text
