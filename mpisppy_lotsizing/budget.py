@@ -125,9 +125,6 @@ LEAST_POLISHING_SECONDS = 0.2
 # Settling the first period's lots gets this share of the whole limit.
 SETTLING_SHARE = 0.08
 SETTLING_SECONDS = 4.0
-# Suiting the later periods to an end that the search ignored gets this share of the whole limit.
-HORIZON_END_SHARE = 0.15
-HORIZON_END_SECONDS = 15.0
 # Mending the targets that the best policy misses takes so long, and at most this share of the whole limit.
 MENDING_SECONDS = 2.0
 MENDING_SECONDS_PER_ITEM_PERIOD = 4e-3

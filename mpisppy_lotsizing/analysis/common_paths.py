@@ -21,8 +21,7 @@ from mpisppy_lotsizing.model.service import Service
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
-from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, mean_interval
+from mpisppy_lotsizing.pricing.sampling import LEAST_DRAWS, Estimate, mean_interval
 
 DEFAULT_DRAWS = 1000
 # Every decision on the paths is kept, which limits paths times periods times items: without --draws, and at most.

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mpisppy_lotsizing.model.instance.slips import mean_demand
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
 from mpisppy_lotsizing.tables.loading import InstanceSource, load
 
 

@@ -16,7 +16,8 @@ from mpisppy_lotsizing.model.planned_demand import planned_demand
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.forecasts.fresh_cost import draws_within
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
 from mpisppy_lotsizing.result.result import Result
@@ -163,14 +164,15 @@ class Repricer:
 
         units = pricer.source.plant.units
         paths = CommonPaths.from_source(pricer.source, generator(pricer.seed, Stream.PRICING_DRAWS), pricer.draws)
-        plan = policy.run(paths.tree)
+        plan = policy.run(paths.tree).in_units_of(users_plant)
         before = old_policy.in_units_of(Plant(old_policy.plant.instance, units)).run(paths.tree)
+        before = before.in_units_of(old_policy.plant)
         return Repriced(
-            PricedPlan(plan, None, paths.interval(plan.path_costs)).in_units_of(users_plant),
+            PricedPlan(plan, None, paths.interval(plan.path_costs)),
             details,
             users_policy,
-            cost_before=units.money * before.expected_cost,
-            rise=paths.interval(units.money * (plan.path_costs - before.path_costs)),
+            cost_before=before.expected_cost,
+            rise=paths.interval(plan.path_costs - before.path_costs),
         )
 
     # On a tree.

@@ -139,8 +139,8 @@ class Simulation:
         theirs = self.plans.get(OWN_SAFETY)
         if theirs is None or self.periods < ours.plant.periods:
             return []
-        our_costs = self._costs[PLAN] - ours.stock_left
-        their_costs = self._costs[OWN_SAFETY] - theirs.stock_left
+        our_costs = self._costs[PLAN] - ours.uncredited_stock
+        their_costs = self._costs[OWN_SAFETY] - theirs.uncredited_stock
         saving, low, high = self._with_interval(their_costs - our_costs)
         interval = f" ({low:,.2f} to {high:,.2f})" if self.draws else ""
         on_shortages = sum(theirs.cost_by_kind[kind] - ours.cost_by_kind[kind] for kind in ("backlog", "lost_sales"))

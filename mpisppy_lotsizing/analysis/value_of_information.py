@@ -5,6 +5,7 @@ The first two are the value of the stochastic solution (VSS) and the expected va
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mpisppy_lotsizing import clock
@@ -86,17 +87,17 @@ def _values(given: GivenPlan, limit: float, left: Callable[[], float]) -> Values
     least = foreseen.low if own.is_estimate or not foreseen.is_estimate else 0.0
     optimum = own.narrowed(least, min(on_means.high, fixed.high))
 
-    money = given.demand.problem.plant.units.money
+    money = given.demand.in_users_money
     notes = [*given.notes, *schedule_notes]
     if optimum.high < own.high * (1 - OPTIMALITY_GAP) and not own.is_estimate:
-        cost = own.high * money
+        cost = money(own.high)
         notes.append(f"The plan costs {cost:,.2f}, which is more than one of the plans it is compared with.")
     return Values(
         given.instance.name,
-        perfect_information=foreseen.narrowed(0.0, optimum.high).times(money),
-        optimum=optimum.times(money),
-        mean_demand=on_means.narrowed(optimum.low, math.inf).times(money),
-        fixed_quantities=fixed.narrowed(optimum.low, math.inf).times(money),
+        perfect_information=foreseen.narrowed(0.0, optimum.high).converted(money),
+        optimum=optimum.converted(money),
+        mean_demand=on_means.narrowed(optimum.low, math.inf).converted(money),
+        fixed_quantities=fixed.narrowed(optimum.low, math.inf).converted(money),
         notes=tuple(notes),
     )
 
@@ -118,8 +119,10 @@ def _best_plan(given: GivenPlan, pricer: Pricer, left: Callable[[], float]) -> P
     result = given.result
     if result and (given.demand.is_forecast or given.decisions):
         # A bound for changed scenario models does not hold for the instance.
-        bound = None if "changed_models" in result.details else result.lower_bound
-        return PricedPlan(result.plan, bound, result.estimate).in_units_of(given.demand.problem.plant)
+        priced = PricedPlan(result.plan, None, result.estimate).in_units_of(given.demand.problem.plant)
+        if result.lower_bound is None or "changed_models" in result.details:
+            return priced
+        return replace(priced, bound=given.demand.from_users_money(result.lower_bound))
     priced = pricer.price(given.setups, VALUE_PRICING_SHARE * left())
     # The pricer's bound holds only for these setups.
     return PricedPlan(priced.plan, None, priced.estimate)

@@ -1,5 +1,6 @@
 """What `value_of_information` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from os import PathLike
@@ -57,8 +58,8 @@ class Figure:
         """Returns the figure, given that it also lies from `low` to `high`."""
         return Figure.between(max(self.low, low), min(self.high, high), sampled=self.is_estimate)
 
-    def times(self, factor: float) -> "Figure":
-        return Figure(self.low * factor, self.high * factor, self.kind)
+    def converted(self, convert: Callable[[float], float]) -> "Figure":
+        return Figure(convert(self.low), convert(self.high), self.kind)
 
     def above(self, other: "Figure") -> "Figure":
         """Returns the difference from a figure that cannot be larger. It is known as well as the worse of the two."""

@@ -27,12 +27,12 @@ import pyomo.environ as pyo
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import stop_building_if
-from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, STOCK_CREDIT, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.stopping import ShouldStop, never
 
-ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
+ENGINE = Engine("the Pyomo model", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS | STOCK_CREDIT)
 
 
 def build_model(plant: Plant, tree: ScenarioTree, limits: Floats, should_stop: ShouldStop = never) -> pyo.ConcreteModel:
@@ -56,6 +56,7 @@ def build_model(plant: Plant, tree: ScenarioTree, limits: Floats, should_stop: S
     _add_shelf_life(model, plant, tree)
     _add_no_recall(model, plant, tree)
     _add_closing_stock(model, plant, tree)
+    _add_surplus(model, plant, tree)
 
     stop_building_if(should_stop)
     _add_setup_forcing(model, tree, limits)
@@ -221,6 +222,20 @@ def _add_closing_stock(model: Any, plant: Plant, tree: ScenarioTree) -> None:
         return m.I[i, n] + m.ClosingShortfall[i, n] >= float(plant.closing_stock[i])
 
 
+def _add_surplus(model: Any, plant: Plant, tree: ScenarioTree) -> None:
+    """Adds the stock at the end that will expire unused in a plant that goes on, which the paper does not have:
+
+    I[i,T] − Surplus[i] ≤ usable_stock[i]
+    """
+    leaves = range(tree.deciding_nodes, tree.nodes)
+    stocks = [(i, n) for i in np.flatnonzero(plant.surplus_cost).tolist() for n in leaves]
+    model.Surplus = pyo.Var(stocks, within=pyo.NonNegativeReals, initialize=0.0)
+
+    @model.Constraint(stocks)
+    def surplus(m: Any, i: int, n: int) -> Any:
+        return m.I[i, n] - m.Surplus[i, n] <= float(plant.usable_stock[i])
+
+
 def _add_setup_forcing(model: Any, tree: ScenarioTree, limits: Floats) -> None:
     """Allows a lot only on a setup, or on one that is carried in:
 
@@ -328,19 +343,23 @@ def _add_objective(model: Any, plant: Plant, tree: ScenarioTree) -> None:
         min  Σ_i,t s[i] Y[i,t]  +  E[ Σ_i,t (v[i] Q[i,t] + h[i] I[i,t] + b[i] B[i,t]) ]
 
     `node_cost[n]` is the cost of all that is decided at node n, which mpi-sppy needs for each stage. Beyond the paper,
-    overtime and waste have their prices, and a closing shortfall costs e[i] a unit.
+    overtime and waste have their prices, and a closing shortfall costs e[i] a unit. A plant that goes on is credited
+    for its last stock but the `Surplus`, and for the lots that arrive after the horizon.
     """
     has_overtime = [(k, 1) in model.Overtime for k in range(plant.resources)]
     overtime_cost = np.where(has_overtime, plant.overtime_cost, 0.0)
     shortfall_cost = np.where(plant.closing_stock > 0, plant.shortage_cost[-1], 0.0)
+    arrives_later = np.arange(plant.periods)[:, None] + plant.lead_time[plant.item_of] >= plant.periods
+    lot_cost = plant.unit_cost - arrives_later * plant.yields * plant.stock_value[plant.item_of]
 
     @model.Expression(range(tree.nodes))
     def node_cost(m: Any, n: int) -> Any:
         t = tree.period[n]
         if n < tree.deciding_nodes:
-            cost = _priced(m.Q, plant.unit_cost, n + 1) + _priced(m.Overtime, overtime_cost[t], n + 1)
+            cost = _priced(m.Q, lot_cost[t], n + 1) + _priced(m.Overtime, overtime_cost[t], n + 1)
         else:
             cost = _priced(m.ClosingShortfall, shortfall_cost, n)
+            cost += _priced(m.Surplus, plant.surplus_cost, n) - _priced(m.I, plant.stock_value, n)
         if n == 0:
             return cost + sum(_priced(m.Y, plant.setup_cost, period) for period in m.Periods)
         cost += _priced(m.Waste, plant.waste_cost, n)

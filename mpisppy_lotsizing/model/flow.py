@@ -84,12 +84,14 @@ class Flow:
         chance = tree.probability[: tree.deciding_nodes, None]
         self.overtime = capacity.add_overtime(self.program, plant, self.capacity_rows, self.period, chance, limits)
         self._closing_shortfall = self._add_closing_shortfall()
+        self._surplus = self._add_surplus()
 
         self.inventory = self._inventory()
         self.unserved = self._unserved()
         self.backlog = self._backlog()
         self._set_expected_cost()
         self._add_closing_stock()
+        self._add_usable_stock()
         self._add_shelf_life()
         if risk:
             self._add_cvar(risk)
@@ -109,6 +111,8 @@ class Flow:
         overtime = self._prices_by_node(self.overtime[parent], plant.overtime_cost[period], columns)
         closing = self._prices_by_node(self._closing_shortfall, plant.shortage_cost[-1], columns)
         matrix = production + overtime + closing + holding @ self.inventory.matrix + shortage @ self.backlog.matrix
+        if plant.surplus_cost.any():
+            matrix += self._prices_by_node(self._surplus, plant.surplus_cost, columns)
         if plant.waste_cost.any():
             waste = self._prices_by_node(own_position, plant.waste_cost, positions)
             matrix += waste @ self._waste.matrix(positions, columns)
@@ -251,6 +255,13 @@ class Flow:
         columns[:, has_target] = self.program.add_columns(np.zeros((paths, 1)), 0.0, most)
         return columns
 
+    def _add_surplus(self) -> Ints:
+        """Returns new columns (path, item) for the last stock that will expire, and `ABSENT` where that is free."""
+        is_charged = self.plant.surplus_cost > 0
+        columns = np.full((self.tree.paths, self.plant.items), ABSENT)
+        columns[:, is_charged] = self.program.add_columns(np.zeros((self.tree.paths, is_charged.sum())))
+        return columns
+
     def _inventory(self) -> Affine:
         constant = np.zeros_like(self._owed)
         constant[0] = self.plant.initial_stock
@@ -290,6 +301,12 @@ class Flow:
         shortfall = self._closing_shortfall[:, has_target]
         rows = self.program.add_rows(self.plant.closing_stock[has_target], INFINITY, (shortfall, 1))
         self._add_inventory_to(rows, self._position[self.tree.deciding_nodes :, has_target])
+
+    def _add_usable_stock(self) -> None:
+        """Adds I[i,T] − surplus[i] ≤ usable_stock[i] at each leaf."""
+        is_charged = self.plant.surplus_cost > 0
+        rows = self.program.add_rows(-INFINITY, self.plant.usable_stock[is_charged], (self._surplus[:, is_charged], -1))
+        self._add_inventory_to(rows, self._position[self.tree.deciding_nodes :, is_charged])
 
     def _add_shelf_life(self) -> None:
         """Keeps I within the lots, the opening stock and the open orders that are still fresh."""

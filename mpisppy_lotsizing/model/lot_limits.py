@@ -147,6 +147,9 @@ class _BigM:
 
 def _surplus_may_pay(plant: Plant) -> Bools:
     """Returns by item whether making a unit that nobody wants can be cheaper than holding or wasting its components."""
+    if plant.stock_value.any():
+        # The credit may pay for the unit in full.
+        return np.asarray(plant.usage.any(axis=0))
     periods_left = np.arange(1, plant.periods + 1)[:, None]
     saved = periods_left * (plant.holding_cost @ plant.usage) + plant.waste_cost @ plant.usage
     holding = lead_times.periods_on_hand(plant, periods_left) * plant.holding_cost

@@ -14,6 +14,7 @@ from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 OVERTIME = "overtime"
 CLOSING_SHORTFALL = "closing_shortfall"
 WASTE = "waste"
+STOCK_LEFT = "stock_left"
 # Less waste than this share of what passed through stock is rounding.
 WASTE_NOISE = 1e-8
 # Quantities that return to the user's units keep so many decimals of the solvers' unit.
@@ -114,6 +115,10 @@ class Plan:
             costs[CLOSING_SHORTFALL] = shortfall @ plant.shortage_cost[-1] * is_leaf
         if plant.is_perishable.any():
             costs[WASTE] = self.waste[1:] @ plant.waste_cost
+        if plant.goes_on:
+            surplus = (self.inventory[self.tree.deciding_nodes :] - plant.usable_stock).clip(0)
+            by_path = surplus @ plant.surplus_cost - self._left_at(plant.stock_value)
+            costs[STOCK_LEFT] = np.concatenate([np.zeros(self.tree.deciding_nodes - 1), by_path])
         return {kind: np.concatenate([[0.0], cost]) for kind, cost in costs.items()}
 
     @property
@@ -132,14 +137,18 @@ class Plan:
         return self.tree.accumulate(by_node)[self.tree.deciding_nodes :]
 
     @property
-    def stock_left(self) -> Floats:
-        """What it cost to make the stock at the end of each path, and the lots that are still under way there."""
+    def uncredited_stock(self) -> Floats:
+        """By path: what it cost to make all that is left at the end, as far as the plan's cost does not credit it."""
+        return self._left_at((self.plant.making_cost - self.plant.stock_value).clip(0))
+
+    def _left_at(self, prices: Floats) -> Floats:
+        """Returns by path the worth of the last stock and of the lots that are still under way, at prices by item."""
         plant = self.plant
         tree = self.tree
         is_late = ~lead_times.arrives_in_time(plant)[tree.period[: tree.deciding_nodes]]
-        late_by_node = plant.produced(self.quantity * is_late) @ plant.making_cost
+        late_by_node = plant.produced(self.quantity * is_late) @ prices
         under_way = late_by_node[tree.path_nodes[:, :-1]].sum(axis=1)
-        in_stock = self.inventory[tree.deciding_nodes :] @ plant.making_cost
+        in_stock = self.inventory[tree.deciding_nodes :] @ prices
         return np.asarray(in_stock + under_way)
 
     def in_units_of(self, plant: Plant) -> "Plan":

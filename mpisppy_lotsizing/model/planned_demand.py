@@ -6,6 +6,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from mpisppy_lotsizing.arrays import Floats
@@ -42,6 +43,20 @@ class PlannedDemand(ABC):
     def is_certain(self) -> bool:
         """Whether demand is known, which is a tree of one path."""
         return not self.is_forecast and self.problem.paths == 1
+
+    @cached_property
+    def fixed_cost(self) -> float:
+        """What the plant's net prices, if it has those, leave out of every plan's expected cost."""
+        plant = self.problem.plant
+        return plant.fixed_cost(self.mean.sum(axis=0)) if plant.units.are_net else 0.0
+
+    def in_users_money(self, cost: float) -> float:
+        """Returns an expected cost, or a bound on one, as the user is told it."""
+        return (cost + self.fixed_cost) * self.problem.plant.units.money
+
+    def from_users_money(self, cost: float) -> float:
+        """Undoes `in_users_money`."""
+        return cost / self.problem.plant.units.money - self.fixed_cost
 
     @property
     @abstractmethod

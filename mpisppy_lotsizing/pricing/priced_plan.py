@@ -8,20 +8,11 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import FalseBoundWarning
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.pricing.sampling import Estimate, mean_interval
 
 # The solvers' tolerances can lift a bound past a cost by this share of it, and by this amount.
 BOUND_SHARE = 2e-5
 BOUND_AMOUNT = 1e-6
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A confidence interval from `low` to `high`, for a cost that was simulated on so many drawn `paths`."""
-
-    low: float
-    high: float
-    paths: int
-    confidence: float = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +25,33 @@ class PricedPlan:
         estimate: The interval for the expected cost, if that was simulated.
         policy_numbers: The numbers of the `LevelPolicy` that decided the plan, if one did. They do not survive a
             change of units.
+        path_weights: Those of importance sampling, if the `estimate` used that.
     """
 
     plan: Plan
     bound: float | None
     estimate: Estimate | None = None
     policy_numbers: Floats | None = None
+    path_weights: Floats | float = 1.0
 
     def in_units_of(self, plant: Plant) -> "PricedPlan":
         """Returns the same plan and costs, in the units of another `plant` of the same instance."""
         if plant is self.plan.plant:
             return self
+        plan = self.plan.in_units_of(plant)
         factor = self.plan.plant.units.money / plant.units.money
+        bound = times(self.bound, factor)
         estimate = self.estimate
-        if estimate is not None:
-            estimate = replace(estimate, low=factor * estimate.low, high=factor * estimate.high)
-        return PricedPlan(self.plan.in_units_of(plant), times(self.bound, factor), estimate)
+        if plant.units.are_net == self.plan.plant.units.are_net:
+            if estimate is not None:
+                estimate = replace(estimate, low=factor * estimate.low, high=factor * estimate.high)
+        elif estimate is not None:
+            # What net prices leave out differs by path, and the drawn paths do not tell its exact mean.
+            estimate = mean_interval(plan.path_costs, plan.tree.path_probability, estimate.paths, self.path_weights)
+            bound = None
+        elif bound is not None:
+            bound += plan.expected_cost - factor * self.plan.expected_cost
+        return PricedPlan(plan, bound, estimate, path_weights=self.path_weights)
 
 
 def worst_case(priced: PricedPlan) -> float:

@@ -1,6 +1,7 @@
 """How many demand paths to draw for a policy's cost, and the confidence interval that they give."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
@@ -9,12 +10,21 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.tree.problem import MAX_LISTED_SIZE
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
 
 # So many paths are drawn however short the time is.
 LEAST_DRAWS = 30
 # The quantile at the top of a two-sided 95% interval.
 UPPER_QUANTILE = 0.975
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A confidence interval from `low` to `high`, for a cost that was simulated on so many drawn `paths`."""
+
+    low: float
+    high: float
+    paths: int
+    confidence: float = 0.95
 
 
 def most_draws(plant: Plant) -> int:

@@ -6,12 +6,15 @@ its demand was known, and its stock and backlog are those at the end of its peri
 (node, operation) unless they say otherwise, and have no row for the root.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from graphlib import TopologicalSorter
 
 import numpy as np
 import pandas as pd
 
-from mpisppy_lotsizing.model.instance.schema import Instance, Resource
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
+from mpisppy_lotsizing.model.instance.schema import BomLine, Instance, Item, Resource
 from mpisppy_lotsizing.model.instance.validation import validated
 
 # As a share of the amounts that are compared, so that no unit of quantity, time or money matters.
@@ -381,9 +384,15 @@ class _Replay:
         self.require(holds, f"carry-over: {resource.name!r} carries {in_words}")
 
     def check_cost(self, stated: float) -> None:
-        """Checks the `stated` expected cost. What is owed in the last period is charged as lost."""
+        """Checks the `stated` expected cost. Unless the plant goes on, the last backlog is charged as lost."""
         is_last = (self.period == self.instance.periods)[:, None]
-        shortage_price = np.where(is_last, self._of_items("lost_sale_cost"), self._of_items("backlog_cost"))
+        last_price = self._of_items("lost_sale_cost")
+        credit = np.zeros(len(self.period))
+        if self.instance.end_of_horizon == "continues":
+            later = _AfterTheHorizon(self.instance)
+            last_price = np.array([later.price_of_backlog(item) for item in self.instance.items])
+            credit = self._credit(later)
+        shortage_price = np.where(is_last, last_price, self._of_items("backlog_cost"))
         below_closing_stock = (self._of_items("closing_stock") - self.stock).clip(0)
         of_lots = self.set_up @ self._of_operations("setup_cost") + self.lots @ self._of_operations("unit_cost")
         of_stock = (
@@ -393,10 +402,21 @@ class _Replay:
             + self.waste * self._of_items("waste_cost")
             + below_closing_stock * shortage_price * is_last
         )
-        cost = float(self.probability @ (of_lots + of_stock.sum(axis=1) + self._overtime_cost()))
+        spent = float(self.probability @ (of_lots + of_stock.sum(axis=1) + self._overtime_cost()))
+        cost = spent - float(self.probability @ credit)
         # Written so that a NaN is a fault too.
-        if not abs(cost - stated) <= TOLERANCE * abs(cost):
+        if not abs(cost - stated) <= TOLERANCE * max(abs(spent), abs(cost)):
             self.faults.append(f"cost: the decisions cost {cost:.9g}, not {stated:.9g}")
+
+    def _credit(self, later: "_AfterTheHorizon") -> np.ndarray:
+        """Returns by node the worth of its lots that arrive after the horizon, and at a leaf that of its stock."""
+        items = self.instance.items
+        period = self.period[:, None]
+        arrives_later = period + self._of_items("lead_time") > self.instance.periods
+        under_way = self._by_item(self.lots) * self._of_items("yield_") * arrives_later
+        usable = np.minimum(self.stock, [later.most_used(item) for item in items])
+        left = under_way + usable * (period == self.instance.periods)
+        return np.asarray(left @ [later.worth[item.name] for item in items])
 
     def _overtime_cost(self) -> np.ndarray:
         """Returns by node the cost of all resources' overtime."""
@@ -406,6 +426,64 @@ class _Replay:
                 overtime = (self._load(resource) - self._capacity(resource)).clip(0, self._overtime_limit(resource))
                 cost += overtime * np.array(resource.overtime_cost)[self.period - 1]
         return cost
+
+
+class _AfterTheHorizon:
+    """What a plant that goes on does with what is left, item by item.
+
+    Attributes:
+        use: The mean demand in the horizon's second half, with what parents take for theirs.
+        making_cost: The least cost of a good unit, with its components.
+        worth: What a unit that is left is credited with.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        items = {item.name: item for item in instance.items}
+        lines_of: dict[str, list[BomLine]] = {name: [] for name in items}
+        for line in instance.bom:
+            lines_of[line.parent].append(line)
+        components = {name: [line.component for line in lines] for name, lines in lines_of.items()}
+        components_first = list(TopologicalSorter(components).static_order())
+
+        later_demand = mean_demand(instance)[instance.periods // 2 :].mean(axis=0)
+        self.use = dict(zip(items, later_demand.tolist(), strict=True))
+        for name in reversed(components_first):
+            for line in lines_of[name]:
+                self.use[line.component] += line.quantity * self.use[name] / items[name].yield_
+
+        self.making_cost: dict[str, float] = {}
+        self.worth: dict[str, float] = {}
+        for name in components_first:
+            item = items[name]
+            self.making_cost[name] = _cost_of_a_unit(item, lines_of[name], self.making_cost)
+            self.worth[name] = _cost_of_a_unit(item, lines_of[name], self.worth)
+            if item.is_lost:
+                self.worth[name] = min(self.worth[name], item.lost_sale_cost or 0.0)
+            if item.closing_stock or not self.use[name]:
+                self.worth[name] = 0.0
+
+    def most_used(self, item: Item) -> float:
+        """Returns how much of the item's stock is used before all of it has expired."""
+        if not item.shelf_life:
+            return math.inf
+        return self.use[item.name] * (item.shelf_life - 1)
+
+    def price_of_backlog(self, item: Item) -> float:
+        """Returns what a unit that is owed at the end costs: two periods late, its making, and its share of a setup."""
+        if item.closing_stock or item.is_lost:
+            return item.lost_sale_cost or 0.0
+        price = 2 * (item.backlog_cost or 0.0) + self.making_cost[item.name]
+        if self.use[item.name]:
+            setup_cost = min(operation.setup_cost for operation in item.operations)
+            price += math.sqrt(2 * setup_cost * item.holding_cost / self.use[item.name])
+        return price
+
+
+def _cost_of_a_unit(item: Item, lines: list[BomLine], component_prices: Mapping[str, float]) -> float:
+    """Returns the least cost of a good unit of the item, with the components in the `lines` of its bill."""
+    own_cost = min(operation.unit_cost for operation in item.operations)
+    of_components = sum(line.quantity * component_prices[line.component] for line in lines)
+    return (own_cost + of_components) / item.yield_
 
 
 def _cover_parents(sizes: np.ndarray, bom: list[_Link]) -> None:

@@ -15,8 +15,7 @@ from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import CLOSING_SHORTFALL, Plan
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
-from mpisppy_lotsizing.pricing.sampling import mean_interval
+from mpisppy_lotsizing.pricing.sampling import Estimate, mean_interval
 
 # The kinds of cost that the prices of a shortage make.
 SHORTAGE_KINDS = ("backlog", "lost_sales", CLOSING_SHORTFALL)

@@ -9,7 +9,7 @@ from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.customer_orders import OrderOutlook, outlooks
 from mpisppy_lotsizing.result.details import Details
 from mpisppy_lotsizing.result.money import CostSplit, split_costs

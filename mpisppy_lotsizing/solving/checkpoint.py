@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.horizon_end import end_of
 from mpisppy_lotsizing.model.instance.implied_prices import prices_of
 from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.schema import EndOfHorizon
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
-from mpisppy_lotsizing.pricing.priced_plan import Estimate, PricedPlan, times
+from mpisppy_lotsizing.pricing.priced_plan import PricedPlan, times
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.tables.files.atomic import replacing
 from mpisppy_lotsizing.tables.files.folder_contents import CHECKPOINT_FILE
 
@@ -101,6 +104,7 @@ def write_checkpoint(folder: Path, problem: Problem, risk: Risk | None, checkpoi
         "hedging_key": checkpoint.hedging_key,
         "has_sound_bounds": True,
         "shortage_prices": prices_of(problem.instance).tolist(),
+        "end_of_horizon": end_of(problem.instance),
     }
     arrays: dict[str, Any] = _with_prefix("hedging_", checkpoint.hedging) | _with_prefix("own_", checkpoint.own)
 
@@ -157,11 +161,22 @@ def read_checkpoint(folder: Path, problem: Problem, risk: Risk | None) -> Checkp
 def stored_prices(folder: Path) -> np.ndarray | None:
     """Returns the costs of shortage (price, item) of the checkpoint's run, or None if they cannot be read."""
     try:
-        with np.load(folder / CHECKPOINT_FILE, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].item())
-        return np.array(header["shortage_prices"], dtype=float)
+        return np.array(_stored_header(folder)["shortage_prices"], dtype=float)
     except _UNREADABLE:
         return None
+
+
+def stored_end(folder: Path) -> EndOfHorizon:
+    """Returns the rule for the horizon's end of the checkpoint's run. One that names none was made under `ends`."""
+    try:
+        return EndOfHorizon(_stored_header(folder)["end_of_horizon"])
+    except _UNREADABLE:
+        return EndOfHorizon.ENDS
+
+
+def _stored_header(folder: Path) -> Any:
+    with np.load(folder / CHECKPOINT_FILE, allow_pickle=False) as archive:
+        return json.loads(archive["header"].item())
 
 
 def _with_prefix(prefix: str, arrays: Arrays) -> Arrays:

@@ -6,7 +6,7 @@ from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.priced_plan import BOUND_AMOUNT, PricedPlan, false_bound_text, finite, is_refuted, times
 from mpisppy_lotsizing.pricing.trees.sizes import COMMON_PATTERN
 from mpisppy_lotsizing.result.details import Details
-from mpisppy_lotsizing.result.record import ResultRecord, Status, relative_gap
+from mpisppy_lotsizing.result.record import ResultRecord, Status
 from mpisppy_lotsizing.solving.monitor import GAP_TOLERANCE, Monitor
 from mpisppy_lotsizing.solving.task import Task
 
@@ -39,14 +39,13 @@ def record_of(
     task = monitor.task
     options = task.options
     users_plant = task.users_problem.plant
-    money = priced.plan.plant.units.money
 
     if changed_model_figures:
         status, bound = _judged_on_changed_models(priced, status, monitor, details, changed_model_figures)
     else:
         objective = options.objective_of(priced.plan)
         bound = _unrefuted(_proved_bound(monitor.state.bound, objective), objective, priced, details)
-        status = _status_for(_gap(objective, bound, priced), task.wanted_gap(objective), status)
+        status = _status_for(_gap(task, objective, bound, priced), task.wanted_gap(objective), status)
     if task.demand.has_void_bounds:
         details["tree_is_independent"] = True
         bound = None
@@ -54,9 +53,9 @@ def record_of(
     # From here on, all is in the user's units.
     priced = priced.in_units_of(users_plant)
     objective = options.objective_of(priced.plan)
-    if bound:
-        bound = min(bound * money, objective)
-    most_proved = monitor.state.most_proved * money
+    if bound is not None:
+        bound = min(task.demand.in_users_money(bound), objective)
+    most_proved = task.demand.in_users_money(monitor.state.most_proved)
     if most_proved < objective and status != Status.OPTIMAL:
         details["lots_without_proved_limit"] = task.unproved_items
         details.pop("bound_is_weak", None)
@@ -102,7 +101,7 @@ def _judged_on_changed_models(
         objective = own_objective
     bound = _unrefuted(finite(min(own_bound, monitor.state.most_proved)), objective, priced, details)
     details["changed_models"] = {"objective": objective * money, "lower_bound": times(bound, money)}
-    status = _status_for(_gap(objective, bound, priced), task.wanted_gap(objective), status)
+    status = _status_for(_gap(task, objective, bound, priced), task.wanted_gap(objective), status)
     return status, None if has_own_costs else bound
 
 
@@ -130,11 +129,11 @@ def _unrefuted(bound: float | None, objective: float, priced: PricedPlan, detail
     return bound
 
 
-def _gap(objective: float, bound: float | None, priced: PricedPlan) -> float | None:
+def _gap(task: Task, objective: float, bound: float | None, priced: PricedPlan) -> float | None:
     """Returns the proved gap. A simulated cost proves none."""
     if bound is None or priced.estimate:
         return None
-    return relative_gap(objective, bound)
+    return task.gap_of(objective, bound)
 
 
 def _note_start_and_prices(task: Task, priced: PricedPlan, details: Details) -> None:

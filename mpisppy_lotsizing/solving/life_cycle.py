@@ -16,7 +16,6 @@ from typing import Any
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.model.instance.notes import InputNotes
 from mpisppy_lotsizing.model.tree.problem import count_text
-from mpisppy_lotsizing.pricing.priced_plan import times
 from mpisppy_lotsizing.result.record import Status
 from mpisppy_lotsizing.result.summary import unread_text, wrapped
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
@@ -91,7 +90,9 @@ def _take_up_the_checkpoint(method: Method) -> None:
     checkpoint = method.task.checkpoint
     if not checkpoint:
         return
-    method.details["resumed_from_cost"] = times(checkpoint.cost, method.plant.units.money)
+    method.details["resumed_from_cost"] = None
+    if checkpoint.cost is not None:
+        method.details["resumed_from_cost"] = method.task.demand.in_users_money(checkpoint.cost)
     method.resume(checkpoint)
     if not checkpoint.has_sound_bounds:
         method.run.say("The checkpoint is from an earlier release, so its bound is proved anew.")

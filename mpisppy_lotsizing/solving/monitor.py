@@ -36,7 +36,7 @@ def is_gap_closed(task: Task, state: SharedState) -> bool:
     is_simulated = state.is_cost_simulated or bool(state.priced and state.priced.estimate)
     if is_simulated or task.has_changed_models or not math.isfinite(cost) or is_refuted(state.bound, cost):
         return False
-    return relative_gap(cost, state.bound) <= task.wanted_gap(cost) + GAP_TOLERANCE
+    return task.gap_of(cost, state.bound) <= task.wanted_gap(cost) + GAP_TOLERANCE
 
 
 def _is_search_exhausted(task: Task, state: SharedState) -> bool:
@@ -165,10 +165,10 @@ class Monitor:
         """Returns the cost and the bound in the user's money. Either is None if it is missing or does not hold."""
         if self.task.has_changed_models:
             return None, None
-        money = self.task.problem.plant.units.money
+        money = self.task.demand.in_users_money
         if self.task.demand.has_void_bounds or is_refuted(bound, cost):
-            return finite(cost * money), None
-        return finite(cost * money), finite(min(bound, cost) * money)
+            return finite(money(cost)), None
+        return finite(money(cost)), finite(money(min(bound, cost)))
 
     def close(self, cost: float, bound: float | None) -> list[dict[str, Any]]:
         """Saves once more, and returns the history. Its last row gets these final figures, in the user's money."""

@@ -9,13 +9,15 @@ from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.budget import IMPLIED_PRICES_SHARE, MOST_IMPLIED_PRICES_SHARE
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.firm_lots import refuse_impossible_firm_lots
+from mpisppy_lotsizing.model.instance.horizon_end import with_end
 from mpisppy_lotsizing.model.instance.implied_prices import lacks_prices, prices_to_imply
-from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.schema import EndOfHorizon, Instance
+from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.model.planned_demand import PlannedDemand, planned_demand
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.trees.sizes import MAX_LP_LOTS
 from mpisppy_lotsizing.result.folder.reuse import check_result_folder
-from mpisppy_lotsizing.solving.checkpoint import UNIT_FREE, read_checkpoint
+from mpisppy_lotsizing.solving.checkpoint import UNIT_FREE, read_checkpoint, stored_end
 from mpisppy_lotsizing.solving.earlier_run import as_priced_before, stored_policy
 from mpisppy_lotsizing.solving.options import Options
 from mpisppy_lotsizing.solving.solvers import find_solver
@@ -41,7 +43,7 @@ def prepare_task(
         own_hooks: The hooks that a researcher's module has replaced.
         is_talking: Whether to say that the simulator has to be compiled.
     """
-    task = _checked(instance, options, own_hooks)
+    task = _checked(_with_settled_end(instance, options, own_hooks), options, own_hooks)
     if lacks_prices(task.users_problem.instance):
         task = _with_implied_prices(task, is_talking)
     task = _with_start(task, options.start if start is None else start)
@@ -59,13 +61,31 @@ def with_simulator(task: Task, *, is_talking: bool) -> Task:
 
 
 def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
-    """Returns the instance with the prices that its fill-rate targets and closing stocks imply, where it gives none."""
+    """Returns the instance with the prices that its targets imply and with the usual end, where it gives none."""
+    instance = with_end(instance)
     if not lacks_prices(instance):
         return instance
     # Numba takes a moment to load, and most instances have no use for it here.
     from mpisppy_lotsizing.search.forecasts.service_targets import with_implied_prices
 
     return with_implied_prices(instance, seed, should_stop)
+
+
+def _with_settled_end(instance: Instance, options: Options, own_hooks: OwnHooks) -> Instance:
+    """Returns the instance with the rule for the horizon's end that the run is to use.
+
+    The engines work at net prices, which leave out a cost that differs by path. So they would get a CVaR wrong, and
+    they cannot price models that a researcher has changed.
+    """
+    instance = validated(instance)
+    if options.cvar or own_hooks:
+        if instance.end_of_horizon == EndOfHorizon.CONTINUES:
+            obstacle = "--cvar" if options.cvar else "a module with rules of its own"
+            raise InputError(f"{instance.name}: end_of_horizon: continues does not go with {obstacle}; give ends")
+        return with_end(instance, EndOfHorizon.ENDS)
+    if options.resume:
+        return with_end(instance, stored_end(Path(options.out or "")))
+    return with_end(instance)
 
 
 def _checked(instance: Instance, options: Options, own_hooks: OwnHooks) -> Task:

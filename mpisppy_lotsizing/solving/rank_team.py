@@ -22,8 +22,6 @@ class _PackedPolicy(NamedTuple):
     cost: float
     schedule: Schedule
     numbers: Floats
-    # The cost at the instance's own prices. The search may compare policies at others.
-    shown_cost: float
 
 
 class _RoundResult(NamedTuple):
@@ -42,7 +40,7 @@ class RankTeam(Team):
         self.state = state
         self.plant = plant
         self.member = rank
-        self._best: Slot[_PackedPolicy | None] = state.slot("policy", None, _cheaper, _shown_cost)
+        self._best: Slot[_PackedPolicy | None] = state.slot("policy", None, _cheaper, _cost)
         self._suggestion: Slot[Schedule | None] = state.slot("suggested calendar", None, lambda _, new: new)
         self._members = state.slot("members", frozenset[int](), frozenset.union)
         # Each rank's latest result.
@@ -54,9 +52,9 @@ class RankTeam(Team):
         self._saved_bound = math.nan
         state.is_cost_simulated = True
 
-    def post(self, scored: ScoredPolicy, shown_cost: float | None = None) -> None:
-        """Lets a policy compete. `shown_cost` is its cost at the instance's own prices, if it was scored at others."""
-        self._best.post(_packed(scored, shown_cost))
+    def post(self, scored: ScoredPolicy) -> None:
+        """Lets a policy compete."""
+        self._best.post(_packed(scored))
 
     def settle(self, scored: ScoredPolicy) -> None:
         """Names the policy that is reported, and so the one to save. Another may be cheaper and miss a target."""
@@ -99,7 +97,7 @@ class RankTeam(Team):
         if best and (best is not self._saved_policy or bound != self._saved_bound):
             policy = self._unpacked(best).policy.in_units_of(Plant(self.plant.instance))
             own = {"policy": policy.numbers, "law_bound": np.array(bound * self.plant.units.money)}
-            self._checkpoint = Checkpoint(best.shown_cost, None, best.schedule, None, *hedging, own)
+            self._checkpoint = Checkpoint(best.cost, None, best.schedule, None, *hedging, own)
             self._saved_policy = best
             self._saved_bound = bound
         return self._checkpoint
@@ -139,15 +137,13 @@ class RankTeam(Team):
         return ScoredPolicy(packed.cost, LevelPolicy(self.plant, packed.schedule, packed.numbers))
 
 
-def _packed(scored: ScoredPolicy, shown_cost: float | None = None) -> _PackedPolicy:
-    if shown_cost is None:
-        shown_cost = scored.cost
-    return _PackedPolicy(scored.cost, scored.policy.schedule, scored.policy.numbers, shown_cost)
+def _packed(scored: ScoredPolicy) -> _PackedPolicy:
+    return _PackedPolicy(scored.cost, scored.policy.schedule, scored.policy.numbers)
 
 
-def _shown_cost(packed: _PackedPolicy | None) -> float:
-    return packed.shown_cost if packed else math.inf
+def _cost(packed: _PackedPolicy | None) -> float:
+    return packed.cost if packed else math.inf
 
 
 def _cheaper(held: _PackedPolicy | None, new: _PackedPolicy | None) -> _PackedPolicy | None:
-    return min(held, new, key=lambda packed: packed.cost if packed else math.inf)
+    return min(held, new, key=_cost)

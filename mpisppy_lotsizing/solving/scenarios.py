@@ -232,6 +232,7 @@ class Scenarios:
             (model.IsMade, lots > 0),
             (model.Overtime, plan.overtime[deciding_nodes]),
             (model.ClosingShortfall, (plan.plant.closing_stock - stock).clip(0)),
+            (model.Surplus, (stock - plan.plant.usable_stock).clip(0)),
         ):
             # The second index is a period or a node, and counts from 1.
             for (column, row), entry in variable.items():

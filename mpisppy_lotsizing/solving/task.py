@@ -14,6 +14,7 @@ from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree
 from mpisppy_lotsizing.parallel.cores import usable_cores
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.trees.sizes import fits_one_lp, lots_of
+from mpisppy_lotsizing.result.record import relative_gap
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.options import HEDGING_METHODS, Options
 from mpisppy_lotsizing.solving.solvers import Solver
@@ -194,7 +195,11 @@ class Task:
         """Whether the user would stop at a wider gap than the default, which stands for a proof."""
         return self.options.gap > Options.gap or self.absolute_gap > 0
 
+    def gap_of(self, cost: float, bound: float) -> float:
+        """Returns the gap that the user would see for a `cost` and a `bound` in the solvers' units."""
+        return relative_gap(cost + self.demand.fixed_cost, bound + self.demand.fixed_cost)
+
     def wanted_gap(self, cost: float) -> float:
         """Returns the wider of the relative and the absolute gap, as a share of a `cost` in the solvers' units."""
-        money = abs(cost) * self.problem.plant.units.money
+        money = abs(self.demand.in_users_money(cost))
         return max(self.options.gap, self.absolute_gap / (money or 1))

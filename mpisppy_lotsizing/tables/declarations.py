@@ -24,7 +24,7 @@ READING_SETTINGS = (
 )
 # Saved tables state it. From this one on, saving answers the questions that reading would ask.
 TABLES_FORMAT = 2
-SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", *TEXT_SETTINGS, *READING_SETTINGS)
+SETTINGS = ("name", *DEMAND_SETTINGS, "component_backlog", "end_of_horizon", *TEXT_SETTINGS, *READING_SETTINGS)
 # What an item has several of has a table of its own, and so has each of a resource's numbers that differs by period.
 ITEM_COLUMNS = tuple(key for key in ITEM_KEYS if key not in NESTED_KEYS)
 RESOURCE_COLUMNS = ("name", "capacity", "initial_setup", "carry_over", "overtime_cost", "overtime_limit")

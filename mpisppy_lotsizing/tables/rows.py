@@ -214,6 +214,7 @@ def _settings(instance: Instance) -> list[Line]:
         "period_correlation": demand.period_correlation,
         "item_correlation": demand.item_correlation,
         "component_backlog": instance.component_backlog.value,
+        "end_of_horizon": instance.end_of_horizon and instance.end_of_horizon.value,
         **{key: getattr(instance, key) for key in TEXT_SETTINGS},
         **history_settings(instance),
         "zero_capacity": _zero_capacity(instance),

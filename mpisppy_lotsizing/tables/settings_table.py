@@ -17,7 +17,7 @@ from mpisppy_lotsizing.tables.statuses import is_set
 from mpisppy_lotsizing.tables.table import CellAddress, InputTable
 
 # The JSON form has these as words in lower case, joined by underscores.
-_CHOICES = ("distribution", "component_backlog")
+_CHOICES = ("distribution", "component_backlog", "end_of_horizon")
 _BY_KEY = {key_of(setting): setting for setting in SETTINGS}
 
 

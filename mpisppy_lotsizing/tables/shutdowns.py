@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Instance, Item, LaterEntry, Resource
-from mpisppy_lotsizing.model.instance.slips import mean_demand
 from mpisppy_lotsizing.model.instance.wording import listed
 
 # Stands for no limit on overtime, as a multiple of the capacity.

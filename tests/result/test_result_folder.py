@@ -10,7 +10,7 @@ from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.rules.carry_over import best_carry_overs
 from mpisppy_lotsizing.model.setups import Schedule, repaired
 from mpisppy_lotsizing.model.tree.problem import Problem
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.pricing.trees.tree_lp import TreeLp
 from mpisppy_lotsizing.result import decisions
 from mpisppy_lotsizing.result.folder.result_folder import read_decisions

@@ -32,6 +32,7 @@ from mpisppy_lotsizing.tables.own_columns import unit_values
 # The names of the figures. The last two begin those of a kind of cost and of a resource's load.
 COST = "cost"
 STOCK_LEFT = "stock left at the end"
+FURTHER_STOCK_LEFT = "stock left that the cost does not credit"
 NET_COST = "cost less stock left"
 OUTLAY = "the same without backlog and lost sales"
 FILL_RATE = "fill rate"
@@ -92,8 +93,12 @@ def _costs_by_path(plan: Plan) -> dict[str, Floats]:
     figures = {COST: plan.path_costs}
     for kind, by_node in plan.node_costs.items():
         figures[OF_WHICH + kind.replace("_", " ")] = by_node[plan.tree.path_nodes].sum(axis=1)
-    figures[STOCK_LEFT] = plan.stock_left + _orders_to_come(plan.plant)
-    figures[NET_COST] = plan.path_costs - figures[STOCK_LEFT]
+    uncredited = plan.uncredited_stock + _orders_to_come(plan.plant)
+    if not plan.plant.goes_on:
+        figures[STOCK_LEFT] = uncredited
+    elif uncredited.max() > NEGLIGIBLE_WIDTH * np.abs(plan.path_costs).max():
+        figures[FURTHER_STOCK_LEFT] = uncredited
+    figures[NET_COST] = plan.path_costs - uncredited
     shortage = figures[OF_WHICH + "backlog"] + figures[OF_WHICH + "lost sales"]
     figures[OUTLAY] = figures[NET_COST] - shortage
     return figures

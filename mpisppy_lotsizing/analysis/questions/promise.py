@@ -12,8 +12,9 @@ from mpisppy_lotsizing.analysis.questions.offer import Offer, Promise
 from mpisppy_lotsizing.analysis.questions.what_if import name_among, period_named
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
+from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.linear import own_threads
-from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.plan import STOCK_LEFT, Plan
 from mpisppy_lotsizing.result.folder.result_folder import unread_edits
 from mpisppy_lotsizing.result.report.wording import amount
 from mpisppy_lotsizing.result.result import result_given_as
@@ -103,11 +104,14 @@ def _offer(order: NewOrder, attempt: Attempt) -> Offer:
     """Sets the plan with the order against that without it, in the user's units."""
     before = order.before
     plan = attempt.plan
-    money = plan.plant.units.money
-    by_kind = {kind: money * (cost - before.cost_by_kind[kind]) for kind, cost in plan.cost_by_kind.items()}
-    by_kind["stock_left"] = money * order.paths.mean(before.stock_left - plan.stock_left)
+    users_plant = Plant(before.plant.instance)
+    old = before.in_units_of(users_plant)
+    new = plan.in_units_of(users_plant)
+    by_kind = {kind: cost - old.cost_by_kind[kind] for kind, cost in new.cost_by_kind.items()}
+    stock_used_up = old.uncredited_stock - new.uncredited_stock
+    by_kind[STOCK_LEFT] = by_kind.get(STOCK_LEFT, 0.0) + order.paths.mean(stock_used_up)
     extra_cost = sum(by_kind.values())
-    rise = order.paths.interval(money * (plan.path_costs - plan.stock_left - before.path_costs + before.stock_left))
+    rise = order.paths.interval(new.path_costs - old.path_costs + stock_used_up)
     return Offer(
         period=plan.plant.instance.labels[attempt.due],
         chance=attempt.chance,

@@ -16,6 +16,7 @@ from mpisppy_lotsizing.analysis.rolling.backtest_result import Backtest
 from mpisppy_lotsizing.analysis.rolling.season import Season
 from mpisppy_lotsizing.analysis.rolling.step import remaining_instance, with_lots_under_way, without_unfit_lots
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.horizon_end import going_on
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Demand, Instance
@@ -181,7 +182,7 @@ def _planners_for(instance: Instance, options: Options) -> dict[str, planners.Pl
 
 def _with_prices(season: Season, seed: int) -> Season:
     """Returns the season with the prices that its fill rates imply. They are found once, so all books have the same."""
-    priced = fully_priced(validated(season.window(0, season.horizon)), seed).items
+    priced = fully_priced(going_on(validated(season.window(0, season.horizon))), seed).items
     items = tuple(replace(item, receipts=own.receipts) for item, own in zip(priced, season.whole.items, strict=True))
     return replace(season, whole=replace(season.whole, items=items))
 

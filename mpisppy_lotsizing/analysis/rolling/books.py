@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mpisppy_lotsizing.model.plan import Plan
+from mpisppy_lotsizing.model.plan import STOCK_LEFT, Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.service import late_demand
 
@@ -27,7 +27,7 @@ def booked(path: Plan, period: int) -> dict[str, Any]:
     arrived = lead_times.arrivals(plant, path.quantity)[period]
     net_stock = path.inventory - path.backlog
     gained = net_stock[end] - net_stock[start] + made - arrived
-    costs = {kind: float(by_node[end]) for kind, by_node in path.node_costs.items()}
+    costs = {kind: float(by_node[end]) for kind, by_node in path.node_costs.items() if kind != STOCK_LEFT}
     return costs | {
         "demand": float(path.tree.demand[end].sum()),
         "late": float(late_demand(path.tree.demand[end], path.shortage[end]).sum()),

@@ -8,6 +8,7 @@ from mpisppy_lotsizing.analysis.given_plan import load_plan
 from mpisppy_lotsizing.analysis.policies import RunnablePolicy
 from mpisppy_lotsizing.api import solve_since
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.model.instance.horizon_end import going_on
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -39,7 +40,8 @@ class RollingPlanner:
         self._last: Result | None = None
 
     def __call__(self, instance: Instance) -> Play:
-        self._last = solve_since(time.monotonic(), instance, self.options, progress=False, start=self._last)
+        to_solve = instance if self.options.cvar else going_on(instance)
+        self._last = solve_since(time.monotonic(), to_solve, self.options, progress=False, start=self._last)
         given = load_plan(self._last, instance, seed=self.options.seed)
         return lambda demand: given.run(tree_of_draws(demand[None]))
 
@@ -52,7 +54,7 @@ def requirements_planner(options: Options, stocks: Floats | None = None) -> Plan
     seed = options.seed
 
     def plan(instance: Instance) -> Play:
-        problem = Problem(instance, seed=seed)
+        problem = Problem(going_on(instance), seed=seed)
         left = countdown(options.real_seconds)
         source = DemandSource.of(problem)
         if stocks is None:

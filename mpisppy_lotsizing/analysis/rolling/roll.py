@@ -13,6 +13,7 @@ from mpisppy_lotsizing.analysis.rolling.advance import Told, advanced, with_froz
 from mpisppy_lotsizing.analysis.rolling.ledger import ledger_text
 from mpisppy_lotsizing.api import solve_since
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.horizon_end import going_on
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.linear import own_threads
 from mpisppy_lotsizing.result.folder.reuse import adding_to, check_folder, claimed, files_at_risk
@@ -136,7 +137,8 @@ def roll(
             written = [*save_and_tell(following, path), f"The next instance is {path}"]
             following = following.read_from(str(path.resolve()))
         shares_a_period = set(old.instance.labels) & set(following.labels)
-        result = solve_since(started, following, chosen, progress=progress, start=old if shares_a_period else None)
+        to_solve = following if chosen.cvar else going_on(following)
+        result = solve_since(started, to_solve, chosen, progress=progress, start=old if shares_a_period else None)
         if chosen.out:
             with adding_to(chosen.out, LEDGER_FILES) as scratch:
                 (scratch / LEDGER_FILE).write_text(plain_csv(step.ledger), encoding="utf-8", newline="\n")

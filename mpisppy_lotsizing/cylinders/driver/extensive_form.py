@@ -12,7 +12,6 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.cylinders.driver.session import Session
 from mpisppy_lotsizing.model.mip import SOLVER_GAP_SHARE
 from mpisppy_lotsizing.model.plan import Plan
-from mpisppy_lotsizing.pricing.priced_plan import times
 from mpisppy_lotsizing.solving.life_cycle import conclude
 from mpisppy_lotsizing.solving.methods.compact import Binaries, CompactMethod
 from mpisppy_lotsizing.solving.scenarios import DECISIONS
@@ -52,7 +51,7 @@ class Reporting(EFExtension):
 
     def get_objective_value(self, value: float | None) -> float | None:
         """Returns the objective in the user's money, for mpi-sppy to print."""
-        return times(value, self.run.plant.units.money)
+        return None if value is None else self.run.task.demand.in_users_money(value)
 
     def post_solve(self, results: Any) -> Any:
         """Ends the run with the solver's `results`, which it returns unchanged."""

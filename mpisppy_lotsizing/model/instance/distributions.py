@@ -385,3 +385,20 @@ def _with_given_correlations(distribution: DemandDistribution, instance: Instanc
     if demand.period_correlation is not None:
         distribution = replace(distribution, period_correlation=demand.period_correlation, persistence=None)
     return distribution
+
+
+def mean_demand(instance: Instance) -> Floats:
+    """Returns the mean demand as (period, item): of the instance's own tree if it has one, else of its distribution."""
+    demand = instance.demand
+    if demand.outcomes is None and demand.paths is None:
+        return DemandDistribution.of(instance).mean
+    number = {name: item for item, name in enumerate(instance.item_names)}
+    mean = np.zeros((instance.periods, len(number)))
+    for period, outcomes in enumerate(demand.outcomes or ()):
+        for outcome in outcomes:
+            items = [number[name] for name in outcome.demand]
+            mean[period, items] += outcome.probability * np.array(list(outcome.demand.values()))
+    for path in demand.paths or ():
+        for name, quantities in path.demand.items():
+            mean[:, number[name]] += path.probability * np.array(quantities)
+    return np.maximum(mean, by_period_and_item(instance, demand.sales_orders or {}))

@@ -21,6 +21,7 @@ BASIC = frozenset(
 LIMITS = frozenset({"bom", "overtime_cost", "overtime_limit", "frozen_setups", "min_lot", "max_lot", "batch_size"})
 ROUTINGS = frozenset({"alternatives", "also_uses", "yield"})
 FIRM_LOTS = frozenset({"firm_lots"})
+STOCK_CREDIT = frozenset({"end_of_horizon"})
 WRITE_OFFS = frozenset({"unmet_demand", "shelf_life", "waste_cost", "stock_ages"})
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.model.instance.horizon_end import end_of, with_end
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Instance
 
@@ -86,10 +87,10 @@ def prices_of(instance: Instance) -> Floats:
 
 
 def as_priced_in(instance: Instance, other: Instance) -> Instance | None:
-    """Returns `instance` with the prices that it lacks taken from `other`, or None if the two differ in more."""
-    priced = instance
+    """Returns `instance` with the prices and the end that it lacks from `other`, or None if the two differ in more."""
+    priced = with_end(instance, end_of(other))
     if lacks_prices(instance) and instance.item_names == other.item_names:
-        priced = filled_in(instance, prices_of(other))
+        priced = filled_in(priced, prices_of(other))
     if priced.fingerprint() != other.fingerprint():
         return None
     return priced

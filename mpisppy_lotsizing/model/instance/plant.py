@@ -6,13 +6,17 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
 from mpisppy_lotsizing.model.instance.field_types import json_key
-from mpisppy_lotsizing.model.instance.schema import BacklogRule, CarryOver, Instance, Item, Resource
+from mpisppy_lotsizing.model.instance.schema import BacklogRule, CarryOver, EndOfHorizon, Instance, Item, Resource
 from mpisppy_lotsizing.model.instance.units import Units
 
 # The name of the resource that purchased items share. No resource of a user can have it.
 SUPPLIER = ""
+
+# In a plant that goes on, the last period's backlog is taken to be late for so many periods in all.
+PERIODS_LATE = 2.0
 
 
 class Plant:
@@ -51,6 +55,7 @@ class Plant:
         self._read_prices_and_targets()
         self._read_stock()
         self._read_shelf_lives()
+        self._read_horizon_end()
 
     def _column(self, key: str) -> Floats:
         """Returns an attribute of each item in the user's units, with 0 for None."""
@@ -160,18 +165,100 @@ class Plant:
         # Whether a policy may keep stock from customers, for parents.
         self.may_reserve = self.is_component & ~self.may_recall & ~self.is_perishable
 
+    # The horizon's end
+
+    def _read_horizon_end(self) -> None:
+        """Sets what the stock at the end is worth. With what is under way, it takes this off the cost:
+
+            stock_value × (stock + under way) − surplus_cost × max(stock − usable_stock, 0)
+
+        An item with a closing stock has its own rule for the end, and keeps it.
+        """
+        self.goes_on = self.instance.end_of_horizon == EndOfHorizon.CONTINUES
+        self.stock_value = np.zeros(self.items)
+        self.surplus_cost = np.zeros(self.items)
+        self.usable_stock = np.zeros(self.items)
+        self._netted_value = np.zeros(self.items)
+        if not self.goes_on:
+            return
+        demand = mean_demand(self.instance) / self.units.quantity
+        # What is used of each item in a period after the horizon, if demand goes on as in its second half.
+        later_use = self.content @ demand[self.periods // 2 :].mean(axis=0)
+        has_open_end = self.closing_stock == 0
+        self.stock_value, not_recovered = self._stock_values(is_wanted=has_open_end & (later_use > 0))
+        self.surplus_cost = self.stock_value * self.is_perishable
+        self.usable_stock = later_use * (self._column("shelf_life") - 1).clip(0)
+        self._serve_late(has_open_end & ~self.is_lost, later_use)
+        if self.units.are_net:
+            self._net_off_stock_value(not_recovered)
+
+    def _stock_values(self, is_wanted: Bools) -> tuple[Floats, Floats]:
+        """Returns by item what a unit that is left saves later, and by how much that is less than what went into it.
+
+        It saves its least unit cost and its components. Where sales are lost, it saves no more than a lost sale.
+        """
+        own_cost = self.least_per_unit(self.unit_cost)
+        most = np.where(self.is_lost, self.shortage_cost[-1], np.inf)
+        most[~is_wanted] = 0.0
+        value = np.zeros(self.items)
+        not_recovered = np.zeros(self.items)
+        for item in self.parents_first[::-1]:
+            put_in = own_cost[item] + value @ self.usage[:, item]
+            value[item] = min(put_in, most[item])
+            not_recovered[item] = put_in - value[item]
+        return value, not_recovered
+
+    def _serve_late(self, waits: Bools, later_use: Floats) -> None:
+        """Prices the last backlog of the items that `waits` marks as late, and not as lost.
+
+        Such a unit is still to be made, and takes its share of the setup for an economic lot: sqrt(2 s h / use).
+        """
+        setup_cost = self.by_item(self.setup_cost, np.minimum)
+        share_of_setup = np.sqrt(2 * setup_cost * self.holding_cost / np.where(later_use > 0, later_use, np.inf))
+        making_cost = self.least_per_unit(self.unit_cost) @ self.content
+        backlog_cost = self._column("backlog_cost") * self.units.quantity / self.units.money
+        self.shortage_cost[-1, waits] = (PERIODS_LATE * backlog_cost + making_cost + share_of_setup)[waits]
+        self.is_final[-1, waits] = False
+
+    def _net_off_stock_value(self, not_recovered: Floats) -> None:
+        """Turns the prices into ones without a credit, under which all plans keep the differences of their costs.
+
+        What is left was there or was made, and was not used, shipped or thrown away. So the credit can go to the lots,
+        if shipments and waste give it back. Shipments are the demand, which `fixed_cost` charges for, less what is
+        lost or still owed. No net price is negative, so every engine and every bound takes them as they are.
+        """
+        value = self.stock_value
+        per_unit = self.unit_cost / self.yields
+        above_cheapest = per_unit - self.least_per_unit(self.unit_cost)[self.item_of]
+        self.unit_cost = (above_cheapest + not_recovered[self.item_of]) * self.yields
+        is_given_back = self.is_final.copy()
+        is_given_back[-1] = True
+        self.shortage_cost = (self.shortage_cost - value * is_given_back).clip(0)
+        self.waste_cost = self.waste_cost + value * self.is_perishable
+        self._netted_value = value
+        self.stock_value = np.zeros(self.items)
+
+    def fixed_cost(self, total_demand: Floats) -> float:
+        """Returns what net prices leave out of every plan's cost, given each item's mean demand over the horizon."""
+        given = self.initial_stock + self.receipts.sum(axis=0)
+        return float(self._netted_value @ (total_demand + self.initial_backlog - given))
+
     # Which rules the plant has
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """The keys that are part of the problem, and that some record sets."""
+        """The keys that are part of the problem, and that some record sets.
+
+        `end_of_horizon` counts only for its credit, which net prices have done away with.
+        """
         records: list[Instance | Resource | Item] = [self.instance, *self.instance.resources, *self.instance.items]
-        return frozenset(
+        keys = frozenset(
             json_key(key.name)
             for record in records
             for key in fields(record)
             if key.compare and getattr(record, key.name) not in (key.default, ())
         )
+        return keys if self.stock_value.any() else keys - {"end_of_horizon"}
 
     @property
     def has_alternatives(self) -> bool:

@@ -3,6 +3,7 @@
 Their tolerances are absolute. In grams, a price of 1e-7 passes for 0 and a false optimum for proved.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,16 +54,24 @@ class _Sizes(NamedTuple):
 def for_solvers(plant: Plant, peak_demand: Floats) -> Plant:
     """Returns the plant itself if its units will do, and else the plant in powers of two of them.
 
+    A plant that is credited for its last stock also gets net prices.
     `peak_demand` is each item's largest in one period.
     """
     if not plant.units.are_users:
         return plant
+    plant = _at_net_prices(plant)
     sizes = _typical_sizes(plant, peak_demand)
     if _are_in_range(sizes, plant):
         return plant
     ideal = sizes.at_aims()
     units = Units(_power_of_two(ideal.quantity), _power_of_two(ideal.time), float(_power_of_two(ideal.money)))
-    return Plant(plant.instance, units)
+    return Plant(plant.instance, replace(units, are_net=plant.units.are_net))
+
+
+def _at_net_prices(users_plant: Plant) -> Plant:
+    if not users_plant.stock_value.any():
+        return users_plant
+    return Plant(users_plant.instance, replace(users_plant.units, are_net=True))
 
 
 def _are_in_range(sizes: _Sizes, plant: Plant) -> bool:
@@ -92,8 +101,8 @@ def unit_free(plant: Plant, peak_demand: Floats) -> Plant:
     Its numbers are the same to the last bit, whatever the user's units were. They are rounded for that, so this plant
     serves to find setups, and not to price them.
     """
-    sizes = _typical_sizes(Plant(plant.instance), peak_demand * plant.units.quantity)
-    free = Plant(plant.instance, sizes.at_aims())
+    sizes = _typical_sizes(_at_net_prices(Plant(plant.instance)), peak_demand * plant.units.quantity)
+    free = Plant(plant.instance, replace(sizes.at_aims(), are_net=plant.units.are_net))
     for name, values in vars(free).items():
         if isinstance(values, np.ndarray) and values.dtype == float and name not in UNROUNDED:
             values[...] = rounded(values, is_limit=name in UPPER_LIMITS)

@@ -93,6 +93,13 @@ class BacklogRule(StrEnum):
     CUMULATIVE = "cumulative"
 
 
+class EndOfHorizon(StrEnum):
+    """Whether the plant ends with the horizon, as in the paper, or goes on and has a use for the stock that is left."""
+
+    ENDS = "ends"
+    CONTINUES = "continues"
+
+
 class Distribution(StrEnum):
     """The distribution of demand around its forecast."""
 
@@ -465,6 +472,8 @@ class Instance(Record):
     orders: NoneIfEmpty[ListOf[Order]] = field(default=None, compare=False, repr=False)
     # What the roll that made this instance leaves for the next: the `plant` as read, its `lag`, and the `counted`.
     last_roll: NoneIfEmpty[dict[str, Any]] = field(default=None, compare=False, repr=False)
+    # Where this is not given, a run settles it by `horizon_end.usual_end`. Until then it counts as `ends`.
+    end_of_horizon: EndOfHorizon | None = None
 
     @property
     def frozen_periods(self) -> int:
@@ -524,6 +533,8 @@ class Instance(Record):
         data = self.to_dict()
         for key in DISPLAY_KEYS:
             data.pop(key, None)
+        if self.end_of_horizon == EndOfHorizon.ENDS:
+            del data["end_of_horizon"]
         for record in (*data["items"], *data["resources"], *data["bom"]):
             for key in RECORD_DISPLAY_KEYS:
                 record.pop(key, None)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.model.instance.distributions import TINY_MEAN, DemandDistribution
+from mpisppy_lotsizing.model.instance.distributions import TINY_MEAN, DemandDistribution, mean_demand
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import CarryOver, DemandPath, Instance, Resource
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.instance.wording import listed
 
 # Cutting a normal distribution off at 0 may lift an item's mean demand by so much. That takes a cv of about 1.1.
@@ -41,23 +40,6 @@ def slips(instance: Instance) -> list[str]:
 
 
 # What mean demand takes
-
-
-def mean_demand(instance: Instance) -> Floats:
-    """Returns the mean demand as (period, item): of the instance's own tree if it has one, else of its distribution."""
-    demand = instance.demand
-    if demand.outcomes is None and demand.paths is None:
-        return DemandDistribution.of(instance).mean
-    number = {name: item for item, name in enumerate(instance.item_names)}
-    mean = np.zeros((instance.periods, len(number)))
-    for period, outcomes in enumerate(demand.outcomes or ()):
-        for outcome in outcomes:
-            items = [number[name] for name in outcome.demand]
-            mean[period, items] += outcome.probability * np.array(list(outcome.demand.values()))
-    for path in demand.paths or ():
-        for name, quantities in path.demand.items():
-            mean[:, number[name]] += path.probability * np.array(quantities)
-    return np.maximum(mean, by_period_and_item(instance, demand.sales_orders or {}))
 
 
 def _total_demand(plant: Plant, mean: Floats) -> Floats:

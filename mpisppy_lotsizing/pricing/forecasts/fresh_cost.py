@@ -34,7 +34,8 @@ def priced_on_fresh_demand(
     """
     tree, count, weights = fresh_paths(source, generator(seed, Stream.PRICING_DRAWS), draws)
     plan = policy.run(tree, follow=follow)
-    return PricedPlan(plan, None, mean_interval(plan.path_costs, tree.path_probability, count, weights))
+    estimate = mean_interval(plan.path_costs, tree.path_probability, count, weights)
+    return PricedPlan(plan, None, estimate, path_weights=weights)
 
 
 def fresh_paths(source: DemandSource, rng: np.random.Generator, draws: int) -> tuple[ScenarioTree, int, Floats | float]:

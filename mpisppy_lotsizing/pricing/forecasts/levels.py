@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats, Ints, least_by_group
-from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
+from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, STOCK_CREDIT, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import capacity, lead_times, lot_sizes
@@ -27,7 +27,7 @@ from mpisppy_lotsizing.pricing.state import (
     still_under_way,
 )
 
-ENGINE = Engine("the order-up-to policy", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
+ENGINE = Engine("the order-up-to policy", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS | STOCK_CREDIT)
 
 # A lot is decided in passes: what is urgent first, and then the rest from what capacity and components are left.
 PASSES = 2

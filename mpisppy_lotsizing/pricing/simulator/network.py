@@ -26,6 +26,8 @@ SMALLEST, BATCH, LARGEST, IS_PULLED = range(4)
 # Of an item: its closing stock, whether parents may take shipments back, what customers had asked for before the
 # horizon, whether demand that it cannot serve is lost, and the cost of throwing a unit away.
 CLOSING, MAY_RECALL, OWED_BEFORE, IS_LOST, WASTE_COST = range(4, 9)
+# How much of its stock at the end can be used in time, and the cost of a unit beyond that.
+USABLE, SURPLUS_COST = range(9, 11)
 
 # The first axis of `Network.orders`. The open orders that arrive in a period, all that have not arrived before it, and
 # the plant's `fresh_given`.
@@ -183,11 +185,12 @@ def _lot_rules(plant: Plant) -> Floats:
 
 
 def _stock_rules(source: DemandSource) -> Floats:
-    """Returns (CLOSING to WASTE_COST, item)."""
+    """Returns (CLOSING to SURPLUS_COST, item)."""
     plant = source.plant
     may_recall = plant.is_component & source.is_sold & plant.may_recall
     owed_before = plant.initial_backlog + plant.recallable
-    return np.array([plant.closing_stock, may_recall, owed_before, plant.is_lost, plant.waste_cost])
+    at_the_end = [plant.usable_stock, plant.surplus_cost]
+    return np.array([plant.closing_stock, may_recall, owed_before, plant.is_lost, plant.waste_cost, *at_the_end])
 
 
 def _open_orders(plant: Plant) -> Floats:

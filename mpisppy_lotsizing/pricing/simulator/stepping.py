@@ -10,7 +10,15 @@ import numpy as np
 from mpisppy_lotsizing.pricing.forecasts.levels import CAP, NUMBERS, RESERVE
 from mpisppy_lotsizing.pricing.simulator.compiling import compiled
 from mpisppy_lotsizing.pricing.simulator.lanes import LANES, by_lane, every_lane, most, total
-from mpisppy_lotsizing.pricing.simulator.network import CLOSING, LACK_COST, LARGEST, WASTE_COST, Network
+from mpisppy_lotsizing.pricing.simulator.network import (
+    CLOSING,
+    LACK_COST,
+    LARGEST,
+    SURPLUS_COST,
+    USABLE,
+    WASTE_COST,
+    Network,
+)
 from mpisppy_lotsizing.pricing.simulator.sweeps import (
     CHANCE,
     EXPIRED,
@@ -149,6 +157,7 @@ def run_batches(
         cost, top, listed = forward(network, levels, sweep, demand, taken, batch, start, stop, blur)
         for i in range(items if job == ITEMISE else 0):
             spent = network.shortage_cost[-1, i] * most(network.rules[CLOSING, i] - state[periods, STOCK, i], 0.0)
+            spent += network.rules[SURPLUS_COST, i] * most(state[periods, STOCK, i] - network.rules[USABLE, i], 0.0)
             for t in range(periods):
                 spent += network.unit_cost[i] * state[t, LOT, i] + network.holding_cost[i] * state[t + 1, STOCK, i]
                 spent += network.shortage_cost[t, i] * state[t + 1, OWED, i]

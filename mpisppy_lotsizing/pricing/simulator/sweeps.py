@@ -47,6 +47,8 @@ from mpisppy_lotsizing.pricing.simulator.network import (
     OWED_BEFORE,
     PRICE,
     SMALLEST,
+    SURPLUS_COST,
+    USABLE,
     WASTE_COST,
     Network,
 )
@@ -349,6 +351,7 @@ def forward(
                 spent -= orders[LACK_COST, t, i] * least(stock, 0.0)
             if t == len(room) - 1:
                 spent += network.shortage_cost[t, i] * most(rules[CLOSING, i] - most(stock, 0.0), 0.0)
+                spent += rules[SURPLUS_COST, i] * most(stock - rules[USABLE, i], 0.0)
         spent *= chance
         by_lane(sweep.cost)[t] = spent
         cost += total(spent) / LANES
@@ -377,6 +380,9 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
             if t == len(room) - 1 and network.rules[CLOSING, i]:
                 is_short = state[t + 1, STOCK, i] < network.rules[CLOSING, i]
                 stock -= where(is_short, chance * network.shortage_cost[t, i], 0.0)
+            if t == len(room) - 1 and network.rules[SURPLUS_COST, i]:
+                is_surplus = state[t + 1, STOCK, i] > network.rules[USABLE, i]
+                stock += where(is_surplus, chance * network.rules[SURPLUS_COST, i], 0.0)
             if network.shelf_life[i]:
                 has_expired = state[t, EXPIRED, i] > 0.0
                 thrown_away = where(has_expired, chance * network.rules[WASTE_COST, i], stock)

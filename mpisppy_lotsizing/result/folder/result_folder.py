@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.horizon_end import end_of
 from mpisppy_lotsizing.model.instance.notes import WARNING
 from mpisppy_lotsizing.model.instance.parsing import instance_from_dict
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.decisions import plan_from_frame, write_decisions
 from mpisppy_lotsizing.result.folder.policy_file import read_policy, write_policy
 from mpisppy_lotsizing.result.folder.reuse import (
@@ -154,6 +155,7 @@ def _json_of(result: ResultRecord) -> dict[str, Any]:
         "setups": result.setups,
         "gap": result.gap,
         "cost_by_kind": result.cost_by_kind,
+        "end_of_horizon": end_of(result.instance),
         "is_estimate": result.estimate is not None,
         "estimate": asdict(result.estimate) if result.estimate else None,
         "money_cost": result.money_cost,

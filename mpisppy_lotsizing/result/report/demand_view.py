@@ -7,11 +7,11 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.instance.demand_plan import ONE_OFF
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
 from mpisppy_lotsizing.model.instance.fit.history_fit import OWN_PAST
 from mpisppy_lotsizing.model.instance.fit.of_instance import event_amounts, fit_of, past_sales
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.instance.series import by_period_and_item
-from mpisppy_lotsizing.model.instance.slips import mean_demand
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.result.report.svg import LOW, Chart, round_ticks
 from mpisppy_lotsizing.result.report.svg_charts import period_edges

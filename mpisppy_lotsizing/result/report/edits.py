@@ -16,9 +16,10 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
+from mpisppy_lotsizing.model.instance.horizon_end import with_end
 from mpisppy_lotsizing.model.instance.implied_prices import filled_in, prices_of
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.schema import Instance
+from mpisppy_lotsizing.model.instance.schema import EndOfHorizon, Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -174,8 +175,11 @@ class EditedWorkbook:
         # Earlier edits may have added firm lots to the instance's own.
         if not _keeps_firm_lots(priced, firm_lots or {}):
             return None
-        solved = replace(priced, firm_lots=firm_lots)
-        return solved if solved.fingerprint() == self.record["fingerprint"] else None
+        for rule in EndOfHorizon:
+            solved = with_end(replace(priced, firm_lots=firm_lots), rule)
+            if solved.fingerprint() == self.record["fingerprint"]:
+                return solved
+        return None
 
     def schedule(self) -> Schedule:
         """Returns the setups and the carry-overs as they were solved."""

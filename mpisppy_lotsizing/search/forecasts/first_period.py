@@ -41,9 +41,7 @@ ROUNDING = 1e-9
 Search = Generator[Floats, float, None]
 
 
-def with_settled_first_period(
-    planner: Planner, policy: LevelPolicy, should_stop: ShouldStop, *, goes_on: bool = False
-) -> LevelPolicy:
+def with_settled_first_period(planner: Planner, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
     """Returns the policy with the best first lots that the search finds.
 
     If the plant `goes_on` after the horizon, the stock that is left then has a value.
@@ -52,7 +50,7 @@ def with_settled_first_period(
     source = planner.source
     lots = policy.run(single_path(source.mean)).quantity[0]
     moves = _Moves(policy, source.step[plant.item_of] / plant.yields)
-    pricer = _Pricer(planner, policy, goes_on=goes_on)
+    pricer = _Pricer(planner, policy)
 
     costs = pricer.costs_by_part(lots)
     searches = {}
@@ -80,7 +78,7 @@ class _Pricer:
         parts: The operations of each part of the plant. No lot affects the cost of another part.
     """
 
-    def __init__(self, planner: Planner, policy: LevelPolicy, *, goes_on: bool) -> None:
+    def __init__(self, planner: Planner, policy: LevelPolicy) -> None:
         plant = planner.plant
         self._planner = planner
         self._policy = policy
@@ -101,7 +99,7 @@ class _Pricer:
 
         planner.tuner.take(policy)
         self._end_value: EndValue | None = None
-        if goes_on:
+        if plant.goes_on:
             _, _, closing_stock = planner.tuner.itemised_cost(self._demand)
             self._end_value = EndValue.of(planner.source, self._mean(closing_stock))
 

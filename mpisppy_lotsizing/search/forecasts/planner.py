@@ -1,6 +1,5 @@
 """One process's work on a policy: starts, tuning, rounds of calendar search, and the best policy so far."""
 
-import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -109,17 +108,6 @@ class Planner:
         self._best: ScoredPolicy | None = None
         self._search: CalendarSearch | None = None
         self._least_step_seconds = 1.0
-
-    def for_source(self, source: DemandSource, on_best: Callable[[ScoredPolicy], None] = lambda _: None) -> "Planner":
-        """Returns a planner that begins anew on the same draws, for this plant with other prices or frozen setups."""
-        other = copy.copy(self)
-        other.source = source
-        other.plant = source.plant
-        other.on_best = on_best
-        other.tuner = Tuner(Section(source), self.tuner.demand)
-        other._best = None
-        other._search = None
-        return other
 
     # Scoring.
 

@@ -13,8 +13,6 @@ from mpisppy_lotsizing.budget import (
     DRAWN_SECONDS_PER_ROW,
     FORECAST_BOUND_SHARE,
     FORECAST_LONE_BOUND_SHARE,
-    HORIZON_END_SECONDS,
-    HORIZON_END_SHARE,
     LEAST_POLISHING_SECONDS,
     MENDING_SECONDS,
     MENDING_SECONDS_PER_ITEM_PERIOD,
@@ -30,7 +28,6 @@ from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import first_policy, rounded_calendar
 from mpisppy_lotsizing.pricing.priced_plan import PricedPlan
 from mpisppy_lotsizing.result.record import FOR_THE_FORECAST
-from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy
 from mpisppy_lotsizing.solving.checkpoint import Checkpoint
 from mpisppy_lotsizing.solving.cylinder_method import CylinderMethod
 from mpisppy_lotsizing.solving.methods.auto import auto_layout
@@ -75,47 +72,19 @@ class AutoOnForecast(CylinderMethod):
         draws = draws_within(task.problem.plant, task.options.seconds)
         return DRAWN_SECONDS_PER_ROW * draws * task.cells
 
-    # The demand and the planners.
+    # The demand and the planner.
 
     @cached_property
     def source(self) -> DemandSource:
-        """Draws the demand, for the plant at the instance's own prices."""
+        """Draws the demand."""
         return DemandSource.of(self.problem)
-
-    @property
-    def _plant_goes_on(self) -> bool:
-        """Whether the plant works on after the horizon. A sales history shows that, and so does a rolled plan."""
-        if self.plant.instance.demand.history:
-            return True
-        start = self.task.start
-        return start is not None and not start.is_known[-1].any()
-
-    @cached_property
-    def _endless_source(self) -> DemandSource | None:
-        """The source for a search that ignores the horizon's end, or None if the search is to heed that end."""
-        from mpisppy_lotsizing.search.forecasts.horizon_end import without_an_end
-
-        return without_an_end(self.source) if self._plant_goes_on else None
 
     @cached_property
     def planner(self) -> "Planner":
-        """The planner that searches. It posts each of its improvements to the team."""
-        if not self._endless_source:
-            return self._pricer
-
-        def post_with_true_cost(scored: ScoredPolicy) -> None:
-            self.team.post(scored, shown_cost=self._pricer.score(scored.policy).cost)
-
-        return self._pricer.for_source(self._endless_source, post_with_true_cost)
-
-    @cached_property
-    def _pricer(self) -> "Planner":
-        """The planner at the instance's own prices. It is also the `planner`, unless that one ignores the end."""
+        """This rank's planner. It posts each of its improvements to the team."""
         from mpisppy_lotsizing.search.forecasts.planner import Planner
 
-        planner = Planner(self.source, self.options.seed, self.rank)
-        if not self._endless_source:
-            planner.on_best = self.team.post
+        planner = Planner(self.source, self.options.seed, self.rank, on_best=self.team.post)
         start = self.task.start
         if start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
@@ -127,9 +96,9 @@ class AutoOnForecast(CylinderMethod):
 
     @property
     def kept_share(self) -> float:
-        """The share for settling the first period, for the horizon's end, and for mending missed fill rates."""
+        """The share for settling the first period and for mending missed fill rates."""
         limit = self.options.seconds
-        share = (self._settling_seconds + self._horizon_end_seconds) / limit
+        share = self._settling_seconds / limit
         if self.plant.fill_rate.any():
             mending_seconds = MENDING_SECONDS + MENDING_SECONDS_PER_ITEM_PERIOD * self.task.cells
             share += min(mending_seconds / limit, MENDING_SHARE)
@@ -138,12 +107,6 @@ class AutoOnForecast(CylinderMethod):
     @property
     def _settling_seconds(self) -> float:
         return min(SETTLING_SHARE * self.options.seconds, SETTLING_SECONDS)
-
-    @property
-    def _horizon_end_seconds(self) -> float:
-        if not self._endless_source:
-            return 0.0
-        return min(HORIZON_END_SHARE * self.options.seconds, HORIZON_END_SECONDS)
 
     # Starts and checkpoints.
 
@@ -225,14 +188,12 @@ class AutoOnForecast(CylinderMethod):
         best = self.team.best()
         assert best is not None
         policy = self._with_settled_first_period(best.policy)
-        if self._endless_source:
-            policy = self._suited_to_the_end(policy)
         if self.plant.fill_rate.any():
             policy = self._meeting_targets(policy)
-        policy = self._pricer.without_idle_setups(policy)
+        policy = self.planner.without_idle_setups(policy)
         self.run.policy = policy
 
-        final = self._pricer.score(policy)
+        final = self.planner.score(policy)
         self.team.settle(final)
         self._describe_the_bound(min(final.cost, self.state.cost))
         draws = draws_within(self.plant, self.options.seconds)
@@ -242,13 +203,7 @@ class AutoOnForecast(CylinderMethod):
         from mpisppy_lotsizing.search.forecasts.first_period import with_settled_first_period
 
         should_stop = self._stop_after(min(self._settling_seconds, self.run.seconds_to_end()))
-        return with_settled_first_period(self.planner, policy, should_stop, goes_on=self._plant_goes_on)
-
-    def _suited_to_the_end(self, policy: LevelPolicy) -> LevelPolicy:
-        from mpisppy_lotsizing.search.forecasts.horizon_end import with_an_end
-
-        seconds = min(self._horizon_end_seconds, self.run.seconds_to_end())
-        return with_an_end(self._pricer, policy, seconds, self._stop_after(seconds))
+        return with_settled_first_period(self.planner, policy, should_stop)
 
     def _meeting_targets(self, policy: LevelPolicy) -> LevelPolicy:
         from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 from mpisppy_lotsizing.model.instance.design import CELLS, generate
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.report import page as page_module
 from mpisppy_lotsizing.result.report.page import page
 from support import random_instance, seeds

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from openpyxl import load_workbook
 
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.report import workbook
 from support import random_instance, seeds
 

@@ -1,0 +1,122 @@
+"""A plant that goes on after the horizon, and is credited for what it has left."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mpisppy_lotsizing as ls
+from support import assert_sound, checked_record, first_by_default, optimum, random_instance, seeds
+
+MONDAYS = ["2027-01-04", "2027-01-11"]
+
+
+def jars(demand=(10, 10), end="continues", labels=None, cv=0, **keys):
+    """Jars cost 2 each, and are bought in batches of 50 at 5 an order."""
+    item = {"name": "Jar", "setup_cost": 5, "unit_cost": 2, "holding_cost": 0.1, "batch_size": 50}
+    item |= {"backlog_cost": 3, "lost_sale_cost": 30} | keys
+    data = {"periods": len(demand), "resources": [], "items": [item], "period_labels": labels, "end_of_horizon": end}
+    return ls.instance_from_dict(data | {"demand": {"forecast": {"Jar": list(demand)}, "cv": cv}})
+
+
+def solved(instance, **options):
+    result = ls.solve(instance, ranks=1, work_limit=2, **options)
+    assert_sound(result.plan)
+    return result
+
+
+@pytest.mark.parametrize("method", ["auto", "implicit"])
+def test_what_is_left_is_credited_at_its_cost(method):
+    result = solved(jars(), method=method)
+    expected = {"setup": 5, "production": 100, "holding": 7, "backlog": 0, "lost_sales": 0, "stock_left": -60}
+    assert result.cost_by_kind == pytest.approx(expected)
+    assert (result.status, result.lower_bound) == ("optimal", pytest.approx(52))
+    assert result.history[-1]["best_cost"] == pytest.approx(52)
+
+
+@pytest.mark.parametrize(
+    ("instance", "credit"),
+    [
+        (jars(shelf_life=3), -2 * 20),
+        (jars(demand=(20, 0)), 0),
+        (jars(closing_stock=10), 0),
+        (jars(unmet_demand="lost", lost_sale_cost=1.5, initial_inventory=50), -1.5 * 30),
+    ],
+    ids=["what will expire", "what will never sell", "a closing stock", "worth less than it cost"],
+)
+def test_the_credit_is_less_for(instance, credit):
+    assert solved(instance).cost_by_kind["stock_left"] == pytest.approx(credit)
+
+
+def test_a_lot_under_way_is_credited_and_the_cost_may_be_negative():
+    instance = replace(jars(lead_time=1, initial_inventory=100), firm_lots={"Jar": (None, 50)})
+    result = solved(instance)
+    assert result.cost_by_kind["stock_left"] == pytest.approx(-2 * (80 + 50))
+    assert result.expected_cost == result.lower_bound == pytest.approx(5 + 100 + 17 - 260)
+
+
+def test_nothing_is_hoarded_even_where_holding_and_setups_are_free():
+    assert solved(jars(holding_cost=0, setup_cost=0, batch_size=None)).expected_cost == pytest.approx(40)
+
+
+def test_the_last_backlog_is_late_and_not_lost():
+    result = ls.evaluate(jars(), {"Jar": [0, 0]})
+    last_price = 2 * 3 + 2 + np.sqrt(2 * 5 * 0.1 / 10)
+    assert result.cost_by_kind["backlog"] == pytest.approx(10 * 3 + 20 * last_price)
+    assert result.cost_by_kind["lost_sales"] == 0
+
+
+@pytest.mark.parametrize(
+    ("instance", "options", "rule"),
+    [
+        (jars(end=None), {}, "ends"),
+        (jars(end=None, labels=MONDAYS), {}, "continues"),
+        (jars(end="ends", labels=MONDAYS), {}, "ends"),
+        (jars(end=None, labels=MONDAYS, cv=0.2), {"cvar": True}, "ends"),
+    ],
+)
+def test_the_result_says_which_rule_applied_and_evaluate_keeps_it(instance, options, rule, tmp_path):
+    result = solved(instance, out=tmp_path, report=False, **options)
+    assert checked_record(tmp_path, result.instance)["end_of_horizon"] == rule
+    assert ("stock_left" in result.cost_by_kind) == (rule == "continues")
+    assert ls.evaluate(instance, tmp_path, work_limit=1).cost_by_kind.keys() == result.cost_by_kind.keys()
+    assert solved(instance, out=tmp_path, resume=True, **options).cost_by_kind.keys() == result.cost_by_kind.keys()
+
+
+def test_a_cvar_is_refused_where_the_instance_asks_for_the_credit():
+    with pytest.raises(ls.InputError, match="continues does not go with --cvar"):
+        ls.solve(jars(cv=0.2), cvar=True)
+
+
+def test_the_setting_survives_tables(tmp_path):
+    for rule in ("ends", "continues", None):
+        ls.save(jars(end=rule), tmp_path / str(rule))
+        assert ls.load(tmp_path / str(rule)).end_of_horizon == rule
+
+
+def test_roll_takes_a_plant_to_go_on():
+    instance = jars(demand=(10, 10, 10), end=None)
+    rolled = ls.roll(instance, solved(instance), np.array([[10.0]]), ranks=1, work_limit=1)
+    assert rolled.result.cost_by_kind["stock_left"] == pytest.approx(-2 * 20)
+
+
+def test_on_a_forecast_the_unit_cost_no_longer_cuts_the_safety_stock():
+    """One period and no setup: the newsvendor's ratio is 2 b / (2 b + h) = 6 / 6.1, whatever a unit costs."""
+    result = solved(jars(demand=(100,), cv=0.2, batch_size=None, setup_cost=0, unit_cost=50))
+    assert result.plan.quantity[0, 0] == pytest.approx(100 + 2.135 * 20, rel=0.03)
+    true_cost = 50 * 100 + 6.1 * 20 * 0.0408
+    assert result.lower_bound <= true_cost + 0.01
+    assert result.estimate.low < true_cost < result.estimate.high
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", first_by_default(2, ["auto", "implicit", "ph"]))
+@pytest.mark.parametrize("seed", seeds(3, 4, 4))
+def test_net_prices_give_the_optimum_of_the_model_with_the_credit(seed, method, tmp_path):
+    instance = random_instance(seed)
+    items = tuple(replace(item, unit_cost=item.unit_cost + 1 + number) for number, item in enumerate(instance.items))
+    instance = replace(instance, items=items, end_of_horizon="continues")
+    result = ls.solve(instance, method, ranks=1, work_limit=20, out=tmp_path, report=False)
+    best = optimum(instance)
+    assert checked_record(tmp_path, instance)["expected_cost"] == pytest.approx(best, rel=1e-5, abs=1e-3)
+    assert all(row["best_bound"] is None or row["best_bound"] <= best + 1e-3 for row in result.history)
