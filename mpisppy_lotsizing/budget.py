@@ -125,10 +125,10 @@ LEAST_POLISHING_SECONDS = 0.2
 # Settling the first period's lots gets this share of the whole limit.
 SETTLING_SHARE = 0.08
 SETTLING_SECONDS = 4.0
-# Mending the targets that the best policy misses takes so long, and at most this share of the whole limit.
-MENDING_SECONDS = 2.0
+# Steering the best policy to its targets takes so long, and at most this share of the whole limit.
+MENDING_SECONDS = 3.0
 MENDING_SECONDS_PER_ITEM_PERIOD = 4e-3
-MENDING_SHARE = 0.2
+MENDING_SHARE = 0.25
 # Simulating, checking and writing the paths that the plan is priced on get this share of the whole limit.
 REPORTING_SHARE = 0.05
 

@@ -14,8 +14,9 @@ MIP_REPORT_WORK = (1e-4, 1e-6)
 
 # The search for violated cuts, for each cell of each path and each period where a cut may start.
 SEPARATION_WORK = 4e-7
-# A batch of the annealer's neighbours, for each cell.
+# A batch of the annealer's neighbours, for each cell. It takes as long on a smaller plant as on one of so many cells.
 NEIGHBOURS_WORK = 2e-5
+LEAST_NEIGHBOURS_CELLS = 30
 # A call of the compiled simulator, and each cell of a batch of paths that it prices or tunes on.
 SIMULATOR_CALL_WORK = 2e-5
 PRICING_CELL_WORK = 6e-8

@@ -70,7 +70,8 @@ class GivenPlan:
     def problem(self) -> Problem:
         """The instance with all its prices, on the tree that the plan was made on unless `branches` asks otherwise."""
         if self.made_for is None:
-            return Problem(fully_priced(self.instance, self.seed), self.branches, self.seed)
+            priced = fully_priced(self.instance, self.seed, wants_tree=self.branches is not None)
+            return Problem(priced, self.branches, self.seed)
         problem = Problem(self.instance, self.branches, self.seed)
         if problem.is_drawn and self.branches is None and self.was_made_on_a_tree:
             return Problem(self.instance, self.made_with["branches"], self.made_with["seed"] or 0)

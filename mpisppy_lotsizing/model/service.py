@@ -19,7 +19,7 @@ class Service:
         probability: That of each path, in the tree's order.
         path_demand: All external demand.
         path_on_time: The demand that is served in its own period.
-        path_lost: The demand that is never served, with the backlog at the end.
+        path_lost: The demand that is never served, with the backlog at the end unless the plant goes on.
     """
 
     probability: Floats
@@ -62,7 +62,7 @@ def service(plan: Plan) -> Service:
     tree = plan.tree
     leaves = slice(tree.deciding_nodes, None)
     on_time = tree.demand - late_demand(tree.demand, plan.shortage)
-    unserved = plan.backlog + tree.accumulate(plan.lost)
+    unserved = plan.backlog * plan.plant.is_final[-1] + tree.accumulate(plan.lost)
     return Service(
         probability=tree.path_probability,
         path_demand=tree.accumulate(tree.demand)[leaves],

@@ -224,6 +224,7 @@ def remarks_on_the_plan(result: ResultRecord) -> list[str]:
         *_on_write_offs(result.plan),
         *target_remarks(targets(result.plan, draws)),
         *_on_implied_prices(result.details),
+        *_on_the_horizons_end(result.plan),
         *_on_the_users_module(result),
     ]
 
@@ -238,6 +239,14 @@ def remarks_on_the_search(result: ResultRecord) -> list[str]:
         *_on_hedging(details),
         *_on_risk(details),
     ]
+
+
+def _on_the_horizons_end(plan: Plan) -> Iterator[str]:
+    if plan.plant.goes_on:
+        yield (
+            "The plant is taken to go on: what is left at the end is credited, and the last backlog is late and not "
+            "lost. If it does not, give the setting end_of_horizon as ends."
+        )
 
 
 def _whole_cost(result: ResultRecord) -> str:

@@ -60,14 +60,22 @@ def with_simulator(task: Task, *, is_talking: bool) -> Task:
     return replace(task, compiling_seconds=task.compiling_seconds + compile_once(says_so=is_talking))
 
 
-def fully_priced(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
-    """Returns the instance with the prices that its targets imply and with the usual end, where it gives none."""
+def fully_priced(
+    instance: Instance, seed: int, should_stop: ShouldStop = never, *, wants_tree: bool = False
+) -> Instance:
+    """Returns the instance with the prices that its targets imply and with the usual end, where it gives none.
+
+    A plan for a forecast is steered to its targets at the end, so the newsvendor's prices will do for it. A plan on a
+    tree is not, so its prices are searched for.
+    """
     instance = with_end(instance)
     if not lacks_prices(instance):
         return instance
     # Numba takes a moment to load, and most instances have no use for it here.
-    from mpisppy_lotsizing.search.forecasts.service_targets import with_implied_prices
+    from mpisppy_lotsizing.search.forecasts.service_targets import with_implied_prices, with_newsvendor_prices
 
+    if planned_demand(Problem(instance, seed=seed), wants_tree=wants_tree).is_forecast:
+        return with_newsvendor_prices(instance)
     return with_implied_prices(instance, seed, should_stop)
 
 
@@ -125,17 +133,20 @@ def _with_implied_prices(task: Task, is_talking: bool) -> Task:
     if priced:
         return _with_prices(task, priced)
 
+    if task.demand.is_forecast and not options.resume:
+        return _with_prices(task, fully_priced(instance, options.seed))
+
     is_searched = task.users_problem.plant.fill_rate.any()
     if is_searched:
         task = with_simulator(task, is_talking=is_talking)
     # A checkpoint without prices is of an earlier release, which searched for them without a limit.
     if options.resume or not is_searched:
-        return _with_prices(task, fully_priced(instance, options.seed))
+        return _with_prices(task, fully_priced(instance, options.seed, wants_tree=True))
 
     deadline = time.monotonic() + MOST_IMPLIED_PRICES_SHARE * options.real_seconds
     with clock.using(clock.WorkClock(deadline)):
         stop = within(IMPLIED_PRICES_SHARE * options.seconds)
-        priced = fully_priced(instance, options.seed, stop)
+        priced = fully_priced(instance, options.seed, stop, wants_tree=True)
         is_cut_short = stop()
     return replace(_with_prices(task, priced), has_rough_prices=is_cut_short)
 

@@ -22,6 +22,8 @@ class _PackedPolicy(NamedTuple):
     cost: float
     schedule: Schedule
     numbers: Floats
+    # The cost at the instance's own prices. The search compares policies with a price on late orders too.
+    shown_cost: float
 
 
 class _RoundResult(NamedTuple):
@@ -40,7 +42,7 @@ class RankTeam(Team):
         self.state = state
         self.plant = plant
         self.member = rank
-        self._best: Slot[_PackedPolicy | None] = state.slot("policy", None, _cheaper, _cost)
+        self._best: Slot[_PackedPolicy | None] = state.slot("policy", None, _cheaper, _shown_cost)
         self._suggestion: Slot[Schedule | None] = state.slot("suggested calendar", None, lambda _, new: new)
         self._members = state.slot("members", frozenset[int](), frozenset.union)
         # Each rank's latest result.
@@ -52,13 +54,13 @@ class RankTeam(Team):
         self._saved_bound = math.nan
         state.is_cost_simulated = True
 
-    def post(self, scored: ScoredPolicy) -> None:
-        """Lets a policy compete."""
-        self._best.post(_packed(scored))
+    def post(self, scored: ScoredPolicy, shown_cost: float) -> None:
+        """Lets a policy compete. `shown_cost` is its cost at the instance's own prices."""
+        self._best.post(_packed(scored, shown_cost))
 
-    def settle(self, scored: ScoredPolicy) -> None:
+    def settle(self, scored: ScoredPolicy, shown_cost: float) -> None:
         """Names the policy that is reported, and so the one to save. Another may be cheaper and miss a target."""
-        self._final = _packed(scored)
+        self._final = _packed(scored, shown_cost)
 
     def best(self) -> ScoredPolicy | None:
         packed = self._best.value
@@ -78,7 +80,7 @@ class RankTeam(Team):
         return sorted(self._members.value)
 
     def hand_in(self, number: int, scored: ScoredPolicy, territory: Bools) -> None:
-        self._handed_in.post({self.member: _RoundResult(number, _packed(scored), territory)})
+        self._handed_in.post({self.member: _RoundResult(number, _packed(scored, scored.cost), territory)})
 
     def handed_in(self, number: int) -> list[tuple[ScoredPolicy, Bools]]:
         return [
@@ -97,7 +99,7 @@ class RankTeam(Team):
         if best and (best is not self._saved_policy or bound != self._saved_bound):
             policy = self._unpacked(best).policy.in_units_of(Plant(self.plant.instance))
             own = {"policy": policy.numbers, "law_bound": np.array(bound * self.plant.units.money)}
-            self._checkpoint = Checkpoint(best.cost, None, best.schedule, None, *hedging, own)
+            self._checkpoint = Checkpoint(best.shown_cost, None, best.schedule, None, *hedging, own)
             self._saved_policy = best
             self._saved_bound = bound
         return self._checkpoint
@@ -137,13 +139,13 @@ class RankTeam(Team):
         return ScoredPolicy(packed.cost, LevelPolicy(self.plant, packed.schedule, packed.numbers))
 
 
-def _packed(scored: ScoredPolicy) -> _PackedPolicy:
-    return _PackedPolicy(scored.cost, scored.policy.schedule, scored.policy.numbers)
+def _packed(scored: ScoredPolicy, shown_cost: float) -> _PackedPolicy:
+    return _PackedPolicy(scored.cost, scored.policy.schedule, scored.policy.numbers, shown_cost)
 
 
-def _cost(packed: _PackedPolicy | None) -> float:
-    return packed.cost if packed else math.inf
+def _shown_cost(packed: _PackedPolicy | None) -> float:
+    return packed.shown_cost if packed else math.inf
 
 
 def _cheaper(held: _PackedPolicy | None, new: _PackedPolicy | None) -> _PackedPolicy | None:
-    return min(held, new, key=_cost)
+    return min(held, new, key=lambda packed: packed.cost if packed else math.inf)

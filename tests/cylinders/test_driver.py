@@ -1,8 +1,12 @@
 """The module under mpi-sppy's own driver."""
 
+import io
 import re
 import runpy
 import sys
+import time
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +15,7 @@ import pytest
 
 import lotsizing
 from mpisppy_lotsizing import generate, instance_from_dict, load, solve
-from mpisppy_lotsizing.cylinders.driver import leaving
+from mpisppy_lotsizing.cylinders.driver import leaving, session
 from mpisppy_lotsizing.hedging import internals
 from support import (
     ROOT,
@@ -30,9 +34,31 @@ from support import (
 pytestmark = pytest.mark.slow
 
 
+def in_this_process(*words, cwd):
+    """Run the driver on one rank, without the seconds that a new process needs for its imports."""
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as err,
+    ):
+        patch.chdir(cwd)
+        patch.setattr(session, "IMPORTED_AT", time.monotonic())
+        patch.setattr(sys, "argv", ["generic_cylinders.py", "--module-name", "lotsizing", *map(str, words)])
+        # The other tests of this process still need MPI.
+        patch.setattr(leaving, "MPI", SimpleNamespace(COMM_WORLD=leaving.MPI.COMM_WORLD, Finalize=lambda: None))
+        status = 0
+        try:
+            runpy.run_path(str(ROOT / "generic_cylinders.py"), run_name="__main__")
+        except SystemExit as end:
+            status = end.code or 0
+    return SimpleNamespace(returncode=status, stdout=out.getvalue(), stderr=err.getvalue())
+
+
 def run(ranks, folder, *words, instance=None):
+    """Run the driver and check its result. With 0 ranks it runs in this process."""
     instance = instance or bicycles()
-    done = driver(ranks, "--instance", saved(instance, folder), "--out", "plan", *words, cwd=folder)
+    start = partial(driver, ranks) if ranks else in_this_process
+    done = start("--instance", saved(instance, folder), "--out", "plan", *words, cwd=folder)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count("Setup plan for") == 1
     assert not list(folder.glob("*.log"))
@@ -69,7 +95,7 @@ def test_the_bare_command_runs_the_papers_ph_and_proves_the_examples_optimum(ran
     ],
 )
 def test_the_options_choose_the_default_method(words, method, tmp_path):
-    assert run(1, tmp_path, *words.split())[0]["method"] == method
+    assert run(0, tmp_path, *words.split())[0]["method"] == method
 
 
 @pytest.mark.parametrize(
@@ -88,7 +114,7 @@ def test_where_ph_cannot_take_the_instance_auto_does_and_says_so(instance, reaso
 
 
 def test_a_limit_is_not_called_convergence(tmp_path):
-    record, printed = run(1, tmp_path, "--work-limit", 0.05, "--no-converger", "--spoke-seconds", 0)
+    record, printed = run(0, tmp_path, "--work-limit", 0.05, "--no-converger", "--spoke-seconds", 0)
     assert record["status"] == "work_limit"
     assert "onvergence" not in printed
 
@@ -99,7 +125,7 @@ def test_mpi_sppys_driver_finds_the_module_from_any_folder(tmp_path):
     assert f"{optimum(bicycles()):,.2f}" in done.stdout
 
 
-@pytest.mark.parametrize("ranks", [2, 4])
+@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.long)])
 def test_auto_on_any_number_of_ranks(ranks, tmp_path):
     record, printed = run(ranks, tmp_path, "--method", "auto")
     assert (record["method"], record["status"]) == ("auto", "optimal")
@@ -107,6 +133,7 @@ def test_auto_on_any_number_of_ranks(ranks, tmp_path):
     assert "HedgingPH" not in printed
 
 
+@pytest.mark.long
 def test_ph_with_both_spokes_on_an_unbalanced_tree_under_voting(tmp_path):
     words = ("--method", "ph", "--consensus", "majority", "--lagrangian")
     _, printed = run(5, tmp_path, *words, instance=random_instance(7, paths=True))
@@ -122,12 +149,14 @@ def test_mpi_sppys_spokes_and_solution_files(tmp_path):
     assert len(list((tmp_path / "best_soldir").iterdir())) == 8
 
 
+@pytest.mark.long
 def test_fwph_runs_with_a_solver_of_quadratic_programs(tmp_path):
     record, printed = run(2, tmp_path, "--fwph", "--solver-name", "cplex", "--max-iterations", 3)
     assert "FrankWolfeOuterBound" in printed
     assert record["lower_bound"] > 0
 
 
+@pytest.mark.long
 def test_grad_rho_runs_beside_our_own_spokes(tmp_path):
     record, printed = run(4, tmp_path, "--grad-rho", "--xhatxbar", "--max-iterations", 2)
     assert "SearchSpoke" in printed
@@ -135,13 +164,13 @@ def test_grad_rho_runs_beside_our_own_spokes(tmp_path):
 
 
 def test_a_flag_of_mpi_sppys_ph_is_heeded_or_is_said_to_do_nothing(tmp_path):
-    record, _ = run(1, tmp_path, "--sep-rho")
+    record, _ = run(0, tmp_path, "--sep-rho")
     assert (record["method"], next(iter(record["details"]["hedging"]["extensions"]))) == ("paper-ph", "SepRho")
-    assert run(1, tmp_path, "--sep-rho", "--method", "implicit")[0]["details"]["unread_options"] == ["--sep-rho"]
+    assert run(0, tmp_path, "--sep-rho", "--method", "implicit")[0]["details"]["unread_options"] == ["--sep-rho"]
 
 
 def test_rel_gap_stops_the_run(tmp_path):
-    record, _ = run(1, tmp_path, "--method", "ph", "--no-converger", "--rel-gap", 0.9)
+    record, _ = run(0, tmp_path, "--method", "ph", "--no-converger", "--rel-gap", 0.9)
     assert record["status"] == "gap_reached"
 
 
@@ -153,7 +182,7 @@ def test_the_extensive_form(tmp_path):
 
 def test_cvar_bounds_the_risk_averse_objective(tmp_path):
     words = ("--cvar", "--cvar-alpha", 0.8)
-    best = run(1, tmp_path, *words, "--EF")[0]["details"]["risk"]["objective"]
+    best = run(0, tmp_path, *words, "--EF")[0]["details"]["risk"]["objective"]
     record, _ = run(3, tmp_path, *words)
     risk = record["details"]["risk"]
     assert record["lower_bound"] is None
@@ -177,14 +206,10 @@ def test_cvar_bounds_the_risk_averse_objective(tmp_path):
         (["--instance", "missing.json"], "missing.json: no such file"),
     ],
 )
-def test_a_refusal_is_one_line(words, cause, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["generic_cylinders.py", "--module-name", "lotsizing", *words])
-    # The other tests of this process still need MPI.
-    monkeypatch.setattr(leaving, "MPI", SimpleNamespace(COMM_WORLD=leaving.MPI.COMM_WORLD, Finalize=lambda: None))
-    with pytest.raises(SystemExit, match="2"):
-        runpy.run_path(str(ROOT / "generic_cylinders.py"), run_name="__main__")
-    (line,) = capsys.readouterr().err.splitlines()
+def test_a_refusal_is_one_line(words, cause, tmp_path):
+    done = in_this_process(*words, cwd=tmp_path)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
     assert cause in line
 
 
@@ -221,7 +246,7 @@ def test_help_shows_our_defaults_and_no_refused_option(tmp_path):
 
 
 def test_a_fractional_time_limit_and_an_absolute_gap(tmp_path):
-    record, _ = run(1, tmp_path, "--method", "ph", "--no-converger", "--time-limit", 60.5, "--abs-gap", 300)
+    record, _ = run(0, tmp_path, "--method", "ph", "--no-converger", "--time-limit", 60.5, "--abs-gap", 300)
     assert (record["status"], record["options"]["time_limit"]) == ("gap_reached", 60.5)
 
 
@@ -238,6 +263,7 @@ def test_solver_flags_are_honoured_or_said_to_do_nothing(tmp_path):
     assert "Solving report" in next((tmp_path / "logs").iterdir()).read_text()
 
 
+@pytest.mark.long
 def test_the_samplers_that_cannot_work_point_to_the_one_that_does(tmp_path):
     mmw_conf = mpiexec(None, "-m", "mpisppy.confidence_intervals.mmw_conf", ROOT / "lotsizing.py", cwd=tmp_path)
     mrp = mpiexec(None, "-m", "mpisppy.mrp_generic", "--module-name", "lotsizing", cwd=tmp_path)
@@ -248,7 +274,7 @@ def test_the_samplers_that_cannot_work_point_to_the_one_that_does(tmp_path):
 
 def test_tracking_goes_on_beside_the_writer_of_weights(tmp_path):
     tracking = ("--ph-track-progress", "--track-duals", 1, "--tracking-folder", "track")
-    record, _ = run(1, tmp_path, *tracking, "--W-and-xbar-writer", "--W-fname", "w.csv", "--sep-rho")
+    record, _ = run(0, tmp_path, *tracking, "--W-and-xbar-writer", "--W-fname", "w.csv", "--sep-rho")
     assert {"PHTracker", "WXBarWriter", "SepRho"} <= record["details"]["hedging"]["extensions"].keys()
     assert list((tmp_path / "track").rglob("duals.csv"))
 
@@ -260,7 +286,7 @@ def values_in(path):
 
 def test_default_rho_is_heeded(tmp_path):
     for rho in (1, 1000):
-        run(1, tmp_path, "--default-rho", rho, "--max-iterations", 1, "--W-fname", f"w{rho}.csv")
+        run(0, tmp_path, "--default-rho", rho, "--max-iterations", 1, "--W-fname", f"w{rho}.csv")
     weights = values_in(tmp_path / "w1.csv")
     assert any(weights.values())
     assert values_in(tmp_path / "w1000.csv") == pytest.approx({key: 1000 * value for key, value in weights.items()})
@@ -270,7 +296,7 @@ def test_weights_and_every_nodes_consensus_are_read_back(tmp_path):
     voting = ("--consensus", "majority", "--no-converger")
     run(2, tmp_path, *voting, "--max-iterations", 3, "--W-fname", "w.csv", "--Xbar-fname", "x.csv")
     reading = ("--init-W-fname", "w.csv", "--init-Xbar-fname", "x.csv")
-    run(1, tmp_path, *voting, *reading, "--max-iterations", 1, "--W-fname", "w2.csv", "--Xbar-fname", "x2.csv")
+    run(0, tmp_path, *voting, *reading, "--max-iterations", 1, "--W-fname", "w2.csv", "--Xbar-fname", "x2.csv")
     assert "ROOT_1_1:Q[0,3]" in values_in(tmp_path / "x.csv")
     assert values_in(tmp_path / "w2.csv") == values_in(tmp_path / "w.csv")
     assert values_in(tmp_path / "x2.csv") == values_in(tmp_path / "x.csv")
@@ -305,5 +331,5 @@ def test_the_confidence_interval_covers_the_gap_of_a_poor_first_stage(tmp_path):
     for variable, value in zip(internals.nodes(model)[0].nonant_vardata_list, first_stage, strict=True):
         variable.fix(value)
     pyo.SolverFactory("appsi_highs").solve(model)
-    _, printed = run(1, tmp_path, "--mmw-num-batches", 2, "--mmw-xhat-input-file-name", "poor.npy", instance=certain)
+    _, printed = run(0, tmp_path, "--mmw-num-batches", 2, "--mmw-xhat-input-file-name", "poor.npy", instance=certain)
     assert f"MMW confidence interval: [0, {model.cost() - optimum(certain):,.2f}]" in printed

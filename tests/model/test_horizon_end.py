@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import mpisppy_lotsizing as ls
-from support import assert_sound, checked_record, first_by_default, optimum, random_instance, seeds
+from mpisppy_lotsizing.cli import main
+from mpisppy_lotsizing.model.instance.notes import InputNotes
+from support import assert_sound, checked_record, first_by_default, optimum, optimum_of_file, random_instance, seeds
 
 MONDAYS = ["2027-01-04", "2027-01-11"]
 
@@ -110,13 +112,58 @@ def test_on_a_forecast_the_unit_cost_no_longer_cuts_the_safety_stock():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", first_by_default(2, ["auto", "implicit", "ph"]))
+@pytest.mark.parametrize("method", first_by_default(1, ["implicit", "auto", "ph"]))
 @pytest.mark.parametrize("seed", seeds(3, 4, 4))
 def test_net_prices_give_the_optimum_of_the_model_with_the_credit(seed, method, tmp_path):
     instance = random_instance(seed)
     items = tuple(replace(item, unit_cost=item.unit_cost + 1 + number) for number, item in enumerate(instance.items))
     instance = replace(instance, items=items, end_of_horizon="continues")
-    result = ls.solve(instance, method, ranks=1, work_limit=20, out=tmp_path, report=False)
+    result = ls.solve(instance, method, ranks=1, work_limit=4, out=tmp_path, report=False)
     best = optimum(instance)
     assert checked_record(tmp_path, instance)["expected_cost"] == pytest.approx(best, rel=1e-5, abs=1e-3)
     assert all(row["best_bound"] is None or row["best_bound"] <= best + 1e-3 for row in result.history)
+
+
+def test_an_order_from_stock_costs_what_those_units_were_worth():
+    offer = ls.promise(solved(jars(), method="implicit"), "Jar", 5, 2).asked
+    assert (offer.chance, offer.extra_cost) == (1, pytest.approx(5 * 2 - 5 * 0.1))
+
+
+def test_the_values_of_information_are_in_the_users_money():
+    values = ls.value_of_information(jars(), solved(jars(), method="implicit"), work_limit=2)
+    assert (values.optimum.low, values.perfect_information.high) == pytest.approx((52, 52))
+
+
+def test_only_a_plant_that_ends_is_warned_of_giving_up_its_last_demand():
+    said = {end: " ".join(InputNotes.of(jars(end=end, lost_sale_cost=1)).warnings) for end in ("ends", "continues")}
+    assert "gives up" in said["ends"]
+    assert "gives up" not in said["continues"]
+
+
+def test_the_exported_model_has_the_credit(tmp_path):
+    ls.save(jars(end=None, labels=MONDAYS), tmp_path / "plant.json")
+    assert main(["convert", str(tmp_path / "plant.json"), str(tmp_path / "model.lp")]) == 0
+    assert optimum_of_file(tmp_path / "model.lp") == pytest.approx(52)
+
+
+@pytest.mark.slow
+def test_phs_own_plans_are_costed_with_the_credit():
+    instance = jars(cv=0.3, batch_size=None)
+    result = solved(instance, method="paper-ph", branches=2)
+    converged = result.details["converged_plan"]
+    priced = ls.evaluate(instance, converged["setups"], branches=2, work_limit=1)
+    assert converged["expected_cost"] == pytest.approx(priced.expected_cost)
+    fresh = result.details["fresh_demand"]
+    assert fresh["low"] < fresh["expected_cost"] < fresh["high"]
+    assert fresh["expected_cost"] == pytest.approx(result.expected_cost, rel=0.3)
+
+
+@pytest.mark.slow
+def test_a_tree_too_large_to_list_is_costed_and_bounded_with_the_credit():
+    instance = jars(demand=(10,) * 16, cv=0.3, batch_size=None, unit_cost=100, initial_inventory=500)
+    result = solved(instance, branches=3)
+    # Nothing is bought. Of the 500 jars, 160 are sold and the rest is credited.
+    holding = 0.1 * sum(500 - 10 * period for period in range(1, 17))
+    assert result.expected_cost == pytest.approx(holding - 100 * 340, rel=0.02)
+    assert result.estimate.low < result.expected_cost < result.estimate.high
+    assert result.lower_bound == pytest.approx(result.expected_cost, rel=0.02)

@@ -70,8 +70,8 @@ def test_the_upkeep_of_a_large_policy_can_be_stopped(monkeypatch):
 
 def test_the_search_for_implied_prices_keeps_to_the_limit_and_says_so():
     remark = "cut short by the limit"
-    assert remark in solve(shop({"fill_rate": 0.97}), work_limit=0.01).summary()
-    assert not prepare_task(shop({"fill_rate": 0.97}), Options(work_limit=60)).has_rough_prices
+    assert remark in solve(shop({"fill_rate": 0.97}), work_limit=0.01, branches=2).summary()
+    assert not prepare_task(shop({"fill_rate": 0.97}), Options(work_limit=60, branches=2)).has_rough_prices
 
 
 def test_the_seconds_include_the_writing(tmp_path, monkeypatch):

@@ -45,7 +45,7 @@ def assert_encloses(result, best):
 @pytest.mark.slow
 def test_exact_methods_reach_the_optimum_of_random_instances(seed, method, tmp_path):
     instance = random_instance(seed)
-    result = solve(instance, method, ranks=1, work_limit=20, out=tmp_path, report=False)
+    result = solve(instance, method, ranks=1, work_limit=4, out=tmp_path, report=False)
     record = checked_record(tmp_path, instance)
     assert record["expected_cost"] == pytest.approx(optimum(instance), rel=1e-5, abs=1e-3)
     assert record["status"] == "optimal"

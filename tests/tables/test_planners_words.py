@@ -141,6 +141,7 @@ def test_a_likely_slip_is_warned_of(tables, table, text, warning):
 
 def test_a_margin_given_as_the_lost_sale_cost_is_named_as_the_cause(tables):
     tables.add_column("items", "unit_cost", 25, 4).edit("items", "Saw,60", "Saw,0")
+    tables["settings"] = "setting,value\nend_of_horizon,ends"
     assert "costs 37.00 to make with its components" in tables.warnings()
     limits = solve(tables.load(), branches=1, method="implicit").frames.fill_rates["limited_by"]
     assert "lost" in limits["Stool"]

@@ -153,7 +153,7 @@ def backtest(
         never_revised = board.standings[planners.NEVER_REVISED]
         if not never_revised.rows:
             with never_cut_short():
-                never_revised.rows = _never_revised(season, chosen)
+                never_revised.rows = _never_revised(season, instance, chosen)
         board.save()
     return board.figures()
 
@@ -171,7 +171,7 @@ def _for_one_plan(options: Options) -> Options:
 def _planners_for(instance: Instance, options: Options) -> dict[str, planners.Planner]:
     """Returns the planners that plan anew each period, by name and with ours first."""
     rivals: dict[str, planners.Planner] = {
-        planners.OURS: planners.RollingPlanner(options),
+        planners.OURS: planners.RollingPlanner(options, instance),
         planners.MRP: planners.requirements_planner(options),
     }
     stocks = own_safety_stocks(instance)
@@ -213,7 +213,7 @@ def _play(season: Season, period: int, name: str, planner: planners.Planner, sta
     standing.setups = path.setups.tolist()
 
 
-def _never_revised(season: Season, options: Options) -> list[Row]:
+def _never_revised(season: Season, given: Instance, options: Options) -> list[Row]:
     """Returns the books of one plan for the whole season, whose setups stay while its lots follow the stock.
 
     There are none if the season is too large for one plan.
@@ -223,9 +223,10 @@ def _never_revised(season: Season, options: Options) -> list[Row]:
     if count <= played:
         return []
     instance = _instance_to_plan(season, 0, count)
-    planner = planners.RollingPlanner(planners.with_more_time(options, NEVER_REVISED_TIME))
+    planner = planners.RollingPlanner(planners.with_more_time(options, NEVER_REVISED_TIME), given)
     play = planner(instance)
     path = play(padded(np.nan_to_num(season.sold)[None], count)[0])
+    path = replace(path, plant=Plant(instance))
     rows = []
     for period, label in enumerate(instance.labels[:played]):
         figures = books.booked(path, period) | books.changes(None, path.setups)

@@ -9,6 +9,7 @@ from mpisppy_lotsizing.analysis.policies import RunnablePolicy
 from mpisppy_lotsizing.api import solve_since
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.horizon_end import going_on
+from mpisppy_lotsizing.model.instance.implied_prices import prices_to_imply, without_prices
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -33,13 +34,19 @@ Planner = Callable[[Instance], Play]
 
 
 class RollingPlanner:
-    """The planner that calls `solve`. Each plan starts from the one before, as in `roll`."""
+    """The planner that calls `solve`. Each plan starts from the one before, as in `roll`.
 
-    def __init__(self, options: Options) -> None:
+    The season's instances have all their prices. Those that the user's `given` one lacks are taken out again, so that
+    the run steers by the targets as it would for the user.
+    """
+
+    def __init__(self, options: Options, given: Instance) -> None:
+        self._lacking = prices_to_imply(given)
         self.options = options
         self._last: Result | None = None
 
     def __call__(self, instance: Instance) -> Play:
+        instance = without_prices(instance, self._lacking)
         to_solve = instance if self.options.cvar else going_on(instance)
         self._last = solve_since(time.monotonic(), to_solve, self.options, progress=False, start=self._last)
         given = load_plan(self._last, instance, seed=self.options.seed)

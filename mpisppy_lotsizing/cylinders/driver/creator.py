@@ -94,4 +94,4 @@ def sample_tree_scen_creator(
 
 def _problem(instance: InstanceSource | None, branches: int | None, seed: int) -> Problem:
     loaded = load(EXAMPLE if instance is None else instance)
-    return Problem(fully_priced(loaded, seed), branches, seed)
+    return Problem(fully_priced(loaded, seed, wants_tree=True), branches, seed)

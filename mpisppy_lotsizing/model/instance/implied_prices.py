@@ -1,5 +1,6 @@
 """Prices that an instance leaves out, and that its fill-rate targets and closing stocks imply."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -78,6 +79,17 @@ def filled_in(instance: Instance, prices: Floats) -> Instance:
         rounded = float(f"{prices[price, item]:.{SIGNIFICANT_DIGITS}g}")
         change: dict[str, Any] = {PRICES[price]: rounded}
         items[item] = replace(items[item], **change)
+    return replace(instance, items=tuple(items))
+
+
+def without_prices(instance: Instance, keys: Mapping[str, Sequence[str]]) -> Instance:
+    """Undoes `filled_in`, for the `keys` that `prices_to_imply` gave."""
+    if not keys:
+        return instance
+    items = []
+    for item in instance.items:
+        not_given: dict[str, Any] = dict.fromkeys(keys.get(item.name, ()))
+        items.append(replace(item, **not_given))
     return replace(instance, items=tuple(items))
 
 

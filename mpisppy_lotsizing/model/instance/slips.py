@@ -6,6 +6,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.model.instance.distributions import TINY_MEAN, DemandDistribution, mean_demand
+from mpisppy_lotsizing.model.instance.horizon_end import with_end
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import CarryOver, DemandPath, Instance, Resource
 from mpisppy_lotsizing.model.instance.wording import listed
@@ -25,7 +26,7 @@ LOAD_NOISE = 1e-9
 
 def slips(instance: Instance) -> list[str]:
     """Returns a sentence for each kind of slip that the instance has."""
-    plant = Plant(instance)
+    plant = Plant(with_end(instance))
     mean = mean_demand(instance)
     return [
         *_of_forecast(instance),
@@ -143,7 +144,7 @@ def _of_cheap_lost_sales(plant: Plant, mean: Floats) -> Iterator[str]:
     making_cost = plant.making_cost
     # A price that is not given is NaN, and so is below nothing.
     lost_sale_cost = np.array([item.lost_sale_cost for item in instance.items], dtype=float)
-    is_given_up = mean.any(axis=0) & (lost_sale_cost < making_cost)
+    is_given_up = mean.any(axis=0) & plant.is_final[-1] & (lost_sale_cost < making_cost)
     if not is_given_up.any():
         return
     first = int(is_given_up.argmax())

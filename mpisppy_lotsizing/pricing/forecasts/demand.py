@@ -30,6 +30,7 @@ class DemandSource:
         draw_unseen: Does the same for a plan's final test, where `draw` only imitates the samples that the plan was
             made on.
         tails: Draws rare, dear shortages more often than they occur, if there are any.
+        has_implied_prices: By item, whether its prices of a shortage come from its target. By default none do.
     """
 
     plant: Plant
@@ -38,6 +39,7 @@ class DemandSource:
     draw: Callable[[np.random.Generator, int], Floats]
     draw_unseen: Callable[[np.random.Generator, int], Floats] | None = None
     tails: TailSampler | None = None
+    has_implied_prices: Bools | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "DemandSource":

@@ -1,7 +1,8 @@
-"""What the stock at the horizon's end is worth to a plant that goes on.
+"""The setups that the stock at the horizon's end puts off, in a plant that goes on.
 
-A unit saves making it later. It also puts off the next setup, until the stock lasts longer than an economic lot; beyond
-that it only waits. This is the ending inventory valuation of Fisher, Ramdas and Zheng (2001), above a safety stock.
+The cost credits a unit for not having to be made later. It also puts off the next setup, until the stock lasts longer
+than an economic lot; beyond that it only waits. This is the ending inventory valuation of Fisher, Ramdas and Zheng
+(2001), above a safety stock.
 """
 
 from dataclasses import dataclass
@@ -17,13 +18,11 @@ class EndValue:
     """The terms of the valuation, each by item.
 
     Attributes:
-        making_cost: What it costs to make a unit, with its components.
         waiting: The cost of holding a unit while one other is used: the holding cost over the rate of demand.
         economic_lot: The economic order quantity, sqrt(2 × setup cost / waiting).
         safety_stock: The stock that puts off no setup.
     """
 
-    making_cost: Floats
     waiting: Floats
     economic_lot: Floats
     safety_stock: Floats
@@ -40,9 +39,9 @@ class EndValue:
         waiting = np.divide(plant.holding_cost, rate, out=np.zeros(plant.items), where=goes_on)
         setup_cost = plant.by_item(plant.setup_cost, np.minimum)
         squared_lot = np.divide(2 * setup_cost, waiting, out=np.zeros(plant.items), where=goes_on)
-        return cls(plant.making_cost * goes_on, waiting, np.sqrt(squared_lot), safety_stock)
+        return cls(waiting, np.sqrt(squared_lot), safety_stock)
 
     def at(self, stock: Floats) -> Floats:
         """Returns the worth of a closing `stock` (..., item), in the same shape."""
         above = stock - self.safety_stock
-        return self.making_cost * stock + self.waiting * (self.economic_lot * above - above.clip(0) ** 2 / 2)
+        return self.waiting * (self.economic_lot * above - above.clip(0) ** 2 / 2)

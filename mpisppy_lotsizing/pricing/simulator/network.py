@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
+from mpisppy_lotsizing.model.instance.series import by_period_and_item
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.shelf_life import can_expire
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
@@ -36,6 +37,8 @@ DUE, OPEN, FRESH_GIVEN = range(3)
 FIRM, MOST, LACK_COST = range(3, 6)
 # That price is so many times what a unit can cost at worst otherwise.
 LACK_FACTOR = 2.0
+# What customers have ordered for the period, and the price of a unit of that being late, on top of its shortage cost.
+ORDERED, ORDER_PRICE = range(6, 8)
 
 # The first axis of `Network.overtime`.
 PRICE, LIMIT = range(2)
@@ -89,6 +92,7 @@ class Section:
         items: By row, the plant's number of the item that it makes.
         is_home: By row, whether it holds that item's stock.
         network: The arrays for compiled code.
+        order_price: (period, item): the price on late orders. Like the cost of a shortage, `reprice` can change it.
     """
 
     def __init__(self, source: DemandSource, operations: Ints | None = None) -> None:
@@ -104,6 +108,9 @@ class Section:
         self._stock_rules = _stock_rules(source)
         self._open_orders = _open_orders(plant)
         self._firm_lots = _firm_lots(plant, self._lot_rules[LARGEST])
+        self._ordered = customers_orders(plant)
+        self._shortage_cost = plant.shortage_cost
+        self.order_price = np.zeros_like(self._ordered)
 
         if operations is None:
             operations = np.arange(plant.operations)
@@ -114,6 +121,13 @@ class Section:
         part = copy.copy(self)
         part._choose(operations)
         return part
+
+    def reprice(self, shortage_cost: Floats, order_price: Floats) -> None:
+        """Gives the network, and the parts that are made from now on, these prices (period, item)."""
+        self._shortage_cost = shortage_cost
+        self.order_price = order_price
+        self.network.shortage_cost[:] = self.at_home(shortage_cost)
+        self.network.orders[ORDER_PRICE] = self.at_home(order_price)
 
     def home_of(self, item: int) -> int:
         """Returns the row that holds the item's stock."""
@@ -155,7 +169,8 @@ class Section:
         place_among_sold = np.cumsum(is_sold) - 1
 
         rules = np.vstack([self._lot_rules[:, operations], self.at_home(self._stock_rules)])
-        orders = np.vstack([self.at_home(self._open_orders), self._firm_lots[..., operations]])
+        of_customers = self.at_home(np.array([self._ordered, self.order_price]))
+        orders = np.vstack([self.at_home(self._open_orders), self._firm_lots[..., operations], of_customers])
         return Network(
             lead_time=plant.lead_time[items],
             first_of_wave=np.searchsorted(waves, np.arange(waves.max() + 2)).astype(INDEX),
@@ -170,12 +185,18 @@ class Section:
             shelf_life=(plant.shelf_life * can_expire(plant))[items],
             unit_cost=(plant.unit_cost / plant.yields)[operations].astype(np.float32),
             holding_cost=self.at_home(plant.holding_cost),
-            shortage_cost=self.at_home(plant.shortage_cost),
+            shortage_cost=self.at_home(self._shortage_cost),
             rules=rules.astype(np.float32, "C"),
             orders=orders.astype(np.float32, "C"),
             overtime=np.array([plant.overtime_cost, plant.overtime_limit.clip(max=VAST)], dtype=np.float32, order="C"),
             pulled=parents_first[is_pulled[parents_first]],
         )
+
+
+def customers_orders(plant: Plant) -> Floats:
+    """Returns (period, item): the part of demand that customers have ordered."""
+    instance = plant.instance
+    return by_period_and_item(instance, instance.demand.sales_orders or {}) / plant.units.quantity
 
 
 def _lot_rules(plant: Plant) -> Floats:

@@ -14,6 +14,7 @@ from mpisppy_lotsizing.pricing.simulator.network import (
     CLOSING,
     LACK_COST,
     LARGEST,
+    ORDER_PRICE,
     SURPLUS_COST,
     USABLE,
     WASTE_COST,
@@ -161,6 +162,7 @@ def run_batches(
             for t in range(periods):
                 spent += network.unit_cost[i] * state[t, LOT, i] + network.holding_cost[i] * state[t + 1, STOCK, i]
                 spent += network.shortage_cost[t, i] * state[t + 1, OWED, i]
+                spent += network.orders[ORDER_PRICE, t, i] * by_lane(sweep.late_orders)[t, i]
                 spent += network.rules[WASTE_COST, i] * state[t, EXPIRED, i]
                 spent += network.orders[LACK_COST, t, i] * most(0.0 - state[t + 1, STOCK, i], 0.0)
             reference.cost[0, i] += total(spent * by_lane(sweep.scratch)[CHANCE, 0]) / LANES / batches

@@ -44,6 +44,8 @@ from mpisppy_lotsizing.pricing.simulator.network import (
     MAY_RECALL,
     MOST,
     OPEN,
+    ORDER_PRICE,
+    ORDERED,
     OWED_BEFORE,
     PRICE,
     SMALLEST,
@@ -112,6 +114,8 @@ class Sweep(NamedTuple):
     is_scarce: np.ndarray
     # By pattern: a vector that is spread evenly from -1 to 1.
     dither: np.ndarray
+    # (period, row): what is late of the customers' orders, where that has a price.
+    late_orders: np.ndarray
 
 
 def new_sweep(network: Network, levels: Levels) -> Sweep:
@@ -139,6 +143,7 @@ def new_sweep(network: Network, levels: Levels) -> Sweep:
         scarce=np.zeros(periods * scarce_per_period + inputs, np.int64),
         is_scarce=np.zeros(inputs, dtype=bool),
         dither=dither,
+        late_orders=lane_array(periods, rows),
     )
 
 
@@ -337,6 +342,11 @@ def forward(
                 stock -= shipped
                 state[t + 1, OWED, i] = owed - shipped
                 spent += network.shortage_cost[t, i] * (owed - shipped)
+                if orders[ORDER_PRICE, t, i]:
+                    # The rest of the period's demand waits first.
+                    late_orders = most(owed - shipped - (asked - orders[ORDERED, t, i]), 0.0)
+                    by_lane(sweep.late_orders)[t, i] = late_orders
+                    spent += orders[ORDER_PRICE, t, i] * late_orders
             if network.shelf_life[i]:
                 fresh, newest = every_lane(orders[FRESH_GIVEN, t, i]), t - lead_time[i]
                 for made in range(max(newest - network.shelf_life[i] + 2, 0), newest + 1):
@@ -389,6 +399,9 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 worth[t, EXPIRED, i], stock = stock - thrown_away, thrown_away
             if network.demand_row[i] >= 0:
                 owed = worth[t + 1, OWED, i] + chance * network.shortage_cost[t, i]
+                if network.orders[ORDER_PRICE, t, i]:
+                    has_late_orders = by_lane(sweep.late_orders)[t, i] > 0.0
+                    owed += where(has_late_orders, chance * network.orders[ORDER_PRICE, t, i], 0.0)
                 is_late = state[t + 1, OWED, i] > 0.0
                 worth[t, OWED, i] = where(is_late, owed, 0.0 - stock)
                 reserve = numbers[t, i, RESERVE] * (1 - network.rules[MAY_RECALL, i])

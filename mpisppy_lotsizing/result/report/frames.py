@@ -232,7 +232,7 @@ class Frames:
 
     @cached_property
     def backlog(self) -> pd.DataFrame:
-        """By item and period: the distribution of the backlog at the period's end. The last period's is lost."""
+        """By item and period: the distribution of the backlog at the period's end."""
         return self._fans(self._denoised(self._plan.backlog), self._items)
 
     @cached_property

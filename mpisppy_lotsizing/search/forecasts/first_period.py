@@ -44,7 +44,7 @@ Search = Generator[Floats, float, None]
 def with_settled_first_period(planner: Planner, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
     """Returns the policy with the best first lots that the search finds.
 
-    If the plant `goes_on` after the horizon, the stock that is left then has a value.
+    If the plant goes on after the horizon, the stock that is left then also counts for the setups that it puts off.
     """
     plant = planner.plant
     source = planner.source

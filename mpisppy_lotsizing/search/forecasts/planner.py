@@ -1,5 +1,6 @@
 """One process's work on a policy: starts, tuning, rounds of calendar search, and the best policy so far."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -27,6 +28,7 @@ from mpisppy_lotsizing.pricing.simulator.tuning import (
     draw_batches,
 )
 from mpisppy_lotsizing.search.forecasts.calendar_search import WHOLE_HORIZON, CalendarSearch
+from mpisppy_lotsizing.search.forecasts.order_priority import order_prices
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, cheaper
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, never
@@ -108,6 +110,25 @@ class Planner:
         self._best: ScoredPolicy | None = None
         self._search: CalendarSearch | None = None
         self._least_step_seconds = 1.0
+        self.reprice(self.plant.shortage_cost)
+
+    def afresh(self) -> "Planner":
+        """Returns a planner with the same draws that has scored nothing yet, and tells nobody of its policies."""
+        other = copy.copy(self)
+        other.on_best = lambda _: None
+        other.tuner = Tuner(Section(self.source), self.tuner.demand)
+        other._best = None
+        other._search = None
+        other.reprice(self.shortage_cost)
+        return other
+
+    def reprice(self, shortage_cost: Floats) -> None:
+        """Has all further work use these costs of a shortage (period, item), and put customers' orders before them."""
+        order_price = np.zeros_like(shortage_cost)
+        if self.source.has_implied_prices is not None:
+            order_price = order_prices(self.plant, shortage_cost, self.source.has_implied_prices)
+        self.shortage_cost = shortage_cost
+        self.tuner.section.reprice(shortage_cost, order_price)
 
     # Scoring.
 
@@ -127,14 +148,31 @@ class Planner:
             policy = replace(policy, schedule=schedule)
         if self.changed_announcements(policy).any():
             credit -= TUNING_NOISE
-        self.tuner.take(policy)
-        setup_cost = float(schedule.setups.sum(axis=0) @ self.plant.setup_cost)
-        cost = setup_cost + self.tuner.cost(self._scoring_draws)
-        scored = ScoredPolicy(cost * (1 - credit), policy)
+        scored = ScoredPolicy(self._cost(policy) * (1 - credit), policy)
         if cheaper(self._best, scored) is scored:
             self._best = scored
             self.on_best(scored)
         return scored
+
+    def cost_at(self, policy: LevelPolicy, shortage_cost: Floats) -> float:
+        """Returns the policy's cost on the scoring draws at these costs of a shortage, and with no price on orders."""
+        section = self.tuner.section
+        order_price = section.order_price
+        section.reprice(shortage_cost, np.zeros_like(order_price))
+        cost = self._cost(policy)
+        section.reprice(self.shortage_cost, order_price)
+        return cost
+
+    def stated_cost(self, scored: ScoredPolicy) -> float:
+        """Returns a scored policy's cost as the user is told it, which is without the price on late orders."""
+        if not self.tuner.section.order_price.any():
+            return scored.cost
+        return self.cost_at(scored.policy, self.plant.shortage_cost)
+
+    def _cost(self, policy: LevelPolicy) -> float:
+        self.tuner.take(policy)
+        setup_cost = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
+        return setup_cost + self.tuner.cost(self._scoring_draws)
 
     def changed_announcements(self, policy: LevelPolicy) -> Bools:
         """Returns (period, operation): where the policy's setups differ from those that were announced."""

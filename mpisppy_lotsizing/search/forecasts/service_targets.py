@@ -1,12 +1,11 @@
 """Meets fill-rate targets by moving the price of a shortage, item by item.
 
 A round measures each item's *lateness*: the demand that is late, over what its target allows. It multiplies the item's
-price by that ratio, and tunes the policy again. Before a run, this finds the prices that the targets imply. After one,
-it mends the targets that the search has missed.
+price by that ratio, and tunes the policy again. On a forecast, the search works at the newsvendor's prices, and these
+rounds then steer its policy to the targets. A tree's methods have no policy to steer, so there they find prices first.
 """
 
-import copy
-from dataclasses import replace
+from collections.abc import Callable
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mpisppy_lotsizing.arrays import Bools, Floats
+from mpisppy_lotsizing.model.instance.distributions import mean_demand
 from mpisppy_lotsizing.model.instance.implied_prices import filled_in, prices_at
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.schema import Instance
@@ -23,11 +23,15 @@ from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_RETUNING_RATES
 from mpisppy_lotsizing.search.forecasts.planner import Planner
+from mpisppy_lotsizing.search.forecasts.team import cheaper
 from mpisppy_lotsizing.stopping import ShouldStop, never
 
 # The rounds for finding the prices, and the most for mending what a search has missed.
 PRICING_ROUNDS = 9
 MENDING_ROUNDS = 12
+# In so many of those, an implied price falls if its item's lateness is below this.
+LOWERING_ROUNDS = 7
+OVERSHOT_BELOW = 0.75
 # A target is aimed at with so many standard errors to spare, and a mending raises a price this much further.
 SPARE_ERRORS = 2.0
 MENDING_OVERSHOOT = 1.1
@@ -55,17 +59,17 @@ MOST_SEARCH_WORK = 15_000
 
 
 class _Steering:
-    """A planner on a copy of the plant, whose prices of shortage can be changed.
+    """A planner whose prices of shortage move.
 
     Attributes:
         factor: By item, how many times over its price has risen.
         is_futile: By item, whether something other than its price keeps it from its target.
     """
 
-    def __init__(self, source: DemandSource, seed: int) -> None:
-        items = source.plant.items
-        self.plant = copy.copy(source.plant)
-        self.planner = Planner(replace(source, plant=self.plant), seed)
+    def __init__(self, planner: Planner) -> None:
+        items = planner.plant.items
+        self.plant = planner.plant
+        self.planner = planner
         self.factor = np.ones(items)
         self.is_futile = np.zeros(items, dtype=bool)
         self._factor_at_last_gain = np.ones(items)
@@ -96,12 +100,6 @@ class _Steering:
         moved = self.factor * np.maximum(move, move**FALLING_POWER)
         self.factor = np.where(self.is_futile, self._factor_at_last_gain, moved)
 
-    def reprice(self, shortage_cost: Floats) -> None:
-        """Gives the plant and the simulator these prices (period, item)."""
-        tuner = self.planner.tuner
-        self.plant.shortage_cost = shortage_cost
-        tuner.network.shortage_cost[:] = tuner.section.at_home(shortage_cost)
-
     def retuned(self, policy: LevelPolicy, should_stop: ShouldStop, *, keeps_calendar: bool = False) -> LevelPolicy:
         """Returns the policy with levels for the present prices, and with a new calendar if those have moved far."""
         policy = self.planner.tuned(policy, self.planner.first_steps // 2, TUNING_RETUNING_RATES, should_stop).policy
@@ -117,30 +115,44 @@ class _Steering:
         plant = self.plant
         self._factor_at_last_search = self.factor
         trials = min(TRIALS_PER_ITEM_PERIOD * plant.periods * plant.items, MOST_SEARCH_WORK / plant.items)
-        return self.planner.annealed(policy, self.planner.by_trials(trials), should_stop, heat=SEARCH_HEAT).policy
+        before = self.planner.score(policy)
+        after = self.planner.annealed(policy, self.planner.by_trials(trials), should_stop, heat=SEARCH_HEAT)
+        return cheaper(before, after).policy
+
+
+def with_newsvendor_prices(instance: Instance) -> Instance:
+    """Returns the instance with its missing prices filled in. A fill-rate target f has the odds f / (1 - f).
+
+    That mostly overshoots the target, which is the safer side. Levels can give up service under any calendar, while a
+    calendar that was made for too low a price leaves gaps that no level can close.
+    """
+    return _priced(Plant(instance), mean_demand(instance), 1.0)
+
+
+def _priced(users_plant: Plant, users_mean: Floats, factor: Floats | float) -> Instance:
+    """Returns the plant's instance with the prices for so many times its targets' odds."""
+    odds = np.maximum(factor * _odds(users_plant), LEAST_ODDS)
+    return filled_in(users_plant.instance, prices_at(users_plant, users_mean, odds))
+
+
+def _odds(plant: Plant) -> Floats:
+    return np.maximum(plant.fill_rate / (1 - plant.fill_rate), LEAST_ODDS)
 
 
 def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop = never) -> Instance:
     """Returns the instance with its missing prices filled in, so that a good plan just meets the fill-rate targets.
 
-    The first guess is a newsvendor's: a target f has the odds f / (1 - f). Unless it is stopped, one seed gives one
-    answer.
+    Unless it is stopped, one seed gives one answer.
     """
-    problem = Problem(instance, seed=seed)
-    users_plant = problem.plant
-    source = DemandSource.of(problem)
-    users_mean = source.mean * source.plant.units.quantity
-    odds = np.maximum(users_plant.fill_rate / (1 - users_plant.fill_rate), LEAST_ODDS)
-
-    def priced(factor: Floats) -> Instance:
-        return filled_in(instance, prices_at(users_plant, users_mean, np.maximum(factor * odds, LEAST_ODDS)))
-
-    first_guess = priced(np.ones(users_plant.items))
+    users_plant = Plant(instance)
+    users_mean = mean_demand(instance)
+    first_guess = _priced(users_plant, users_mean, 1.0)
+    source = DemandSource.of(Problem(first_guess, seed=seed))
     lacks_prices = source.is_sold & np.array([bool(item.lacking_prices) for item in instance.items])
     if not lacks_prices.any() or should_stop():
         return first_guess
 
-    steering = _Steering(DemandSource.of(Problem(first_guess, seed=seed)), seed)
+    steering = _Steering(Planner(source, seed))
     with threadpool_limits(1):
         policy = steering.planner.best_of(steering.planner.starting_calendars(), should_stop).policy
         policy = steering.searched(policy, should_stop)
@@ -148,65 +160,97 @@ def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop =
             if should_stop():
                 break
             steering.move(steering.lateness(policy), lacks_prices)
-            steering.factor = np.maximum(steering.factor, LEAST_ODDS / odds)
-            steering.reprice(Plant(priced(steering.factor), steering.plant.units).shortage_cost)
+            steering.factor = np.maximum(steering.factor, LEAST_ODDS / _odds(users_plant))
+            priced = _priced(users_plant, users_mean, steering.factor)
+            steering.planner.reprice(Plant(priced, steering.plant.units).shortage_cost)
             if number < PRICING_ROUNDS - 1:
                 policy = steering.retuned(policy, should_stop)
-    return priced(steering.factor)
+    return _priced(users_plant, users_mean, steering.factor)
 
 
 class _Attempt(NamedTuple):
-    """A policy, with the sum of its items' lateness beyond 1, and its cost at the real prices."""
+    """A policy, with its items' lateness beyond 1 in sum, its cost in money, and the prices it was tuned at."""
 
     policy: LevelPolicy
     miss: float
     cost: float
+    shortage_cost: Floats
 
 
 def meeting_targets(
-    source: DemandSource,
+    planner: Planner,
     policy: LevelPolicy,
-    seed: int,
     should_stop: ShouldStop,
     *,
     keeps_calendar: bool = False,
     earlier: LevelPolicy | None = None,
+    last_step: Callable[[Planner, LevelPolicy], LevelPolicy] | None = None,
 ) -> LevelPolicy:
-    """Returns the policy, tuned as if the items that miss their fill rates were dearer to lack.
+    """Returns the policy, tuned at the prices of shortage that bring its items to their fill rates.
 
-    It gives way only to one that comes clearly closer to the targets, or as close for less at the real prices. An
-    `earlier` policy competes too. A closing stock is not steered: it has its price, and must not be kept from customers
-    who would pay more.
+    An implied price moves both ways. A given one is the least, and only rises. The policy gives way only to one that
+    comes clearly closer to the targets, or as close for less money. A closing stock is not steered: it has its price,
+    and must not be kept from customers who would pay more.
+
+    Args:
+        planner: The one that has made the policy. It stays as it is, and lends its draws.
+        policy: Where the steering starts.
+        should_stop: Ends the rounds early.
+        keeps_calendar: Whether the setups must stay.
+        earlier: A policy that competes too.
+        last_step: Improves the best policy at the prices that it was tuned for. What it returns competes too.
     """
-    steering = _Steering(source, seed)
-    real_prices = source.plant.shortage_cost
+    planner = planner.afresh()
+    steering = _Steering(planner)
+    source = planner.source
+    plant = source.plant
+    may_fall = np.zeros(plant.items, dtype=bool)
+    if source.has_implied_prices is not None:
+        may_fall = source.has_implied_prices & (plant.fill_rate > 0) & (plant.closing_stock == 0)
+    least_prices = _least_prices(source)
     # A price of 0 would stay 0 under any factor.
-    prices_to_raise = np.maximum(real_prices, _least_prices(source))
+    prices_to_move = np.maximum(plant.shortage_cost, least_prices)
+    least_factor = np.where(may_fall, (least_prices / prices_to_move)[0], 1.0)
+    own_prices = plant.shortage_cost * np.minimum(least_factor, 1.0)
     attempts: list[_Attempt] = []
 
     def judge(candidate: LevelPolicy) -> Floats:
         """Adds the candidate to the attempts, and returns its lateness."""
-        steering.reprice(real_prices)
         lateness = steering.lateness(candidate, with_closing_stock=False)
         miss = float((lateness - 1).clip(0).sum())
-        attempts.append(_Attempt(candidate, miss, steering.planner.score(candidate).cost))
+        attempts.append(_Attempt(candidate, miss, planner.cost_at(candidate, own_prices), planner.shortage_cost))
         return lateness
 
     if earlier is not None:
-        judge(replace(earlier, plant=steering.plant))
-    current = replace(policy, plant=steering.plant)
-    for _ in range(MENDING_ROUNDS):
-        lateness = judge(current)
+        judge(earlier)
+    for number in range(MENDING_ROUNDS):
+        lateness = judge(policy)
         is_missed = (lateness > 1) & ~steering.is_futile
-        if not is_missed.any() or should_stop():
+        # The later rounds only mend, so that they end on a policy that meets the targets.
+        is_overshot = may_fall & (lateness < OVERSHOT_BELOW) & (steering.factor > least_factor)
+        is_overshot &= number < LOWERING_ROUNDS
+        if not (is_missed | is_overshot).any() or should_stop():
             break
-        steering.move(np.where(is_missed, MENDING_OVERSHOOT * lateness, lateness), is_missed)
-        steering.reprice(np.where(steering.factor > 1, steering.factor * prices_to_raise, real_prices))
-        current = steering.retuned(current, should_stop, keeps_calendar=keeps_calendar)
+        steering.move(MENDING_OVERSHOOT * lateness, is_missed | is_overshot)
+        steering.factor = np.maximum(steering.factor, least_factor)
+        planner.reprice(np.where(steering.factor == 1, plant.shortage_cost, steering.factor * prices_to_move))
+        policy = steering.retuned(policy, should_stop, keeps_calendar=keeps_calendar)
 
+    if last_step:
+        best = _best(attempts)
+        planner.reprice(best.shortage_cost)
+        judge(last_step(planner, best.policy))
+        # The step may count gains beyond the horizon, so it needs only to keep the targets.
+        if attempts[-1].miss <= best.miss * (1 + LEAST_GAIN):
+            return attempts[-1].policy
+    return _best(attempts).policy
+
+
+def _best(attempts: list[_Attempt]) -> _Attempt:
+    """Returns the cheapest of the attempts that come closest to the targets."""
     least_miss = min(attempt.miss for attempt in attempts)
     closest = [attempt for attempt in attempts if attempt.miss <= least_miss * (1 + LEAST_GAIN)]
-    return replace(min(closest, key=attrgetter("cost")).policy, plant=source.plant)
+    return min(closest, key=attrgetter("cost"))
 
 
 def _least_prices(source: DemandSource) -> Floats:

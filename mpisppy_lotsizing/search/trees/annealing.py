@@ -23,7 +23,7 @@ from mpisppy_lotsizing.pricing.trees.tree_lp import DualCut
 from mpisppy_lotsizing.search.trees.moves import Moves
 from mpisppy_lotsizing.search.trees.screen import Screen
 from mpisppy_lotsizing.stopping import ShouldStop
-from mpisppy_lotsizing.work import NEIGHBOURS_WORK
+from mpisppy_lotsizing.work import LEAST_NEIGHBOURS_CELLS, NEIGHBOURS_WORK
 
 # The temperature falls geometrically between these shares of the cost for each operation and period.
 FIRST_TEMPERATURE = 0.25
@@ -194,7 +194,7 @@ class Annealer:
     def _step(self, temperature: float, should_stop: ShouldStop) -> int:
         """Tries a batch of neighbours until one is accepted. Returns the number of solves that it took."""
         self.tried += ANNEALING_BATCH
-        clock.spend(NEIGHBOURS_WORK * self._pattern.size)
+        clock.spend(NEIGHBOURS_WORK * max(self._pattern.size, LEAST_NEIGHBOURS_CELLS))
         setups, carry_over = self._neighbours()
         allowances = temperature * self._rng.exponential(size=ANNEALING_BATCH)
         thresholds = self.cost + allowances - COST_TOLERANCE * abs(self.cost)

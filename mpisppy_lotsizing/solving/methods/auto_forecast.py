@@ -4,8 +4,11 @@ Every rank searches calendars by simulation. One first works out the bound, whos
 best policy is then priced on demand that it has not met.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from mpisppy_lotsizing.bounds.forecasts.cycle_bound import HOLDS_FOR
 from mpisppy_lotsizing.bounds.forecasts.rounds import STRONG_SHARE, forecast_bounds, is_strong
@@ -77,14 +80,20 @@ class AutoOnForecast(CylinderMethod):
     @cached_property
     def source(self) -> DemandSource:
         """Draws the demand."""
-        return DemandSource.of(self.problem)
+        implied = self.task.implied_prices
+        # The price of waiting is the one that counts, unless demand does not wait.
+        keys = np.where(self.plant.is_lost, "lost_sale_cost", "backlog_cost")
+        names = self.plant.instance.item_names
+        has_implied_prices = np.array([key in implied.get(name, ()) for name, key in zip(names, keys, strict=True)])
+        return replace(DemandSource.of(self.problem), has_implied_prices=has_implied_prices)
 
     @cached_property
     def planner(self) -> "Planner":
         """This rank's planner. It posts each of its improvements to the team."""
         from mpisppy_lotsizing.search.forecasts.planner import Planner
 
-        planner = Planner(self.source, self.options.seed, self.rank, on_best=self.team.post)
+        planner = Planner(self.source, self.options.seed, self.rank)
+        planner.on_best = lambda scored: self.team.post(scored, planner.stated_cost(scored))
         start = self.task.start
         if start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
@@ -187,29 +196,36 @@ class AutoOnForecast(CylinderMethod):
         """Finishes the team's best policy, and returns its plan on demand that the search has not met."""
         best = self.team.best()
         assert best is not None
-        policy = self._with_settled_first_period(best.policy)
         if self.plant.fill_rate.any():
-            policy = self._meeting_targets(policy)
+            policy = self._meeting_targets(best.policy)
+        else:
+            policy = self._with_settled_first_period(self.planner, best.policy)
         policy = self.planner.without_idle_setups(policy)
         self.run.policy = policy
 
         final = self.planner.score(policy)
-        self.team.settle(final)
-        self._describe_the_bound(min(final.cost, self.state.cost))
+        cost = self.planner.stated_cost(final)
+        self.team.settle(final, cost)
+        self._describe_the_bound(min(cost, self.state.cost))
         draws = draws_within(self.plant, self.options.seconds)
         return priced_on_fresh_demand(policy, self.source, draws, self.options.seed)
 
-    def _with_settled_first_period(self, policy: LevelPolicy) -> LevelPolicy:
+    def _with_settled_first_period(self, planner: "Planner", policy: LevelPolicy) -> LevelPolicy:
         from mpisppy_lotsizing.search.forecasts.first_period import with_settled_first_period
 
         should_stop = self._stop_after(min(self._settling_seconds, self.run.seconds_to_end()))
-        return with_settled_first_period(self.planner, policy, should_stop)
+        return with_settled_first_period(planner, policy, should_stop)
 
     def _meeting_targets(self, policy: LevelPolicy) -> LevelPolicy:
         from mpisppy_lotsizing.search.forecasts.service_targets import meeting_targets
 
-        should_stop = self._stop_after(self.run.seconds_to_end())
-        return meeting_targets(self.source, policy, self.options.seed, should_stop, earlier=self._earlier_policy)
+        return meeting_targets(
+            self.planner,
+            policy,
+            self._stop_after(self.run.seconds_to_end() - self._settling_seconds),
+            earlier=self._earlier_policy,
+            last_step=self._with_settled_first_period,
+        )
 
     def _stop_after(self, seconds: float) -> ShouldStop:
         """The run has stopped by now, so only their own limit and Ctrl-C end the last steps."""

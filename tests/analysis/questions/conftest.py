@@ -15,6 +15,7 @@ def workshop(**demand):
     data = {"name": "workshop", "periods": 6, "period_labels": [f"2027-W0{week}" for week in range(1, 7)]}
     data |= {"resources": [{"name": "Bench", "capacity": 400, "carry_over": "never"}], "items": items}
     data["bom"] = [{"parent": "Lamp", "component": "Bulb", "quantity": 2}]
+    data["end_of_horizon"] = "ends"
     forecast = {"Lamp": 100, "=Desk in 2 parts": 40}
     return ls.instance_from_dict(data | {"demand": {"forecast": forecast, "cv": 0.25} | demand})
 

@@ -117,4 +117,6 @@ def test_an_order_that_slips_past_the_horizon_keeps_its_worth(labels):
     data = {"periods": 3, "period_labels": labels, "items": [steel], "demand": {"forecast": {"Steel": 10}, "cv": 0}}
     plan = ls.solve(ls.instance_from_dict(data), "implicit", ranks=1)
     differences = ls.compare(plan, what_if="late Steel 2", work_limit=0.1).table.loc["late Steel 2", "difference"]
-    assert differences[["cost", "cost less stock left"]].tolist() == pytest.approx([-80 * 0.5] * 2)
+    assert differences["cost less stock left"] == pytest.approx(-80 * 0.5)
+    # With dates the plant goes on, and its cost credits only the open orders that arrive within the horizon.
+    assert differences["cost"] == pytest.approx(-80 * 0.5 + (80 * 70 if labels else 0))

@@ -103,4 +103,4 @@ def test_prices_do_not_climb_for_a_lateness_that_another_calendar_mends():
         "demand": {"forecast": dict.fromkeys("ABCD", 100), "cv": 0.3},
     }
     # A lot lasts several periods, most of which risk nothing. So far less than the newsvendor's 19 will do.
-    assert max(item.backlog_cost for item in fully_priced(instance_from_dict(data), 0).items[:4]) < 12
+    assert max(item.backlog_cost for item in fully_priced(instance_from_dict(data), 0, wants_tree=True).items[:4]) < 12

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import mpisppy_lotsizing as ls
-from mpisppy_lotsizing.pricing.priced_plan import Estimate
+from mpisppy_lotsizing.pricing.sampling import Estimate
 from mpisppy_lotsizing.result.money import split_costs
 from mpisppy_lotsizing.result.report.page import page
 
