@@ -3,7 +3,7 @@
 `load` reads an instance and `solve` plans for it. The other functions here ask questions of a plan, or roll it on.
 
 To read the source, start with api.py, which follows a run from the instance to the checked plan. The plug-in itself
-is in `cylinders` and `extensions`, and the problem is in `model`. docs/extending.md has a map of all packages.
+is in `cylinders` and `extensions`, and the problem is in `model`. docs/research/extending.md has a map of all packages.
 """
 
 from importlib import import_module

@@ -21,7 +21,7 @@ def type_into(workbook, sheet, item, column, value, saved_as):
 
 
 def test_the_tutorials_commands_do_what_it_says(tmp_path):
-    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/planning/tutorial.md").read_text(encoding="utf-8")
     for name, text in re.findall(r"^`([\w-]+\.csv)`[^\n]*:\n\n```csv\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         (tmp_path / name).write_text(text, encoding="utf-8")
     environment = os.environ | {"PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])}

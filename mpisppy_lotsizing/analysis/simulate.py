@@ -126,7 +126,7 @@ def _paths_to_come(given: GivenPlan, cells: int, wants_tree: bool, draws: int | 
 
 
 def _baselines(problem: Problem, seed: int, seconds: float) -> tuple[dict[str, RunnablePolicy], list[str]]:
-    """Returns the baselines' policies by name, and notes on them. docs/analysis.md describes each."""
+    """Returns the baselines' policies by name, and notes on them. docs/planning/analysis.md describes each."""
     source = DemandSource.of(problem)
     left = countdown(seconds)
     on_means = deterministic_plan(source.plant, source.mean, seed, SIMULATE_BASELINE_SHARE * left())

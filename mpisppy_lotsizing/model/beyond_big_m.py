@@ -1,4 +1,4 @@
-"""How far a bound holds where big M is only assumed. docs/bounds.md has the argument.
+"""How far a bound holds where big M is only assumed. docs/research/bounds.md has the argument.
 
 A model's bound is for the plans within M. It holds for all plans up to the least that a plan beyond M can cost.
 """

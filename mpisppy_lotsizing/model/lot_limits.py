@@ -2,8 +2,8 @@
 
 Take the optimal plan that makes least. It has no unit beyond every possible use, unless making that unit is cheaper
 than holding its components. Such a *surplus* unit holds something that was there anyway, or it could go with all that
-was made for it. docs/bounds.md has the argument, and the case in which it is incomplete. The limits are then only
-assumed, and `beyond_big_m` says how far a bound still holds.
+was made for it. docs/research/bounds.md has the argument, and the case in which it is incomplete. The limits are
+then only assumed, and `beyond_big_m` says how far a bound still holds.
 """
 
 import numpy as np

@@ -66,7 +66,7 @@ class Edits(TypedDict):
 
 
 class Details(TypedDict, total=False):
-    """The keys of a result's `details`, which docs/results.md explains. A user's method may add keys of its own."""
+    """The keys of a result's `details`: see docs/planning/results.md. A user's method may add keys of its own."""
 
     ranks: int
     work: float

@@ -1,4 +1,4 @@
-"""The paper's computational study, behind the command `lotsizing study`. docs/study.md has its findings.
+"""The paper's computational study, behind the command `lotsizing study`. docs/research/study.md has its findings.
 
 A study is a list of *trials*, each of which is one run of `solve`. Every finished trial becomes a line in a CSV file of
 *records*, and all figures are worked out from those. Start with `command`, which goes through these steps.

@@ -1,4 +1,4 @@
-"""From the records of some runs to the figures of one row of a table. docs/study.md defines the figures."""
+"""From the records of some runs to the figures of one row of a table. docs/research/study.md defines the figures."""
 
 import math
 from collections.abc import Iterable, Sequence

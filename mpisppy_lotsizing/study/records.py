@@ -29,7 +29,9 @@ class State(StrEnum):
 
 @dataclass(frozen=True)
 class Record:
-    """One line of the file. docs/study.md explains the columns. `state` is the last, so a line cut short is none."""
+    """One line of the file. docs/research/study.md explains the columns.
+
+    `state` is the last, so a line cut short is none."""
 
     instance: str
     version: str

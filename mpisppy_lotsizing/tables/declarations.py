@@ -1,4 +1,4 @@
-"""The one description of each table. The reading, the template's help and docs/tables.md follow from it."""
+"""The one description of each table. The reading, the template's help and docs/planning/tables.md follow from it."""
 
 from dataclasses import replace
 
@@ -594,7 +594,7 @@ SALES_TABLES = ("history", *WEEKLY_SPECS)
 
 
 def reference() -> str:
-    """Returns the part of docs/tables.md that describes each table."""
+    """Returns the part of docs/planning/tables.md that describes each table."""
     lines = []
     for spec in _ALL:
         lines += [f"### {spec.name}", "", f"{spec.about} It needs {spec.needs(quote='`')}.", ""]

@@ -229,7 +229,7 @@ def test_a_refusal_is_one_line_from_all_ranks(words, cause, tmp_path):
 
 
 def test_the_documented_extension_runs_on_the_fast_route(tmp_path):
-    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/research/extending.md").read_text(encoding="utf-8")
     (tmp_path / "watch.py").write_text(page.split("```python")[1].split("```")[0])
     words = ("--module-name", "lotsizing", "--instance", saved(bicycles(), tmp_path), "--paths", 6)
     words += ("--user-defined-extensions", "watch", "--max-iterations", 2, "--no-converger", "--spoke-seconds", 0)

@@ -30,7 +30,7 @@ COMMANDS = [command for command in INTERFACE["flags"] if command not in ("driver
 STATUSES = "optimal gap_reached converged stalled iteration_limit time_limit work_limit interrupted evaluated"
 TREE = "instances/tree.json"
 
-# An extension with the hooks that docs/extending.md describes in words.
+# An extension with the hooks that docs/research/extending.md describes in words.
 COUNTING = """
 import lotsizing
 import numpy as np

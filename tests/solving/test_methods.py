@@ -254,7 +254,7 @@ def test_the_implicit_model_reaches_the_reference_optima(path, best):
 
 
 def test_the_documented_search_engine_replaces_those_after_it(monkeypatch):
-    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/research/extending.md").read_text(encoding="utf-8")
     (example,) = [block.split("```")[0] for block in page.split("```python")[1:] if "(SearchEngine):" in block]
     names = {}
     exec(example, names)
@@ -268,7 +268,7 @@ def test_the_documented_search_engine_replaces_those_after_it(monkeypatch):
 
 def test_the_documented_method_plugs_in_and_keeps_its_own_arrays(monkeypatch, tmp_path):
     names = {}
-    exec((ROOT / "docs/extending.md").read_text(encoding="utf-8").split("```python")[2].split("```")[0], names)
+    exec((ROOT / "docs/research/extending.md").read_text(encoding="utf-8").split("```python")[2].split("```")[0], names)
 
     class Saving(names["Guessing"]):
         def checkpoint(self):

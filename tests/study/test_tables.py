@@ -178,8 +178,8 @@ def test_a_partial_table_compares_with_the_model_on_the_same_sample():
 
 
 def quoted(heading):
-    """The rows of the tables in docs/study.md whose first column has this heading."""
-    for block in (ROOT / "docs" / "study.md").read_text(encoding="utf-8").split("\n\n"):
+    """The rows of the tables in docs/research/study.md whose first column has this heading."""
+    for block in (ROOT / "docs/research/study.md").read_text(encoding="utf-8").split("\n\n"):
         if block.startswith(f"| {heading} |"):
             columns, _, *rows = (line.strip("| ").split(" | ") for line in block.splitlines())
             yield from ((row[0], dict(zip(columns[1:], row[1:], strict=True))) for row in rows)

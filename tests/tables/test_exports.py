@@ -207,11 +207,11 @@ def test_open_orders_that_name_a_customer_are_demand(tmp_path):
 
 def test_the_manual_and_the_reader_follow_the_declared_tables():
     assert set(TABLE_SPECS["items"].written) == {*ITEM_COLUMNS, "cv"}
-    manual = (ROOT / "docs" / "tables.md").read_text("utf-8")
+    manual = (ROOT / "docs/planning/tables.md").read_text("utf-8")
     assert re.search("(?s)<!-- tables -->\n(.*)<!-- end -->", manual)[1] == reference()
 
 
 if __name__ == "__main__":
-    page = ROOT / "docs" / "tables.md"
+    page = ROOT / "docs/planning/tables.md"
     text = re.sub("(?s)(?<=<!-- tables -->\n).*(?=<!-- end -->)", lambda _: reference(), page.read_text("utf-8"))
     page.write_text(text, "utf-8")

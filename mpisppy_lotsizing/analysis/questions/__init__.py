@@ -1,4 +1,4 @@
-"""A planner's questions about a plan. docs/questions.md explains them.
+"""A planner's questions about a plan. docs/planning/questions.md explains them.
 
 What if something changes? compare.py puts plans side by side, what_if.py reads a change from a few words, and
 comparison.py has the figures. Can an order be promised? promise.py tries each date, new_order.py changes the plan for

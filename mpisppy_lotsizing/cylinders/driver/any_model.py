@@ -1,7 +1,7 @@
 """Our extensions under mpi-sppy's driver, for a model that is not lot sizing.
 
 `extend_module` wraps two of the model's hooks. One then declares the extensions' flags, and the other adds the
-extensions to the hub. docs/other-models.md shows its use.
+extensions to the hub. docs/research/other-models.md shows its use.
 """
 
 from collections.abc import Sequence

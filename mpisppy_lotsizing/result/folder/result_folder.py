@@ -1,4 +1,4 @@
-"""Writes a result to its folder, and reads it back. docs/results.md describes the files."""
+"""Writes a result to its folder, and reads it back. docs/planning/results.md describes the files."""
 
 import sys
 from collections.abc import Callable
