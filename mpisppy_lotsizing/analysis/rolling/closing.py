@@ -258,10 +258,11 @@ class Closing:
         """Asks about assumed lots that would have been made of parts that were not there."""
         plant = self.past.plant
         is_assumed = self.past.has_assumed_lots
+        noise = self.past.noise
         doubtful = []
         emptied = []
         for number, account in enumerate(self.accounts):
-            if not account.lacking:
+            if account.lacking <= noise[number]:
                 continue
             name = account.item.name
             users = np.flatnonzero(is_assumed & (plant.consumption[:, number] > 0))

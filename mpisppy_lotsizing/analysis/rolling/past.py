@@ -15,6 +15,7 @@ from mpisppy_lotsizing.model.instance.schema import CarryOver, Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
+from mpisppy_lotsizing.result.limits import quantity_noise
 from mpisppy_lotsizing.result.report.whole_lots import first_lots, whole_lots
 
 
@@ -100,6 +101,12 @@ class Past:
         path = self.path
         kept = (path.inventory * (path.shortage > 0) * path.plant.may_reserve)[1 : self.done + 1]
         return by_name(kept, path.plant.instance.item_names, self.plant.instance.item_names)
+
+    @property
+    def noise(self) -> Floats:
+        """By item: an amount that counts as none in the old plan, and by which its lots may overdraw a stock."""
+        path = self.path
+        return by_name(quantity_noise(path)[None], path.plant.instance.item_names, self.plant.instance.item_names)[0]
 
     @property
     def setups(self) -> Bools:
