@@ -384,11 +384,29 @@ class _Replay:
         self.require(holds, f"carry-over: {resource.name!r} carries {in_words}")
 
     def check_cost(self, stated: float) -> None:
-        """Checks the `stated` expected cost. Unless the plant goes on, the last backlog is charged as lost."""
+        """Checks the `stated` expected cost, under the instance's rule for the horizon's end.
+
+        Where it states none and has no tree of its own, the run has chosen one, so the cost may be that of either.
+        """
+        demand = self.instance.demand
+        rules = [self.instance.end_of_horizon or "ends"]
+        if not (self.instance.end_of_horizon or demand.outcomes or demand.paths):
+            rules.append("continues")
+        costs = []
+        for rule in rules:
+            spent, credit = self._spent_and_credit(goes_on=rule == "continues")
+            costs.append(spent - credit)
+            # Written so that a NaN is a fault too.
+            if abs(costs[-1] - stated) <= TOLERANCE * max(abs(spent), abs(credit)):
+                return
+        self.faults.append(f"cost: the decisions cost {costs[0]:.9g}, not {stated:.9g}")
+
+    def _spent_and_credit(self, *, goes_on: bool) -> tuple[float, float]:
+        """Returns the expected costs, and the credit for what is left. A plant that ends loses its last backlog."""
         is_last = (self.period == self.instance.periods)[:, None]
         last_price = self._of_items("lost_sale_cost")
         credit = np.zeros(len(self.period))
-        if self.instance.end_of_horizon == "continues":
+        if goes_on:
             later = _AfterTheHorizon(self.instance)
             last_price = np.array([later.price_of_backlog(item) for item in self.instance.items])
             credit = self._credit(later)
@@ -403,10 +421,7 @@ class _Replay:
             + below_closing_stock * shortage_price * is_last
         )
         spent = float(self.probability @ (of_lots + of_stock.sum(axis=1) + self._overtime_cost()))
-        cost = spent - float(self.probability @ credit)
-        # Written so that a NaN is a fault too.
-        if not abs(cost - stated) <= TOLERANCE * max(abs(spent), abs(cost)):
-            self.faults.append(f"cost: the decisions cost {cost:.9g}, not {stated:.9g}")
+        return spent, float(self.probability @ credit)
 
     def _credit(self, later: "_AfterTheHorizon") -> np.ndarray:
         """Returns by node the worth of its lots that arrive after the horizon, and at a leaf that of its stock."""

@@ -8,6 +8,8 @@ import pytest
 import mpisppy_lotsizing as ls
 from mpisppy_lotsizing.cli import main
 from mpisppy_lotsizing.model.instance.notes import InputNotes
+from mpisppy_lotsizing.result.checker import check_decisions
+from mpisppy_lotsizing.result.decisions import decisions_frame
 from support import assert_sound, checked_record, first_by_default, optimum, optimum_of_file, random_instance, seeds
 
 MONDAYS = ["2027-01-04", "2027-01-11"]
@@ -79,7 +81,7 @@ def test_the_last_backlog_is_late_and_not_lost():
 )
 def test_the_result_says_which_rule_applied_and_evaluate_keeps_it(instance, options, rule, tmp_path):
     result = solved(instance, out=tmp_path, report=False, **options)
-    assert checked_record(tmp_path, result.instance)["end_of_horizon"] == rule
+    assert checked_record(tmp_path, instance)["end_of_horizon"] == rule
     assert ("stock_left" in result.cost_by_kind) == (rule == "continues")
     assert ls.evaluate(instance, tmp_path, work_limit=1).cost_by_kind.keys() == result.cost_by_kind.keys()
     assert solved(instance, out=tmp_path, resume=True, **options).cost_by_kind.keys() == result.cost_by_kind.keys()
@@ -167,3 +169,11 @@ def test_a_tree_too_large_to_list_is_costed_and_bounded_with_the_credit():
     assert result.expected_cost == pytest.approx(holding - 100 * 340, rel=0.02)
     assert result.estimate.low < result.expected_cost < result.estimate.high
     assert result.lower_bound == pytest.approx(result.expected_cost, rel=0.02)
+
+
+def test_the_checker_holds_a_cost_to_the_rule_that_the_instance_states():
+    result = solved(jars())
+    decisions = decisions_frame(result.plan)
+    assert check_decisions(jars(), result.setups, decisions, 52) == []
+    assert check_decisions(jars(), result.setups, decisions, 112) == ["cost: the decisions cost 52, not 112"]
+    assert check_decisions(jars(end="ends"), result.setups, decisions, 52) == ["cost: the decisions cost 112, not 52"]
