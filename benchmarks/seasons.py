@@ -30,7 +30,6 @@ def runs(data: Path) -> Iterator[tuple[str, list[Any]]]:
         for seed in (1, 2):
             for planner, seconds in PLANNERS.items():
                 yield f"season {plant} {seed} {planner}", [data / "season.py", file, planner, 26, seed, seconds]
-            yield f"season {plant} {seed} again", [data / "season.py", file, "roll", 26, seed, PLANNERS["roll"]]
     for name, (periods, seconds) in BACKTESTS.items():
         flags = ["--periods", periods, "--time-limit", seconds, "--ranks", 1, "--quiet", "--out"]
         yield f"backtest {name}", ["-m", "mpisppy_lotsizing", "backtest", data / "instances/histories" / name, *flags]
