@@ -468,11 +468,12 @@ class _AfterTheHorizon:
 
         self.making_cost: dict[str, float] = {}
         self.worth: dict[str, float] = {}
+        sold = instance.sold_items
         for name in components_first:
             item = items[name]
             self.making_cost[name] = _cost_of_a_unit(item, lines_of[name], self.making_cost)
             self.worth[name] = _cost_of_a_unit(item, lines_of[name], self.worth)
-            if item.is_lost:
+            if item.is_lost and name in sold:
                 self.worth[name] = min(self.worth[name], item.lost_sale_cost or 0.0)
             if item.closing_stock or not self.use[name]:
                 self.worth[name] = 0.0

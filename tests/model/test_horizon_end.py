@@ -177,3 +177,11 @@ def test_the_checker_holds_a_cost_to_the_rule_that_the_instance_states():
     assert check_decisions(jars(), result.setups, decisions, 52) == []
     assert check_decisions(jars(), result.setups, decisions, 112) == ["cost: the decisions cost 52, not 112"]
     assert check_decisions(jars(end="ends"), result.setups, decisions, 52) == ["cost: the decisions cost 112, not 52"]
+
+
+def test_a_part_without_customers_keeps_its_worth_whatever_is_said_of_its_unmet_demand():
+    data = jars().to_dict()
+    data["items"].append({"name": "Glass", "unit_cost": 1, "holding_cost": 0, "unmet_demand": "lost"})
+    data["bom"] = [{"parent": "Jar", "component": "Glass", "quantity": 1}]
+    result = solved(ls.instance_from_dict(data), method="implicit")
+    assert result.expected_cost == pytest.approx(52 + 20)

@@ -198,7 +198,8 @@ class Plant:
         It saves its least unit cost and its components. Where sales are lost, it saves no more than a lost sale.
         """
         own_cost = self.least_per_unit(self.unit_cost)
-        most = np.where(self.is_lost, self.shortage_cost[-1], np.inf)
+        is_sold = np.isin(self.instance.item_names, list(self.instance.sold_items))
+        most = np.where(self.is_lost & is_sold, self.shortage_cost[-1], np.inf)
         most[~is_wanted] = 0.0
         value = np.zeros(self.items)
         not_recovered = np.zeros(self.items)
