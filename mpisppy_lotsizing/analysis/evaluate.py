@@ -98,9 +98,7 @@ def evaluate(
 def _options(given: GivenPlan, asked: dict[str, Any]) -> Options:
     """Returns the options that were `asked` for. On a forecast, the plan's own tree and seed stand in for others."""
     chosen = {name: value for name, value in asked.items() if value is not None}
-    demand = given.instance.demand
-    has_own_tree = demand.outcomes is not None or demand.paths is not None
-    if has_own_tree:
+    if given.instance.demand.has_tree:
         return Options.of(**chosen)
     return Options.of(**given.made_with | chosen)
 

@@ -6,11 +6,11 @@ nobody pays it. `details["implied_prices"]` says which prices those are.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.model.instance.implied_prices import with_prices_set
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.plan import CLOSING_SHORTFALL, Plan
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -45,7 +45,8 @@ def split_costs(plan: Plan, estimate: Estimate | None, implied_prices: Mapping[s
     if not implied_prices:
         return CostSplit(plan.node_costs, plan.cost_by_kind, estimate, {})
     tree = plan.tree
-    at_own_prices = replace(plan, plant=_without(plan.plant, implied_prices)).node_costs
+    own_plant = Plant(with_prices_set(plan.plant.instance, implied_prices, 0.0), plan.plant.units)
+    at_own_prices = replace(plan, plant=own_plant).node_costs
     node_costs = dict(plan.node_costs)
     implied = {}
     for kind in SHORTAGE_KINDS:
@@ -61,15 +62,6 @@ def split_costs(plan: Plan, estimate: Estimate | None, implied_prices: Mapping[s
         by_path = tree.accumulate(by_node)[tree.deciding_nodes :]
         estimate = mean_interval(by_path, tree.path_probability, estimate.paths, _path_weights(plan, estimate.paths))
     return CostSplit(node_costs, money, estimate, implied)
-
-
-def _without(plant: Plant, prices: Mapping[str, Sequence[str]]) -> Plant:
-    """Returns the plant in which those `prices` are 0."""
-    items = []
-    for item in plant.instance.items:
-        zeros: dict[str, Any] = dict.fromkeys(prices.get(item.name, ()), 0.0)
-        items.append(replace(item, **zeros))
-    return Plant(replace(plant.instance, items=tuple(items)), plant.units)
 
 
 def _path_weights(plan: Plan, draws: int) -> Floats | float:

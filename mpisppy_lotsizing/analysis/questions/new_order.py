@@ -16,7 +16,7 @@ from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.errors import LP_FAILURE, SolveError
 from mpisppy_lotsizing.model.instance.field_types import LARGEST_NUMBER
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import sales_orders_of
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lot_sizes
 from mpisppy_lotsizing.model.service import late_demand
@@ -122,7 +122,7 @@ class NewOrder(ABC):
             # Known demand is as good as ordered, and does not wait for the new order.
             return np.zeros_like(demand)
         instance = self.plant.instance
-        orders = by_period_and_item(instance, instance.demand.sales_orders or {}) / self.plant.units.quantity
+        orders = sales_orders_of(instance) / self.plant.units.quantity
         return demand - orders[due, self.item]
 
     def _lacking(self, due: int, plan: Plan) -> Floats:

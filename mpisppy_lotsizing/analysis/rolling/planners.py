@@ -9,7 +9,7 @@ from mpisppy_lotsizing.analysis.policies import RunnablePolicy
 from mpisppy_lotsizing.api import solve_since
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.horizon_end import going_on
-from mpisppy_lotsizing.model.instance.implied_prices import prices_to_imply, without_prices
+from mpisppy_lotsizing.model.instance.implied_prices import prices_to_imply, with_prices_set
 from mpisppy_lotsizing.model.instance.schema import Instance
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.tree.problem import Problem
@@ -46,7 +46,7 @@ class RollingPlanner:
         self._last: Result | None = None
 
     def __call__(self, instance: Instance) -> Play:
-        instance = without_prices(instance, self._lacking)
+        instance = with_prices_set(instance, self._lacking, None)
         to_solve = instance if self.options.cvar else going_on(instance)
         self._last = solve_since(time.monotonic(), to_solve, self.options, progress=False, start=self._last)
         given = load_plan(self._last, instance, seed=self.options.seed)

@@ -10,7 +10,7 @@ from mpisppy_lotsizing.analysis.policies import DEPENDENT_PERIODS
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.calendar import Calendar
 from mpisppy_lotsizing.model.instance.schema import Demand, DemandPath, History, Instance, PastForecasts
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import sales_orders_of
 
 # A path begins with the demand that came if they differ by no more than this share.
 SAME_DEMAND_SHARE = 1e-9
@@ -51,7 +51,7 @@ def _remaining_paths(
 ) -> tuple[tuple[DemandPath, ...], list[str]]:
     """Returns the rest of the paths that begin with the demand `seen`, or of all if none does, and remarks."""
     done = len(seen)
-    ordered = by_period_and_item(instance, instance.demand.sales_orders or {})[:done]
+    ordered = sales_orders_of(instance)[:done]
 
     def begins_as_seen(path: DemandPath) -> bool:
         start = np.array([path.demand.get(name, (0.0,) * done)[:done] for name in instance.item_names]).T

@@ -11,7 +11,7 @@ from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.estimation import estimate_errors
 from mpisppy_lotsizing.model.instance.sample_paths import SamplePaths
 from mpisppy_lotsizing.model.instance.schema import Distribution, Instance, PastForecasts
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import by_period_and_item, sales_orders_of
 
 if TYPE_CHECKING:
     from mpisppy_lotsizing.model.instance.skewed import Skewed
@@ -301,7 +301,7 @@ def _from_samples(instance: Instance) -> DemandDistribution:
     """Returns the distribution of an instance's samples, each raised to the sales orders."""
     demand = instance.demand
     paths = np.array([by_period_and_item(instance, sample) for sample in demand.samples or ()])
-    samples = SamplePaths(np.maximum(paths, by_period_and_item(instance, demand.sales_orders or {})))
+    samples = SamplePaths(np.maximum(paths, sales_orders_of(instance)))
     mean = samples.training.mean(axis=0)
     cv = samples.training.std(axis=0) / np.where(mean > 0, mean, 1.0)
     return DemandDistribution(mean, Distribution.NORMAL, cv, samples=samples)
@@ -390,7 +390,7 @@ def _with_given_correlations(distribution: DemandDistribution, instance: Instanc
 def mean_demand(instance: Instance) -> Floats:
     """Returns the mean demand as (period, item): of the instance's own tree if it has one, else of its distribution."""
     demand = instance.demand
-    if demand.outcomes is None and demand.paths is None:
+    if not demand.has_tree:
         return DemandDistribution.of(instance).mean
     number = {name: item for item, name in enumerate(instance.item_names)}
     mean = np.zeros((instance.periods, len(number)))
@@ -401,4 +401,4 @@ def mean_demand(instance: Instance) -> Floats:
     for path in demand.paths or ():
         for name, quantities in path.demand.items():
             mean[:, number[name]] += path.probability * np.array(quantities)
-    return np.maximum(mean, by_period_and_item(instance, demand.sales_orders or {}))
+    return np.maximum(mean, sales_orders_of(instance))

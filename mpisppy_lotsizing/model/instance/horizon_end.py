@@ -8,7 +8,7 @@ from mpisppy_lotsizing.model.instance.schema import EndOfHorizon, Instance
 
 def usual_end(instance: Instance) -> EndOfHorizon:
     """Returns `continues` for a sales history and for a forecast whose periods have dates, and else `ends`."""
-    if _has_own_tree(instance):
+    if instance.demand.has_tree:
         return EndOfHorizon.ENDS
     if instance.demand.history or Calendar.of(instance).start:
         return EndOfHorizon.CONTINUES
@@ -29,7 +29,7 @@ def with_end(instance: Instance, rule: EndOfHorizon | None = None) -> Instance:
 
 def going_on(instance: Instance) -> Instance:
     """Returns the instance as one of a series of plans, after which the plant goes on. A given tree keeps its end."""
-    if _has_own_tree(instance):
+    if instance.demand.has_tree:
         return instance
     return with_end(instance, EndOfHorizon.CONTINUES)
 
@@ -37,7 +37,3 @@ def going_on(instance: Instance) -> Instance:
 def end_of(solved: Instance) -> EndOfHorizon:
     """Returns the rule that a result's instance was solved under."""
     return solved.end_of_horizon or EndOfHorizon.ENDS
-
-
-def _has_own_tree(instance: Instance) -> bool:
-    return instance.demand.outcomes is not None or instance.demand.paths is not None

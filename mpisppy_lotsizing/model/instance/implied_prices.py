@@ -82,14 +82,14 @@ def filled_in(instance: Instance, prices: Floats) -> Instance:
     return replace(instance, items=tuple(items))
 
 
-def without_prices(instance: Instance, keys: Mapping[str, Sequence[str]]) -> Instance:
-    """Undoes `filled_in`, for the `keys` that `prices_to_imply` gave."""
+def with_prices_set(instance: Instance, keys: Mapping[str, Sequence[str]], price: float | None) -> Instance:
+    """Returns the instance with this `price` for the `keys` that `prices_to_imply` gave. None undoes `filled_in`."""
     if not keys:
         return instance
     items = []
     for item in instance.items:
-        not_given: dict[str, Any] = dict.fromkeys(keys.get(item.name, ()))
-        items.append(replace(item, **not_given))
+        prices: dict[str, Any] = dict.fromkeys(keys.get(item.name, ()), price)
+        items.append(replace(item, **prices))
     return replace(instance, items=tuple(items))
 
 

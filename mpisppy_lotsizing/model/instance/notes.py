@@ -71,7 +71,7 @@ def _on_demand(instance: Instance) -> list[str]:
         return _on_history(instance)
     if demand.past_forecasts:
         return _on_past_forecasts(demand.past_forecasts, list(demand.forecast or ()))
-    is_drawn = demand.outcomes is None and demand.paths is None and demand.samples is None
+    is_drawn = not demand.has_tree and demand.samples is None
     if is_drawn and demand.cv is None and demand.distribution in (None, Distribution.NORMAL):
         return [f"The forecast comes with no spread, so a cv of {DEFAULT_CV:g} is assumed."]
     return []

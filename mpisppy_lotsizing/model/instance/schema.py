@@ -436,6 +436,11 @@ class Demand(Record):
         """Whether new demand can be drawn, which a tree alone does not allow."""
         return self.forecast is not None or self.samples is not None or self.history is not None
 
+    @property
+    def has_tree(self) -> bool:
+        """Whether it gives a scenario tree of its own, as outcomes or as paths."""
+        return self.outcomes is not None or self.paths is not None
+
 
 _FirmLots = Annotated[FilledListOf[Number | None], one_a_period("a number or null")]
 

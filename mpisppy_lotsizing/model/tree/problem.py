@@ -12,7 +12,7 @@ from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.scaling import for_solvers
 from mpisppy_lotsizing.model.instance.schema import Instance
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import sales_orders_of
 from mpisppy_lotsizing.model.instance.validation import validated
 from mpisppy_lotsizing.model.tree.drawing import draw_stages
 from mpisppy_lotsizing.model.tree.scenario_tree import ScenarioTree, Stage, peak_total_of
@@ -56,7 +56,7 @@ class Problem:
         self.plant = Plant(instance)
         self.branches = branches
         self.seed = seed
-        self.is_drawn = instance.demand.outcomes is None and instance.demand.paths is None
+        self.is_drawn = not instance.demand.has_tree
         if branches is not None and not self.is_drawn:
             raise InputError(f"--branches: {instance.name} has its own tree, so none is drawn from the forecast")
         self.stages = draw_stages(self.distribution, branches, seed) if self.is_drawn else _given_stages(instance)
@@ -191,18 +191,13 @@ def count_text(count: int) -> str:
     return f"about 10^{len(str(count)) - 1}"
 
 
-def _sales_orders(instance: Instance) -> Floats:
-    """Returns the orders on hand, as (period, item). No demand is below them."""
-    return by_period_and_item(instance, instance.demand.sales_orders or {})
-
-
 def _given_stages(instance: Instance) -> list[Stage] | None:
     """Returns the instance's own outcomes for each period, or None if it has none."""
     if instance.demand.outcomes is None:
         return None
     names = instance.item_names
     stages = []
-    for outcomes, orders in zip(instance.demand.outcomes, _sales_orders(instance), strict=True):
+    for outcomes, orders in zip(instance.demand.outcomes, sales_orders_of(instance), strict=True):
         probability = np.array([outcome.probability for outcome in outcomes])
         demand = [[outcome.demand.get(name, 0.0) for name in names] for outcome in outcomes]
         stages.append(Stage.merged(probability, np.maximum(demand, orders)))
@@ -220,7 +215,7 @@ def _tree_of_given_paths(instance: Instance) -> ScenarioTree:
         )
     no_demand = (0.0,) * instance.periods
     by_item = np.array([[path.demand.get(name, no_demand) for name in names] for path in paths])
-    demand = np.maximum(by_item.swapaxes(1, 2), _sales_orders(instance))
+    demand = np.maximum(by_item.swapaxes(1, 2), sales_orders_of(instance))
     return ScenarioTree.from_paths(np.array([path.probability for path in paths]), demand)
 
 

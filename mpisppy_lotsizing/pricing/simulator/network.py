@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import sales_orders_of
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.model.rules.shelf_life import can_expire
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
@@ -196,7 +196,7 @@ class Section:
 def customers_orders(plant: Plant) -> Floats:
     """Returns (period, item): the part of demand that customers have ordered."""
     instance = plant.instance
-    return by_period_and_item(instance, instance.demand.sales_orders or {}) / plant.units.quantity
+    return sales_orders_of(instance) / plant.units.quantity
 
 
 def _lot_rules(plant: Plant) -> Floats:

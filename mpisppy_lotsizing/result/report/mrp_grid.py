@@ -5,7 +5,7 @@ from enum import StrEnum
 import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Floats
-from mpisppy_lotsizing.model.instance.series import by_period_and_item
+from mpisppy_lotsizing.model.instance.series import sales_orders_of
 from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.result.limits import holds_up, quantity_noise
@@ -39,7 +39,7 @@ def grid_of(plan: Plan) -> MrpGrid:
     tree = plan.tree
     noise = quantity_noise(plan)
     lots = tree.expected_choice(plan.quantity)
-    orders = by_period_and_item(plant.instance, plant.instance.demand.sales_orders or {})
+    orders = sales_orders_of(plant.instance)
     amounts = {
         MrpRow.FORECAST: tree.expectation(tree.demand) - orders,
         MrpRow.ORDERS: orders,
