@@ -122,12 +122,13 @@ WAITING_SHARE = 0.1
 # Polishing gets at least so long, however late the search has ended.
 LEAST_POLISHING_SECONDS = 0.2
 
-# Settling the first period's lots gets this share of the whole limit.
+# Settling the first period's lots takes so long, within this range, and at most this share of the whole limit.
+SETTLING_SECONDS_PER_ITEM_PERIOD = 2e-3
+SETTLING_SECONDS = (1.0, 4.0)
 SETTLING_SHARE = 0.08
-SETTLING_SECONDS = 4.0
 # Steering the best policy to its targets takes so long, and at most this share of the whole limit.
-MENDING_SECONDS = 3.0
-MENDING_SECONDS_PER_ITEM_PERIOD = 4e-3
+MENDING_SECONDS = 0.6
+MENDING_SECONDS_PER_ITEM_PERIOD = 1.5e-3
 MENDING_SHARE = 0.25
 # Simulating, checking and writing the paths that the plan is priced on get this share of the whole limit.
 REPORTING_SHARE = 0.05

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.rules import capacity, lead_times
 from mpisppy_lotsizing.model.setups import Schedule
@@ -73,26 +73,39 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
     for which it is cheapest.
     """
     plant = source.plant
-    planner = _CyclePlanner(source, setup_factor)
+    setup_cost, holding_cost = with_components(source, plant.is_component)
+    planner = _CyclePlanner(source, setup_factor * setup_cost, holding_cost, source.outflow)
     for _ in range(PLANNING_SWEEPS):
         for item in plant.parents_first:
             planner.replan(item)
     return schedule_allowing(plant, planner.lots > 0, planner.lots / source.step[plant.item_of])
 
 
+def cycle_lots(source: DemandSource, items: Ints, outflow: Floats) -> Floats:
+    """Returns Wagner and Whitin's lots (period, operation) for `items` of which none goes into another.
+
+    `outflow` (period, item) is all that leaves their stocks, to parents too. The other items get no lots.
+    """
+    plant = source.plant
+    planner = _CyclePlanner(source, plant.setup_cost, plant.holding_cost, outflow)
+    for item in items:
+        planner.replan(item)
+    return planner.lots
+
+
 class _CyclePlanner:
-    """Lots (period, operation) for mean demand, which are planned anew an item at a time.
+    """Lots (period, operation) for a given `outflow` to customers, which are planned anew an item at a time.
 
     Arrays over cycles are (first period, last period).
     """
 
-    def __init__(self, source: DemandSource, setup_factor: float) -> None:
+    def __init__(self, source: DemandSource, setup_cost: Floats, holding_cost: Floats, outflow: Floats) -> None:
         plant = source.plant
         self.source = source
         self.plant = plant
-        setup_cost, self.holding_cost = _with_components(source)
-        self.setup_cost = setup_factor * setup_cost
-        self.net_demand = lead_times.net_demand(plant, source.outflow)
+        self.setup_cost = setup_cost
+        self.holding_cost = holding_cost
+        self.net_demand = lead_times.net_demand(plant, outflow)
 
         # By resource: the price of load, from the mean cost of holding what a unit of its time makes.
         takes_time = plant.load > 0
@@ -221,11 +234,12 @@ def _cheapest_cycles(cost: Floats) -> Iterator[tuple[int, int]]:
         last = best_first[last] - 1
 
 
-def _with_components(source: DemandSource) -> tuple[Floats, Floats]:
+def with_components(source: DemandSource, counts: Bools) -> tuple[Floats, Floats]:
     """Returns setup costs by operation and echelon holding costs by item, with what a lot causes among components.
 
     One lot of a component serves k of its parent's, where k is the ratio of their economic cycles, and at least 1. The
-    parent then bears 1 / k of the component's setup cost, and k times its holding cost.
+    parent then bears 1 / k of the component's setup cost, and k times its holding cost. Only the components that
+    `counts` marks are passed on.
     """
     plant = source.plant
     volume = source.echelon_mean.sum(axis=0) + TINY
@@ -233,7 +247,7 @@ def _with_components(source: DemandSource) -> tuple[Floats, Floats]:
     echelon_holding = plant.holding_cost @ (np.eye(plant.items) - plant.usage)
     holding = np.maximum(echelon_holding, LEAST_ECHELON_SHARE * plant.holding_cost)
     for item in plant.parents_first[::-1]:
-        for component in np.flatnonzero(plant.usage[:, item]):
+        for component in np.flatnonzero(plant.usage[:, item] * counts):
             usage = plant.usage[component, item]
             # A component's parents share its setup cost by how much of it they use.
             its_setup = setup[component] * usage * volume[item] / volume[component]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.model.instance.series import sales_orders_of
@@ -39,6 +39,8 @@ FIRM, MOST, LACK_COST = range(3, 6)
 LACK_FACTOR = 2.0
 # What customers have ordered for the period, and the price of a unit of that being late, on top of its shortage cost.
 ORDERED, ORDER_PRICE = range(6, 8)
+# How much of an item its parents may have bought on the spot, where its stock does not serve them.
+ON_CALL = 8
 
 # The first axis of `Network.overtime`.
 PRICE, LIMIT = range(2)
@@ -91,8 +93,10 @@ class Section:
         operations: By row, the plant's number of the operation.
         items: By row, the plant's number of the item that it makes.
         is_home: By row, whether it holds that item's stock.
+        may_open: By row, whether it makes lots. One whose item is on call does not.
         network: The arrays for compiled code.
-        order_price: (period, item): the price on late orders. Like the cost of a shortage, `reprice` can change it.
+        shortage_cost: (period, item): the plant's, until `reprice` changes it.
+        order_price: In the same shape, the price on late orders.
     """
 
     def __init__(self, source: DemandSource, operations: Ints | None = None) -> None:
@@ -109,22 +113,43 @@ class Section:
         self._open_orders = _open_orders(plant)
         self._firm_lots = _firm_lots(plant, self._lot_rules[LARGEST])
         self._ordered = customers_orders(plant)
-        self._shortage_cost = plant.shortage_cost
+        self.shortage_cost = plant.shortage_cost
         self.order_price = np.zeros_like(self._ordered)
+        self._on_call = np.zeros_like(self._ordered)
+        self._is_on_call = np.zeros(plant.items, dtype=bool)
 
         if operations is None:
             operations = np.arange(plant.operations)
         self._choose(operations)
 
-    def part(self, operations: Ints) -> "Section":
-        """Returns the section of these `operations` of the plant, more quickly than the constructor would."""
+    def part(self, operations: Ints, used_by_others: Floats | None = None) -> "Section":
+        """Returns the section of these `operations` of the plant, more quickly than the constructor would.
+
+        Items that are on call may serve several parts. `used_by_others` (period, item) is what the others take of them.
+        """
         part = copy.copy(self)
         part._choose(operations)
+        if used_by_others is not None:
+            orders = part.network.orders
+            orders[DUE] -= part.at_home(used_by_others)
+            # The simulator looks at what is due only in periods with open orders.
+            orders[OPEN] += orders[DUE] < 0
         return part
+
+    def with_on_call(self, is_on_call: Bools, amounts: Floats) -> "Section":
+        """Returns the section in which the marked items have no lots, and are bought as their parents need them.
+
+        `amounts` (period, item) is the most that can be had in that way.
+        """
+        section = copy.copy(self)
+        section._is_on_call = is_on_call
+        section._on_call = amounts
+        section._choose(self.operations)
+        return section
 
     def reprice(self, shortage_cost: Floats, order_price: Floats) -> None:
         """Gives the network, and the parts that are made from now on, these prices (period, item)."""
-        self._shortage_cost = shortage_cost
+        self.shortage_cost = shortage_cost
         self.order_price = order_price
         self.network.shortage_cost[:] = self.at_home(shortage_cost)
         self.network.orders[ORDER_PRICE] = self.at_home(order_price)
@@ -144,6 +169,7 @@ class Section:
         self.operations = operations[np.lexsort((operations, is_sized, self._waves[operations]))]
         self.items = plant.item_of[self.operations]
         self.is_home = self.operations == plant.first_operation[self.items]
+        self.may_open = ~self._is_on_call[self.items]
         self.network = self._network()
 
     def _network(self) -> Network:
@@ -170,7 +196,8 @@ class Section:
 
         rules = np.vstack([self._lot_rules[:, operations], self.at_home(self._stock_rules)])
         of_customers = self.at_home(np.array([self._ordered, self.order_price]))
-        orders = np.vstack([self.at_home(self._open_orders), self._firm_lots[..., operations], of_customers])
+        on_call = self.at_home(self._on_call[None])
+        orders = np.vstack([self.at_home(self._open_orders), self._firm_lots[..., operations], of_customers, on_call])
         return Network(
             lead_time=plant.lead_time[items],
             first_of_wave=np.searchsorted(waves, np.arange(waves.max() + 2)).astype(INDEX),
@@ -185,7 +212,7 @@ class Section:
             shelf_life=(plant.shelf_life * can_expire(plant))[items],
             unit_cost=(plant.unit_cost / plant.yields)[operations].astype(np.float32),
             holding_cost=self.at_home(plant.holding_cost),
-            shortage_cost=self.at_home(self._shortage_cost),
+            shortage_cost=self.at_home(self.shortage_cost),
             rules=rules.astype(np.float32, "C"),
             orders=orders.astype(np.float32, "C"),
             overtime=np.array([plant.overtime_cost, plant.overtime_limit.clip(max=VAST)], dtype=np.float32, order="C"),
@@ -244,7 +271,7 @@ def _lack_costs(plant: Plant) -> Floats:
     return LACK_FACTOR * (used > 0) * worst
 
 
-def families_of(plant: Plant) -> Ints:
-    """Returns the number of each operation's *product family*: the items that the bill of materials links together."""
-    _, family_of_item = connected_components(plant.usage > 0, directed=False)
+def families_of(plant: Plant, usage: Floats) -> Ints:
+    """Returns the number of each operation's *product family*: the items that a bill of materials links together."""
+    _, family_of_item = connected_components(usage > 0, directed=False)
     return family_of_item.astype(np.int64)[plant.item_of]

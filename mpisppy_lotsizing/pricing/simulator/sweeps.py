@@ -43,6 +43,7 @@ from mpisppy_lotsizing.pricing.simulator.network import (
     LIMIT,
     MAY_RECALL,
     MOST,
+    ON_CALL,
     OPEN,
     ORDER_PRICE,
     ORDERED,
@@ -198,6 +199,8 @@ def forward(
             if orders[OPEN, t, i]:
                 scratch[AT_HAND, i] += orders[DUE, t, i]
                 own += orders[OPEN, t, i]
+            if orders[ON_CALL, t, i]:
+                scratch[AT_HAND, i] += orders[ON_CALL, t, i]
             if network.demand_row[i] >= 0 and not rules[IS_LOST, i]:
                 own -= state[t, OWED, i]
             if rules[MAY_RECALL, i]:
@@ -332,6 +335,11 @@ def forward(
             if home[i] != i:
                 continue
             stock = scratch[AT_HAND, i]
+            if orders[ON_CALL, t, i]:
+                # What parents took beyond the stock was bought for them.
+                stock -= orders[ON_CALL, t, i]
+                spent -= network.unit_cost[i] * least(stock, 0.0)
+                stock = most(stock, 0.0)
             if network.demand_row[i] >= 0:
                 asked, reserve = by_lane(demand)[batch, t, network.demand_row[i]], numbers[t, i, RESERVE]
                 owed = asked if rules[IS_LOST, i] else state[t, OWED, i] + asked
@@ -409,6 +417,9 @@ def backward(network: Network, levels: Levels, sweep: Sweep, start: int, stop: i
                 withheld = where(is_late, where(is_kept, 0.0, stock + owed), 0.0)
                 gradient[t, i, RESERVE] = total(withheld)
                 stock -= withheld
+            if network.orders[ON_CALL, t, i]:
+                was_enough = state[t + 1, STOCK, i] + state[t, EXPIRED, i] > 0.0
+                stock = where(was_enough, stock, chance * -network.unit_cost[i])
             scratch[AT_HAND, i], scratch[POSITION, i] = stock, 0.0
             if is_open[t, i]:
                 made = chance * network.unit_cost[i]

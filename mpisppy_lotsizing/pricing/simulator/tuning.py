@@ -107,7 +107,7 @@ class Tuner:
     def take(self, policy: LevelPolicy) -> None:
         """Replaces the levels by those that a policy for the whole plant has for this section."""
         section = self.section
-        self.levels.is_open[:] = policy.is_open[:, section.operations]
+        self.levels.is_open[:] = policy.is_open[:, section.operations] & section.may_open
         self.levels.numbers[:] = policy.numbers[:, section.operations]
         # Nothing is kept from customers in the last period.
         self.levels.numbers[-1, :, RESERVE] *= policy.plant.may_recall[section.items]
@@ -182,32 +182,17 @@ class Tuner:
         return lots
 
     def service(self, demand: np.ndarray) -> tuple[Floats, Floats, Floats]:
-        """Returns, by the plant's items, the fill rate, its standard error, and the mean closing stock.
-
-        The fill rate is 1 - E[late demand] / E[demand], and 1 without demand. Its error is that of a ratio estimator.
-        """
+        """Returns, by the plant's items, the fill rate, its standard error, and the mean closing stock."""
         section = self.section
-        is_sold = self.network.demand_row >= 0
-        demand_rows = self.network.demand_row[is_sold]
-        sold_items = section.items[is_sold]
-        late, total, closing = np.zeros((3, len(demand), section.plant.items, LANES))
-        for batch, paths in enumerate(demand):
-            self.over_horizon(stepping.PRICE, self._without_records(demand), batch, 1)
-            asked = paths[:, demand_rows]
-            late[batch, sold_items] = late_demand(asked, self.sweep.state[1:, OWED, is_sold]).sum(axis=0)
-            total[batch, sold_items] = asked.sum(axis=0)
+        owed = lane_array(len(demand), *self.levels.is_open.shape)
+        closing = np.zeros((len(demand), section.plant.items, LANES))
+        reference = self._without_records(demand)
+        for batch in range(len(demand)):
+            self.over_horizon(stepping.PRICE, reference, batch, 1)
+            owed[batch] = self.sweep.state[1:, OWED]
             closing[batch, section.items[section.is_home]] = self.sweep.state[-1, STOCK, section.is_home]
-
-        weights = demand[:, :1, WEIGHT_ROW]
-        late = late * weights
-        total = total * weights
-        closing = closing * weights
-        over_paths = (0, 2)
-        mean_total = np.maximum(total.mean(axis=over_paths), 1e-300)
-        late_share = late.mean(axis=over_paths) / mean_total
-        residuals = late - late_share[:, None] * total
-        error = residuals.std(axis=over_paths) / mean_total / np.sqrt(len(demand) * LANES)
-        return 1 - late_share, error, closing.mean(axis=over_paths)
+        fill_rate, error = fill_rates(section, demand, owed)
+        return fill_rate, error, (closing * demand[:, :1, WEIGHT_ROW]).mean(axis=(0, 2))
 
     def gradient_noise(self) -> np.ndarray:
         """Returns, by row, the usual squared gradient of its levels in the last tuning."""
@@ -233,6 +218,32 @@ class Tuner:
         return Reference(
             demand, self._nothing_taken, state=no_states, worth=no_states, cost=np.zeros((0, 0)), lots=np.zeros((0, 0))
         )
+
+
+def fill_rates(section: Section, demand: np.ndarray, owed: np.ndarray) -> tuple[Floats, Floats]:
+    """Returns by the plant's items the fill rate and its standard error, from what is `owed` after each period.
+
+    `owed` is (batch, period, row, lane). The fill rate is 1 - E[late demand] / E[demand], and 1 without demand. Its
+    error is that of a ratio estimator.
+    """
+    demand_row = section.network.demand_row
+    is_sold = demand_row >= 0
+    asked = demand[:, :, demand_row[is_sold]]
+    weights = demand[:, :1, WEIGHT_ROW].astype(float)
+    # These are (batch, sold item, lane).
+    late = late_demand(asked, owed[:, :, is_sold]).sum(axis=1) * weights
+    total = asked.sum(axis=1) * weights
+
+    over_paths = (0, 2)
+    mean_total = np.maximum(total.mean(axis=over_paths), 1e-300)
+    late_share = late.mean(axis=over_paths) / mean_total
+    residuals = late - late_share[:, None] * total
+
+    fill_rate = np.ones(section.plant.items)
+    error = np.zeros(section.plant.items)
+    fill_rate[section.items[is_sold]] -= late_share
+    error[section.items[is_sold]] = residuals.std(axis=over_paths) / mean_total / np.sqrt(len(demand) * LANES)
+    return fill_rate, error
 
 
 def _new_descent(section: Section) -> Descent:

@@ -1,7 +1,8 @@
 """Simulated annealing over calendars, each change scored by simulation with its levels tuned again.
 
 A *pass* tunes the whole policy, and then tries changes to one group of product families after another. A family is a
-set of items that the bill of materials links. While a group is searched, the others keep the time that they use.
+set of items that the bill of materials links, once the `supplies` are left out of it. While a group is searched, the
+others keep the time and the supplies that they use.
 """
 
 import math
@@ -15,17 +16,20 @@ from mpisppy_lotsizing.arrays import Bools, Floats, Ints
 from mpisppy_lotsizing.model.firm_lots import has_room_for_firm_lots
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.simulator.lanes import lane_array
-from mpisppy_lotsizing.pricing.simulator.network import families_of
+from mpisppy_lotsizing.pricing.simulator.network import Section, families_of
 from mpisppy_lotsizing.pricing.simulator.stepping import HEATS
 from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES, Tuner
 from mpisppy_lotsizing.search.forecasts import proposals
 from mpisppy_lotsizing.search.forecasts.local_cover import Calendar, Machines
 from mpisppy_lotsizing.search.forecasts.proposals import Neighbourhood, propose
+from mpisppy_lotsizing.search.forecasts.supplies import Supplies
+from mpisppy_lotsizing.search.forecasts.target_watch import TargetWatch
 from mpisppy_lotsizing.search.forecasts.trials import COVERING, TRIAL_BATCHES, Trials
 from mpisppy_lotsizing.stopping import ShouldStop
 from mpisppy_lotsizing.work import PROPOSAL_WORK
 
 WHOLE_HORIZON = (0.0, 1.0)
+NO_FAMILY = -1
 
 # The temperature falls geometrically between these shares of the median cost of the trials that pass all heats.
 FIRST_TEMPERATURE = 0.7
@@ -81,25 +85,30 @@ class CalendarSearch:
     """A walk among policies, by changes to their calendars.
 
     Args:
-        tuner: A tuner for the whole plant.
+        tuner: A tuner for the whole plant, with the supplies on call.
+        supplies: The items whose orders stay as they are.
         policy: Where the walk starts.
         rng: The source of its random numbers.
 
     Attributes:
         policy: Where the walk stands. The caller may put it elsewhere between coolings.
-        family: By operation, the number of its product family.
+        family: By operation, the number of its product family, or NO_FAMILY if it buys a supply.
+        watch: If it is set, no change is kept that misses a fill-rate target.
         trials_done: The number of trials in all coolings so far.
     """
 
-    def __init__(self, tuner: Tuner, policy: LevelPolicy, rng: np.random.Generator) -> None:
+    def __init__(self, tuner: Tuner, supplies: Supplies, policy: LevelPolicy, rng: np.random.Generator) -> None:
         self.tuner = tuner
         self.policy = policy
         self.rng = rng
         self.plant = policy.plant
-        self.family = families_of(self.plant)
+        self.supplies = supplies
+        self.family = np.where(supplies.is_order, NO_FAMILY, families_of(self.plant, supplies.other_usage))
+        self.watch: TargetWatch | None = None
         self.trials_done = 0
-        self._neighbourhood = Neighbourhood.of(self.plant)
-        self._machines = Machines.of(self.plant)
+        self._searched_operations = int((~supplies.is_order).sum())
+        self._neighbourhood = Neighbourhood.of(self.plant, supplies.other_usage)
+        self._machines = Machines.of(self.plant)._replace(setup_cost=supplies.setup_cost())
         self._bars = np.zeros(len(HEATS))
         self._median_cost = 0.0
         self._small_cost = 0.0
@@ -147,22 +156,32 @@ class CalendarSearch:
         self._set_the_scale_of_costs(demand)
 
         load = self._load(lots, np.arange(plant.operations))
+        mean_lots = lots.mean(axis=(0, 3))
         for operations in self._groups(families):
             if cooling.is_over():
                 break
             taken_by_others = lane_array(*load.shape[:-1])
-            if len(operations) < plant.operations:
+            if len(operations) < self._searched_operations:
                 taken_by_others[:] = (load - self._load(lots[:, :, operations], operations)).clip(0)
-            trials = Trials(tuner.section.part(operations), demand, taken_by_others, self._bars)
+            trials = Trials(self._section_of(operations, mean_lots), demand, taken_by_others, self._bars)
             trials.begin(self.policy, noise, BAR_STEP_SHARE * self._small_cost)
             self._search_group(trials, cooling)
             load = taken_by_others + self._load(trials.lots_by_path(), trials.operations)
+            mean_lots[:, trials.operations] = trials.reference.lots
+
+    def _section_of(self, operations: Ints, mean_lots: np.ndarray) -> Section:
+        """Returns the section of a group and its supplies, less what the other groups' `mean_lots` use of those."""
+        plant = self.plant
+        others_lots = mean_lots / plant.yields
+        others_lots[:, operations] = 0.0
+        used_by_others = plant.consumed(others_lots) * self.supplies.is_supply
+        return self.tuner.section.part(np.append(operations, self.supplies.orders_for(operations)), used_by_others)
 
     def _set_the_scale_of_costs(self, demand: np.ndarray) -> None:
         """Works out what counts as a small cost, and in the first pass a guess at the median cost of a trial."""
-        setup_cost = self.policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost
+        setup_cost = self.policy.schedule.setups.sum(axis=0) @ self._machines.setup_cost
         all_costs = setup_cost + self.tuner.cost(demand)
-        cell_cost = (setup_cost + ALL_COSTS_SHARE * all_costs) / self.policy.is_open.size
+        cell_cost = (setup_cost + ALL_COSTS_SHARE * all_costs) / (self.plant.periods * self._searched_operations)
         self._small_cost = max(SMALL_COST_SHARE * cell_cost, 1e-12)
         if self._median_cost == 0:
             self._median_cost = cell_cost
@@ -175,11 +194,13 @@ class CalendarSearch:
 
     def _groups(self, families: Ints | None) -> Iterator[Ints]:
         """Yields the operations of each group. Each family comes once, with others that share its resources."""
+        is_searched = self.family != NO_FAMILY
+        family = self.family[is_searched]
         if families is None:
-            families = np.unique(self.family)
-        sizes = np.bincount(self.family)
+            families = np.unique(family)
+        sizes = np.bincount(family)
         uses_resource = np.zeros((len(sizes), self.plant.resources), dtype=bool)
-        np.logical_or.at(uses_resource, self.family, self.plant.made_on + self.plant.load > 0)
+        np.logical_or.at(uses_resource, family, (self.plant.made_on + self.plant.load > 0)[is_searched])
 
         waiting = self.rng.permutation(families)
         while len(waiting):
@@ -192,7 +213,7 @@ class CalendarSearch:
     def _search_group(self, trials: Trials, cooling: _Cooling) -> None:
         """Proposes and tries changes to one group, and leaves the result in `policy`."""
         plant = self.plant
-        operations = trials.operations
+        operations = trials.operations[trials.tuner.section.may_open]
         current = Calendar.of(plant, self.policy.schedule)
         proposed = Calendar.of(plant, self.policy.schedule)
         is_used = current.is_open.copy()
@@ -228,19 +249,33 @@ class CalendarSearch:
             )
             cost += setup_cost
             self._learn(slot, cost, has_passed=has_passed)
-            if has_passed and cost < threshold:
-                trials.accept()
+            if has_passed and cost < threshold and self._accepts(trials, slot, threshold - cost):
                 for kept, changed in zip(current, proposed, strict=True):
                     kept[:] = changed
                 self._note_used_cells(trials, is_used)
 
         numbers = self.policy.numbers.copy()
-        numbers[:, operations] = trials.tuner.numbers()
+        numbers[:, trials.operations] = trials.tuner.numbers()
         self.policy = LevelPolicy(plant, current.schedule(plant), numbers)
+
+    def _accepts(self, trials: Trials, slot: int, margin: float) -> bool:
+        """Keeps the last trial, unless what it adds to the misses of the targets outweighs the `margin` it won by."""
+        if self.watch is None:
+            trials.accept()
+            return True
+        before = self.watch.penalty(trials.fill_rates())
+        trials.accept()
+        added = self.watch.penalty(trials.fill_rates()) - before
+        if added <= margin:
+            return True
+        trials.undo()
+        self._neighbourhood.failures[slot] += added
+        return False
 
     def _note_used_cells(self, trials: Trials, is_used: Bools) -> None:
         """Has the next proposals start from the lots that the group really makes, so that idle setups fall away."""
-        is_used[:, trials.operations] = trials.used_cells()
+        may_open = trials.tuner.section.may_open
+        is_used[:, trials.operations[may_open]] = trials.used_cells()[:, may_open]
         self._neighbourhood.wanted[:] = is_used
 
     def _draw_chances(self, periods: tuple[float, float]) -> Floats:

@@ -42,7 +42,7 @@ def policy_for(
     polishing_seconds = 0.0 if should_stop() else math.inf
     planner.polished(policy, polishing_seconds, should_stop)
     if source.plant.fill_rate.any():
-        return meeting_targets(planner, planner.best.policy, should_stop, keeps_calendar=True)
+        return meeting_targets(planner, planner.best.policy, should_stop)
     return planner.best.policy
 
 

@@ -305,7 +305,7 @@ class KnownDemandSearch:
         best = Calendar.of(plant, start)
         calendars = (current, Calendar.of(plant, start), best)
         is_used = current.is_open.copy()
-        search_state = (self.flows, Neighbourhood.of(plant), Machines.of(plant), calendars, is_used)
+        search_state = (self.flows, Neighbourhood.of(plant, plant.usage), Machines.of(plant), calendars, is_used)
         members = np.arange(plant.items)
         best_cost = np.inf
         left = countdown(seconds)

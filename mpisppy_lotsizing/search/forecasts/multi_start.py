@@ -6,7 +6,7 @@ the best policy of all between rounds. With little, there is one long cooling, i
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -22,10 +22,10 @@ from mpisppy_lotsizing.budget import (
     WAITING_SHARE,
 )
 from mpisppy_lotsizing.model.setups import Schedule
-from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.mean_plan import mean_demand_policy
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
 from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_UPKEEP_RATES
+from mpisppy_lotsizing.search.forecasts.calendar_search import NO_FAMILY
 from mpisppy_lotsizing.search.forecasts.planner import Planner, by_clock
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, Team, cheaper
 from mpisppy_lotsizing.search.forecasts.territories import draw_territory
@@ -52,11 +52,8 @@ LEAST_GAIN = 2e-4
 # A fresh start is the team's suggestion with this chance. Else it weighs setup costs by 4 to a power in this range.
 SUGGESTION_CHANCE = 0.5
 SETUP_FACTOR_POWERS = (-1.5, 0.5)
-# A round's result is spliced with the best policy at so many periods. Each splice is tuned for so many steps, but for
-# no more than one part in so many of a first tuning.
+# A round's result is spliced with the best policy at so many periods, and in so many product families.
 SPLICES = 4
-SPLICE_STEPS = 300
-SPLICES_PER_FIRST_TUNING = 3
 
 # The one long cooling has so many rounds. What is left of a round is added to the next if it is less than this share.
 SHARED_ROUNDS = 8
@@ -80,6 +77,7 @@ class MultiStartAnnealing:
         self.team = team
         self.seed = seed
         self.should_stop = should_stop
+        self._item_periods = planner.searched_items * planner.plant.periods
         self._last_suggestion: Schedule | None = None
 
     def work(self, seconds: float) -> None:
@@ -90,7 +88,7 @@ class MultiStartAnnealing:
 
         searching_seconds = left() - min(MOST_POLISHING * planner.polishing_seconds, POLISHING_SHARE * seconds)
         if searching_seconds > 0 and not self.should_stop():
-            if seconds < REPEATING_SECONDS_PER_ITEM_PERIOD * planner.source.mean.size:
+            if seconds < REPEATING_SECONDS_PER_ITEM_PERIOD * self._item_periods:
                 current = self._cool_once(current, searching_seconds)
             else:
                 current = self._cool_repeatedly(current, searching_seconds)
@@ -124,12 +122,6 @@ class MultiStartAnnealing:
         self._last_suggestion = calendar
         return cheaper(current, self.planner.started(calendar, self.should_stop))
 
-    def _joined(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> ScoredPolicy:
-        """Returns the policy with the other's lots in the cells `from_other`, after a short tuning."""
-        planner = self.planner
-        steps = min(SPLICE_STEPS, planner.first_steps // SPLICES_PER_FIRST_TUNING)
-        return planner.tuned(planner.crossed(policy, other, from_other), steps, TUNING_UPKEEP_RATES, self.should_stop)
-
     def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
         """Goes back to the setups that an earlier plan announced, if that costs no more than the noise."""
         planner = self.planner
@@ -139,7 +131,9 @@ class MultiStartAnnealing:
         if not has_changed.any():
             return current
         announced_cells, _ = planner.announced
-        return cheaper(current, self._joined(current.policy, planner.given_policy, announced_cells & has_changed))
+        as_announced = planner.crossed(current.policy, planner.given_policy, announced_cells & has_changed)
+        tuned = planner.tuned(as_announced, planner.joining_steps, TUNING_UPKEEP_RATES, self.should_stop)
+        return cheaper(current, tuned)
 
     # Repeated coolings of the whole plant.
 
@@ -153,7 +147,7 @@ class MultiStartAnnealing:
             cost_before = self._best(current).cost
             is_last = left() < LAST_ROUND_RATIO * longest_round
             start, heat = self._start_of_round(current, number, is_last=is_last)
-            trials = FIRST_TRIALS_PER_ITEM_PERIOD * planner.source.mean.size * TRIALS_GROWTH**number
+            trials = FIRST_TRIALS_PER_ITEM_PERIOD * self._item_periods * TRIALS_GROWTH**number
             progress = planner.by_trials(trials, left() if is_last else longest_round)
             cooled = planner.annealed(start.policy, progress, self.should_stop, heat)
             current = self._spliced(cooled, left)
@@ -188,19 +182,30 @@ class MultiStartAnnealing:
         return planner.started(cycle_calendar(planner.source, setup_factor), self.should_stop)
 
     def _spliced(self, cooled: ScoredPolicy, left: Callable[[], float]) -> ScoredPolicy:
-        """Joins a round's result to the best policy, as each is often the better one in a part of the horizon."""
+        """Joins a round's result to the best policy, as each is often the better one in some part."""
         rival = self._best(cooled)
         if rival is cooled:
             return cooled
-        periods, operations = cooled.policy.is_open.shape
         best = rival
-        for split in self.planner.rng.permutation(np.arange(1, periods))[:SPLICES]:
+        for from_cooled in self._parts_to_splice():
             if not left() or self.should_stop():
-                continue
-            is_early = np.tile(np.arange(periods)[:, None] < split, operations)
-            for from_cooled in (is_early, ~is_early):
-                best = cheaper(best, self._joined(rival.policy, cooled.policy, from_cooled))
+                break
+            best = cheaper(best, self.planner.joined(best.policy, cooled.policy, from_cooled, self.should_stop))
         return best
+
+    def _parts_to_splice(self) -> Iterator[Bools]:
+        """Yields cells (period, operation): those of some families, and those before and after some periods."""
+        planner = self.planner
+        plant = planner.plant
+        family = planner.search.family
+        families = np.unique(family[family != NO_FAMILY])
+        if len(families) > 1:
+            for number in planner.rng.permutation(families)[:SPLICES]:
+                yield np.tile(family == number, (plant.periods, 1))
+        for split in planner.rng.permutation(np.arange(1, plant.periods))[:SPLICES]:
+            is_early = np.tile(np.arange(plant.periods)[:, None] < split, plant.operations)
+            yield is_early
+            yield ~is_early
 
     # One long cooling, with the plant shared out.
 
@@ -231,5 +236,5 @@ class MultiStartAnnealing:
         while len(self.team.handed_in(number)) < others and not is_late():
             clock.wait(POLL_SECONDS)
         for theirs, cells in self.team.handed_in(number):
-            current = cheaper(current, self._joined(current.policy, theirs.policy, cells))
+            current = cheaper(current, self.planner.joined(current.policy, theirs.policy, cells, self.should_stop))
         return current

@@ -24,11 +24,14 @@ from mpisppy_lotsizing.pricing.simulator.tuning import (
     TUNING_FINAL_RATES,
     TUNING_FIRST_RATES,
     TUNING_RETUNING_RATES,
+    TUNING_UPKEEP_RATES,
     Tuner,
     draw_batches,
 )
 from mpisppy_lotsizing.search.forecasts.calendar_search import WHOLE_HORIZON, CalendarSearch
 from mpisppy_lotsizing.search.forecasts.order_priority import order_prices
+from mpisppy_lotsizing.search.forecasts.supplies import Supplies
+from mpisppy_lotsizing.search.forecasts.target_watch import TargetWatch
 from mpisppy_lotsizing.search.forecasts.team import ScoredPolicy, cheaper
 from mpisppy_lotsizing.seeds import Stream, generator
 from mpisppy_lotsizing.stopping import ShouldStop, never
@@ -41,6 +44,9 @@ FIRST_TUNING_WORK = 1_500_000
 FIRST_TUNING_STEPS = (150, 1000)
 POLISHING_WORK = 4_000_000
 POLISHING_STEPS = (200, 8000)
+# Two policies that are joined are tuned for so many steps, but for no more than one part in so many of a first tuning.
+JOINING_STEPS = 300
+JOININGS_PER_FIRST_TUNING = 3
 # Polishing plans to use this share of the time that it is given.
 POLISHING_TIME_SHARE = 0.8
 # The levels jitter by the root of the last rate, so a long tuning ends at a rate of at most this over its steps.
@@ -53,6 +59,8 @@ TUNING_NOISE = 1e-3
 SCORING_SHARE = 0.5
 # At most so many of those batches show the fill rates.
 MOST_SERVICE_BATCHES = 300
+# A score, and the prices of a search that watches the targets, go by the fill rates on so many.
+WATCHING_BATCHES = 48
 # A cooling has its policy scored each time that it has advanced by this share.
 SCORING_INTERVAL = 0.1
 # To save memory, lots are simulated for so many batches at once.
@@ -102,23 +110,33 @@ class Planner:
         self.plant = source.plant
         self.on_best = on_best
         self.rng = generator(seed, Stream.TUNING, worker)
-        self.tuner = Tuner(Section(source), draw_batches(source, self.rng))
+        self.supplies = Supplies(source)
+        self._make_tuners(draw_batches(source, self.rng))
         self.given_calendar: Schedule | None = None
         self.given_policy: LevelPolicy | None = None
         self.announced: tuple[Bools, Bools] | None = None
         self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), SCORING_SHARE)
         self._best: ScoredPolicy | None = None
         self._search: CalendarSearch | None = None
+        self._watch: TargetWatch | None = None
         self._least_step_seconds = 1.0
         self.reprice(self.plant.shortage_cost)
+
+    def _make_tuners(self, demand: np.ndarray) -> None:
+        """Makes the `tuner` for the plant as it is, and one with the supplies on call. Without any, they are one."""
+        self.tuner = Tuner(Section(self.source), demand)
+        self._on_call_tuner = self.tuner
+        if self.supplies:
+            self._on_call_tuner = Tuner(self.supplies.on_call_in(self.tuner.section), demand)
 
     def afresh(self) -> "Planner":
         """Returns a planner with the same draws that has scored nothing yet, and tells nobody of its policies."""
         other = copy.copy(self)
         other.on_best = lambda _: None
-        other.tuner = Tuner(Section(self.source), self.tuner.demand)
+        other._make_tuners(self.tuner.demand)
         other._best = None
         other._search = None
+        other._watch = None
         other.reprice(self.shortage_cost)
         return other
 
@@ -128,7 +146,15 @@ class Planner:
         if self.source.has_implied_prices is not None:
             order_price = order_prices(self.plant, shortage_cost, self.source.has_implied_prices)
         self.shortage_cost = shortage_cost
-        self.tuner.section.reprice(shortage_cost, order_price)
+        if self._watch:
+            shortage_cost = self._watch.factor * shortage_cost
+        for tuner in (self.tuner, self._on_call_tuner):
+            tuner.section.reprice(shortage_cost, order_price)
+
+    def watch_targets(self) -> None:
+        """Has all further work keep to the plant's fill-rate targets, if it has any. See `target_watch`."""
+        if self.plant.fill_rate.any():
+            self._watch = TargetWatch(self.source)
 
     # Scoring.
 
@@ -148,31 +174,34 @@ class Planner:
             policy = replace(policy, schedule=schedule)
         if self.changed_announcements(policy).any():
             credit -= TUNING_NOISE
-        scored = ScoredPolicy(self._cost(policy) * (1 - credit), policy)
+        cost = self.cost_at(policy, self.shortage_cost, self.tuner.section.order_price) * (1 - credit)
+        if self._watch:
+            fill_rate, _, _ = self.tuner.service(self._scoring_draws[:WATCHING_BATCHES])
+            cost += self._watch.penalty(fill_rate)
+        scored = ScoredPolicy(cost, policy)
         if cheaper(self._best, scored) is scored:
             self._best = scored
             self.on_best(scored)
         return scored
 
-    def cost_at(self, policy: LevelPolicy, shortage_cost: Floats) -> float:
-        """Returns the policy's cost on the scoring draws at these costs of a shortage, and with no price on orders."""
+    def cost_at(self, policy: LevelPolicy, shortage_cost: Floats, order_price: Floats | None = None) -> float:
+        """Returns the policy's cost on the scoring draws at these prices, by default with none on late orders.
+
+        It leaves the policy in the `tuner`.
+        """
         section = self.tuner.section
-        order_price = section.order_price
-        section.reprice(shortage_cost, np.zeros_like(order_price))
-        cost = self._cost(policy)
-        section.reprice(self.shortage_cost, order_price)
-        return cost
+        tuning_prices = (section.shortage_cost, section.order_price)
+        section.reprice(shortage_cost, np.zeros_like(shortage_cost) if order_price is None else order_price)
+        self.tuner.take(policy)
+        cost = self.tuner.cost(self._scoring_draws)
+        section.reprice(*tuning_prices)
+        return float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost) + cost
 
     def stated_cost(self, scored: ScoredPolicy) -> float:
-        """Returns a scored policy's cost as the user is told it, which is without the price on late orders."""
-        if not self.tuner.section.order_price.any():
+        """Returns a scored policy's cost as the user is told it: with no price on late orders or missed targets."""
+        if not self._watch and not self.tuner.section.order_price.any():
             return scored.cost
         return self.cost_at(scored.policy, self.plant.shortage_cost)
-
-    def _cost(self, policy: LevelPolicy) -> float:
-        self.tuner.take(policy)
-        setup_cost = float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost)
-        return setup_cost + self.tuner.cost(self._scoring_draws)
 
     def changed_announcements(self, policy: LevelPolicy) -> Bools:
         """Returns (period, operation): where the policy's setups differ from those that were announced."""
@@ -224,9 +253,23 @@ class Planner:
         return self._steps_for(FIRST_TUNING_WORK, FIRST_TUNING_STEPS)
 
     @property
+    def joining_steps(self) -> int:
+        """The number of steps for a policy that was put together from two tuned ones."""
+        return min(JOINING_STEPS, self.first_steps // JOININGS_PER_FIRST_TUNING)
+
+    @property
     def polishing_seconds(self) -> float:
         """The time for the usual polishing, at the speed of the fastest tuning so far."""
         return self._least_step_seconds * self._steps_for(POLISHING_WORK, POLISHING_STEPS)
+
+    def retuned(self, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
+        """Returns the policy with levels for the present prices.
+
+        It is not compared with the old one, as a small move of a price gains less than the noise of tuning.
+        """
+        self.tuner.take(policy)
+        self.tuner.tune(self.first_steps // 2, TUNING_RETUNING_RATES, should_stop)
+        return self.tuner.policy(policy.schedule)
 
     def tuned(
         self, policy: LevelPolicy, steps: int, rates: tuple[float, ...], should_stop: ShouldStop, credit: float = 0.0
@@ -266,8 +309,13 @@ class Planner:
     def search(self) -> CalendarSearch:
         """The calendar search, which keeps its memory from one cooling to the next. It needs a scored policy."""
         if self._search is None:
-            self._search = CalendarSearch(self.tuner, self.best.policy, self.rng)
+            self._search = CalendarSearch(self._on_call_tuner, self.supplies, self.best.policy, self.rng)
         return self._search
+
+    @property
+    def searched_items(self) -> int:
+        """The number of items whose lots the search moves."""
+        return int((~self.supplies.is_supply).sum())
 
     def by_trials(self, trials: float, seconds: float = math.inf) -> Progress:
         """Returns progress over so many more trials of the search, or so many seconds, whichever end first."""
@@ -293,13 +341,41 @@ class Planner:
         if self.plant.firm_lots.any():
             policy = self.score(policy).policy
         search.policy = policy
+        search.watch = self._watch
         scored_at = 0.0
         for _ in search.anneal(progress, should_stop, heat, families, periods):
+            self._adapt_prices(search.policy)
             if progress() >= scored_at + SCORING_INTERVAL:
                 scored_at = progress()
-                self.score(search.policy)
+                self.supplied(search.policy, should_stop)
         search.upkeep(should_stop)
-        return self.score(search.policy)
+        return self.supplied(search.policy, should_stop)
+
+    def _adapt_prices(self, policy: LevelPolicy) -> None:
+        """Moves the prices of shortage by how a policy in the search fares against the targets, if they are watched."""
+        if self._watch:
+            self._on_call_tuner.take(policy)
+            fill_rate, _, _ = self._on_call_tuner.service(self._scoring_draws[:WATCHING_BATCHES])
+            self._watch.adapt(fill_rate)
+            self.reprice(self.shortage_cost)
+
+    def supplied(self, policy: LevelPolicy, should_stop: ShouldStop) -> ScoredPolicy:
+        """Scores a policy that was tuned with its supplies on call, once it has orders for them."""
+        if not self.supplies:
+            return self.score(policy)
+        policy = self.supplies.with_orders(policy, self._on_call_tuner)
+        return self.tuned(policy, self.first_steps, TUNING_RETUNING_RATES, should_stop)
+
+    def joined(
+        self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools, should_stop: ShouldStop
+    ) -> ScoredPolicy:
+        """Returns the policy with the other's lots in the cells `from_other`, tuned a little and with new orders."""
+        crossed = self.crossed(policy, other, from_other)
+        if not self.supplies:
+            return self.tuned(crossed, self.joining_steps, TUNING_UPKEEP_RATES, should_stop)
+        self._on_call_tuner.take(crossed)
+        self._on_call_tuner.tune(self.joining_steps, TUNING_UPKEEP_RATES, should_stop)
+        return self.supplied(self._on_call_tuner.policy(crossed.schedule), should_stop)
 
     def crossed(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> LevelPolicy:
         """Returns the policy with the other's lots and levels in the cells `from_other`, and with setups to suit."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.model.instance.plant import Plant
 from mpisppy_lotsizing.pricing.simulator.compiling import compiled, inner
 from mpisppy_lotsizing.search.forecasts.local_cover import Calendar, Machines, cover_stretch, scrambled
@@ -99,9 +100,9 @@ class Neighbourhood(NamedTuple):
     followers: np.ndarray
 
     @classmethod
-    def of(cls, plant: Plant) -> "Neighbourhood":
-        """Returns the plant's neighbourhood, with an empty memory."""
-        components, parents = np.nonzero(plant.usage)
+    def of(cls, plant: Plant, usage: Floats) -> "Neighbourhood":
+        """Returns the plant's neighbourhood, with an empty memory. Changes spread along the arcs of `usage`."""
+        components, parents = np.nonzero(usage)
         lead_time = plant.lead_time[components]
         downwards = np.column_stack([components, -lead_time, np.zeros_like(components)])
         upwards = np.column_stack([parents, lead_time, np.ones_like(parents)])

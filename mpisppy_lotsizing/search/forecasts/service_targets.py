@@ -1,8 +1,9 @@
 """Meets fill-rate targets by moving the price of a shortage, item by item.
 
 A round measures each item's *lateness*: the demand that is late, over what its target allows. It multiplies the item's
-price by that ratio, and tunes the policy again. On a forecast, the search works at the newsvendor's prices, and these
-rounds then steer its policy to the targets. A tree's methods have no policy to steer, so there they find prices first.
+price by that ratio, and tunes the policy again. On a forecast, the search works at the newsvendor's prices under a
+`target_watch`, and these rounds then steer its levels to the targets. A tree's methods have no policy to steer, so
+there the rounds find prices first.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,6 @@ from mpisppy_lotsizing.model.service import CLOSING_TOLERANCE
 from mpisppy_lotsizing.model.tree.problem import Problem
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
-from mpisppy_lotsizing.pricing.simulator.tuning import TUNING_RETUNING_RATES
 from mpisppy_lotsizing.search.forecasts.planner import Planner
 from mpisppy_lotsizing.search.forecasts.team import cheaper
 from mpisppy_lotsizing.stopping import ShouldStop, never
@@ -31,13 +31,14 @@ PRICING_ROUNDS = 9
 MENDING_ROUNDS = 12
 # In so many of those, an implied price falls if its item's lateness is below this.
 LOWERING_ROUNDS = 7
-OVERSHOT_BELOW = 0.75
-# A target is aimed at with so many standard errors to spare, and a mending raises a price this much further.
-SPARE_ERRORS = 2.0
+OVERSHOT_BELOW = 0.8
+# A target is aimed at with so many standard errors to spare, as the plan is then tested on fewer draws.
+SPARE_ERRORS = 3.5
+# A mending raises a price this much further than the lateness asks.
 MENDING_OVERSHOOT = 1.1
 # In one round a price changes by at most this factor.
 LARGEST_MOVE = 3.0
-# It falls only by this power of its move. A longer search finds more ways to be late, so it is safer too high.
+# Before a search it falls only by this power of its move. A search finds more ways to be late, so it is safer too high.
 FALLING_POWER = 0.5
 # A price that has risen so many times over, without cutting what is late by this share, goes back.
 FUTILE_RISE = 20.0
@@ -49,8 +50,8 @@ LEAST_ODDS = 1.0
 CLOSING_POWER = 4
 LEAST_CLOSING_SHARE = 1e-3
 
-# Under a calendar that suits other prices, a price would climb without end. So the calendar is searched again once a
-# price has moved so many times over.
+# Under a calendar that suits other prices, a price would climb without end. So while prices are being found, the
+# calendar is searched again once one has moved so many times over.
 MOVE_PER_SEARCH = 1.5
 # That search has this heat, and so many trials for each item and period, up to so many trials times items.
 SEARCH_HEAT = 0.3
@@ -89,7 +90,7 @@ class _Steering:
             lacking[lacking <= 1 + CLOSING_TOLERANCE] = 0.0
         return np.maximum(lateness, lacking)
 
-    def move(self, lateness: Floats, may_move: Bools) -> None:
+    def move(self, lateness: Floats, may_move: Bools, falling_power: float = 1.0) -> None:
         """Multiplies the factors by the lateness. One that has risen in vain goes back to where it last gained."""
         has_gained = (lateness <= 1) | (lateness < (1 - LEAST_GAIN) * self._lateness_at_last_gain)
         self.is_futile |= ~has_gained & (self.factor >= FUTILE_RISE * self._factor_at_last_gain)
@@ -97,14 +98,14 @@ class _Steering:
         self._lateness_at_last_gain = np.where(has_gained, lateness, self._lateness_at_last_gain)
 
         move = np.where(may_move, lateness.clip(1 / LARGEST_MOVE, LARGEST_MOVE), 1.0)
-        moved = self.factor * np.maximum(move, move**FALLING_POWER)
+        moved = self.factor * np.maximum(move, move**falling_power)
         self.factor = np.where(self.is_futile, self._factor_at_last_gain, moved)
 
-    def retuned(self, policy: LevelPolicy, should_stop: ShouldStop, *, keeps_calendar: bool = False) -> LevelPolicy:
+    def retuned(self, policy: LevelPolicy, should_stop: ShouldStop) -> LevelPolicy:
         """Returns the policy with levels for the present prices, and with a new calendar if those have moved far."""
-        policy = self.planner.tuned(policy, self.planner.first_steps // 2, TUNING_RETUNING_RATES, should_stop).policy
+        policy = self.planner.retuned(policy, should_stop)
         largest_move = np.abs(np.log(self.factor / self._factor_at_last_search)).max()
-        if largest_move > np.log(MOVE_PER_SEARCH) and not keeps_calendar:
+        if largest_move > np.log(MOVE_PER_SEARCH):
             return self.searched(policy, should_stop)
         return policy
 
@@ -112,9 +113,9 @@ class _Steering:
         """Returns the policy after a short search of its calendar at the present prices."""
         if should_stop():
             return policy
-        plant = self.plant
         self._factor_at_last_search = self.factor
-        trials = min(TRIALS_PER_ITEM_PERIOD * plant.periods * plant.items, MOST_SEARCH_WORK / plant.items)
+        items = self.planner.searched_items
+        trials = min(TRIALS_PER_ITEM_PERIOD * self.plant.periods * items, MOST_SEARCH_WORK / items)
         before = self.planner.score(policy)
         after = self.planner.annealed(policy, self.planner.by_trials(trials), should_stop, heat=SEARCH_HEAT)
         return cheaper(before, after).policy
@@ -159,7 +160,7 @@ def with_implied_prices(instance: Instance, seed: int, should_stop: ShouldStop =
         for number in range(PRICING_ROUNDS):
             if should_stop():
                 break
-            steering.move(steering.lateness(policy), lacks_prices)
+            steering.move(steering.lateness(policy), lacks_prices, FALLING_POWER)
             steering.factor = np.maximum(steering.factor, LEAST_ODDS / _odds(users_plant))
             priced = _priced(users_plant, users_mean, steering.factor)
             steering.planner.reprice(Plant(priced, steering.plant.units).shortage_cost)
@@ -182,11 +183,10 @@ def meeting_targets(
     policy: LevelPolicy,
     should_stop: ShouldStop,
     *,
-    keeps_calendar: bool = False,
     earlier: LevelPolicy | None = None,
     last_step: Callable[[Planner, LevelPolicy], LevelPolicy] | None = None,
 ) -> LevelPolicy:
-    """Returns the policy, tuned at the prices of shortage that bring its items to their fill rates.
+    """Returns the policy, with levels for the prices of shortage that bring its items to their fill rates.
 
     An implied price moves both ways. A given one is the least, and only rises. The policy gives way only to one that
     comes clearly closer to the targets, or as close for less money. A closing stock is not steered: it has its price,
@@ -196,7 +196,6 @@ def meeting_targets(
         planner: The one that has made the policy. It stays as it is, and lends its draws.
         policy: Where the steering starts.
         should_stop: Ends the rounds early.
-        keeps_calendar: Whether the setups must stay.
         earlier: A policy that competes too.
         last_step: Improves the best policy at the prices that it was tuned for. What it returns competes too.
     """
@@ -234,7 +233,7 @@ def meeting_targets(
         steering.move(MENDING_OVERSHOOT * lateness, is_missed | is_overshot)
         steering.factor = np.maximum(steering.factor, least_factor)
         planner.reprice(np.where(steering.factor == 1, plant.shortage_cost, steering.factor * prices_to_move))
-        policy = steering.retuned(policy, should_stop, keeps_calendar=keeps_calendar)
+        policy = planner.retuned(policy, should_stop)
 
     if last_step:
         best = _best(attempts)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Bools, Ints
 from mpisppy_lotsizing.model.instance.plant import Plant
-from mpisppy_lotsizing.search.forecasts.calendar_search import GROUP_OPERATIONS, WHOLE_HORIZON
+from mpisppy_lotsizing.search.forecasts.calendar_search import GROUP_OPERATIONS, NO_FAMILY, WHOLE_HORIZON
 
 # The plant is split by families only if each member gets so many, and by periods only if each gets so many.
 LEAST_FAMILIES_EACH = 2
@@ -36,11 +36,12 @@ def draw_territory(plant: Plant, family: Ints, place: int, members: int, rng: np
     `family` has each operation's product family. All members must pass equal generators, so that their parts fit.
     """
     everything = np.ones((plant.periods, plant.operations), dtype=bool)
-    family_count = family.max() + 1
-    has_many_families = family_count >= LEAST_FAMILIES_EACH * members
+    all_families = np.unique(family[family != NO_FAMILY])
+    has_many_families = len(all_families) >= LEAST_FAMILIES_EACH * members
+    has_many_groups = (family != NO_FAMILY).sum() > GROUP_OPERATIONS
     has_many_periods = plant.periods >= LEAST_PERIODS_EACH * members
-    if has_many_families and (plant.operations > GROUP_OPERATIONS or not has_many_periods):
-        families = rng.permutation(family_count)[place::members]
+    if has_many_families and (has_many_groups or not has_many_periods):
+        families = rng.permutation(all_families)[place::members]
         return Territory(everything & np.isin(family, families), families=families)
     if not has_many_periods:
         return Territory(everything)

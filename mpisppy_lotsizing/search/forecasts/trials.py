@@ -8,14 +8,14 @@ the more hopeful of the recent ones.
 import numpy as np
 
 from mpisppy_lotsizing import clock
-from mpisppy_lotsizing.arrays import Bools
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.pricing.forecasts.levels import LevelPolicy
 from mpisppy_lotsizing.pricing.simulator import stepping
 from mpisppy_lotsizing.pricing.simulator.lanes import lane_array
 from mpisppy_lotsizing.pricing.simulator.network import Section
 from mpisppy_lotsizing.pricing.simulator.stepping import Reference, run_batches
-from mpisppy_lotsizing.pricing.simulator.sweeps import LOT, ROWS, Levels
-from mpisppy_lotsizing.pricing.simulator.tuning import Tuner
+from mpisppy_lotsizing.pricing.simulator.sweeps import LOT, OWED, ROWS, Levels
+from mpisppy_lotsizing.pricing.simulator.tuning import Tuner, fill_rates
 from mpisppy_lotsizing.search.forecasts.relevelling import relevel, requirements_of
 from mpisppy_lotsizing.work import SIMULATOR_CALL_WORK, TUNING_CELL_WORK
 
@@ -114,7 +114,7 @@ class Trials:
         tuner = self.tuner
         trial = self._trial
         periods = len(is_open)
-        trial.is_open[:] = is_open[:, self.operations]
+        trial.is_open[:] = is_open[:, self.operations] & tuner.section.may_open
         trial.room[:] = room
         first_moved, last_moved = relevel(
             tuner.network, self._requirements, tuner.levels, trial, self.reference.lots, self._descent.is_moved, pull
@@ -141,6 +141,15 @@ class Trials:
         """Makes the last calendar that was tried the current one."""
         self.tuner.levels, self._trial = self._trial, self.tuner.levels
         self._record()
+
+    def undo(self) -> None:
+        """Takes back the last `accept`. No other calendar may have been tried since."""
+        self.accept()
+
+    def fill_rates(self) -> Floats:
+        """Returns the current policy's fill rates by the plant's items. They are 1 outside the section."""
+        fill_rate, _ = fill_rates(self.tuner.section, self.reference.demand, self.reference.state[:, 1:, OWED])
+        return fill_rate
 
     def _record(self) -> None:
         self.tuner.over_horizon(stepping.RECORD, self.reference, 0, len(self.reference.demand))

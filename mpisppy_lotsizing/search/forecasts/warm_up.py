@@ -102,7 +102,7 @@ def _compile_calendar_search() -> None:
     section = tuner.section
     plant = section.plant
     calendar = Calendar.of(plant, opening_schedule(plant, section.source.mean))
-    search_state = (Neighbourhood.of(plant), Machines.of(plant), calendar, calendar, calendar.is_open)
+    search_state = (Neighbourhood.of(plant, plant.usage), Machines.of(plant), calendar, calendar, calendar.is_open)
     no_chances = np.zeros((0, proposals.CHANCES))
     propose(*search_state, section.operations, no_chances, 0, 1.0, 1.0)
     lots = np.zeros((plant.periods, plant.operations))

@@ -21,6 +21,7 @@ from mpisppy_lotsizing.budget import (
     MENDING_SECONDS_PER_ITEM_PERIOD,
     MENDING_SHARE,
     SETTLING_SECONDS,
+    SETTLING_SECONDS_PER_ITEM_PERIOD,
     SETTLING_SHARE,
     STARTED_BOUND_SHARE,
 )
@@ -94,6 +95,7 @@ class AutoOnForecast(CylinderMethod):
 
         planner = Planner(self.source, self.options.seed, self.rank)
         planner.on_best = lambda scored: self.team.post(scored, planner.stated_cost(scored))
+        planner.watch_targets()
         start = self.task.start
         if start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
@@ -115,7 +117,8 @@ class AutoOnForecast(CylinderMethod):
 
     @property
     def _settling_seconds(self) -> float:
-        return min(SETTLING_SHARE * self.options.seconds, SETTLING_SECONDS)
+        seconds = float(np.clip(SETTLING_SECONDS_PER_ITEM_PERIOD * self.task.cells, *SETTLING_SECONDS))
+        return min(seconds, SETTLING_SHARE * self.options.seconds)
 
     # Starts and checkpoints.
 

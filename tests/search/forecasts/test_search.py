@@ -22,7 +22,7 @@ def neighbours(policy, count, seed=0):
     """Yields each proposal, its wanted cells, its added setup cost, and whether it only forces a carry-over."""
     plant = policy.plant
     old, new = (Calendar.of(plant, policy.schedule) for _ in range(2))
-    near, machines, row = Neighbourhood.of(plant), Machines.of(plant), 0
+    near, machines, row = Neighbourhood.of(plant, plant.usage), Machines.of(plant), 0
     near.wanted[:] = old.is_open
     chances = np.random.default_rng(seed).random((count, proposals.CHANCES))
     chances[:, proposals.BLURRED] = 1.0

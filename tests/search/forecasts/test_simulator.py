@@ -93,7 +93,10 @@ def test_a_family_alone_costs_its_part_of_the_plant(random_policy):
     source.plant.capacity[:] *= 100
     batch, _ = batch_and_paths(source, 1)
     section, costs = Section(source), []
-    for items in (None, *(np.flatnonzero(families_of(source.plant) == family) for family in (0, 1))):
+    for items in (
+        None,
+        *(np.flatnonzero(families_of(source.plant, source.plant.usage) == family) for family in (0, 1)),
+    ):
         tuner = Tuner(section if items is None else section.part(items), batch)
         tuner.take(policy)
         costs.append(tuner.cost(batch))

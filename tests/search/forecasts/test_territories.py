@@ -10,7 +10,7 @@ from mpisppy_lotsizing.search.forecasts.territories import draw_territory
 
 def territories(members, **size):
     plant = Problem(generate("general-end-u50-short-b2-flat", **size)).plant
-    family = families_of(plant)
+    family = families_of(plant, plant.usage)
     return [draw_territory(plant, family, place, members, np.random.default_rng(0)) for place in range(members)]
 
 
