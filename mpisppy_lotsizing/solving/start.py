@@ -20,7 +20,7 @@ from mpisppy_lotsizing.result.details import Changes
 from mpisppy_lotsizing.result.record import ResultRecord
 
 # Others are already preparing for the setups of a start's first so many periods.
-ANNOUNCED_PERIODS = 2
+ANNOUNCED_PERIODS = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,6 +57,8 @@ FREE_LOAD = 0.7
 LOAD_PERIODS = 3.0
 # A unit that the largest lot lacks costs as much as holding it so long.
 LATE_PERIODS = 10.0
+# Parents cannot do without a component. To lack this share of its typical step is dearer than any cycle.
+LACKING_STEPS = 0.1
 # An item's own share of its holding cost is taken as at least this.
 LEAST_ECHELON_SHARE = 0.1
 # A lot up to this share of a typical step counts as none.
@@ -81,13 +83,14 @@ def cycle_calendar(source: DemandSource, setup_factor: float) -> Schedule:
     return schedule_allowing(plant, planner.lots > 0, planner.lots / source.step[plant.item_of])
 
 
-def cycle_lots(source: DemandSource, items: Ints, outflow: Floats) -> Floats:
+def cycle_lots(source: DemandSource, items: Ints, outflow: Floats, setup_cost: Floats) -> Floats:
     """Returns Wagner and Whitin's lots (period, operation) for `items` of which none goes into another.
 
-    `outflow` (period, item) is all that leaves their stocks, to parents too. The other items get no lots.
+    `outflow` (period, item) is all that leaves their stocks, to parents too. `setup_cost` is (period, operation). The
+    other items get no lots.
     """
     plant = source.plant
-    planner = _CyclePlanner(source, plant.setup_cost, plant.holding_cost, outflow)
+    planner = _CyclePlanner(source, setup_cost, plant.holding_cost, outflow)
     for item in items:
         planner.replan(item)
     return planner.lots
@@ -103,7 +106,7 @@ class _CyclePlanner:
         plant = source.plant
         self.source = source
         self.plant = plant
-        self.setup_cost = setup_cost
+        self.setup_cost = np.broadcast_to(setup_cost, (plant.periods, plant.operations))
         self.holding_cost = holding_cost
         self.net_demand = lead_times.net_demand(plant, outflow)
 
@@ -155,14 +158,17 @@ class _CyclePlanner:
         plant = self.plant
         operations = plant.operations_of[item]
         holding = self.holding_cost[item] * _stock_held(self.source, item, needed)
-        cost = self.setup_cost[operations, None, None] + holding
+        cost = self.setup_cost.T[operations, :, None] + holding
         extra_unit_cost = plant.unit_cost[operations] - plant.unit_cost[operations].min()
         cost += extra_unit_cost[:, None, None] * lots
         cost += np.array([self._load_cost(operation, lots) for operation in operations])
         if plant.shelf_life[item]:
             expiry = (np.arange(plant.periods) + plant.shelf_life[item]).clip(max=plant.periods)
             needed_after_expiry = needed[1:] - needed[expiry, None]
-            cost += plant.shortage_cost[-1, item] * needed_after_expiry.clip(0)
+            price = plant.shortage_cost[-1, item]
+            if plant.is_component[item]:
+                price = price + cost.max() / (LACKING_STEPS * self.source.step[item])
+            cost += price * needed_after_expiry.clip(0)
         return cost
 
     def _load_cost(self, operation: int, lots: Floats) -> Floats:

@@ -93,6 +93,7 @@ class CalendarSearch:
     Attributes:
         policy: Where the walk stands. The caller may put it elsewhere between coolings.
         family: By operation, the number of its product family, or NO_FAMILY if it buys a supply.
+        surcharge: (period, operation): what a setup counts as beyond its cost. It may be negative.
         watch: If it is set, no change is kept that misses a fill-rate target.
         trials_done: The number of trials in all coolings so far.
     """
@@ -104,6 +105,7 @@ class CalendarSearch:
         self.plant = policy.plant
         self.supplies = supplies
         self.family = np.where(supplies.is_order, NO_FAMILY, families_of(self.plant, supplies.other_usage))
+        self.surcharge: Floats = np.zeros(policy.is_open.shape)
         self.watch: TargetWatch | None = None
         self.trials_done = 0
         self._searched_operations = int((~supplies.is_order).sum())
@@ -237,6 +239,8 @@ class CalendarSearch:
             self.trials_done += 1 + (row - first_row) // PROPOSALS_PER_TRIAL
             if slot < 0 or not self._is_permitted(proposed):
                 continue
+            if self.surcharge[first : last + 1].any():
+                setup_cost += self.surcharge[proposed.setups].sum() - self.surcharge[current.setups].sum()
 
             has_passed, cost = trials.cost_of(
                 proposed.is_open,

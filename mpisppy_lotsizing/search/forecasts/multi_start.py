@@ -93,7 +93,6 @@ class MultiStartAnnealing:
             else:
                 current = self._cool_repeatedly(current, searching_seconds)
 
-        current = self._as_announced(self._best(current))
         polishing_seconds = max(left(), LEAST_POLISHING_SECONDS)
         planner.polished(self._best(current).policy, polishing_seconds, self.should_stop, MOST_POLISHING)
 
@@ -121,19 +120,6 @@ class MultiStartAnnealing:
             return current
         self._last_suggestion = calendar
         return cheaper(current, self.planner.started(calendar, self.should_stop))
-
-    def _as_announced(self, current: ScoredPolicy) -> ScoredPolicy:
-        """Goes back to the setups that an earlier plan announced, if that costs no more than the noise."""
-        planner = self.planner
-        if planner.given_policy is None or planner.announced is None or self.should_stop():
-            return current
-        has_changed = planner.changed_announcements(current.policy).any(axis=0)
-        if not has_changed.any():
-            return current
-        announced_cells, _ = planner.announced
-        as_announced = planner.crossed(current.policy, planner.given_policy, announced_cells & has_changed)
-        tuned = planner.tuned(as_announced, planner.joining_steps, TUNING_UPKEEP_RATES, self.should_stop)
-        return cheaper(current, tuned)
 
     # Repeated coolings of the whole plant.
 

@@ -53,8 +53,8 @@ POLISHING_TIME_SHARE = 0.8
 LAST_RATE_TIMES_STEPS = 2.5
 # The best of many policies owes a little to luck on the scoring draws. The polished one is allowed that share.
 POLISHING_CREDIT = 2e-4
-# Two tunings of one calendar differ by about this share.
-TUNING_NOISE = 1e-3
+# To add or to drop a setup against what was announced counts as this share of its cost.
+CHANGE_SHARE = 0.1
 # Policies are compared on this share of the number of paths that they are tuned on.
 SCORING_SHARE = 0.5
 # At most so many of those batches show the fill rates.
@@ -100,7 +100,6 @@ class Planner:
     Attributes:
         given_calendar: A calendar to try before all others.
         given_policy: Levels for that calendar, if it has them.
-        announced: Some cells, and the setups that an earlier plan had. Those change only for a gain beyond the noise.
     """
 
     def __init__(
@@ -114,7 +113,8 @@ class Planner:
         self._make_tuners(draw_batches(source, self.rng))
         self.given_calendar: Schedule | None = None
         self.given_policy: LevelPolicy | None = None
-        self.announced: tuple[Bools, Bools] | None = None
+        # (period, operation): the price of a setup that was not announced, and the discount on one that was.
+        self._surcharge = np.zeros((self.plant.periods, self.plant.operations))
         self._scoring_draws = draw_batches(source, generator(seed, Stream.SCORING), SCORING_SHARE)
         self._best: ScoredPolicy | None = None
         self._search: CalendarSearch | None = None
@@ -167,14 +167,14 @@ class Planner:
     def score(self, policy: LevelPolicy, credit: float = 0.0) -> ScoredPolicy:
         """Prices the policy on the scoring draws, less the share `credit`, and keeps it if it is the best so far.
 
-        The policy that is returned has gained any setups that its firm lots need.
+        The score also has the prices on late orders, on missed targets, and on changes to what was announced. The
+        policy that is returned has gained any setups that its firm lots need.
         """
         schedule = allowing_firm_lots(self.plant, policy.schedule)
         if schedule is not policy.schedule:
             policy = replace(policy, schedule=schedule)
-        if self.changed_announcements(policy).any():
-            credit -= TUNING_NOISE
         cost = self.cost_at(policy, self.shortage_cost, self.tuner.section.order_price) * (1 - credit)
+        cost += float(self._surcharge[policy.schedule.setups].sum() - self._surcharge.clip(max=0).sum())
         if self._watch:
             fill_rate, _, _ = self.tuner.service(self._scoring_draws[:WATCHING_BATCHES])
             cost += self._watch.penalty(fill_rate)
@@ -198,18 +198,14 @@ class Planner:
         return float(policy.schedule.setups.sum(axis=0) @ self.plant.setup_cost) + cost
 
     def stated_cost(self, scored: ScoredPolicy) -> float:
-        """Returns a scored policy's cost as the user is told it: with no price on late orders or missed targets."""
-        if not self._watch and not self.tuner.section.order_price.any():
+        """Returns a scored policy's cost as the user is told it, which is without the prices that only steer."""
+        if not (self._watch or self._surcharge.any() or self.tuner.section.order_price.any()):
             return scored.cost
         return self.cost_at(scored.policy, self.plant.shortage_cost)
 
-    def changed_announcements(self, policy: LevelPolicy) -> Bools:
-        """Returns (period, operation): where the policy's setups differ from those that were announced."""
-        setups = policy.schedule.setups
-        if self.announced is None:
-            return np.zeros_like(setups)
-        cells, earlier_setups = self.announced
-        return cells & (setups != earlier_setups)
+    def announce(self, cells: Bools, setups: Bools) -> None:
+        """Has all further work keep to these `setups` in the `cells` (period, operation), unless a change pays well."""
+        self._surcharge = CHANGE_SHARE * self.plant.setup_cost * cells * np.where(setups, -1.0, 1.0)
 
     def service(self, policy: LevelPolicy) -> tuple[Floats, Floats, Floats]:
         """Returns by item, on the scoring draws: the fill rate, its standard error, and the mean closing stock."""
@@ -251,11 +247,6 @@ class Planner:
     def first_steps(self) -> int:
         """The number of steps in a calendar's first tuning."""
         return self._steps_for(FIRST_TUNING_WORK, FIRST_TUNING_STEPS)
-
-    @property
-    def joining_steps(self) -> int:
-        """The number of steps for a policy that was put together from two tuned ones."""
-        return min(JOINING_STEPS, self.first_steps // JOININGS_PER_FIRST_TUNING)
 
     @property
     def polishing_seconds(self) -> float:
@@ -342,6 +333,7 @@ class Planner:
             policy = self.score(policy).policy
         search.policy = policy
         search.watch = self._watch
+        search.surcharge = self._surcharge
         scored_at = 0.0
         for _ in search.anneal(progress, should_stop, heat, families, periods):
             self._adapt_prices(search.policy)
@@ -363,7 +355,7 @@ class Planner:
         """Scores a policy that was tuned with its supplies on call, once it has orders for them."""
         if not self.supplies:
             return self.score(policy)
-        policy = self.supplies.with_orders(policy, self._on_call_tuner)
+        policy = self.supplies.with_orders(policy, self._on_call_tuner, self._surcharge)
         return self.tuned(policy, self.first_steps, TUNING_RETUNING_RATES, should_stop)
 
     def joined(
@@ -371,10 +363,11 @@ class Planner:
     ) -> ScoredPolicy:
         """Returns the policy with the other's lots in the cells `from_other`, tuned a little and with new orders."""
         crossed = self.crossed(policy, other, from_other)
+        steps = min(JOINING_STEPS, self.first_steps // JOININGS_PER_FIRST_TUNING)
         if not self.supplies:
-            return self.tuned(crossed, self.joining_steps, TUNING_UPKEEP_RATES, should_stop)
+            return self.tuned(crossed, steps, TUNING_UPKEEP_RATES, should_stop)
         self._on_call_tuner.take(crossed)
-        self._on_call_tuner.tune(self.joining_steps, TUNING_UPKEEP_RATES, should_stop)
+        self._on_call_tuner.tune(steps, TUNING_UPKEEP_RATES, should_stop)
         return self.supplied(self._on_call_tuner.policy(crossed.schedule), should_stop)
 
     def crossed(self, policy: LevelPolicy, other: LevelPolicy, from_other: Bools) -> LevelPolicy:

@@ -14,13 +14,14 @@ from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.levels import PASSES, LevelPolicy
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_lots, with_components
+from mpisppy_lotsizing.pricing.order_up_to import netted_lots
 from mpisppy_lotsizing.pricing.simulator.network import Section
 from mpisppy_lotsizing.pricing.simulator.tuning import Tuner
 
 # So many times a supply's need over the whole horizon is on call. Far more would drown its stock in single precision.
 AMPLE = 10.0
 # The orders are planned to cover what parents use on this share of the paths, of so many batches.
-COVERED_SHARE = 0.8
+COVERED_SHARE = 0.95
 USE_BATCHES = 8
 # In typical steps: how far an order's first levels lie above that use, and its caps above the order.
 MARGIN = 0.5
@@ -78,10 +79,10 @@ class Supplies:
 
     # The orders.
 
-    def with_orders(self, policy: LevelPolicy, on_call: Tuner) -> LevelPolicy:
+    def with_orders(self, policy: LevelPolicy, on_call: Tuner, surcharge: Floats) -> LevelPolicy:
         """Returns the policy with new orders for its lots, as a tuner with the supplies `on_call` simulates those.
 
-        The orders' levels are a first guess.
+        An order counts as dearer by the `surcharge` (period, operation). The orders' levels are a first guess.
         """
         plant = self.plant
         source = self.source
@@ -95,9 +96,7 @@ class Supplies:
         used_so_far = np.quantile(plant.consumed(lots).cumsum(axis=1), COVERED_SHARE, axis=0)
         used = np.diff(used_so_far, axis=0, prepend=0.0)
         expired = unavoidable_waste(plant, used)
-        orders = cycle_lots(source, np.flatnonzero(self.is_supply), used + expired)
-        is_ordered = self._allowed_periods(orders > 0)
-        orders = _gathered(orders, is_ordered)
+        is_ordered, orders = self._orders_covering(used + expired, surcharge)
 
         setups = np.where(self.is_order, is_ordered, policy.schedule.setups)
         schedule = Schedule(setups, policy.schedule.carry_over)
@@ -107,20 +106,17 @@ class Supplies:
         ordering = LevelPolicy.around(plant, schedule, mean_lots, outflow, MARGIN * steps, HEADROOM * steps)
         return LevelPolicy(plant, schedule, np.where(self.is_order[:, None], ordering.numbers, policy.numbers))
 
-    def _allowed_periods(self, wanted: Bools) -> Bools:
-        """Returns when to order (period, operation): as `wanted` where setups are not frozen, and whenever it is free.
-
-        An order that frozen setups rule out comes in the first period after them.
-        """
+    def _orders_covering(self, outflow: Floats, surcharge: Floats) -> tuple[Bools, Floats]:
+        """Returns when to order and how much (period, operation), for what leaves the supplies' stocks."""
         plant = self.plant
+        wanted = cycle_lots(self.source, np.flatnonzero(self.is_supply), outflow, plant.setup_cost + surcharge) > 0
+
+        # An order that frozen setups rule out comes in the first period after them.
         is_ruled_out = wanted & plant.is_frozen & ~plant.frozen_setups
         is_first_free = (~plant.is_frozen).cumsum(axis=0) == 1
-        is_put_off = is_first_free & is_ruled_out.any(axis=0)
-        is_free = plant.setup_cost == 0
-        return plant.with_frozen((wanted | is_put_off | is_free) & lead_times.arrives_in_time(plant))
+        wanted |= is_first_free & is_ruled_out.any(axis=0)
 
-
-def _gathered(orders: Floats, is_ordered: Bools) -> Floats:
-    """Returns the orders (period, operation), with each that is not in a marked period moved to the next that is."""
-    ordered_so_far = np.maximum.accumulate(orders.cumsum(axis=0) * is_ordered)
-    return np.diff(ordered_so_far, axis=0, prepend=0.0)
+        # A minimum lot may leave nothing for the next order. One that costs nothing may come in any period.
+        is_free = (plant.setup_cost == 0) & lead_times.arrives_in_time(plant)
+        orders = netted_lots(plant, plant.with_frozen(wanted | is_free) & self.is_order, outflow)
+        return plant.with_frozen((orders > 0) | is_free), orders

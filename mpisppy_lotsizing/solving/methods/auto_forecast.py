@@ -100,7 +100,8 @@ class AutoOnForecast(CylinderMethod):
         if start:
             planner.given_calendar = start.schedule(self.plant, next(planner.starting_calendars()))
             planner.given_policy = start.policy(first_policy(self.source, planner.given_calendar))
-            planner.announced = None if start.result else start.announced
+            if not start.result:
+                planner.announce(*start.announced)
         return planner
 
     # The time that is kept for the final plan.

@@ -39,8 +39,9 @@ def test_the_stated_chance_agrees_with_a_simulation_on_other_draws(solved):
     """The bulbs in stock and on order make 400 lamps, and no more can come before the third week."""
     promise = ls.promise(solved[1], "Lamp", 300, "2027-01-13")
     assert 0.1 < promise.asked.chance < 0.9
-    assert (promise.earliest.period, promise.earliest.chance >= 0.95) == ("2027-W03", True)
-    for offer, due in ((promise.asked, 1), (promise.earliest, 2)):
+    safe = promise.without_delays
+    assert (safe.period, safe.chance >= 0.95) == ("2027-W03", True)
+    for offer, due in ((promise.asked, 1), (safe, 2)):
         usual = np.random.default_rng(77).normal([100, 40, 0], [25, 10, 0], (6000, 6, 3)).clip(0)
         usual[:, due, 0] += 300
         plan = offer.policy.run(tree_of_draws(usual))
@@ -48,7 +49,7 @@ def test_the_stated_chance_agrees_with_a_simulation_on_other_draws(solved):
         assert offer.chance == pytest.approx(
             np.mean(20 + made - demand[:, :due, 0].sum(axis=1) >= 300 - 0.03), abs=0.03
         )
-    assert promise.earliest.cost_interval[1] > promise.making_cost == 300 * 5
+    assert safe.cost_interval[1] > promise.making_cost == 300 * 5
 
 
 def test_a_tiny_order_costs_about_its_making(solved):
