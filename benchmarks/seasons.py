@@ -18,7 +18,10 @@ from typing import Any
 import pandas as pd
 
 PLANTS = ("tablets-6x50", "tablets-20x50", "assembly-10x13", "furniture-22x16")
-PLANNERS = {"roll": 5, "once": 20} | {f"{kind}:{z}": 3 for kind in ("mip", "known") for z in (0.3, 0.8, 1.2, 1.6)}
+SEEDS = (1, 2, 3, 4)
+# The seconds for each plan.
+RIVALS = {f"{kind}:{z}": 3 for kind in ("mip", "known") for z in (0.3, 0.8, 1.2, 1.6)}
+PLANNERS = {"roll": 5, "foresight": 3} | RIVALS
 # Periods played, and seconds for each.
 BACKTESTS = {"food": (12, 5), "car-parts": (18, 3), "hospital": (18, 3)}
 
@@ -27,7 +30,7 @@ def runs(data: Path) -> Iterator[tuple[str, list[Any]]]:
     """Each one's name, and the arguments for Python."""
     for plant in PLANTS:
         file = data / "instances/forecast" / f"{plant}.json"
-        for seed in (1, 2):
+        for seed in SEEDS:
             for planner, seconds in PLANNERS.items():
                 yield f"season {plant} {seed} {planner}", [data / "season.py", file, planner, 26, seed, seconds]
     for name, (periods, seconds) in BACKTESTS.items():
@@ -40,7 +43,9 @@ def runs(data: Path) -> Iterator[tuple[str, list[Any]]]:
 
 def figures_of(name: str, arguments: list[Any]) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
-        command = [sys.executable, *map(str, arguments), *[folder] * name.startswith("backtest")]
+        command = [sys.executable, *map(str, arguments)]
+        if name.startswith("backtest"):
+            command.append(folder)
         printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
         if name.startswith("backtest"):
             table = pd.read_csv(Path(folder, "backtest.csv"), index_col="planner")
