@@ -293,7 +293,8 @@ def test_the_lists_fit_each_other_and_are_booked(tmp_path, bulb, capacity, lamps
     assert item(routine.roll(sold(0, 2)), "Lamp").initial_inventory == lamps - 2
 
 
-def test_a_part_that_lacks_only_by_rounding_raises_no_question():
+@pytest.mark.parametrize("sold", [300.0, 0.0])
+def test_a_part_that_lacks_only_by_rounding_raises_no_question(sold):
     """A tiny lot takes all that is left of a part, and a unit in the eighth decimal more."""
     lamp = {"name": "Lamp", "resource": "Bench", "holding_cost": 1, "backlog_cost": 9, "lost_sale_cost": 90}
     bulb = {"name": "Bulb", "holding_cost": 0.1, "lead_time": 1, "initial_inventory": 0.0023}
@@ -302,7 +303,7 @@ def test_a_part_that_lacks_only_by_rounding_raises_no_question():
     instance = ls.instance_from_dict(data | {"demand": {"forecast": {"Lamp": 300}, "cv": 0}})
     result = ls.solve(instance, "implicit", ranks=1)
     result.plan.quantity[0, 0] = 0.0023001
-    assert ls.replan(instance, result, [[300.0, 0.0]]).instance.items[1].initial_inventory == 0
+    assert ls.replan(instance, result, [[sold, 0.0]]).instance.items[1].initial_inventory == 0
 
 
 def test_a_lower_stock_stands_against_the_ages(tmp_path):

@@ -16,7 +16,7 @@ from mpisppy_lotsizing.model.plan import Plan
 from mpisppy_lotsizing.model.rules import lead_times
 from mpisppy_lotsizing.pricing.sampling import tree_of_draws
 from mpisppy_lotsizing.result.limits import quantity_noise
-from mpisppy_lotsizing.result.report.whole_lots import first_lots, whole_lots
+from mpisppy_lotsizing.result.report.whole_lots import NOISE as ROUNDING_NOISE, first_lots, whole_lots
 
 
 def plant_as_it_was(versions: Versions) -> Instance:
@@ -60,12 +60,14 @@ class Past:
         path: The old plan on the demand that came, in its own plant.
         lots: What was made or ordered, as (period, operation).
         is_told: In the same shape, whether that is the planner's word and no assumption.
+        noise: By item, an amount that counts as none in the old plan, and by which its lots may overdraw a stock.
     """
 
     plant: Plant
     path: Plan
     lots: Floats
     is_told: Bools
+    noise: Floats
 
     @classmethod
     def of(cls, given: GivenPlan, plant: Plant, seen: Floats, made: Mapping[tuple[int, int], float]) -> "Past":
@@ -73,13 +75,17 @@ class Past:
         planned = given.problem.instance
         demand = padded(by_name(seen, plant.instance.item_names, planned.item_names)[None], planned.periods)
         path = given.run(tree_of_draws(demand))
-        handed_out = _handed_out(given.result.plan if given.result else path, path, len(seen))
+        plan = given.result.plan if given.result else path
+        handed_out = _handed_out(plan, path, len(seen))
         lots = by_name(handed_out, planned.operation_names, plant.instance.operation_names)
         is_told = np.zeros(lots.shape, dtype=bool)
         for cell, quantity in made.items():
             lots[cell] = quantity
             is_told[cell] = True
-        return cls(plant, path, lots, is_told)
+        # The first lots were rounded at the scale of the plan's demand, and later ones at that of the demand seen.
+        of_planned_items = np.maximum(quantity_noise(plan), quantity_noise(path))
+        noise = by_name(of_planned_items[None], planned.item_names, plant.instance.item_names)[0]
+        return cls(plant, path, lots, is_told, noise + ROUNDING_NOISE * plant.consumed(lots).sum(axis=0))
 
     @property
     def done(self) -> int:
@@ -101,12 +107,6 @@ class Past:
         path = self.path
         kept = (path.inventory * (path.shortage > 0) * path.plant.may_reserve)[1 : self.done + 1]
         return by_name(kept, path.plant.instance.item_names, self.plant.instance.item_names)
-
-    @property
-    def noise(self) -> Floats:
-        """By item: an amount that counts as none in the old plan, and by which its lots may overdraw a stock."""
-        path = self.path
-        return by_name(quantity_noise(path)[None], path.plant.instance.item_names, self.plant.instance.item_names)[0]
 
     @property
     def setups(self) -> Bools:
