@@ -7,20 +7,22 @@ of that cycle's demand. If demand is independent of the past, Jensen's inequalit
     mean echelon backlog(u)  >=  E[max(echelon demand through u - mean supply, 0)]
 
 for each period u of the cycle, with the demand before the cycle at its mean. Tunc, Kilic, Tarim and Rossi (2018) have
-such a model for one item.
+such a model for one item. Where demands go together, `correlated` has the shortfall that the past does not tell of.
 
 The LP has a column for each cycle and supply, generated as they are needed. Each round gives a Lagrangian bound.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from mpisppy_lotsizing.bounds.forecasts.correlated import CorrelatedTails
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.bounds.forecasts.capacity_cuts import add_capacity_cuts
+from mpisppy_lotsizing.bounds.forecasts.supply_cuts import SupplyCuts
 from mpisppy_lotsizing.bounds.forecasts.lagrangian import Lagrangian, lagrangian
 from mpisppy_lotsizing.bounds.forecasts.losses import LossTables, Weights, summed
 from mpisppy_lotsizing.bounds.forecasts.master_lp import MasterLp
@@ -88,7 +90,7 @@ def has_cycle_bound(plant: Plant) -> bool:
 
 
 class CycleBound:
-    """The column generation for the cycle model. Its bounds hold only if the periods' demands are independent."""
+    """The column generation for the cycle model. Its bounds do not hold for samples, whose means are estimates."""
 
     def __init__(self, source: DemandSource, distribution: DemandDistribution) -> None:
         ENGINE.require(source.plant)
@@ -100,6 +102,7 @@ class CycleBound:
         master = self._first_master(should_stop)
         if master is None:
             return
+        cuts = SupplyCuts(master)
         best: _Proof | None = None
         last_value = np.inf
         for _ in range(MOST_ROUNDS):
@@ -118,11 +121,15 @@ class CycleBound:
             if has_settled and abs(value - last_value) <= SETTLED_GAP / 2 * abs(value):
                 return
             last_value = value
-            has_new_cuts = add_capacity_cuts(master, x)
+            has_new_cuts = cuts.add_violated(x)
             if has_settled and not has_new_cuts:
                 return
             _drop_dearest_cycles(master, np.array(solution.col_dual), value)
             _add_cheapest_cycles(master, priced, value)
+
+    @cached_property
+    def _tails(self) -> CorrelatedTails:
+        return CorrelatedTails(self.distribution, self.source.plant.units.quantity)
 
     def _first_master(self, should_stop: ShouldStop) -> MasterLp | None:
         """Fills the tables of shortfalls, and builds the LP with its first columns. Returns None if it is stopped."""
@@ -137,7 +144,10 @@ class CycleBound:
         for row, row_weights in enumerate(weights):
             if should_stop():
                 return None
-            tables.fill(row, row_weights, opening[row], chances, values)
+            if self.distribution.is_independent_among({item for item, _ in row_weights}) or not row_weights:
+                tables.fill(row, row_weights, opening[row], chances, values)
+            else:
+                tables.fill_from_tails(row, opening[row], self._tails.chances, self._tails.masses(row_weights))
         master = MasterLp(self.source, mean_model(self.source, self.distribution), tables, weights)
         _add_first_cycles(master)
         return master

@@ -32,6 +32,7 @@ class Cycles:
         self.start = np.tile(starts_from_0 - 1, self.items)
         self.end = np.tile(ends, self.items)
         self.most_supply = np.where(self.start < 0, 0.0, most_made[self.start, self.item])
+        self.ends_with_setup = (self.end - self.start > 1) & (self.end < self.periods)
         self._all_spans = self.spans(np.arange(len(self.item)))
 
     def spans(self, cycles: Ints) -> tuple[Ints, Ints, Ints]:

@@ -37,6 +37,7 @@ def lagrangian(master: MasterLp, duals: Floats) -> Lagrangian:
     supply_price = (lot_prices[cycles.end, cycles.item] - lot_prices[cycles.start, cycles.item]) * has_lot
     supplies, costs = cycles.cheapest_supplies(prices[master.loss_rows], supply_price)
     costs += prices[master.open_rows][cycles.start, cycles.item] * has_lot
+    costs += _with_zero_at_the_horizon(prices[master.setup_rows])[cycles.end, cycles.item] * cycles.ends_with_setup
 
     chain_prices = _with_zero_at_the_horizon(prices[master.chain_rows])
     reduced_costs = costs - chain_prices[cycles.start + 1, cycles.item] + chain_prices[cycles.end + 1, cycles.item]
@@ -53,8 +54,8 @@ def _with_zero_at_the_horizon(prices: Floats) -> Floats:
 def _with_valid_signs(master: MasterLp, duals: Floats) -> Floats:
     """Returns a copy of the duals at which no cycle can earn without end."""
     prices = duals.copy()
-    prices[master.loss_rows] = prices[master.loss_rows].clip(0)
-    prices[master.open_rows] = prices[master.open_rows].clip(0)
+    for rows in (master.loss_rows, master.open_rows, master.setup_rows):
+        prices[rows] = prices[rows].clip(0)
     # A lot is never worth more for being earlier, so that no supply has a price below 0.
     lot_prices = _with_zero_at_the_horizon(prices[master.lot_rows])
     least_from_then_on = np.minimum.accumulate(lot_prices[::-1])[::-1]

@@ -71,7 +71,7 @@ class LossTables:
         self._tail_mass = np.zeros((*shape, ATOMS + 1))
 
     def fill(self, row: int, weights: Weights, opening: float, chances: Floats, values: Floats) -> None:
-        """Works out all cells of a row.
+        """Works out all cells of a row whose demands are independent.
 
         Args:
             row: The row's number.
@@ -95,6 +95,28 @@ class LossTables:
             self._highest[cell] = demand[:, -1]
             self._tail_chance[row, first, first + length, :ATOMS] = _tail_sums(total.chances)
             self._tail_mass[row, first, first + length, :ATOMS] = _tail_sums(total.chances * demand)
+
+    def fill_from_tails(self, row: int, opening: float, chances: Floats, masses: Floats) -> None:
+        """Takes a row's cells from P(A) and E[D; A] for ever smaller events A, of which the first is certain.
+
+        `chances` is by event, and `masses` is (t, u, event). Each bin gets the event that begins nearest above its edge.
+        """
+        chances = np.append(chances, 0.0)
+        masses = np.pad(masses, ((0, 0), (0, 0), (0, 1))) - opening * chances
+        mean = masses[..., 0]
+        # The mean demand in each event, less the next.
+        values = np.diff(masses) / np.diff(chances)
+        variance = (values - mean[..., None]) ** 2 @ -np.diff(chances)
+        deviation = np.sqrt(variance) + LEAST_DEVIATION * (1 + np.abs(mean))
+
+        self._lowest[row] = mean - DEVIATIONS_BELOW * deviation
+        self._width[row] = (DEVIATIONS_BELOW + DEVIATIONS_ABOVE) * deviation / ATOMS
+        self._highest[row] = values[..., -1]
+        edges = self._lowest[row, ..., None] + self._width[row, ..., None] * np.arange(ATOMS)
+        event = (values[..., None, :] < edges[..., None]).sum(axis=-1)
+        event[..., 0] = 0
+        self._tail_chance[row, ..., :ATOMS] = chances[event]
+        self._tail_mass[row, ..., :ATOMS] = np.take_along_axis(masses, event, axis=-1)
 
     def cells(self, row: Ints | int, first: Ints, last: Ints) -> Ints:
         """Returns the numbers by which the other methods know these cells."""

@@ -5,6 +5,7 @@ item's calendars that have it. For each item and period t,
 
     chain:  the cycles that start in t weigh as much as those that end in t, and 1 starts before the horizon
     open:   the cycles that start in t weigh at most Y(t) + Z(t)
+    setup:  the cycles that end in t and have a period without a lot weigh at most Y(t)
     lot:    the sum of s * w over those that start in t, less that over those that end in t, is the mean lot in t
     loss:   the echelon backlog is at least the sum of shortfall(c, s, t) * w over the cycles that hold t
 """
@@ -39,7 +40,7 @@ class MasterLp:
     Attributes:
         cycles: All cycles, whether they have a column or not.
         backlog: The echelon backlog of each row of the tables after each period, at `row * periods + period`.
-        lot_rows, open_rows, loss_rows: (period, item): the numbers of those rows.
+        lot_rows, open_rows, setup_rows, loss_rows: (period, item): the numbers of those rows.
         chain_rows: (period + 1, item): the same. The first are for the time before the horizon.
         rays, waivers: (period, item): columns that only keep the duals sensible, and are no part of a plan.
         own_columns: The number of columns that are not cycles. They come first.
@@ -56,12 +57,14 @@ class MasterLp:
 
         self.lot_rows = self._add_lot_rows()
         self.open_rows = self._add_open_rows()
+        self.setup_rows = self._add_setup_rows()
         self.rays = self._add_rays()
         self.loss_rows = self._add_loss_rows()
         self.waivers = self._add_waivers()
         self.chain_rows = self._add_chain_rows()
 
         self.own_columns = model.program.columns
+        self.backlog.matrix.resize(self.backlog.matrix.shape[0], self.own_columns)
         self.cycle_of_column = np.zeros(0, dtype=np.int64)
         self.highs = model.program.to_highs(relax=True, **HIGHS_OPTIONS)
 
@@ -82,6 +85,7 @@ class MasterLp:
         entries.add(rows_at(self.chain_rows, start + 1), column, 1)
         entries.add(rows_at(self.chain_rows, end + 1), column, -1)
         entries.add(rows_at(self.open_rows, start), column, -1)
+        entries.add(rows_at(self.setup_rows, end), column, -1.0 * cycles.ends_with_setup[chosen])
         entries.add(rows_at(self.lot_rows, start), column, supply)
         entries.add(rows_at(self.lot_rows, end), column, -supply)
 
@@ -142,6 +146,12 @@ class MasterLp:
         program = self.model.program
         rows = program.add_rows(np.zeros(self.source.mean.shape), INFINITY)
         program.entries.add(rows[:, self.plant.item_of], np.array([self.model.setups, self.model.carry_over]), 1)
+        return rows
+
+    def _add_setup_rows(self) -> Ints:
+        program = self.model.program
+        rows = program.add_rows(np.zeros(self.source.mean.shape), INFINITY)
+        program.entries.add(rows[:, self.plant.item_of], self.model.setups, 1)
         return rows
 
     def _add_rays(self) -> Ints:

@@ -1,12 +1,13 @@
 """The demand distribution around a forecast."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpisppy_lotsizing.arrays import Floats
+from mpisppy_lotsizing.arrays import Bools, Floats
 from mpisppy_lotsizing.errors import InputError
 from mpisppy_lotsizing.model.instance.estimation import estimate_errors
 from mpisppy_lotsizing.model.instance.sample_paths import SamplePaths
@@ -95,6 +96,18 @@ class DemandDistribution:
         is_lasting = self.persistence is not None and self.persistence.any()
         return not (self.samples or self.period_correlation or self.item_correlation or is_lasting)
 
+    def is_independent_among(self, items: Collection[int]) -> bool:
+        """Tells whether the demands of these items, in all periods, are independent of each other."""
+        is_lasting = self.persistence is not None and self.persistence[list(items)].any()
+        go_together = self.item_correlation != 0 and len(items) > 1
+        return not (self.samples or self.period_correlation or go_together or is_lasting)
+
+    @property
+    def possible_item_correlation(self) -> float:
+        """The `item_correlation`, raised to -1 / (n - 1) if need be: n items cannot all be correlated below that."""
+        others = int(self.forecast.any(axis=0).sum()) - 1
+        return max(self.item_correlation, -1 / max(others, 1))
+
     @cached_property
     def skewed(self) -> "Skewed | None":
         """The gamma or negative binomial demand beyond the orders. It is None for the other families."""
@@ -182,6 +195,19 @@ class DemandDistribution:
         means = np.divide(masses, chances, out=np.zeros_like(masses), where=chances > LEAST_CHANCE)
         return chances, means + np.asarray(self.orders)[..., None]
 
+    def slices_by_score(self) -> tuple[Floats, Floats]:
+        """Does as `atoms` for correlated demand, whose slices lie between the `SLICE_EDGES` of its normal scores."""
+        if self.skewed is None:
+            return self.atoms()
+        rate_cv = np.sqrt(self.skewed.scale / self.forecast.clip(TINY_MEAN)) * ~self.skewed.is_certain
+        return replace(self, family=Distribution.GAMMA, cv=rate_cv).atoms()
+
+    def score_loadings(self) -> Floats:
+        """Returns (item, period, earlier period): how much of each period's innovation is in a period's score."""
+        periods, items = self.forecast.shape
+        innovations = np.repeat(np.eye(periods)[..., None], items, axis=2)
+        return self._carried_on(innovations, np.ones(items, dtype=bool)).transpose(2, 1, 0)
+
     def _normal_tails(self) -> tuple[Floats, Floats]:
         """Returns the chance above each edge and the part of the mean that lies there, as (period, item, edge)."""
         from scipy.special import ndtr
@@ -247,26 +273,30 @@ class DemandDistribution:
         is_sold = self.forecast.any(axis=0)
         errors = rng.standard_normal((count, periods, is_sold.sum()))
         if is_sold.any():
-            errors = _with_item_correlation(errors, self.item_correlation)
+            errors = _with_item_correlation(errors, self.possible_item_correlation)
+        of_all_items = np.zeros((count, *self.forecast.shape))
+        of_all_items[..., is_sold] = self._carried_on(errors, is_sold)
+        return of_all_items
+
+    def _carried_on(self, innovations: Floats, items: Bools) -> Floats:
+        """Returns the standard normal errors (path, period, item) that the `items`' innovations add up to."""
+        periods = len(self.forecast)
+        errors = innovations.copy()
         # An autoregression of order 1, which keeps the variance at 1.
         carried = self.period_correlation
         for period in range(1, periods):
             errors[:, period] = carried * errors[:, period - 1] + np.sqrt(1 - carried**2) * errors[:, period]
-        if self.persistence is not None:
-            share = self.persistence[is_sold]
-            earlier_errors = errors.cumsum(axis=1) - errors
-            earlier_periods = np.arange(periods)[:, None]
-            errors = (errors + share * earlier_errors) / np.sqrt(1 + earlier_periods * share**2)
-        of_all_items = np.zeros((count, *self.forecast.shape))
-        of_all_items[..., is_sold] = errors
-        return of_all_items
+        if self.persistence is None:
+            return errors
+        share = self.persistence[items]
+        earlier_errors = errors.cumsum(axis=1) - errors
+        earlier_periods = np.arange(periods)[:, None]
+        return np.asarray((errors + share * earlier_errors) / np.sqrt(1 + earlier_periods * share**2))
 
 
 def _with_item_correlation(errors: Floats, correlation: float) -> Floats:
     """Returns independent standard normal errors (..., item), mixed so that any two items have the correlation."""
     others = errors.shape[-1] - 1
-    # n items cannot all be correlated below -1 / (n - 1).
-    correlation = max(correlation, -1 / max(others, 1))
     common = errors.mean(axis=-1, keepdims=True)
     return np.sqrt(1 - correlation) * (errors - common) + np.sqrt(abs(1 + others * correlation)) * common
 
