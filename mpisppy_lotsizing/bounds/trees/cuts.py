@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpisppy_lotsizing.bounds.trees.lot_cuts import violated_lot_cuts
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
 from mpisppy_lotsizing.bounds.trees.routes import Routes
@@ -27,6 +28,7 @@ from mpisppy_lotsizing.work import LP_WORK, SEPARATION_WORK
 ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 # Apart from its arithmetic, a period's separation counts as the fixed work of so many LP solves.
 SOLVES_PER_PERIOD = 4
+LOT = USE = True
 
 
 class _Groups(NamedTuple):
@@ -65,7 +67,9 @@ class EchelonCuts:
         cuts = []
         for stretch in self._holdings.stretches(x):
             cuts.append(self._violated_on(stretch))
-            if has_components:
+            if LOT:
+                cuts.append(violated_lot_cuts(stretch, self._routes))
+            if has_components and USE:
                 cuts.append(violated_use_cuts(stretch))
         return stacked(cuts)
 

@@ -13,15 +13,18 @@ class Routes:
     """Route r says that a lot of `source[r]` can be on hand as part of `item[r]` after `lag[r]` periods.
 
     The first routes are those from each item to itself. Ways that agree in all three are one route.
+
+    Attributes:
+        usage: (route, route): the usage from each route to those that are one parent longer.
+        levels: The routes by the level of their item, from the end products down.
     """
 
     def __init__(self, plant: Plant) -> None:
-        routes, self._usage = _all_routes(plant)
+        routes, self.usage = _all_routes(plant)
         self.source, self.item, self.lag = np.array(routes).T
         self._route_to_source = sparse.eye_array(plant.items, format="csr")[self.source]
-        # The routes by the level of their item, from the end products down.
         codes = _low_level_codes(plant)
-        self._levels = [np.flatnonzero(codes[self.item] == code) for code in range(codes.max() + 1)]
+        self.levels = [np.flatnonzero(codes[self.item] == code) for code in range(codes.max() + 1)]
 
     def summed(self, values: Floats) -> Floats:
         """Adds up `values` (..., route) over the routes of each source. Returns (..., item)."""
@@ -35,15 +38,15 @@ class Routes:
         item is short. So no item's surplus helps another.
         """
         net_need = np.zeros(demand.shape)
-        for level in self._levels:
-            gross_need = demand[:, level] + net_need @ self._usage[level].T
+        for level in self.levels:
+            gross_need = demand[:, level] + net_need @ self.usage[level].T
             net_need[:, level] = (gross_need - stock[:, self.item[level]]).clip(0)
 
         weights = np.zeros(demand.shape)
         weights[:, : stock.shape[1]] = 1.0
-        for level in reversed(self._levels):
+        for level in reversed(self.levels):
             weights[:, level] *= net_need[:, level] > 0
-            weights += weights[:, level] @ self._usage[level]
+            weights += weights[:, level] @ self.usage[level]
         return weights
 
 

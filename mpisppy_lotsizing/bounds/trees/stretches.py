@@ -1,11 +1,12 @@
-"""What both families of cuts share: an LP solution seen along the paths of the tree, and a builder for their rows.
+"""What the families of cuts share: an LP solution seen along the paths of the tree, and a builder for their rows.
 
-A *stretch* is a run of periods that begins at a given one. Every cut says that, unless an item is set up or carried in
-during a stretch, the stock at its start and the backlog within it must cover what is needed.
+A *stretch* is a run of periods that begins at a given one. Every cut says what must hold unless an item is set up or
+carried in during a stretch.
 """
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,14 +31,27 @@ def stacked(parts: Sequence[Rows]) -> Rows:
     return matrix, np.concatenate([lower for _, lower in parts])
 
 
+class _Values(NamedTuple):
+    """The `Holdings` of the same names in an LP solution, each as (node, item)."""
+
+    stock: Floats
+    on_hand: Floats
+    made: Floats
+    backlog: Floats
+
+
 class Holdings:
     """The stock and backlog that the cuts count, as affine functions of the model's columns.
 
     Attributes:
         position: (node, item): the row of `stock` and of `backlog` that belongs to each.
         stock: What is on hand, with the lots under way and the open orders.
+        on_hand: That without what has yet to arrive.
+        made: What a deciding node's lots will add to it.
         backlog: What is owed. A lost sale counts as backlog that is never served.
         total_demand: (node, item): the demand on the way from the root to each node.
+        most_owed: (node, item): the most that customers can have asked for by then, also before the horizon.
+        most_made: (deciding node, item): the big M of `made`.
         tolerance: By item, the violation from which a cut is worth adding.
     """
 
@@ -52,6 +66,10 @@ class Holdings:
         held = self._with_all_columns(flow.inventory.matrix) + self._lots_under_way()
         on_order = lead_times.open_orders_after(plant)[tree.period].ravel()
         self.stock = Affine(held, flow.inventory.constant + on_order)
+        self.on_hand = Affine(self._with_all_columns(flow.inventory.matrix), flow.inventory.constant)
+        self.made = Affine(self._output(), np.zeros(self.position.size))
+        self.most_made = plant.produced(flow.limits)
+        self.most_owed = tree.accumulate(tree.most_demand) + plant.initial_backlog + plant.recallable
         self.backlog = Affine(self._with_all_columns(flow.unserved.matrix), flow.unserved.constant)
 
         requirement_per_period = plant.content @ self.total_demand.max(axis=0) / plant.periods
@@ -59,9 +77,17 @@ class Holdings:
 
     def stretches(self, x: Floats) -> list["Stretch"]:
         """Returns the LP solution `x` as it is seen from each period on."""
-        stock = self.stock.value(x).reshape(self.position.shape)
-        backlog = self.backlog.value(x).reshape(self.position.shape)
-        return [Stretch(self, start, x, stock, backlog) for start in range(self.model.plant.periods)]
+        holdings = (self.stock, self.on_hand, self.made, self.backlog)
+        values = _Values(*(holding.value(x).reshape(self.position.shape) for holding in holdings))
+        return [Stretch(self, start, x, values) for start in range(self.model.plant.periods)]
+
+    def _output(self) -> sparse.csr_array:
+        """Returns the matrix (position, column) of the good units that each deciding node starts."""
+        model = self.model
+        entries = Entries()
+        positions = self.position[: model.tree.deciding_nodes, model.plant.item_of]
+        entries.add(positions, model.flow.quantity, model.plant.yields)
+        return entries.matrix(self.position.size, model.program.columns)
 
     def _lots_under_way(self) -> sparse.csr_array:
         """Returns the matrix (position, column) of the good units that have been started but have not arrived."""
@@ -90,21 +116,24 @@ class Stretch:
         first_node: By path, the node that decides the period `start`.
         setups: (k, operation): the columns of the setups.
         stock: (path, item): the stock at the first node.
-        backlog: (node, item): the backlog throughout the tree.
+        on_hand, made, backlog: (node, item): those holdings throughout the tree.
         opened: (path, k, item): Z(start) + Y(start) + ... + Y(start + k - 1), summed over the item's operations, and 0
             for k = 0. Where it is 0, nothing of the item is made in the first k periods.
     """
 
-    def __init__(self, holdings: Holdings, start: int, x: Floats, stock: Floats, backlog: Floats) -> None:
+    def __init__(self, holdings: Holdings, start: int, x: Floats, values: _Values) -> None:
         model = holdings.model
         self.holdings = holdings
+        self.start = start
         self.x = x
         self.nodes = model.tree.path_nodes[:, start:]
         self.first_node = self.nodes[:, 0]
         self.setups = model.setups[start : start + LONGEST_STRETCH]
         self.length = len(self.setups)
-        self.stock = stock[self.first_node]
-        self.backlog = backlog
+        self.stock = values.stock[self.first_node]
+        self.on_hand = values.on_hand
+        self.made = values.made
+        self.backlog = values.backlog
 
         carried_in = x[model.carry_over][self.first_node, None]
         by_operation = carried_in + np.cumsum(x[self.setups], axis=0)
@@ -139,18 +168,22 @@ class CutRows:
         self.items = items
         self.needed = np.zeros(len(paths))
         self.direct = Entries()
-        self._stock = Entries()
-        self._backlog = Entries()
+        # The terms of each holding, by its `id`.
+        self._held: dict[int, tuple[Affine, Entries]] = {}
+
+    def add(self, holding: Affine, rows: Ints, nodes: Ints, items: Ints, weights: Floats | float) -> None:
+        """Adds one of the `Holdings` of the items at the nodes."""
+        _, terms = self._held.setdefault(id(holding), (holding, Entries()))
+        terms.add(rows, self.stretch.holdings.position[nodes, items], weights)
 
     def add_stock(self, rows: Ints, items: Ints, weights: Floats | float) -> None:
         """Adds the items' stock at the start of the stretch."""
-        nodes = self.stretch.first_node[self.paths[rows]]
-        self._stock.add(rows, self.stretch.holdings.position[nodes, items], weights)
+        self.add(self.stretch.holdings.stock, rows, self.stretch.first_node[self.paths[rows]], items, weights)
 
     def add_backlog(self, rows: Ints, periods: Ints, items: Ints, weights: Floats | float) -> None:
         """Adds the items' backlog after so many periods of the stretch. After 0 periods, it adds nothing."""
         nodes = self.stretch.nodes[self.paths[rows], periods]
-        self._backlog.add(rows, self.stretch.holdings.position[nodes, items], weights * (periods > 0))
+        self.add(self.stretch.holdings.backlog, rows, nodes, items, weights * (periods > 0))
 
     def add_opened(self, rows: Ints, periods: Ints, weights: Floats) -> None:
         """Adds the carry-overs and setups that make up `Stretch.opened` of each row's own item, for so many periods."""
@@ -168,12 +201,12 @@ class CutRows:
         self.direct.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * is_within)
 
     def finished(self) -> Rows:
-        """Returns the cuts, with stock and backlog written out in the model's columns."""
+        """Returns the cuts, with the holdings written out in the model's columns."""
         holdings = self.stretch.holdings
         count = len(self.needed)
         matrix = self.direct.matrix(count, holdings.model.program.columns)
         lower = self.needed
-        for terms, holding in ((self._stock, holdings.stock), (self._backlog, holdings.backlog)):
+        for holding, terms in self._held.values():
             weights = terms.matrix(count, holdings.position.size)
             matrix = matrix + weights @ holding.matrix
             lower = lower - weights @ holding.constant

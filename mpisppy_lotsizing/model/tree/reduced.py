@@ -34,6 +34,14 @@ class ReducedTree(ScenarioTree):
         """Each item's largest demand over the horizon on any path of the full tree."""
         return peak_total_of(self.stages)
 
+    @property
+    def most_demand(self) -> Floats:
+        """(node, item): the largest demand of the outcomes that a node is charged for."""
+        by_level = [self.demand[:1]]
+        for stage, weights in zip(self.stages, self.weights, strict=True):
+            by_level.append(((weights > 0)[..., None] * stage.demand).max(axis=1))
+        return np.vstack(by_level)
+
     def outcomes_after(self, period: int) -> tuple[Floats, csr_array]:
         parents = self.level(period)
         demand = self.stages[period].demand

@@ -218,6 +218,11 @@ class ScenarioTree:
         """Returns how many sub-trees there are if the tree is cut at `first_period_with(most_paths)`."""
         return int(np.sum(self.period == self.first_period_with(most_paths)))
 
+    @property
+    def most_demand(self) -> Floats:
+        """(node, item): the largest demand that a node stands for, which on a full tree is its own."""
+        return self.demand
+
     def outcomes_after(self, period: int) -> tuple[Floats, "csr_array"]:
         """Returns the demands that may follow a period's nodes, and which of them each child is charged for.
 
