@@ -13,11 +13,14 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from random_plants import random_forecast, random_tree
 
-from mpisppy_lotsizing import Instance, Problem, solve
+from mpisppy_lotsizing import Instance, Problem, instance_from_dict, solve
+from mpisppy_lotsizing.bounds.forecasts.rounds import forecast_bounds
+from mpisppy_lotsizing.bounds.trees import tree_bound
 from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Step
 from mpisppy_lotsizing.bounds.trees.stretches import Rows
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
@@ -25,6 +28,7 @@ from mpisppy_lotsizing.model.algebra import build_model
 from mpisppy_lotsizing.model.beyond_big_m import bound_without_big_m
 from mpisppy_lotsizing.model.compiled import CompiledModel
 from mpisppy_lotsizing.model.mip import run_mip
+from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.stopping import never
 
 Record = dict[str, Any]
@@ -35,6 +39,9 @@ POOR_CUTOFF, COARSE_NODES = 1.3, 5
 NEARLY_CERTAIN, FORECAST_WORK, MOST_ABOVE = 1e-4, 1.0, 0.05
 # What the spread of demand may add to a cost near 0.
 SPREAD_COST = 0.5
+# At this cv, a bound may pass a plan's estimated cost by so many standard errors.
+REAL_SPREAD = 0.4
+MOST_ERRORS = 4
 
 
 def optimum(instance: Instance) -> float:
@@ -63,25 +70,53 @@ def check_tree(seed: int) -> Record:
     coarse = TreeBound.relaxed(problem, COARSE_NODES, heard["coarsened"].append)
     for bound, its_group in ((exact, group), (coarse, BranchingGroup())):
         bound.relax(math.inf, never)
-        bound.branch(math.inf, never, POOR_CUTOFF * best + 1, 0.0, group=its_group)
+        # These trees have so few lots that HiGHS would do all the branching.
+        with patch.object(tree_bound, "LEAST_LOTS", 0):
+            bound.branch(math.inf, never, POOR_CUTOFF * best + 1, 0.0, group=its_group)
 
     slack = TOLERANCE * (1 + best)
     faults = [f"the {name} bound" for name, bounds in heard.items() if max(bounds) > best + slack]
-    faults += ["big M"] * (solution.cost > best + slack)
+    if solution.cost > best + slack:
+        faults.append("big M")
     if bound_without_big_m(problem.plant, problem.mean_demand) > best + slack:
         faults.append("the bound without big M")
-    faults += ["a cut"] * any((lower - rows @ solution.x > 100 * TOLERANCE).any() for rows, lower in cuts)
-    faults += ["no proof"] * (max(heard["exact"]) < best - 100 * slack)
+    if any((lower - rows @ solution.x > 100 * TOLERANCE).any() for rows, lower in cuts):
+        faults.append("a cut")
+    if max(heard["exact"]) < best - 100 * slack:
+        faults.append("no proof")
     splits = sum(isinstance(step, Step) and len(step.children) == 2 for step in steps)
     return {"seed": seed, "splits": splits, "cuts": sum(len(lower) for _, lower in cuts), "faults": faults}
 
 
 def check_forecast(seed: int) -> Record:
+    """Demand is nearly certain, so the optimum is known. A second run has real spread, with correlations."""
     best = optimum(random_forecast(seed, 0.0))
     result = solve(random_forecast(seed, NEARLY_CERTAIN), work_limit=FORECAST_WORK)
-    faults = ["a dear plan"] * (result.expected_cost > (1 + MOST_ABOVE) * best + SPREAD_COST)
-    faults += ["the bound"] * ("false_bound" in result.details or (result.lower_bound or 0) > best + SPREAD_COST)
+    faults = []
+    if result.expected_cost > (1 + MOST_ABOVE) * best + SPREAD_COST:
+        faults.append("a dear plan")
+    if "false_bound" in result.details or (result.lower_bound or 0) > best + SPREAD_COST:
+        faults.append("the bound")
+    if _passes_a_plan_under_correlation(seed):
+        faults.append("the bound under correlation")
     return {"seed": seed, "optimum": best, "cost": result.expected_cost, "faults": faults}
+
+
+def _passes_a_plan_under_correlation(seed: int) -> bool:
+    """Tells whether the bound is clearly above what a plan costs on fresh draws."""
+    rng = np.random.default_rng(seed)
+    data = random_forecast(seed, REAL_SPREAD).to_dict()
+    data["demand"]["distribution"] = str(rng.choice(["normal", "gamma", "negative_binomial"]))
+    data["demand"]["period_correlation"] = round(rng.uniform(-0.5, 0.9), 2)
+    data["demand"]["item_correlation"] = round(rng.uniform(-0.3, 0.8), 2)
+    instance = instance_from_dict(data)
+    problem = Problem(instance)
+    source = DemandSource.of(problem)
+    bound = max(done.bound for done in forecast_bounds(source, problem.distribution, math.inf, never))
+
+    plan = solve(instance, work_limit=FORECAST_WORK, without="bound").plan
+    error = plan.path_costs.std() / math.sqrt(plan.tree.paths)
+    return bool(bound * source.plant.units.money > plan.expected_cost + MOST_ERRORS * error + SPREAD_COST)
 
 
 def _noting(seen: list[Any], function: Callable[[Any], None]) -> Callable[[Any], None]:

@@ -75,6 +75,10 @@ CUTTING_SHARE = 0.35
 
 # On a small tree, a lone rank searches for this share before it bounds.
 LONE_SEARCH_SHARE = 0.7
+# On a tiny tree it searches only for this share, bounds for the next, and searches again if that proves nothing.
+TINY_SEARCH_SHARE = 0.3
+TINY_SEARCH_SECONDS = 0.2
+TINY_BOUND_SHARE = 0.8
 # Where lots have minimum sizes or batches, which the LP does not see, order-up-to levels are tuned for this share.
 SMALL_TREE_LEVELS_SHARE = 0.35
 # A round of the search anneals for so long before its descent of fix-and-optimize.
@@ -85,6 +89,8 @@ ROUND_FREEING_SHARE = 0.1
 
 # On a large tree, a lone rank bounds for this share before it searches.
 LONE_BOUND_SHARE = 0.15
+# Choosing the bound's coarsened tree gets at most this share of the bound's time.
+COARSENING_SHARE = 0.2
 # Where SDDP prices well, the bounding rank tunes order-up-to levels for this share.
 LEVELS_SHARE = 0.2
 # Elsewhere every searching rank does, for this share.

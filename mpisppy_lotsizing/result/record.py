@@ -17,7 +17,7 @@ from mpisppy_lotsizing.result.money import CostSplit, split_costs
 HISTORY_COLUMNS = ("iteration", "seconds", "setups_not_agreed", "best_cost", "best_bound")
 # The value of `details["planned_for"]` in a result that was not made on a tree.
 FOR_THE_FORECAST = "forecast"
-# `details["bound_holds_for"]` ends so if demand is not independent, which leaves only the bound for its mean.
+# In a stored result, `details["bound_holds_for"]` ends so if correlated demand had only the bound for its mean.
 _ANY_CORRELATIONS = "whatever the correlations"
 
 

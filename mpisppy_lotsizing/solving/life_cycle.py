@@ -54,10 +54,7 @@ def open_run(method: Method) -> None:
     run.take_over_the_process(method.solver_threads)
     if run.monitor:
         objective = "risk objective" if run.options.cvar else "best cost"
-        # Demand that is not independent gets only the weak bound, whose gap says little about the plan.
-        demand = run.task.demand
-        has_weak_bound = demand.is_forecast and not demand.problem.distribution.is_independent
-        run.monitor.progress.begin(_header(method), objective, shows_gap=not has_weak_bound)
+        run.monitor.progress.begin(_header(method), objective, method.has_telling_bound)
         _take_up_the_checkpoint(method)
         unread = method.unread_flags()
         if unread:

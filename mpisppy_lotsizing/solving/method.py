@@ -81,6 +81,10 @@ class Method:
     def describe_workers(self) -> str:
         return "1 rank" if self.ranks == 1 else f"{self.ranks} ranks"
 
+    def has_telling_bound(self) -> bool:
+        """Tells whether the gap to the bound so far says something about the plan, so that the live table shows it."""
+        return True
+
     def unread_flags(self) -> list[str]:
         """Returns the flags that were given and have no effect."""
         return list(self.task.unread_flags)

@@ -23,7 +23,7 @@ class Progress:
         self.on_row = progress if callable(progress) else None
         self.is_shown = bool(progress) and self.on_row is None
         self._shown_at = -math.inf
-        self._shows_gap = True
+        self._shows_gap: Callable[[], bool] = lambda: True
         # The columns' headings, until they have been printed.
         self._headings = ""
 
@@ -32,8 +32,8 @@ class Progress:
         if self.is_shown:
             print(line, flush=True)
 
-    def begin(self, header: str, objective: str, *, shows_gap: bool = True) -> None:
-        """Prints the run's header. `objective` is the heading of the column of costs."""
+    def begin(self, header: str, objective: str, shows_gap: Callable[[], bool]) -> None:
+        """Prints the run's header. `objective` heads the column of costs. A row has a gap if `shows_gap` says so."""
         self.say(header)
         self._shows_gap = shows_gap
         # The headings wait for the first row, as a method may have more to say before it.
@@ -66,7 +66,7 @@ class Progress:
     ) -> None:
         self._shown_at = seconds
         gap = None
-        if self._shows_gap and cost is not None and bound is not None:
+        if self._shows_gap() and cost is not None and bound is not None:
             gap = relative_gap(cost, bound)
         line = _in_columns(
             _cell(seconds, ".1f"),

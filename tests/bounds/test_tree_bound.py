@@ -63,7 +63,7 @@ def test_the_bound_never_passes_the_cutoff():
 
 def test_reduced_trees_keep_to_their_size_and_to_the_stages():
     problem = Problem(generate("general-end-u50-short-b2-flat", periods=6, branches=5))
-    coarse, thin = coarsened(problem.stages, 40, np.ones(10)), thinned(problem.stages, 40, seed=0)
+    coarse, thin = coarsened(problem.stages, [3, 1, 2, 2, 1, 1], np.ones(10)), thinned(problem.stages, 40, seed=0)
     assert max(coarse.deciding_nodes, thin.deciding_nodes) <= 40
     np.testing.assert_allclose(coarse.expectation(coarse.demand), problem.mean_demand)
     assert thin.path_probability.sum() == pytest.approx(1)
@@ -172,3 +172,27 @@ def test_cuts_follow_the_lead_times_through_the_bill_of_materials():
     instance, heard = instance_from_dict({"periods": 9, "items": items, "bom": bom, "demand": demand}), []
     TreeBound.exact(Problem(instance), None, heard.append).relax(math.inf, never)
     assert heard[-1] == pytest.approx(optimum(instance), rel=1e-3)
+
+
+def test_a_coarse_tree_keeps_the_period_that_matters():
+    """Only the third period's demand is far from certain, and what is left of a low one can no longer be sold."""
+    item = {"name": "A", "resource": "M", "unit_cost": 5, "holding_cost": 1, "backlog_cost": 50, "lost_sale_cost": 50}
+    spans = ((9, 11), (9, 11), (0, 100), (9, 11))
+    outcomes = [[{"probability": 0.5, "demand": {"A": demand}} for demand in span] for span in spans]
+    data = {"periods": 4, "resources": [{"name": "M", "capacity": 1}], "items": [item]}
+    problem = Problem(instance_from_dict(data | {"demand": {"outcomes": outcomes}}))
+    tree = TreeBound.relaxed(problem, 5, lambda _: None).model.tree
+    assert np.bincount(tree.period).tolist() == [1, 1, 1, 2, 2]
+
+
+def test_the_cuts_make_a_lot_for_a_backlog_pay_for_its_setup():
+    """The part is cheapest made late, for all its own demand at once. Its parent's large demand gives it a large M."""
+    prices = {"holding_cost": 5, "backlog_cost": 0.1, "lost_sale_cost": 100, "resource": "M"}
+    items = [{"name": "Part", "setup_cost": 100, **prices}, {"name": "Whole", **prices, "lost_sale_cost": 0.01}]
+    data = {"periods": 3, "resources": [{"name": "M", "capacity": 1, "carry_over": "never"}], "items": items}
+    data["bom"] = [{"parent": "Whole", "component": "Part", "quantity": 1}]
+    data["demand"] = {"forecast": {"Part": [10, 10, 10], "Whole": [1000, 1000, 1000]}, "cv": 0}
+    problem = Problem(instance_from_dict(data))
+    heard = []
+    TreeBound.exact(problem, None, heard.append).relax(np.inf, never)
+    assert heard[-1] == pytest.approx(optimum(problem.instance), rel=1e-3)

@@ -2,6 +2,6 @@
 
 Start with `rounds`, which yields the best bounds that the time allows. The weak bound is the LP in `mean_model`. The
 strong one is the cycle model, whose argument and main loop are in `cycle_bound`. That loop generates `cycles` as the
-columns of `master_lp`, adds `capacity_cuts`, and reports the bound of `lagrangian`. All four take their expected
-shortfalls from the tables in `losses`.
+columns of `master_lp`, adds `supply_cuts`, and reports the bound of `lagrangian`. All four take their expected
+shortfalls from the tables in `losses`, which `correlated` fills where demands go together.
 """

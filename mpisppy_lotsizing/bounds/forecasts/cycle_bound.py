@@ -20,13 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisppy_lotsizing.bounds.forecasts.correlated import CorrelatedTails
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.bounds.forecasts.supply_cuts import SupplyCuts
+from mpisppy_lotsizing.bounds.forecasts.correlated import CorrelatedTails
 from mpisppy_lotsizing.bounds.forecasts.lagrangian import Lagrangian, lagrangian
 from mpisppy_lotsizing.bounds.forecasts.losses import LossTables, Weights, summed
 from mpisppy_lotsizing.bounds.forecasts.master_lp import MasterLp
 from mpisppy_lotsizing.bounds.forecasts.mean_model import mean_model
+from mpisppy_lotsizing.bounds.forecasts.supply_cuts import SupplyCuts
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.instance.plant import Plant

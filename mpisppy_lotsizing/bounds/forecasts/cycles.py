@@ -18,6 +18,9 @@ class Cycles:
     A start of -1 is the time before the first lot, and an end at the horizon has no next lot. A cycle's *supply* is
     the mean of all that has been made of the item through its lot, and lies from 0 to `most_supply[c]`.
 
+    Every period with a setup or a carry-over counts as having a lot, if only of 0. Nothing is carried in after a period
+    with neither, so a cycle that has such a period `ends_with_setup`.
+
     Args:
         tables: The expected shortfalls, with a row for each item.
         most_made: (period, item): the most that can have been made through each period.

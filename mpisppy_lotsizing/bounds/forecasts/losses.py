@@ -99,7 +99,7 @@ class LossTables:
     def fill_from_tails(self, row: int, opening: float, chances: Floats, masses: Floats) -> None:
         """Takes a row's cells from P(A) and E[D; A] for ever smaller events A, of which the first is certain.
 
-        `chances` is by event, and `masses` is (t, u, event). Each bin gets the event that begins nearest above its edge.
+        `chances` is by event, and `masses` is (t, u, event). A bin gets the first event that begins above its edge.
         """
         chances = np.append(chances, 0.0)
         masses = np.pad(masses, ((0, 0), (0, 0), (0, 1))) - opening * chances

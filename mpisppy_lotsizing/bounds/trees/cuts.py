@@ -15,20 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpisppy_lotsizing.bounds.trees.lot_cuts import violated_lot_cuts
 from mpisppy_lotsizing import clock
 from mpisppy_lotsizing.arrays import Floats, Ints
+from mpisppy_lotsizing.bounds.trees.lot_cuts import violated_lot_cuts
 from mpisppy_lotsizing.bounds.trees.routes import Routes
 from mpisppy_lotsizing.bounds.trees.stretches import CutRows, Holdings, Rows, Stretch, stacked
-from mpisppy_lotsizing.bounds.trees.use_cuts import violated_use_cuts
 from mpisppy_lotsizing.model.instance.features import FIRM_LOTS, LIMITS, ROUTINGS, WRITE_OFFS, Engine
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.work import LP_WORK, SEPARATION_WORK
 
 ENGINE = Engine("the lot-sizing cuts", LIMITS | ROUTINGS | WRITE_OFFS | FIRM_LOTS)
 # Apart from its arithmetic, a period's separation counts as the fixed work of so many LP solves.
-SOLVES_PER_PERIOD = 4
-LOT = USE = True
+SOLVES_PER_PERIOD = 8
+# The cuts on lots are sought for runs of up to so many periods' lots.
+MOST_LOTS_IN_A_CUT = 3
 
 
 class _Groups(NamedTuple):
@@ -59,18 +59,15 @@ class EchelonCuts:
         self._shares_groups = plant.content @ (plant.may_recall & plant.is_component & is_owed) > 0
 
     def violated(self, x: Floats) -> Rows:
-        """Returns, for each node and item, the worst of these cuts and the worst of `use_cuts` that `x` violates."""
+        """Returns, for each node and item, the worst of these cuts and of each kind of `lot_cuts` that `x` violates."""
         plant = self.model.plant
         arithmetic = SEPARATION_WORK * self.model.tree.paths * plant.periods**2 * plant.items
         clock.spend(arithmetic + SOLVES_PER_PERIOD * plant.periods * LP_WORK[0])
-        has_components = plant.usage.any()
         cuts = []
         for stretch in self._holdings.stretches(x):
             cuts.append(self._violated_on(stretch))
-            if LOT:
-                cuts.append(violated_lot_cuts(stretch, self._routes))
-            if has_components and USE:
-                cuts.append(violated_use_cuts(stretch))
+            for lots in range(1, min(MOST_LOTS_IN_A_CUT, stretch.length) + 1):
+                cuts.append(violated_lot_cuts(stretch, self._routes, lots))
         return stacked(cuts)
 
     def _violated_on(self, stretch: Stretch) -> Rows:

@@ -1,4 +1,4 @@
-"""Cuts on the size of one lot, from where its units can go.
+"""Cuts on the size of a lot, from where its units can go.
 
 Along a path, an item's stock balances add up to a limit on what arrives in a window of periods:
 
@@ -10,8 +10,8 @@ constant. Without a setup or a carry-over the lot is 0, and so
 
     lot  <=  V + c * (Y + Z).
 
-These are dicut inequalities (Ortega and Wolsey, 2003). Unlike the cuts on stock, they also make a lot pay for its setup
-where it serves a backlog.
+So it is for the sum of a few periods' lots, with the first period's Z and all their Y. These are dicut inequalities
+(Ortega and Wolsey, 2003). Unlike the cuts on stock, they also make a lot pay for its setup where it serves a backlog.
 """
 
 import numpy as np
@@ -21,14 +21,15 @@ from mpisppy_lotsizing.bounds.trees.routes import Routes
 from mpisppy_lotsizing.bounds.trees.stretches import CutRows, Rows, Stretch
 
 
-def violated_lot_cuts(stretch: Stretch, routes: Routes) -> Rows:
-    """Returns the most violated cut for each lot of the stretch's first period, where there is one."""
-    outlets = _Outlets(stretch, routes)
+def violated_lot_cuts(stretch: Stretch, routes: Routes, lots: int) -> Rows:
+    """Returns the most violated cut on the stretch's first so many `lots`, for each first node and item."""
+    outlets = _Outlets(stretch, routes, lots)
     items = stretch.stock.shape[1]
     # The first routes lead from each item to itself.
-    limits = outlets.by_balance[..., :items]
-    paths, lot_items = stretch.worst_paths(stretch.made[stretch.first_node] - limits.min(axis=1))
-    return outlets.rows(paths, lot_items, limits[paths, :, lot_items].argmin(axis=1))
+    limits = outlets.by_balance[:, lots - 1 :, :items]
+    made = stretch.made[stretch.nodes[:, :lots]].sum(axis=1)
+    paths, lot_items = stretch.worst_paths(made - limits.min(axis=1))
+    return outlets.rows(paths, lot_items, lots - 1 + limits[paths, :, lot_items].argmin(axis=1))
 
 
 class _Outlets:
@@ -42,14 +43,15 @@ class _Outlets:
         by_lots: That by the lots themselves, or their big Ms.
     """
 
-    def __init__(self, stretch: Stretch, routes: Routes) -> None:
+    def __init__(self, stretch: Stretch, routes: Routes, lots: int) -> None:
         holdings = stretch.holdings
         plant = holdings.model.plant
         periods = plant.periods
         self.stretch = stretch
         self.routes = routes
+        self.lots = lots
         self.path_nodes = holdings.model.tree.path_nodes
-        self.opened = stretch.opened[:, [1]][..., routes.source]
+        self.opened = stretch.opened[:, [lots]][..., routes.source]
 
         # These are (w, route).
         arrival = stretch.start + routes.lag + np.arange(stretch.length)[:, None]
@@ -126,7 +128,7 @@ class _Outlets:
         holdings = stretch.holdings
         cuts = CutRows(stretch, paths, items)
         every_row = np.arange(len(items))
-        cuts.add(holdings.made, every_row, stretch.first_node[paths], items, -1.0)
+        cuts.add(holdings.made, every_row[:, None], stretch.nodes[paths, : self.lots], items[:, None], -1.0)
         of_balance, of_lots = self._weights(paths, items, windows)
 
         row, route = np.nonzero(of_balance)
@@ -143,7 +145,8 @@ class _Outlets:
         counted = is_in_window * (of_lots[:, None] + of_balance[:, None] * self.arrives_too_late)
         constant = constant + (counted * ~self.counts_itself[paths] * self.most_made[paths]).sum(axis=(1, 2))
         row, w, route = np.nonzero(counted * self.counts_itself[paths])
-        cuts.add(holdings.made, row, self.lot_nodes[paths[row], w, route], self.routes.item[route], counted[row, w, route])
+        lot_nodes = self.lot_nodes[paths[row], w, route]
+        cuts.add(holdings.made, row, lot_nodes, self.routes.item[route], counted[row, w, route])
 
-        cuts.add_opened(every_row, np.ones_like(every_row), constant.clip(0))
+        cuts.add_opened(every_row, np.full_like(every_row, self.lots), constant.clip(0))
         return cuts.finished()

@@ -125,7 +125,6 @@ class Stretch:
         model = holdings.model
         self.holdings = holdings
         self.start = start
-        self.x = x
         self.nodes = model.tree.path_nodes[:, start:]
         self.first_node = self.nodes[:, 0]
         self.setups = model.setups[start : start + LONGEST_STRETCH]
@@ -159,7 +158,6 @@ class CutRows:
 
     Attributes:
         needed: The right-hand sides, which the caller adds to.
-        direct: The terms that are columns of the model, which the caller may add to as well.
     """
 
     def __init__(self, stretch: Stretch, paths: Ints, items: Ints) -> None:
@@ -167,7 +165,7 @@ class CutRows:
         self.paths = paths
         self.items = items
         self.needed = np.zeros(len(paths))
-        self.direct = Entries()
+        self._opened = Entries()
         # The terms of each holding, by its `id`.
         self._held: dict[int, tuple[Affine, Entries]] = {}
 
@@ -183,7 +181,7 @@ class CutRows:
     def add_backlog(self, rows: Ints, periods: Ints, items: Ints, weights: Floats | float) -> None:
         """Adds the items' backlog after so many periods of the stretch. After 0 periods, it adds nothing."""
         nodes = self.stretch.nodes[self.paths[rows], periods]
-        self.add(self.stretch.holdings.backlog, rows, nodes, items, weights * (periods > 0))
+        self.add(self.stretch.holdings.backlog, rows, nodes, items, np.where(periods > 0, weights, 0.0))
 
     def add_opened(self, rows: Ints, periods: Ints, weights: Floats) -> None:
         """Adds the carry-overs and setups that make up `Stretch.opened` of each row's own item, for so many periods."""
@@ -196,15 +194,15 @@ class CutRows:
         weights = weights[term]
 
         nodes = stretch.first_node[self.paths[rows]]
-        self.direct.add(rows, model.carry_over[nodes, operations], weights * (periods > 0))
+        self._opened.add(rows, model.carry_over[nodes, operations], weights * (periods > 0))
         is_within = np.arange(stretch.length) < periods[:, None]
-        self.direct.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * is_within)
+        self._opened.add(rows[:, None], stretch.setups[:, operations].T, weights[:, None] * is_within)
 
     def finished(self) -> Rows:
         """Returns the cuts, with the holdings written out in the model's columns."""
         holdings = self.stretch.holdings
         count = len(self.needed)
-        matrix = self.direct.matrix(count, holdings.model.program.columns)
+        matrix = self._opened.matrix(count, holdings.model.program.columns)
         lower = self.needed
         for holding, terms in self._held.values():
             weights = terms.matrix(count, holdings.position.size)

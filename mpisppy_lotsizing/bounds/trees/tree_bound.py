@@ -19,26 +19,25 @@ import numpy as np
 
 from mpisppy_lotsizing.arrays import Floats
 from mpisppy_lotsizing.bounds.trees.branching import SetupBranching
+from mpisppy_lotsizing.bounds.trees.coarsening import coarse_model
 from mpisppy_lotsizing.bounds.trees.cuts import ENGINE as CUTS, EchelonCuts
 from mpisppy_lotsizing.bounds.trees.node_lp import NodeLp
 from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup, Joined, Node, Root
 from mpisppy_lotsizing.budget import CUTTING_SHARE
 from mpisppy_lotsizing.model.linear import column_values, run_lp, set_options
-from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.mip import NO_HEURISTICS, SOLVER_GAP_SHARE, MipOutcome, run_mip
 from mpisppy_lotsizing.model.risk import Risk
 from mpisppy_lotsizing.model.setups import Schedule
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.problem import Problem
-from mpisppy_lotsizing.model.tree.reduced import coarsened
-from mpisppy_lotsizing.model.tree.scenario_tree import single_path
-from mpisppy_lotsizing.stopping import ShouldStop, countdown, within
+from mpisppy_lotsizing.stopping import ShouldStop, countdown, never, within
 
 # The root gets so many rounds of cuts, for as long as each lifts the bound by this share.
 MOST_ROOT_CUT_ROUNDS = 25
 LEAST_ROOT_LIFT = 3e-4
-# From so many deciding nodes a period, the branching is ours. Below, HiGHS gets through far more nodes.
+# From so many deciding nodes a period and so many lots, the branching is ours. Below, HiGHS is far quicker.
 LEAST_NODES_PER_PERIOD = 4.0
+LEAST_LOTS = 200
 # The search supplies the plans, so HiGHS is to spend its time on the bound.
 BOUNDING_MIP_OPTIONS = {**NO_HEURISTICS, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
 
@@ -87,30 +86,13 @@ class TreeBound:
         return cls(TightModel(problem.plant, problem.tree, risk=risk), on_bound)
 
     @classmethod
-    def relaxed(cls, problem: Problem, most_nodes: int, on_bound: Callable[[float], None]) -> "TreeBound":
-        """Returns the bound on a coarsened tree of at most so many deciding nodes. Given paths become their mean.
-
-        Average any plan over the nodes that are merged. All constraints are linear, so the average obeys them, and it
-        has the same cost. Only its carry-overs and numbers of batches may be fractional, and this model allows that.
-        """
-        plant = problem.plant
-        stages = problem.stages
-        full_widths = [1.0]
-        if stages is None:
-            tree = single_path(problem.mean_demand)
-        else:
-            cost_of_error = plant.holding_cost + plant.shortage_cost.mean(axis=0)
-            tree = coarsened(stages, most_nodes, cost_of_error)
-            for stage in stages:
-                full_widths.append(full_widths[-1] * len(stage.probability))
-
-        model = TightModel(plant, tree, lot_limits(plant, problem.peak_total_demand))
-        widths = np.bincount(tree.period)[: len(full_widths)]
-        unmerged_periods = (widths == full_widths).sum()
-        model.program.is_integer[model.carry_over[model.flow.period >= unmerged_periods]] = False
-        model.program.is_integer[model.lot_counts] = False
+    def relaxed(
+        cls, problem: Problem, most_nodes: int, on_bound: Callable[[float], None], should_stop: ShouldStop = never
+    ) -> "TreeBound":
+        """Returns the bound on a coarsened tree of at most so many deciding nodes. See `coarsening`."""
+        model = coarse_model(problem, most_nodes, should_stop)
         # The cuts survive averaging only if carry-overs are independent of later demand.
-        return cls(model, on_bound, may_cut=stages is not None)
+        return cls(model, on_bound, may_cut=problem.stages is not None)
 
     def relax(self, seconds: float, should_stop: ShouldStop) -> None:
         """Solves the LP, and adds rounds of cuts to it for as long as they pay."""
@@ -196,7 +178,8 @@ class TreeBound:
     def _highs_branches_better(self) -> bool:
         """Tells whether much of the gap is in the sizes of lots, or the tree is so small that HiGHS is quicker."""
         tree = self.model.tree
-        return self.model.plant.has_lot_sizes or tree.deciding_nodes < LEAST_NODES_PER_PERIOD * tree.periods
+        is_narrow = tree.deciding_nodes < LEAST_NODES_PER_PERIOD * tree.periods
+        return self.model.plant.has_lot_sizes or is_narrow or self.model.flow.quantity.size < LEAST_LOTS
 
     def _branch_on_setups(
         self, group: BranchingGroup, goal: _Goal, left: Callable[[], float], stop: ShouldStop

@@ -270,7 +270,7 @@ class DemandDistribution:
     def _correlated_errors(self, rng: np.random.Generator, count: int) -> Floats:
         """Returns standard normal errors with the correlations, as (path, period, item). Unsold items have 0."""
         periods = len(self.forecast)
-        is_sold = self.forecast.any(axis=0)
+        is_sold = np.asarray(self.forecast.any(axis=0))
         errors = rng.standard_normal((count, periods, is_sold.sum()))
         if is_sold.any():
             errors = _with_item_correlation(errors, self.possible_item_correlation)

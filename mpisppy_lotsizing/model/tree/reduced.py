@@ -72,8 +72,8 @@ def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
     return _reduced(ScenarioTree.from_levels(levels), stages, weights)
 
 
-def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> ReducedTree:
-    """Returns a tree with at most so many deciding nodes, in which outcomes that are alike are merged into their mean.
+def coarsened(stages: Sequence[Stage], widths: Sequence[int], scale: Floats) -> ReducedTree:
+    """Returns the tree in which each period's outcomes are merged into so many groups that are alike, at their means.
 
     Items are weighed by `scale` in that. A node is charged for the outcomes that were merged into it.
 
@@ -82,7 +82,7 @@ def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> Reduce
     """
     merged_stages = []
     shares = []
-    for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
+    for stage, width in zip(stages, widths, strict=True):
         # Each outcome's probability, in the row of its group.
         mass = np.zeros((width, stage.outcomes))
         for row, group in enumerate(_similar_outcomes(stage, width, scale)):
@@ -93,6 +93,11 @@ def coarsened(stages: Sequence[Stage], most_nodes: int, scale: Floats) -> Reduce
     tree = ScenarioTree.from_stages(merged_stages)
     weights = [share[tree.sibling_number[tree.level(period)]] for period, share in enumerate(shares, start=1)]
     return _reduced(tree, stages, weights)
+
+
+def deciding_nodes_of(widths: Sequence[int]) -> int:
+    """Returns the number of deciding nodes in a tree with so many children a node in each period."""
+    return 1 + int(np.cumprod(widths[:-1]).sum())
 
 
 def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floats]) -> ReducedTree:
@@ -111,7 +116,7 @@ def _widths(stages: Sequence[Stage], most_nodes: int) -> list[int]:
         for period in range(len(stages) - 1):
             wider = widths.copy()
             wider[period] += 1
-            if wider[period] <= stages[period].outcomes and 1 + np.cumprod(wider[:-1]).sum() <= most_nodes:
+            if wider[period] <= stages[period].outcomes and deciding_nodes_of(wider) <= most_nodes:
                 widths = wider
                 has_grown = True
     return widths

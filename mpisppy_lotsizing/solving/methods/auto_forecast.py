@@ -194,6 +194,9 @@ class AutoOnForecast(CylinderMethod):
             best_start = search.start(state.seconds_left())
             self.planner.polished(best_start.policy, should_stop=state.should_stop)
 
+    def has_telling_bound(self) -> bool:
+        return self._has_strong_bound.value
+
     # The result.
 
     def final_plan(self) -> PricedPlan:
@@ -237,9 +240,8 @@ class AutoOnForecast(CylinderMethod):
 
     def _describe_the_bound(self, cost: float) -> None:
         """Notes in the details which plans the bound holds for, and whether more time would have lifted it much."""
-        is_independent = self.problem.distribution.is_independent
-        could_be_strong = is_independent and self.run.uses("bound")
+        could_be_strong = not self.problem.distribution.samples and self.run.uses("bound")
         if could_be_strong and self.state.bound < STRONG_SHARE * cost and not self._has_strong_bound.value:
             self.details["bound_is_weak"] = True
         self.details["planned_for"] = FOR_THE_FORECAST
-        self.details["bound_holds_for"] = HOLDS_FOR if is_independent else "every plan, whatever the correlations"
+        self.details["bound_holds_for"] = HOLDS_FOR

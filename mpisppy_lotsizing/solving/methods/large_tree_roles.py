@@ -3,8 +3,13 @@
 The search anneals on reduced trees, and compares its candidates on the full tree. The bound is a coarsened tree's.
 """
 
+import math
+
+import numpy as np
+
 from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
 from mpisppy_lotsizing.budget import (
+    COARSENING_SHARE,
     CYCLE_ANNEALING_SHARE,
     CYCLE_COMPARING_SHARE,
     CYCLE_GROWTH,
@@ -31,10 +36,11 @@ from mpisppy_lotsizing.seeds import Stream, child_seed
 from mpisppy_lotsizing.solving.methods.tree_roles import TreeRoles
 from mpisppy_lotsizing.solving.plans import search_tree
 from mpisppy_lotsizing.solving.run import Run
-from mpisppy_lotsizing.stopping import countdown
+from mpisppy_lotsizing.stopping import countdown, within
 
-# The bound's coarsened tree has at most so many lots. Time for a larger one is better spent on branching.
-COARSE_LOTS = 1_300
+# The lots of the bound's coarsened tree grow with the root of its time, as its LP's time does with their square.
+COARSE_LOTS_IN_A_SECOND = 480
+COARSE_LOTS = (1_300, 8_000)
 # A cycle anneals on so many reduced trees, each with so many solves for each item and period.
 TREES_PER_CYCLE = 3
 REDUCED_SOLVES_PER_ITEM_PERIOD = 60.0
@@ -88,9 +94,11 @@ class LargeTreeRoles(TreeRoles):
         self.branch(relaxed, self.state.seconds_left())
         self.search()
 
-    def tree_bound(self) -> TreeBound:
-        most_nodes = COARSE_LOTS // self.run.plant.items
-        return TreeBound.relaxed(self.run.problem, most_nodes, self.state.post_bound)
+    def tree_bound(self, seconds: float) -> TreeBound:
+        lots = np.clip(COARSE_LOTS_IN_A_SECOND * math.sqrt(seconds), *COARSE_LOTS)
+        most_nodes = int(lots) // self.run.plant.items
+        should_stop = within(COARSENING_SHARE * seconds, self.should_stop)
+        return TreeBound.relaxed(self.run.problem, most_nodes, self.state.post_bound, should_stop)
 
     def awaited_ranks(self) -> set[int]:
         # A searcher ends by itself, once its last plan is priced.

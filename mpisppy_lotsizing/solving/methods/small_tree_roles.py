@@ -3,15 +3,17 @@
 import math
 
 from mpisppy_lotsizing.bounds.trees.open_nodes import BranchingGroup
-from mpisppy_lotsizing.bounds.trees.tree_bound import TreeBound
-from mpisppy_lotsizing.budget import LONE_SEARCH_SHARE
+from mpisppy_lotsizing.bounds.trees.tree_bound import LEAST_LOTS, TreeBound
+from mpisppy_lotsizing.budget import LONE_SEARCH_SHARE, TINY_BOUND_SHARE, TINY_SEARCH_SECONDS, TINY_SEARCH_SHARE
 from mpisppy_lotsizing.solving.methods.closing import close_the_gap
 from mpisppy_lotsizing.solving.methods.small_tree_search import FullTreeSearch
 from mpisppy_lotsizing.solving.methods.tree_roles import TreeRoles
 from mpisppy_lotsizing.solving.monitor import STALL_SHARE
 from mpisppy_lotsizing.solving.run import Run
-from mpisppy_lotsizing.stopping import ShouldStop
+from mpisppy_lotsizing.stopping import ShouldStop, countdown
 
+# A tree is tiny if it has few lots, and at most so many setups to decide.
+MOST_TINY_CELLS = 49
 # A lone rank turns to the bound after so many rounds without a better plan.
 LONE_IDLE_ROUNDS = 3
 # A searching rank joins in the branching once it has seen no better plan for so long, and for half of its time.
@@ -31,9 +33,15 @@ class SmallTreeRoles(TreeRoles):
 
     def alone(self) -> None:
         search = FullTreeSearch(self)
-        search.try_levels()
-        search.work(LONE_SEARCH_SHARE * self.seconds_ahead(), patience=LONE_IDLE_ROUNDS)
-        self._lead_branching()
+        task = self.run.task
+        if task.lots < LEAST_LOTS and task.cells <= MOST_TINY_CELLS:
+            # A proof is likely to come sooner than the search would give up.
+            search.work(min(TINY_SEARCH_SHARE * self.seconds_ahead(), TINY_SEARCH_SECONDS), patience=1)
+            self._lead_branching(TINY_BOUND_SHARE * self.state.seconds_left())
+        else:
+            search.try_levels()
+            search.work(LONE_SEARCH_SHARE * self.seconds_ahead(), patience=LONE_IDLE_ROUNDS)
+            self._lead_branching(self.state.seconds_left())
         search.work()
 
     def search(self) -> None:
@@ -50,25 +58,26 @@ class SmallTreeRoles(TreeRoles):
             search.work()
 
     def bound(self) -> None:
-        self._lead_branching()
+        self._lead_branching(self.state.seconds_left())
         if not self.should_stop():
             FullTreeSearch(self).work()
 
-    def tree_bound(self) -> TreeBound:
+    def tree_bound(self, seconds: float) -> TreeBound:
         return TreeBound.exact(self.run.problem, self.run.options.risk, self.state.post_bound)
 
-    def _lead_branching(self) -> None:
-        """Cuts the root's LP, and then branches as the first of the group."""
+    def _lead_branching(self, seconds: float) -> None:
+        """Cuts the root's LP, and then branches as the first of the group, for so many seconds in all."""
         plans = self.run.plans
-        bound = self.relaxed_bound(self.state.seconds_left())
+        left = countdown(seconds)
+        bound = self.relaxed_bound(seconds)
         self.state.may_stall.post(True)
-        self.branch(bound, self.state.seconds_left(), plans.offer, start=plans.best_schedule, group=self.group)
+        self.branch(bound, left(), plans.offer, start=plans.best_schedule, group=self.group)
 
     def _join_branching(self) -> None:
         """Works on the open nodes that the group's other ranks hand over."""
         state = self.state
         gap = self.run.task.solver_gap
-        bound = self.new_bound()
+        bound = self.new_bound(state.seconds_left())
         bound.join(self.group, state.seconds_left(), self.should_stop, lambda: state.cost, gap, self.run.plans.offer)
 
     def _is_to_close_the_gap(self) -> bool:

@@ -46,8 +46,8 @@ class TreeRoles(ABC):
         """Searches and bounds in turn, where one rank has to do both."""
 
     @abstractmethod
-    def tree_bound(self) -> TreeBound:
-        """Builds the model that is cut and branched on."""
+    def tree_bound(self, seconds: float) -> TreeBound:
+        """Builds the model that is to be cut and branched on for so many seconds."""
 
     def awaited_ranks(self) -> set[int]:
         """Returns the ranks whose return ends the run."""
@@ -113,9 +113,9 @@ class TreeRoles(ABC):
             self.run.say("This run is too short to compile a faster search. Run `lotsizing compile` once.")
         return True
 
-    def new_bound(self) -> TreeBound:
+    def new_bound(self, seconds: float) -> TreeBound:
         """Returns a new `tree_bound` that heeds --without cuts."""
-        bound = self.tree_bound()
+        bound = self.tree_bound(seconds)
         if not self.run.uses("cuts"):
             bound.may_cut = False
         return bound
@@ -129,7 +129,7 @@ class TreeRoles(ABC):
             return None
         left = countdown(seconds)
         if self._bound is None:
-            self._bound = self.new_bound()
+            self._bound = self.new_bound(seconds)
         self._bound.relax(left(), self.should_stop)
         return self._bound
 

@@ -95,7 +95,8 @@ def test_a_credit_may_outweigh_all_costs(bakery, tmp_path):
     assert result.figures.costs().axes[0].get_xlim()[0] <= -100
 
 
-def test_a_weak_bound_shows_no_gap(capsys):
+def test_a_weak_bound_shows_no_gap(capsys, monkeypatch):
+    monkeypatch.setattr("mpisppy_lotsizing.bounds.forecasts.cycle_bound.MOST_SPANS", 0)
     item = {"name": "A", "setup_cost": 50, "holding_cost": 1, "backlog_cost": 9, "lost_sale_cost": 30}
     demand = {"forecast": {"A": 20}, "distribution": "normal", "cv": 0.4, "period_correlation": 0.5}
     instance = ls.instance_from_dict({"periods": 3, "items": [item], "demand": demand})

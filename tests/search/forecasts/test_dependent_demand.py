@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 
-from mpisppy_lotsizing import InputError, Problem, instance_from_dict, load, save, simulate, solve
-from mpisppy_lotsizing.bounds.forecasts.rounds import forecast_bounds
+from mpisppy_lotsizing import InputError, instance_from_dict, load, save, simulate, solve
 from mpisppy_lotsizing.model.instance.distributions import DemandDistribution
 from mpisppy_lotsizing.model.instance.notes import InputNotes
-from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from support import bicycle_data, optimum
 
 NAMES = ["Bike", "Trike", "Wheel"]
@@ -47,15 +45,12 @@ def test_the_distribution_is_recovered_from_its_record(tmp_path):
     assert str(DemandDistribution.of(load(tmp_path / "tables"))) == str(distribution)
 
 
-def test_the_bound_under_correlation_holds_for_a_plan_that_knows_all_demand():
+def test_under_correlation_a_forecast_has_a_bound_and_its_drawn_tree_has_none():
     demand = {"forecast": {"Bike": 15, "Trike": 5}, "cv": 0.3, "period_correlation": 0.9}
-    problem = Problem(with_demand(**demand))
-    bound = max(done.bound for done in forecast_bounds(DemandSource.of(problem), problem.distribution, 60, bool))
-    assert (
-        0
-        < bound
-        <= optimum(with_demand(paths=[{"probability": 1, "demand": by_name(problem.distribution.mean)}])) + 1e-6
-    )
+    result = solve(with_demand(**demand), work_limit=2, ranks=1)
+    for_mean_demand = optimum(with_demand(forecast=demand["forecast"], cv=0))
+    assert for_mean_demand < result.lower_bound < result.expected_cost
+    assert not result.has_weak_bound
     on_tree = solve(with_demand(**demand), "implicit", branches=2)
     assert on_tree.lower_bound is None
     assert "no bound is given" in on_tree.summary()
