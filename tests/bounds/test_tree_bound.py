@@ -196,3 +196,8 @@ def test_the_cuts_make_a_lot_for_a_backlog_pay_for_its_setup():
     heard = []
     TreeBound.exact(problem, None, heard.append).relax(np.inf, never)
     assert heard[-1] == pytest.approx(optimum(problem.instance), rel=1e-3)
+
+
+def test_a_coarse_tree_has_its_size_also_without_time_to_choose():
+    problem = Problem(generate("general-end-u50-short-b2-flat", periods=5, branches=3))
+    assert TreeBound.relaxed(problem, 31, lambda _: None, lambda: True).model.tree.deciding_nodes == 31

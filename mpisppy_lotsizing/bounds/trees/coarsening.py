@@ -17,7 +17,7 @@ from mpisppy_lotsizing.model.linear import run_lp, set_bounds
 from mpisppy_lotsizing.model.lot_limits import lot_limits
 from mpisppy_lotsizing.model.tight import TightModel
 from mpisppy_lotsizing.model.tree.problem import Problem
-from mpisppy_lotsizing.model.tree.reduced import coarsened, deciding_nodes_of
+from mpisppy_lotsizing.model.tree.reduced import coarsened, deciding_nodes_of, widened
 from mpisppy_lotsizing.model.tree.scenario_tree import single_path
 from mpisppy_lotsizing.pricing.forecasts.demand import DemandSource
 from mpisppy_lotsizing.pricing.forecasts.starts import cycle_calendar
@@ -27,7 +27,7 @@ from mpisppy_lotsizing.stopping import ShouldStop
 def coarse_model(problem: Problem, most_nodes: int, should_stop: ShouldStop) -> TightModel:
     """Returns the relaxation on a tree of at most so many deciding nodes. Given paths become their mean.
 
-    If it is stopped, the tree stays as narrow as it then is.
+    If it is stopped, the periods take turns for the nodes that are left.
     """
     stages = problem.stages
     widths = [1] * problem.plant.periods
@@ -49,7 +49,7 @@ def coarse_model(problem: Problem, most_nodes: int, should_stop: ShouldStop) -> 
         if not trials:
             break
         _, cost, widths = max(trials)
-    return _model(problem, widths)
+    return _model(problem, widened(widths, stages, most_nodes))
 
 
 def _model(problem: Problem, widths: list[int]) -> TightModel:

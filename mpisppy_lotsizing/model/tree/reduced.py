@@ -58,7 +58,7 @@ def thinned(stages: Sequence[Stage], most_nodes: int, seed: int) -> ReducedTree:
     levels = []
     weights = []
     probability: Floats = np.ones(1)
-    for stage, width in zip(stages, _widths(stages, most_nodes), strict=True):
+    for stage, width in zip(stages, widened([1] * len(stages), stages, most_nodes), strict=True):
         parents = len(probability)
         parent = np.repeat(np.arange(parents), width)
         if width == stage.outcomes:
@@ -104,12 +104,11 @@ def _reduced(tree: ScenarioTree, stages: Sequence[Stage], weights: Sequence[Floa
     return ReducedTree(tree.parent, tree.period, tree.probability, tree.demand, stages, weights)
 
 
-def _widths(stages: Sequence[Stage], most_nodes: int) -> list[int]:
+def widened(widths: list[int], stages: Sequence[Stage], most_nodes: int) -> list[int]:
     """Returns the children a node in each period, raised in turn from the first while at most so many nodes decide.
 
     The last period stays at one, as nothing is decided after it.
     """
-    widths = [1] * len(stages)
     has_grown = True
     while has_grown:
         has_grown = False
