@@ -40,7 +40,7 @@ from mpisppy_lotsizing.stopping import countdown, within
 
 # The lots of the bound's coarsened tree grow with the root of its time, as its LP's time does with their square.
 COARSE_LOTS_IN_A_SECOND = 480
-COARSE_LOTS = (1_300, 8_000)
+COARSE_LOTS = (300, 8_000)
 # A cycle anneals on so many reduced trees, each with so many solves for each item and period.
 TREES_PER_CYCLE = 3
 REDUCED_SOLVES_PER_ITEM_PERIOD = 60.0
