@@ -282,7 +282,8 @@ def test_the_example_method_plugs_in(released, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.long
 def test_the_tutorial_reaches_its_third_week(tmp_path):
-    script = program("tutorial.sh").replace("--time-limit 4", "--work-limit 0.2")
+    # The lots that the tutorial says were made fit a good plan, which needs this much work.
+    script = program("tutorial.sh").replace("--time-limit 4", "--work-limit 1")
     script = script.replace("--draws 1000", "--draws 20 --time-limit 1")
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     run = run_process(["sh", "-ec", script], tmp_path, PATH=path)
