@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.special import ndtr, owens_t
 
 from mpisppy_lotsizing.arrays import Floats, Ints
-from mpisppy_lotsizing.bounds.forecasts.losses import Weights
+from mpisppy_lotsizing.bounds.forecasts.losses import Weights, tail_sums
 from mpisppy_lotsizing.model.instance.distributions import SLICE_EDGES, DemandDistribution
 
 # The thresholds for Z. None is 0, for which Owen's formula would need a case of its own.
@@ -62,12 +62,12 @@ class CorrelatedTails:
         of_all_items = in_sum.sum(axis=1, keepdims=True)
         covariance = (1 - self._item_correlation) * in_sum + self._item_correlation * of_all_items
         # (u, t): the standard deviation of Z, which has the innovations from t on.
-        spread = np.sqrt(_from_then_on((in_sum * covariance).sum(axis=1)).clip(0))
+        spread = np.sqrt(tail_sums((in_sum * covariance).sum(axis=1)).clip(0))
 
         masses = np.zeros((periods, periods, len(self.chances)))
         for place, item in enumerate(items):
             # (u, period of the demand, t).
-            with_z = _from_then_on(self._loadings[item] * covariance[:, place, None])
+            with_z = tail_sums(self._loadings[item] * covariance[:, place, None])
             correlation = np.divide(with_z, spread[:, None], out=np.zeros_like(with_z), where=spread[:, None] > 0)
             masses += self._masses_of(item, counted[:, place], correlation)
         return masses
@@ -97,11 +97,6 @@ class CorrelatedTails:
         entries = (counted[last, period], (first * periods + last, period * len(columns) + column))
         summing = sparse.csr_array(entries, shape=(periods * periods, periods * len(columns)))
         return np.asarray(summing @ parts.reshape(-1, len(self.chances))).reshape(periods, periods, -1)
-
-
-def _from_then_on(values: Floats) -> Floats:
-    """Returns, along the last axis, the sums from each entry to the last."""
-    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 def _tabled_below(correlations: Floats) -> Ints:

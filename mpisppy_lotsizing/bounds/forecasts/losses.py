@@ -93,8 +93,8 @@ class LossTables:
             self._lowest[cell] = lowest + known[first]
             self._width[cell] = width
             self._highest[cell] = demand[:, -1]
-            self._tail_chance[row, first, first + length, :ATOMS] = _tail_sums(total.chances)
-            self._tail_mass[row, first, first + length, :ATOMS] = _tail_sums(total.chances * demand)
+            self._tail_chance[row, first, first + length, :ATOMS] = tail_sums(total.chances)
+            self._tail_mass[row, first, first + length, :ATOMS] = tail_sums(total.chances * demand)
 
     def fill_from_tails(self, row: int, opening: float, chances: Floats, masses: Floats) -> None:
         """Takes a row's cells from P(A) and E[D; A] for ever smaller events A, of which the first is certain.
@@ -181,9 +181,9 @@ def summed(weights: Sequence[Weights], factors: Sequence[float], lag: int = 0) -
     return total
 
 
-def _tail_sums(parts: Floats) -> Floats:
-    """Returns, along the second axis, the sums from each entry to the last."""
-    return parts[:, ::-1].cumsum(axis=1)[:, ::-1]
+def tail_sums(parts: Floats) -> Floats:
+    """Returns, along the last axis, the sums from each entry to the last."""
+    return parts[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 def _sum(first: Atoms, second: Atoms, bins: int) -> Atoms:

@@ -41,8 +41,8 @@ def forecast_bounds(
     """Yields bounds, each with the calendar that its LP suggests, for about so many seconds.
 
     The LP for mean demand comes first. It is quick, and the better one where the plant cannot meet that demand. The
-    cycle model follows. Neither holds for samples, whose means are only estimates. A round
-    that proves nothing has the bound -inf, and still suggests a calendar.
+    cycle model follows. Neither holds for samples, whose means are only estimates. A round that proves nothing has the
+    bound -inf, and still suggests a calendar.
     """
     left = countdown(seconds)
     is_over = within(seconds, should_stop)
